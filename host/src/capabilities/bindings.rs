@@ -1,0 +1,94 @@
+//! The WIT's types, and how they map to the model's.
+
+pub use self::generated::flakegate::policy::{ci, findings, git, history, log, state, types};
+pub use self::generated::{Gate, GatePre};
+use super::Call;
+use crate::model;
+
+mod generated {
+    wasmtime::component::bindgen!({
+        path: "../wit",
+        world: "gate",
+        imports: { default: trappable },
+        additional_derives: [serde::Serialize],
+    });
+}
+
+impl types::Host for Call {}
+impl findings::Host for Call {}
+
+impl From<model::TestId> for types::TestId {
+    fn from(test: model::TestId) -> Self {
+        Self { class_name: test.class.to_string(), name: test.name }
+    }
+}
+
+impl From<types::TestId> for model::TestId {
+    fn from(test: types::TestId) -> Self {
+        Self::new(test.class_name, test.name)
+    }
+}
+
+impl From<model::Status> for types::Status {
+    fn from(status: model::Status) -> Self {
+        match status {
+            model::Status::Passed => Self::Passed,
+            model::Status::Flaky => Self::Flaky,
+            model::Status::Failed => Self::Failed,
+            model::Status::Errored => Self::Errored,
+            model::Status::Skipped => Self::Skipped,
+        }
+    }
+}
+
+impl From<&model::Problem> for types::Problem {
+    fn from(problem: &model::Problem) -> Self {
+        match problem {
+            model::Problem::Cancelled => Self::Cancelled,
+            model::Problem::Timeout => Self::Timeout,
+            model::Problem::Crash => Self::Crash,
+            model::Problem::OutOfMemory => Self::OutOfMemory,
+            model::Problem::Metric => Self::Metric,
+            model::Problem::Compilation => Self::Compilation,
+            model::Problem::Deadlock => Self::Deadlock,
+            model::Problem::ExitCode => Self::ExitCode,
+            model::Problem::Other => Self::Other,
+        }
+    }
+}
+
+impl types::TestResult {
+    pub(super) fn new(job: &str, result: &model::TestResult) -> Self {
+        Self {
+            job: job.to_owned(),
+            test: result.test.clone().into(),
+            key: result.test.key().into(),
+            status: result.status.into(),
+            // JUnit has no such notion.
+            muted: false,
+            duration_ms: u64::try_from(result.duration.as_millis()).unwrap_or(u64::MAX),
+            failures: result.failures.clone(),
+            file: result.file.as_deref().map(str::to_owned),
+        }
+    }
+}
+
+impl From<findings::Assessment> for model::Assessment {
+    fn from(findings::Assessment { findings, notes, section }: findings::Assessment) -> Self {
+        Self { findings: findings.into_iter().map(Into::into).collect(), notes, section }
+    }
+}
+
+impl From<findings::Finding> for model::Finding {
+    fn from(finding: findings::Finding) -> Self {
+        Self {
+            kind: finding.kind,
+            blocking: finding.blocking,
+            test: finding.test.map(Into::into),
+            job: finding.job,
+            location: finding.location.map(|at| model::Location { path: at.path, line: at.line }),
+            message: finding.message,
+            advice: finding.advice,
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! The `ci` capability, answered from memory.
+
+use std::collections::BTreeSet;
+
+use serde::Serialize;
+use wasmtime::Result;
+
+use super::bindings::ci;
+use super::bindings::types::{Problem, Status, TestId, TestResult};
+use super::{Call, Case};
+use crate::model::{self, Run, Subject};
+
+impl ci::Host for Call {
+    fn run_id(&mut self) -> Result<String> {
+        self.fact("ci.run-id", |case| case.run.id.to_string())
+    }
+
+    fn commit(&mut self) -> Result<String> {
+        self.fact("ci.commit", |case| case.run.commit.to_string())
+    }
+
+    fn time(&mut self) -> Result<i64> {
+        self.fact("ci.time", |case| case.run.at.as_millisecond())
+    }
+
+    fn has_uncommitted_changes(&mut self) -> Result<bool> {
+        self.fact("ci.has-uncommitted-changes", |case| case.run.has_uncommitted_changes)
+    }
+
+    fn jobs(&mut self) -> Result<Vec<String>> {
+        self.fact("ci.jobs", |case| case.run.jobs.keys().map(ToString::to_string).collect())
+    }
+
+    fn problems(&mut self, job: String) -> Result<Vec<Problem>> {
+        self.answer("ci.problems", job, |sources, job| {
+            let job = sources.case.run.jobs.get(job.as_str());
+            Ok(job.into_iter().flat_map(model::Job::problems).map(Into::into).collect())
+        })
+    }
+
+    fn results_with_status(&mut self, statuses: Vec<Status>) -> Result<Vec<TestResult>> {
+        self.answer("ci.results-with-status", statuses, |sources, statuses| {
+            let wanted: BTreeSet<u8> = statuses.into_iter().map(|status| status as u8).collect();
+            let is_wanted = |status: Status| wanted.contains(&(status as u8));
+            Ok(results(&sources.case.run, |result| is_wanted(result.status.into())))
+        })
+    }
+
+    fn results_for_keys(&mut self, keys: Vec<TestId>) -> Result<Vec<TestResult>> {
+        self.answer("ci.results-for-keys", keys, |sources, keys| {
+            let keys: BTreeSet<model::TestId> = keys.into_iter().map(Into::into).collect();
+            let mut found = Vec::new();
+            for (name, job) in &sources.case.run.jobs {
+                let cases = keys.iter().flat_map(|key| job.cases_of(key));
+                found.extend(cases.map(|result| TestResult::new(name.as_str(), result)));
+            }
+            Ok(found)
+        })
+    }
+
+    fn results_named(&mut self, text: String) -> Result<Vec<TestResult>> {
+        self.answer("ci.results-named", text, |sources, text| {
+            Ok(results(&sources.case.run, |result| result.test.name.contains(&text)))
+        })
+    }
+
+    fn pull_request_number(&mut self) -> Result<Option<u64>> {
+        self.fact("ci.pull-request-number", |case| match case.pull_request.subject {
+            Subject::Number(number) => Some(number),
+            Subject::Branch(_) => None,
+        })
+    }
+
+    fn base_branch(&mut self) -> Result<String> {
+        self.fact("ci.base-branch", |case| case.pull_request.base.to_string())
+    }
+
+    fn head_ref(&mut self) -> Result<Option<String>> {
+        self.fact("ci.head-ref", |case| {
+            case.pull_request.head_ref.as_ref().map(ToString::to_string)
+        })
+    }
+
+    fn author(&mut self) -> Result<Option<String>> {
+        self.fact("ci.author", |case| case.pull_request.author.clone())
+    }
+
+    fn labels(&mut self) -> Result<Vec<String>> {
+        self.fact("ci.labels", |case| case.pull_request.labels.clone())
+    }
+
+    fn is_fork(&mut self) -> Result<bool> {
+        self.fact("ci.is-fork", |case| case.pull_request.is_fork)
+    }
+}
+
+impl Call {
+    fn fact<T: Serialize>(
+        &mut self,
+        function: &'static str,
+        of: impl FnOnce(&Case) -> T,
+    ) -> Result<T> {
+        self.answer(function, (), |sources, ()| Ok(of(&sources.case)))
+    }
+}
+
+fn results(run: &Run, is_wanted: impl Fn(&model::TestResult) -> bool) -> Vec<TestResult> {
+    let wanted = run.results().filter(|(_, result)| is_wanted(result));
+    wanted.map(|(job, result)| TestResult::new(job.as_str(), result)).collect()
+}

@@ -1,0 +1,168 @@
+//! The `history` capability, answered from the store.
+
+use std::path::Path;
+
+use serde::Serialize;
+use wasmtime::Result;
+
+use super::bindings::history::{self, Baseline, JobRun, UntriedTest};
+use super::bindings::types::{Status, TestId, TestResult};
+use super::worker::Backend;
+use super::{Call, Case, HostError};
+use crate::model;
+use crate::store::{self, PastResult, Store, StoreError};
+
+const SAME_CODE_BIT: u8 = 1 << 4;
+
+impl Backend for Store {
+    fn open(path: &Path) -> Result<Self, HostError> {
+        Ok(Self::open(path)?)
+    }
+}
+
+impl history::Host for Call {
+    fn unreliable_keys(&mut self, keys: Vec<TestId>, baseline: Baseline) -> Result<Vec<TestId>> {
+        self.ask_history(
+            "history.unreliable-keys",
+            (keys, baseline),
+            |store, case, (mut keys, baseline)| {
+                let unreliable =
+                    store.unreliable_keys(&case.pull_request.subject, &baseline.into())?;
+                keys.retain(|key| unreliable.contains(&key.clone().into()));
+                Ok(keys)
+            },
+        )
+    }
+
+    fn test_histories(
+        &mut self,
+        job: String,
+        branch: String,
+        tests: Vec<TestId>,
+        limit: u32,
+    ) -> Result<Vec<Vec<u8>>> {
+        let arguments = (job, branch, tests, limit);
+        self.ask_history(
+            "history.test-histories",
+            arguments,
+            |store, _, (job, branch, tests, limit)| {
+                let tests: Vec<model::TestId> = tests.into_iter().map(Into::into).collect();
+                let histories =
+                    store.test_histories(&job, &branch, &Vec::from_iter(&tests), limit as usize)?;
+                Ok(histories
+                    .into_iter()
+                    .map(|history| history.into_iter().map(encode).collect())
+                    .collect())
+            },
+        )
+    }
+
+    fn untried_tests(
+        &mut self,
+        job: String,
+        branch: String,
+        limit: u32,
+    ) -> Result<Vec<UntriedTest>> {
+        self.ask_history(
+            "history.untried-tests",
+            (job, branch, limit),
+            |store, case, (job, branch, limit)| {
+                let results =
+                    case.run.jobs.get(job.as_str()).into_iter().flat_map(model::Job::results);
+                let mut ran: Vec<_> =
+                    results.filter(|result| result.status != model::Status::Skipped).collect();
+                let mut has_history =
+                    store.have_history(&job, &branch, &ids(&ran), limit as usize)?.into_iter();
+                ran.retain(|_| has_history.next() == Some(false));
+
+                let claims =
+                    store.seen_elsewhere_first(&case.pull_request.subject, &branch, &ids(&ran))?;
+                let untried = |(result, seen_elsewhere_first)| UntriedTest {
+                    outcome: TestResult::new(&job, result),
+                    seen_elsewhere_first,
+                };
+                Ok(ran.into_iter().zip(claims).map(untried).collect())
+            },
+        )
+    }
+
+    fn branch_runs(&mut self, job: String, branch: String, limit: u32) -> Result<Vec<JobRun>> {
+        self.ask_history(
+            "history.branch-runs",
+            (job, branch, limit),
+            |store, _, (job, branch, limit)| {
+                Ok(convert(store.branch_runs(&job, &branch, limit as usize)?))
+            },
+        )
+    }
+
+    fn earlier_runs(&mut self, job: String) -> Result<Vec<JobRun>> {
+        self.ask_history("history.earlier-runs", job, |store, case, job| {
+            Ok(convert(store.earlier_runs(&case.pull_request.subject, &case.run, &job)?))
+        })
+    }
+
+    fn earlier_failures(&mut self, job: String, run_id: String) -> Result<Vec<TestId>> {
+        self.ask_history("history.earlier-failures", (job, run_id), |store, case, (job, run_id)| {
+            Ok(convert(store.earlier_failures(
+                &case.pull_request.subject,
+                &case.run,
+                &job,
+                &run_id,
+            )?))
+        })
+    }
+
+    fn repeated_jobs(&mut self) -> Result<Vec<String>> {
+        self.ask_history("history.repeated-jobs", (), |store, case, ()| {
+            let jobs = store.repeated_jobs(&case.pull_request.subject, &case.run)?;
+            Ok(jobs.iter().map(ToString::to_string).collect())
+        })
+    }
+}
+
+impl Call {
+    fn ask_history<A: Serialize + Send + 'static, T: Serialize + Send + 'static>(
+        &mut self,
+        function: &'static str,
+        arguments: A,
+        question: fn(&Store, &Case, A) -> Result<T, StoreError>,
+    ) -> Result<T> {
+        self.answer(function, arguments, |sources, arguments| {
+            let case = sources.case.clone();
+            sources.history.ask(move |store| Ok(question(store, &case, arguments)?))
+        })
+    }
+}
+
+impl From<Baseline> for store::Baseline {
+    fn from(Baseline { since, until, branches, except_ref, except_commits }: Baseline) -> Self {
+        Self { since_ms: since, until_ms: until, branches, except_ref, except_commits }
+    }
+}
+
+impl From<store::JobRun> for JobRun {
+    fn from(run: store::JobRun) -> Self {
+        Self {
+            run_id: run.run.to_string(),
+            commit: run.commit.to_string(),
+            time: run.at.as_millisecond(),
+            uncommitted_changes: run.had_uncommitted_changes,
+            problems: convert(&run.problems),
+            tests: run.tests.try_into().unwrap_or(u32::MAX),
+            failures: run.failures.try_into().unwrap_or(u32::MAX),
+        }
+    }
+}
+
+fn encode(result: PastResult) -> u8 {
+    Status::from(result.status) as u8 | if result.same_code { SAME_CODE_BIT } else { 0 }
+}
+
+fn ids<'a>(results: &[&'a model::TestResult]) -> Vec<&'a model::TestId> {
+    results.iter().map(|result| &result.test).collect()
+}
+
+fn convert<T>(items: impl IntoIterator<Item = impl Into<T>>) -> Vec<T> {
+    items.into_iter().map(Into::into).collect()
+}

@@ -1,0 +1,45 @@
+//! Every question that a policy asked, with its answer.
+
+use serde::Serialize;
+use serde_json::value::{RawValue, to_raw_value};
+
+use super::HostError;
+use crate::model::{Exchange, MIB};
+
+const MAX_BYTES: usize = 128 * MIB;
+
+#[derive(Default)]
+pub struct Journal {
+    exchanges: Vec<Exchange>,
+    bytes: usize,
+}
+
+impl Journal {
+    pub fn record<A: Serialize, T: Serialize>(
+        &mut self,
+        function: &'static str,
+        arguments: A,
+        look_up: impl FnOnce(A) -> Result<T, HostError>,
+    ) -> Result<T, HostError> {
+        let asked = self.encode(&arguments)?;
+        let answer = look_up(arguments)?;
+        let exchange = Exchange { function, arguments: asked, answer: self.encode(&answer)? };
+        self.exchanges.push(exchange);
+        Ok(answer)
+    }
+
+    pub fn into_exchanges(self) -> Vec<Exchange> {
+        self.exchanges
+    }
+
+    fn encode(&mut self, value: &impl Serialize) -> Result<Box<RawValue>, HostError> {
+        let json = to_raw_value(value).map_err(|error| HostError::Internal(error.to_string()))?;
+        // The bookkeeping counts too, or a flood of tiny questions would slip under the limit.
+        self.bytes += json.get().len() + size_of::<Exchange>();
+        if self.bytes > MAX_BYTES {
+            let what = "the record of what it asked the host";
+            return Err(HostError::TooLarge { what, limit_mib: MAX_BYTES / MIB });
+        }
+        Ok(json)
+    }
+}

@@ -1,0 +1,142 @@
+//! The host's side of the WIT: the answers to a policy's questions, and the record of them.
+
+pub mod bindings;
+mod ci;
+mod git;
+mod history;
+mod journal;
+mod log;
+mod state;
+mod worker;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use serde::Serialize;
+
+use self::journal::Journal;
+use self::log::Log;
+pub use self::log::shorten;
+use self::worker::Worker;
+use crate::git::GitError;
+use crate::model::{Exchange, PullRequest, Run};
+use crate::store::{Store, StoreError};
+
+/// Why the host ended a policy's call.
+#[derive(Debug, thiserror::Error)]
+pub enum HostError {
+    #[error("it ran past its deadline of {0:?}")]
+    Deadline(Duration),
+    #[error("{0}")]
+    Aborted(String),
+    #[error("it called `{0}` while there was no run to judge")]
+    NoRun(&'static str),
+    #[error("{what} is over the limit of {limit_mib} MiB")]
+    TooLarge { what: &'static str, limit_mib: usize },
+    #[error("the state that it saved is not JSON")]
+    InvalidState(#[source] serde_json::Error),
+    #[error("the host could not answer it: {0}")]
+    Internal(String),
+    #[error(transparent)]
+    Git(#[from] GitError),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
+/// What a gate policy is asked to judge, and where the rest can be looked up.
+pub struct Case {
+    pub run: Run,
+    pub pull_request: PullRequest,
+    pub repository: PathBuf,
+    pub data: PathBuf,
+}
+
+/// The host's memory of one call of one policy.
+pub struct Call {
+    deadline: Deadline,
+    sources: Option<Sources>,
+    journal: Journal,
+    log: Log,
+    saved_state: Option<String>,
+}
+
+/// What a call leaves behind, whether or not it succeeded.
+pub struct Traces {
+    pub saved_state: Option<String>,
+    pub log: Vec<String>,
+    pub exchanges: Vec<Exchange>,
+}
+
+struct Sources {
+    case: Arc<Case>,
+    state: Option<String>,
+    git: Worker<git::Checkout>,
+    history: Worker<Store>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Deadline {
+    start: Instant,
+    allowed: Duration,
+}
+
+impl Deadline {
+    pub fn after(allowed: Duration) -> Self {
+        Self { start: Instant::now(), allowed }
+    }
+
+    /// The time that is left, or the error if none is.
+    pub fn remaining(self) -> Result<Duration, HostError> {
+        self.allowed.checked_sub(self.start.elapsed()).ok_or(self.missed())
+    }
+
+    fn missed(self) -> HostError {
+        HostError::Deadline(self.allowed)
+    }
+}
+
+impl Call {
+    /// A call in which the policy may only log.
+    pub fn idle(allowed: Duration) -> Self {
+        Self {
+            deadline: Deadline::after(allowed),
+            sources: None,
+            journal: Journal::default(),
+            log: Log::default(),
+            saved_state: None,
+        }
+    }
+
+    /// A call about a run. `state` is the policy's stored document.
+    pub fn judging(allowed: Duration, case: Arc<Case>, state: Option<String>) -> Self {
+        let call = Self::idle(allowed);
+        let git = Worker::new(case.repository.clone(), call.deadline);
+        let history = Worker::new(case.data.clone(), call.deadline);
+        Self { sources: Some(Sources { case, state, git, history }), ..call }
+    }
+
+    pub fn deadline(&self) -> Deadline {
+        self.deadline
+    }
+
+    pub fn finish(self) -> Traces {
+        Traces {
+            saved_state: self.saved_state,
+            log: self.log.into_lines(),
+            exchanges: self.journal.into_exchanges(),
+        }
+    }
+
+    /// Every answer goes through here, so that the decision's record is complete.
+    fn answer<A: Serialize, T: Serialize>(
+        &mut self,
+        function: &'static str,
+        arguments: A,
+        look_up: impl FnOnce(&mut Sources, A) -> Result<T, HostError>,
+    ) -> wasmtime::Result<T> {
+        self.deadline.remaining()?;
+        let sources = self.sources.as_mut().ok_or(HostError::NoRun(function))?;
+        Ok(self.journal.record(function, arguments, |arguments| look_up(sources, arguments))?)
+    }
+}

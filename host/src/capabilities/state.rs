@@ -1,0 +1,32 @@
+//! The `state` capability. What a policy saves is only held here; the gate stores it.
+
+use serde::de::IgnoredAny;
+
+use super::bindings::state;
+use super::{Call, HostError};
+use crate::model::MIB;
+
+const MAX_BYTES: usize = 8 * MIB;
+
+impl state::Host for Call {
+    fn load(&mut self) -> wasmtime::Result<Option<String>> {
+        if self.saved_state.is_some() {
+            return Ok(self.saved_state.clone());
+        }
+        self.answer("state.load", (), |sources, ()| Ok(sources.state.clone()))
+    }
+
+    fn save(&mut self, document: String) -> wasmtime::Result<()> {
+        if self.sources.is_none() {
+            return Err(HostError::NoRun("state.save").into());
+        }
+        if document.len() > MAX_BYTES {
+            return Err(
+                HostError::TooLarge { what: "its state", limit_mib: MAX_BYTES / MIB }.into()
+            );
+        }
+        serde_json::from_str::<IgnoredAny>(&document).map_err(HostError::InvalidState)?;
+        self.saved_state = Some(document);
+        Ok(())
+    }
+}

@@ -1,0 +1,100 @@
+//! Puts a deadline on host calls. Wasmtime can interrupt only guest code, so whatever may block
+//! runs on a thread of its own, and is abandoned there when time is up.
+
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::thread;
+
+use super::{Deadline, HostError};
+
+/// Something that answers questions. It never leaves its thread.
+pub trait Backend: Sized + 'static {
+    fn open(path: &Path) -> Result<Self, HostError>;
+}
+
+type Task<B> = Box<dyn FnOnce(&mut Option<B>) + Send>;
+
+/// Neither the thread nor the back end exists until the first question.
+pub struct Worker<B> {
+    path: PathBuf,
+    deadline: Deadline,
+    tasks: Option<Sender<Task<B>>>,
+}
+
+impl<B: Backend> Worker<B> {
+    pub fn new(path: PathBuf, deadline: Deadline) -> Self {
+        Self { path, deadline, tasks: None }
+    }
+
+    pub fn ask<T: Send + 'static>(
+        &mut self,
+        question: impl FnOnce(&mut B) -> Result<T, HostError> + Send + 'static,
+    ) -> Result<T, HostError> {
+        let (reply, answer) = mpsc::sync_channel(1);
+        let path = self.path.clone();
+        let task = move |slot: &mut Option<B>| {
+            let backend = slot.take().map_or_else(|| B::open(&path), Ok);
+            // Nobody is listening once the deadline has passed.
+            let _ = reply.send(backend.and_then(|backend| question(slot.insert(backend))));
+        };
+        let stopped = || HostError::Internal("its worker thread has stopped".to_owned());
+        self.tasks()?.send(Box::new(task)).map_err(|_| stopped())?;
+        match answer.recv_timeout(self.deadline.remaining()?) {
+            Ok(answer) => answer,
+            Err(RecvTimeoutError::Timeout) => Err(self.deadline.missed()),
+            Err(RecvTimeoutError::Disconnected) => Err(stopped()),
+        }
+    }
+
+    fn tasks(&mut self) -> Result<&Sender<Task<B>>, HostError> {
+        match &mut self.tasks {
+            Some(tasks) => Ok(tasks),
+            unstarted => {
+                let (tasks, queue) = mpsc::channel::<Task<B>>();
+                let work = move || {
+                    let mut backend = None;
+                    queue.into_iter().for_each(|task| task(&mut backend));
+                };
+                let thread = thread::Builder::new().name("host-calls".to_owned());
+                thread.spawn(work).map_err(|error| HostError::Internal(error.to_string()))?;
+                Ok(unstarted.insert(tasks))
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    struct Counter(u32);
+
+    impl Backend for Counter {
+        fn open(_: &Path) -> Result<Self, HostError> {
+            Ok(Self(0))
+        }
+    }
+
+    fn worker(allowed: Duration) -> Worker<Counter> {
+        Worker::new(PathBuf::new(), Deadline::after(allowed))
+    }
+
+    #[test]
+    fn the_back_end_is_opened_once() {
+        let mut worker = worker(Duration::from_hours(1));
+        let count = |counter: &mut Counter| {
+            counter.0 += 1;
+            Ok(counter.0)
+        };
+        assert_eq!([worker.ask(count).unwrap(), worker.ask(count).unwrap()], [1, 2]);
+    }
+
+    #[test]
+    fn a_host_call_that_never_returns_is_abandoned_at_the_deadline() {
+        let (_keep_open, never) = mpsc::channel::<()>();
+        let answer = worker(Duration::from_millis(50)).ask(move |_| Ok(never.recv()));
+        assert!(matches!(answer, Err(HostError::Deadline(_))));
+    }
+}

@@ -1,0 +1,172 @@
+//! The commands and their flags.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+use jiff::Timestamp;
+use strum::VariantNames;
+
+use crate::model::{BranchName, JobName, PolicyName, Problem, RunId};
+use crate::render::Format;
+use crate::reports::Runner;
+
+/// A CI gate for teams with flaky tests.
+#[derive(Parser)]
+#[command(
+    name = "flakegate",
+    version,
+    after_help = "Exit codes: 0 pass, 1 blocked, 2 could not decide."
+)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args, Clone)]
+#[command(next_help_heading = "Common options")]
+pub struct Common {
+    /// A folder of the git repository
+    #[arg(long, global = true, value_name = "DIR", default_value = ".")]
+    pub repo: PathBuf,
+    /// Where history and state are kept [default: flakegate/ in the git directory]
+    #[arg(long, global = true, value_name = "DIR")]
+    pub data: Option<PathBuf>,
+    /// The configuration [default: flakegate.toml in the repository, if it is there]
+    #[arg(long, global = true, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+    /// How to print the result
+    #[arg(long, global = true, value_enum, default_value_t)]
+    pub format: Format,
+    /// Show what the policies log
+    #[arg(short, long, global = true)]
+    pub verbose: bool,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Watch a flaky test get flagged, survive lucky re-runs and clear after a fix
+    Demo,
+    /// Count the results in JUnit reports
+    Inspect(InspectArgs),
+    /// Add a run to a branch's history
+    Record(RecordArgs),
+    /// Judge a run of a pull request, and record it
+    Check(CheckArgs),
+    /// Print what a policy has stored about a pull request
+    State(StateArgs),
+    /// Work with policies of your own
+    #[command(subcommand)]
+    Policy(PolicyCommand),
+}
+
+#[derive(Subcommand)]
+pub enum PolicyCommand {
+    /// Build a policy's crate into a component
+    Build(BuildArgs),
+}
+
+#[derive(Args)]
+pub struct InspectArgs {
+    /// Report files, folders or globs
+    #[arg(required = true, value_name = "PATH")]
+    pub paths: Vec<PathBuf>,
+    /// The runner that wrote the reports [default: detected]
+    #[arg(long, value_enum, ignore_case = true, value_name = "NAME")]
+    pub runner: Option<Runner>,
+}
+
+#[derive(Args)]
+pub struct RunArgs {
+    /// Report files, folders or globs, each for the job `default` unless another is named
+    #[arg(required_unless_present = "problems", value_name = "[JOB=]PATH")]
+    pub paths: Vec<PathBuf>,
+    /// The commit that was tested
+    #[arg(long, value_name = "REV", default_value = "HEAD")]
+    pub commit: String,
+    /// The run's id, which counts once however often it is given [default: made from the reports]
+    #[arg(long, value_name = "ID")]
+    pub run: Option<RunId>,
+    /// When the run took place, such as 2026-01-31T09:30:00Z [default: now]
+    #[arg(long, value_name = "RFC3339")]
+    pub at: Option<Timestamp>,
+    #[arg(long = "problem", value_name = "JOB=KIND", value_parser = job_problem, help = problem_help())]
+    pub problems: Vec<(JobName, Problem)>,
+    /// The runner that wrote the reports [default: detected]
+    #[arg(long, value_enum, ignore_case = true, value_name = "NAME")]
+    pub runner: Option<Runner>,
+}
+
+#[derive(Args)]
+pub struct RecordArgs {
+    /// The branch that the run belongs to [default: the one that --commit names]
+    #[arg(long, value_name = "NAME", value_parser = branch)]
+    pub branch: Option<BranchName>,
+    #[command(flatten)]
+    pub run: RunArgs,
+}
+
+#[derive(Args)]
+pub struct CheckArgs {
+    /// The pull request's number [default: none; its branch stands in for it]
+    #[arg(long, value_name = "N")]
+    pub pr: Option<u64>,
+    /// The branch that it merges into [default: origin's default branch, main or master]
+    #[arg(long, value_name = "BRANCH", value_parser = branch)]
+    pub base: Option<BranchName>,
+    /// Its own branch [default: the one that --commit names]
+    #[arg(long, value_name = "BRANCH", value_parser = branch)]
+    pub head_ref: Option<BranchName>,
+    /// One of its labels
+    #[arg(long = "label", value_name = "LABEL")]
+    pub labels: Vec<String>,
+    /// Its author's login
+    #[arg(long, value_name = "LOGIN")]
+    pub author: Option<String>,
+    /// It comes from a fork
+    #[arg(long)]
+    pub fork: bool,
+    #[command(flatten)]
+    pub run: RunArgs,
+}
+
+#[derive(Args)]
+pub struct StateArgs {
+    /// The pull request's number [default: none; the current branch stands in for it]
+    #[arg(long, value_name = "N")]
+    pub pr: Option<u64>,
+    /// The policy's name in the configuration
+    #[arg(long, value_name = "NAME")]
+    pub policy: PolicyName,
+}
+
+#[derive(Args)]
+pub struct BuildArgs {
+    /// The crate's folder
+    #[arg(value_name = "DIR")]
+    pub folder: PathBuf,
+    /// Where to write the component [default: in the crate's target folder]
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+}
+
+fn branch(name: &str) -> anyhow::Result<BranchName> {
+    Ok(name.strip_prefix("refs/heads/").unwrap_or(name).parse()?)
+}
+
+fn job_problem(text: &str) -> anyhow::Result<(JobName, Problem)> {
+    let (job, kind) = match text.rsplit_once('=') {
+        Some((job, kind)) => (job.parse()?, kind),
+        None => (JobName::default(), text),
+    };
+    let unknown = |_| anyhow::anyhow!("the kind must be one of {}", Problem::VARIANTS.join(", "));
+    Ok((job, kind.parse().map_err(unknown)?))
+}
+
+fn problem_help() -> String {
+    format!(
+        "Something wrong with a job besides failed tests [kinds: {}]",
+        Problem::VARIANTS.join(", ")
+    )
+}

@@ -1,0 +1,33 @@
+//! The two output streams. Colour is dropped where it is not wanted, and a reader that has gone
+//! away does not change the exit code.
+
+use std::io::{ErrorKind, Write};
+
+use anstyle::{AnsiColor, Style};
+use anyhow::Context;
+
+use crate::render::plain;
+
+pub fn print(result: &str) -> anyhow::Result<()> {
+    let mut stdout = anstream::stdout().lock();
+    match stdout.write_all(result.as_bytes()).and_then(|()| stdout.flush()) {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        outcome => outcome.context("cannot write to standard output"),
+    }
+}
+
+pub fn note(message: &str) {
+    labelled(Style::new().bold(), "note", message);
+}
+
+pub fn log(policy: &str, line: &str) {
+    labelled(Style::new().dimmed(), policy, line);
+}
+
+pub fn error(error: &anyhow::Error) {
+    labelled(AnsiColor::Red.on_default().bold(), "error", &format!("{error:#}"));
+}
+
+fn labelled(style: Style, label: &str, message: &str) {
+    let _ = writeln!(anstream::stderr(), "{style}{label}:{style:#} {}", plain(message));
+}

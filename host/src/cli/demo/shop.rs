@@ -1,0 +1,80 @@
+//! The demo's project: a little Java, and its Surefire reports.
+
+pub const CART: &str = "src/main/java/shop/Cart.java";
+pub const TEST: &str = "src/test/java/shop/CartTest.java";
+pub const REPORT: &str = "TEST-shop.CartTest.xml";
+
+pub const CART_BEFORE: &str = "package shop;
+
+class Cart {
+    void save() { store.write(items); }
+}
+";
+
+pub const CART_AFTER: &str = "package shop;
+
+class Cart {
+    Future<?> save() { return executor.submit(() -> store.write(items)); }
+}
+";
+
+pub const SLEEP: &str = "cart.save();\n        Thread.sleep(50);";
+pub const SLEEP_WITH_COMMENT: &str = "cart.save();\n        Thread.sleep(50); // Long enough.";
+pub const WAIT: &str = "cart.save().get();";
+
+/// The test class. With a way to `save`, it has the pull request's new test too.
+pub fn test(save: &str) -> String {
+    let new_test = format!(
+        "
+    @Test
+    void savesInBackground() throws Exception {{
+        {save}
+        assertEquals(1, store.size());
+    }}
+"
+    );
+    let new_test = if save.is_empty() { "" } else { &new_test };
+    format!(
+        "package shop;
+
+class CartTest {{
+    @Test
+    void addsItems() {{
+        assertEquals(2, cart.add(apple, pear).size());
+    }}
+
+    @Test
+    void checksOut() {{
+        assertTrue(cart.checkOut(sandboxBank).isPaid());
+    }}
+{new_test}}}
+"
+    )
+}
+
+#[derive(Clone, Copy)]
+pub enum Outcome {
+    Passes,
+    Flakes,
+    Fails,
+}
+
+pub fn report(run: &str, checkout: Outcome, saves: Option<Outcome>) -> String {
+    let case = |name: &str, outcome: Outcome, message: &str| {
+        let attempt = match outcome {
+            Outcome::Passes => String::new(),
+            Outcome::Flakes => format!(r#"<flakyFailure message="{message}"/>"#),
+            Outcome::Fails => format!(r#"<failure message="{message}"/>"#),
+        };
+        format!(
+            r#"<testcase classname="shop.CartTest" name="{name}" time="0.05">{attempt}</testcase>"#
+        )
+    };
+    let cases = [
+        Some(case("addsItems", Outcome::Passes, "")),
+        Some(case("checksOut", checkout, "the bank did not answer")),
+        saves.map(|outcome| case("savesInBackground", outcome, "expected 1 but was 0")),
+    ];
+    let cases: String = cases.into_iter().flatten().collect();
+    format!(r#"<testsuite name="shop.CartTest" version="3.0" id="{run}">{cases}</testsuite>"#)
+}

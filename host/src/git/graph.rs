@@ -1,0 +1,116 @@
+//! Questions about how commits relate.
+
+use std::collections::BTreeSet;
+use std::fs;
+
+use git2::{Commit, ErrorCode, Oid, Sort};
+
+use super::snapshot::entry_id;
+use super::{GitError, Repository, commit_id};
+use crate::model::{BranchName, CommitId};
+
+/// Most files have few commits, and looking for more would otherwise walk the whole history.
+const MAX_COMMITS_SEARCHED: usize = 1000;
+
+impl Repository {
+    pub fn has_commit(&self, commit: &str) -> Result<bool, GitError> {
+        Ok(self.find_commit(commit)?.is_some())
+    }
+
+    pub fn is_reachable(&self, commit: &str, head: &str) -> Result<bool, GitError> {
+        let head = self.commit(head)?.id();
+        let Some(commit) = self.find_commit(commit)? else { return Ok(false) };
+        Ok(commit.id() == head || self.inner.graph_descendant_of(head, commit.id())?)
+    }
+
+    /// Where `head` leaves a branch. Of its local and remote copies, one is often stale, so the
+    /// newest answer wins.
+    pub fn merge_base(&self, branch: &BranchName, head: &str) -> Result<CommitId, GitError> {
+        let head = self.commit(head)?.id();
+        let tips = self.tips(branch)?;
+        let is_shallow = self.inner.is_shallow();
+        if tips.is_empty() {
+            return Err(GitError::UnknownBranch { branch: branch.clone(), is_shallow });
+        }
+        let commits: Vec<Oid> = std::iter::once(head).chain(tips).collect();
+        match self.inner.merge_base_many(&commits) {
+            Ok(base) if !self.is_cut_short(base, head)? => Ok(commit_id(base)),
+            Err(error) if error.code() != ErrorCode::NotFound => Err(error.into()),
+            _ if is_shallow => Err(GitError::TooShallow(branch.clone())),
+            _ => Err(GitError::Unrelated { branch: branch.clone(), head: commit_id(head) }),
+        }
+    }
+
+    /// Newest first.
+    pub fn commits_between(&self, base: &str, head: &str) -> Result<Vec<CommitId>, GitError> {
+        let commits = self.walk(self.commit(base)?.id(), self.commit(head)?.id())?;
+        Ok(commits.into_iter().map(commit_id).collect())
+    }
+
+    /// Newest first. At a merge it follows the parent that these files came from, as git does.
+    pub fn commits_touching(
+        &self,
+        head: &str,
+        paths: &[String],
+        limit: usize,
+    ) -> Result<Vec<CommitId>, GitError> {
+        let versions = |commit: &Commit| -> Result<Vec<Option<Oid>>, GitError> {
+            let tree = commit.tree()?;
+            paths.iter().map(|path| entry_id(&tree, path)).collect()
+        };
+        let mut touching = Vec::new();
+        let mut next = Some(self.commit(head)?);
+        for _ in 0..MAX_COMMITS_SEARCHED {
+            let Some(commit) = next.take().filter(|_| touching.len() < limit) else { break };
+            let here = versions(&commit)?;
+            for parent in commit.parents() {
+                if versions(&parent)? == here {
+                    next = Some(parent);
+                    break;
+                }
+            }
+            if next.is_none() {
+                touching.push(commit_id(commit.id()));
+                next = commit.parents().next();
+            }
+        }
+        Ok(touching)
+    }
+
+    pub fn changed_files(&self, base: &str, head: &str) -> Result<Vec<String>, GitError> {
+        let (old, new) = (self.commit(base)?.tree()?, self.commit(head)?.tree()?);
+        let diff = self.inner.diff_tree_to_tree(Some(&old), Some(&new), None)?;
+        let paths = diff.deltas().filter_map(|delta| delta.new_file().path_bytes());
+        let paths: BTreeSet<String> =
+            paths.map(|path| String::from_utf8_lossy(path).into()).collect();
+        Ok(paths.into_iter().collect())
+    }
+
+    fn tips(&self, branch: &BranchName) -> Result<Vec<Oid>, GitError> {
+        let mut names = vec![format!("refs/heads/{branch}")];
+        let remotes = self.inner.remotes()?;
+        let remotes = remotes.iter_bytes().map(String::from_utf8_lossy);
+        names.extend(remotes.map(|remote| format!("refs/remotes/{remote}/{branch}")));
+        // A CI checkout may have the ref without having configured the remote.
+        names.push(format!("refs/remotes/origin/{branch}"));
+        Ok(names.iter().filter_map(|name| self.inner.refname_to_id(name).ok()).collect())
+    }
+
+    /// Whether some of the commits after `base` have parents that a shallow clone left out.
+    fn is_cut_short(&self, base: Oid, head: Oid) -> Result<bool, GitError> {
+        if !self.inner.is_shallow() {
+            return Ok(false);
+        }
+        let boundary = fs::read_to_string(self.common_dir().join("shallow"))
+            .map_err(|error| GitError::Other(format!("cannot read the shallow file: {error}")))?;
+        Ok(self.walk(base, head)?.iter().any(|commit| boundary.contains(&commit.to_string())))
+    }
+
+    fn walk(&self, base: Oid, head: Oid) -> Result<Vec<Oid>, GitError> {
+        let mut walk = self.inner.revwalk()?;
+        walk.set_sorting(Sort::TOPOLOGICAL)?;
+        walk.push(head)?;
+        walk.hide(base)?;
+        Ok(walk.collect::<Result<_, _>>()?)
+    }
+}

@@ -1,0 +1,73 @@
+//! The files of one commit.
+
+use std::path::Path;
+use std::rc::Rc;
+
+use git2::{ErrorClass, ErrorCode, ObjectType, Oid, Tree};
+
+use super::GitError;
+use crate::model::MIB;
+
+const MAX_FILE_BYTES: usize = 32 * MIB;
+
+pub struct Snapshot {
+    repository: Rc<git2::Repository>,
+    tree: Oid,
+}
+
+impl Snapshot {
+    pub(super) fn new(repository: Rc<git2::Repository>, tree: Oid) -> Self {
+        Self { repository, tree }
+    }
+
+    /// Every file's path, sorted. One that is not UTF-8 is left out, as no policy could name it.
+    pub fn paths(&self) -> Result<Vec<String>, GitError> {
+        let mut paths = Vec::new();
+        let mut folders = vec![(String::new(), self.tree)];
+        while let Some((folder, tree)) = folders.pop() {
+            for entry in &self.repository.find_tree(tree)? {
+                match (entry.kind(), entry.name()) {
+                    (Some(ObjectType::Blob), Ok(name)) => paths.push(format!("{folder}{name}")),
+                    (Some(ObjectType::Tree), Ok(name)) => {
+                        folders.push((format!("{folder}{name}/"), entry.id()));
+                    }
+                    _ => {}
+                }
+            }
+        }
+        paths.sort_unstable();
+        Ok(paths)
+    }
+
+    /// The hash of a file's content, if there is such a file.
+    pub fn content_id(&self, path: &str) -> Result<Option<String>, GitError> {
+        Ok(self.blob_id(path)?.map(|id| id.to_string()))
+    }
+
+    pub fn read(&self, path: &str) -> Result<Option<Vec<u8>>, GitError> {
+        let Some(id) = self.blob_id(path)? else { return Ok(None) };
+        let (size, _) = self.repository.odb()?.read_header(id)?;
+        if size > MAX_FILE_BYTES {
+            let limit_mib = MAX_FILE_BYTES / MIB;
+            return Err(GitError::FileTooLarge { path: path.to_owned(), limit_mib });
+        }
+        Ok(Some(self.repository.find_blob(id)?.content().to_vec()))
+    }
+
+    fn blob_id(&self, path: &str) -> Result<Option<Oid>, GitError> {
+        entry_id(&self.repository.find_tree(self.tree)?, path)
+    }
+}
+
+pub(super) fn entry_id(tree: &Tree, path: &str) -> Result<Option<Oid>, GitError> {
+    if path.is_empty() || path.starts_with('/') || path.contains('\0') {
+        return Ok(None);
+    }
+    match tree.get_path(Path::new(path)) {
+        Ok(entry) => Ok((entry.kind() == Some(ObjectType::Blob)).then(|| entry.id())),
+        Err(error) if error.code() == ErrorCode::NotFound && error.class() != ErrorClass::Odb => {
+            Ok(None)
+        }
+        Err(error) => Err(error.into()),
+    }
+}

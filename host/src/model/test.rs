@@ -1,0 +1,142 @@
+//! A test, and what it did.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Serialize;
+
+/// The name of a test, written `class.name`. The tests of one class share its text.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct TestId {
+    pub class: Arc<str>,
+    pub name: String,
+}
+
+impl TestId {
+    pub fn new(class: impl Into<Arc<str>>, name: impl Into<String>) -> Self {
+        Self { class: class.into(), name: name.into() }
+    }
+}
+
+impl fmt::Display for TestId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.class.is_empty() {
+            f.write_str(&self.name)
+        } else {
+            write!(f, "{}.{}", self.class, self.name)
+        }
+    }
+}
+
+impl Serialize for TestId {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+/// How a test ended. The order runs from the least to the most telling.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::Display, strum::EnumString)]
+#[strum(serialize_all = "lowercase")]
+pub enum Status {
+    Skipped,
+    Passed,
+    /// It failed, then passed on a retry.
+    Flaky,
+    Errored,
+    Failed,
+}
+
+impl Status {
+    pub fn is_failure(self) -> bool {
+        matches!(self, Self::Failed | Self::Errored)
+    }
+
+    /// Whether any attempt failed.
+    pub fn is_unreliable(self) -> bool {
+        self >= Self::Flaky
+    }
+
+    /// The status of a test that ended this way, and `retry` when it was run again.
+    pub fn then(self, retry: Self) -> Self {
+        match retry {
+            Self::Skipped => self,
+            Self::Passed if self.is_unreliable() => Self::Flaky,
+            _ => retry,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct TestResult {
+    pub test: TestId,
+    pub status: Status,
+    /// The mean of its attempts.
+    pub duration: Duration,
+    /// The start of each failed attempt's message, oldest first.
+    pub failures: Vec<String>,
+    /// The source file that the report names.
+    pub file: Option<Arc<str>>,
+}
+
+impl TestResult {
+    /// Makes one result of several with the same id, with the status that `combine` gives.
+    pub fn fold(
+        mut results: Vec<Self>,
+        combine: impl Fn(Status, Status) -> Status,
+    ) -> Option<Self> {
+        if results.len() <= 1 {
+            return results.pop();
+        }
+        let ran = results.iter().filter(|result| result.status != Status::Skipped).count();
+        let mut folded = results.into_iter().reduce(|mut folded, next| {
+            folded.status = combine(folded.status, next.status);
+            folded.duration = folded.duration.saturating_add(next.duration);
+            folded.failures.extend(next.failures);
+            folded.file = folded.file.or(next.file);
+            folded
+        })?;
+        folded.duration /= u32::try_from(ran.max(1)).unwrap_or(u32::MAX);
+        Some(folded)
+    }
+
+    /// Sorts results by id, and gathers those that share one in their original order.
+    pub fn group(mut results: Vec<Self>) -> impl Iterator<Item = Vec<Self>> {
+        results.sort_by(|a, b| a.test.cmp(&b.test));
+        let mut results = results.into_iter().peekable();
+        std::iter::from_fn(move || {
+            let mut group = vec![results.next()?];
+            while let Some(next) = results.next_if(|next| next.test == group[0].test) {
+                group.push(next);
+            }
+            Some(group)
+        })
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+pub struct Counts {
+    pub tests: usize,
+    pub passed: usize,
+    pub failed: usize,
+    pub errored: usize,
+    pub skipped: usize,
+    pub flaky: usize,
+}
+
+impl Counts {
+    pub fn of<'a>(results: impl IntoIterator<Item = &'a TestResult>) -> Self {
+        let mut counts = Self::default();
+        for result in results {
+            counts.tests += 1;
+            *match result.status {
+                Status::Passed => &mut counts.passed,
+                Status::Failed => &mut counts.failed,
+                Status::Errored => &mut counts.errored,
+                Status::Skipped => &mut counts.skipped,
+                Status::Flaky => &mut counts.flaky,
+            } += 1;
+        }
+        counts
+    }
+}

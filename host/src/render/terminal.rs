@@ -1,0 +1,35 @@
+//! Keeps other people's text from driving a terminal, or the CI runner that reads its log.
+
+/// One line, with control characters and reordering marks shown as escapes.
+pub fn plain(text: &str) -> String {
+    let mut line = String::with_capacity(text.len());
+    for c in text.chars() {
+        if c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
+            line.extend(c.escape_default());
+        } else {
+            line.push(c);
+        }
+    }
+    // GitHub, Azure and TeamCity obey these anywhere in a line, and GitHub `::` at its start.
+    for command in ["##[", "##vso[", "##teamcity["] {
+        line = line.replace(command, &command.replace('[', "\\["));
+    }
+    if line.trim_start().starts_with("::") { line.replacen("::", "\\::", 1) } else { line }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::plain;
+
+    #[test]
+    fn escapes_and_runner_commands_are_disarmed() {
+        assert_eq!(plain("a\x1b[2J\n\u{202e}b"), r"a\u{1b}[2J\n\u{202e}b");
+        assert_eq!(plain(" ::error::x ##[error]y"), r" \::error::x ##\[error]y");
+        assert_eq!(plain("##teamcity[buildStop]"), r"##teamcity\[buildStop]");
+    }
+
+    #[test]
+    fn ordinary_names_are_untouched() {
+        assert_eq!(plain(r#"größe::test_x["a\b"] › 日本"#), r#"größe::test_x["a\b"] › 日本"#);
+    }
+}

@@ -1,0 +1,104 @@
+//! A decision for the terminal: what blocks, why, and what to do next.
+
+use std::fmt::{self, Display, Formatter};
+
+use anstyle::{AnsiColor, Style};
+
+use super::summary::tally;
+use super::{counted, plain};
+use crate::model::{Decision, Finding, PolicyOutcome};
+
+/// JSON has them all.
+const MAX_BLOCKING_SHOWN: usize = 50;
+const MAX_OTHERS_SHOWN: usize = 15;
+
+const BAD: Style = AnsiColor::Red.on_default().bold();
+const GOOD: Style = AnsiColor::Green.on_default().bold();
+const WARNING: Style = AnsiColor::Yellow.on_default().bold();
+const STRONG: Style = Style::new().bold();
+const FAINT: Style = Style::new().dimmed();
+
+pub struct Text<'a>(pub &'a Decision);
+
+impl Display for Text<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let decision = self.0;
+        let (blocking, mut others): (Vec<_>, Vec<_>) =
+            decision.findings().partition(|(outcome, finding)| outcome.blocks_on(finding));
+        others.sort_by_key(|(_, finding)| !finding.blocking);
+
+        let subject = plain(&decision.pull_request.subject.to_string());
+        let commit = decision.commit.short();
+        if blocking.is_empty() {
+            writeln!(f, "{GOOD}PASS{GOOD:#}  Nothing blocks {subject} at {commit}.")?;
+        } else {
+            let findings = counted(blocking.len(), "finding");
+            writeln!(f, "{BAD}BLOCK{BAD:#}  {findings} against {subject} at {commit}.")?;
+        }
+        list(f, &blocking, MAX_BLOCKING_SHOWN)?;
+        list(f, &others, MAX_OTHERS_SHOWN)?;
+        writeln!(f)?;
+        notes(f, decision)?;
+        writeln!(f, "{FAINT}{}. Decision {}.{FAINT:#}", tally(&decision.counts), decision.id)
+    }
+}
+
+fn list(
+    f: &mut Formatter<'_>,
+    findings: &[(&PolicyOutcome, &Finding)],
+    shown: usize,
+) -> fmt::Result {
+    for (outcome, finding) in findings.iter().take(shown) {
+        writeln!(f)?;
+        item(f, outcome, finding)?;
+    }
+    if findings.len() > shown {
+        writeln!(f, "\n  … and {} more, which --format json lists.", findings.len() - shown)?;
+    }
+    Ok(())
+}
+
+fn item(f: &mut Formatter<'_>, outcome: &PolicyOutcome, finding: &Finding) -> fmt::Result {
+    let (style, label) = match (outcome.blocks_on(finding), finding.blocking) {
+        (true, _) => (BAD, "blocks"),
+        (false, true) => (WARNING, "advice"),
+        (false, false) => (FAINT, "info  "),
+    };
+    let job = finding.job.as_ref().map(|job| format!("job {job}"));
+    let location = finding.location.as_ref().map(|at| format!("{}:{}", at.path, at.line));
+    let test = finding.test.as_ref().map(ToString::to_string);
+    let mut about =
+        [test, location, job, Some(format!("policy {}", outcome.name))].into_iter().flatten();
+
+    let title = plain(&about.next().unwrap_or_default());
+    writeln!(f, "  {style}{label}{style:#}  {STRONG}{title}{STRONG:#}")?;
+    let context = about.collect::<Vec<_>>().join(", ");
+    if !context.is_empty() {
+        writeln!(f, "          {FAINT}{}{FAINT:#}", plain(&context))?;
+    }
+    writeln!(f, "          {}", plain(&finding.message))?;
+    match &finding.advice {
+        Some(advice) => writeln!(f, "          {STRONG}Next:{STRONG:#} {}", plain(advice)),
+        None => Ok(()),
+    }
+}
+
+fn notes(f: &mut Formatter<'_>, decision: &Decision) -> fmt::Result {
+    for outcome in decision.shown() {
+        if let Some(error) = &outcome.error {
+            let (name, error) = (&outcome.name, plain(error));
+            writeln!(f, "{WARNING}warning:{WARNING:#} advisory policy {name} failed: {error}")?;
+        }
+        let notes = &outcome.assessment.notes;
+        for note in notes.iter().take(MAX_OTHERS_SHOWN) {
+            writeln!(f, "{STRONG}note:{STRONG:#} {}", plain(note))?;
+        }
+        if notes.len() > MAX_OTHERS_SHOWN {
+            writeln!(f, "{STRONG}note:{STRONG:#} … and {} more.", notes.len() - MAX_OTHERS_SHOWN)?;
+        }
+    }
+    decision
+        .notes
+        .iter()
+        .try_for_each(|note| writeln!(f, "{STRONG}note:{STRONG:#} {}", plain(note)))
+}

@@ -1,0 +1,58 @@
+//! Failed attempts that are kept in files of their own, beside the report of the last attempt.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+
+use super::Report;
+use crate::model::{Status, TestId, TestResult};
+
+pub const BAZEL_ATTEMPTS: &str = "test_attempts";
+const FLAKY_FILE_SUFFIX: &str = "-FLAKY.xml";
+const FLAKY_NAME_SUFFIX: &str = " (Flaky Test)";
+
+/// All results, with those of companion files folded into the tests that they are about.
+pub fn merge(reports: Vec<Report>) -> Vec<TestResult> {
+    let paths: BTreeSet<PathBuf> = reports.iter().map(|report| report.path.clone()).collect();
+    let mut results = Vec::new();
+    let mut flakes = Vec::new();
+    for report in reports {
+        let is_companion = report.path.to_string_lossy().ends_with(FLAKY_FILE_SUFFIX)
+            || bazel_report_of(&report.path).is_some_and(|last| paths.contains(&last));
+        for mut result in report.results {
+            let plain_name = result.test.name.strip_suffix(FLAKY_NAME_SUFFIX).map(str::len);
+            if let Some(length) = plain_name {
+                result.test.name.truncate(length);
+            }
+            if !is_companion && plain_name.is_none() {
+                results.push(result);
+            } else if result.status.is_unreliable() {
+                flakes.push(TestResult { status: Status::Flaky, ..result });
+            }
+        }
+    }
+    overlay(results, flakes)
+}
+
+/// `x/test_attempts/attempt_1.xml` belongs to `x/test.xml`.
+fn bazel_report_of(attempt: &Path) -> Option<PathBuf> {
+    let folder = attempt.parent().filter(|folder| folder.ends_with(BAZEL_ATTEMPTS))?;
+    Some(folder.with_file_name("test.xml"))
+}
+
+/// A flake makes a pass flaky, and leaves a test that never passed a failure.
+fn overlay(mut results: Vec<TestResult>, flakes: Vec<TestResult>) -> Vec<TestResult> {
+    let mut flakes: BTreeMap<TestId, TestResult> = TestResult::group(flakes)
+        .filter_map(|attempts| TestResult::fold(attempts, Status::max))
+        .map(|flake| (flake.test.clone(), flake))
+        .collect();
+    for result in &mut results {
+        if let Some(flake) = flakes.remove(&result.test) {
+            if result.status != Status::Flaky {
+                result.failures.splice(..0, flake.failures);
+            }
+            result.status = result.status.max(Status::Flaky);
+        }
+    }
+    results.extend(flakes.into_values());
+    results
+}

@@ -1,0 +1,65 @@
+//! Why reports were refused, and the limits that they are held to.
+
+use std::io;
+use std::path::PathBuf;
+
+use crate::model::MIB;
+
+pub const MAX_FILE_BYTES: u64 = 4 << 30;
+pub const MAX_TAG_BYTES: usize = 16 * MIB;
+pub const MAX_DEPTH: usize = 256;
+pub const MAX_ENTRIES: usize = 2_000_000;
+
+#[derive(Debug, thiserror::Error)]
+pub enum ReportError {
+    #[error("`{0}` matches no file")]
+    NoMatch(PathBuf),
+    #[error("`{0}` holds no JUnit report")]
+    NoReports(PathBuf),
+    #[error("`{pattern}` is neither a path nor a valid glob")]
+    Pattern { pattern: String, source: glob::PatternError },
+    #[error("cannot search `{path}` for reports")]
+    Search { path: PathBuf, source: io::Error },
+    #[error("cannot read the report `{path}`")]
+    File {
+        path: PathBuf,
+        #[source]
+        fault: Fault,
+    },
+}
+
+/// What is wrong with one file.
+#[derive(Debug, thiserror::Error)]
+pub enum Fault {
+    #[error(transparent)]
+    Io(io::Error),
+    #[error("it is empty; did the test runner die before writing it?")]
+    Empty,
+    #[error("it is not XML")]
+    NotXml,
+    #[error("it is XML but not JUnit: its root element is <{root}>")]
+    OtherXml { root: String },
+    #[error("it is truncated: it ends at line {line}, inside {inside}")]
+    Truncated { line: u64, inside: String },
+    #[error("it is not well-formed XML at line {line}: {cause}")]
+    Malformed { line: u64, cause: String },
+    #[error("its encoding, {0}, is not supported; save it as UTF-8")]
+    Encoding(String),
+    #[error("it declares XML entities, which are never expanded; remove its DOCTYPE")]
+    Entities,
+    #[error("it is over the limit of {} GiB", MAX_FILE_BYTES >> 30)]
+    TooLarge,
+    #[error("a tag at line {line} is over the limit of {} MiB", MAX_TAG_BYTES / MIB)]
+    TagTooLarge { line: u64 },
+    #[error("its elements are nested past the limit of {MAX_DEPTH} levels, at line {line}")]
+    TooDeep { line: u64 },
+    #[error("it is over the limit of {MAX_ENTRIES} suites, test cases and failures")]
+    TooManyEntries,
+}
+
+/// A fault that had to pass through `io::Read` comes out as itself again.
+impl From<io::Error> for Fault {
+    fn from(error: io::Error) -> Self {
+        error.downcast().unwrap_or_else(Self::Io)
+    }
+}

@@ -1,0 +1,101 @@
+//! What a suite's cases amount to. Where a report is ambiguous a failure stays a failure, because
+//! calling a real failure flaky is the mistake that lets it through.
+
+use std::collections::BTreeSet;
+
+use super::notes::Note;
+use super::parse::{Case, MarkKind, Suite, WHOLE_SUITE};
+use super::runner::{Repeats, Runner};
+use crate::model::{Status, TestResult, bare_index};
+
+pub fn results(suite: Suite, runner: Runner, notes: &mut BTreeSet<Note>) -> Vec<TestResult> {
+    let cases = suite.cases.into_iter().map(|case| result(case, runner, notes)).collect();
+    let mut results = Vec::new();
+    for same_name in TestResult::group(cases) {
+        results.extend(fold_repeats(same_name, runner, notes));
+    }
+    results
+}
+
+fn result(case: Case, runner: Runner, notes: &mut BTreeSet<Note>) -> TestResult {
+    let mut status = status(&case, runner);
+    if status == Status::Flaky && bare_index(&case.test.name).is_some() {
+        notes.insert(Note::AnonymousRetry);
+        status = Status::Failed;
+    }
+    let is_class_level = [WHOLE_SUITE, "initializationError"].contains(&case.test.name.as_str());
+    if status.is_failure() && is_class_level {
+        notes.insert(Note::ClassFailure);
+    }
+    let failed = case.marks.into_iter().filter(|_| status.is_unreliable());
+    TestResult {
+        test: case.test,
+        status,
+        duration: case.duration,
+        failures: failed.map(|mark| mark.message).collect(),
+        file: case.file,
+    }
+}
+
+fn status(case: &Case, runner: Runner) -> Status {
+    let has = |kind| case.marks.iter().any(|mark| mark.kind == kind);
+    // Told to fail a run on a flake, nextest adds a `failure` to the flaky attempts.
+    if case.is_called_flaky || (runner == Runner::Nextest && has(MarkKind::Flaky)) {
+        return Status::Flaky;
+    }
+    let by_precedence = [
+        (MarkKind::Failure, Status::Failed),
+        (MarkKind::Error, Status::Errored),
+        (MarkKind::RerunFailure, Status::Failed),
+        (MarkKind::RerunError, Status::Errored),
+        (MarkKind::Flaky, Status::Flaky),
+    ];
+    if let Some((_, status)) = by_precedence.into_iter().find(|(kind, _)| has(*kind)) {
+        return status;
+    }
+    // CTest fails its run on a test that it could not start, yet writes that test as skipped.
+    let could_not_start = || case.marks.iter().any(|mark| !mark.message.starts_with("SKIP_"));
+    match case.status.as_deref().unwrap_or_default() {
+        "notrun" if runner == Runner::Ctest && could_not_start() => Status::Failed,
+        _ if has(MarkKind::Skipped) => Status::Skipped,
+        "fail" | "failed" | "failure" => Status::Failed,
+        "error" | "errored" => Status::Errored,
+        "disabled" | "ignored" | "notrun" | "pending" | "skipped" => Status::Skipped,
+        _ => Status::Passed,
+    }
+}
+
+fn fold_repeats(
+    same_name: Vec<TestResult>,
+    runner: Runner,
+    notes: &mut BTreeSet<Note>,
+) -> Vec<TestResult> {
+    let [first, _, ..] = same_name.as_slice() else { return same_name };
+    let has = |wanted: fn(Status) -> bool| same_name.iter().any(|case| wanted(case.status));
+    let disagrees = has(Status::is_failure) && has(|status| status == Status::Passed);
+    let combine = match runner.repeats_of(&first.test.name) {
+        _ if disagrees && bare_index(&first.test.name).is_some() => {
+            notes.insert(Note::AnonymousRetry);
+            return same_name;
+        }
+        Repeats::Namesakes => {
+            if disagrees && runner == Runner::Generic {
+                notes.insert(Note::RepeatedTitle);
+            }
+            return same_name;
+        }
+        Repeats::Cases => Status::max,
+        Repeats::Retries => Status::then,
+        Repeats::BlankRetries => after_blank_attempt,
+    };
+    Vec::from_iter(TestResult::fold(same_name, combine))
+}
+
+fn after_blank_attempt(earlier: Status, later: Status) -> Status {
+    match later {
+        Status::Passed => Status::Flaky,
+        // An error in the teardown comes as a second case, and does not replace the failure.
+        _ if earlier.is_failure() => earlier,
+        _ => later,
+    }
+}

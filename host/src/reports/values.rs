@@ -1,0 +1,66 @@
+//! Attribute values and text, read leniently: an odd message or duration never rejects a report.
+
+use std::borrow::Cow;
+use std::time::Duration;
+
+const MAX_MESSAGE_CHARS: usize = 300;
+
+/// Resolves character references and the five predefined entities. The rest stays as written.
+pub fn unescape(raw: &str) -> Cow<'_, str> {
+    let mut parts = raw.split('&');
+    let mut text = Cow::Borrowed(parts.next().unwrap_or_default());
+    for part in parts {
+        let resolved = part.split_once(';').and_then(|(name, rest)| Some((resolve(name)?, rest)));
+        let (character, rest) = resolved.unwrap_or(('&', part));
+        text.to_mut().push(character);
+        text.to_mut().push_str(rest);
+    }
+    text
+}
+
+fn resolve(reference: &str) -> Option<char> {
+    match reference.strip_prefix('#') {
+        None => quick_xml::escape::resolve_xml_entity(reference)?.chars().next(),
+        Some(number) => char::from_u32(match number.strip_prefix('x') {
+            Some(hexadecimal) => u32::from_str_radix(hexadecimal, 16).ok()?,
+            None => number.parse().ok()?,
+        }),
+    }
+}
+
+/// An attribute's value. As XML demands, a line break that is not escaped becomes a space.
+pub fn attribute(raw: &str) -> Cow<'_, str> {
+    if raw.bytes().any(|byte| matches!(byte, b'\r' | b'\n' | b'\t')) {
+        unescape(&raw.replace("\r\n", " ").replace(['\r', '\n', '\t'], " ")).into_owned().into()
+    } else {
+        unescape(raw)
+    }
+}
+
+/// Drops the control characters that XML forbids, and the colour codes that they introduce.
+/// `None` if there are none.
+pub fn without_illegal_characters(text: &str) -> Option<String> {
+    let is_illegal = |byte: u8| byte < b' ' && !matches!(byte, b'\t' | b'\n' | b'\r');
+    text.bytes().any(is_illegal).then(|| anstream::adapter::strip_str(text).to_string())
+}
+
+/// The first line of a failure's message that says anything.
+pub fn headline(message: &str) -> String {
+    let is_telling = |line: &&str| !line.is_empty() && !line.starts_with("=== ");
+    let line = message.split(['\r', '\n']).map(str::trim).find(is_telling).unwrap_or_default();
+    match line.char_indices().nth(MAX_MESSAGE_CHARS) {
+        Some((end, _)) => format!("{}…", &line[..end]),
+        None => line.to_owned(),
+    }
+}
+
+/// Seconds as any locale writes them: `1,024.12`, `1.024,12`, `0,03`. Zero if unreadable.
+pub fn duration(seconds: &str) -> Duration {
+    let localised = || {
+        let (whole, fraction) = seconds.trim().rsplit_once(['.', ','])?;
+        let whole: String = whole.chars().filter(|c| !".,' \u{a0}\u{202f}".contains(*c)).collect();
+        format!("{whole}.{fraction}").parse().ok()
+    };
+    let seconds = seconds.trim().parse().ok().or_else(localised);
+    seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()).unwrap_or_default()
+}

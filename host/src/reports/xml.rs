@@ -1,0 +1,183 @@
+//! The tags of an XML stream. Text between them is skipped without being held, because captured
+//! output can run to gigabytes; quick-xml would buffer each piece whole.
+
+use std::io::{self, BufRead, Read};
+
+use memchr::memmem;
+use quick_xml::events::{BytesStart, Event};
+use quick_xml::{Error, Reader};
+
+use super::decode::Utf8Stream;
+use super::error::{Fault, MAX_DEPTH};
+use super::values;
+
+/// How much text is kept of an element whose text is wanted.
+const KEPT_TEXT_BYTES: usize = 4096;
+const CDATA_START: &[u8] = b"<![CDATA[";
+const CDATA_END: &[u8] = b"]]>";
+
+pub enum Tag<'a> {
+    Open(BytesStart<'a>),
+    Close,
+    /// Something that carries no results, such as a comment.
+    Other,
+    End,
+}
+
+pub struct Tags<R> {
+    reader: Reader<Utf8Stream<R>>,
+    open: Vec<String>,
+    /// Whether the last tag closed itself, so that its `Close` is still to be given.
+    is_closing: bool,
+    has_root: bool,
+    pub declares_entities: bool,
+}
+
+impl<R: Read> Tags<R> {
+    pub fn new(source: R) -> Result<Self, Fault> {
+        Ok(Self {
+            reader: Reader::from_reader(Utf8Stream::new(source)?),
+            open: Vec::new(),
+            is_closing: false,
+            has_root: false,
+            declares_entities: false,
+        })
+    }
+
+    pub fn stream(&self) -> &Utf8Stream<R> {
+        self.reader.get_ref()
+    }
+
+    pub fn malformed(&self, cause: impl std::fmt::Display) -> Fault {
+        Fault::Malformed { line: self.stream().line(), cause: cause.to_string() }
+    }
+
+    /// The next tag. The start of the text before it is added to `text`, if that is given.
+    pub fn next<'b>(
+        &mut self,
+        buffer: &'b mut Vec<u8>,
+        text: Option<&mut String>,
+    ) -> Result<Tag<'b>, Fault> {
+        if std::mem::take(&mut self.is_closing) {
+            self.open.pop();
+            return Ok(Tag::Close);
+        }
+        if self.open.is_empty() {
+            self.skip_blanks()?;
+        } else {
+            self.skip_text(text)?;
+        }
+        buffer.clear();
+        self.reader.get_mut().begin_tag();
+        match self.reader.read_event_into(buffer).map_err(|error| self.fault(error))? {
+            Event::Start(tag) => self.enter(tag),
+            Event::Empty(tag) => {
+                self.is_closing = true;
+                self.enter(tag)
+            }
+            Event::End(_) => {
+                self.open.pop();
+                Ok(Tag::Close)
+            }
+            Event::DocType(declarations) => {
+                self.declares_entities |= declarations.contains("<!ENTITY");
+                Ok(Tag::Other)
+            }
+            Event::Eof if self.has_root && self.open.is_empty() => Ok(Tag::End),
+            Event::Eof if self.reader.buffer_position() == 0 => Err(Fault::Empty),
+            Event::Eof => Err(self.truncated()),
+            _ => Ok(Tag::Other),
+        }
+    }
+
+    fn enter<'b>(&mut self, tag: BytesStart<'b>) -> Result<Tag<'b>, Fault> {
+        if self.open.len() == MAX_DEPTH {
+            return Err(Fault::TooDeep { line: self.stream().line() });
+        }
+        self.has_root = true;
+        self.open.push(tag.name().as_ref().chars().take(64).collect());
+        Ok(Tag::Open(tag))
+    }
+
+    /// Outside the root, anything but blanks means that this is not what it seems.
+    fn skip_blanks(&mut self) -> Result<(), Fault> {
+        const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+        const DOS_END_OF_FILE: u8 = 0x1a;
+        loop {
+            let ahead = self.reader.get_mut().peek(BYTE_ORDER_MARK.len())?;
+            let blanks = match ahead {
+                [] | [b'<', ..] => return Ok(()),
+                _ if ahead.starts_with(BYTE_ORDER_MARK) => BYTE_ORDER_MARK.len(),
+                [DOS_END_OF_FILE, ..] => 1,
+                _ => ahead.len() - ahead.trim_ascii_start().len(),
+            };
+            match blanks {
+                0 if self.has_root => return Err(self.malformed("text after the root element")),
+                0 => return Err(Fault::NotXml),
+                _ => self.reader.get_mut().consume(blanks),
+            }
+        }
+    }
+
+    fn skip_text(&mut self, mut text: Option<&mut String>) -> Result<(), Fault> {
+        loop {
+            let plain = self.skip_to(b"<", text.is_some())?;
+            if let Some(text) = text.as_mut().filter(|text| text.len() < KEPT_TEXT_BYTES) {
+                text.push_str(&values::unescape(&plain));
+            }
+            let stream = self.reader.get_mut();
+            if !stream.peek(CDATA_START.len())?.starts_with(CDATA_START) {
+                return Ok(());
+            }
+            stream.consume(CDATA_START.len());
+            let literal = self.skip_to(CDATA_END, text.is_some())?;
+            self.reader.get_mut().consume(CDATA_END.len());
+            if let Some(text) = text.as_mut().filter(|text| text.len() < KEPT_TEXT_BYTES) {
+                text.push_str(&literal);
+            }
+        }
+    }
+
+    /// Stops in front of `delimiter`, and returns the start of what was skipped if asked to.
+    fn skip_to(&mut self, delimiter: &[u8], keep: bool) -> Result<String, Fault> {
+        let mut kept = Vec::new();
+        loop {
+            let stream = self.reader.get_mut();
+            let ahead = stream.peek(delimiter.len())?;
+            if ahead.len() < delimiter.len() {
+                return Err(self.truncated());
+            }
+            let found = match delimiter {
+                [byte] => memchr::memchr(*byte, ahead),
+                _ => memmem::find(ahead, delimiter),
+            };
+            // The delimiter may begin in the last bytes and end in the next chunk.
+            let skipped = found.unwrap_or(ahead.len() + 1 - delimiter.len());
+            if keep {
+                kept.extend_from_slice(&ahead[..skipped.min(KEPT_TEXT_BYTES - kept.len())]);
+            }
+            stream.consume(skipped);
+            if found.is_some() {
+                return Ok(String::from_utf8_lossy(&kept).into_owned());
+            }
+        }
+    }
+
+    fn truncated(&self) -> Fault {
+        let inside = self.open.last().map_or("its header".to_owned(), |name| format!("<{name}>"));
+        Fault::Truncated { line: self.stream().line(), inside }
+    }
+
+    fn fault(&mut self, error: Error) -> Fault {
+        match error {
+            Error::Io(error) => {
+                let unshared = std::sync::Arc::try_unwrap(error);
+                unshared.unwrap_or_else(io::Error::other).into()
+            }
+            Error::Syntax(_) if matches!(self.reader.get_mut().peek(2), Ok([] | [_])) => {
+                self.truncated()
+            }
+            error => self.malformed(error),
+        }
+    }
+}

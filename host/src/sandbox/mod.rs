@@ -1,0 +1,104 @@
+//! Loads policies and calls them, each time in a fresh instance that is bounded in time and space.
+
+mod cache;
+mod error;
+mod limiter;
+mod policy;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+use std::thread;
+use std::time::Duration;
+
+use wasmtime::component::types::ComponentItem;
+use wasmtime::component::{Component, HasSelf, Linker};
+use wasmtime::{Config, Engine};
+
+use self::cache::Cache;
+pub use self::error::{CallError, LoadError, MAX_COMPONENT_BYTES};
+use self::policy::Guest;
+pub use self::policy::Policy;
+use crate::capabilities::bindings::{Gate, GatePre};
+use crate::model::{Capability, Digest};
+
+/// How often running guest code stops to look at its deadline.
+const TICK: Duration = Duration::from_millis(10);
+const WIT_PACKAGE: &str = "flakegate:policy/";
+/// They hold only types, so importing them gives a policy nothing.
+const TYPE_INTERFACES: [&str; 2] = ["types", "findings"];
+
+pub struct Sandbox {
+    engine: Engine,
+    linker: Linker<Guest>,
+    cache: Option<Cache>,
+}
+
+impl Sandbox {
+    /// Compiled code is kept in `cache_folder`, which only this user must be able to write to.
+    pub fn new(cache_folder: Option<PathBuf>) -> Result<Self, LoadError> {
+        let mut config = Config::new();
+        config.epoch_interruption(true);
+        // A replayed decision must come out the same on any processor.
+        config.cranelift_nan_canonicalization(true).relaxed_simd_deterministic(true);
+        let engine = Engine::new(&config).map_err(LoadError::engine)?;
+
+        let mut linker = Linker::new(&engine);
+        Gate::add_to_linker::<_, HasSelf<_>>(&mut linker, |guest: &mut Guest| &mut guest.call)
+            .map_err(LoadError::engine)?;
+
+        let weak = engine.weak();
+        let tick = move || {
+            while weak.upgrade().inspect(Engine::increment_epoch).is_some() {
+                thread::sleep(TICK);
+            }
+        };
+        thread::Builder::new().name("epoch".to_owned()).spawn(tick).map_err(LoadError::engine)?;
+
+        let cache = cache_folder.map(|folder| Cache::new(folder, &engine));
+        Ok(Self { engine, linker, cache })
+    }
+
+    /// Compiles and links a gate policy. None of its code runs yet.
+    pub fn load(&self, bytes: &[u8]) -> Result<Policy, LoadError> {
+        check_header(bytes)?;
+        let digest = Digest::of(bytes);
+        let compile = || Component::from_binary(&self.engine, bytes).map_err(LoadError::invalid);
+        let component = match &self.cache {
+            Some(cache) => cache.get_or_compile(&self.engine, digest, compile)?,
+            None => compile()?,
+        };
+        let capabilities = self.capabilities_of(&component)?;
+        let linked = self.linker.instantiate_pre(&component).map_err(LoadError::unlinkable)?;
+        let gate = GatePre::new(linked).map_err(LoadError::not_a_gate)?;
+        Ok(Policy::new(gate, digest, capabilities))
+    }
+
+    fn capabilities_of(&self, component: &Component) -> Result<BTreeSet<Capability>, LoadError> {
+        let mut capabilities = BTreeSet::new();
+        for (name, import) in component.component_type().imports(&self.engine) {
+            let interface = name.strip_prefix(WIT_PACKAGE).and_then(|rest| rest.split('@').next());
+            let interface = interface.unwrap_or_default();
+            if let Ok(capability) = interface.parse() {
+                capabilities.insert(capability);
+            } else if !TYPE_INTERFACES.contains(&interface)
+                && !matches!(import.ty, ComponentItem::Type(_))
+            {
+                return Err(LoadError::ForeignImport(name.to_owned()));
+            }
+        }
+        Ok(capabilities)
+    }
+}
+
+/// Tells the usual mistakes apart, which the compiler's own message would not.
+fn check_header(bytes: &[u8]) -> Result<(), LoadError> {
+    match bytes {
+        _ if bytes.len() > MAX_COMPONENT_BYTES => Err(LoadError::TooLarge),
+        [] => Err(LoadError::Empty),
+        [0, b'a', b's', b'm', 1, 0, 0, 0, ..] => Err(LoadError::CoreModule),
+        [0, b'a', b's', b'm', ..] => Ok(()),
+        _ => Err(LoadError::NotWasm),
+    }
+}

@@ -1,0 +1,91 @@
+//! A loaded policy, and the three calls that it answers.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use wasmtime::{Store, UpdateDeadline};
+
+use super::error::{CallError, MAX_TRANSFER_BYTES};
+use super::limiter::Limiter;
+use crate::capabilities::bindings::types::{Description, InvalidSetting};
+use crate::capabilities::bindings::{Gate, GatePre};
+use crate::capabilities::{Call, Case, Traces, shorten};
+use crate::model::{Assessment, Capability, Digest, Limits};
+
+/// The host's data for one instance.
+pub struct Guest {
+    pub call: Call,
+    limiter: Limiter,
+}
+
+pub struct Policy {
+    gate: GatePre<Guest>,
+    pub digest: Digest,
+    /// The interfaces that it imports. It can reach no others.
+    pub capabilities: BTreeSet<Capability>,
+}
+
+impl Policy {
+    pub(super) fn new(
+        gate: GatePre<Guest>,
+        digest: Digest,
+        capabilities: BTreeSet<Capability>,
+    ) -> Self {
+        Self { gate, digest, capabilities }
+    }
+
+    pub fn describe(&self, limits: Limits) -> Result<Description, CallError> {
+        self.call(limits, Call::idle(limits.deadline), |gate, store| gate.call_describe(store)).0
+    }
+
+    /// What is wrong with these settings, if anything.
+    pub fn check_settings(
+        &self,
+        limits: Limits,
+        settings: &serde_json::Value,
+    ) -> Result<Option<InvalidSetting>, CallError> {
+        let (answer, _) = self.call(limits, Call::idle(limits.deadline), |gate, store| {
+            gate.call_validate_settings(store, &settings.to_string())
+        });
+        Ok(answer?.err())
+    }
+
+    pub fn judge(
+        &self,
+        limits: Limits,
+        settings: &serde_json::Value,
+        case: Arc<Case>,
+        state: Option<String>,
+    ) -> (Result<Assessment, CallError>, Traces) {
+        let call = Call::judging(limits.deadline, case, state);
+        let (answer, traces) =
+            self.call(limits, call, |gate, store| gate.call_judge(store, &settings.to_string()));
+        let undecided = |reason: String| CallError::Undecided(shorten(&reason));
+        (answer.and_then(|answer| answer.map(Into::into).map_err(undecided)), traces)
+    }
+
+    fn call<T>(
+        &self,
+        limits: Limits,
+        call: Call,
+        export: impl FnOnce(Gate, &mut Store<Guest>) -> wasmtime::Result<T>,
+    ) -> (Result<T, CallError>, Traces) {
+        let deadline = call.deadline();
+        let guest = Guest { call, limiter: Limiter::new(limits.memory_bytes) };
+        let mut store = Store::new(self.gate.engine(), guest);
+        store.limiter(|guest| &mut guest.limiter);
+        store.set_hostcall_fuel(MAX_TRANSFER_BYTES);
+        store.set_epoch_deadline(1);
+        store.epoch_deadline_callback(move |_| {
+            deadline.remaining()?;
+            Ok(UpdateDeadline::Continue(1))
+        });
+
+        let answer = match self.gate.instantiate(&mut store) {
+            Ok(gate) => export(gate, &mut store)
+                .map_err(|error| CallError::from_wasmtime(error, CallError::BadOutput)),
+            Err(error) => Err(CallError::from_wasmtime(error, CallError::NotStarted)),
+        };
+        (answer, store.into_data().call.finish())
+    }
+}

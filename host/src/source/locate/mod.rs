@@ -1,0 +1,108 @@
+//! From a test's id to its source. An id does not say what language it is in, so each language
+//! looks among its own files for what the id would mean there.
+
+mod classes;
+mod file;
+mod go;
+mod rust;
+mod script;
+
+use super::outline::Declaration;
+use super::{Codebase, Fingerprint};
+use crate::git::GitError;
+use crate::model::{Location, TestId};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct TestSource {
+    pub location: Location,
+    /// Of the method and its overloads; `None` if only the file was found.
+    pub fingerprint: Option<Fingerprint>,
+}
+
+/// What a locator is asked.
+struct Query<'a> {
+    test: &'a TestId,
+    /// The class and the name of the test's key.
+    class: &'a str,
+    name: &'a str,
+    /// The hint, as a path of the repository.
+    hint: Option<&'a str>,
+}
+
+type Found = Result<Vec<TestSource>, GitError>;
+
+impl Codebase {
+    /// The methods that fit the id best, or else the files. `hint` settles ties.
+    pub fn locate(&self, test: &TestId, hint: Option<&str>) -> Found {
+        let hint = match hint {
+            Some(hint) => file::resolve(self, hint)?,
+            None => None,
+        };
+        let (class, name) = test.key_parts();
+        let query = Query { test, class, name, hint };
+
+        let mut files = Vec::new();
+        for locator in [classes::jvm, classes::python, go::locate, rust::locate, script::locate] {
+            let (methods, only_files): (Vec<_>, Vec<_>) =
+                locator(self, &query)?.into_iter().partition(|source| source.fingerprint.is_some());
+            if !methods.is_empty() {
+                return Ok(best(methods, |source| Some(Some(&*source.location.path) == hint)));
+            }
+            files.extend(only_files);
+        }
+        match hint {
+            Some(hint) => Ok(vec![TestSource::file(hint)]),
+            None if files.is_empty() => file::named_after_class(self, &query),
+            None => Ok(files),
+        }
+    }
+}
+
+impl TestSource {
+    fn file(path: &str) -> Self {
+        Self { location: Location { path: path.to_owned(), line: 1 }, fingerprint: None }
+    }
+
+    /// The method that these overloads make up, or just the file if there are none.
+    fn of(path: &str, overloads: &[&Declaration]) -> Self {
+        let Some(first) = overloads.first() else { return Self::file(path) };
+        let fingerprints = overloads.iter().map(|overload| overload.fingerprint).collect();
+        Self {
+            location: Location { path: path.to_owned(), line: first.line },
+            fingerprint: Some(Fingerprint::of_set(fingerprints)),
+        }
+    }
+}
+
+/// The items that tie for the highest score. One without a score is out.
+fn best<T, S: Ord>(items: impl IntoIterator<Item = T>, score: impl Fn(&T) -> Option<S>) -> Vec<T> {
+    let mut scored: Vec<(Option<S>, T)> =
+        items.into_iter().map(|item| (score(&item), item)).collect();
+    scored.sort_by(|a, b| b.0.cmp(&a.0));
+    let tied =
+        scored.iter().take_while(|(score, _)| score.is_some() && *score == scored[0].0).count();
+    scored.into_iter().take(tied).map(|(_, item)| item).collect()
+}
+
+/// How many parts two paths have in common at their ends.
+fn shared_ending<'a>(
+    a: impl DoubleEndedIterator<Item = &'a str>,
+    b: impl DoubleEndedIterator<Item = &'a str>,
+) -> usize {
+    a.rev().zip(b.rev()).take_while(|(a, b)| a == b).count()
+}
+
+/// The length of the shorter path, if the longer one ends with it. A runner's root is seldom the
+/// repository's, so either can be the longer.
+fn overlap(a: &[&str], b: &[&str]) -> Option<usize> {
+    let shared = shared_ending(a.iter().copied(), b.iter().copied());
+    (shared > 0 && shared == a.len().min(b.len())).then_some(shared)
+}
+
+fn parts(path: &str) -> Vec<&str> {
+    path.split(['/', '\\']).filter(|part| !matches!(*part, "" | "." | "..")).collect()
+}
+
+fn is_identifier(name: &str) -> bool {
+    !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || c == '_')
+}

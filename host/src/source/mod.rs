@@ -1,0 +1,128 @@
+//! Finds tests in a commit's source code, and fingerprints code by its tokens.
+
+mod fingerprint;
+mod language;
+mod lexer;
+mod locate;
+mod outline;
+#[cfg(test)]
+mod tests;
+
+use std::cell::{OnceCell, RefCell};
+use std::collections::HashMap;
+use std::rc::Rc;
+
+use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
+use rayon::prelude::*;
+
+pub use self::fingerprint::Fingerprint;
+use self::language::Language;
+pub use self::locate::TestSource;
+pub use self::outline::Declaration;
+use self::outline::Outline;
+use crate::git::{GitError, Snapshot};
+
+/// How many files are held in memory to be fingerprinted in parallel.
+const BATCH_FILES: usize = 64;
+
+/// The source code of one commit. What it has listed or parsed once, it keeps.
+pub struct Codebase {
+    snapshot: Snapshot,
+    paths: OnceCell<Vec<String>>,
+    outlines: RefCell<HashMap<String, Rc<Outline>>>,
+}
+
+impl Codebase {
+    pub fn new(snapshot: Snapshot) -> Self {
+        Self { snapshot, paths: OnceCell::new(), outlines: RefCell::default() }
+    }
+
+    /// `None` for a path that is no file.
+    pub fn file_fingerprints(
+        &self,
+        paths: &[String],
+    ) -> Result<Vec<Option<Fingerprint>>, GitError> {
+        let mut fingerprints = Vec::with_capacity(paths.len());
+        for batch in paths.chunks(BATCH_FILES) {
+            // A file that is too large to read is represented by the hash of its content.
+            let text = |path: &String| match self.snapshot.read(path) {
+                Err(GitError::FileTooLarge { .. }) => self.snapshot.content_id(path),
+                read => Ok(read?.map(|bytes| decode(&bytes))),
+            };
+            let texts = batch.iter().map(text).collect::<Result<Vec<_>, _>>()?;
+            let files = batch.par_iter().zip(texts);
+            fingerprints
+                .par_extend(files.map(|(path, text)| Some(Fingerprint::of_file(path, &text?))));
+        }
+        Ok(fingerprints)
+    }
+
+    /// The declarations in these files that have this fingerprint, each with its path.
+    pub fn declarations_like(
+        &self,
+        fingerprint: &str,
+        paths: &[String],
+    ) -> Result<Vec<(String, Declaration)>, GitError> {
+        let mut found = Vec::new();
+        for path in paths {
+            let outline = self.outline(path)?;
+            let alike =
+                outline.declarations.iter().filter(|d| d.fingerprint.to_string() == fingerprint);
+            found.extend(alike.map(|declaration| (path.clone(), declaration.clone())));
+        }
+        Ok(found)
+    }
+
+    fn paths(&self) -> Result<&[String], GitError> {
+        if let Some(paths) = self.paths.get() {
+            return Ok(paths);
+        }
+        let paths = self.snapshot.paths()?;
+        Ok(self.paths.get_or_init(|| paths))
+    }
+
+    /// The paths of the files in these languages.
+    fn paths_in(&self, languages: &[Language]) -> Result<Vec<&str>, GitError> {
+        let is_wanted = |path: &&str| Language::of(path).is_some_and(|of| languages.contains(&of));
+        Ok(self.paths()?.iter().map(String::as_str).filter(is_wanted).collect())
+    }
+
+    /// Empty for a file that is missing or too large, neither of which declares a test.
+    fn text(&self, path: &str) -> Result<String, GitError> {
+        match self.snapshot.read(path) {
+            Ok(Some(bytes)) => Ok(decode(&bytes)),
+            Ok(None) | Err(GitError::FileTooLarge { .. }) => Ok(String::new()),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Those of `paths` that contain `needle`. Searching is far cheaper than parsing.
+    fn containing<'a>(&self, paths: Vec<&'a str>, needle: &str) -> Result<Vec<&'a str>, GitError> {
+        let mut found = Vec::new();
+        for path in paths {
+            if self.text(path)?.contains(needle) {
+                found.push(path);
+            }
+        }
+        Ok(found)
+    }
+
+    fn outline(&self, path: &str) -> Result<Rc<Outline>, GitError> {
+        if let Some(outline) = self.outlines.borrow().get(path) {
+            return Ok(outline.clone());
+        }
+        let outline = Rc::new(match Language::of(path) {
+            Some(language) => Outline::of(language, &self.text(path)?),
+            None => Outline::default(),
+        });
+        self.outlines.borrow_mut().insert(path.to_owned(), outline.clone());
+        Ok(outline)
+    }
+}
+
+/// Saving a file in another encoding, or with other line ends, changes no token.
+fn decode(bytes: &[u8]) -> String {
+    let is_utf8 = Encoding::utf8_valid_up_to(bytes) == bytes.len();
+    let (text, ..) = if is_utf8 { UTF_8 } else { WINDOWS_1252 }.decode(bytes);
+    text.replace("\r\n", "\n")
+}

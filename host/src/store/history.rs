@@ -1,0 +1,195 @@
+//! What branches, and other pull requests, have seen of a test.
+
+use std::collections::{HashMap, HashSet};
+use std::ops::ControlFlow;
+
+use roaring::RoaringBitmap;
+use rusqlite::{Connection, Row, named_params};
+
+use super::runs::{self, JobRun, SELECT_JOB_RUNS};
+use super::sets::Roster;
+use super::{Fault, Store, StoreError, names, subject_key};
+use crate::model::{Status, Subject, TestId};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct PastResult {
+    pub status: Status,
+    /// Whether it tested the same commit as the result before it, with no uncommitted changes.
+    pub same_code: bool,
+}
+
+/// The runs that may show a test to be unreliable. The WIT's `baseline` explains the fields.
+pub struct Baseline {
+    pub since_ms: i64,
+    pub until_ms: i64,
+    pub branches: Vec<String>,
+    pub except_ref: Option<String>,
+    pub except_commits: Vec<String>,
+}
+
+impl Store {
+    /// Newest first.
+    pub fn branch_runs(
+        &self,
+        job: &str,
+        branch: &str,
+        limit: usize,
+    ) -> Result<Vec<JobRun>, StoreError> {
+        self.read(|connection| {
+            let mut runs = Vec::new();
+            walk_branch(connection, job, branch, |row| {
+                if runs.len() == limit {
+                    return Ok(ControlFlow::Break(()));
+                }
+                runs.push(JobRun::read(connection, row)?);
+                Ok(ControlFlow::Continue(()))
+            })?;
+            Ok(runs)
+        })
+    }
+
+    /// Each test's last `limit` results, oldest first.
+    pub fn test_histories(
+        &self,
+        job: &str,
+        branch: &str,
+        tests: &[&TestId],
+        limit: usize,
+    ) -> Result<Vec<Vec<PastResult>>, StoreError> {
+        self.read(|connection| {
+            let numbers = names::numbers(connection, tests)?;
+            let found =
+                histories(connection, job, branch, numbers.iter().flatten().collect(), limit)?;
+            let of = |number: &Option<u32>| found.get(number.as_ref()?).cloned();
+            Ok(numbers.iter().map(|number| of(number).unwrap_or_default()).collect())
+        })
+    }
+
+    /// Whether each test's last `limit` results hold anything but skips.
+    pub fn have_history(
+        &self,
+        job: &str,
+        branch: &str,
+        tests: &[&TestId],
+        limit: usize,
+    ) -> Result<Vec<bool>, StoreError> {
+        self.read(|connection| {
+            let numbers = names::numbers(connection, tests)?;
+            // The newest runs settle nearly every test, a whole set at a time.
+            let mut untried: RoaringBitmap = numbers.iter().flatten().collect();
+            let mut newest = 0..limit;
+            walk_branch(connection, job, branch, |row| {
+                if untried.is_empty() || newest.next().is_none() {
+                    return Ok(ControlFlow::Break(()));
+                }
+                untried -= Roster::read(row)?.ran();
+                Ok(ControlFlow::Continue(()))
+            })?;
+            for (number, history) in histories(connection, job, branch, untried.clone(), limit)? {
+                if history.iter().any(|result| result.status != Status::Skipped) {
+                    untried.remove(number);
+                }
+            }
+            Ok(numbers.iter().map(|number| number.is_some_and(|n| !untried.contains(n))).collect())
+        })
+    }
+
+    /// The keys that have a flaky, failed or errored case in the baseline. `subject`'s own runs
+    /// never count, nor do other pull requests' runs of its commits.
+    pub fn unreliable_keys(
+        &self,
+        subject: &Subject,
+        baseline: &Baseline,
+    ) -> Result<HashSet<TestId>, StoreError> {
+        let literal = |pattern: &String| pattern.replace('[', "[[]").replace('?', "[?]");
+        let patterns: serde_json::Value = baseline.branches.iter().map(literal).collect();
+        let commits = serde_json::Value::from(baseline.except_commits.as_slice());
+        self.read(|connection| {
+            let mut select = connection.prepare_cached(
+                "SELECT classes.name, tests.name FROM tests JOIN classes ON classes.id = class_id
+                 WHERE tests.id IN (
+                     SELECT test_id FROM runs
+                     JOIN job_runs ON run_id = runs.id
+                     JOIN unreliable_results ON job_run_id = job_runs.id
+                     WHERE at_ms BETWEEN :since AND :until
+                       AND sha NOT IN (SELECT value FROM json_each(:commits))
+                       AND CASE subject
+                           WHEN '' THEN branch IS NOT :ref
+                               AND EXISTS (SELECT 1 FROM json_each(:patterns) WHERE branch GLOB value)
+                           ELSE (head_ref IS NULL OR head_ref IS NOT :ref)
+                               AND sha NOT IN (SELECT sha FROM runs WHERE subject = :subject)
+                       END)",
+            )?;
+            let parameters = named_params! {
+                ":since": baseline.since_ms,
+                ":until": baseline.until_ms,
+                ":commits": commits.to_string(),
+                ":ref": baseline.except_ref,
+                ":patterns": patterns.to_string(),
+                ":subject": subject_key(subject),
+            };
+            let keys = select.query_map(parameters, |row| Ok(names::test_id(row)?.key()))?;
+            Ok(keys.collect::<Result<_, _>>()?)
+        })
+    }
+}
+
+fn histories(
+    connection: &Connection,
+    job: &str,
+    branch: &str,
+    mut wanted: RoaringBitmap,
+    limit: usize,
+) -> Result<HashMap<u32, Vec<PastResult>>, Fault> {
+    // With each history goes the code of its oldest result so far: a number for each clean commit.
+    let mut found: HashMap<u32, (Vec<PastResult>, Option<usize>)> = HashMap::new();
+    let mut commits: HashMap<String, usize> = HashMap::new();
+    walk_branch(connection, job, branch, |row| {
+        if wanted.is_empty() || limit == 0 {
+            return Ok(ControlFlow::Break(()));
+        }
+        let roster = Roster::read(row)?;
+        let unreliable = runs::unreliable(connection, row.get("id")?)?;
+        let unseen = commits.len();
+        let commit = *commits.entry(row.get("sha")?).or_insert(unseen);
+        let code = (!row.get::<_, bool>("is_dirty")?).then_some(commit);
+        for number in &wanted & &roster.reported {
+            let (history, newer_code) = found.entry(number).or_default();
+            if let Some(newer) = history.last_mut() {
+                newer.same_code = code.is_some() && code == *newer_code;
+            }
+            let reliable =
+                if roster.skipped.contains(number) { Status::Skipped } else { Status::Passed };
+            let status = unreliable.get(&number).copied().unwrap_or(reliable);
+            history.push(PastResult { status, same_code: false });
+            *newer_code = code;
+            if history.len() == limit {
+                wanted.remove(number);
+            }
+        }
+        Ok(ControlFlow::Continue(()))
+    })?;
+    let oldest_first =
+        |(number, (history, _)): (u32, (Vec<_>, _))| (number, history.into_iter().rev().collect());
+    Ok(found.into_iter().map(oldest_first).collect())
+}
+
+/// Visits a job's runs on a branch, newest first.
+fn walk_branch(
+    connection: &Connection,
+    job: &str,
+    branch: &str,
+    mut visit: impl FnMut(&Row) -> Result<ControlFlow<()>, Fault>,
+) -> Result<(), Fault> {
+    let mut select = connection.prepare_cached(&format!(
+        "{SELECT_JOB_RUNS} WHERE subject = '' AND branch = ? AND job = ?
+         ORDER BY at_ms DESC, runs.id DESC"
+    ))?;
+    let mut rows = select.query([branch, job])?;
+    while let Some(row) = rows.next()? {
+        if visit(row)?.is_break() {
+            break;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,107 @@
+//! What pull requests have handed in before.
+
+use roaring::RoaringBitmap;
+use rusqlite::params;
+
+use super::runs::{JobRun, SELECT_JOB_RUNS};
+use super::sets::Roster;
+use super::{Store, StoreError, names, subject_key};
+use crate::model::{JobName, Run, Subject, TestId};
+
+impl Store {
+    /// A job's runs for `subject` on `run`'s commit, newest first, up to `run` itself.
+    pub fn earlier_runs(
+        &self,
+        subject: &Subject,
+        run: &Run,
+        job: &str,
+    ) -> Result<Vec<JobRun>, StoreError> {
+        self.read(|connection| {
+            let mut select = connection.prepare_cached(&format!(
+                "{SELECT_JOB_RUNS} WHERE subject = ? AND sha = ? AND job = ? ORDER BY job_runs.id DESC"
+            ))?;
+            let parameters = [&subject_key(subject), run.commit.as_str(), job];
+            let runs = select.query_and_then(parameters, |row| JobRun::read(connection, row))?;
+            let mut runs: Vec<JobRun> = runs.collect::<Result<_, _>>()?;
+            runs.drain(..runs.iter().position(|stored| stored.run == run.id).unwrap_or(0));
+            Ok(runs)
+        })
+    }
+
+    /// The tests that failed or errored in one of [`earlier_runs`](Self::earlier_runs).
+    pub fn earlier_failures(
+        &self,
+        subject: &Subject,
+        run: &Run,
+        job: &str,
+        earlier_run: &str,
+    ) -> Result<Vec<TestId>, StoreError> {
+        self.read(|connection| {
+            let mut select = connection.prepare_cached(
+                "SELECT classes.name, tests.name FROM runs
+                 JOIN job_runs ON run_id = runs.id
+                 JOIN unreliable_results ON job_run_id = job_runs.id
+                 JOIN tests ON tests.id = test_id
+                 JOIN classes ON classes.id = class_id
+                 WHERE subject = ? AND sha = ? AND runs.name = ? AND job = ? AND status != 'flaky'
+                 ORDER BY 1, 2",
+            )?;
+            let parameters = [&subject_key(subject), run.commit.as_str(), earlier_run, job];
+            Ok(select.query_map(parameters, names::test_id)?.collect::<Result<_, _>>()?)
+        })
+    }
+
+    /// The jobs of `run` whose reports `subject` has handed in before. Another job's count too, or
+    /// one report could be passed off as several runs, unless that job is part of this same run.
+    pub fn repeated_jobs(&self, subject: &Subject, run: &Run) -> Result<Vec<JobName>, StoreError> {
+        self.read(|connection| {
+            let mut select = connection.prepare_cached(
+                "SELECT 1 FROM reports
+                 JOIN job_runs ON job_runs.id = job_run_id
+                 JOIN runs ON runs.id = run_id
+                 WHERE digest = ? AND subject = ? AND (job = ? OR name != ?)",
+            )?;
+            let mut repeated = Vec::new();
+            for (name, job) in &run.jobs {
+                let Some(digest) = job.reports() else { continue };
+                if select.exists(params![
+                    digest.0,
+                    subject_key(subject),
+                    name.as_str(),
+                    run.id.as_str()
+                ])? {
+                    repeated.push(name.clone());
+                }
+            }
+            Ok(repeated)
+        })
+    }
+
+    /// Whether another pull request into `base` ran each test before `subject` did.
+    pub fn seen_elsewhere_first(
+        &self,
+        subject: &Subject,
+        base: &str,
+        tests: &[&TestId],
+    ) -> Result<Vec<bool>, StoreError> {
+        self.read(|connection| {
+            let numbers = names::numbers(connection, tests)?;
+            let mut unclaimed: RoaringBitmap = numbers.iter().flatten().collect();
+            let mut elsewhere = RoaringBitmap::new();
+            let mut select = connection.prepare_cached(&format!(
+                "{SELECT_JOB_RUNS} WHERE subject != '' AND branch = ? ORDER BY job_runs.id"
+            ))?;
+            let mut rows = select.query([base])?;
+            while !unclaimed.is_empty()
+                && let Some(row) = rows.next()?
+            {
+                let claimed = &unclaimed & Roster::read(row)?.ran();
+                unclaimed -= &claimed;
+                if row.get::<_, String>("subject")? != subject_key(subject) {
+                    elsewhere |= claimed;
+                }
+            }
+            Ok(numbers.iter().map(|number| number.is_some_and(|n| elsewhere.contains(n))).collect())
+        })
+    }
+}

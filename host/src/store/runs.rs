@@ -1,0 +1,164 @@
+//! Storing runs, and the rows that they become.
+
+use std::collections::{BTreeSet, HashMap};
+use std::str::FromStr;
+
+use jiff::Timestamp;
+use rusqlite::types::Type;
+use rusqlite::{Connection, Row, params};
+
+use super::sets::{self, Roster};
+use super::{Fault, Store, StoreError, names, subject_key};
+use crate::model::{BranchName, CommitId, Job, JobName, Problem, PullRequest, Run, RunId, Status};
+
+/// The columns that [`JobRun::read`] and [`Roster::read`] need, and the tables they come from.
+pub(super) const SELECT_JOB_RUNS: &str = "
+    SELECT job_runs.id, name, subject, sha, at_ms, is_dirty, problems, reported, skipped
+    FROM runs JOIN job_runs ON run_id = runs.id";
+
+/// One job of a stored run.
+#[derive(Debug)]
+pub struct JobRun {
+    pub run: RunId,
+    pub commit: CommitId,
+    pub at: Timestamp,
+    pub had_uncommitted_changes: bool,
+    pub problems: BTreeSet<Problem>,
+    pub tests: u64,
+    pub failures: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Recorded {
+    New,
+    /// The run was there already, and these jobs were merged into it.
+    Merged,
+}
+
+pub(super) enum Origin<'a> {
+    Branch(&'a BranchName),
+    PullRequest(&'a PullRequest),
+}
+
+impl Store {
+    /// Adds a run to a branch's history.
+    pub fn record(&self, run: &Run, branch: &BranchName) -> Result<Recorded, StoreError> {
+        self.write(|connection| Ok(insert(connection, run, &Origin::Branch(branch))?.1))
+    }
+}
+
+/// Stores a run, or merges it into the one with the same id and commit. Returns its row.
+pub(super) fn insert(
+    connection: &Connection,
+    run: &Run,
+    origin: &Origin,
+) -> Result<(i64, Recorded), Fault> {
+    let (subject, branch, head_ref) = match origin {
+        Origin::Branch(branch) => (String::new(), *branch, None),
+        Origin::PullRequest(pr) => (subject_key(&pr.subject), &pr.base, pr.head_ref.as_ref()),
+    };
+    let (name, sha, branch) = (run.id.as_str(), run.commit.as_str(), branch.as_str());
+    let (head_ref, at) = (head_ref.map(BranchName::as_str), run.at.as_millisecond());
+    let inserted = connection.execute(
+        "INSERT INTO runs (subject, sha, name, branch, head_ref, at_ms, is_dirty)
+         VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
+        params![subject, sha, name, branch, head_ref, at, run.has_uncommitted_changes],
+    )?;
+    let row = connection.query_one(
+        "UPDATE runs SET is_dirty = is_dirty OR ?
+         WHERE subject = ? AND sha = ? AND name = ? AND branch = ? RETURNING id",
+        params![run.has_uncommitted_changes, subject, sha, name, branch],
+        |row| row.get(0),
+    )?;
+    for (name, job) in &run.jobs {
+        insert_job(connection, row, name, job)?;
+    }
+    Ok((row, if inserted == 0 { Recorded::Merged } else { Recorded::New }))
+}
+
+/// A job that is reported twice in one run counts once, and loses nothing that either call said.
+fn insert_job(connection: &Connection, run: i64, name: &JobName, job: &Job) -> Result<(), Fault> {
+    let mut select =
+        connection.prepare_cached(&format!("{SELECT_JOB_RUNS} WHERE run_id = ? AND job = ?"))?;
+    let (Roster { mut reported, mut skipped }, mut problems, before) =
+        match select.query(params![run, name.as_str()])?.next()? {
+            Some(row) => {
+                (Roster::read(row)?, read_problems(row)?, unreliable(connection, row.get("id")?)?)
+            }
+            None => Default::default(),
+        };
+
+    let tests: Vec<_> = job.results().iter().map(|result| &result.test).collect();
+    let mut changed = Vec::new();
+    for (result, number) in job.results().iter().zip(names::intern(connection, &tests)?) {
+        let is_first = reported.insert(number);
+        if result.status != Status::Skipped {
+            skipped.remove(number);
+        } else if is_first {
+            skipped.insert(number);
+        }
+        let status = before.get(&number).map_or(result.status, |first| first.then(result.status));
+        if status.is_unreliable() {
+            changed.push((number, status, result.failures.iter().rfind(|text| !text.is_empty())));
+        }
+    }
+    problems.extend(job.problems());
+    let problems = problems.iter().map(Problem::to_string).collect::<Vec<_>>().join(" ");
+
+    let job_run: i64 = connection.query_one(
+        "INSERT INTO job_runs (run_id, job, problems, reported, skipped) VALUES (?1, ?2, ?3, ?4, ?5)
+         ON CONFLICT DO UPDATE SET problems = ?3, reported = ?4, skipped = ?5 RETURNING id",
+        params![run, name.as_str(), problems, sets::encode(reported)?, sets::encode(skipped)?],
+        |row| row.get(0),
+    )?;
+    let mut upsert = connection.prepare_cached(
+        "INSERT INTO unreliable_results VALUES (?1, ?2, ?3, coalesce(?4, ''))
+         ON CONFLICT DO UPDATE SET status = ?3, message = coalesce(?4, message)",
+    )?;
+    for (number, status, message) in changed {
+        upsert.execute(params![job_run, number, status.to_string(), message])?;
+    }
+    if let Some(digest) = job.reports() {
+        let insert = "INSERT INTO reports VALUES (?, ?) ON CONFLICT DO NOTHING";
+        connection.execute(insert, params![digest.0, job_run])?;
+    }
+    Ok(())
+}
+
+impl JobRun {
+    pub(super) fn read(connection: &Connection, row: &Row) -> Result<Self, Fault> {
+        let at = row.get("at_ms")?;
+        let statuses = unreliable(connection, row.get("id")?)?.into_values();
+        Ok(Self {
+            run: RunId::new(row.get::<_, String>("name")?),
+            commit: CommitId::new(row.get::<_, String>("sha")?),
+            at: Timestamp::from_millisecond(at).map_err(damaged)?,
+            had_uncommitted_changes: row.get("is_dirty")?,
+            problems: read_problems(row)?,
+            tests: Roster::read(row)?.reported.len(),
+            failures: statuses.filter(|status| status.is_failure()).count(),
+        })
+    }
+}
+
+/// The status of each test that was flaky, failed or errored in a job's run.
+pub(super) fn unreliable(
+    connection: &Connection,
+    job_run: i64,
+) -> Result<HashMap<u32, Status>, Fault> {
+    let mut select = connection
+        .prepare_cached("SELECT test_id, status FROM unreliable_results WHERE job_run_id = ?")?;
+    let rows = select.query_map([job_run], |row| {
+        Ok((row.get(0)?, Status::from_str(row.get_ref(1)?.as_str()?).map_err(damaged)?))
+    })?;
+    Ok(rows.collect::<Result<_, _>>()?)
+}
+
+fn read_problems(row: &Row) -> rusqlite::Result<BTreeSet<Problem>> {
+    let names: String = row.get("problems")?;
+    names.split_whitespace().map(|name| name.parse().map_err(damaged)).collect()
+}
+
+fn damaged(error: impl std::error::Error + Send + Sync + 'static) -> rusqlite::Error {
+    rusqlite::Error::FromSqlConversionFailure(0, Type::Text, Box::new(error))
+}

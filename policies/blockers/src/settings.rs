@@ -1,0 +1,58 @@
+use flakegate_sdk::{InvalidSetting, Problem, ci};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct Settings {
+    /// A failure blocks if the test fails less often than this on the base branch, in percent.
+    pub max_fail_rate: f64,
+    /// How many of a test's last results on the base branch count.
+    pub history_length: u32,
+    /// A new test that averages more seconds than this is reported as slow.
+    pub slow_test_seconds: f64,
+    /// The problems that block in any job.
+    pub blocking_problems: Vec<String>,
+    /// The jobs, or parents of jobs, in which every problem blocks.
+    pub trusted_suites: Vec<String>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        let blocking = Problem::ALL.into_iter().filter(|problem| *problem != Problem::Other);
+        Self {
+            max_fail_rate: 4.0,
+            history_length: 100,
+            slow_test_seconds: 60.0,
+            blocking_problems: blocking.map(|problem| problem.as_str().to_owned()).collect(),
+            trusted_suites: Vec::new(),
+        }
+    }
+}
+
+impl flakegate_sdk::Settings for Settings {
+    fn validate(&self) -> Result<(), InvalidSetting> {
+        let rate = (0.0..=100.0).contains(&self.max_fail_rate);
+        InvalidSetting::unless(rate, "max_fail_rate", "must be a percentage from 0 to 100")?;
+        let length = (1..=10_000).contains(&self.history_length);
+        InvalidSetting::unless(length, "history_length", "must be from 1 to 10000")?;
+        let slow = self.slow_test_seconds > 0.0;
+        InvalidSetting::unless(slow, "slow_test_seconds", "must be above 0")?;
+
+        let known = Problem::ALL.map(Problem::as_str);
+        match self.blocking_problems.iter().find(|name| !known.contains(&name.as_str())) {
+            Some(name) => Err(InvalidSetting::new(
+                "blocking_problems",
+                format!("`{name}` is not one of {}", known.join(", ")),
+            )),
+            None => Ok(()),
+        }
+    }
+}
+
+impl Settings {
+    pub(crate) fn blocks_on(&self, problem: Problem, job: &str) -> bool {
+        self.blocking_problems.iter().any(|name| name == problem.as_str())
+            || self.trusted_suites.iter().any(|suite| suite == job || suite == ci::parent_job(job))
+    }
+}

@@ -1,0 +1,48 @@
+//! The facts that every step of one decision shares.
+
+use std::collections::BTreeSet;
+
+use flakegate_sdk::ci::{self, Job, PullRequest, Run};
+use flakegate_sdk::history;
+
+use crate::Settings;
+use crate::revision::Revision;
+
+pub struct Context<'a> {
+    pub settings: &'a Settings,
+    pub run: Run,
+    pub pull_request: PullRequest,
+    pub head: Revision<'a>,
+    repeated_jobs: Vec<String>,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(settings: &'a Settings) -> Self {
+        let (run, pull_request) = (ci::run(), ci::pull_request());
+        let head = Revision::new(settings, &pull_request.base, &run.commit);
+        Self { settings, run, pull_request, head, repeated_jobs: history::repeated_jobs() }
+    }
+
+    pub fn revision(&self, commit: &str) -> Revision<'a> {
+        Revision::new(self.settings, &self.pull_request.base, commit)
+    }
+
+    pub fn is_bypassed(&self) -> bool {
+        self.pull_request.labels.contains(&self.settings.bypass_label)
+    }
+
+    /// Whether a job's reports are new. Old ones handed in again are no evidence.
+    pub fn is_fresh(&self, job: &str) -> bool {
+        !self.repeated_jobs.iter().any(|repeated| repeated == job)
+    }
+
+    /// The jobs of this call that can speak for a test flagged in `flagged_jobs`.
+    pub fn witnesses(&self, flagged_jobs: &BTreeSet<String>) -> Vec<&Job> {
+        let is_sibling = |job: &Job| {
+            flagged_jobs.iter().any(|flagged| ci::parent_job(flagged) == ci::parent_job(&job.name))
+        };
+        let jobs = self.run.jobs.iter();
+        jobs.filter(|job| job.problems.is_empty() && self.is_fresh(&job.name) && is_sibling(job))
+            .collect()
+    }
+}

@@ -1,0 +1,104 @@
+//! The entries in plain text, for the terminal and for JSON.
+
+use flakegate_sdk::{Assessment, Finding};
+
+use crate::context::Context;
+use crate::document::{Document, Entry, EntryStatus};
+use crate::flagging::Excused;
+use crate::settings::{Scope, Settings};
+
+pub fn assess(cx: &Context, document: &Document, excused: Option<Excused>) -> Assessment {
+    let (active, closed): (Vec<_>, Vec<_>) = document.tests.iter().partition(|e| e.is_active());
+    let mut assessment: Assessment = active.iter().map(|entry| finding(cx, entry)).collect();
+    let just_closed = closed.iter().filter(|entry| entry.was_closed_by(cx));
+    assessment.notes.extend(just_closed.map(|entry| format!("{}: {}.", entry.key, closure(entry))));
+    if let Some(Excused { keys, reason }) = excused {
+        let note = |key| format!("{key}: flaked, but is not flagged: {reason}.");
+        assessment.notes.extend(keys.iter().map(note));
+    }
+    assessment
+}
+
+fn finding(cx: &Context, entry: &Entry) -> Finding {
+    let settings = cx.settings;
+    let (done, needed) = (entry.clean_runs_since_modified, settings.clean_runs);
+    let jobs = Vec::from_iter(entry.flagged_jobs.iter().map(String::as_str)).join(" or ");
+    let (progress, next_step) = match &entry.method_last_modified_sha {
+        None => (
+            "No fix yet, so passing runs do not count.".to_owned(),
+            format!(
+                "Commit a fix to {}, then let it pass {}.",
+                fix_target(entry.scope(settings)),
+                counted(needed, "time")
+            ),
+        ),
+        Some(fix) => (
+            format!("Fixed in {}; {done} of {} so far.", short(fix), counted(needed, "clean run")),
+            format!("Run job {jobs} {}.", counted(needed.saturating_sub(done).max(1), "more time")),
+        ),
+    };
+    let is_repeat = cx.run.jobs.iter().any(|job| !cx.is_fresh(&job.name));
+    let caveats = [
+        widening(settings, entry).map(|widening| format!(" {widening}")),
+        is_repeat.then(|| " Reports that were handed in before count only once.".to_owned()),
+    ];
+    let caveats: String = caveats.into_iter().flatten().collect();
+    let flagged = short(&entry.first_flagged_sha);
+    let message = format!("New flaky test, flagged at {flagged}. {progress}{caveats}");
+    let label = &settings.bypass_label;
+    let advice = format!("{next_step} If this change is not the cause, add the label {label}.");
+
+    let mut finding =
+        Finding::blocking("new_flake", message).for_test(entry.key()).with_advice(advice);
+    finding.job = entry.flagged_jobs.first().cloned();
+    match (&entry.file_path, &entry.tracking) {
+        (Some(path), Some(tracking)) => finding.at(path, tracking.line),
+        _ => finding,
+    }
+}
+
+/// How a closed entry ended.
+pub fn closure(entry: &Entry) -> String {
+    match entry.status {
+        EntryStatus::Active => "still active".to_owned(),
+        EntryStatus::ClearedViaFix => {
+            format!(
+                "cleared by a fix and {}",
+                counted(entry.clean_runs_since_modified, "clean run")
+            )
+        }
+        EntryStatus::ClearedViaBypass => "cleared by the bypass label".to_owned(),
+        EntryStatus::DroppedForcePush => "dropped, as a force push took its cause away".to_owned(),
+    }
+}
+
+/// Says so when a wider scope than the configured one applies.
+pub fn widening(settings: &Settings, entry: &Entry) -> Option<String> {
+    let scope = entry.scope(settings);
+    let missing = if scope == Scope::File { "method" } else { "source" };
+    (scope > settings.fix_scope).then(|| {
+        let target = fix_target(scope);
+        format!(
+            "The test's {missing} could not be located, so a change to {target} counts as a fix."
+        )
+    })
+}
+
+pub fn fix_target(scope: Scope) -> &'static str {
+    match scope {
+        Scope::Method => "the test method",
+        Scope::File => "the test's file",
+        Scope::Any => "any source file",
+    }
+}
+
+pub fn counted(count: impl TryInto<u64>, noun: &str) -> String {
+    match count.try_into().unwrap_or(u64::MAX) {
+        1 => format!("1 {noun}"),
+        count => format!("{count} {noun}s"),
+    }
+}
+
+pub fn short(commit: &str) -> &str {
+    commit.get(..7).unwrap_or(commit)
+}

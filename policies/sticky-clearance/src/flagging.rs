@@ -1,0 +1,121 @@
+//! Which tests flaked in this run, and which of those are new.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use flakegate_sdk::history::{self, Baseline, JobRun};
+use flakegate_sdk::jiff::SignedDuration;
+use flakegate_sdk::{Result, Status, TestId, TestResult, ci, git, log};
+
+use crate::context::Context;
+use crate::document::{Document, Entry, EntryStatus};
+use crate::tracking::Tracking;
+
+/// The flaky cases of each key.
+type Flakes = BTreeMap<TestId, Vec<TestResult>>;
+
+/// Flakes that were not flagged, and why.
+pub struct Excused {
+    pub keys: Vec<TestId>,
+    pub reason: String,
+}
+
+pub fn flag_new_flakes(cx: &Context, document: &mut Document) -> Result<Option<Excused>> {
+    let mut flakes = flakes(cx);
+    for entry in &mut document.tests {
+        let key = entry.key();
+        let Some(cases) = flakes.get(&key) else { continue };
+        let is_old_news = entry.spent_runs.contains(&cx.run.id)
+            && !cases.iter().any(|case| cx.is_fresh(&case.job));
+        if entry.is_active() || is_old_news {
+            entry.flagged_jobs.extend(jobs(cases));
+            flakes.remove(&key);
+        }
+    }
+    if flakes.is_empty() {
+        return Ok(None);
+    }
+
+    let keys: Vec<TestId> = flakes.keys().cloned().collect();
+    if let Some(reason) = cx.settings.exemption(&cx.pull_request) {
+        return Ok(Some(Excused { keys, reason: reason.to_owned() }));
+    }
+    let known = history::unreliable_keys(&keys, &baseline(cx)?);
+    for (key, cases) in flakes.iter().filter(|(key, _)| !known.contains(key)) {
+        flag(cx, document, key, cases);
+    }
+    let reason = format!("unreliable elsewhere in the last {} days", cx.settings.baseline_days);
+    Ok((!known.is_empty()).then_some(Excused { keys: known, reason }))
+}
+
+fn flag(cx: &Context, document: &mut Document, key: &TestId, cases: &[TestResult]) {
+    log!("{key}: flaked, and is not in the baseline");
+    let mut entry = Entry::new(cx, key, jobs(cases).collect());
+    let (mut tracking, path) =
+        Tracking::start(&cx.head, &(&cases[0]).into(), &mut document.snapshots);
+    tracking.skipped_cases = ci::results_for_keys(std::slice::from_ref(key))
+        .into_iter()
+        .filter(|case| case.status == Status::Skipped)
+        .filter(|case| cases.iter().all(|flaky| flaky.test != case.test))
+        .map(|case| case.test.name)
+        .collect();
+    (entry.tracking, entry.file_path) = (Some(tracking), path);
+    if cx.is_bypassed() {
+        entry.close(cx, EntryStatus::ClearedViaBypass);
+    }
+    document.tests.retain(|closed| closed.key != entry.key);
+    document.tests.push(entry);
+}
+
+fn jobs(cases: &[TestResult]) -> impl Iterator<Item = String> {
+    cases.iter().map(|case| case.job.clone())
+}
+
+fn flakes(cx: &Context) -> Flakes {
+    let mut cases = ci::results_with_status(&[Status::Flaky]);
+    if !cx.run.has_uncommitted_changes {
+        cases.extend(cx.run.jobs.iter().flat_map(|job| passed_on_a_rerun(cx, &job.name)));
+    }
+    let mut flakes = Flakes::new();
+    for case in cases {
+        flakes.entry(case.key.clone()).or_default().push(case);
+    }
+    flakes
+}
+
+/// Many runners leave no trace of retries, so failing and then passing on one commit counts too.
+fn passed_on_a_rerun(cx: &Context, job: &str) -> Vec<TestResult> {
+    let is_evidence = |run: &JobRun| {
+        run.problems.is_empty()
+            && run.failures <= cx.settings.outage_failures
+            && !run.uncommitted_changes
+    };
+    let earlier = history::earlier_runs(job);
+    let sound = || earlier.iter().filter(|run| is_evidence(run));
+    let earlier_call = sound().find(|run| run.run_id == cx.run.id);
+    let previous_run = sound().find(|run| run.run_id != cx.run.id);
+    let failed: BTreeSet<TestId> = [earlier_call, previous_run]
+        .into_iter()
+        .flatten()
+        .filter(|run| run.failures > 0)
+        .flat_map(|run| history::earlier_failures(job, &run.run_id))
+        .collect();
+
+    let now_passes = |test: TestId| {
+        let mut named = ci::results_named(&test.name).into_iter();
+        named.find(|now| now.test == test && now.job == job && now.status == Status::Passed)
+    };
+    failed.into_iter().filter_map(now_passes).collect()
+}
+
+fn baseline(cx: &Context) -> Result<Baseline> {
+    let Context { settings, run, pull_request, head, .. } = cx;
+    let window = SignedDuration::from_hours(24 * i64::from(settings.baseline_days));
+    let mut branches = settings.baseline_branches.clone();
+    branches.push(pull_request.base.clone());
+    Ok(Baseline {
+        // A branch of the same name as the base, as in a fork, must not hide the base's own runs.
+        except_ref: pull_request.head_ref.clone().filter(|name| *name != pull_request.base),
+        except_commits: git::commits_between(head.base(), &head.commit),
+        ..Baseline::new(run.time.checked_sub(window)?..=run.time, branches)
+    })
+}

@@ -1,0 +1,40 @@
+//! Flags tests that newly flake in a pull request, and keeps the alert up until the test is fixed
+//! and has run clean, however many lucky re-runs come in between.
+
+mod context;
+mod document;
+mod findings;
+mod fix;
+mod flagging;
+mod review;
+mod revision;
+mod section;
+mod settings;
+#[cfg(test)]
+mod tests;
+mod tracking;
+mod whereabouts;
+
+use flakegate_sdk::{Assessment, Result, state};
+
+use crate::context::Context;
+use crate::document::Document;
+pub use crate::settings::Settings;
+
+flakegate_sdk::export_gate!(judge);
+
+pub fn judge(settings: &Settings) -> Result<Assessment> {
+    let cx = Context::new(settings);
+    let mut document = Document::load()?;
+
+    review::review_entries(&cx, &mut document);
+    let excused = flagging::flag_new_flakes(&cx, &mut document)?;
+
+    let mut assessment = findings::assess(&cx, &document, excused);
+    if !document.tests.is_empty() {
+        assessment.section = section::render(settings, &document);
+        document.finish(&cx);
+        state::save(&document)?;
+    }
+    Ok(assessment)
+}

@@ -1,0 +1,237 @@
+//! Moves each existing entry on by one run.
+
+use flakegate_sdk::git::{self, TestQuery};
+use flakegate_sdk::{Status, TestResult, ci, log};
+
+use crate::context::Context;
+use crate::document::{Document, Entry, EntryStatus, Snapshots};
+use crate::fix::Fix;
+use crate::revision::files_at;
+use crate::tracking::Tracking;
+use crate::whereabouts::{self, Whereabouts};
+
+/// What this call shows about a flagged test.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Sighting {
+    /// It flaked, failed or errored, in any job.
+    Unreliable,
+    /// Every case passed at the first try in its job, or it is deleted and its job ran without it.
+    Clean,
+    /// Its job skipped it.
+    Skipped,
+    /// Its job ran without it.
+    Absent,
+    /// Its job has no sound, fresh reports in this call.
+    Unknown,
+}
+
+pub fn review_entries(cx: &Context, document: &mut Document) {
+    for entry in &mut document.tests {
+        if was_closed_too_early(cx, entry) {
+            log!("{}: reopened", entry.key);
+            entry.reopen();
+        }
+        if !entry.is_active() {
+            continue;
+        }
+        if cx.is_bypassed() {
+            entry.close(cx, EntryStatus::ClearedViaBypass);
+            entry.spent_runs.insert(cx.run.id.clone());
+            continue;
+        }
+        let snapshots = &mut document.snapshots;
+        let mut tracking = entry.tracking.take().unwrap_or_else(|| adopt(cx, entry, snapshots));
+        Review { cx, entry, tracking: &mut tracking, snapshots }.carry_out();
+        entry.tracking = Some(tracking);
+    }
+    drop_superseded(&mut document.tests);
+}
+
+/// A later call of the run that closed an entry may still bring a flake, and a change that was
+/// force-pushed away may be pushed back.
+fn was_closed_too_early(cx: &Context, entry: &Entry) -> bool {
+    let fails_in_same_run = || {
+        entry.was_closed_by(cx)
+            && fresh_results(cx, entry).iter().any(|result| result.status.is_unreliable())
+    };
+    let is_back = || {
+        let anchor = entry.tracking.as_ref().map(|tracking| &tracking.anchor_sha);
+        anchor.is_some_and(|anchor| git::is_reachable(anchor, &cx.head.commit))
+    };
+    match entry.status {
+        EntryStatus::ClearedViaFix => fails_in_same_run(),
+        EntryStatus::DroppedForcePush => fails_in_same_run() || is_back(),
+        EntryStatus::Active | EntryStatus::ClearedViaBypass => false,
+    }
+}
+
+/// Works out the tracking of an entry that has only the fields of the plain schema.
+fn adopt(cx: &Context, entry: &mut Entry, snapshots: &mut Snapshots) -> Tracking {
+    let flagged = git::has_commit(&entry.first_flagged_sha).then_some(&entry.first_flagged_sha);
+    let revision = cx.revision(flagged.unwrap_or(&cx.head.commit));
+    let query = TestQuery { test: entry.key(), path_hint: entry.file_path.clone() };
+    let (mut tracking, path) = Tracking::start(&revision, &query, snapshots);
+
+    if let Some(fixed) = &entry.method_last_modified_sha {
+        if flagged.is_none() && !tracking.flaky_methods.is_empty() {
+            // The flaky form is lost, and the entry vouches that today's is another one.
+            tracking.flaky_methods = ["unknown".to_owned()].into();
+        }
+        let fixed = cx.revision(if git::has_commit(fixed) { fixed } else { &cx.head.commit });
+        let method = path.as_ref().and_then(|path| tracking.method_at(&fixed.commit, path));
+        let then = Whereabouts { path: path.clone(), method, ..Whereabouts::default() };
+        let scope = tracking.scope(cx.settings);
+        tracking.fix = Fix::find(&fixed, &tracking, scope, &then, snapshots).map(|fix| fix.id);
+    }
+    entry.file_path = path;
+    tracking
+}
+
+/// A rename can give an entry the key of another. An active one wins, else the older one.
+fn drop_superseded(entries: &mut Vec<Entry>) {
+    for entry in std::mem::take(entries) {
+        match entries.iter_mut().find(|kept| kept.key == entry.key) {
+            None => entries.push(entry),
+            Some(kept) if !kept.is_active() && entry.is_active() => *kept = entry,
+            Some(_) => {}
+        }
+    }
+}
+
+fn fresh_results(cx: &Context, entry: &Entry) -> Vec<TestResult> {
+    let mut results = ci::results_for_keys(&[entry.key()]);
+    results.retain(|result| cx.is_fresh(&result.job));
+    results
+}
+
+/// One active entry, in one call.
+struct Review<'a> {
+    cx: &'a Context<'a>,
+    entry: &'a mut Entry,
+    tracking: &'a mut Tracking,
+    snapshots: &'a mut Snapshots,
+}
+
+impl Review<'_> {
+    fn carry_out(mut self) {
+        let old_path = self.entry.file_path.clone();
+        let now = whereabouts::follow(self.cx, self.entry, self.tracking);
+        if now.has_moved && self.tracking.fix.is_none() {
+            self.tracking.discount_move(&self.cx.head, old_path.as_ref(), &now, self.snapshots);
+        }
+        let sighting = self.sighting(&now);
+        if self.survives_rewrite(&now, sighting) {
+            self.update_fix(&now);
+            self.count(&now, sighting);
+        } else {
+            self.entry.close(self.cx, EntryStatus::DroppedForcePush);
+        }
+        let Entry { key, status, clean_runs_since_modified: clean_runs, .. } = &self.entry;
+        let fixed = self.tracking.fix.is_some();
+        log!(
+            "{key}: {sighting:?} in this run; fixed: {fixed}, clean runs: {clean_runs}, {status:?}"
+        );
+    }
+
+    fn sighting(&mut self, now: &Whereabouts) -> Sighting {
+        let results = fresh_results(self.cx, self.entry);
+        if results.iter().any(|result| result.status != Status::Skipped) {
+            self.entry.observe(self.cx);
+        }
+        if results.iter().any(|result| result.status.is_unreliable()) {
+            return Sighting::Unreliable;
+        }
+        let in_job = |job: &str| {
+            let cases = || results.iter().filter(|case| case.job == job);
+            let passed = |case: &TestResult| case.status == Status::Passed;
+            let never_ran =
+                |case: &TestResult| self.tracking.skipped_cases.contains(&case.test.name);
+            if cases().next().is_none() {
+                if now.is_deleted { Sighting::Clean } else { Sighting::Absent }
+            } else if cases().any(passed) && cases().all(|case| passed(case) || never_ran(case)) {
+                Sighting::Clean
+            } else {
+                Sighting::Skipped
+            }
+        };
+        let witnesses = self.cx.witnesses(&self.entry.flagged_jobs);
+        let sightings: Vec<Sighting> = witnesses.iter().map(|job| in_job(&job.name)).collect();
+        [Sighting::Clean, Sighting::Skipped, Sighting::Absent]
+            .into_iter()
+            .find(|sighting| sightings.contains(sighting))
+            .unwrap_or(Sighting::Unknown)
+    }
+
+    /// False only if a force push took the offending change away and the test is well.
+    fn survives_rewrite(&mut self, now: &Whereabouts, sighting: Sighting) -> bool {
+        let head = &self.cx.head.commit;
+        if git::is_reachable(&self.tracking.anchor_sha, head) {
+            return true;
+        }
+        if self.offending_change_is_gone(now) {
+            match sighting {
+                Sighting::Clean => return false,
+                // For a test that was never located, absence is the only sign of deletion.
+                Sighting::Absent if now.path.is_none() => return false,
+                // The test may yet arrive with another job of this run.
+                Sighting::Absent | Sighting::Unknown => return true,
+                Sighting::Unreliable | Sighting::Skipped => {}
+            }
+        }
+        self.tracking.anchor_sha.clone_from(head);
+        true
+    }
+
+    fn offending_change_is_gone(&self, now: &Whereabouts) -> bool {
+        let head = &self.cx.head;
+        if let Some(path) = now.path.as_ref().filter(|_| self.tracking.touched_method) {
+            return self.tracking.method_at(head.base(), path) == now.method;
+        }
+        let offending = self.snapshots.get(&self.tracking.offending_sources);
+        let on_base = files_at(head.base(), offending.keys());
+        let has_only_moved = |form: &Option<String>| {
+            form.is_some() && head.changed_sources().values().any(|other| other == form)
+        };
+        files_at(&head.commit, offending.keys())
+            .iter()
+            .any(|(path, form)| *form == on_base[path] && !has_only_moved(&offending[path]))
+    }
+
+    fn update_fix(&mut self, now: &Whereabouts) {
+        let Self { cx, entry, tracking, snapshots } = self;
+        let fix = Fix::find(&cx.head, tracking, tracking.scope(cx.settings), now, snapshots);
+        let id = fix.as_ref().map(|fix| fix.id.clone());
+        if id.is_none() || id != tracking.fix {
+            entry.clean_runs_since_modified = 0;
+            entry.method_last_modified_sha = None;
+        }
+        let known = entry.method_last_modified_sha.take();
+        entry.method_last_modified_sha = known
+            .filter(|commit| git::is_reachable(commit, &cx.head.commit))
+            .or_else(|| fix.map(|fix| fix.commit(&cx.head.commit, tracking, now)));
+        tracking.fix = id;
+    }
+
+    fn count(&mut self, now: &Whereabouts, sighting: Sighting) {
+        let Self { cx, entry, tracking, snapshots } = self;
+        match sighting {
+            Sighting::Unreliable => {
+                entry.spent_runs.insert(cx.run.id.clone());
+                entry.clean_runs_since_modified = 0;
+                if cx.settings.refix_after_flake && tracking.fix.is_some() {
+                    tracking.demand_fix(&cx.head, now, snapshots);
+                    entry.method_last_modified_sha = None;
+                }
+            }
+            Sighting::Clean if tracking.fix.is_some() => {
+                if entry.spent_runs.insert(cx.run.id.clone()) {
+                    entry.clean_runs_since_modified += 1;
+                }
+                if entry.clean_runs_since_modified >= cx.settings.clean_runs {
+                    entry.close(cx, EntryStatus::ClearedViaFix);
+                }
+            }
+            _ => {}
+        }
+    }
+}

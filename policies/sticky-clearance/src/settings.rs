@@ -1,0 +1,111 @@
+use flakegate_sdk::InvalidSetting;
+use flakegate_sdk::ci::PullRequest;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct Settings {
+    /// How many clean runs after a fix clear an alert.
+    pub clean_runs: u32,
+    /// Which code must change to count as a fix.
+    pub fix_scope: Scope,
+    /// Whether a flake or failure after a fix demands another fix.
+    pub refix_after_flake: bool,
+    /// How many days back an unreliable result excuses a flake.
+    pub baseline_days: u32,
+    /// The branches, besides the base, whose results excuse a flake. `*` stands for any text.
+    pub baseline_branches: Vec<String>,
+    /// A run of a job with more failures than this was an outage, and is no evidence of a flake.
+    pub outage_failures: u32,
+    /// The label that clears every alert.
+    pub bypass_label: String,
+    /// Whether nothing is flagged in pull requests from forks.
+    pub exempt_forks: bool,
+    /// The authors in whose pull requests nothing is flagged.
+    pub exempt_authors: Vec<String>,
+    /// Nothing is flagged in a pull request whose branch starts with one of these.
+    pub exempt_head_ref_prefixes: Vec<String>,
+    /// The file name extensions of source files.
+    pub source_extensions: Vec<String>,
+}
+
+/// The code in which a change is a fix. Each scope includes the ones before it.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
+#[serde(rename_all = "lowercase")]
+pub enum Scope {
+    /// The test method, with its annotations and overloads.
+    Method,
+    /// The test's file.
+    File,
+    /// Any source file of the pull request.
+    Any,
+}
+
+const SOURCE_EXTENSIONS: &str = "c cc cjs clj cpp cs cts cxx dart erl ex exs fs go groovy h hpp hs \
+    java js jsx kt kts lua m mjs mm mts php pl py rb rs scala sh sql svelte swift ts tsx vb vue zig";
+
+impl Default for Settings {
+    fn default() -> Self {
+        let list = |words: &str| words.split(' ').map(str::to_owned).collect();
+        Self {
+            clean_runs: 3,
+            fix_scope: Scope::Method,
+            refix_after_flake: false,
+            baseline_days: 20,
+            baseline_branches: list("main stable/*"),
+            outage_failures: 10,
+            bypass_label: "ci:flaky-test-bypass".to_owned(),
+            exempt_forks: true,
+            exempt_authors: list("renovate[bot] monorepo-devops-automation[bot]"),
+            exempt_head_ref_prefixes: list("backport"),
+            source_extensions: list(SOURCE_EXTENSIONS),
+        }
+    }
+}
+
+impl flakegate_sdk::Settings for Settings {
+    fn validate(&self) -> Result<(), InvalidSetting> {
+        let check = InvalidSetting::unless;
+        check((1..=100).contains(&self.clean_runs), "clean_runs", "must be from 1 to 100")?;
+        check(self.baseline_days <= 3650, "baseline_days", "must be from 0 to 3650")?;
+        check(!self.bypass_label.trim().is_empty(), "bypass_label", "must not be empty")?;
+        check(
+            !self.exempt_head_ref_prefixes.iter().any(String::is_empty),
+            "exempt_head_ref_prefixes",
+            "an empty prefix would exempt every pull request",
+        )?;
+        check(
+            !self.source_extensions.iter().any(|end| end.is_empty() || end.contains('.')),
+            "source_extensions",
+            "write each extension without its dot, such as \"java\"",
+        )
+    }
+}
+
+impl Settings {
+    /// Why nothing is flagged in this pull request, if that is so.
+    pub(crate) fn exemption(&self, pull_request: &PullRequest) -> Option<&'static str> {
+        let PullRequest { author, head_ref, is_fork, .. } = pull_request;
+        let has_prefix = |name: &String| {
+            self.exempt_head_ref_prefixes.iter().any(|prefix| name.starts_with(prefix))
+        };
+        if *is_fork && self.exempt_forks {
+            Some("pull requests from forks are exempt")
+        } else if author.as_ref().is_some_and(|author| self.exempt_authors.contains(author)) {
+            Some("this author is exempt")
+        } else if head_ref.as_ref().is_some_and(has_prefix) {
+            Some("this branch is exempt")
+        } else {
+            None
+        }
+    }
+
+    pub(crate) fn is_source(&self, path: &str) -> bool {
+        path.rsplit_once('.').is_some_and(|(_, extension)| {
+            self.source_extensions.iter().any(|known| known.eq_ignore_ascii_case(extension))
+        })
+    }
+}

@@ -1,0 +1,156 @@
+//! What an entry remembers of the code as it was when the test flaked. It holds fingerprints
+//! rather than commits to look them up in, because a force push takes those commits away.
+
+use std::collections::BTreeSet;
+
+use flakegate_sdk::TestId;
+use flakegate_sdk::git::{self, TestQuery, TestSource};
+use serde::{Deserialize, Serialize};
+
+use crate::document::Snapshots;
+use crate::revision::{Revision, files_at};
+use crate::settings::{Scope, Settings};
+use crate::whereabouts::{Whereabouts, qualified_name};
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Tracking {
+    /// A case that flaked, as reported, by which the source is located.
+    pub test: TestId,
+    /// The cases that were skipped already when it flaked. They cannot hold up a clean run.
+    pub skipped_cases: BTreeSet<String>,
+    /// The flagging commit, or the head at which a rewritten history was first seen.
+    pub anchor_sha: String,
+    /// The merge base when it was flagged.
+    pub base_sha: String,
+    /// The line where the test was last seen.
+    pub line: u32,
+    /// Whether the pull request had added or changed the method.
+    pub touched_method: bool,
+    /// The snapshot of the source files that the pull request had changed.
+    pub offending_sources: String,
+    /// Other methods of its file with the same tokens, which must not be taken for a rename.
+    pub twins: BTreeSet<String>,
+    /// Whether its file had its name in it. Without a method, that is how deletion shows.
+    pub named_in_file: bool,
+    /// The method as it was last seen.
+    pub last_method: Option<String>,
+    /// The forms of the method that need a fix; empty if it could not be located.
+    pub flaky_methods: BTreeSet<String>,
+    /// The form of its file that needs a fix, if that could be located.
+    pub flaky_file: Option<String>,
+    /// The snapshot of the changed source files that need a fix.
+    pub flaky_sources: String,
+    /// Identifies the fix that the counter is counting for.
+    pub fix: Option<String>,
+}
+
+impl Tracking {
+    /// Starts from the code at `revision`. Also returns the test's file, if it was found.
+    pub fn start(
+        revision: &Revision,
+        query: &TestQuery,
+        snapshots: &mut Snapshots,
+    ) -> (Self, Option<String>) {
+        let mut sources =
+            git::locate_test(&revision.commit, &query.test, query.path_hint.as_deref());
+        // Of two modules with the same test, the one that the pull request touches is the suspect.
+        sources.sort_by_key(|source| !revision.changed_paths().contains(&source.location.path));
+        let source = sources.into_iter().next();
+        let changed_sources = snapshots.add(revision.changed_sources());
+        let mut tracking = Self {
+            test: query.test.clone(),
+            skipped_cases: BTreeSet::new(),
+            anchor_sha: revision.commit.clone(),
+            base_sha: revision.base().to_owned(),
+            line: 1,
+            touched_method: false,
+            offending_sources: changed_sources.clone(),
+            twins: BTreeSet::new(),
+            named_in_file: false,
+            last_method: None,
+            flaky_methods: BTreeSet::new(),
+            flaky_file: None,
+            flaky_sources: changed_sources,
+            fix: None,
+        };
+        if let Some(source) = &source {
+            tracking.remember(revision, source);
+        }
+        (tracking, source.map(|source| source.location.path))
+    }
+
+    fn remember(&mut self, revision: &Revision, source: &TestSource) {
+        let path = &source.location.path;
+        self.line = source.location.line;
+        self.flaky_file = revision.file(path);
+        let Some(method) = &source.fingerprint else {
+            self.named_in_file = self.is_named_in(&revision.commit, path);
+            return;
+        };
+        self.touched_method = self.method_at(revision.base(), path).as_ref() != Some(method);
+        self.last_method = Some(method.clone());
+        self.flaky_methods.insert(method.clone());
+        self.twins = git::find_declarations(&revision.commit, method, std::slice::from_ref(path))
+            .iter()
+            .filter(|declaration| declaration.location != source.location)
+            .map(qualified_name)
+            .collect();
+    }
+
+    /// The configured scope, or the next wider one in which the test could be located.
+    pub fn scope(&self, settings: &Settings) -> Scope {
+        let narrowest = match (self.flaky_methods.is_empty(), &self.flaky_file) {
+            (false, _) => Scope::Method,
+            (true, Some(_)) => Scope::File,
+            (true, None) => Scope::Any,
+        };
+        narrowest.max(settings.fix_scope)
+    }
+
+    /// The method's fingerprint in this file at this commit.
+    pub fn method_at(&self, commit: &str, path: &str) -> Option<String> {
+        let sources = git::locate_test(commit, &self.test, Some(path));
+        sources.into_iter().find(|source| source.location.path == path)?.fingerprint
+    }
+
+    pub fn is_named_in(&self, commit: &str, path: &str) -> bool {
+        let name = self.test.name.split(['(', '[', ' ']).next().unwrap_or_default();
+        let name = name.rsplit('.').next().unwrap_or(name);
+        git::read_text(commit, path).is_some_and(|text| text.contains(name))
+    }
+
+    /// Declares the code at `revision` flaky too, so that only a further change is a fix.
+    pub fn demand_fix(
+        &mut self,
+        revision: &Revision,
+        now: &Whereabouts,
+        snapshots: &mut Snapshots,
+    ) {
+        self.flaky_methods.extend(now.method.clone());
+        self.accept_file(revision, now);
+        self.flaky_sources = snapshots.add(revision.changed_sources());
+        self.fix = None;
+    }
+
+    /// Keeps a rename or a move from passing for a fix in the scopes that look at whole files.
+    pub fn discount_move(
+        &mut self,
+        revision: &Revision,
+        old_path: Option<&String>,
+        now: &Whereabouts,
+        snapshots: &mut Snapshots,
+    ) {
+        self.accept_file(revision, now);
+        let mut sources = snapshots.get(&self.flaky_sources).clone();
+        let paths = old_path.into_iter().chain(&now.path);
+        let own = paths.filter(|path| revision.changed_sources().contains_key(*path));
+        sources.extend(files_at(&revision.commit, own));
+        self.flaky_sources = snapshots.add(&sources);
+    }
+
+    fn accept_file(&mut self, revision: &Revision, now: &Whereabouts) {
+        if let Some(file) = now.path.as_ref().and_then(|path| revision.file(path)) {
+            self.flaky_file = Some(file);
+        }
+    }
+}

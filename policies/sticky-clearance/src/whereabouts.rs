@@ -1,0 +1,152 @@
+//! Finds a flagged test in the code as it is now, following a rename or a move.
+
+use std::collections::BTreeSet;
+
+use flakegate_sdk::git::{self, Declaration, TestQuery};
+use flakegate_sdk::{TestResult, ci, log};
+
+use crate::context::Context;
+use crate::document::Entry;
+use crate::revision::{Revision, files_at};
+use crate::tracking::Tracking;
+
+#[derive(Debug, Default)]
+pub struct Whereabouts {
+    /// The test's file, or the one it was last in.
+    pub path: Option<String>,
+    /// The method's fingerprint, if it is there and can be located.
+    pub method: Option<String>,
+    pub is_deleted: bool,
+    /// Whether the same tokens now stand under another name or in another file.
+    pub has_moved: bool,
+}
+
+/// Looks for the test at the head, and updates the entry's key and place if it has moved.
+pub fn follow(cx: &Context, entry: &mut Entry, tracking: &mut Tracking) -> Whereabouts {
+    let Some(path) = entry.file_path.clone() else { return Whereabouts::default() };
+    let now = if tracking.flaky_methods.is_empty() {
+        follow_file(&cx.head, tracking, path)
+    } else {
+        follow_method(cx, entry, tracking, path)
+    };
+    entry.file_path.clone_from(&now.path);
+    if now.method.is_some() {
+        tracking.last_method.clone_from(&now.method);
+    }
+    now
+}
+
+pub fn qualified_name(declaration: &Declaration) -> String {
+    format!("{} {}", declaration.scope.join(" "), declaration.name)
+}
+
+fn follow_file(head: &Revision, tracking: &Tracking, path: String) -> Whereabouts {
+    if head.file(&path).is_some() {
+        let is_deleted = tracking.named_in_file && !tracking.is_named_in(&head.commit, &path);
+        return Whereabouts { path: Some(path), is_deleted, ..Whereabouts::default() };
+    }
+    let same_tokens = files_at(&head.commit, head.changed_paths())
+        .into_iter()
+        .find_map(|(path, file)| (file == tracking.flaky_file).then_some(path));
+    let located = || git::locate_test(&head.commit, &tracking.test, None).into_iter().next();
+    match same_tokens.or_else(|| located().map(|source| source.location.path)) {
+        Some(moved) => Whereabouts { path: Some(moved), ..Whereabouts::default() },
+        None => Whereabouts { path: Some(path), is_deleted: true, ..Whereabouts::default() },
+    }
+}
+
+fn follow_method(
+    cx: &Context,
+    entry: &mut Entry,
+    tracking: &mut Tracking,
+    path: String,
+) -> Whereabouts {
+    let mut by_id = git::locate_test(&cx.head.commit, &tracking.test, Some(&path));
+    by_id.retain(|source| source.fingerprint.is_some());
+    by_id.sort_by_key(|source| source.location.path != path);
+    let by_id = by_id.into_iter().next();
+
+    if by_id.as_ref().is_none_or(|source| source.location.path != path)
+        && let Some(moved) = follow_tokens(cx, entry, tracking, &path)
+    {
+        return moved;
+    }
+    match by_id {
+        Some(source) => {
+            tracking.line = source.location.line;
+            let path = Some(source.location.path);
+            Whereabouts { path, method: source.fingerprint, ..Whereabouts::default() }
+        }
+        None => Whereabouts { path: Some(path), is_deleted: true, ..Whereabouts::default() },
+    }
+}
+
+/// Looks for the method's tokens under any name, in every file that may have changed.
+fn follow_tokens(
+    cx: &Context,
+    entry: &mut Entry,
+    tracking: &mut Tracking,
+    old_path: &str,
+) -> Option<Whereabouts> {
+    let mut paths: BTreeSet<String> = cx.head.changed_paths().iter().cloned().collect();
+    paths.insert(old_path.to_owned());
+    if git::has_commit(&tracking.base_sha) {
+        paths.extend(git::changed_files(&tracking.base_sha, cx.head.base()));
+    }
+    let paths = Vec::from_iter(paths);
+
+    let forms = tracking.last_method.iter().chain(&tracking.flaky_methods);
+    let mut copies: Vec<(String, Declaration)> = forms
+        .flat_map(|form| {
+            let found = git::find_declarations(&cx.head.commit, form, &paths);
+            found.into_iter().map(|declaration| (form.clone(), declaration))
+        })
+        .filter(|(_, copy)| !tracking.twins.contains(&qualified_name(copy)))
+        .collect();
+    copies.sort_by_key(|(_, copy)| !entry.method_name.contains(&copy.name));
+
+    let (method, declaration) = copies.into_iter().find(|(_, copy)| {
+        let cases = cases_declared_by(cx, copy);
+        // A method that no job has reported yet gets its new key from a later call.
+        if cases.is_empty() {
+            return true;
+        }
+        let key = entry.key();
+        let successor = (cases.iter().find(|case| case.key == key))
+            .or_else(|| cases.iter().find(|case| !existed_when_flagged(tracking, case)));
+        if let Some(case) = successor {
+            log!("{}: followed to {}", entry.key, case.key);
+            entry.set_key(&case.key);
+            tracking.test = case.test.clone();
+        }
+        successor.is_some()
+    })?;
+    tracking.line = declaration.location.line;
+    let path = Some(declaration.location.path);
+    Some(Whereabouts { path, method: Some(method), is_deleted: false, has_moved: true })
+}
+
+/// This run's results that come from a declaration. Only they know its id in the runner's style.
+fn cases_declared_by(cx: &Context, declaration: &Declaration) -> Vec<TestResult> {
+    let named = ci::results_named(&declaration.name);
+    let query = |case: &TestResult| TestQuery {
+        test: case.test.clone(),
+        path_hint: Some(declaration.location.path.clone()),
+    };
+    let sources = git::locate_tests(&cx.head.commit, &named.iter().map(query).collect::<Vec<_>>());
+    (named.into_iter().zip(sources))
+        .filter(|(_, sources)| sources.iter().any(|source| source.location == declaration.location))
+        .map(|(case, _)| case)
+        .collect()
+}
+
+/// A test that stood beside the flagged one, such as a sibling subclass's, is not its new name.
+fn existed_when_flagged(tracking: &Tracking, case: &TestResult) -> bool {
+    let commits = [&tracking.anchor_sha, &tracking.base_sha];
+    commits.into_iter().find(|commit| git::has_commit(commit)).is_some_and(|commit| {
+        let has_method = |test| {
+            git::locate_test(commit, test, None).iter().any(|source| source.fingerprint.is_some())
+        };
+        has_method(&case.test) && has_method(&tracking.test)
+    })
+}

@@ -1,0 +1,95 @@
+//! What a gate policy returns.
+
+pub use crate::bindings::flakegate::policy::findings::{Assessment, Finding};
+use crate::markdown::{self, code, text};
+use crate::{Location, TestId, TestResult};
+
+impl Finding {
+    /// A finding that keeps the pull request from merging.
+    pub fn blocking(kind: &str, message: impl Into<String>) -> Self {
+        Self { blocking: true, ..Self::advisory(kind, message) }
+    }
+
+    /// A finding that is only shown.
+    pub fn advisory(kind: &str, message: impl Into<String>) -> Self {
+        Self {
+            kind: kind.to_owned(),
+            blocking: false,
+            test: None,
+            job: None,
+            location: None,
+            message: message.into(),
+            advice: None,
+        }
+    }
+
+    /// Names the test and the job of this result.
+    pub fn about(self, result: &TestResult) -> Self {
+        self.for_test(result.test.clone()).in_job(&result.job)
+    }
+
+    /// Names the test.
+    pub fn for_test(self, test: TestId) -> Self {
+        Self { test: Some(test), ..self }
+    }
+
+    /// Names the job.
+    pub fn in_job(self, job: impl Into<String>) -> Self {
+        Self { job: Some(job.into()), ..self }
+    }
+
+    /// Points at a line of code.
+    pub fn at(self, path: impl Into<String>, line: u32) -> Self {
+        Self { location: Some(Location { path: path.into(), line }), ..self }
+    }
+
+    /// Says what to do next.
+    pub fn with_advice(self, advice: impl Into<String>) -> Self {
+        Self { advice: Some(advice.into()), ..self }
+    }
+
+    /// One line of Markdown, with all of its text escaped.
+    pub fn to_markdown(&self) -> String {
+        let subject: Vec<String> = [
+            self.test.as_ref().map(|test| code(&test.to_string())),
+            self.job.as_ref().map(|job| format!("in job {}", code(job))),
+            self.location.as_ref().map(|location| format!("at {}", code(&location.to_string()))),
+        ]
+        .into_iter()
+        .flatten()
+        .collect();
+        let separator = if subject.is_empty() { "" } else { ": " };
+        format!("{}{separator}{}", subject.join(" "), text(&self.message))
+    }
+}
+
+impl Assessment {
+    /// Whether any finding blocks.
+    pub fn blocks(&self) -> bool {
+        self.findings.iter().any(|finding| finding.blocking)
+    }
+
+    /// Lists the findings under a title, unless the policy wrote a section of its own.
+    pub(crate) fn or_default_section(mut self, title: &str) -> Self {
+        if self.section.is_empty() && !self.findings.is_empty() {
+            let items = self.findings.iter().map(|finding| match &finding.advice {
+                Some(advice) => format!("{}\n  - {}", finding.to_markdown(), text(advice)),
+                None => finding.to_markdown(),
+            });
+            self.section = format!("## {}\n\n{}", text(title), markdown::list(items));
+        }
+        self
+    }
+}
+
+impl Default for Assessment {
+    fn default() -> Self {
+        Self::from_iter([])
+    }
+}
+
+impl FromIterator<Finding> for Assessment {
+    fn from_iter<I: IntoIterator<Item = Finding>>(findings: I) -> Self {
+        Self { findings: findings.into_iter().collect(), notes: Vec::new(), section: String::new() }
+    }
+}

@@ -1,0 +1,93 @@
+//! The run being judged and its pull request. Needs the `ci` grant.
+
+use crate::host::ci as host;
+use crate::types::timestamp;
+use crate::{Problem, Status, TestId, TestResult, Timestamp};
+
+/// One execution of CI on one commit.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Run {
+    /// The jobs of one run may arrive in separate calls that share this id.
+    pub id: String,
+    /// The commit that was tested.
+    pub commit: String,
+    /// When the run took place. A policy has no other clock.
+    pub time: Timestamp,
+    /// Whether tracked files differed from the commit.
+    pub has_uncommitted_changes: bool,
+    /// The jobs in this call, sorted by name.
+    pub jobs: Vec<Job>,
+}
+
+/// One part of a run, with results and problems of its own.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Job {
+    /// Such as `unit` or `integration/postgres`.
+    pub name: String,
+    /// What went wrong, apart from failed tests.
+    pub problems: Vec<Problem>,
+}
+
+/// The change that wants to merge.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PullRequest {
+    /// `None` for a branch that is checked before it has a pull request.
+    pub number: Option<u64>,
+    /// The branch that it would merge into.
+    pub base: String,
+    /// The name of its own branch, if known.
+    pub head_ref: Option<String>,
+    /// Its author's login, if known.
+    pub author: Option<String>,
+    /// Its labels.
+    pub labels: Vec<String>,
+    /// Whether it comes from a fork.
+    pub is_fork: bool,
+}
+
+/// The run being judged.
+pub fn run() -> Run {
+    let jobs = host::jobs().into_iter().map(|name| Job { problems: host::problems(&name), name });
+    Run {
+        id: host::run_id(),
+        commit: host::commit(),
+        time: timestamp(host::time()),
+        has_uncommitted_changes: host::has_uncommitted_changes(),
+        jobs: jobs.collect(),
+    }
+}
+
+/// The pull request that the run belongs to.
+pub fn pull_request() -> PullRequest {
+    PullRequest {
+        number: host::pull_request_number(),
+        base: host::base_branch(),
+        head_ref: host::head_ref(),
+        author: host::author(),
+        labels: host::labels(),
+        is_fork: host::is_fork(),
+    }
+}
+
+/// The results, in all jobs, that ended in one of these ways.
+pub fn results_with_status(statuses: &[Status]) -> Vec<TestResult> {
+    host::results_with_status(statuses)
+}
+
+/// The results, in all jobs, of every case of these keys.
+pub fn results_for_keys(keys: &[TestId]) -> Vec<TestResult> {
+    host::results_for_keys(keys)
+}
+
+/// The results, in all jobs, whose test name contains `text`.
+pub fn results_named(text: &str) -> Vec<TestResult> {
+    host::results_named(text)
+}
+
+/// A job's name up to its first `/`, which the entries of a build matrix share.
+pub fn parent_job(job: &str) -> &str {
+    job.split_once('/').map_or(job, |(parent, _)| parent)
+}

@@ -1,0 +1,111 @@
+//! Runs that were recorded before this call. Needs the `history` grant.
+
+use std::ops::RangeInclusive;
+
+pub use crate::bindings::flakegate::policy::history::{Baseline, JobRun, UntriedTest};
+use crate::host::history as host;
+use crate::{Status, TestId, Timestamp};
+
+pub(crate) const STATUS_BITS: u8 = 0b111;
+const MUTED_BIT: u8 = 1 << 3;
+pub(crate) const SAME_CODE_BIT: u8 = 1 << 4;
+
+/// A test's last results in one job on one branch.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct TestHistory(Vec<u8>);
+
+/// One result in a [`TestHistory`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PastResult {
+    /// How the test ended.
+    pub status: Status,
+    /// Whether the CI server had muted it.
+    pub muted: bool,
+    /// Whether it tested the same code as the result before it.
+    pub same_code: bool,
+}
+
+impl TestHistory {
+    /// The results, oldest first.
+    pub fn results(&self) -> impl Iterator<Item = PastResult> + Clone {
+        self.0.iter().map(|byte| PastResult {
+            status: Status::ALL[usize::from(byte & STATUS_BITS)],
+            muted: byte & MUTED_BIT != 0,
+            same_code: byte & SAME_CODE_BIT != 0,
+        })
+    }
+
+    /// How many results are not skips.
+    pub fn runs(&self) -> usize {
+        self.results().filter(|result| result.status != Status::Skipped).count()
+    }
+
+    /// How many results ended failed or errored.
+    pub fn failures(&self) -> usize {
+        self.results().filter(|result| result.status.is_failure()).count()
+    }
+
+    /// Whether it holds a flaky result, or a pass next to a failure on the same code.
+    pub fn is_flaky(&self) -> bool {
+        let flips = |(before, after): (PastResult, PastResult)| {
+            let pair = [before.status, after.status];
+            after.same_code
+                && pair.contains(&Status::Passed)
+                && pair.into_iter().any(Status::is_failure)
+        };
+        self.results().any(|result| result.status == Status::Flaky)
+            || self.results().zip(self.results().skip(1)).any(flips)
+    }
+}
+
+impl Baseline {
+    /// The runs of `branches` and of other pull requests in this period.
+    pub fn new(period: RangeInclusive<Timestamp>, branches: Vec<String>) -> Self {
+        Self {
+            since: period.start().as_millisecond(),
+            until: period.end().as_millisecond(),
+            branches,
+            except_ref: None,
+            except_commits: Vec::new(),
+        }
+    }
+}
+
+/// Those of `keys` that have a flaky, failed or errored case in the baseline.
+pub fn unreliable_keys(keys: &[TestId], baseline: &Baseline) -> Vec<TestId> {
+    host::unreliable_keys(keys, baseline)
+}
+
+/// For each test, in order, its last `limit` results in a job on a branch.
+pub fn test_histories(job: &str, branch: &str, tests: &[TestId], limit: u32) -> Vec<TestHistory> {
+    host::test_histories(job, branch, tests, limit).into_iter().map(TestHistory).collect()
+}
+
+/// The tests that a job ran in this call and whose last `limit` results in that job on a branch
+/// are all skips, or do not exist.
+pub fn untried_tests(job: &str, branch: &str, limit: u32) -> Vec<UntriedTest> {
+    host::untried_tests(job, branch, limit)
+}
+
+/// A job's last `limit` runs on a branch, newest first.
+pub fn branch_runs(job: &str, branch: &str, limit: u32) -> Vec<JobRun> {
+    host::branch_runs(job, branch, limit)
+}
+
+/// A job's earlier runs for this pull request on this commit, newest first. If an earlier call of
+/// this run reported the job, that comes first.
+pub fn earlier_runs(job: &str) -> Vec<JobRun> {
+    host::earlier_runs(job)
+}
+
+/// The tests that ended failed or errored in one of [`earlier_runs`].
+pub fn earlier_failures(job: &str, run_id: &str) -> Vec<TestId> {
+    host::earlier_failures(job, run_id)
+}
+
+/// The jobs of this call whose reports are, byte for byte, ones that this pull request has handed
+/// in before.
+pub fn repeated_jobs() -> Vec<String> {
+    host::repeated_jobs()
+}

@@ -1,0 +1,66 @@
+//! Write a flakegate policy in Rust: a settings struct and one function.
+//!
+//! ```
+//! use flakegate_sdk::testing::FakeHost;
+//! use flakegate_sdk::{Assessment, Finding, Result, Status, ci};
+//!
+//! #[derive(Default, serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
+//! #[serde(default)]
+//! struct Settings {
+//!     /// How many tests may flake in one run.
+//!     max_flakes: usize,
+//! }
+//!
+//! impl flakegate_sdk::Settings for Settings {}
+//!
+//! fn judge(settings: &Settings) -> Result<Assessment> {
+//!     let flakes = ci::results_with_status(&[Status::Flaky]).len();
+//!     let finding = (flakes > settings.max_flakes)
+//!         .then(|| Finding::blocking("too_many_flakes", format!("{flakes} tests flaked")));
+//!     Ok(finding.into_iter().collect())
+//! }
+//!
+//! flakegate_sdk::export_gate!(judge);
+//!
+//! // Under plain `cargo test`, a fake answers in the host's place.
+//! let mut host = FakeHost::new().with_result("unit", "shop.CartTest.flush", Status::Flaky);
+//! assert!(host.run(|| judge(&Settings::default()))?.blocks());
+//! # Ok::<(), flakegate_sdk::Error>(())
+//! ```
+//!
+//! A policy imports only the capabilities that it calls. [`ci`], [`git`] and [`history`] must be
+//! granted in the configuration; [`state`] and [`log!`] are always there.
+
+#![warn(missing_docs)]
+
+mod assessment;
+mod bindings;
+pub mod ci;
+#[doc(hidden)]
+pub mod export;
+pub mod git;
+pub mod history;
+pub mod log;
+pub mod markdown;
+mod settings;
+pub mod state;
+#[cfg(not(target_family = "wasm"))]
+pub mod testing;
+mod types;
+
+// Chosen at compile time, so that the linker can drop the imports that a policy never calls.
+#[cfg(target_family = "wasm")]
+use bindings::flakegate::policy as host;
+#[cfg(not(target_family = "wasm"))]
+use testing::imports as host;
+
+pub use assessment::{Assessment, Finding};
+pub use jiff::{self, Timestamp};
+pub use settings::{InvalidSetting, Settings, parse_settings};
+pub use types::{Location, Problem, Status, TestId, TestResult};
+
+/// Why a policy could not decide. The gate never passes on it.
+pub type Error = Box<dyn std::error::Error>;
+
+/// What a policy's function returns.
+pub type Result<T, E = Error> = std::result::Result<T, E>;

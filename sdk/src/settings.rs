@@ -1,0 +1,112 @@
+//! Typed settings, read from the JSON that the host makes of the configuration.
+
+use schemars::JsonSchema;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+pub use crate::bindings::flakegate::policy::types::InvalidSetting;
+
+/// A policy's settings. Doc comments and defaults become their schema, and a key that the struct
+/// does not have is refused.
+pub trait Settings: Serialize + DeserializeOwned + JsonSchema {
+    /// Checks what the types cannot. It runs before the policy is put to work.
+    fn validate(&self) -> Result<(), InvalidSetting> {
+        Ok(())
+    }
+}
+
+impl InvalidSetting {
+    /// Refuses the setting `key`.
+    pub fn new(key: impl Into<String>, message: impl Into<String>) -> Self {
+        Self { key: key.into(), message: message.into() }
+    }
+
+    /// Refuses the setting `key` unless `holds`.
+    pub fn unless(holds: bool, key: &str, message: &str) -> Result<(), Self> {
+        if holds { Ok(()) } else { Err(Self::new(key, message)) }
+    }
+}
+
+/// Reads and validates settings exactly as the built policy does.
+pub fn parse_settings<S: Settings>(json: &str) -> Result<S, InvalidSetting> {
+    let value: serde_json::Value =
+        serde_json::from_str(json).map_err(|error| InvalidSetting::new("", error.to_string()))?;
+    let mut unknown = None;
+    let mut note_unknown = |path: serde_ignored::Path<'_>| {
+        unknown.get_or_insert_with(|| path.to_string());
+    };
+    let parsed = serde_path_to_error::deserialize(serde_ignored::Deserializer::new(
+        value,
+        &mut note_unknown,
+    ));
+    // A misspelt key is the likeliest reason for a missing one, so it is reported first.
+    if let Some(path) = unknown {
+        return Err(unknown_setting::<S>(&path));
+    }
+    let settings: S = parsed.map_err(|error| {
+        InvalidSetting::new(top_level_key(&error.path().to_string()), error.inner().to_string())
+    })?;
+    settings.validate()?;
+    Ok(settings)
+}
+
+fn unknown_setting<S: Settings>(path: &str) -> InvalidSetting {
+    let key = top_level_key(path);
+    if key != path {
+        return InvalidSetting::new(key, format!("`{path}` is not a setting"));
+    }
+    let schema = schemars::schema_for!(S);
+    let properties = schema.get("properties").and_then(|properties| properties.as_object());
+    let known: Vec<&str> = properties.into_iter().flatten().map(|(key, _)| key.as_str()).collect();
+    let known = if known.is_empty() { "none".to_owned() } else { known.join(", ") };
+    InvalidSetting::new(key, format!("unknown setting; this policy has: {known}"))
+}
+
+fn top_level_key(path: &str) -> &str {
+    path.split(['.', '[']).next().unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests {
+    use serde::Deserialize;
+
+    use super::*;
+
+    #[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
+    #[serde(default)]
+    struct Example {
+        limit: u8,
+        names: Vec<String>,
+    }
+
+    impl Settings for Example {
+        fn validate(&self) -> Result<(), InvalidSetting> {
+            InvalidSetting::unless(self.limit < 10, "limit", "must be under 10")
+        }
+    }
+
+    fn refusal(json: &str) -> (String, String) {
+        let refusal = parse_settings::<Example>(json).unwrap_err();
+        (refusal.key, refusal.message)
+    }
+
+    #[test]
+    fn an_unknown_key_is_refused_with_the_known_ones() {
+        let (key, message) = refusal(r#"{"limt": 1}"#);
+        assert_eq!(key, "limt");
+        assert_eq!(message, "unknown setting; this policy has: limit, names");
+    }
+
+    #[test]
+    fn a_wrong_type_names_its_top_level_key() {
+        let (key, message) = refusal(r#"{"names": ["a", 2]}"#);
+        assert_eq!(key, "names");
+        assert!(message.contains("expected a string"), "{message}");
+    }
+
+    #[test]
+    fn the_policy_has_the_last_word() {
+        assert_eq!(refusal(r#"{"limit": 10}"#), ("limit".into(), "must be under 10".into()));
+        assert_eq!(parse_settings::<Example>(r#"{"limit": 9}"#).unwrap().limit, 9);
+    }
+}

@@ -1,0 +1,180 @@
+//! A fake host, so that a policy's unit tests run under plain `cargo test`.
+//!
+//! You state its answers and it repeats them. It reads no reports and parses no source code.
+
+pub(crate) mod imports;
+mod repository;
+
+use std::collections::BTreeMap;
+
+pub use repository::FakeRepository;
+
+use crate::ci::{Job, PullRequest, Run};
+use crate::history::{JobRun, SAME_CODE_BIT};
+use crate::{Problem, Status, TestId, TestResult, Timestamp};
+
+/// Everything that a policy can ask the host.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct FakeHost {
+    /// The run being judged. Its commit is the repository's head.
+    pub run: Run,
+    /// Pull request 1 into `main`, unless changed.
+    pub pull_request: PullRequest,
+    /// The run's results.
+    pub results: Vec<TestResult>,
+    /// The commits of the base branch and of the pull request.
+    pub repository: FakeRepository,
+    /// The keys that the baseline knows to be unreliable.
+    pub unreliable_keys: Vec<TestId>,
+    /// The tests that another pull request ran first.
+    pub seen_elsewhere_first: Vec<TestId>,
+    /// The jobs whose reports were handed in before.
+    pub repeated_jobs: Vec<String>,
+    /// The policy's stored document.
+    pub state: Option<serde_json::Value>,
+    /// What the policy has logged.
+    pub log: Vec<String>,
+    histories: BTreeMap<(String, TestId), Vec<u8>>,
+    base_runs: BTreeMap<String, Vec<JobRun>>,
+    earlier_runs: BTreeMap<String, Vec<(JobRun, Vec<TestId>)>>,
+}
+
+impl Default for FakeHost {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl FakeHost {
+    /// A host with an empty run, an empty repository and no history.
+    pub fn new() -> Self {
+        Self {
+            run: Run {
+                id: "run-1".to_owned(),
+                commit: String::new(),
+                time: Timestamp::constant(1_767_225_600, 0),
+                has_uncommitted_changes: false,
+                jobs: Vec::new(),
+            },
+            pull_request: PullRequest {
+                number: Some(1),
+                base: "main".to_owned(),
+                head_ref: Some("topic".to_owned()),
+                author: None,
+                labels: Vec::new(),
+                is_fork: false,
+            },
+            results: Vec::new(),
+            repository: FakeRepository::default(),
+            unreliable_keys: Vec::new(),
+            seen_elsewhere_first: Vec::new(),
+            repeated_jobs: Vec::new(),
+            state: None,
+            log: Vec::new(),
+            histories: BTreeMap::new(),
+            base_runs: BTreeMap::new(),
+            earlier_runs: BTreeMap::new(),
+        }
+    }
+
+    /// Adds a result to the run. `test` is read by [`test_id`].
+    pub fn with_result(mut self, job: &str, test: &str, status: Status) -> Self {
+        self.job(job);
+        let without_parameters = test.split(['(', '[']).next().unwrap_or(test);
+        self.results.push(TestResult {
+            job: job.to_owned(),
+            test: test_id(test),
+            key: test_id(without_parameters),
+            status,
+            muted: false,
+            duration_ms: 0,
+            failures: Vec::new(),
+            file: None,
+        });
+        self
+    }
+
+    /// Adds a problem to a job of the run.
+    pub fn with_problem(mut self, job: &str, problem: Problem) -> Self {
+        self.job(job).problems.push(problem);
+        self
+    }
+
+    /// Gives a test a history on the base branch, oldest first: `P`assed, flaky (`R`etried),
+    /// `F`ailed, `E`rrored or `S`kipped. A lower-case result tested the same code as the one before.
+    ///
+    /// # Panics
+    ///
+    /// On any other letter.
+    pub fn with_history(mut self, job: &str, test: &str, results: &str) -> Self {
+        let bytes = results.chars().map(|letter| {
+            let status = (0..).zip("PRFES".chars()).find(|(_, c)| c.eq_ignore_ascii_case(&letter));
+            let (status, _) = status.expect("a history is written with the letters PRFES");
+            if letter.is_lowercase() { status | SAME_CODE_BIT } else { status }
+        });
+        self.histories.insert((job.to_owned(), test_id(test)), bytes.collect());
+        if self.base_runs.contains_key(job) { self } else { self.with_base_run(job, &[]) }
+    }
+
+    /// Adds the newest run of a job on the base branch.
+    pub fn with_base_run(mut self, job: &str, problems: &[Problem]) -> Self {
+        let run = self.past_run("base".to_owned(), problems, 0);
+        self.base_runs.entry(job.to_owned()).or_default().insert(0, run);
+        self
+    }
+
+    /// Adds the newest earlier run of a job, for this pull request on this commit.
+    pub fn with_earlier_run(mut self, job: &str, failures: &[&str], problems: &[Problem]) -> Self {
+        let id = format!("earlier-{}", self.earlier_runs.get(job).map_or(0, Vec::len));
+        let run = self.past_run(id, problems, failures.len());
+        let failures = failures.iter().map(|test| test_id(test)).collect();
+        self.earlier_runs.entry(job.to_owned()).or_default().insert(0, (run, failures));
+        self
+    }
+
+    /// Forgets the run's jobs and results and gives it a new id. State and history stay.
+    pub fn next_run(mut self, id: &str) -> Self {
+        id.clone_into(&mut self.run.id);
+        self.run.jobs.clear();
+        self.results.clear();
+        self
+    }
+
+    /// Calls a policy, answering in the host's place until it returns.
+    pub fn run<T>(&mut self, policy: impl FnOnce() -> T) -> T {
+        self.run.commit = self.repository.head().to_owned();
+        imports::answer_from(self, policy)
+    }
+
+    fn job(&mut self, name: &str) -> &mut Job {
+        let jobs = &mut self.run.jobs;
+        let index = jobs.binary_search_by(|job| job.name.as_str().cmp(name)).unwrap_or_else(|at| {
+            jobs.insert(at, Job { name: name.to_owned(), problems: Vec::new() });
+            at
+        });
+        &mut jobs[index]
+    }
+
+    fn past_run(&self, run_id: String, problems: &[Problem], failures: usize) -> JobRun {
+        let failures = u32::try_from(failures).unwrap_or(u32::MAX);
+        JobRun {
+            run_id,
+            commit: self.repository.head().to_owned(),
+            time: self.run.time.as_millisecond(),
+            uncommitted_changes: false,
+            problems: problems.to_vec(),
+            tests: failures.max(1),
+            failures,
+        }
+    }
+}
+
+/// Reads `shop.CartTest.sizes(int)[2]` as the class `shop.CartTest` and the name after it.
+pub fn test_id(id: &str) -> TestId {
+    let parameters = id.find(['(', '[']).unwrap_or(id.len());
+    match id[..parameters].rfind('.') {
+        Some(dot) => TestId::new(&id[..dot], &id[dot + 1..]),
+        None => TestId::new("", id),
+    }
+}

@@ -1,0 +1,90 @@
+//! The values that all capabilities share.
+
+use std::fmt;
+use std::time::Duration;
+
+use jiff::Timestamp;
+
+pub use crate::bindings::flakegate::policy::types::{
+    Location, Problem, Status, TestId, TestResult,
+};
+
+impl TestId {
+    /// The test `name` in the class, module or file `class_name`.
+    pub fn new(class_name: impl Into<String>, name: impl Into<String>) -> Self {
+        Self { class_name: class_name.into(), name: name.into() }
+    }
+}
+
+impl fmt::Display for TestId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.class_name.is_empty() {
+            f.write_str(&self.name)
+        } else {
+            write!(f, "{}.{}", self.class_name, self.name)
+        }
+    }
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.path, self.line)
+    }
+}
+
+impl Status {
+    /// Every status, in the order of the WIT.
+    pub const ALL: [Self; 5] =
+        [Self::Passed, Self::Flaky, Self::Failed, Self::Errored, Self::Skipped];
+
+    /// Whether the test ended failed or errored.
+    pub fn is_failure(self) -> bool {
+        matches!(self, Self::Failed | Self::Errored)
+    }
+
+    /// Whether any attempt failed, even if a retry passed.
+    pub fn is_unreliable(self) -> bool {
+        self.is_failure() || self == Self::Flaky
+    }
+}
+
+impl Problem {
+    /// Every problem, in the order of the WIT.
+    pub const ALL: [Self; 9] = [
+        Self::Cancelled,
+        Self::Timeout,
+        Self::Crash,
+        Self::OutOfMemory,
+        Self::Metric,
+        Self::Compilation,
+        Self::Deadlock,
+        Self::ExitCode,
+        Self::Other,
+    ];
+
+    /// The name that users type, such as `out-of-memory`.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Cancelled => "cancelled",
+            Self::Timeout => "timeout",
+            Self::Crash => "crash",
+            Self::OutOfMemory => "out-of-memory",
+            Self::Metric => "metric",
+            Self::Compilation => "compilation",
+            Self::Deadlock => "deadlock",
+            Self::ExitCode => "exit-code",
+            Self::Other => "other",
+        }
+    }
+}
+
+impl TestResult {
+    /// The mean duration of the test's attempts.
+    pub fn duration(&self) -> Duration {
+        Duration::from_millis(self.duration_ms)
+    }
+}
+
+pub(crate) fn timestamp(milliseconds: i64) -> Timestamp {
+    Timestamp::from_millisecond(milliseconds).expect("the host gives only times in range")
+}
