@@ -1,8 +1,16 @@
 //! What a gate policy returns.
 
+use std::fmt::Display;
+
 pub use crate::bindings::flakegate::policy::findings::{Assessment, Finding};
 use crate::markdown::{self, code, text};
 use crate::{Location, TestId, TestResult};
+
+/// A count for a message: "1 run", "2 runs".
+pub fn counted(count: impl Display, noun: &str) -> String {
+    let count = count.to_string();
+    format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
+}
 
 impl Finding {
     /// A finding that keeps the pull request from merging.
@@ -52,7 +60,9 @@ impl Finding {
     pub fn to_markdown(&self) -> String {
         let subject: Vec<String> = [
             self.test.as_ref().map(|test| code(&test.to_string())),
-            self.job.as_ref().map(|job| format!("in job {}", code(job))),
+            self.job.as_ref().map(|job| {
+                format!("{} {}", if self.test.is_some() { "in job" } else { "Job" }, code(job))
+            }),
             self.location.as_ref().map(|location| format!("at {}", code(&location.to_string()))),
         ]
         .into_iter()

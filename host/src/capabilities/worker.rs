@@ -53,7 +53,9 @@ impl<B: Backend> Worker<B> {
                 let (tasks, queue) = mpsc::channel::<Task<B>>();
                 let work = move || {
                     let mut backend = None;
-                    queue.into_iter().for_each(|task| task(&mut backend));
+                    for task in queue {
+                        task(&mut backend);
+                    }
                 };
                 let thread = thread::Builder::new().name("host-calls".to_owned());
                 thread.spawn(work).map_err(|error| HostError::Internal(error.to_string()))?;

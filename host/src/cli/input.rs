@@ -95,10 +95,10 @@ fn jobs(args: &RunArgs) -> Result<BTreeMap<JobName, Job>> {
 
 /// Both a job's name and a path may contain `=`, so a reading that names a real path is preferred.
 fn job_and_path(argument: &Path) -> Result<(JobName, PathBuf)> {
-    let text = argument.to_str().filter(|_| !argument.exists()).unwrap_or_default();
+    let text = argument.to_str().filter(|_| !reports::exists(argument)).unwrap_or_default();
     let readings =
         || text.match_indices('=').map(|(at, _)| (&text[..at], Path::new(&text[at + 1..])));
-    match readings().find(|(_, path)| path.exists()).or_else(|| readings().next_back()) {
+    match readings().find(|(_, path)| reports::exists(path)).or_else(|| readings().next()) {
         Some((job, path)) => {
             Ok((job.parse().with_context(|| format!("in `{text}`"))?, path.to_owned()))
         }

@@ -19,7 +19,7 @@ impl Display for Comment<'_> {
         match decision.findings().filter(|(outcome, finding)| outcome.blocks_on(finding)).count() {
             0 => writeln!(f, "**flakegate passes** `{commit}`.")?,
             count => {
-                writeln!(f, "**flakegate blocks** `{commit}`: {}.", counted(count, "finding"))?
+                writeln!(f, "**flakegate blocks** `{commit}`: {}.", counted(count, "finding"))?;
             }
         }
 

@@ -33,6 +33,12 @@ pub fn candidates(path: &Path) -> Result<Vec<Candidate>, ReportError> {
     Ok(found.into_iter().map(|file| Candidate { is_named: file == path, path: file }).collect())
 }
 
+/// Whether this is a file, a folder, or a glob that matches one.
+pub fn exists(path: &Path) -> bool {
+    path.exists()
+        || glob::glob(&path.to_string_lossy()).is_ok_and(|mut found| found.next().is_some())
+}
+
 fn expand(path: &Path) -> Result<Vec<PathBuf>, ReportError> {
     let pattern = path.to_string_lossy();
     let matches = glob::glob(&pattern)

@@ -1,1 +1,150 @@
+use std::cell::Cell;
+use std::fs;
 
+use tempfile::TempDir;
+
+use super::cache::Cache;
+use super::*;
+use crate::model::Limits;
+use crate::stock;
+
+fn refusal(bytes: &[u8]) -> String {
+    Sandbox::new(None).unwrap().load(bytes).err().unwrap().to_string()
+}
+
+fn assemble(text: &str) -> Vec<u8> {
+    wat::parse_str(text).unwrap()
+}
+
+/// A component with the exports of a gate, all of which trap, beside a module of `extra` items.
+fn gate_with(extra: &str) -> Vec<u8> {
+    let lift = r#"(memory (core memory $main "memory")) (realloc (core func $main "realloc"))"#;
+    assemble(&format!(
+        r#"(component
+          (core module $extra {extra})
+          (core instance (instantiate $extra))
+          (core module $code
+            (memory (export "memory") 1)
+            (func (export "realloc") (param i32 i32 i32 i32) (result i32) i32.const 0)
+            (func (export "none") (result i32) unreachable)
+            (func (export "text") (param i32 i32) (result i32) unreachable))
+          (core instance $main (instantiate $code))
+          (type $d (record (field "name" string) (field "version" string)
+            (field "summary" string) (field "settings-schema" string)))
+          (export $description "description" (type $d))
+          (type $i (record (field "key" string) (field "message" string)))
+          (export $invalid "invalid-setting" (type $i))
+          (type $t (record (field "class-name" string) (field "name" string)))
+          (export $test "test-id" (type $t))
+          (type $l (record (field "path" string) (field "line" u32)))
+          (export $location "location" (type $l))
+          (type $f (record (field "kind" string) (field "blocking" bool) (field "test" (option $test))
+            (field "job" (option string)) (field "location" (option $location))
+            (field "message" string) (field "advice" (option string))))
+          (export $finding "finding" (type $f))
+          (type $a (record (field "findings" (list $finding)) (field "notes" (list string))
+            (field "section" string)))
+          (export $assessment "assessment" (type $a))
+          (func (export "describe") (result $description) (canon lift (core func $main "none") {lift}))
+          (func (export "validate-settings") (param "settings" string) (result (result (error $invalid)))
+            (canon lift (core func $main "text") {lift}))
+          (func (export "judge") (param "settings" string) (result (result $assessment (error string)))
+            (canon lift (core func $main "text") {lift})))"#
+    ))
+}
+
+#[test]
+fn what_is_not_a_gate_policy_is_refused_with_the_reason() {
+    let importing = |name| {
+        assemble(&format!(r#"(component (import "{name}" (instance (export "f" (func)))))"#))
+    };
+    for (bytes, reason) in [
+        (Vec::new(), "the file is empty"),
+        (b"#!/bin/sh".to_vec(), "it is not WebAssembly"),
+        (vec![0; MAX_COMPONENT_BYTES + 1], "over the limit of 16 MiB"),
+        (assemble("(module)"), "core module"),
+        (stock::ALL[0].component[..5000].to_vec(), "not a valid component"),
+        (assemble("(component)"), "not a gate policy"),
+        (importing("wasi:clocks/wall-clock@0.2.0"), "imports `wasi:clocks/wall-clock@0.2.0`"),
+        (importing("flakegate:policy/git@1.9.0"), "another version of the policy interface"),
+    ] {
+        let refusal = refusal(&bytes);
+        assert!(refusal.contains(reason), "{refusal}");
+    }
+}
+
+#[test]
+fn limits_hold_from_instantiation_on_and_apply_to_the_sum() {
+    let sandbox = Sandbox::new(None).unwrap();
+    let limits = Limits { deadline: Duration::from_millis(500), memory_bytes: 100 << 16 };
+    for (extra, cause) in [
+        ("(memory 49) (memory 50)", "it crashed: wasm trap: wasm `unreachable`"),
+        ("(memory 50) (memory 50)", "limit of 6 MiB of memory"),
+        ("(table 60000 funcref) (table 60000 funcref)", "tables are over the limit"),
+        (&"(memory 0)".repeat(40), "it cannot be started"),
+        ("(func $spin (loop (br 0))) (start $spin)", "ran past its deadline"),
+    ] {
+        let error =
+            sandbox.load(&gate_with(extra)).unwrap().describe(limits).unwrap_err().to_string();
+        assert!(error.contains(cause), "{extra}: {error}");
+    }
+}
+
+#[test]
+fn stock_policies_import_just_what_they_are_granted_and_describe_their_settings() {
+    let sandbox = Sandbox::new(None).unwrap();
+    let manual = include_str!("../../../docs/policies.md");
+    for stock in &stock::ALL {
+        let policy = sandbox.load(stock.component).unwrap();
+        let needed =
+            policy.capabilities.iter().copied().filter(|capability| capability.needs_grant());
+        assert_eq!(needed.collect::<Vec<_>>(), stock.grant);
+
+        let description = policy.describe(Limits::default()).unwrap();
+        assert_eq!(description.name, stock.name);
+        let schema: serde_json::Value = serde_json::from_str(&description.settings_schema).unwrap();
+        for (key, setting) in schema["properties"].as_object().unwrap() {
+            assert!(setting.get("default").is_some(), "{key} has no default");
+            assert!(manual.contains(&format!("| `{key}` |")), "docs/policies.md lacks {key}");
+        }
+    }
+}
+
+#[test]
+fn the_cache_is_keyed_by_content_and_engine_and_survives_damage() {
+    let folder = TempDir::new().unwrap();
+    let compiles = |engine: &Engine, text: &str| {
+        let (bytes, compiled) = (assemble(text), Cell::new(false));
+        let cache = Cache::new(folder.path().join("cache"), engine);
+        let compile = || Component::from_binary(engine, &bytes).inspect(|_| compiled.set(true));
+        cache.get_or_compile(engine, Digest::of(&bytes), compile).unwrap();
+        compiled.get()
+    };
+    let engine = Engine::default();
+    let other_engine = Engine::new(Config::new().epoch_interruption(true)).unwrap();
+    assert!(compiles(&engine, "(component)"));
+    assert!(!compiles(&engine, "(component)"));
+    assert!(compiles(&engine, "(component (core module))"));
+    assert!(compiles(&other_engine, "(component)"));
+    assert!(!compiles(&engine, "(component)"));
+
+    for entry in fs::read_dir(folder.path().join("cache")).unwrap() {
+        let path = entry.unwrap().path();
+        let mut bytes = fs::read(&path).unwrap();
+        *bytes.last_mut().unwrap() ^= 1;
+        fs::write(path, bytes).unwrap();
+    }
+    assert!(compiles(&engine, "(component)"));
+    assert!(!compiles(&engine, "(component)"));
+
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::PermissionsExt;
+        fs::set_permissions(folder.path().join("cache"), fs::Permissions::from_mode(0o777))
+            .unwrap();
+        assert!(
+            compiles(&engine, "(component)"),
+            "a folder that others can write to is not trusted"
+        );
+    }
+}

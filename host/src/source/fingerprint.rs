@@ -113,11 +113,16 @@ impl<'a> Hasher<'a> {
         let children: Vec<Node> = node.children(&mut node.walk()).collect();
         let is_bare = matches!(
             (parent.map_or("", |parent| parent.kind()), node.kind()),
-            (_, "parenthesized_expression" | "parenthesized_type" | "tuple")
-                | ("arrow_function", "formal_parameters")
+            (
+                _,
+                "parenthesized_expression"
+                    | "parenthesized_type"
+                    | "tuple"
+                    | "import_from_statement"
+                    | "with_clause"
+            ) | ("arrow_function", "formal_parameters")
                 | ("closure_expression" | "match_arm", "block")
                 | ("assignment" | "for_statement" | "for_in_clause", "tuple_pattern")
-                | (_, "import_from_statement" | "with_clause")
         );
         Frame {
             node,

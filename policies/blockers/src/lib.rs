@@ -7,7 +7,7 @@ mod tests;
 
 use flakegate_sdk::ci::{self, Job};
 use flakegate_sdk::history::{self, JobRun, TestHistory};
-use flakegate_sdk::{Assessment, Finding, Problem, Result, Status, TestResult, log};
+use flakegate_sdk::{Assessment, Finding, Problem, Result, Status, TestResult, counted, log};
 
 pub use settings::Settings;
 
@@ -57,8 +57,9 @@ impl Comparison<'_> {
             0 => format!("It has no history on {base}."),
             runs => {
                 format!(
-                    "On {base}, {} of {runs} runs had that.",
-                    base_runs.iter().filter(alike).count()
+                    "On {base}, {} of {} had that.",
+                    base_runs.iter().filter(alike).count(),
+                    counted(runs, "run")
                 )
             }
         };
@@ -88,25 +89,27 @@ impl Comparison<'_> {
         let (failures, runs) = (past.failures(), past.runs());
         let blocker = |on_base: String| {
             let message = match result.failures.iter().rfind(|message| !message.is_empty()) {
-                Some(reason) => format!("Failed here, and {on_base}. The runner said: {reason}"),
-                None => format!("Failed here, and {on_base}."),
+                Some(reason) => format!("Failed here, {on_base}. The runner said: {reason}"),
+                None => format!("Failed here, {on_base}."),
             };
             let advice = "Fix the test or the change that broke it, then run again.";
             Finding::blocking(TEST_BLOCKER, message).about(result).with_advice(advice)
         };
         if runs == 0 {
-            return blocker(format!("has no history on {base}"));
+            return blocker(format!("and has no history on {base}"));
         }
         #[expect(clippy::cast_precision_loss, reason = "counts are far below 2^52")]
         let rate = (100 * failures) as f64 / runs as f64;
-        let record = format!("{failures} of {runs} runs on {base} ({rate:.1}%)");
+        let record = format!("{failures} of {} on {base} ({rate:.1}%)", counted(runs, "run"));
         if past.is_flaky() {
             let message = format!("Known to be flaky, and failed {record}.");
             Finding::advisory(KNOWN_FAILURE, message).about(result)
         } else if rate >= self.settings.max_fail_rate {
             Finding::advisory(KNOWN_FAILURE, format!("Also failed {record}.")).about(result)
+        } else if failures == 0 {
+            blocker(format!("but never in {} on {base}", counted(runs, "run")))
         } else {
-            blocker(format!("in {record}"))
+            blocker(format!("but in only {record}"))
         }
     }
 

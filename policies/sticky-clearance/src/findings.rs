@@ -1,6 +1,6 @@
 //! The entries in plain text, for the terminal and for JSON.
 
-use flakegate_sdk::{Assessment, Finding};
+use flakegate_sdk::{Assessment, Finding, counted};
 
 use crate::context::Context;
 use crate::document::{Document, Entry, EntryStatus};
@@ -22,7 +22,7 @@ pub fn assess(cx: &Context, document: &Document, excused: Option<Excused>) -> As
 fn finding(cx: &Context, entry: &Entry) -> Finding {
     let settings = cx.settings;
     let (done, needed) = (entry.clean_runs_since_modified, settings.clean_runs);
-    let jobs = Vec::from_iter(entry.flagged_jobs.iter().map(String::as_str)).join(" or ");
+    let jobs = entry.flagged_jobs.iter().map(String::as_str).collect::<Vec<_>>().join(" or ");
     let (progress, next_step) = match &entry.method_last_modified_sha {
         None => (
             "No fix yet, so passing runs do not count.".to_owned(),
@@ -89,13 +89,6 @@ pub fn fix_target(scope: Scope) -> &'static str {
         Scope::Method => "the test method",
         Scope::File => "the test's file",
         Scope::Any => "any source file",
-    }
-}
-
-pub fn counted(count: impl TryInto<u64>, noun: &str) -> String {
-    match count.try_into().unwrap_or(u64::MAX) {
-        1 => format!("1 {noun}"),
-        count => format!("{count} {noun}s"),
     }
 }
 

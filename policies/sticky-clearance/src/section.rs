@@ -1,10 +1,11 @@
 //! This policy's part of the comment, in its active, mixed and cleared forms.
 
+use flakegate_sdk::counted;
 use flakegate_sdk::markdown::{code, details, list};
 
 use crate::Settings;
 use crate::document::{Document, Entry};
-use crate::findings::{closure, counted, fix_target, short, widening};
+use crate::findings::{closure, fix_target, short, widening};
 
 pub fn render(settings: &Settings, document: &Document) -> String {
     let (active, closed): (Vec<_>, Vec<_>) = document.tests.iter().partition(|e| e.is_active());

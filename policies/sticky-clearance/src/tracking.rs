@@ -28,6 +28,10 @@ pub struct Tracking {
     pub touched_method: bool,
     /// The snapshot of the source files that the pull request had changed.
     pub offending_sources: String,
+    /// The keys that it had before a rename or a move.
+    pub former_keys: BTreeSet<String>,
+    /// The method's name, after those of the classes around it.
+    pub declared_as: String,
     /// Other methods of its file with the same tokens, which must not be taken for a rename.
     pub twins: BTreeSet<String>,
     /// Whether its file had its name in it. Without a method, that is how deletion shows.
@@ -65,6 +69,8 @@ impl Tracking {
             line: 1,
             touched_method: false,
             offending_sources: changed_sources.clone(),
+            former_keys: BTreeSet::new(),
+            declared_as: String::new(),
             twins: BTreeSet::new(),
             named_in_file: false,
             last_method: None,
@@ -90,11 +96,13 @@ impl Tracking {
         self.touched_method = self.method_at(revision.base(), path).as_ref() != Some(method);
         self.last_method = Some(method.clone());
         self.flaky_methods.insert(method.clone());
-        self.twins = git::find_declarations(&revision.commit, method, std::slice::from_ref(path))
-            .iter()
-            .filter(|declaration| declaration.location != source.location)
-            .map(qualified_name)
-            .collect();
+        for copy in git::find_declarations(&revision.commit, method, std::slice::from_ref(path)) {
+            if copy.location == source.location {
+                self.declared_as = qualified_name(&copy);
+            } else {
+                self.twins.insert(qualified_name(&copy));
+            }
+        }
     }
 
     /// The configured scope, or the next wider one in which the test could be located.

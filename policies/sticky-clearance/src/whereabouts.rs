@@ -105,22 +105,22 @@ fn follow_tokens(
         .collect();
     copies.sort_by_key(|(_, copy)| !entry.method_name.contains(&copy.name));
 
-    let (method, declaration) = copies.into_iter().find(|(_, copy)| {
-        let cases = cases_declared_by(cx, copy);
-        // A method that no job has reported yet gets its new key from a later call.
-        if cases.is_empty() {
-            return true;
-        }
-        let key = entry.key();
-        let successor = (cases.iter().find(|case| case.key == key))
-            .or_else(|| cases.iter().find(|case| !existed_when_flagged(tracking, case)));
-        if let Some(case) = successor {
-            log!("{}: followed to {}", entry.key, case.key);
-            entry.set_key(&case.key);
-            tracking.test = case.test.clone();
-        }
-        successor.is_some()
+    let (method, declaration, successor) = copies.into_iter().find_map(|(method, copy)| {
+        let cases = cases_declared_by(cx, &copy);
+        // A method that no job has reported yet gets its new key from a later call. If it is the
+        // very method that the test inherited, though, it is the heir that has gone.
+        let is_unreported = cases.is_empty()
+            && (copy.location.path != old_path || qualified_name(&copy) != tracking.declared_as);
+        let successor = successor(entry, tracking, cases);
+        (is_unreported || successor.is_some()).then_some((method, copy, successor))
     })?;
+    if let Some(case) = successor {
+        log!("{}: followed to {}", entry.key, case.key);
+        tracking.former_keys.insert(entry.key.clone());
+        tracking.declared_as = qualified_name(&declaration);
+        tracking.test = case.test;
+        entry.set_key(&case.key);
+    }
     tracking.line = declaration.location.line;
     let path = Some(declaration.location.path);
     Some(Whereabouts { path, method: Some(method), is_deleted: false, has_moved: true })
@@ -140,13 +140,18 @@ fn cases_declared_by(cx: &Context, declaration: &Declaration) -> Vec<TestResult>
         .collect()
 }
 
-/// A test that stood beside the flagged one, such as a sibling subclass's, is not its new name.
-fn existed_when_flagged(tracking: &Tracking, case: &TestResult) -> bool {
-    let commits = [&tracking.anchor_sha, &tracking.base_sha];
-    commits.into_iter().find(|commit| git::has_commit(commit)).is_some_and(|commit| {
-        let has_method = |test| {
-            git::locate_test(commit, test, None).iter().any(|source| source.fingerprint.is_some())
-        };
-        has_method(&case.test) && has_method(&tracking.test)
-    })
+/// The case that the flagged test has become. One that stood beside it when it was flagged, such
+/// as a sibling subclass's, is not that.
+fn successor(entry: &Entry, tracking: &Tracking, mut cases: Vec<TestResult>) -> Option<TestResult> {
+    let is_own = |case: &TestResult| {
+        case.key == entry.key() || tracking.former_keys.contains(&case.key.to_string())
+    };
+    let commits = [&entry.first_flagged_sha, &tracking.base_sha];
+    let then = commits.into_iter().find(|commit| git::has_commit(commit));
+    let existed = |case: &TestResult| {
+        let sources = then.map(|commit| git::locate_test(commit, &case.test, None));
+        sources.into_iter().flatten().any(|source| source.fingerprint.is_some())
+    };
+    cases.sort_by_key(|case| !is_own(case));
+    cases.into_iter().find(|case| is_own(case) || !existed(case))
 }

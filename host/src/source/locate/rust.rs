@@ -14,7 +14,7 @@ pub fn locate(codebase: &Codebase, query: &Query) -> Found {
         return Ok(Vec::new());
     }
     let binary: Vec<&str> =
-        query.class.split("::").flat_map(|part| part.rsplit('/').next()).collect();
+        query.class.split("::").filter_map(|part| part.rsplit('/').next()).collect();
     let files = in_crate(codebase, files, binary.first().unwrap_or(&""))?;
 
     let mut found = function(codebase, &files, &binary, &path)?;
@@ -39,16 +39,18 @@ fn function(codebase: &Codebase, files: &[&str], binary: &[&str], path: &[&str])
     let mut found = Vec::new();
     for file in codebase.containing(files, name)? {
         let outline = codebase.outline(file)?;
+        // A function inside a macro call is not in the outline, so only its file is found.
+        let is_in_macro = outline.declarations.iter().all(|declared| declared.name != *name)
+            && codebase.text(file)?.contains(&format!("fn {name}("));
         // The path does not say which modules are files and which are written inline.
         for in_files in 0..=modules.len() {
             let (outer, inline) = modules.split_at(in_files);
             let wanted = [binary, outer].concat();
             let agreement = shared_ending(module_of(file).into_iter(), wanted.iter().copied());
+            let is_whole = agreement >= outer.len().max(depth_in_src(file));
             let overloads = outline.overloads(inline, name);
-            // A function inside a macro call is not in the outline, so only its file is found.
-            let is_there =
-                !overloads.is_empty() || codebase.text(file)?.contains(&format!("fn {name}("));
-            if is_there && (agreement > 0 || (outer.is_empty() && is_root(file))) {
+            let is_there = !overloads.is_empty() || is_in_macro;
+            if is_there && is_whole && (agreement > 0 || is_root(file)) {
                 let is_likelier_root = file.ends_with("lib.rs") == (binary.len() == 1);
                 let score = (!overloads.is_empty(), agreement, is_likelier_root);
                 found.push((score, TestSource::of(file, &overloads)));
@@ -71,6 +73,12 @@ fn module_of(file: &str) -> Vec<&str> {
     module.pop_if(|last| matches!(*last, "mod" | "lib" | "main"));
     module.retain(|part| *part != "src");
     module
+}
+
+/// How many modules lie between `src` and this file, all of which its tests' ids must name.
+fn depth_in_src(file: &str) -> usize {
+    let in_src = file.rsplit_once("/src/").map(|(_, rest)| rest).or(file.strip_prefix("src/"));
+    in_src.map_or(0, |rest| module_of(rest.strip_prefix("bin/").unwrap_or(rest)).len())
 }
 
 /// The files of the crate with this name, or all of them if no manifest has the name.

@@ -1,0 +1,55 @@
+//! Policies built from source, by the command that users build theirs with.
+
+use std::collections::BTreeMap;
+use std::env;
+use std::path::Path;
+use std::process::Command;
+use std::sync::{Mutex, PoisonError};
+
+use serde_json::Value;
+use toml::Table;
+
+use super::{Outcome, workspace_root};
+
+pub const STOCK: [&str; 2] = ["blockers", "sticky-clearance"];
+
+/// Builds a crate of the workspace, once, and returns what `policy build` said.
+pub fn build(folder: &str) -> Value {
+    static BUILT: Mutex<BTreeMap<String, Value>> = Mutex::new(BTreeMap::new());
+    let run = || {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_flakegate"));
+        command.args(["policy", "build", "--format", "json"]).arg(workspace_root().join(folder));
+        command
+            .arg("-o")
+            .arg(Path::new(env!("CARGO_TARGET_TMPDIR")).join(folder).with_extension("wasm"));
+        Outcome::of(command.env("FLAKEGATE_CACHE_DIR", env!("CARGO_TARGET_TMPDIR"))).exits(0).json()
+    };
+    let mut built = BUILT.lock().unwrap_or_else(PoisonError::into_inner);
+    built.entry(folder.to_owned()).or_insert_with(run).clone()
+}
+
+/// The lines of configuration that run a crate of the workspace with the grants that it needs.
+pub fn source_and_grant(folder: &str) -> String {
+    let built = build(folder);
+    format!("source = {}\ngrant = {}\n", built["path"], built["grant"])
+}
+
+/// With `FLAKEGATE_TEST_REBUILD_STOCK` set, puts fresh builds in the embedded policies' place.
+pub fn with_stock_under_test(config: &str) -> String {
+    if env::var_os("FLAKEGATE_TEST_REBUILD_STOCK").is_none() {
+        return config.to_owned();
+    }
+    let mut config: Table = config.parse().unwrap();
+    for name in STOCK {
+        let fresh: Table = source_and_grant(&format!("policies/{name}")).parse().unwrap();
+        let policy = child(child(&mut config, "policy"), name);
+        for (key, value) in fresh {
+            policy.entry(key).or_insert(value);
+        }
+    }
+    config.to_string()
+}
+
+fn child<'a>(table: &'a mut Table, key: &str) -> &'a mut Table {
+    table.entry(key).or_insert(Table::new().into()).as_table_mut().unwrap()
+}

@@ -1,0 +1,62 @@
+use std::process::Command;
+
+use serde_json::Value;
+
+/// What a program printed, and how it exited.
+#[derive(Debug)]
+#[must_use]
+pub struct Outcome {
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Outcome {
+    pub fn of(command: &mut Command) -> Self {
+        let output = command.output().unwrap();
+        Self {
+            code: output.status.code(),
+            stdout: String::from_utf8(output.stdout).unwrap(),
+            stderr: String::from_utf8(output.stderr).unwrap(),
+        }
+    }
+
+    #[track_caller]
+    pub fn exits(&self, code: i32) -> &Self {
+        assert_eq!(self.code, Some(code), "{}{}", self.stdout, self.stderr);
+        self
+    }
+
+    #[track_caller]
+    pub fn prints(&self, text: &str) -> &Self {
+        assert!(self.stdout.contains(text), "no `{text}` in:\n{}{}", self.stdout, self.stderr);
+        self
+    }
+
+    /// It could not decide, printed no result, and said all of these things.
+    #[track_caller]
+    pub fn refuses(&self, causes: &[&str]) {
+        assert_eq!(self.exits(2).stdout, "");
+        for cause in causes {
+            assert!(self.stderr.contains(cause), "no `{cause}` in:\n{}", self.stderr);
+        }
+    }
+
+    #[track_caller]
+    pub fn json(&self) -> Value {
+        serde_json::from_str(&self.stdout).unwrap_or_else(|_| panic!("not JSON: {self:#?}"))
+    }
+
+    /// The kinds of a decision's findings, with a `!` after those that block.
+    #[track_caller]
+    pub fn findings(&self) -> String {
+        let kind = |finding: &Value| {
+            let mark = if finding["blocking"] == true { "!" } else { "" };
+            format!("{}{mark}", finding["kind"].as_str().unwrap())
+        };
+        let kinds: Vec<String> =
+            self.json()["findings"].as_array().unwrap().iter().map(kind).collect();
+        self.exits(kinds.iter().any(|kind| kind.ends_with('!')).into());
+        kinds.join(" ")
+    }
+}
