@@ -99,7 +99,14 @@ impl<'a> Hasher<'a> {
                     stack.push(opened);
                 }
                 None => {
-                    let hash = Self::close(stack.pop()?);
+                    let frame = stack.pop()?;
+                    if let Some(parent) =
+                        stack.last_mut().filter(|_| is_closure_body_in_macro(frame.node))
+                    {
+                        parent.parts.extend(frame.parts);
+                        continue;
+                    }
+                    let hash = Self::close(frame);
                     match stack.last_mut() {
                         Some(parent) => parent.parts.extend(hash),
                         None => return hash,
@@ -121,6 +128,8 @@ impl<'a> Hasher<'a> {
                     | "import_from_statement"
                     | "with_clause"
             ) | ("arrow_function", "formal_parameters")
+                | ("class_definition", "argument_list")
+                | ("new_expression", "arguments")
                 | ("closure_expression" | "match_arm", "block")
                 | ("assignment" | "for_statement" | "for_in_clause", "tuple_pattern")
         );
@@ -129,7 +138,7 @@ impl<'a> Hasher<'a> {
             children: children.into_iter(),
             hashed_up_to: node.start_byte(),
             parts: Vec::new(),
-            is_bare,
+            is_bare: is_bare || is_closure_body_in_macro(node),
         }
     }
 
@@ -193,7 +202,7 @@ impl<'a> Hasher<'a> {
         let unquoted = ["\"\"\"", "'''", "\"", "'", "`"]
             .into_iter()
             .find_map(|quote| quoted.strip_prefix(quote)?.strip_suffix(quote));
-        let mut content = unquoted.unwrap_or(quoted).replace("\\'", "'").replace("\\\"", "\"");
+        let mut content = plain_escapes(unquoted.unwrap_or(quoted));
         let holds_code = match self.language {
             Language::Python => prefix.contains('f'),
             _ => quoted.starts_with('`') && content.contains("${"),
@@ -210,6 +219,36 @@ impl<'a> Hasher<'a> {
     fn slice(&self, node: Node) -> &'a str {
         self.text.get(node.byte_range()).unwrap_or_default()
     }
+}
+
+/// Quotes lose their backslash, and hexadecimal escapes their capitals.
+fn plain_escapes(content: &str) -> String {
+    let mut parts = content.split('\\');
+    let mut plain = parts.next().unwrap_or_default().to_owned();
+    for escaped in parts {
+        let digits = match escaped.as_bytes().first() {
+            Some(b'x') => 2,
+            Some(b'u') => 4,
+            Some(b'U') => 8,
+            _ => 0,
+        };
+        if !escaped.starts_with(['\'', '"']) {
+            plain.push('\\');
+        }
+        let start = plain.len() + 1;
+        plain.push_str(escaped);
+        if let Some(number) = plain.get_mut(start..start + digits) {
+            number.make_ascii_lowercase();
+        }
+    }
+    plain
+}
+
+/// A macro's arguments are a flat list of tokens, in which rustfmt adds these braces all the same.
+fn is_closure_body_in_macro(node: Node) -> bool {
+    node.kind() == "token_tree"
+        && node.child(0).is_some_and(|opening| opening.kind() == "{")
+        && node.prev_sibling().is_some_and(|before| matches!(before.kind(), "|" | "||"))
 }
 
 /// `0XFF` is `0xff`, and `.50` is `0.5`.

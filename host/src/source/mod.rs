@@ -124,5 +124,5 @@ impl Codebase {
 fn decode(bytes: &[u8]) -> String {
     let is_utf8 = Encoding::utf8_valid_up_to(bytes) == bytes.len();
     let (text, ..) = if is_utf8 { UTF_8 } else { WINDOWS_1252 }.decode(bytes);
-    text.replace("\r\n", "\n")
+    text.replace("\r\n", "\n").replace('\r', "\n")
 }

@@ -138,6 +138,14 @@ fn whole_files_ignore_the_same_things_with_or_without_a_grammar() {
             "// why\nclass A {\n int a=1;\n}",
             "class B { int a = 1; }",
         ),
+        ("a.py", r"class A(): a = '\xE9'", r"class A: a = '\xe9'", r"class A: a = 'xe9'"),
+        ("a.js", "new A", "new A();", "new A(1)"),
+        (
+            "a.rs",
+            "fn f() { m!(a.all(|b| b > 1)) }",
+            "fn f() { m!(a.all(|b| {\nb > 1\n})) }",
+            "fn f() { m!(a.all(|b| b)) }",
+        ),
         ("a.cs", "F(\"//a\", b);", "/* why */ F(\n\"//a\", // why\n b,\n);", "F(\"//b\", b);"),
         ("a.rb", "say 'a#b'", "# it's why\nsay \"a#b\"\n", "say 'a#c'"),
     ] {
@@ -149,7 +157,7 @@ fn whole_files_ignore_the_same_things_with_or_without_a_grammar() {
 
 #[test]
 fn source_is_read_in_any_common_encoding() {
-    for bytes in [&b"\xc3\xa9\n"[..], b"\xef\xbb\xbf\xc3\xa9\r\n", b"\xe9\n", b"\xff\xfe\xe9\0\n\0"]
+    for bytes in [&b"\xc3\xa9\n"[..], b"\xef\xbb\xbf\xc3\xa9\r\n", b"\xe9\r", b"\xff\xfe\xe9\0\n\0"]
     {
         assert_eq!(decode(bytes), "é\n");
     }
