@@ -55,9 +55,14 @@ pub fn read_text(commit: &str, path: &str) -> Option<String> {
     read_file(commit, path).map(|bytes| String::from_utf8_lossy(&bytes).into_owned())
 }
 
-/// The fingerprint of each file, in order; `None` where the commit has no such file.
+/// The fingerprint of each file, in order; `None` for one that is missing or has no tokens.
 pub fn file_fingerprints(commit: &str, paths: &[String]) -> Vec<Option<String>> {
     host::file_fingerprints(commit, paths)
+}
+
+/// Whether a file could not be parsed in full, so that a test may be in it and not be found.
+pub fn has_syntax_errors(commit: &str, path: &str) -> bool {
+    host::has_syntax_errors(commit, path)
 }
 
 /// The sources of each test, in order: usually one, more if its id fits several equally well.

@@ -98,6 +98,12 @@ impl git::Host for Call {
         })
     }
 
+    fn has_syntax_errors(&mut self, commit: String, path: String) -> Result<bool> {
+        self.ask_git("git.has-syntax-errors", (commit, path), |git, (commit, path)| {
+            git.codebase(commit)?.has_syntax_errors(&path)
+        })
+    }
+
     fn locate_tests(
         &mut self,
         commit: String,

@@ -23,12 +23,16 @@ struct JobArgs {
 pub fn run(repository: &Repository, args: &RunArgs) -> Result<Run> {
     let commit = repository.resolve(&args.commit)?;
     let jobs = jobs(args)?;
-    if jobs.values().all(|job| job.results().is_empty() && job.problems().is_empty()) {
+    let is_blank = |job: &Job| job.results().is_empty() && job.problems().is_empty();
+    if jobs.values().all(is_blank) {
         let paths: Vec<_> = args.paths.iter().map(|path| format!("`{}`", path.display())).collect();
         bail!(
             "there are no tests in {}; if the job broke before they ran, say how with --problem JOB=KIND",
             paths.join(", ")
         );
+    }
+    for (name, _) in jobs.iter().filter(|(_, job)| is_blank(job)) {
+        console::note(&format!("job {name} has no tests; if it broke, say how with --problem"));
     }
     Ok(Run {
         id: args.run.clone().unwrap_or_else(|| derived_id(&commit, args.at, &jobs)),

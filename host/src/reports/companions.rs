@@ -19,13 +19,11 @@ pub fn merge(reports: Vec<Report>) -> Vec<TestResult> {
         let is_companion = report.path.to_string_lossy().ends_with(FLAKY_FILE_SUFFIX)
             || bazel_report_of(&report.path).is_some_and(|last| paths.contains(&last));
         for mut result in report.results {
-            let plain_name = result.test.name.strip_suffix(FLAKY_NAME_SUFFIX).map(str::len);
-            if let Some(length) = plain_name {
-                result.test.name.truncate(length);
-            }
-            if !is_companion && plain_name.is_none() {
+            if !is_companion {
                 results.push(result);
             } else if result.status.is_unreliable() {
+                let name = &mut result.test.name;
+                name.truncate(name.trim_end_matches(FLAKY_NAME_SUFFIX).len());
                 flakes.push(TestResult { status: Status::Flaky, ..result });
             }
         }

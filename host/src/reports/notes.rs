@@ -49,7 +49,7 @@ impl Note {
                 "a class or suite failed as a whole; that counts as a failure even if a retry passed"
             }
             Self::AnonymousRetry => {
-                "a case named only `[n] …` failed and passed; that may be two different tests, \
+                "a case whose name gives no method failed and passed; that may be two different tests, \
                  so it counts as a failure"
             }
             Self::RepeatedTitle => {

@@ -19,7 +19,7 @@ pub fn results(suite: Suite, runner: Runner, notes: &mut BTreeSet<Note>) -> Vec<
 
 fn result(case: Case, runner: Runner, notes: &mut BTreeSet<Note>) -> TestResult {
     let mut status = status(&case, runner);
-    if status == Status::Flaky && bare_index(&case.test.name).is_some() {
+    if status == Status::Flaky && is_anonymous(&case.test.name) {
         notes.insert(Note::AnonymousRetry);
         status = Status::Failed;
     }
@@ -74,7 +74,7 @@ fn fold_repeats(
     let has = |wanted: fn(Status) -> bool| same_name.iter().any(|case| wanted(case.status));
     let disagrees = has(Status::is_failure) && has(|status| status == Status::Passed);
     let combine = match runner.repeats_of(&first.test.name) {
-        _ if disagrees && bare_index(&first.test.name).is_some() => {
+        _ if disagrees && is_anonymous(&first.test.name) => {
             notes.insert(Note::AnonymousRetry);
             return same_name;
         }
@@ -89,6 +89,12 @@ fn fold_repeats(
         Repeats::BlankRetries => after_blank_attempt,
     };
     Vec::from_iter(TestResult::fold(same_name, combine))
+}
+
+/// Gradle gives such names to the cases of different methods alike.
+fn is_anonymous(name: &str) -> bool {
+    bare_index(name).is_some()
+        || matches!(name.split(' ').collect::<Vec<_>>()[..], ["repetition", _, "of", _])
 }
 
 fn after_blank_attempt(earlier: Status, later: Status) -> Status {

@@ -92,7 +92,7 @@ impl Runner {
             Self::Rspec
         } else if has_host && has_uncounted_pytest_cases(suite) {
             Self::Pytest
-        } else if has_host && suite.is_root {
+        } else if has_host && suite.is_root && header.get("package").is_none() {
             Self::Gradle
         } else {
             return None;

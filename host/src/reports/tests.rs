@@ -142,6 +142,12 @@ fn a_failure_is_not_called_flaky_on_doubtful_evidence() {
     assert_reads(&suite("", &[merged]), "failed");
     assert_reads(&suite("", &[&named("adds up", FAIL), &named("adds up", PASS)]), "failed passed");
     assert_reads(&suite("", &[&named("m[1]", FAIL), &named("m[2]", PASS)]), "failed passed");
+    let twice = |name| [named(name, FAIL), named(name, PASS)].concat();
+    let (gradle, karma) =
+        (r#"hostname="h" timestamp="t""#, r#"hostname="h" timestamp="t" package="""#);
+    assert_reads(&suite(gradle, &[&twice("repetition 1 of 3")]), "failed passed");
+    assert_reads(&suite(karma, &[&twice("adds up")]), "failed passed");
+    assert_reads(&suite("", &[&named("m (Flaky Test)", FAIL)]), "failed");
     assert_reads(&two_suites, "failed passed");
 }
 

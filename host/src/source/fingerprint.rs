@@ -12,7 +12,8 @@ use tree_sitter::Node;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::language::{Language, extension};
-use super::lexer;
+use super::spelling::is_string;
+use super::{lexer, spelling};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Fingerprint(u64);
@@ -24,13 +25,17 @@ impl fmt::Display for Fingerprint {
 }
 
 impl Fingerprint {
-    pub(super) fn of_file(path: &str, text: &str) -> Self {
-        match Language::of(path).and_then(|language| Some((language, language.parse(text)?))) {
+    /// `None` if the file has no tokens.
+    pub(super) fn of_file(path: &str, text: &str) -> Option<Self> {
+        let parsed =
+            Language::of(path).and_then(|language| Some((language, language.parse(text)?)));
+        let fingerprint = match parsed {
             Some((language, tree)) => Self::of_nodes(language, text, &[tree.root_node()], None),
             None => Self::of_sequence(
                 lexer::tokens(extension(path), text).into_iter().map(Self::of_token),
             ),
-        }
+        };
+        (fingerprint != Self::of_sequence([])).then_some(fingerprint)
     }
 
     /// Of `nodes` in order, leaving out the descendant `name`.
@@ -130,6 +135,7 @@ impl<'a> Hasher<'a> {
             ) | ("arrow_function", "formal_parameters")
                 | ("class_definition", "argument_list")
                 | ("new_expression", "arguments")
+                | ("macro_invocation", "token_tree")
                 | ("closure_expression" | "match_arm", "block")
                 | ("assignment" | "for_statement" | "for_in_clause", "tuple_pattern")
         );
@@ -147,9 +153,15 @@ impl<'a> Hasher<'a> {
         let end = parts.len() - usize::from(parts.last().is_some_and(is_closer));
         let commas = parts.iter().filter(|part| **part == Fingerprint::of_token(",")).count();
         let makes_a_tuple = commas == 1
-            && matches!(node.kind(), "tuple" | "tuple_pattern" | "expression_list" | "subscript");
+            && matches!(
+                node.kind(),
+                "tuple" | "tuple_pattern" | "pattern_list" | "expression_list" | "subscript"
+            );
         if parts[..end].last() == Some(&Fingerprint::of_token(",")) && !makes_a_tuple {
             parts.remove(end - 1);
+        }
+        if node.kind() == "use_list" {
+            parts.sort_unstable();
         }
         (!parts.is_empty()).then(|| Fingerprint::of_sequence(parts))
     }
@@ -171,77 +183,27 @@ impl<'a> Hasher<'a> {
         };
         match node.kind() {
             "comment" | "line_comment" | "block_comment" | "line_continuation" | ";" => true,
-            "(" | ")" | "{" | "}" => parent.is_bare,
+            "(" | ")" | "[" | "]" | "{" | "}" => parent.is_bare,
+            // Before the first of several alternatives.
+            "|" => {
+                parent.parts.is_empty() && matches!(parent.node.kind(), "union_type" | "or_pattern")
+            }
+            "jsx_expression" => is_jsx_layout(node, self.text),
             "expression_statement" => is_docstring(),
             // Between the members of a TypeScript type, formatters pick the separator.
-            "," => matches!(parent.node.kind(), "object_type" | "interface_body"),
+            "," if matches!(parent.node.kind(), "object_type" | "interface_body") => true,
+            "," => parent.children.as_slice().first().is_some_and(|next| next.kind() == "->"),
             _ => Some(node) == self.name || self.slice(node).trim().is_empty(),
         }
     }
 
     fn token(&self, node: Node, parent: Node) -> Fingerprint {
-        let text = self.slice(node);
-        let is_key = || parent.kind() == "pair" && parent.child_by_field_name("key") == Some(node);
-        match node.kind() {
-            "string" if Language::SCRIPTS.contains(&self.language) && is_key() => {
-                Fingerprint::of_token(text.trim_matches(['"', '\'']))
-            }
-            _ if is_string(node) => Fingerprint::of_token(&self.plain_string(text)),
-            "jsx_text" => {
-                Fingerprint::of_sequence(text.split_whitespace().map(Fingerprint::of_token))
-            }
-            "integer" | "float" | "number" => Fingerprint::of_token(&plain_number(text)),
-            _ => Fingerprint::of_token(text),
-        }
-    }
-
-    /// A literal without its quote style, and without the indentation of its further lines.
-    fn plain_string(&self, literal: &str) -> String {
-        let (prefix, quoted) = literal.split_at(literal.find(['"', '\'', '`']).unwrap_or(0));
-        let prefix = prefix.to_ascii_lowercase().replace('u', "");
-        let unquoted = ["\"\"\"", "'''", "\"", "'", "`"]
-            .into_iter()
-            .find_map(|quote| quoted.strip_prefix(quote)?.strip_suffix(quote));
-        let mut content = plain_escapes(unquoted.unwrap_or(quoted));
-        let holds_code = match self.language {
-            Language::Python => prefix.contains('f'),
-            _ => quoted.starts_with('`') && content.contains("${"),
-        };
-        if holds_code {
-            content = content.replace('\'', "\"");
-        }
-        let mut lines = content.split('\n');
-        let first = lines.next().unwrap_or_default();
-        let rest: Vec<&str> = lines.map(str::trim_start).collect();
-        format!("{prefix}\"{holds_code}\"{first}\n{}", rest.join("\n"))
+        Fingerprint::of_token(&spelling::plain(self.language, self.text, node, parent))
     }
 
     fn slice(&self, node: Node) -> &'a str {
         self.text.get(node.byte_range()).unwrap_or_default()
     }
-}
-
-/// Quotes lose their backslash, and hexadecimal escapes their capitals.
-fn plain_escapes(content: &str) -> String {
-    let mut parts = content.split('\\');
-    let mut plain = parts.next().unwrap_or_default().to_owned();
-    for escaped in parts {
-        let digits = match escaped.as_bytes().first() {
-            Some(b'x') => 2,
-            Some(b'u') => 4,
-            Some(b'U') => 8,
-            _ => 0,
-        };
-        if !escaped.starts_with(['\'', '"']) {
-            plain.push('\\');
-        }
-        let start = plain.len() + 1;
-        plain.push_str(escaped);
-        if let Some(number) = plain.get_mut(start..start + digits) {
-            number.make_ascii_lowercase();
-        }
-    }
-    plain
 }
 
 /// A macro's arguments are a flat list of tokens, in which rustfmt adds these braces all the same.
@@ -251,26 +213,10 @@ fn is_closure_body_in_macro(node: Node) -> bool {
         && node.prev_sibling().is_some_and(|before| matches!(before.kind(), "|" | "||"))
 }
 
-/// `0XFF` is `0xff`, and `.50` is `0.5`.
-fn plain_number(literal: &str) -> String {
-    let literal = literal.to_ascii_lowercase();
-    match literal.split_once('.') {
-        Some((whole, fraction)) if fraction.bytes().all(|byte| byte.is_ascii_digit()) => {
-            format!("{}.{}", whole.trim_start_matches('0'), fraction.trim_end_matches('0'))
-        }
-        _ => literal,
-    }
-}
-
-fn is_string(node: Node) -> bool {
-    node.is_named()
-        && matches!(
-            node.kind(),
-            "string"
-                | "template_string"
-                | "string_literal"
-                | "raw_string_literal"
-                | "interpreted_string_literal"
-                | "multiline_string_literal"
-        )
+/// `{/* a comment */}`, and the `{" "}` that a formatter puts where it breaks a line.
+fn is_jsx_layout(expression: Node, text: &str) -> bool {
+    let is_space = |child: Node| matches!(text.get(child.byte_range()), Some("\" \"" | "' '"));
+    expression
+        .named_children(&mut expression.walk())
+        .all(|child| child.kind() == "comment" || is_space(child))
 }

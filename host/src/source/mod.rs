@@ -5,11 +5,12 @@ mod language;
 mod lexer;
 mod locate;
 mod outline;
+mod spelling;
 #[cfg(test)]
 mod tests;
 
 use std::cell::{OnceCell, RefCell};
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::rc::Rc;
 
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
@@ -37,7 +38,7 @@ impl Codebase {
         Self { snapshot, paths: OnceCell::new(), outlines: RefCell::default() }
     }
 
-    /// `None` for a path that is no file.
+    /// `None` for a path that is no file, or a file without tokens.
     pub fn file_fingerprints(
         &self,
         paths: &[String],
@@ -51,13 +52,12 @@ impl Codebase {
             };
             let texts = batch.iter().map(text).collect::<Result<Vec<_>, _>>()?;
             let files = batch.par_iter().zip(texts);
-            fingerprints
-                .par_extend(files.map(|(path, text)| Some(Fingerprint::of_file(path, &text?))));
+            fingerprints.par_extend(files.map(|(path, text)| Fingerprint::of_file(path, &text?)));
         }
         Ok(fingerprints)
     }
 
-    /// The declarations in these files that have this fingerprint, each with its path.
+    /// The methods in these files that, with their overloads, have this fingerprint.
     pub fn declarations_like(
         &self,
         fingerprint: &str,
@@ -66,11 +66,23 @@ impl Codebase {
         let mut found = Vec::new();
         for path in paths {
             let outline = self.outline(path)?;
-            let alike =
-                outline.declarations.iter().filter(|d| d.fingerprint.to_string() == fingerprint);
-            found.extend(alike.map(|declaration| (path.clone(), declaration.clone())));
+            let mut overloads: BTreeMap<_, Vec<_>> = BTreeMap::new();
+            for declaration in &outline.declarations {
+                overloads
+                    .entry((&declaration.scope, &declaration.name))
+                    .or_default()
+                    .push(declaration);
+            }
+            let alike = overloads
+                .values()
+                .filter(|set| Declaration::fingerprint(set).to_string() == fingerprint);
+            found.extend(alike.map(|set| (path.clone(), set[0].clone())));
         }
         Ok(found)
+    }
+
+    pub fn has_syntax_errors(&self, path: &str) -> Result<bool, GitError> {
+        Ok(self.outline(path)?.has_errors)
     }
 
     fn paths(&self) -> Result<&[String], GitError> {

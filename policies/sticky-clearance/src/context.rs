@@ -41,8 +41,13 @@ impl<'a> Context<'a> {
         let is_sibling = |job: &Job| {
             flagged_jobs.iter().any(|flagged| ci::parent_job(flagged) == ci::parent_job(&job.name))
         };
+        let is_sound = |job: &Job| {
+            let mut earlier_calls = history::earlier_runs(&job.name)
+                .into_iter()
+                .filter(|run| run.run_id == self.run.id);
+            job.problems.is_empty() && earlier_calls.all(|call| call.problems.is_empty())
+        };
         let jobs = self.run.jobs.iter();
-        jobs.filter(|job| job.problems.is_empty() && self.is_fresh(&job.name) && is_sibling(job))
-            .collect()
+        jobs.filter(|job| is_sibling(job) && self.is_fresh(&job.name) && is_sound(job)).collect()
     }
 }

@@ -50,8 +50,10 @@ pub fn flag_new_flakes(cx: &Context, document: &mut Document) -> Result<Option<E
 fn flag(cx: &Context, document: &mut Document, key: &TestId, cases: &[TestResult]) {
     log!("{key}: flaked, and is not in the baseline");
     let mut entry = Entry::new(cx, key, jobs(cases).collect());
-    let (mut tracking, path) =
-        Tracking::start(&cx.head, &(&cases[0]).into(), &mut document.snapshots);
+    // In Go a parent flakes along with its subtest, which says more about where the code is.
+    let deepest = cases.iter().max_by_key(|case| case.test.name.matches('/').count());
+    let Some(deepest) = deepest else { return };
+    let (mut tracking, path) = Tracking::start(&cx.head, &deepest.into(), &mut document.snapshots);
     tracking.skipped_cases = ci::results_for_keys(std::slice::from_ref(key))
         .into_iter()
         .filter(|case| case.status == Status::Skipped)

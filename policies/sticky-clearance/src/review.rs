@@ -1,7 +1,9 @@
 //! Moves each existing entry on by one run.
 
+use std::collections::BTreeSet;
+
 use flakegate_sdk::git::{self, TestQuery};
-use flakegate_sdk::{Status, TestResult, ci, log};
+use flakegate_sdk::{Status, TestId, TestResult, ci, log};
 
 use crate::context::Context;
 use crate::document::{Document, Entry, EntryStatus, Snapshots};
@@ -141,25 +143,21 @@ impl Review<'_> {
         if results.iter().any(|result| result.status.is_unreliable()) {
             return Sighting::Unreliable;
         }
-        let in_job = |job: &str| {
-            let cases = || results.iter().filter(|case| case.job == job);
-            let passed = |case: &TestResult| case.status == Status::Passed;
-            let never_ran =
-                |case: &TestResult| self.tracking.skipped_cases.contains(&case.test.name);
-            if cases().next().is_none() {
-                if now.is_deleted { Sighting::Clean } else { Sighting::Absent }
-            } else if cases().any(passed) && cases().all(|case| passed(case) || never_ran(case)) {
-                Sighting::Clean
-            } else {
-                Sighting::Skipped
-            }
-        };
         let witnesses = self.cx.witnesses(&self.entry.flagged_jobs);
-        let sightings: Vec<Sighting> = witnesses.iter().map(|job| in_job(&job.name)).collect();
-        [Sighting::Clean, Sighting::Skipped, Sighting::Absent]
-            .into_iter()
-            .find(|sighting| sightings.contains(sighting))
-            .unwrap_or(Sighting::Unknown)
+        let cases =
+            || results.iter().filter(|case| witnesses.iter().any(|job| job.name == case.job));
+        let passed: BTreeSet<&TestId> =
+            cases().filter(|case| case.status == Status::Passed).map(|case| &case.test).collect();
+        let is_settled = |case: &TestResult| {
+            passed.contains(&case.test) || self.tracking.skipped_cases.contains(&case.test.name)
+        };
+        match cases().next() {
+            _ if witnesses.is_empty() => Sighting::Unknown,
+            None if now.is_deleted => Sighting::Clean,
+            None => Sighting::Absent,
+            Some(_) if !passed.is_empty() && cases().all(is_settled) => Sighting::Clean,
+            Some(_) => Sighting::Skipped,
+        }
     }
 
     /// False only if a force push took the offending change away and the test is well.
@@ -189,12 +187,23 @@ impl Review<'_> {
         }
         let offending = self.snapshots.get(&self.tracking.offending_sources);
         let on_base = files_at(head.base(), offending.keys());
-        let has_only_moved = |form: &Option<String>| {
-            form.is_some() && head.changed_sources().values().any(|other| other == form)
+        // A file that is on neither side may only have moved, with the change still in it.
+        let was_added_and_withdrawn = |path: &String| {
+            let old_base = &self.tracking.base_sha;
+            let is_heir = |(other, form): (&String, &Option<String>)| {
+                *form == offending[path] || other.rsplit('/').next() == path.rsplit('/').next()
+            };
+            git::has_commit(old_base)
+                && self.cx.revision(old_base).file(path).is_none()
+                && !head
+                    .changed_sources()
+                    .iter()
+                    .filter(|(other, _)| !offending.contains_key(*other))
+                    .any(is_heir)
         };
-        files_at(&head.commit, offending.keys())
-            .iter()
-            .any(|(path, form)| *form == on_base[path] && !has_only_moved(&offending[path]))
+        files_at(&head.commit, offending.keys()).iter().any(|(path, form)| {
+            *form == on_base[path] && (form.is_some() || was_added_and_withdrawn(path))
+        })
     }
 
     fn update_fix(&mut self, now: &Whereabouts) {

@@ -90,7 +90,7 @@ impl Tracking {
         self.line = source.location.line;
         self.flaky_file = revision.file(path);
         let Some(method) = &source.fingerprint else {
-            self.named_in_file = self.is_named_in(&revision.commit, path);
+            self.named_in_file = self.may_be_in(&revision.commit, path);
             return;
         };
         self.touched_method = self.method_at(revision.base(), path).as_ref() != Some(method);
@@ -121,10 +121,12 @@ impl Tracking {
         sources.into_iter().find(|source| source.location.path == path)?.fingerprint
     }
 
-    pub fn is_named_in(&self, commit: &str, path: &str) -> bool {
-        let name = self.test.name.split(['(', '[', ' ']).next().unwrap_or_default();
-        let name = name.rsplit('.').next().unwrap_or(name);
-        git::read_text(commit, path).is_some_and(|text| text.contains(name))
+    /// Whether the file has the first word of the test's own name in it.
+    pub fn may_be_in(&self, commit: &str, path: &str) -> bool {
+        let own_name = self.test.name.rsplit(['>', '›']).next().unwrap_or_default().trim_start();
+        let word = own_name.split(['(', '[', '/', ' ']).next().unwrap_or_default();
+        let word = word.rsplit(['.', ':']).next().unwrap_or_default();
+        git::read_text(commit, path).is_some_and(|text| text.contains(word))
     }
 
     /// Declares the code at `revision` flaky too, so that only a further change is a fix.

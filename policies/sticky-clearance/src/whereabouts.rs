@@ -42,7 +42,7 @@ pub fn qualified_name(declaration: &Declaration) -> String {
 
 fn follow_file(head: &Revision, tracking: &Tracking, path: String) -> Whereabouts {
     if head.file(&path).is_some() {
-        let is_deleted = tracking.named_in_file && !tracking.is_named_in(&head.commit, &path);
+        let is_deleted = tracking.named_in_file && !tracking.may_be_in(&head.commit, &path);
         return Whereabouts { path: Some(path), is_deleted, ..Whereabouts::default() };
     }
     let same_tokens = files_at(&head.commit, head.changed_paths())
@@ -66,37 +66,57 @@ fn follow_method(
     by_id.sort_by_key(|source| source.location.path != path);
     let by_id = by_id.into_iter().next();
 
-    if by_id.as_ref().is_none_or(|source| source.location.path != path)
-        && let Some(moved) = follow_tokens(cx, entry, tracking, &path)
+    let in_place = by_id.as_ref().filter(|source| source.location.path == path);
+    let search = match in_place.and_then(|source| source.fingerprint.as_ref()) {
+        None => Some(Search::Everywhere),
+        Some(method) if !tracking.flaky_methods.contains(method) => Some(Search::BesideNamesake),
+        Some(_) => None,
+    };
+    if let Some(moved) = search.and_then(|search| follow_tokens(cx, entry, tracking, &path, search))
     {
         return moved;
     }
-    match by_id {
-        Some(source) => {
-            tracking.line = source.location.line;
-            let path = Some(source.location.path);
-            Whereabouts { path, method: source.fingerprint, ..Whereabouts::default() }
-        }
-        None => Whereabouts { path: Some(path), is_deleted: true, ..Whereabouts::default() },
+    if let Some(source) = by_id {
+        tracking.line = source.location.line;
+        let path = Some(source.location.path);
+        return Whereabouts { path, method: source.fingerprint, ..Whereabouts::default() };
     }
+    // A syntax error can hide a method from the parser, and from the test runner as well.
+    let head = &cx.head.commit;
+    let is_hidden = git::has_syntax_errors(head, &path) && tracking.may_be_in(head, &path);
+    let method = tracking.last_method.clone().filter(|_| is_hidden);
+    Whereabouts { path: Some(path), method, is_deleted: !is_hidden, has_moved: false }
 }
 
-/// Looks for the method's tokens under any name, in every file that may have changed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Search {
+    /// The id no longer leads to the file, so the method may be in any file that has changed.
+    Everywhere,
+    /// The id leads to other tokens. That is a fix, unless a new method has only taken the name.
+    BesideNamesake,
+}
+
+/// Looks for the method's tokens under any name.
 fn follow_tokens(
     cx: &Context,
     entry: &mut Entry,
     tracking: &mut Tracking,
     old_path: &str,
+    search: Search,
 ) -> Option<Whereabouts> {
-    let mut paths: BTreeSet<String> = cx.head.changed_paths().iter().cloned().collect();
-    paths.insert(old_path.to_owned());
-    if git::has_commit(&tracking.base_sha) {
-        paths.extend(git::changed_files(&tracking.base_sha, cx.head.base()));
+    let mut paths = BTreeSet::from([old_path.to_owned()]);
+    if search == Search::Everywhere {
+        paths.extend(cx.head.changed_paths().iter().cloned());
+        if git::has_commit(&tracking.base_sha) {
+            paths.extend(git::changed_files(&tracking.base_sha, cx.head.base()));
+        }
     }
     let paths = Vec::from_iter(paths);
 
-    let forms = tracking.last_method.iter().chain(&tracking.flaky_methods);
+    let last_method = tracking.last_method.iter().filter(|_| search == Search::Everywhere);
+    let forms: BTreeSet<&String> = last_method.chain(&tracking.flaky_methods).collect();
     let mut copies: Vec<(String, Declaration)> = forms
+        .into_iter()
         .flat_map(|form| {
             let found = git::find_declarations(&cx.head.commit, form, &paths);
             found.into_iter().map(|declaration| (form.clone(), declaration))
@@ -109,7 +129,8 @@ fn follow_tokens(
         let cases = cases_declared_by(cx, &copy);
         // A method that no job has reported yet gets its new key from a later call. If it is the
         // very method that the test inherited, though, it is the heir that has gone.
-        let is_unreported = cases.is_empty()
+        let is_unreported = search == Search::Everywhere
+            && cases.is_empty()
             && (copy.location.path != old_path || qualified_name(&copy) != tracking.declared_as);
         let successor = successor(entry, tracking, cases);
         (is_unreported || successor.is_some()).then_some((method, copy, successor))

@@ -147,6 +147,10 @@ pub mod git {
         })
     }
 
+    pub fn has_syntax_errors(_commit: &str, _path: &str) -> bool {
+        false
+    }
+
     pub fn locate_tests(commit: &str, tests: &[TestQuery]) -> Vec<Vec<TestSource>> {
         ask(|host| {
             tests.iter().map(|query| host.repository.at(commit).sources(&query.test)).collect()

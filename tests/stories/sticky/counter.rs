@@ -103,3 +103,12 @@ fn settings_can_demand_another_fix_after_a_flake_and_fewer_runs() {
     project.edit(TEST_FILE, "sleep(1)", "poll(1)");
     project.runs(FLUSH, "PP", "1 fix");
 }
+
+#[test]
+fn a_problem_from_an_earlier_call_or_a_case_skipped_in_a_sibling_job_spoils_the_run() {
+    let project = fixed();
+    project.flakegate(&["check", "--pr", "1", "--run", "a", "--problem", "unit=crash"]).exits(1);
+    project.run("--run a", "unit", &[(FLUSH, 'P')], "0");
+    let skipped = format!("unit/a={}", project.report(&[("shop.CartTest#flush[1]", 'S')]));
+    project.run(&skipped, "unit/b", &[("shop.CartTest#flush[2]", 'P')], "0");
+}

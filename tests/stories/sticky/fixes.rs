@@ -25,7 +25,7 @@ fn each_scope_takes_its_own_edits_for_a_fix() {
 #[test]
 fn scope_any_ignores_other_files_moves_and_what_the_base_brings() {
     let project = flagged("fix_scope = 'any'");
-    project.commit(&[("README.md", "mended")]);
+    project.commit(&[("README.md", "mended"), ("__init__.py", "# mended")]);
     project.git(&format!("mv {CODE_FILE} Cart.java"));
     project.commit(&[]);
     project.on("main", || project.commit(&[("Bank.java", "class Bank {}")]));
@@ -194,4 +194,49 @@ fn deletion_shows_in_a_language_without_a_grammar() {
     project.runs("Shop.Cart#Adds", "P-", "0 0");
     project.edit("Moved.cs", "void Adds() {}", "");
     project.runs("Shop.Cart#Adds", "-", "1");
+}
+
+#[test]
+fn overloads_are_followed_together() {
+    let project = project("");
+    project.edit(TEST_FILE, "void load()", "void flush(int times)");
+    project.runs(FLUSH, "R", "0");
+    project.edit(TEST_FILE, "flush", "drain");
+    project.edit(TEST_FILE, "flush", "drain");
+    project.runs("shop.CartTest#drain", "P", "0");
+    project.edit(TEST_FILE, "first(1)", "first(2)");
+    project.runs("shop.CartTest#drain", "P", "1");
+}
+
+#[test]
+fn a_new_method_under_the_old_name_is_no_fix_but_extracting_a_helper_is() {
+    let project = flagged("");
+    project.edit(TEST_FILE, "void flush() {", "void flush() {} @Test void drain() {");
+    project.run("", "unit", &[(FLUSH, 'P'), ("shop.CartTest#drain", 'P')], "0");
+    assert_eq!(project.entries()[0]["key"], "shop.CartTest.drain");
+
+    let python = only_sticky(Project::with(&[("t.py", "def test_m():\n  nap()\n")]), "");
+    python.runs("t#test_m", "R", "0");
+    python.edit("t.py", "def test_m():", "def test_m():\n  locked(body)\ndef body():");
+    python.runs("t#test_m", "P", "1");
+}
+
+#[test]
+fn a_test_that_a_syntax_error_hides_is_not_deleted() {
+    let code = "def items():\n  return [1, 2]\n\nclass TestCart:\n  def test_m(self):\n    nap()\n";
+    let project = only_sticky(Project::with(&[("t.py", code)]), "");
+    project.runs("t.TestCart#test_m", "R", "0");
+    project.edit("t.py", "[1, 2]", "[1, 2");
+    project.runs("pytest#t", "EEE", "0 0 0");
+}
+
+#[test]
+fn a_go_suite_is_fixed_in_its_method() {
+    let code =
+        "package t\nfunc TestAll(t *T) { suite.Run(t, new(S)) }\nfunc (s *S) TestM() { nap() }\n";
+    let project = only_sticky(Project::with(&[("t/t_test.go", code)]), "");
+    let results = |outcome| [("x/t#TestAll", outcome), ("x/t#TestAll/TestM", outcome)];
+    project.run("", "unit", &results('R'), "0");
+    project.edit("t/t_test.go", "nap", "wait");
+    project.run("", "unit", &results('P'), "1");
 }

@@ -75,3 +75,22 @@ fn pushing_the_dropped_commit_back_brings_its_alert_back() {
     project.git(&format!("reset -q --hard {offending}"));
     project.runs(FLUSH, "P", "0");
 }
+
+#[test]
+fn a_change_is_not_gone_because_the_base_moved_its_file_but_a_withdrawn_file_is() {
+    let moved = flagged("");
+    moved.git("reset -q --hard main");
+    moved.on("main", || {
+        moved.git(&format!("mv {CODE_FILE} Basket.java"));
+        moved.edit("Basket.java", "Cart", "Basket")
+    });
+    moved.rewrite("rebase -q main");
+    moved.edit("Basket.java", "limit = 1", "limit = 2");
+    moved.runs(FLUSH, "P", "0");
+
+    let withdrawn = project("");
+    withdrawn.commit(&[("Bank.java", "class Bank {}")]);
+    withdrawn.runs(FLUSH, "R", "0");
+    withdrawn.rewrite("reset -q --hard HEAD~1");
+    withdrawn.runs(FLUSH, "P", "dropped");
+}

@@ -66,10 +66,9 @@ impl TestSource {
     /// The method that these overloads make up, or just the file if there are none.
     fn of(path: &str, overloads: &[&Declaration]) -> Self {
         let Some(first) = overloads.first() else { return Self::file(path) };
-        let fingerprints = overloads.iter().map(|overload| overload.fingerprint).collect();
         Self {
             location: Location { path: path.to_owned(), line: first.line },
-            fingerprint: Some(Fingerprint::of_set(fingerprints)),
+            fingerprint: Some(Declaration::fingerprint(overloads)),
         }
     }
 }

@@ -20,6 +20,8 @@ pub struct Outline {
     pub imports: Vec<(String, String)>,
     pub classes: Vec<Class>,
     pub declarations: Vec<Declaration>,
+    /// Whether some of the file could not be parsed, so that declarations may be missing.
+    pub has_errors: bool,
 }
 
 /// A class, module or group of tests.
@@ -38,11 +40,16 @@ pub struct Declaration {
     pub name: String,
     pub line: u32,
     /// A name that a runner may report instead.
-    pub(super) display_name: Option<String>,
-    pub(super) fingerprint: Fingerprint,
+    display_name: Option<String>,
+    fingerprint: Fingerprint,
 }
 
 impl Declaration {
+    /// Of a method with all its overloads, in any order.
+    pub fn fingerprint(overloads: &[&Self]) -> Fingerprint {
+        Fingerprint::of_set(overloads.iter().map(|overload| overload.fingerprint).collect())
+    }
+
     /// The name, or the longest part of a title that reports show as it is written.
     pub fn fixed_name(&self) -> &str {
         let name = self.display_name.as_ref().unwrap_or(&self.name);
@@ -90,8 +97,10 @@ impl<'a> Found<'a> {
 
 impl Outline {
     pub fn of(language: Language, text: &str) -> Self {
-        let mut outline = Self::default();
-        let Some(tree) = language.parse(text) else { return outline };
+        let Some(tree) = language.parse(text) else {
+            return Self { has_errors: true, ..Self::default() };
+        };
+        let mut outline = Self { has_errors: tree.root_node().has_error(), ..Self::default() };
         let role = match language {
             Language::Go => compiled::go,
             Language::Java | Language::Kotlin => compiled::jvm,

@@ -31,7 +31,7 @@ const SAMPLES: [Sample; 6] = [
             ("'c'", "\"c\""),
             ("one", "two"),
         ],
-        pinned: "5724cd148372fb66",
+        pinned: "c7a2e4ee6805477a",
     },
     Sample {
         path: "T.kt",
@@ -39,7 +39,7 @@ const SAMPLES: [Sample; 6] = [
         code: "class T {\n @Test fun m() { val a = listOf(1, 2); say(\"x $a\") }\n}\n",
         reformatted: "class T {\n  @Test\n  fun m() {\n    // why\n    val a =\n      listOf(\n        1,\n        2,\n      )\n    say(\"x $a\")\n  }\n}\n",
         edits: &[("@Test", "@Test @Slow"), ("val", "var"), ("x $a", "y $a")],
-        pinned: "e9a260fff2db4f12",
+        pinned: "7816005307d94727",
     },
     Sample {
         path: "t.py",
@@ -53,7 +53,7 @@ const SAMPLES: [Sample; 6] = [
             ("(a + b)", "a + b"),
             ("f'", "'"),
         ],
-        pinned: "66faba6e5976135c",
+        pinned: "4a83e5607a17aac1",
     },
     Sample {
         path: "t_test.go",
@@ -61,7 +61,7 @@ const SAMPLES: [Sample; 6] = [
         code: "package shop\nfunc TestM(t *testing.T) { a := []int{1, 2}; t.Run(`x`, func(t *testing.T) { f(a) }) }\n",
         reformatted: "package shop\n\n// Doc.\nfunc TestM(t *testing.T) {\n\ta := []int{\n\t\t1,\n\t\t2,\n\t}\n\tt.Run(\"x\", func(t *testing.T) {\n\t\tf(a) // why\n\t})\n}\n",
         edits: &[("f(a)", "go f(a)"), ("`x`", "`y`")],
-        pinned: "0c6dca2977b96e4a",
+        pinned: "33d1322be1ac2ffb",
     },
     Sample {
         path: "src/lib.rs",
@@ -69,7 +69,7 @@ const SAMPLES: [Sample; 6] = [
         code: "#[test] fn m() { let f = |n| n + 1; match f(1) { 0 => stop(), _ => go() } assert_eq!(vec![0; 2], (1,)); }",
         reformatted: "/// Doc.\n#[test]\n// why\nfn m() {\n let f = |n| {\n n + 1\n };\n match f(1) {\n 0 => {\n stop()\n }\n _ => go(),\n }\n assert_eq!(\n vec![0; 2],\n (1,),\n );\n}\n",
         edits: &[("#[test]", "#[test] #[serial]"), ("0; 2", "0, 2"), ("n + 1", "n - 1")],
-        pinned: "292772329a4351af",
+        pinned: "0a117252d13a8216",
     },
     Sample {
         path: "t.test.ts",
@@ -82,7 +82,7 @@ const SAMPLES: [Sample; 6] = [
             ("`n ${a}`", "'n ${a}'"),
             ("it('m'", "it.concurrent('m'"),
         ],
-        pinned: "c68265ce8abf5aec",
+        pinned: "f6cca02361156f21",
     },
 ];
 
@@ -139,6 +139,24 @@ fn whole_files_ignore_the_same_things_with_or_without_a_grammar() {
             "class B { int a = 1; }",
         ),
         ("a.py", r"class A(): a = '\xE9'", r"class A: a = '\xe9'", r"class A: a = 'xe9'"),
+        ("a.py", "a, = 1.E+5", "(a,) = 1.0e5", "a = 1e5"),
+        ("a.js", "f(`${a+1} b`, 5., /a/mg)", "f(`${a + 1} b`, 5, /a/gm)", "f(`${a+1}b`, 5, /a/gm)"),
+        (
+            "a.js",
+            "t.each`a|b`; let {'a': b} = c",
+            "t.each`\n a | b\n`; let { a: b } = c",
+            "t.each`a|c`; let {a: b} = c",
+        ),
+        ("a.jsx", "<a>b <i/></a>", "<a>{/* why */}\nb{\" \"}\n<i/></a>", "<a>{b} <i/></a>"),
+        ("a.ts", "type A = 1 | 2", "type A =\n | 1\n | 2", "type A = 1 & 2"),
+        (
+            "a.kt",
+            "val a = when (b) { 1, 2 -> \"${c+1}\" }\n",
+            "val a = when (b) {\n 1,\n 2,\n -> \"${c + 1}\"\n}\n",
+            "val a = when (b) { 1 -> \"${c+1}\" }\n",
+        ),
+        ("a.rs", "use a::{c, b}; m!(1);", "use a::{b, c}; m![1];", "use a::{b}; m!(1);"),
+        ("a.py", "", "# why\n", "pass"),
         ("a.js", "new A", "new A();", "new A(1)"),
         (
             "a.rs",
