@@ -23,6 +23,10 @@ pub const ALL: [Stock; 2] = [
     },
 ];
 
-pub fn find(name: &str) -> Option<&'static Stock> {
-    ALL.iter().find(|stock| stock.name == name)
+#[derive(Debug, thiserror::Error)]
+#[error("`{}` is not a stock policy ({})", .0, ALL.map(|stock| stock.name).join(", "))]
+pub struct UnknownStock(String);
+
+pub fn find(name: &str) -> Result<&'static Stock, UnknownStock> {
+    ALL.iter().find(|stock| stock.name == name).ok_or_else(|| UnknownStock(name.to_owned()))
 }

@@ -57,7 +57,7 @@ fn missing_surroundings_are_named() {
     let check = |flags: &[&str]| {
         Outcome::of(flakegate(&project.repo()).args(["check", &report]).args(flags))
     };
-    check(&["--config", "absent.toml"]).refuses(&["cannot read the configuration `absent.toml`"]);
+    check(&["--config", "absent.toml"]).refuses(&["cannot read `absent.toml`"]);
     check(&["--repo", "/"]).refuses(&["is not in a git repository"]);
     check(&["--data", &report]).refuses(&["cannot use the store"]);
     project.git("checkout -q --detach");

@@ -1,8 +1,6 @@
 //! Policies of one's own: grants, modes, and the sandbox's limits.
 
-use std::io::Read;
-
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::harness::{FLUSH, Project, TEST_FILE, components};
 
@@ -117,27 +115,4 @@ fn a_stock_policy_can_run_twice_with_its_own_settings_and_state() {
     let project = Project::java().configure(lenient);
     assert_eq!(project.check("--author dev", &[(FLUSH, 'R')]).findings(), "new_flake!");
     assert_eq!(project.state("lenient"), json!(null));
-}
-
-#[test]
-fn the_record_holds_what_each_policy_was_told() {
-    let project = Project::java().configure("policy.sticky-clearance.settings.clean_runs = 5");
-    let id = project.check("", &[(FLUSH, 'P')]).json()["id"].as_str().unwrap().to_owned();
-    let select = "SELECT record FROM decisions WHERE id = ?";
-    let compressed: Vec<u8> = project.store().query_one(select, [id], |row| row.get(0)).unwrap();
-    let mut record = String::new();
-    flate2::read::ZlibDecoder::new(compressed.as_slice()).read_to_string(&mut record).unwrap();
-
-    let sticky = &serde_json::from_str::<Value>(&record).unwrap()["outcomes"][0];
-    assert_eq!(sticky["settings"], json!({"clean_runs": 5}));
-    let exchanges = sticky["exchanges"].as_array().unwrap();
-    let commit = json!({"function": "ci.commit", "arguments": null, "answer": project.git("rev-parse HEAD")});
-    assert!(exchanges.contains(&commit));
-    let asks = |prefix| {
-        exchanges.iter().any(|exchange| exchange["function"].as_str().unwrap().starts_with(prefix))
-    };
-    assert!(
-        !asks("history.unreliable-keys") && !asks("git."),
-        "nothing flaked, so neither is needed"
-    );
 }

@@ -1,6 +1,6 @@
 //! The checked-in components that the binary embeds.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -35,7 +35,7 @@ fn they_were_built_from_todays_sources() {
         lines.map(|(digest, path)| (path.into(), digest.into())).collect();
 
     let differs = |path: &&PathBuf| actual.get(*path) != listed.get(*path);
-    let stale: Vec<_> = actual.keys().chain(listed.keys()).filter(differs).collect();
+    let stale: BTreeSet<_> = actual.keys().chain(listed.keys()).filter(differs).collect();
     assert!(
         stale.is_empty(),
         "run scripts/update-stock-policies, as these have changed: {stale:?}"

@@ -1,120 +1,12 @@
-//! Builds a policy's crate into a component.
+//! Starting, building and testing a policy's crate.
 
+mod build;
+mod scaffold;
+mod scenario;
 mod toolchain;
+mod trial;
 
-use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
-use std::{fs, io};
-
-use serde_json::Value;
-
-use self::toolchain::{TARGET, Toolchain};
-
-/// Small code compiles quickly in the sandbox. It is given here so that a crate needs no profile.
-const PROFILE: [&str; 6] = [
-    "inherits='release'",
-    "opt-level='s'",
-    "lto=true",
-    "codegen-units=1",
-    "panic='abort'",
-    "strip=true",
-];
-
-#[derive(Debug, thiserror::Error)]
-pub enum BuildError {
-    #[error("`{0}` has no Cargo.toml")]
-    NoCrate(PathBuf),
-    #[error(
-        "no installed Rust toolchain can build for {TARGET}; add it with: rustup target add {TARGET}"
-    )]
-    NoToolchain,
-    #[error("cannot run cargo")]
-    Cargo(#[from] io::Error),
-    #[error("cargo could not build `{0}`")]
-    Failed(PathBuf),
-    #[error("`{0}` did not give a policy; does it call `flakegate_sdk::export_gate!`? ({1})")]
-    NoComponent(PathBuf, String),
-}
-
-pub struct Built {
-    pub component: Vec<u8>,
-    /// The module that cargo made, in its target folder.
-    pub module: PathBuf,
-}
-
-pub fn build(folder: &Path) -> Result<Built, BuildError> {
-    if !folder.join("Cargo.toml").is_file() {
-        return Err(BuildError::NoCrate(folder.to_owned()));
-    }
-    let toolchain = Toolchain::find(folder).ok_or(BuildError::NoToolchain)?;
-    let mut cargo = toolchain.command("cargo");
-    cargo.args([
-        "rustc",
-        "--lib",
-        "--crate-type",
-        "cdylib",
-        "--target",
-        TARGET,
-        "--profile",
-        "policy",
-    ]);
-    for setting in PROFILE {
-        cargo.args(["--config", &format!("profile.policy.{setting}")]);
-    }
-    cargo.env("CARGO_ENCODED_RUSTFLAGS", remap_flags(&toolchain, folder)?.join("\x1f"));
-    cargo.args(["--message-format", "json-render-diagnostics"]);
-
-    let messages = output(&mut cargo, folder)?;
-    let no_component = |cause: String| BuildError::NoComponent(folder.to_owned(), cause);
-    let module = messages.lines().rev().find_map(wasm_artifact);
-    let module = module.ok_or_else(|| no_component("cargo made no .wasm file".to_owned()))?;
-    let component = wit_component::ComponentEncoder::default()
-        .validate(true)
-        .module(&fs::read(&module)?)
-        .and_then(|mut encoder| encoder.encode())
-        .map_err(|error| no_component(format!("{error:#}")))?;
-    Ok(Built { component, module })
-}
-
-/// Panic messages hold source paths. These flags keep the builder's folders and the name of its
-/// registry out of them. Where several prefixes match, the last one wins.
-fn remap_flags(toolchain: &Toolchain, folder: &Path) -> Result<Vec<String>, BuildError> {
-    let mut metadata = toolchain.command("cargo");
-    metadata.args(["metadata", "--format-version", "1", "--filter-platform", TARGET]);
-    let metadata: Value =
-        serde_json::from_str(&output(&mut metadata, folder)?).map_err(io::Error::from)?;
-
-    let mut prefixes = Vec::new();
-    prefixes.extend(toolchain.print("sysroot").map(|sysroot| (sysroot, "/rust")));
-    for package in metadata["packages"].as_array().into_iter().flatten() {
-        let crates =
-            package["manifest_path"].as_str().and_then(|path| Path::new(path).ancestors().nth(2));
-        let is_local = package["source"].is_null();
-        prefixes.extend(
-            crates.map(|crates| (crates.to_owned(), if is_local { "." } else { "/crates" })),
-        );
-    }
-    prefixes.extend(metadata["workspace_root"].as_str().map(|root| (root.into(), ".")));
-    prefixes.sort();
-    prefixes.dedup();
-    Ok(prefixes
-        .iter()
-        .map(|(from, to)| format!("--remap-path-prefix={}={to}", from.display()))
-        .collect())
-}
-
-/// Cargo's own progress and errors go straight to the user.
-fn output(cargo: &mut Command, folder: &Path) -> Result<String, BuildError> {
-    let output = cargo.stderr(Stdio::inherit()).output()?;
-    if !output.status.success() {
-        return Err(BuildError::Failed(folder.to_owned()));
-    }
-    Ok(String::from_utf8_lossy(&output.stdout).into_owned())
-}
-
-fn wasm_artifact(message: &str) -> Option<PathBuf> {
-    let message: Value = serde_json::from_str(message).ok()?;
-    let mut files =
-        message["filenames"].as_array()?.iter().filter_map(Value::as_str).map(PathBuf::from);
-    files.find(|file| file.extension().is_some_and(|extension| extension == "wasm"))
-}
+pub use self::build::build;
+pub use self::scaffold::scaffold;
+pub use self::scenario::parse_time;
+pub use self::trial::{run_scenarios, scenario_files};

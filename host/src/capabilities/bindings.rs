@@ -10,7 +10,7 @@ mod generated {
         path: "../wit",
         world: "gate",
         imports: { default: trappable },
-        additional_derives: [serde::Serialize],
+        additional_derives: [serde::Serialize, serde::Deserialize],
     });
 }
 
@@ -66,7 +66,7 @@ impl types::TestResult {
             status: result.status.into(),
             // JUnit has no such notion.
             muted: false,
-            duration_ms: u64::try_from(result.duration.as_millis()).unwrap_or(u64::MAX),
+            duration_ms: result.duration_ms,
             failures: result.failures.clone(),
             file: result.file.as_deref().map(str::to_owned),
         }

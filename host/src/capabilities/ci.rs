@@ -3,12 +3,13 @@
 use std::collections::BTreeSet;
 
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 use wasmtime::Result;
 
 use super::bindings::ci;
 use super::bindings::types::{Problem, Status, TestId, TestResult};
 use super::{Call, Case};
-use crate::model::{self, Run, Subject};
+use crate::model::{self, Run};
 
 impl ci::Host for Call {
     fn run_id(&mut self) -> Result<String> {
@@ -65,10 +66,7 @@ impl ci::Host for Call {
     }
 
     fn pull_request_number(&mut self) -> Result<Option<u64>> {
-        self.fact("ci.pull-request-number", |case| match case.pull_request.subject {
-            Subject::Number(number) => Some(number),
-            Subject::Branch(_) => None,
-        })
+        self.fact("ci.pull-request-number", |case| case.pull_request.subject.number())
     }
 
     fn base_branch(&mut self) -> Result<String> {
@@ -95,7 +93,7 @@ impl ci::Host for Call {
 }
 
 impl Call {
-    fn fact<T: Serialize>(
+    fn fact<T: Serialize + DeserializeOwned>(
         &mut self,
         function: &'static str,
         of: impl FnOnce(&Case) -> T,

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 use wasmtime::Result;
 
 use super::bindings::git::{self, Declaration, TestQuery, TestSource};
@@ -47,8 +48,14 @@ impl git::Host for Call {
     }
 
     fn merge_base(&mut self, branch: String, head: String) -> Result<String> {
-        self.ask_git("git.merge-base", (branch, head), |git, (branch, head)| {
-            Ok(git.repository.merge_base(&BranchName::new(branch), &head)?.to_string())
+        self.answer("git.merge-base", (branch, head), |sources, (branch, head)| {
+            let (case, branch) = (sources.case.clone(), BranchName::new(branch));
+            sources.git.ask(move |Checkout { repository, .. }| {
+                let is_pinned = branch == case.pull_request.base && !case.base_tips.is_empty();
+                let tips =
+                    if is_pinned { case.base_tips.clone() } else { repository.tips(&branch)? };
+                Ok(repository.merge_base(&branch, &tips, &head)?.to_string())
+            })
         })
     }
 
@@ -139,7 +146,7 @@ impl git::Host for Call {
 }
 
 impl Call {
-    fn ask_git<A: Serialize + Send + 'static, T: Serialize + Send + 'static>(
+    fn ask_git<A: Serialize + Send + 'static, T: Serialize + DeserializeOwned + Send + 'static>(
         &mut self,
         function: &'static str,
         arguments: A,

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 use wasmtime::Result;
 
 use super::bindings::history::{self, Baseline, JobRun, UntriedTest};
@@ -122,7 +123,10 @@ impl history::Host for Call {
 }
 
 impl Call {
-    fn ask_history<A: Serialize + Send + 'static, T: Serialize + Send + 'static>(
+    fn ask_history<
+        A: Serialize + Send + 'static,
+        T: Serialize + DeserializeOwned + Send + 'static,
+    >(
         &mut self,
         function: &'static str,
         arguments: A,

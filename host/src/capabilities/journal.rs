@@ -1,6 +1,7 @@
 //! Every question that a policy asked, with its answer.
 
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 use serde_json::value::{RawValue, to_raw_value};
 
 use super::HostError;
@@ -17,13 +18,36 @@ pub struct Journal {
 impl Journal {
     pub fn record<A: Serialize, T: Serialize>(
         &mut self,
-        function: &'static str,
+        function: &str,
         arguments: A,
         look_up: impl FnOnce(A) -> Result<T, HostError>,
     ) -> Result<T, HostError> {
         let asked = self.encode(&arguments)?;
         let answer = look_up(arguments)?;
-        let exchange = Exchange { function, arguments: asked, answer: self.encode(&answer)? };
+        let exchange = Exchange {
+            function: function.to_owned(),
+            arguments: asked,
+            answer: self.encode(&answer)?,
+        };
+        self.exchanges.push(exchange);
+        Ok(answer)
+    }
+
+    /// Gives the recorded answer, if this is the question that was asked at this point.
+    pub fn repeat<T: DeserializeOwned>(
+        &mut self,
+        recorded: Option<Exchange>,
+        function: &'static str,
+        arguments: &impl Serialize,
+    ) -> Result<T, HostError> {
+        let asked = self.encode(arguments)?;
+        let exchange = recorded
+            .filter(|exchange| {
+                exchange.function == function && exchange.arguments.get() == asked.get()
+            })
+            .ok_or(HostError::NotRecorded(function))?;
+        let answer = serde_json::from_str(exchange.answer.get())
+            .map_err(|_| HostError::NotRecorded(function))?;
         self.exchanges.push(exchange);
         Ok(answer)
     }

@@ -14,13 +14,14 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use self::journal::Journal;
 use self::log::Log;
 pub use self::log::shorten;
 use self::worker::Worker;
 use crate::git::GitError;
-use crate::model::{Exchange, PullRequest, Run};
+use crate::model::{CommitId, Exchange, PullRequest, Run};
 use crate::store::{Store, StoreError};
 
 /// Why the host ended a policy's call.
@@ -32,6 +33,8 @@ pub enum HostError {
     Aborted(String),
     #[error("it called `{0}` while there was no run to judge")]
     NoRun(&'static str),
+    #[error("it called `{0}` in a way that the record has no answer for")]
+    NotRecorded(&'static str),
     #[error("{what} is over the limit of {limit_mib} MiB")]
     TooLarge { what: &'static str, limit_mib: usize },
     #[error("the state that it saved is not JSON")]
@@ -48,6 +51,8 @@ pub enum HostError {
 pub struct Case {
     pub run: Run,
     pub pull_request: PullRequest,
+    /// Where the base branch stands, for the whole decision.
+    pub base_tips: Vec<CommitId>,
     pub repository: PathBuf,
     pub data: PathBuf,
 }
@@ -55,7 +60,7 @@ pub struct Case {
 /// The host's memory of one call of one policy.
 pub struct Call {
     deadline: Deadline,
-    sources: Option<Sources>,
+    answers: Answers,
     journal: Journal,
     log: Log,
     saved_state: Option<String>,
@@ -66,6 +71,13 @@ pub struct Traces {
     pub saved_state: Option<String>,
     pub log: Vec<String>,
     pub exchanges: Vec<Exchange>,
+}
+
+enum Answers {
+    /// There is no run to ask about.
+    None,
+    Live(Sources),
+    Recorded(std::vec::IntoIter<Exchange>),
 }
 
 struct Sources {
@@ -101,7 +113,7 @@ impl Call {
     pub fn idle(allowed: Duration) -> Self {
         Self {
             deadline: Deadline::after(allowed),
-            sources: None,
+            answers: Answers::None,
             journal: Journal::default(),
             log: Log::default(),
             saved_state: None,
@@ -113,7 +125,12 @@ impl Call {
         let call = Self::idle(allowed);
         let git = Worker::new(case.repository.clone(), call.deadline);
         let history = Worker::new(case.data.clone(), call.deadline);
-        Self { sources: Some(Sources { case, state, git, history }), ..call }
+        Self { answers: Answers::Live(Sources { case, state, git, history }), ..call }
+    }
+
+    /// A call that is answered from a decision's record, and from nothing else.
+    pub fn replaying(allowed: Duration, exchanges: Vec<Exchange>) -> Self {
+        Self { answers: Answers::Recorded(exchanges.into_iter()), ..Self::idle(allowed) }
     }
 
     pub fn deadline(&self) -> Deadline {
@@ -129,14 +146,21 @@ impl Call {
     }
 
     /// Every answer goes through here, so that the decision's record is complete.
-    fn answer<A: Serialize, T: Serialize>(
+    fn answer<A: Serialize, T: Serialize + DeserializeOwned>(
         &mut self,
         function: &'static str,
         arguments: A,
         look_up: impl FnOnce(&mut Sources, A) -> Result<T, HostError>,
     ) -> wasmtime::Result<T> {
         self.deadline.remaining()?;
-        let sources = self.sources.as_mut().ok_or(HostError::NoRun(function))?;
-        Ok(self.journal.record(function, arguments, |arguments| look_up(sources, arguments))?)
+        Ok(match &mut self.answers {
+            Answers::None => Err(HostError::NoRun(function)),
+            Answers::Live(sources) => {
+                self.journal.record(function, arguments, |asked| look_up(sources, asked))
+            }
+            Answers::Recorded(exchanges) => {
+                self.journal.repeat(exchanges.next(), function, &arguments)
+            }
+        }?)
     }
 }

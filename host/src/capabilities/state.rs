@@ -3,7 +3,7 @@
 use serde::de::IgnoredAny;
 
 use super::bindings::state;
-use super::{Call, HostError};
+use super::{Answers, Call, HostError};
 use crate::model::MIB;
 
 const MAX_BYTES: usize = 8 * MIB;
@@ -17,7 +17,7 @@ impl state::Host for Call {
     }
 
     fn save(&mut self, document: String) -> wasmtime::Result<()> {
-        if self.sources.is_none() {
+        if matches!(self.answers, Answers::None) {
             return Err(HostError::NoRun("state.save").into());
         }
         if document.len() > MAX_BYTES {

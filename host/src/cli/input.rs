@@ -9,10 +9,11 @@ use jiff::Timestamp;
 use super::args::{CheckArgs, RunArgs};
 use super::console;
 use crate::git::Repository;
-use crate::model::{
-    BranchName, CommitId, Digest, Job, JobName, Problem, PullRequest, Run, RunId, Subject,
-};
+use crate::model::{CommitId, Digest, Job, JobName, Problem, PullRequest, Run, RunId, Subject};
 use crate::reports::{self, Reports, Runner};
+
+pub const NO_SUBJECT: &str =
+    "the commit is on no branch, so the pull request is unknown; pass --pr N";
 
 #[derive(Default)]
 struct JobArgs {
@@ -23,15 +24,14 @@ struct JobArgs {
 pub fn run(repository: &Repository, args: &RunArgs) -> Result<Run> {
     let commit = repository.resolve(&args.commit)?;
     let jobs = jobs(args)?;
-    let is_blank = |job: &Job| job.results().is_empty() && job.problems().is_empty();
-    if jobs.values().all(is_blank) {
+    if jobs.values().all(Job::is_blank) {
         let paths: Vec<_> = args.paths.iter().map(|path| format!("`{}`", path.display())).collect();
         bail!(
             "there are no tests in {}; if the job broke before they ran, say how with --problem JOB=KIND",
             paths.join(", ")
         );
     }
-    for (name, _) in jobs.iter().filter(|(_, job)| is_blank(job)) {
+    for (name, _) in jobs.iter().filter(|(_, job)| job.is_blank()) {
         console::note(&format!("job {name} has no tests; if it broke, say how with --problem"));
     }
     Ok(Run {
@@ -52,19 +52,15 @@ pub fn pull_request(repository: &Repository, args: &CheckArgs) -> Result<PullReq
             .default_branch()
             .context("cannot tell the base branch; pass --base BRANCH")?,
     };
+    let subject = args.pr.map(Subject::Number).or(head_ref.clone().map(Subject::Branch));
     Ok(PullRequest {
-        subject: subject(args.pr, head_ref.clone())?,
+        subject: subject.context(NO_SUBJECT)?,
         base,
         head_ref,
         author: args.author.clone(),
         labels: args.labels.clone(),
         is_fork: args.fork,
     })
-}
-
-pub fn subject(number: Option<u64>, branch: Option<BranchName>) -> Result<Subject> {
-    (number.map(Subject::Number).or(branch.map(Subject::Branch)))
-        .context("the commit is on no branch, so the pull request is unknown; pass --pr N")
 }
 
 /// Reads reports, and passes their notes on to the user.

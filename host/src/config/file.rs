@@ -1,4 +1,4 @@
-//! The configuration's text, however it was saved, and places in it.
+//! A TOML file's text, however it was saved, and places in it.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -13,12 +13,12 @@ use crate::model::MIB;
 
 const MAX_BYTES: usize = MIB;
 
-pub struct ConfigFile {
+pub struct TomlFile {
     path: PathBuf,
     text: String,
 }
 
-impl ConfigFile {
+impl TomlFile {
     pub fn read(path: &Path) -> Result<Self, ConfigError> {
         let bytes = read_bounded(path)
             .map_err(|source| ConfigError::Unreadable { path: path.to_owned(), source })?;
@@ -42,6 +42,10 @@ impl ConfigFile {
         toml::from_str(&self.text).map_err(|error| {
             self.error(&Spanned::new(error.span().unwrap_or_default(), ()), error.message())
         })
+    }
+
+    pub fn is_blank(&self) -> bool {
+        self.text.trim().is_empty()
     }
 
     /// Where relative paths start.

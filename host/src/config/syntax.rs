@@ -1,20 +1,21 @@
 //! The keys that the file may have.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::time::Duration;
 
 use serde::Deserialize;
 use toml::{Spanned, Value};
 
-use super::ConfigError;
-use super::file::ConfigFile;
-use crate::model::{Capability, Limits, MIB, Mode};
+use super::file::TomlFile;
+use super::{ConfigError, ServerConfig};
+use crate::http;
+use crate::model::{Capability, Digest, Limits, Mode, PolicyName, Settings};
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Document {
-    pub policy: BTreeMap<Spanned<String>, PolicyTable>,
+    pub policy: BTreeMap<Spanned<PolicyName>, PolicyTable>,
     pub limits: LimitsTable,
+    pub server: ServerTable,
     history: HistoryTable,
 }
 
@@ -22,9 +23,22 @@ pub struct Document {
 #[serde(default, deny_unknown_fields, expecting = "a table of a policy's keys")]
 pub struct PolicyTable {
     pub source: Option<Spanned<String>>,
+    pub sha256: Option<Spanned<Digest>>,
     pub mode: Mode,
+    pub shadows: Option<Spanned<PolicyName>>,
     pub grant: Option<BTreeSet<Capability>>,
-    pub settings: BTreeMap<Spanned<String>, Value>,
+    pub settings: SettingsTable,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(transparent)]
+pub struct SettingsTable(pub BTreeMap<Spanned<String>, Value>);
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields, expecting = "a table of the server's keys")]
+pub struct ServerTable {
+    remote: Option<Spanned<String>>,
+    max_body_mib: Option<Spanned<usize>>,
 }
 
 #[derive(Default, Deserialize)]
@@ -48,21 +62,59 @@ enum Backend {
 }
 
 impl LimitsTable {
-    pub fn resolve(self, file: &ConfigFile) -> Result<Limits, ConfigError> {
+    pub fn resolve(self, file: &TomlFile) -> Result<Limits, ConfigError> {
         let mut limits = Limits::default();
         if let Some(seconds) = self.deadline_seconds {
             if !(0.1..=3600.0).contains(seconds.get_ref()) {
                 return Err(file.error(&seconds, "`deadline_seconds` must be from 0.1 to 3600"));
             }
-            limits.deadline = Duration::from_secs_f64(seconds.into_inner());
+            limits.deadline_seconds = seconds.into_inner();
         }
         if let Some(mib) = self.memory_mib {
             if !(4..=4095).contains(mib.get_ref()) {
                 return Err(file.error(&mib, "`memory_mib` must be from 4 to 4095"));
             }
-            limits.memory_bytes = mib.into_inner() * MIB;
+            limits.memory_mib = mib.into_inner();
         }
         Ok(limits)
+    }
+}
+
+impl ServerTable {
+    pub fn resolve(self, file: &TomlFile) -> Result<ServerConfig, ConfigError> {
+        let mut server = ServerConfig::default();
+        if let Some(remote) = self.remote {
+            let text = remote.get_ref();
+            server.remote = Some(match text.split_once("://") {
+                Some(("file", _)) => text.clone(),
+                Some(_) => {
+                    http::url(text).map_err(|error| file.error(&remote, error.to_string()))?.into()
+                }
+                None if text.contains('@') => {
+                    return Err(
+                        file.error(&remote, "SSH is not supported; give the remote's https URL")
+                    );
+                }
+                None => file.folder().join(text).display().to_string(),
+            });
+        }
+        if let Some(mib) = self.max_body_mib {
+            if !(1..=2048).contains(mib.get_ref()) {
+                return Err(file.error(&mib, "`max_body_mib` must be from 1 to 2048"));
+            }
+            server.max_body_mib = mib.into_inner();
+        }
+        Ok(server)
+    }
+}
+
+impl SettingsTable {
+    pub fn resolve(self, file: &TomlFile) -> Result<Settings, ConfigError> {
+        let setting = |(key, value): (Spanned<String>, Value)| match to_json(value) {
+            Some(value) => Ok((key.into_inner(), value)),
+            None => Err(file.error(&key, format!("`{key}` must be a finite number"))),
+        };
+        self.0.into_iter().map(setting).collect()
     }
 }
 

@@ -1,15 +1,18 @@
+use std::collections::BTreeSet;
 use std::fs;
-use std::time::Duration;
 
 use serde_json::json;
 use tempfile::TempDir;
 
 use super::*;
+use crate::model::{Capability, Mode};
 
 fn load(content: impl AsRef<[u8]>) -> Result<Config, String> {
     let folder = TempDir::new().unwrap();
     fs::write(folder.path().join(FILE_NAME), content).unwrap();
-    Config::discover(folder.path()).map_err(|error| format!("{:#}", anyhow::Error::new(error)))
+    ConfigPath::In(folder.path().to_owned())
+        .load()
+        .map_err(|error| format!("{:#}", anyhow::Error::new(error)))
 }
 
 #[test]
@@ -19,7 +22,7 @@ fn a_file_changes_only_what_it_names() {
         config.policies.iter().map(|policy| (policy.name.as_str(), policy.mode)).collect();
     assert_eq!(modes, [("sticky-clearance", Mode::Enforce), ("blockers", Mode::Advise)]);
     assert_eq!(config.policies[1].grant, BTreeSet::from([Capability::Ci, Capability::History]));
-    assert_eq!(config.limits, Limits { deadline: Duration::from_secs(2), ..Limits::default() });
+    assert_eq!(config.limits, Limits { deadline_seconds: 2.0, ..Limits::default() });
 }
 
 #[test]
@@ -42,7 +45,15 @@ fn a_mistake_is_pointed_at_by_its_line() {
         ("[policy.blockers]\ngrant = ['network']", "unknown variant `network`"),
         ("\n[policy.blocker]", "`blocker` is not a stock policy (sticky-clearance, blockers)"),
         ("[policy.mine]\nsource = 'stock:none'", "`none` is not a stock policy"),
-        ("[policy.mine]\nsource = 'https://example.invalid/a.wasm'", "a source is the path"),
+        ("[policy.mine]\nsource = 'http://example.invalid/a.wasm'", "a source is the path"),
+        (
+            "[policy.mine]\nsource = 'https://example.invalid/a.wasm'",
+            "an https source needs the `sha256`",
+        ),
+        ("[policy.mine]\nsha256 = 'abc'", "a SHA-256 digest must be 64"),
+        ("[policy.blockers]\nshadows = 'nobody'", "there is no policy `nobody`"),
+        ("[server]\nremote = 'git@example.invalid:a/b'", "SSH is not supported"),
+        ("[server]\nmax_body_mib = 0", "`max_body_mib` must be from"),
         ("\n[policy.'a`b']", "a policy's name may have only"),
         ("[policy.blockers.settings]\nmax_fail_rate = nan", "`max_fail_rate` must be a finite"),
         ("[limits]\ndeadline_seconds = 0", "`deadline_seconds` must be from"),
@@ -59,6 +70,8 @@ fn a_mistake_is_pointed_at_by_its_line() {
 fn a_pasted_secret_is_not_echoed() {
     let error = load("token = 'hunter2'").unwrap_err();
     assert!(error.contains("unknown field `token`") && !error.contains("hunter2"), "{error}");
+    let error = load("server.remote = 'https://me:hunter2@example.invalid/a'").unwrap_err();
+    assert!(error.contains("password") && !error.contains("hunter2"), "{error}");
 }
 
 #[test]

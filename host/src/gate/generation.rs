@@ -1,12 +1,19 @@
-//! The policies of one configuration, loaded and checked as a whole.
+//! The policies of one manifest, loaded and checked as a whole.
 
 use std::borrow::Cow;
-use std::fs::File;
-use std::io::{self, Read};
+use std::io;
+use std::sync::Arc;
 
-use crate::config::{Config, Place, PolicyConfig, Source};
-use crate::model::{Capability, Limits, Mode, PolicyName};
+use serde_json::Value;
+
+use super::Draft;
+use crate::api::{PolicyInfo, PolicyList, SettingInfo};
+use crate::capabilities::bindings::types::Description;
+use crate::config::{Place, PolicyConfig, Source};
+use crate::http::{self, HttpError};
+use crate::model::{Capability, Digest, Limits, Manifest, Mode, PolicyName, PolicySpec};
 use crate::sandbox::{CallError, LoadError, MAX_COMPONENT_BYTES, Policy, Sandbox};
+use crate::store::{Component, Store, StoreError};
 
 #[derive(Debug, thiserror::Error)]
 #[error("{}policy `{name}`", place.as_ref().map(|place| format!("{place}: ")).unwrap_or_default())]
@@ -17,83 +24,170 @@ pub struct GenerationError {
 }
 
 #[derive(Debug, thiserror::Error)]
-enum Fault {
+pub(super) enum Fault {
     #[error("cannot read `{origin}`")]
     Unreadable { origin: String, source: io::Error },
-    #[error("cannot load `{origin}`")]
+    #[error("cannot download `{origin}`")]
+    Undownloadable { origin: String, source: HttpError },
+    #[error("`{origin}` has the digest {found}, not the configured one")]
+    WrongDigest { origin: String, found: Digest },
+    #[error("its component {0} is not in the store")]
+    Lost(Digest),
+    #[error("cannot load {origin}")]
     Unloadable { origin: String, source: LoadError },
-    #[error(
-        "it imports `{missing}`, which is not granted; if you trust it, set grant = {needed:?}"
-    )]
-    Ungranted { missing: Capability, needed: Vec<String> },
-    #[error("it failed while checking its settings")]
-    Unvalidated(#[from] CallError),
+    #[error("it imports `{missing}`, which is not granted; if you trust it, grant it {}", serde_json::json!(needed))]
+    Ungranted { missing: Capability, needed: Vec<Capability> },
+    #[error("it failed its trial run")]
+    Trial(#[from] CallError),
     #[error("{}{message}", if key.is_empty() { String::new() } else { format!("`{key}`: ") })]
     Setting { key: String, message: String },
+    #[error("there is no such policy yet, so it needs a {0}")]
+    NewWithout(&'static str),
+    #[error("there is no policy `{0}` to shadow")]
+    NothingToShadow(PolicyName),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
+impl GenerationError {
+    pub(super) fn new(name: &PolicyName, config: Option<&PolicyConfig>, fault: Fault) -> Self {
+        let place = config.and_then(|config| match &fault {
+            Fault::Setting { key, .. } => config.setting_places.get(key).or(config.place.as_ref()),
+            _ => config.place.as_ref(),
+        });
+        Self { name: name.clone(), place: place.cloned(), source: Box::new(fault) }
+    }
 }
 
 pub struct Generation {
+    pub id: String,
+    pub manifest: Manifest,
     pub(super) members: Vec<Member>,
-    pub(super) limits: Limits,
 }
 
 pub(super) struct Member {
-    pub name: PolicyName,
-    pub mode: Mode,
-    pub settings: serde_json::Value,
-    pub policy: Policy,
+    pub spec: PolicySpec,
+    pub policy: Arc<Policy>,
+    description: Description,
 }
 
 impl Generation {
-    /// Fails unless every policy that is not off compiles, has its grants and accepts its settings.
-    pub fn load(sandbox: &Sandbox, config: &Config) -> Result<Self, GenerationError> {
-        let load = |policy: &PolicyConfig| {
-            Member::load(sandbox, policy, config.limits).map_err(|fault| {
-                let setting = match &fault {
-                    Fault::Setting { key, .. } => policy.setting_places.get(key),
-                    _ => None,
-                };
-                let place = setting.or(policy.place.as_ref()).cloned();
-                GenerationError { name: policy.name.clone(), place, source: Box::new(fault) }
-            })
-        };
-        let members = config.policies.iter().filter(|policy| policy.mode != Mode::Off).map(load);
-        Ok(Self { members: members.collect::<Result<_, _>>()?, limits: config.limits })
+    pub fn components(&self) -> Vec<Component<'_>> {
+        self.members.iter().map(|member| (member.policy.digest, &*member.policy.bytes)).collect()
+    }
+
+    pub fn list(&self) -> PolicyList {
+        let info = |member: &Member| info(&member.policy, &member.description, Some(&member.spec));
+        let policies = self.members.iter().map(info).collect();
+        PolicyList { generation: self.id.clone(), policies, previous: None, rejected: None }
     }
 }
 
-impl Member {
-    fn load(sandbox: &Sandbox, config: &PolicyConfig, limits: Limits) -> Result<Self, Fault> {
-        let origin = || config.source.to_string();
-        let bytes = read(&config.source)
-            .map_err(|source| Fault::Unreadable { origin: origin(), source })?;
-        let policy = sandbox
-            .load(&bytes)
-            .map_err(|source| Fault::Unloadable { origin: origin(), source })?;
+/// Turns drafts into generations.
+#[derive(Clone, Copy)]
+pub struct Loader<'a> {
+    pub sandbox: &'a Sandbox,
+    /// Has the components that a draft does not bring.
+    pub store: Option<&'a Store>,
+    /// Its compiled components are shared, not compiled again.
+    pub running: Option<&'a Generation>,
+}
 
-        let needed = || policy.capabilities.iter().filter(|capability| capability.needs_grant());
-        if let Some(&missing) = needed().find(|capability| !config.grant.contains(capability)) {
-            return Err(Fault::Ungranted {
-                missing,
-                needed: needed().map(ToString::to_string).collect(),
-            });
+impl Loader<'_> {
+    /// Fails unless every policy that is not off compiles, has its grants, starts, and accepts its
+    /// settings.
+    pub fn load(self, draft: &Draft) -> Result<Generation, GenerationError> {
+        let load = |spec: &PolicySpec| {
+            let config = draft.configured.iter().find(|config| config.name == spec.name);
+            self.member(draft, spec, config)
+                .map_err(|fault| GenerationError::new(&spec.name, config, fault))
+        };
+        let members =
+            draft.manifest.policies.iter().filter(|spec| spec.mode != Mode::Off).map(load);
+        Ok(Generation {
+            members: members.collect::<Result<_, _>>()?,
+            id: draft.manifest.id(),
+            manifest: draft.manifest.clone(),
+        })
+    }
+
+    fn member(
+        self,
+        draft: &Draft,
+        spec: &PolicySpec,
+        config: Option<&PolicyConfig>,
+    ) -> Result<Member, Fault> {
+        let policy = self.policy(draft, spec.digest, config.map(|config| &config.source))?;
+        if let Some(&missing) = policy.needs().difference(&spec.grant).next() {
+            return Err(Fault::Ungranted { missing, needed: Vec::from_iter(policy.needs()) });
         }
-        let settings = config.settings.clone().into();
-        if let Some(invalid) = policy.check_settings(limits, &settings)? {
+        let limits = draft.manifest.limits;
+        if let Some(invalid) = policy.check_settings(limits, &spec.settings)? {
             return Err(Fault::Setting { key: invalid.key, message: invalid.message });
         }
-        Ok(Self { name: config.name.clone(), mode: config.mode, settings, policy })
+        Ok(Member { spec: spec.clone(), description: policy.describe(limits)?, policy })
+    }
+
+    fn policy(
+        self,
+        draft: &Draft,
+        digest: Digest,
+        source: Option<&Source>,
+    ) -> Result<Arc<Policy>, Fault> {
+        let mut running = self.running.into_iter().flat_map(|generation| &generation.members);
+        if let Some(member) = running.find(|member| member.policy.digest == digest) {
+            return Ok(member.policy.clone());
+        }
+        let bytes = match draft.components.get(&digest) {
+            Some(bytes) => bytes.clone(),
+            None => Cow::Owned(self.fetch(digest, source)?),
+        };
+        let origin = source.map_or("its component".to_owned(), |source| format!("`{source}`"));
+        Ok(Arc::new(
+            self.sandbox.load(bytes).map_err(|source| Fault::Unloadable { origin, source })?,
+        ))
+    }
+
+    fn fetch(self, digest: Digest, source: Option<&Source>) -> Result<Vec<u8>, Fault> {
+        if let Some(bytes) = self.store.map(|store| store.component(digest)).transpose()?.flatten()
+        {
+            return Ok(bytes);
+        }
+        let Some(Source::Url(url, _)) = source else { return Err(Fault::Lost(digest)) };
+        let origin = http::without_query(url);
+        match http::download(url, MAX_COMPONENT_BYTES) {
+            Ok(bytes) if Digest::of(&bytes) == digest => Ok(bytes),
+            Ok(bytes) => Err(Fault::WrongDigest { origin, found: Digest::of(&bytes) }),
+            Err(source) => Err(Fault::Undownloadable { origin, source }),
+        }
     }
 }
 
-fn read(source: &Source) -> io::Result<Cow<'static, [u8]>> {
-    match source {
-        Source::Stock(stock) => Ok(stock.component.into()),
-        Source::File(path) => {
-            // One byte past the limit is enough for the sandbox to refuse it.
-            let mut bytes = Vec::new();
-            File::open(path)?.take(MAX_COMPONENT_BYTES as u64 + 1).read_to_end(&mut bytes)?;
-            Ok(bytes.into())
-        }
+/// What a policy that is not configured says about itself.
+pub fn describe(policy: &Policy) -> Result<PolicyInfo, CallError> {
+    Ok(info(policy, &policy.describe(Limits::default())?, None))
+}
+
+fn info(policy: &Policy, description: &Description, spec: Option<&PolicySpec>) -> PolicyInfo {
+    let schema: Value = serde_json::from_str(&description.settings_schema).unwrap_or_default();
+    let setting = |(name, property): (&String, &Value)| SettingInfo {
+        name: name.clone(),
+        description: property["description"].as_str().unwrap_or_default().replace('\n', " "),
+        default: property["default"].clone(),
+        value: spec.and_then(|spec| spec.settings.get(name)).cloned().unwrap_or_default(),
+    };
+    PolicyInfo {
+        name: spec.map_or(description.name.clone(), |spec| spec.name.to_string()),
+        kind: "gate".to_owned(),
+        version: description.version.clone(),
+        summary: description.summary.clone(),
+        digest: policy.digest,
+        capabilities: policy.capabilities.clone(),
+        mode: spec.map(|spec| spec.mode),
+        shadows: spec
+            .filter(|spec| spec.mode == Mode::Shadow)
+            .and_then(|spec| spec.shadows.clone()),
+        pushed: false,
+        settings: schema["properties"].as_object().into_iter().flatten().map(setting).collect(),
     }
 }

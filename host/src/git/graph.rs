@@ -23,11 +23,17 @@ impl Repository {
         Ok(commit.id() == head || self.inner.graph_descendant_of(head, commit.id())?)
     }
 
-    /// Where `head` leaves a branch. Of its local and remote copies, one is often stale, so the
-    /// newest answer wins.
-    pub fn merge_base(&self, branch: &BranchName, head: &str) -> Result<CommitId, GitError> {
+    /// Where `head` leaves a branch that has these [`tips`](Self::tips). One of a branch's copies is
+    /// often stale, so the newest answer wins.
+    pub fn merge_base(
+        &self,
+        branch: &BranchName,
+        tips: &[CommitId],
+        head: &str,
+    ) -> Result<CommitId, GitError> {
         let head = self.commit(head)?.id();
-        let tips = self.tips(branch)?;
+        let tips = tips.iter().map(|tip| Ok(self.commit(tip.as_str())?.id()));
+        let tips: Vec<Oid> = tips.collect::<Result<_, GitError>>()?;
         let is_shallow = self.inner.is_shallow();
         if tips.is_empty() {
             return Err(GitError::UnknownBranch { branch: branch.clone(), is_shallow });
@@ -86,14 +92,17 @@ impl Repository {
         Ok(paths.into_iter().collect())
     }
 
-    fn tips(&self, branch: &BranchName) -> Result<Vec<Oid>, GitError> {
+    /// Where the local and remote copies of a branch stand.
+    pub fn tips(&self, branch: &BranchName) -> Result<Vec<CommitId>, GitError> {
         let mut names = vec![format!("refs/heads/{branch}")];
         let remotes = self.inner.remotes()?;
         let remotes = remotes.iter_bytes().map(String::from_utf8_lossy);
         names.extend(remotes.map(|remote| format!("refs/remotes/{remote}/{branch}")));
         // A CI checkout may have the ref without having configured the remote.
         names.push(format!("refs/remotes/origin/{branch}"));
-        Ok(names.iter().filter_map(|name| self.inner.refname_to_id(name).ok()).collect())
+        let tips: BTreeSet<Oid> =
+            names.iter().filter_map(|name| self.inner.refname_to_id(name).ok()).collect();
+        Ok(tips.into_iter().map(commit_id).collect())
     }
 
     /// Whether some of the commits after `base` have parents that a shallow clone left out.

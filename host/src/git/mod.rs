@@ -1,14 +1,17 @@
 //! The repository's commits and refs. The working tree is looked at only to see if it is clean.
 
 mod graph;
+mod mirror;
 mod scratch;
 mod snapshot;
+mod transport;
 
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use git2::{ErrorCode, IndexEntryExtendedFlag, StatusOptions};
 
+pub use self::mirror::Mirror;
 pub use self::scratch::Scratch;
 pub use self::snapshot::Snapshot;
 use crate::model::{BranchName, CommitId};
@@ -40,6 +43,8 @@ pub enum GitError {
     MissingObject(String),
     #[error("`{path}` is over the limit of {limit_mib} MiB for a file that a policy reads")]
     FileTooLarge { path: String, limit_mib: usize },
+    #[error("cannot fetch from the remote: {0}")]
+    Fetch(String),
     #[error("git: {0}")]
     Other(String),
 }

@@ -1,7 +1,7 @@
 //! A throwaway repository, which needs neither the git program nor the user's identity.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Component, Path, PathBuf};
 
 use git2::{RepositoryInitOptions, Signature};
 use tempfile::TempDir;
@@ -37,7 +37,7 @@ impl Scratch {
     pub fn commit(&self, message: &str, files: &[(&str, &str)]) -> Result<CommitId, GitError> {
         let mut index = self.repository.index()?;
         for (path, content) in files {
-            let file = self.path().join(path);
+            let file = self.file(path)?;
             fs::create_dir_all(file.parent().unwrap_or(self.path())).map_err(cannot_write)?;
             fs::write(file, content).map_err(cannot_write)?;
             index.add_path(Path::new(path))?;
@@ -50,6 +50,22 @@ impl Scratch {
         let commit =
             self.repository.commit(Some("HEAD"), &author, &author, message, &tree, &parents)?;
         Ok(commit_id(commit))
+    }
+
+    /// Removes a file, as part of the next commit.
+    pub fn remove(&self, path: &str) -> Result<(), GitError> {
+        fs::remove_file(self.file(path)?)
+            .map_err(|_| GitError::Other(format!("there is no `{path}` to remove")))?;
+        Ok(self.repository.index()?.remove_path(Path::new(path))?)
+    }
+
+    fn file(&self, path: &str) -> Result<PathBuf, GitError> {
+        let is_ordinary =
+            |part| matches!(part, Component::Normal(name) if !name.eq_ignore_ascii_case(".git"));
+        if path.is_empty() || !Path::new(path).components().all(is_ordinary) {
+            return Err(GitError::Other(format!("`{path}` is not a path inside a repository")));
+        }
+        Ok(self.path().join(path))
     }
 }
 

@@ -1,18 +1,28 @@
 //! What the gate concluded about a run. Serialised whole, it is the decision's record.
 
+use std::collections::HashSet;
+use std::fmt;
+
 use jiff::Timestamp;
-use serde::Serialize;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use super::{CommitId, Counts, Digest, Mode, PolicyName, PullRequest, RunId, TestId};
+use super::{CommitId, Counts, Limits, Mode, PolicyName, PolicySpec, PullRequest, RunId, TestId};
 
-#[derive(Debug, Serialize)]
+/// A decision's whole record, from which it can be replayed.
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Decision {
     pub id: String,
+    pub generation: String,
+    pub limits: Limits,
     pub run: RunId,
     pub commit: CommitId,
+    #[schemars(with = "String")]
     pub at: Timestamp,
     pub pull_request: PullRequest,
+    /// Where the local and remote copies of the base branch stood.
+    pub base_tips: Vec<CommitId>,
     pub counts: Counts,
     pub outcomes: Vec<PolicyOutcome>,
     /// What the host has to say, such as how to fill an empty history.
@@ -21,24 +31,34 @@ pub struct Decision {
 
 impl Decision {
     pub fn verdict(&self) -> Verdict {
-        let blocks = self.findings().any(|(outcome, finding)| outcome.blocks_on(finding));
-        if blocks { Verdict::Block } else { Verdict::Pass }
+        Verdict::of(&self.outcomes)
     }
 
-    /// The outcomes that users get to see.
-    pub fn shown(&self) -> impl Iterator<Item = &PolicyOutcome> {
-        self.outcomes.iter().filter(|outcome| outcome.mode != Mode::Shadow)
+    /// Where a shadow policy would block other things than the live policy that it shadows.
+    pub fn disagreements(&self) -> Vec<Disagreement> {
+        let shadows = self.outcomes.iter().filter(|outcome| outcome.policy.mode == Mode::Shadow);
+        shadows.filter_map(|shadow| self.disagreement(shadow)).collect()
     }
 
-    /// The findings of [`shown`](Self::shown) outcomes.
-    pub fn findings(&self) -> impl Iterator<Item = (&PolicyOutcome, &Finding)> {
-        self.shown().flat_map(|outcome| {
-            outcome.assessment.findings.iter().map(move |finding| (outcome, finding))
-        })
+    fn disagreement(&self, shadow: &PolicyOutcome) -> Option<Disagreement> {
+        let is_live =
+            |live: &&PolicyOutcome| Some(&live.policy.name) == shadow.policy.shadows.as_ref();
+        let live = self.outcomes.iter().find(is_live).map(|live| &live.assessment);
+        let none = Assessment::default();
+        let disagreement = Disagreement {
+            shadow: shadow.policy.name.clone(),
+            live: shadow.policy.shadows.clone(),
+            only_shadow_blocks: shadow.assessment.blocking_beyond(live.unwrap_or(&none)),
+            only_live_blocks: live.unwrap_or(&none).blocking_beyond(&shadow.assessment),
+            error: shadow.error.clone(),
+        };
+        let agree =
+            disagreement.only_shadow_blocks.is_empty() && disagreement.only_live_blocks.is_empty();
+        (!agree || shadow.error.is_some()).then_some(disagreement)
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, strum::Display)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display)]
 #[serde(rename_all = "lowercase")]
 #[strum(serialize_all = "lowercase")]
 pub enum Verdict {
@@ -46,13 +66,19 @@ pub enum Verdict {
     Block,
 }
 
+impl Verdict {
+    pub fn of<'a>(outcomes: impl IntoIterator<Item = &'a PolicyOutcome>) -> Self {
+        let blocks = |outcome: &PolicyOutcome| {
+            outcome.policy.mode == Mode::Enforce && outcome.assessment.blocking().next().is_some()
+        };
+        if outcomes.into_iter().any(blocks) { Self::Block } else { Self::Pass }
+    }
+}
+
 /// One policy's part in a decision.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct PolicyOutcome {
-    pub name: PolicyName,
-    pub digest: Digest,
-    pub mode: Mode,
-    pub settings: serde_json::Value,
+    pub policy: PolicySpec,
     /// Empty if the policy failed.
     pub assessment: Assessment,
     /// Why it failed. An enforcing policy's failure leaves no decision at all.
@@ -61,24 +87,20 @@ pub struct PolicyOutcome {
     pub state: Option<String>,
     pub log: Vec<String>,
     pub exchanges: Vec<Exchange>,
-}
-
-impl PolicyOutcome {
-    /// Whether one of this outcome's findings blocks, given the policy's mode.
-    pub fn blocks_on(&self, finding: &Finding) -> bool {
-        finding.blocking && self.mode == Mode::Enforce
-    }
+    pub duration_us: u64,
 }
 
 /// A question that a policy asked, and the host's answer.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Exchange {
-    pub function: &'static str,
+    pub function: String,
+    #[schemars(with = "serde_json::Value")]
     pub arguments: Box<RawValue>,
+    #[schemars(with = "serde_json::Value")]
     pub answer: Box<RawValue>,
 }
 
-#[derive(Debug, Default, Serialize)]
+#[derive(Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Assessment {
     pub findings: Vec<Finding>,
     pub notes: Vec<String>,
@@ -86,7 +108,19 @@ pub struct Assessment {
     pub section: String,
 }
 
-#[derive(Debug, Serialize)]
+impl Assessment {
+    pub fn blocking(&self) -> impl Iterator<Item = &Finding> {
+        self.findings.iter().filter(|finding| finding.blocking)
+    }
+
+    /// The blocking findings about things that `other` does not block, in whatever words.
+    pub fn blocking_beyond(&self, other: &Self) -> Vec<Finding> {
+        let blocked: HashSet<String> = other.blocking().map(Finding::subject).collect();
+        self.blocking().filter(|finding| !blocked.contains(&finding.subject())).cloned().collect()
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Finding {
     pub kind: String,
     pub blocking: bool,
@@ -97,8 +131,36 @@ pub struct Finding {
     pub advice: Option<String>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+impl Finding {
+    /// The most specific thing that it is about.
+    pub fn subject(&self) -> String {
+        let test = self.test.as_ref().map(ToString::to_string);
+        let location = || self.location.as_ref().map(ToString::to_string);
+        let job = || self.job.as_ref().map(|job| format!("job {job}"));
+        test.or_else(location).or_else(job).unwrap_or_else(|| "the run".to_owned())
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Location {
     pub path: String,
     pub line: u32,
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.path, self.line)
+    }
+}
+
+/// How a shadow policy differed from a live one in one decision.
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Disagreement {
+    pub shadow: PolicyName,
+    /// None for a new rule, all of whose blocking findings then count.
+    pub live: Option<PolicyName>,
+    pub only_shadow_blocks: Vec<Finding>,
+    pub only_live_blocks: Vec<Finding>,
+    /// Why the shadow could not decide.
+    pub error: Option<String>,
 }

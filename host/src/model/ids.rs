@@ -1,10 +1,11 @@
 //! Names that must not be mixed up.
 
-use std::borrow::Borrow;
+use std::borrow::{Borrow, Cow};
 use std::fmt;
 use std::str::FromStr;
 
-use serde::Serialize;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 
 const MAX_NAME_BYTES: usize = 1024;
@@ -15,12 +16,16 @@ pub enum InvalidName {
     Empty(&'static str),
     #[error("{0} cannot be longer than {MAX_NAME_BYTES} bytes")]
     TooLong(&'static str),
+    #[error("{0} {1}")]
+    Malformed(&'static str, &'static str),
 }
 
 macro_rules! name {
-    ($(#[$doc:meta])* $name:ident, $what:literal) => {
+    ($(#[$doc:meta])* $name:ident, $what:literal $(, $is_valid:expr, $rule:literal)?) => {
         $(#[$doc])*
-        #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+        #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[derive(Serialize, Deserialize, JsonSchema)]
+        #[serde(try_from = "String")]
         pub struct $name(String);
 
         impl $name {
@@ -38,12 +43,23 @@ macro_rules! name {
 
             fn from_str(name: &str) -> Result<Self, InvalidName> {
                 if name.trim().is_empty() {
-                    Err(InvalidName::Empty($what))
-                } else if name.len() > MAX_NAME_BYTES {
-                    Err(InvalidName::TooLong($what))
-                } else {
-                    Ok(Self::new(name))
+                    return Err(InvalidName::Empty($what));
                 }
+                if name.len() > MAX_NAME_BYTES {
+                    return Err(InvalidName::TooLong($what));
+                }
+                $(if !$is_valid(name) {
+                    return Err(InvalidName::Malformed($what, $rule));
+                })?
+                Ok(Self::new(name))
+            }
+        }
+
+        impl TryFrom<String> for $name {
+            type Error = InvalidName;
+
+            fn try_from(name: String) -> Result<Self, InvalidName> {
+                name.parse()
             }
         }
 
@@ -67,14 +83,22 @@ name!(
 );
 name!(
     /// A full commit hash.
-    CommitId, "a commit"
+    CommitId, "a commit", is_hash, "must be 40 lower-case hexadecimal digits"
 );
 name!(JobName, "a job name");
 name!(
     /// The name under which the configuration runs a policy, and its state is kept.
-    PolicyName, "a policy name"
+    PolicyName, "a policy's name", is_plain, "may have only letters, digits, `-` and `_`"
 );
 name!(RunId, "a run id");
+
+fn is_hash(name: &str) -> bool {
+    name.len() == 40 && name.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f'))
+}
+
+fn is_plain(name: &str) -> bool {
+    name.chars().all(|c| c.is_alphanumeric() || matches!(c, '-' | '_'))
+}
 
 impl CommitId {
     pub fn short(&self) -> &str {
@@ -89,7 +113,8 @@ impl Default for JobName {
 }
 
 /// A SHA-256 digest, written `sha256:…`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Deserialize)]
+#[serde(try_from = "String")]
 pub struct Digest(pub [u8; 32]);
 
 impl Digest {
@@ -122,5 +147,27 @@ impl fmt::Display for Digest {
 impl Serialize for Digest {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_str(self)
+    }
+}
+
+impl TryFrom<String> for Digest {
+    type Error = InvalidName;
+
+    fn try_from(text: String) -> Result<Self, InvalidName> {
+        let mut bytes = [0; 32];
+        hex::decode_to_slice(text.strip_prefix("sha256:").unwrap_or(&text), &mut bytes).map_err(
+            |_| InvalidName::Malformed("a SHA-256 digest", "must be 64 hexadecimal digits"),
+        )?;
+        Ok(Self(bytes))
+    }
+}
+
+impl JsonSchema for Digest {
+    fn schema_name() -> Cow<'static, str> {
+        "Digest".into()
+    }
+
+    fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
+        schemars::json_schema!({ "type": "string", "pattern": "^sha256:[0-9a-f]{64}$" })
     }
 }

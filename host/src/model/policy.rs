@@ -1,12 +1,28 @@
 //! The terms on which a policy runs.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+
+use super::{Digest, PolicyName};
 
 pub const MIB: usize = 1 << 20;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, strum::Display)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    JsonSchema,
+    strum::Display,
+    clap::ValueEnum,
+)]
 #[serde(rename_all = "lowercase")]
 #[strum(serialize_all = "lowercase")]
 pub enum Mode {
@@ -31,8 +47,10 @@ pub enum Mode {
     Ord,
     Serialize,
     Deserialize,
+    JsonSchema,
     strum::Display,
     strum::EnumString,
+    clap::ValueEnum,
 )]
 #[serde(rename_all = "lowercase")]
 #[strum(serialize_all = "lowercase")]
@@ -51,15 +69,62 @@ impl Capability {
 }
 
 /// The bounds on one call of a policy that the configuration can move.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Limits {
     /// Includes the time that the host takes to answer.
-    pub deadline: Duration,
-    pub memory_bytes: usize,
+    pub deadline_seconds: f64,
+    pub memory_mib: usize,
 }
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { deadline: Duration::from_secs(30), memory_bytes: 256 * MIB }
+        Self { deadline_seconds: 30.0, memory_mib: 256 }
+    }
+}
+
+impl Limits {
+    pub fn deadline(self) -> Duration {
+        Duration::try_from_secs_f64(self.deadline_seconds).unwrap_or_default()
+    }
+}
+
+pub type Settings = serde_json::Map<String, serde_json::Value>;
+
+/// Everything that determines how one policy judges.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct PolicySpec {
+    pub name: PolicyName,
+    /// Of its component.
+    pub digest: Digest,
+    pub mode: Mode,
+    pub grant: BTreeSet<Capability>,
+    pub settings: Settings,
+    /// The live policy that it is a candidate for, and is compared with in shadow mode.
+    pub shadows: Option<PolicyName>,
+}
+
+/// The policies that decide together. Loaded, they are a generation.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Manifest {
+    pub policies: Vec<PolicySpec>,
+    pub limits: Limits,
+}
+
+impl Manifest {
+    /// The generation's id, which is the same wherever the same policies run.
+    pub fn id(&self) -> String {
+        Digest::of(serde_json::json!(self).to_string().as_bytes()).short()
+    }
+
+    pub fn policy(&self, name: &PolicyName) -> Option<&PolicySpec> {
+        self.policies.iter().find(|policy| policy.name == *name)
+    }
+
+    /// Adds a policy, or puts it in the place of its namesake.
+    pub fn set(&mut self, policy: PolicySpec) {
+        match self.policies.iter_mut().find(|known| known.name == policy.name) {
+            Some(known) => *known = policy,
+            None => self.policies.push(policy),
+        }
     }
 }

@@ -4,16 +4,20 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use jiff::Timestamp;
-use serde::Serialize;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 use super::{BranchName, CommitId, Counts, Digest, JobName, RunId, Status, TestId, TestResult};
 
 /// One execution of CI on one commit, or as much of it as arrived in one call.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
 pub struct Run {
     pub id: RunId,
     pub commit: CommitId,
+    #[schemars(with = "String", extend("format" = "date-time"))]
     pub at: Timestamp,
+    #[serde(default)]
     pub has_uncommitted_changes: bool,
     pub jobs: BTreeMap<JobName, Job>,
 }
@@ -30,11 +34,28 @@ impl Run {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(from = "JobParts")]
 pub struct Job {
     results: Vec<TestResult>,
     problems: BTreeSet<Problem>,
     reports: Option<Digest>,
+}
+
+/// One part of a run, with results and problems of its own.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+struct JobParts {
+    results: Vec<TestResult>,
+    problems: BTreeSet<Problem>,
+    /// The digest of the report files, by which reports that are handed in again are known.
+    reports: Option<Digest>,
+}
+
+impl From<JobParts> for Job {
+    fn from(JobParts { results, problems, reports }: JobParts) -> Self {
+        Self::new(results, problems, reports)
+    }
 }
 
 impl Job {
@@ -74,6 +95,11 @@ impl Job {
         &self.problems
     }
 
+    /// Whether it has neither tests nor a problem, and so says nothing.
+    pub fn is_blank(&self) -> bool {
+        self.results.is_empty() && self.problems.is_empty()
+    }
+
     pub fn reports(&self) -> Option<Digest> {
         self.reports
     }
@@ -90,7 +116,11 @@ impl Job {
     strum::Display,
     strum::EnumString,
     strum::VariantNames,
+    Serialize,
+    Deserialize,
+    JsonSchema,
 )]
+#[serde(rename_all = "kebab-case")]
 #[strum(serialize_all = "kebab-case")]
 pub enum Problem {
     Cancelled,
@@ -104,23 +134,35 @@ pub enum Problem {
     Other,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
 pub struct PullRequest {
     pub subject: Subject,
     pub base: BranchName,
     pub head_ref: Option<BranchName>,
     pub author: Option<String>,
+    #[serde(default)]
     pub labels: Vec<String>,
+    #[serde(default)]
     pub is_fork: bool,
 }
 
 /// What a decision, and a policy's state, is about.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Subject {
     Number(u64),
     /// A branch that is checked before it has a pull request.
     Branch(BranchName),
+}
+
+impl Subject {
+    pub fn number(&self) -> Option<u64> {
+        match self {
+            Self::Number(number) => Some(*number),
+            Self::Branch(_) => None,
+        }
+    }
 }
 
 impl fmt::Display for Subject {

@@ -2,12 +2,14 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::time::Duration;
 
-use serde::Serialize;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 /// The name of a test, written `class.name`. The tests of one class share its text.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(
+    Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema,
+)]
 pub struct TestId {
     pub class: Arc<str>,
     pub name: String,
@@ -29,14 +31,22 @@ impl fmt::Display for TestId {
     }
 }
 
-impl Serialize for TestId {
-    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
-    }
-}
-
 /// How a test ended. The order runs from the least to the most telling.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::Display, strum::EnumString)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    strum::Display,
+    strum::EnumString,
+    Serialize,
+    Deserialize,
+    JsonSchema,
+)]
+#[serde(rename_all = "lowercase")]
 #[strum(serialize_all = "lowercase")]
 pub enum Status {
     Skipped,
@@ -67,15 +77,19 @@ impl Status {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
 pub struct TestResult {
     pub test: TestId,
     pub status: Status,
     /// The mean of its attempts.
-    pub duration: Duration,
+    #[serde(default)]
+    pub duration_ms: u64,
     /// The start of each failed attempt's message, oldest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub failures: Vec<String>,
     /// The source file that the report names.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub file: Option<Arc<str>>,
 }
 
@@ -91,12 +105,12 @@ impl TestResult {
         let ran = results.iter().filter(|result| result.status != Status::Skipped).count();
         let mut folded = results.into_iter().reduce(|mut folded, next| {
             folded.status = combine(folded.status, next.status);
-            folded.duration = folded.duration.saturating_add(next.duration);
+            folded.duration_ms = folded.duration_ms.saturating_add(next.duration_ms);
             folded.failures.extend(next.failures);
             folded.file = folded.file.or(next.file);
             folded
         })?;
-        folded.duration /= u32::try_from(ran.max(1)).unwrap_or(u32::MAX);
+        folded.duration_ms /= ran.max(1) as u64;
         Some(folded)
     }
 
@@ -114,7 +128,7 @@ impl TestResult {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Counts {
     pub tests: usize,
     pub passed: usize,

@@ -4,48 +4,51 @@ use std::fmt::{self, Display, Formatter};
 
 use super::summary::tally;
 use super::{counted, plain};
-use crate::model::{Decision, Mode, PolicyOutcome};
+use crate::api::{RuledFinding, RuledPolicy, Ruling};
+use crate::model::Mode;
 
 /// By this the gate's comment is told from all others.
 const MARKER: &str = "<!-- new-flaky-tests-alert -->";
 
-pub struct Comment<'a>(pub &'a Decision);
+pub struct Comment<'a>(pub &'a Ruling);
 
 impl Display for Comment<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let decision = self.0;
-        let commit = decision.commit.short();
+        let ruling = self.0;
+        let commit = ruling.commit.short();
         writeln!(f, "{MARKER}")?;
-        match decision.findings().filter(|(outcome, finding)| outcome.blocks_on(finding)).count() {
+        match ruling.findings.iter().filter(|finding| finding.blocking).count() {
             0 => writeln!(f, "**flakegate passes** `{commit}`.")?,
             count => {
                 writeln!(f, "**flakegate blocks** `{commit}`: {}.", counted(count, "finding"))?;
             }
         }
 
-        let mut outcomes: Vec<_> = decision.shown().collect();
-        outcomes.sort_by_key(|outcome| {
-            !outcome.assessment.findings.iter().any(|f| outcome.blocks_on(f))
-        });
-        for outcome in outcomes {
-            section(f, outcome)?;
+        let findings_of = |policy: &RuledPolicy| -> Vec<&RuledFinding> {
+            ruling.findings.iter().filter(|finding| finding.policy == policy.name).collect()
+        };
+        let mut policies: Vec<_> =
+            ruling.shown().map(|policy| (policy, findings_of(policy))).collect();
+        policies.sort_by_key(|(_, findings)| !findings.iter().any(|finding| finding.blocking));
+        for (policy, findings) in policies {
+            section(f, policy, &findings)?;
         }
-        if !decision.notes.is_empty() {
-            let notes = lines(decision.notes.iter().map(String::as_str));
+        if !ruling.notes.is_empty() {
+            let notes = lines(ruling.notes.iter().map(String::as_str));
             write!(f, "\n<details>\n<summary>Notes</summary>\n\n{notes}\n</details>\n")?;
         }
-        writeln!(f, "\n<sub>{}. Decision {}.</sub>", tally(&decision.counts), decision.id)
+        writeln!(f, "\n<sub>{}. Decision {}.</sub>", tally(&ruling.counts), ruling.id)
     }
 }
 
-fn section(f: &mut Formatter<'_>, outcome: &PolicyOutcome) -> fmt::Result {
-    let PolicyOutcome { name, mode, assessment, error, .. } = outcome;
+fn section(f: &mut Formatter<'_>, policy: &RuledPolicy, findings: &[&RuledFinding]) -> fmt::Result {
+    let RuledPolicy { name, mode, section, error, .. } = policy;
     let body = if let Some(error) = error {
         format!("Policy `{name}` failed:\n\n{}", lines([error.as_str()]))
-    } else if !assessment.section.trim().is_empty() {
-        without_comments(&assessment.section)
-    } else if !assessment.findings.is_empty() {
-        let messages = assessment.findings.iter().map(|finding| finding.message.as_str());
+    } else if !section.trim().is_empty() {
+        without_comments(section)
+    } else if !findings.is_empty() {
+        let messages = findings.iter().map(|finding| finding.message.as_str());
         format!("Policy `{name}` found:\n\n{}", lines(messages))
     } else {
         return Ok(());

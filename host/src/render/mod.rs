@@ -1,14 +1,17 @@
 //! Results as text, JSON and Markdown. Whatever came from a report or a policy stays plain text.
 
-mod json;
+mod explanation;
 mod markdown;
+mod policies;
 mod summary;
 mod terminal;
 mod text;
 
-pub use self::summary::{BuiltPolicy, Inspection, Recording};
+use serde::Serialize;
+
+pub use self::summary::Inspection;
 pub use self::terminal::plain;
-use crate::model::Decision;
+use crate::api::{Ruling, State};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
@@ -18,11 +21,10 @@ pub enum Format {
     Markdown,
 }
 
-/// Something that a command prints.
-pub trait Render {
+/// Something that a command prints. Serialised, it is the JSON output.
+pub trait Render: Serialize {
     /// May hold colour codes.
     fn text(&self) -> String;
-    fn json(&self) -> serde_json::Value;
 
     fn markdown(&self) -> String {
         markdown::fenced("text", self.text().trim_end())
@@ -32,19 +34,15 @@ pub trait Render {
     fn render(&self, format: Format) -> String {
         match format {
             Format::Text => self.text(),
-            Format::Json => format!("{:#}\n", self.json()),
+            Format::Json => format!("{:#}\n", serde_json::json!(self)),
             Format::Markdown => self.markdown(),
         }
     }
 }
 
-impl Render for Decision {
+impl Render for Ruling {
     fn text(&self) -> String {
         text::Text(self).to_string()
-    }
-
-    fn json(&self) -> serde_json::Value {
-        json::decision(self)
     }
 
     fn markdown(&self) -> String {
@@ -52,16 +50,9 @@ impl Render for Decision {
     }
 }
 
-/// A policy's stored document.
-pub struct State(pub serde_json::Value);
-
 impl Render for State {
     fn text(&self) -> String {
         format!("{:#}", self.0).lines().map(|line| plain(line) + "\n").collect()
-    }
-
-    fn json(&self) -> serde_json::Value {
-        self.0.clone()
     }
 
     fn markdown(&self) -> String {

@@ -1,22 +1,25 @@
-//! What the commands that decide nothing print.
+//! What `inspect` and `record` print.
 
 use std::collections::BTreeSet;
 use std::fmt::Write as _;
 
 use serde::Serialize;
-use serde_json::json;
 
 use super::markdown::fenced;
 use super::{Render, counted, plain};
-use crate::model::{BranchName, Capability, CommitId, Counts, Digest, RunId, TestResult};
+use crate::api::Recording;
+use crate::model::{Counts, TestResult};
 use crate::reports::{Reports, Runner};
 
 const MAX_TESTS_SHOWN: usize = 50;
 
+#[derive(Serialize)]
 pub struct Inspection {
+    #[serde(flatten)]
     counts: Counts,
     files: usize,
     runners: BTreeSet<Runner>,
+    #[serde(skip)]
     unreliable: Vec<TestResult>,
 }
 
@@ -49,13 +52,6 @@ impl Render for Inspection {
         format!("{}. Read {files}{runners}.\n{}", tally(&self.counts), self.unreliable_tests())
     }
 
-    fn json(&self) -> serde_json::Value {
-        let mut json = json!(self.counts);
-        json["files"] = json!(self.files);
-        json["runners"] = json!(self.runners);
-        json
-    }
-
     fn markdown(&self) -> String {
         let Counts { tests, passed, failed, errored, skipped, flaky } = self.counts;
         let table = format!(
@@ -70,47 +66,12 @@ impl Render for Inspection {
     }
 }
 
-#[derive(Serialize)]
-pub struct Recording {
-    pub run: RunId,
-    pub branch: BranchName,
-    pub commit: CommitId,
-    pub counts: Counts,
-    /// False if the run was known, and these jobs were merged into it.
-    pub new: bool,
-}
-
 impl Render for Recording {
     fn text(&self) -> String {
         let Self { run, branch, commit, counts, new } = self;
         let verb = if *new { "Recorded" } else { "Merged into" };
         plain(&format!("{verb} run {run} of {branch} at {}. {}.", commit.short(), tally(counts)))
             + "\n"
-    }
-
-    fn json(&self) -> serde_json::Value {
-        json!(self)
-    }
-}
-
-#[derive(Serialize)]
-pub struct BuiltPolicy {
-    pub name: String,
-    pub version: String,
-    pub path: String,
-    pub digest: Digest,
-    pub grant: Vec<Capability>,
-}
-
-impl Render for BuiltPolicy {
-    fn text(&self) -> String {
-        let Self { name, version, path, digest, grant } = self;
-        let built = plain(&format!("Built {name} {version} as {path}"));
-        format!("{built}\n  {digest}\n  It needs grant = {}\n", json!(grant))
-    }
-
-    fn json(&self) -> serde_json::Value {
-        json!(self)
     }
 }
 

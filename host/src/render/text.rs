@@ -6,7 +6,7 @@ use anstyle::{AnsiColor, Style};
 
 use super::summary::tally;
 use super::{counted, plain};
-use crate::model::{Decision, Finding, PolicyOutcome};
+use crate::api::{RuledFinding, Ruling};
 
 /// JSON has them all.
 const MAX_BLOCKING_SHOWN: usize = 50;
@@ -18,17 +18,21 @@ const WARNING: Style = AnsiColor::Yellow.on_default().bold();
 const STRONG: Style = Style::new().bold();
 const FAINT: Style = Style::new().dimmed();
 
-pub struct Text<'a>(pub &'a Decision);
+pub struct Text<'a>(pub &'a Ruling);
 
 impl Display for Text<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let decision = self.0;
+        let ruling = self.0;
         let (blocking, mut others): (Vec<_>, Vec<_>) =
-            decision.findings().partition(|(outcome, finding)| outcome.blocks_on(finding));
-        others.sort_by_key(|(_, finding)| !finding.blocking);
+            ruling.findings.iter().partition(|finding| finding.blocking);
+        others.sort_by_key(|finding| !finding.would_block);
 
-        let subject = plain(&decision.pull_request.subject.to_string());
-        let commit = decision.commit.short();
+        let subject = match (ruling.pr, &ruling.head_ref) {
+            (Some(number), _) => format!("pull request {number}"),
+            (None, Some(branch)) => plain(&format!("branch {branch}")),
+            (None, None) => "this change".to_owned(),
+        };
+        let commit = ruling.commit.short();
         if blocking.is_empty() {
             writeln!(f, "{GOOD}PASS{GOOD:#}  Nothing blocks {subject} at {commit}.")?;
         } else {
@@ -38,19 +42,15 @@ impl Display for Text<'_> {
         list(f, &blocking, MAX_BLOCKING_SHOWN)?;
         list(f, &others, MAX_OTHERS_SHOWN)?;
         writeln!(f)?;
-        notes(f, decision)?;
-        writeln!(f, "{FAINT}{}. Decision {}.{FAINT:#}", tally(&decision.counts), decision.id)
+        notes(f, ruling)?;
+        writeln!(f, "{FAINT}{}. Decision {}.{FAINT:#}", tally(&ruling.counts), plain(&ruling.id))
     }
 }
 
-fn list(
-    f: &mut Formatter<'_>,
-    findings: &[(&PolicyOutcome, &Finding)],
-    shown: usize,
-) -> fmt::Result {
-    for (outcome, finding) in findings.iter().take(shown) {
+fn list(f: &mut Formatter<'_>, findings: &[&RuledFinding], shown: usize) -> fmt::Result {
+    for finding in findings.iter().take(shown) {
         writeln!(f)?;
-        item(f, outcome, finding)?;
+        item(f, finding)?;
     }
     if findings.len() > shown {
         writeln!(f, "\n  … and {} more, which --format json lists.", findings.len() - shown)?;
@@ -58,17 +58,17 @@ fn list(
     Ok(())
 }
 
-fn item(f: &mut Formatter<'_>, outcome: &PolicyOutcome, finding: &Finding) -> fmt::Result {
-    let (style, label) = match (outcome.blocks_on(finding), finding.blocking) {
+fn item(f: &mut Formatter<'_>, finding: &RuledFinding) -> fmt::Result {
+    let (style, label) = match (finding.blocking, finding.would_block) {
         (true, _) => (BAD, "blocks"),
         (false, true) => (WARNING, "advice"),
         (false, false) => (FAINT, "info  "),
     };
     let job = finding.job.as_ref().map(|job| format!("job {job}"));
-    let location = finding.location.as_ref().map(|at| format!("{}:{}", at.path, at.line));
-    let test = finding.test.as_ref().map(ToString::to_string);
+    let location = finding.location.as_ref().map(ToString::to_string);
+    let test = finding.test.clone();
     let mut about =
-        [test, location, job, Some(format!("policy {}", outcome.name))].into_iter().flatten();
+        [test, location, job, Some(format!("policy {}", finding.policy))].into_iter().flatten();
 
     let title = plain(&about.next().unwrap_or_default());
     writeln!(f, "  {style}{label}{style:#}  {STRONG}{title}{STRONG:#}")?;
@@ -83,13 +83,13 @@ fn item(f: &mut Formatter<'_>, outcome: &PolicyOutcome, finding: &Finding) -> fm
     }
 }
 
-fn notes(f: &mut Formatter<'_>, decision: &Decision) -> fmt::Result {
-    for outcome in decision.shown() {
-        if let Some(error) = &outcome.error {
-            let (name, error) = (&outcome.name, plain(error));
+fn notes(f: &mut Formatter<'_>, ruling: &Ruling) -> fmt::Result {
+    for policy in ruling.shown() {
+        if let Some(error) = &policy.error {
+            let (name, error) = (&policy.name, plain(error));
             writeln!(f, "{WARNING}warning:{WARNING:#} advisory policy {name} failed: {error}")?;
         }
-        let notes = &outcome.assessment.notes;
+        let notes = &policy.notes;
         for note in notes.iter().take(MAX_OTHERS_SHOWN) {
             writeln!(f, "{STRONG}note:{STRONG:#} {}", plain(note))?;
         }
@@ -97,8 +97,5 @@ fn notes(f: &mut Formatter<'_>, decision: &Decision) -> fmt::Result {
             writeln!(f, "{STRONG}note:{STRONG:#} … and {} more.", notes.len() - MAX_OTHERS_SHOWN)?;
         }
     }
-    decision
-        .notes
-        .iter()
-        .try_for_each(|note| writeln!(f, "{STRONG}note:{STRONG:#} {}", plain(note)))
+    ruling.notes.iter().try_for_each(|note| writeln!(f, "{STRONG}note:{STRONG:#} {}", plain(note)))
 }

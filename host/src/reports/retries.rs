@@ -31,7 +31,7 @@ fn result(case: Case, runner: Runner, notes: &mut BTreeSet<Note>) -> TestResult 
     TestResult {
         test: case.test,
         status,
-        duration: case.duration,
+        duration_ms: case.duration.as_millis().try_into().unwrap_or(u64::MAX),
         failures: failed.map(|mark| mark.message).collect(),
         file: case.file,
     }

@@ -1,5 +1,4 @@
 use std::fs;
-use std::time::Duration;
 
 use tempfile::TempDir;
 
@@ -209,7 +208,7 @@ fn an_odd_duration_changes_nothing_else() {
     ] {
         let reports =
             read_one(suite("", &[&format!("<testcase name='m' time='{time}'/>")]), None).unwrap();
-        assert_eq!(reports.results[0].duration, Duration::from_millis(milliseconds), "{time}");
+        assert_eq!(reports.results[0].duration_ms, milliseconds, "{time}");
     }
 }
 

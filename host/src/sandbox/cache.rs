@@ -15,6 +15,9 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
 use crate::model::Digest;
 
+/// Every version of every policy makes an entry of a megabyte or two.
+const MAX_ENTRIES: usize = 256;
+
 pub struct Cache {
     folder: PathBuf,
     engine: u64,
@@ -67,7 +70,16 @@ impl Cache {
         entry.write_all(&checksum(digest, &code))?;
         entry.write_all(&code)?;
         entry.persist(path)?;
-        Ok(())
+        self.drop_oldest()
+    }
+
+    fn drop_oldest(&self) -> io::Result<()> {
+        let entries = fs::read_dir(&self.folder)?.flatten();
+        let mut by_age: Vec<_> = entries
+            .filter_map(|entry| Some((entry.metadata().ok()?.modified().ok()?, entry.path())))
+            .collect();
+        by_age.sort_unstable();
+        by_age.iter().rev().skip(MAX_ENTRIES).try_for_each(|(_, path)| fs::remove_file(path))
     }
 }
 

@@ -32,7 +32,7 @@ pub enum LoadError {
     ForeignImport(String),
     #[error("it was built for another version of the policy interface: {0}")]
     Unlinkable(String),
-    #[error("it is not a gate policy: {0}")]
+    #[error("it is not a gate policy, as `flakegate_sdk::export_gate!` makes one: {0}")]
     NotAGate(String),
 }
 

@@ -7,8 +7,11 @@ mod policy;
 #[cfg(test)]
 mod tests;
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
-use std::path::PathBuf;
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
 use std::thread;
 use std::time::Duration;
 
@@ -61,10 +64,10 @@ impl Sandbox {
     }
 
     /// Compiles and links a gate policy. None of its code runs yet.
-    pub fn load(&self, bytes: &[u8]) -> Result<Policy, LoadError> {
-        check_header(bytes)?;
-        let digest = Digest::of(bytes);
-        let compile = || Component::from_binary(&self.engine, bytes).map_err(LoadError::invalid);
+    pub fn load(&self, bytes: Cow<'static, [u8]>) -> Result<Policy, LoadError> {
+        check_header(&bytes)?;
+        let digest = Digest::of(&bytes);
+        let compile = || Component::from_binary(&self.engine, &bytes).map_err(LoadError::invalid);
         let component = match &self.cache {
             Some(cache) => cache.get_or_compile(&self.engine, digest, compile)?,
             None => compile()?,
@@ -72,7 +75,7 @@ impl Sandbox {
         let capabilities = self.capabilities_of(&component)?;
         let linked = self.linker.instantiate_pre(&component).map_err(LoadError::unlinkable)?;
         let gate = GatePre::new(linked).map_err(LoadError::not_a_gate)?;
-        Ok(Policy::new(gate, digest, capabilities))
+        Ok(Policy { gate, bytes, digest, capabilities })
     }
 
     fn capabilities_of(&self, component: &Component) -> Result<BTreeSet<Capability>, LoadError> {
@@ -90,6 +93,13 @@ impl Sandbox {
         }
         Ok(capabilities)
     }
+}
+
+/// Reads a component's file, or as much of it as shows that it is too large.
+pub fn read_component(path: &Path) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(path)?.take(MAX_COMPONENT_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
 }
 
 /// Tells the usual mistakes apart, which the compiler's own message would not.

@@ -9,48 +9,16 @@ use crate::model::Limits;
 use crate::stock;
 
 fn refusal(bytes: &[u8]) -> String {
-    Sandbox::new(None).unwrap().load(bytes).err().unwrap().to_string()
+    Sandbox::new(None).unwrap().load(bytes.to_vec().into()).err().unwrap().to_string()
 }
 
 fn assemble(text: &str) -> Vec<u8> {
     wat::parse_str(text).unwrap()
 }
 
-/// A component with the exports of a gate, all of which trap, beside a module of `extra` items.
+/// A gate that finds nothing, beside a module of `extra` items.
 fn gate_with(extra: &str) -> Vec<u8> {
-    let lift = r#"(memory (core memory $main "memory")) (realloc (core func $main "realloc"))"#;
-    assemble(&format!(
-        r#"(component
-          (core module $extra {extra})
-          (core instance (instantiate $extra))
-          (core module $code
-            (memory (export "memory") 1)
-            (func (export "realloc") (param i32 i32 i32 i32) (result i32) i32.const 0)
-            (func (export "none") (result i32) unreachable)
-            (func (export "text") (param i32 i32) (result i32) unreachable))
-          (core instance $main (instantiate $code))
-          (type $d (record (field "name" string) (field "version" string)
-            (field "summary" string) (field "settings-schema" string)))
-          (export $description "description" (type $d))
-          (type $i (record (field "key" string) (field "message" string)))
-          (export $invalid "invalid-setting" (type $i))
-          (type $t (record (field "class-name" string) (field "name" string)))
-          (export $test "test-id" (type $t))
-          (type $l (record (field "path" string) (field "line" u32)))
-          (export $location "location" (type $l))
-          (type $f (record (field "kind" string) (field "blocking" bool) (field "test" (option $test))
-            (field "job" (option string)) (field "location" (option $location))
-            (field "message" string) (field "advice" (option string))))
-          (export $finding "finding" (type $f))
-          (type $a (record (field "findings" (list $finding)) (field "notes" (list string))
-            (field "section" string)))
-          (export $assessment "assessment" (type $a))
-          (func (export "describe") (result $description) (canon lift (core func $main "none") {lift}))
-          (func (export "validate-settings") (param "settings" string) (result (result (error $invalid)))
-            (canon lift (core func $main "text") {lift}))
-          (func (export "judge") (param "settings" string) (result (result $assessment (error string)))
-            (canon lift (core func $main "text") {lift})))"#
-    ))
+    assemble(&include_str!("../../../tests/gate.wat").replace("(;EXTRA;)", extra))
 }
 
 #[test]
@@ -76,16 +44,21 @@ fn what_is_not_a_gate_policy_is_refused_with_the_reason() {
 #[test]
 fn limits_hold_from_instantiation_on_and_apply_to_the_sum() {
     let sandbox = Sandbox::new(None).unwrap();
-    let limits = Limits { deadline: Duration::from_millis(500), memory_bytes: 100 << 16 };
+    let limits = Limits { deadline_seconds: 0.5, memory_mib: 6 };
+    sandbox.load(gate_with("(memory 47) (memory 48)").into()).unwrap().describe(limits).unwrap();
     for (extra, cause) in [
-        ("(memory 49) (memory 50)", "it crashed: wasm trap: wasm `unreachable`"),
-        ("(memory 50) (memory 50)", "limit of 6 MiB of memory"),
+        ("(func $trap unreachable) (start $trap)", "it crashed: wasm trap: wasm `unreachable`"),
+        ("(memory 48) (memory 48)", "limit of 6 MiB of memory"),
         ("(table 60000 funcref) (table 60000 funcref)", "tables are over the limit"),
         (&"(memory 0)".repeat(40), "it cannot be started"),
         ("(func $spin (loop (br 0))) (start $spin)", "ran past its deadline"),
     ] {
-        let error =
-            sandbox.load(&gate_with(extra)).unwrap().describe(limits).unwrap_err().to_string();
+        let error = sandbox
+            .load(gate_with(extra).into())
+            .unwrap()
+            .describe(limits)
+            .unwrap_err()
+            .to_string();
         assert!(error.contains(cause), "{extra}: {error}");
     }
 }
@@ -95,10 +68,8 @@ fn stock_policies_import_just_what_they_are_granted_and_describe_their_settings(
     let sandbox = Sandbox::new(None).unwrap();
     let manual = include_str!("../../../docs/policies.md");
     for stock in &stock::ALL {
-        let policy = sandbox.load(stock.component).unwrap();
-        let needed =
-            policy.capabilities.iter().copied().filter(|capability| capability.needs_grant());
-        assert_eq!(needed.collect::<Vec<_>>(), stock.grant);
+        let policy = sandbox.load(stock.component.into()).unwrap();
+        assert_eq!(Vec::from_iter(policy.needs()), stock.grant);
 
         let description = policy.describe(Limits::default()).unwrap();
         assert_eq!(description.name, stock.name);

@@ -1,11 +1,9 @@
 //! Decisions, and the policy state that they leave behind.
 
-use std::io::{self, BufWriter};
+use rusqlite::{Connection, OptionalExtension, Params, params};
 
-use flate2::Compression;
-use flate2::write::ZlibEncoder;
-use rusqlite::{Connection, OptionalExtension, params};
-
+use super::deployment::{Component, keep_components};
+use super::encoding::{decode_document, encode_document};
 use super::runs::{self, Origin};
 use super::{Fault, Store, StoreError, subject_key};
 use crate::model::{Decision, PolicyName, Run, Subject};
@@ -18,7 +16,7 @@ pub struct Sequence(pub u32);
 #[must_use]
 pub enum Commit {
     Done,
-    /// Another decision about the subject came first. Nothing was written.
+    /// Another writer came first. Nothing was written.
     Overtaken,
 }
 
@@ -40,27 +38,29 @@ impl Store {
         })
     }
 
-    /// Stores the run, each policy's new state and the decision's record together, provided that
-    /// the subject's sequence is still `read_at`.
+    /// Stores the run, each policy's new state, the decision's record and the components that made it
+    /// together, provided that the subject's sequence is still `read_at`.
     pub fn commit(
         &self,
         run: &Run,
         decision: &Decision,
+        components: &[Component],
         read_at: Sequence,
     ) -> Result<Commit, StoreError> {
         let subject = subject_key(&decision.pull_request.subject);
-        let record = compress(decision);
+        let record = encode_document(decision);
         self.write(|connection| {
             if sequence(connection, &subject)? != read_at {
                 return Ok(Commit::Overtaken);
             }
-            let (run, _) =
-                runs::insert(connection, run, &Origin::PullRequest(&decision.pull_request))?;
+            keep_components(connection, components)?;
+            let origin = Origin::PullRequest(&decision.pull_request, Some(&decision.id));
+            let (run, _) = runs::insert(connection, run, &origin)?;
             for outcome in &decision.outcomes {
                 if let Some(document) = &outcome.state {
                     connection.execute(
                         "INSERT OR REPLACE INTO policy_states VALUES (?, ?, ?)",
-                        [&subject, outcome.name.as_str(), document],
+                        [&subject, outcome.policy.name.as_str(), document],
                     )?;
                 }
             }
@@ -75,7 +75,45 @@ impl Store {
                     record?
                 ],
             )?;
+            for disagreement in decision.disagreements() {
+                let insert = "INSERT INTO disagreements (decision_id, shadow) VALUES (?, ?)";
+                connection.execute(insert, [&decision.id, disagreement.shadow.as_str()])?;
+            }
             Ok(Commit::Done)
+        })
+    }
+
+    /// Up to two decisions whose id starts like this: enough to tell whether it names one.
+    pub fn decisions_starting(&self, id: &str) -> Result<Vec<Decision>, StoreError> {
+        self.decisions(
+            "SELECT record FROM decisions WHERE id >= ?1 AND id < ?1 || 'g' LIMIT 2",
+            [id],
+        )
+    }
+
+    /// The newest decisions in which this shadow policy, or any, disagreed.
+    pub fn disputed_decisions(
+        &self,
+        shadow: Option<&PolicyName>,
+        limit: u32,
+    ) -> Result<Vec<Decision>, StoreError> {
+        self.decisions(
+            "SELECT record FROM decisions JOIN (
+                 SELECT decision_id, max(id) AS position FROM disagreements
+                 WHERE ?1 IS NULL OR shadow = ?1 GROUP BY decision_id ORDER BY position DESC LIMIT ?2
+             ) ON decision_id = decisions.id ORDER BY position DESC",
+            params![shadow.map(PolicyName::as_str), limit],
+        )
+    }
+
+    fn decisions(
+        &self,
+        select: &str,
+        parameters: impl Params,
+    ) -> Result<Vec<Decision>, StoreError> {
+        self.read(|connection| {
+            let mut select = connection.prepare_cached(select)?;
+            select.query_and_then(parameters, |row| decode_document(row, "record"))?.collect()
         })
     }
 }
@@ -83,10 +121,4 @@ impl Store {
 fn sequence(connection: &Connection, subject: &str) -> Result<Sequence, Fault> {
     let select = "SELECT coalesce(max(sequence), 0) FROM decisions WHERE subject = ?";
     Ok(Sequence(connection.query_one(select, [subject], |row| row.get(0))?))
-}
-
-fn compress(decision: &Decision) -> io::Result<Vec<u8>> {
-    let mut record = BufWriter::new(ZlibEncoder::new(Vec::new(), Compression::fast()));
-    serde_json::to_writer(&mut record, decision)?;
-    record.into_inner()?.finish()
 }

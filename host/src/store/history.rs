@@ -6,8 +6,8 @@ use std::ops::ControlFlow;
 use roaring::RoaringBitmap;
 use rusqlite::{Connection, Row, named_params};
 
+use super::encoding::Roster;
 use super::runs::{self, JobRun, SELECT_JOB_RUNS};
-use super::sets::Roster;
 use super::{Fault, Store, StoreError, names, subject_key};
 use crate::model::{Status, Subject, TestId};
 

@@ -1,12 +1,14 @@
 //! Runs, policy state and decisions, in SQLite. All SQL lives in this module.
 
 mod decisions;
+mod deployment;
+mod encoding;
 mod history;
 mod names;
 mod pull_requests;
 mod runs;
 mod schema;
-mod sets;
+mod submissions;
 #[cfg(test)]
 mod tests;
 
@@ -17,6 +19,7 @@ use std::{fs, io, thread};
 use rusqlite::{Connection, ErrorCode, Transaction, TransactionBehavior};
 
 pub use self::decisions::{Commit, Sequence};
+pub use self::deployment::Component;
 pub use self::history::{Baseline, PastResult};
 pub use self::runs::{JobRun, Recorded};
 use crate::model::Subject;
@@ -39,6 +42,8 @@ enum Fault {
     Sqlite(rusqlite::Error),
     #[error(transparent)]
     Io(#[from] io::Error),
+    #[error("a stored document is damaged")]
+    Json(#[from] serde_json::Error),
     #[error("it belongs to another program")]
     Foreign,
     #[error(

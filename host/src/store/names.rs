@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use roaring::RoaringBitmap;
 use rusqlite::{Connection, OptionalExtension, Row, params};
 
 use super::Fault;
@@ -53,6 +54,17 @@ fn intern_class(connection: &Connection, name: &str) -> Result<i64, Fault> {
             connection.prepare_cached("INSERT INTO classes (name) VALUES (?)")?.insert([name])?
         }
     })
+}
+
+/// The tests that have these numbers.
+pub fn tests(connection: &Connection, numbers: &RoaringBitmap) -> Result<Vec<TestId>, Fault> {
+    let mut select = connection.prepare_cached(
+        "SELECT classes.name, tests.name FROM tests JOIN classes ON classes.id = class_id WHERE tests.id = ?",
+    )?;
+    Ok(numbers
+        .iter()
+        .map(|number| select.query_one([number], test_id))
+        .collect::<Result<_, _>>()?)
 }
 
 /// Reads a row of a class's name and a test's.

@@ -3,8 +3,8 @@
 use roaring::RoaringBitmap;
 use rusqlite::params;
 
+use super::encoding::Roster;
 use super::runs::{JobRun, SELECT_JOB_RUNS};
-use super::sets::Roster;
 use super::{Store, StoreError, names, subject_key};
 use crate::model::{JobName, Run, Subject, TestId};
 
@@ -56,10 +56,10 @@ impl Store {
     pub fn repeated_jobs(&self, subject: &Subject, run: &Run) -> Result<Vec<JobName>, StoreError> {
         self.read(|connection| {
             let mut select = connection.prepare_cached(
-                "SELECT 1 FROM reports
-                 JOIN job_runs ON job_runs.id = job_run_id
+                "SELECT 1 FROM submitted_jobs
+                 JOIN submissions ON submissions.id = submission_id
                  JOIN runs ON runs.id = run_id
-                 WHERE digest = ? AND subject = ? AND (job = ? OR name != ?)",
+                 WHERE reports = ? AND subject = ? AND (job = ? OR name != ?)",
             )?;
             let mut repeated = Vec::new();
             for (name, job) in &run.jobs {

@@ -7,8 +7,8 @@ use jiff::Timestamp;
 use rusqlite::types::Type;
 use rusqlite::{Connection, Row, params};
 
-use super::sets::{self, Roster};
-use super::{Fault, Store, StoreError, names, subject_key};
+use super::encoding::{Roster, encode_set};
+use super::{Fault, Store, StoreError, names, subject_key, submissions};
 use crate::model::{BranchName, CommitId, Job, JobName, Problem, PullRequest, Run, RunId, Status};
 
 /// The columns that [`JobRun::read`] and [`Roster::read`] need, and the tables they come from.
@@ -37,13 +37,25 @@ pub enum Recorded {
 
 pub(super) enum Origin<'a> {
     Branch(&'a BranchName),
-    PullRequest(&'a PullRequest),
+    /// With the id of the decision about it, if one was made.
+    PullRequest(&'a PullRequest, Option<&'a str>),
 }
 
 impl Store {
     /// Adds a run to a branch's history.
     pub fn record(&self, run: &Run, branch: &BranchName) -> Result<Recorded, StoreError> {
         self.write(|connection| Ok(insert(connection, run, &Origin::Branch(branch))?.1))
+    }
+
+    /// Adds a pull request's run without deciding about it.
+    pub fn record_undecided(
+        &self,
+        run: &Run,
+        pull_request: &PullRequest,
+    ) -> Result<(), StoreError> {
+        self.write(|connection| {
+            insert(connection, run, &Origin::PullRequest(pull_request, None)).map(drop)
+        })
     }
 }
 
@@ -53,9 +65,11 @@ pub(super) fn insert(
     run: &Run,
     origin: &Origin,
 ) -> Result<(i64, Recorded), Fault> {
-    let (subject, branch, head_ref) = match origin {
-        Origin::Branch(branch) => (String::new(), *branch, None),
-        Origin::PullRequest(pr) => (subject_key(&pr.subject), &pr.base, pr.head_ref.as_ref()),
+    let (subject, branch, head_ref, decision) = match *origin {
+        Origin::Branch(branch) => (String::new(), branch, None, None),
+        Origin::PullRequest(pr, decision) => {
+            (subject_key(&pr.subject), &pr.base, pr.head_ref.as_ref(), decision)
+        }
     };
     let (name, sha, branch) = (run.id.as_str(), run.commit.as_str(), branch.as_str());
     let (head_ref, at) = (head_ref.map(BranchName::as_str), run.at.as_millisecond());
@@ -70,14 +84,24 @@ pub(super) fn insert(
         params![run.has_uncommitted_changes, subject, sha, name, branch],
         |row| row.get(0),
     )?;
+    let submission = submissions::insert(connection, row, run, decision)?;
     for (name, job) in &run.jobs {
-        insert_job(connection, row, name, job)?;
+        let tests: Vec<_> = job.results().iter().map(|result| &result.test).collect();
+        let numbers = names::intern(connection, &tests)?;
+        insert_job(connection, row, name, job, &numbers)?;
+        submissions::insert_job(connection, submission, name, job, &numbers)?;
     }
     Ok((row, if inserted == 0 { Recorded::Merged } else { Recorded::New }))
 }
 
 /// A job that is reported twice in one run counts once, and loses nothing that either call said.
-fn insert_job(connection: &Connection, run: i64, name: &JobName, job: &Job) -> Result<(), Fault> {
+fn insert_job(
+    connection: &Connection,
+    run: i64,
+    name: &JobName,
+    job: &Job,
+    numbers: &[u32],
+) -> Result<(), Fault> {
     let mut select =
         connection.prepare_cached(&format!("{SELECT_JOB_RUNS} WHERE run_id = ? AND job = ?"))?;
     let (Roster { mut reported, mut skipped }, mut problems, before) =
@@ -88,9 +112,8 @@ fn insert_job(connection: &Connection, run: i64, name: &JobName, job: &Job) -> R
             None => Default::default(),
         };
 
-    let tests: Vec<_> = job.results().iter().map(|result| &result.test).collect();
     let mut changed = Vec::new();
-    for (result, number) in job.results().iter().zip(names::intern(connection, &tests)?) {
+    for (result, &number) in job.results().iter().zip(numbers) {
         let is_first = reported.insert(number);
         if result.status != Status::Skipped {
             skipped.remove(number);
@@ -108,7 +131,7 @@ fn insert_job(connection: &Connection, run: i64, name: &JobName, job: &Job) -> R
     let job_run: i64 = connection.query_one(
         "INSERT INTO job_runs (run_id, job, problems, reported, skipped) VALUES (?1, ?2, ?3, ?4, ?5)
          ON CONFLICT DO UPDATE SET problems = ?3, reported = ?4, skipped = ?5 RETURNING id",
-        params![run, name.as_str(), problems, sets::encode(reported)?, sets::encode(skipped)?],
+        params![run, name.as_str(), problems, encode_set(reported)?, encode_set(skipped)?],
         |row| row.get(0),
     )?;
     let mut upsert = connection.prepare_cached(
@@ -118,21 +141,16 @@ fn insert_job(connection: &Connection, run: i64, name: &JobName, job: &Job) -> R
     for (number, status, message) in changed {
         upsert.execute(params![job_run, number, status.to_string(), message])?;
     }
-    if let Some(digest) = job.reports() {
-        let insert = "INSERT INTO reports VALUES (?, ?) ON CONFLICT DO NOTHING";
-        connection.execute(insert, params![digest.0, job_run])?;
-    }
     Ok(())
 }
 
 impl JobRun {
     pub(super) fn read(connection: &Connection, row: &Row) -> Result<Self, Fault> {
-        let at = row.get("at_ms")?;
         let statuses = unreliable(connection, row.get("id")?)?.into_values();
         Ok(Self {
             run: RunId::new(row.get::<_, String>("name")?),
             commit: CommitId::new(row.get::<_, String>("sha")?),
-            at: Timestamp::from_millisecond(at).map_err(damaged)?,
+            at: read_time(row)?,
             had_uncommitted_changes: row.get("is_dirty")?,
             problems: read_problems(row)?,
             tests: Roster::read(row)?.reported.len(),
@@ -152,6 +170,10 @@ pub(super) fn unreliable(
         Ok((row.get(0)?, Status::from_str(row.get_ref(1)?.as_str()?).map_err(damaged)?))
     })?;
     Ok(rows.collect::<Result<_, _>>()?)
+}
+
+pub(super) fn read_time(row: &Row) -> rusqlite::Result<Timestamp> {
+    Timestamp::from_millisecond(row.get("at_ms")?).map_err(damaged)
 }
 
 fn read_problems(row: &Row) -> rusqlite::Result<BTreeSet<Problem>> {

@@ -1,5 +1,4 @@
 use std::collections::BTreeSet;
-use std::time::Duration;
 
 use jiff::Timestamp;
 use tempfile::TempDir;
@@ -56,13 +55,7 @@ fn test(name: &str) -> TestId {
 }
 
 fn result(name: &str, status: Status) -> TestResult {
-    TestResult {
-        test: test(name),
-        status,
-        duration: Duration::ZERO,
-        failures: Vec::new(),
-        file: None,
-    }
+    TestResult { test: test(name), status, duration_ms: 0, failures: Vec::new(), file: None }
 }
 
 fn run(number: i64, commit: u32, results: Vec<TestResult>) -> Run {
@@ -157,4 +150,33 @@ fn a_damaged_store_is_an_error_and_not_an_empty_history() {
     drop(store);
     fs::write(folder.path().join(FILE_NAME), "not a database, and long enough to show it").unwrap();
     assert!(Store::open(folder.path()).is_err());
+}
+
+#[test]
+fn each_call_can_be_read_back_as_it_arrived() {
+    let fixture = Fixture::new();
+    let detailed = |name, status, duration_ms, file: &str| TestResult {
+        duration_ms,
+        failures: if status == Status::Passed { Vec::new() } else { vec![format!("{name} broke")] },
+        file: Some(file.into()),
+        ..result(name, status)
+    };
+    let first = run(1, 1, vec![detailed("z", Status::Failed, 0, "a"), result("y", Status::Passed)]);
+    let second = run(
+        1,
+        1,
+        vec![
+            detailed("z", Status::Passed, 61_001, "a"),
+            detailed("b", Status::Flaky, 1000, "b"),
+            result("c", Status::Skipped),
+            result("a", Status::Passed),
+        ],
+    );
+    fixture.record(&first);
+    fixture.record(&second);
+
+    let submissions = fixture.store.submissions().unwrap();
+    let read_back: Vec<_> =
+        submissions.iter().map(|call| fixture.store.submitted_run(call).unwrap().jobs).collect();
+    assert_eq!(read_back, [first.jobs, second.jobs]);
 }

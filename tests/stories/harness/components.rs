@@ -13,16 +13,40 @@ use super::{Outcome, workspace_root};
 
 pub const STOCK: [&str; 2] = ["blockers", "sticky-clearance"];
 
+/// flakegate with the environment that cargo needs. Every crate is built in the workspace's target
+/// folder, where its dependencies are compiled already.
+pub fn with_toolchain(folder: &Path) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_flakegate"));
+    command
+        .env("FLAKEGATE_CACHE_DIR", env!("CARGO_TARGET_TMPDIR"))
+        .env("CARGO_TARGET_DIR", target_folder());
+    command.current_dir(folder);
+    command
+}
+
+pub fn target_folder() -> &'static Path {
+    Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap()
+}
+
+/// A policy that only says `number`, in four digits. It is padded with `ballast` bytes of data.
+pub fn numbered(number: usize, ballast: usize) -> Vec<u8> {
+    let ballast = format!(
+        r#"(memory {}) (data (i32.const 0) "{}")"#,
+        ballast / 65_536 + 1,
+        "x".repeat(ballast)
+    );
+    let text = include_str!("../../gate.wat").replace(r#""0000""#, &format!(r#""{number:04}""#));
+    wat::parse_str(text.replace("(;EXTRA;)", &ballast)).unwrap()
+}
+
 /// Builds a crate of the workspace, once, and returns what `policy build` said.
 pub fn build(folder: &str) -> Value {
     static BUILT: Mutex<BTreeMap<String, Value>> = Mutex::new(BTreeMap::new());
     let run = || {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_flakegate"));
-        command.args(["policy", "build", "--format", "json"]).arg(workspace_root().join(folder));
-        command
-            .arg("-o")
-            .arg(Path::new(env!("CARGO_TARGET_TMPDIR")).join(folder).with_extension("wasm"));
-        Outcome::of(command.env("FLAKEGATE_CACHE_DIR", env!("CARGO_TARGET_TMPDIR"))).exits(0).json()
+        let output = Path::new(env!("CARGO_TARGET_TMPDIR")).join(folder).with_extension("wasm");
+        let mut command = with_toolchain(workspace_root());
+        command.args(["policy", "build", "--format", "json", folder, "-o"]).arg(output);
+        Outcome::of(&mut command).exits(0).json()
     };
     let mut built = BUILT.lock().unwrap_or_else(PoisonError::into_inner);
     built.entry(folder.to_owned()).or_insert_with(run).clone()

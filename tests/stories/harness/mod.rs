@@ -5,6 +5,8 @@
 pub mod components;
 mod outcome;
 pub mod report;
+mod server;
+pub mod web;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -15,6 +17,7 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 pub use self::outcome::Outcome;
+pub use self::server::{Server, eventually};
 
 pub const TEST_FILE: &str = "src/test/java/shop/CartTest.java";
 pub const CODE_FILE: &str = "src/main/java/shop/Cart.java";

@@ -29,9 +29,11 @@ pub fn judge(settings: &Settings) -> Result<Assessment> {
         }
         let before = git::read_text(&base, &path).unwrap_or_default();
         let after = git::read_text(&head, &path).unwrap_or_default();
+        // Each old line excuses one line like it, wherever that has moved to.
+        let mut old_lines: Vec<&str> = before.lines().map(str::trim).collect();
         for (number, line) in (1..).zip(after.lines()) {
             let sleeps = settings.calls.iter().any(|call| line.contains(call));
-            if sleeps && !before.contains(line.trim()) {
+            if sleeps && old_lines.extract_if(.., |old| *old == line.trim()).next().is_none() {
                 let finding = Finding::blocking("new_sleep", "This test waits for a fixed time.");
                 findings.push(finding.at(&path, number).with_advice("Wait for a condition."));
             }

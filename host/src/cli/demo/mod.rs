@@ -12,7 +12,8 @@ use serde_json::{Value, json};
 
 use self::shop::Outcome::{self, Fails, Flakes, Passes};
 use super::args::{Cli, Command, Common};
-use super::{commands, console};
+use super::commands::gate;
+use super::console;
 use crate::git::Scratch;
 use crate::render::{Format, Render};
 
@@ -63,8 +64,13 @@ struct Demo {
 impl Demo {
     fn new(common: &Common) -> Result<Self> {
         let repository = Scratch::new()?;
-        let common =
-            Common { repo: repository.path().into(), data: None, config: None, ..common.clone() };
+        let common = Common {
+            repo: repository.path().into(),
+            data: None,
+            config: None,
+            server: None,
+            ..common.clone()
+        };
         Ok(Self { repository, common, chapters: 0, steps: Vec::new() })
     }
 
@@ -92,17 +98,19 @@ impl Demo {
         let line = format!("flakegate {command} --run {run}");
         let report = format!("unit={}", report.display());
         let cli = Cli::try_parse_from(line.split(' ').chain(iter::once(report.as_str())))?;
-        let result: Box<dyn Render> = match &cli.command {
-            Command::Record(args) => Box::new(commands::record(&self.common, args)?),
-            Command::Check(args) => Box::new(commands::check(&self.common, args)?),
-            _ => bail!("the demo only records and checks"),
-        };
-
         let line = format!("{line} unit={}", shop::REPORT);
-        self.steps.push(json!({ "command": line, "result": result.json() }));
+        match &cli.command {
+            Command::Record(args) => self.show(&line, &gate::record(&self.common, args)?),
+            Command::Check(args) => self.show(&line, &gate::check(&self.common, args)?),
+            _ => bail!("the demo only records and checks"),
+        }
+    }
+
+    fn show(&mut self, command: &str, result: &impl Render) -> Result<()> {
+        self.steps.push(json!({ "command": command, "result": result }));
         self.tell(
-            &format!("{FAINT}$ {line}{FAINT:#}\n{}\n", result.text()),
-            &format!("`{line}`\n\n{}\n", result.markdown()),
+            &format!("{FAINT}$ {command}{FAINT:#}\n{}\n", result.text()),
+            &format!("`{command}`\n\n{}\n", result.markdown()),
         )
     }
 

@@ -49,12 +49,31 @@ CREATE TABLE unreliable_results (
     PRIMARY KEY (job_run_id, test_id)
 ) STRICT, WITHOUT ROWID;
 
--- The digest of each set of reports that a job has handed in.
-CREATE TABLE reports (
-    digest     BLOB NOT NULL,
-    job_run_id INTEGER NOT NULL REFERENCES job_runs,
-    PRIMARY KEY (digest, job_run_id)
-) STRICT, WITHOUT ROWID;
+-- Each call of `record` or `check` as it arrived. The tables above hold their sum; these are what
+-- a backtest feeds to a policy again.
+CREATE TABLE submissions (
+    id          INTEGER PRIMARY KEY,
+    run_id      INTEGER NOT NULL REFERENCES runs,
+    at_ms       INTEGER NOT NULL,
+    is_dirty    INTEGER NOT NULL,
+    decision_id TEXT REFERENCES decisions (id) DEFERRABLE INITIALLY DEFERRED
+) STRICT;
+
+CREATE INDEX submissions_by_decision ON submissions (decision_id);
+
+CREATE TABLE submitted_jobs (
+    submission_id INTEGER NOT NULL REFERENCES submissions,
+    job           TEXT NOT NULL,
+    -- The digest of its report files.
+    reports       BLOB,
+    -- A Roaring bitmap.
+    tests         BLOB NOT NULL,
+    -- What sets some results apart from a quick pass. JSON, compressed with zlib.
+    details       BLOB NOT NULL,
+    UNIQUE (submission_id, job)
+) STRICT;
+
+CREATE INDEX submitted_jobs_by_reports ON submitted_jobs (reports);
 
 CREATE TABLE policy_states (
     subject  TEXT NOT NULL,
@@ -73,4 +92,24 @@ CREATE TABLE decisions (
     -- JSON, compressed with zlib.
     record   BLOB NOT NULL,
     UNIQUE (subject, sequence)
+) STRICT;
+
+-- The decisions in which a shadow policy differed from the live one.
+CREATE TABLE disagreements (
+    id          INTEGER PRIMARY KEY,
+    decision_id TEXT NOT NULL REFERENCES decisions (id),
+    shadow      TEXT NOT NULL
+) STRICT;
+
+-- Every component that has decided or been deployed, for replay and rollback.
+CREATE TABLE components (
+    digest BLOB NOT NULL UNIQUE,
+    bytes  BLOB NOT NULL
+) STRICT;
+
+-- What the server runs, and ran before. It has one row.
+CREATE TABLE deployment (
+    id       INTEGER PRIMARY KEY CHECK (id = 1),
+    revision INTEGER NOT NULL,
+    document TEXT NOT NULL
 ) STRICT;

@@ -8,6 +8,8 @@ use flakegate_sdk::{Assessment, Finding, Result, Status, ci, log, state};
 #[derive(serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
 pub struct Settings {
     behaviour: Behaviour,
+    /// If given, it behaves well in pull requests without this label.
+    label: Option<String>,
 }
 
 #[derive(serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
@@ -41,6 +43,9 @@ flakegate_sdk::export_gate!(judge);
 
 #[expect(clippy::missing_panics_doc, reason = "panicking is one of its jobs")]
 pub fn judge(settings: &Settings) -> Result<Assessment> {
+    if settings.label.as_ref().is_some_and(|label| !ci::pull_request().labels.contains(label)) {
+        return Ok(Assessment::default());
+    }
     state::save(&(state::load::<u32>()?.unwrap_or(0) + 1))?;
     let mut assessment = Assessment::default();
     match settings.behaviour {

@@ -1,11 +1,14 @@
 //! The commands and their flags.
 
+mod policy;
+
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 use jiff::Timestamp;
 use strum::VariantNames;
 
+pub use self::policy::*;
 use crate::model::{BranchName, JobName, PolicyName, Problem, RunId};
 use crate::render::Format;
 use crate::reports::Runner;
@@ -36,6 +39,15 @@ pub struct Common {
     /// The configuration [default: flakegate.toml in the repository, if it is there]
     #[arg(long, global = true, value_name = "FILE")]
     pub config: Option<PathBuf>,
+    /// Ask this server, which has its own policies, history and state
+    #[arg(
+        long,
+        global = true,
+        value_name = "URL",
+        env = "FLAKEGATE_SERVER",
+        hide_env_values = true
+    )]
+    pub server: Option<String>,
     /// How to print the result
     #[arg(long, global = true, value_enum, default_value_t)]
     pub format: Format,
@@ -56,15 +68,15 @@ pub enum Command {
     Check(CheckArgs),
     /// Print what a policy has stored about a pull request
     State(StateArgs),
-    /// Work with policies of your own
+    /// Show what each policy read and concluded in a decision
+    Explain(DecisionArgs),
+    /// Reproduce a decision from its record
+    Replay(DecisionArgs),
+    /// Decide for many CI jobs, with policies that change while it runs
+    Serve(ServeArgs),
+    /// Write, try and swap policies
     #[command(subcommand)]
     Policy(PolicyCommand),
-}
-
-#[derive(Subcommand)]
-pub enum PolicyCommand {
-    /// Build a policy's crate into a component
-    Build(BuildArgs),
 }
 
 #[derive(Args)]
@@ -142,13 +154,16 @@ pub struct StateArgs {
 }
 
 #[derive(Args)]
-pub struct BuildArgs {
-    /// The crate's folder
-    #[arg(value_name = "DIR")]
-    pub folder: PathBuf,
-    /// Where to write the component [default: in the crate's target folder]
-    #[arg(short, long, value_name = "FILE")]
-    pub output: Option<PathBuf>,
+pub struct DecisionArgs {
+    /// The decision's id, or at least its first four characters
+    pub id: String,
+}
+
+#[derive(Args)]
+pub struct ServeArgs {
+    /// The address to listen on. Any but loopback needs a token
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8470")]
+    pub listen: String,
 }
 
 fn branch(name: &str) -> anyhow::Result<BranchName> {

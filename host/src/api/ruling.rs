@@ -1,0 +1,121 @@
+//! A decision as users see it.
+
+use jiff::Timestamp;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::model::{
+    BranchName, CommitId, Counts, Decision, Digest, Disagreement, Finding, Location, Mode,
+    PolicyName, PolicyOutcome, PolicySpec, RunId, Verdict,
+};
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub struct Ruling {
+    pub id: String,
+    pub verdict: Verdict,
+    /// The id of the set of policies that decided.
+    pub generation: String,
+    pub pr: Option<u64>,
+    pub base: BranchName,
+    pub head_ref: Option<BranchName>,
+    pub run: RunId,
+    pub commit: CommitId,
+    #[schemars(with = "String")]
+    pub at: Timestamp,
+    pub counts: Counts,
+    pub policies: Vec<RuledPolicy>,
+    /// Those of shadow policies are left out.
+    pub findings: Vec<RuledFinding>,
+    pub disagreements: Vec<Disagreement>,
+    pub notes: Vec<String>,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub struct RuledPolicy {
+    pub name: PolicyName,
+    pub digest: Digest,
+    pub mode: Mode,
+    /// Why it could not decide, which only a policy that does not enforce may fail to do.
+    pub error: Option<String>,
+    pub notes: Vec<String>,
+    /// Its part of the comment, in Markdown.
+    pub section: String,
+    pub log: Vec<String>,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub struct RuledFinding {
+    pub policy: PolicyName,
+    pub kind: String,
+    /// Whether it does block.
+    pub blocking: bool,
+    /// Whether it would block if its policy were enforced.
+    pub would_block: bool,
+    pub test: Option<String>,
+    pub job: Option<String>,
+    pub location: Option<Location>,
+    pub message: String,
+    pub advice: Option<String>,
+}
+
+impl Ruling {
+    /// The policies whose conclusions are shown.
+    pub fn shown(&self) -> impl Iterator<Item = &RuledPolicy> {
+        self.policies.iter().filter(|policy| policy.mode != Mode::Shadow)
+    }
+}
+
+impl From<&Decision> for Ruling {
+    fn from(decision: &Decision) -> Self {
+        let shown = decision.outcomes.iter().filter(|outcome| outcome.policy.mode != Mode::Shadow);
+        let findings = shown.flat_map(|PolicyOutcome { policy, assessment, .. }| {
+            assessment.findings.iter().map(|finding| RuledFinding::new(policy, finding.clone()))
+        });
+        Self {
+            id: decision.id.clone(),
+            verdict: decision.verdict(),
+            generation: decision.generation.clone(),
+            pr: decision.pull_request.subject.number(),
+            base: decision.pull_request.base.clone(),
+            head_ref: decision.pull_request.head_ref.clone(),
+            run: decision.run.clone(),
+            commit: decision.commit.clone(),
+            at: decision.at,
+            counts: decision.counts,
+            policies: decision.outcomes.iter().map(Into::into).collect(),
+            findings: findings.collect(),
+            disagreements: decision.disagreements(),
+            notes: decision.notes.clone(),
+        }
+    }
+}
+
+impl From<&PolicyOutcome> for RuledPolicy {
+    fn from(PolicyOutcome { policy, assessment, error, log, .. }: &PolicyOutcome) -> Self {
+        Self {
+            name: policy.name.clone(),
+            digest: policy.digest,
+            mode: policy.mode,
+            error: error.clone(),
+            notes: assessment.notes.clone(),
+            section: assessment.section.clone(),
+            log: log.clone(),
+        }
+    }
+}
+
+impl RuledFinding {
+    fn new(policy: &PolicySpec, finding: Finding) -> Self {
+        Self {
+            policy: policy.name.clone(),
+            kind: finding.kind,
+            blocking: finding.blocking && policy.mode == Mode::Enforce,
+            would_block: finding.blocking,
+            test: finding.test.map(|test| test.to_string()),
+            job: finding.job,
+            location: finding.location,
+            message: finding.message,
+            advice: finding.advice,
+        }
+    }
+}

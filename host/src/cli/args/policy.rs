@@ -1,0 +1,134 @@
+//! The `policy` commands and their flags.
+
+use std::path::PathBuf;
+
+use anyhow::Context;
+use clap::{Args, Subcommand, ValueEnum};
+use jiff::Timestamp;
+use serde_json::Value;
+
+use crate::model::{Capability, Mode, PolicyName};
+use crate::{authoring, config};
+
+#[derive(Subcommand)]
+pub enum PolicyCommand {
+    /// Make a crate with a working rule and its tests
+    New(NewArgs),
+    /// Build a policy's crate into a component
+    Build(BuildArgs),
+    /// Play a crate's scenarios/*.toml against its component, in the sandbox
+    Test(TestArgs),
+    /// Show the policies of the configuration, or of the server
+    List,
+    /// Show one policy, with its settings and their defaults
+    Inspect(InspectPolicyArgs),
+    /// Try a component or settings on past runs, and list the verdicts that would change
+    Backtest(BacktestArgs),
+    /// List the decisions in which a shadow policy differed from the live one
+    Disagreements(DisagreementsArgs),
+    /// Add or change a policy on a server
+    Push(PushArgs),
+    /// Return a server to its previous generation of policies
+    Rollback,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+pub enum Kind {
+    /// Judges a run of a pull request
+    #[default]
+    Gate,
+}
+
+#[derive(Args)]
+pub struct NewArgs {
+    /// The folder to make, which also names the policy
+    #[arg(value_name = "DIR")]
+    pub folder: PathBuf,
+    /// The kind of policy
+    #[arg(long, value_enum, default_value_t)]
+    pub kind: Kind,
+    /// Start from this stock policy's source
+    #[arg(long, value_name = "STOCK")]
+    pub from: Option<String>,
+}
+
+#[derive(Args)]
+pub struct BuildArgs {
+    /// The crate's folder
+    #[arg(value_name = "DIR", default_value = ".")]
+    pub folder: PathBuf,
+    /// Where to write the component [default: in the crate's target folder]
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct TestArgs {
+    /// The crate's folder
+    #[arg(value_name = "DIR", default_value = ".")]
+    pub folder: PathBuf,
+    /// Test this component instead of building the crate
+    #[arg(long, value_name = "FILE")]
+    pub component: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct InspectPolicyArgs {
+    /// A policy's name, or a component's file
+    #[arg(value_name = "NAME|FILE")]
+    pub policy: String,
+}
+
+#[derive(Args)]
+pub struct ChangeArgs {
+    /// The policy, new or known. What no flag changes stays as it is
+    pub name: PolicyName,
+    /// Its component
+    #[arg(long, value_name = "FILE")]
+    pub source: Option<PathBuf>,
+    /// All that it is granted, separated by commas
+    #[arg(long, value_enum, value_delimiter = ',', value_name = "CAPABILITY")]
+    pub grant: Option<Vec<Capability>>,
+    /// A setting, with its value in TOML or as bare text
+    #[arg(long = "set", value_name = "KEY=VALUE", value_parser = setting)]
+    pub settings: Vec<(String, Value)>,
+    /// A setting to return to its default
+    #[arg(long, value_name = "KEY")]
+    pub unset: Vec<String>,
+    /// The live policy that it is a candidate for. A new one starts as a copy of that
+    #[arg(long, value_name = "NAME")]
+    pub shadows: Option<PolicyName>,
+}
+
+#[derive(Args)]
+pub struct PushArgs {
+    #[command(flatten)]
+    pub change: ChangeArgs,
+    /// Its mode, which a new policy must be given
+    #[arg(long, value_enum)]
+    pub mode: Option<Mode>,
+}
+
+#[derive(Args)]
+pub struct BacktestArgs {
+    #[command(flatten)]
+    pub change: ChangeArgs,
+    /// Leave out decisions before this date or time [default: none]
+    #[arg(long, value_name = "DATE", value_parser = authoring::parse_time)]
+    pub since: Option<Timestamp>,
+}
+
+#[derive(Args)]
+pub struct DisagreementsArgs {
+    /// Only this shadow policy's
+    pub name: Option<PolicyName>,
+    /// How many decisions to show, newest first
+    #[arg(long, value_name = "N", default_value_t = 50, value_parser = clap::value_parser!(u32).range(1..=1000))]
+    pub limit: u32,
+}
+
+fn setting(text: &str) -> anyhow::Result<(String, Value)> {
+    let (key, value) = text.split_once('=').context("write it as KEY=VALUE")?;
+    let value = value.trim().parse().ok().and_then(config::to_json).unwrap_or_else(|| value.into());
+    Ok((key.trim().to_owned(), value))
+}

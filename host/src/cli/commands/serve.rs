@@ -1,0 +1,27 @@
+//! The server.
+
+use anyhow::{Result, anyhow};
+
+use crate::cli::args::{Common, ServeArgs};
+use crate::cli::console;
+use crate::cli::workspace::{self, Workspace};
+use crate::git::GitError;
+use crate::server::{App, Server, Setup};
+use crate::service::ServiceError;
+
+pub fn run(common: &Common, args: &ServeArgs) -> Result<()> {
+    tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false).init();
+    let server = Server::new(&args.listen)?;
+    let Workspace { root, data, config } = Workspace::open(common)?;
+    let setup = Setup { sandbox: workspace::sandbox()?, config, data, repository: root };
+    let app = App::start(setup).map_err(|error| match error {
+        ServiceError::Git(GitError::NoRepository(_)) => {
+            anyhow!("{error}, or set `remote` under [server]")
+        }
+        error => error.into(),
+    })?;
+    Ok(server.run(app, |address| {
+        // The server is of use whether or not anyone reads this.
+        let _ = console::print(&format!("Listening on http://{address}\n"));
+    })?)
+}

@@ -1,0 +1,81 @@
+//! The stored account of what a server runs and ran. It is plain data: nothing here loads anything.
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+
+use crate::config::ServerConfig;
+use crate::model::{Manifest, PolicyName};
+
+const MAX_EARLIER_GENERATIONS: usize = 20;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Ledger {
+    pub live: Entry,
+    /// Oldest first.
+    pub(super) earlier: Vec<Entry>,
+    /// What the files said when they were last good. Only a change from this is news.
+    pub(super) files: Manifest,
+    pub server: ServerConfig,
+    pub has_config: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Entry {
+    pub manifest: Manifest,
+    /// The policies that are as they were pushed, and not as the files say.
+    pub pushed: BTreeSet<PolicyName>,
+}
+
+impl Ledger {
+    pub fn new(files: Manifest) -> Self {
+        Self {
+            live: Entry { manifest: files.clone(), pushed: BTreeSet::new() },
+            earlier: Vec::new(),
+            files,
+            server: ServerConfig::default(),
+            has_config: false,
+        }
+    }
+
+    pub fn previous(&self) -> Option<&Entry> {
+        self.earlier.last()
+    }
+
+    /// For each policy the later word counts: a push lasts until the files change that policy.
+    pub fn follow_files(&mut self, files: Manifest) {
+        if files == self.files {
+            return;
+        }
+        let mut next = Entry { manifest: files.clone(), pushed: self.live.pushed.clone() };
+        next.pushed.retain(|name| files.policy(name) == self.files.policy(name));
+        for policy in
+            self.live.manifest.policies.iter().filter(|policy| next.pushed.contains(&policy.name))
+        {
+            next.manifest.set(policy.clone());
+        }
+        self.files = files;
+        self.advance(next);
+    }
+
+    pub fn push(&mut self, name: &PolicyName, manifest: Manifest) {
+        let mut pushed = self.live.pushed.clone();
+        pushed.insert(name.clone());
+        pushed.retain(|name| manifest.policy(name) != self.files.policy(name));
+        self.advance(Entry { manifest, pushed });
+    }
+
+    /// `None` if there is nothing to return to.
+    pub fn roll_back(mut self) -> Option<Self> {
+        self.live = self.earlier.pop()?;
+        Some(self)
+    }
+
+    fn advance(&mut self, next: Entry) {
+        let before = std::mem::replace(&mut self.live, next);
+        if before.manifest != self.live.manifest {
+            self.earlier.push(before);
+            self.earlier.drain(..self.earlier.len().saturating_sub(MAX_EARLIER_GENERATIONS));
+        }
+    }
+}

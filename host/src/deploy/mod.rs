@@ -1,0 +1,163 @@
+//! Which generation a server runs. Each change is loaded in full before it is stored, and stored
+//! before it is served, so that a bad one changes nothing and a good one survives a restart.
+
+mod ledger;
+
+use std::sync::Arc;
+
+use self::ledger::Ledger;
+use crate::api::{PolicyChange, PolicyList};
+use crate::config::{ConfigError, ConfigPath, ServerConfig};
+use crate::gate::{Draft, Generation, GenerationError, Loader};
+use crate::model::{Mode, PolicyName};
+use crate::sandbox::Sandbox;
+use crate::store::{Commit, Store, StoreError};
+
+#[derive(Debug, thiserror::Error)]
+pub enum DeployError {
+    #[error("no server has run on this data folder; pass --server URL, or edit the configuration")]
+    NeverServed,
+    #[error("there is no earlier generation to return to")]
+    NothingEarlier,
+    #[error("the configuration is empty or gone; to return to the defaults, leave a comment in it")]
+    Emptied,
+    #[error("every policy would be off")]
+    NoPolicies,
+    #[error(transparent)]
+    Config(#[from] ConfigError),
+    #[error(transparent)]
+    Generation(#[from] GenerationError),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
+/// The configuration and the components that it names, as they were read at one moment.
+pub struct Files {
+    draft: Draft,
+    pub server: ServerConfig,
+    is_blank: bool,
+}
+
+impl Files {
+    pub fn read(path: &ConfigPath) -> Result<Self, DeployError> {
+        let config = path.load()?;
+        Ok(Self {
+            server: config.server.clone(),
+            is_blank: config.is_blank,
+            draft: Draft::read(config)?,
+        })
+    }
+
+    /// Equal for readings that mean the same, whatever their comments or modification times.
+    pub fn signature(&self) -> String {
+        format!("{} {:?} {}", self.draft.manifest.id(), self.server, self.is_blank)
+    }
+}
+
+/// The generation that serves.
+pub struct Live {
+    pub generation: Generation,
+    ledger: Ledger,
+}
+
+impl Live {
+    pub fn server(&self) -> &ServerConfig {
+        &self.ledger.server
+    }
+
+    pub fn list(&self) -> PolicyList {
+        let mut list = self.generation.list();
+        list.previous = self.ledger.previous().map(|previous| previous.manifest.id());
+        for policy in &mut list.policies {
+            policy.pushed = self.ledger.live.pushed.contains(policy.name.as_str());
+        }
+        list
+    }
+}
+
+pub struct Deployer {
+    sandbox: Arc<Sandbox>,
+    store: Store,
+    live: Option<Arc<Live>>,
+}
+
+impl Deployer {
+    pub fn new(sandbox: Arc<Sandbox>, store: Store) -> Self {
+        Self { sandbox, store, live: None }
+    }
+
+    /// What the store says is live. Another process may have changed that.
+    pub fn refresh(&mut self) -> Result<Arc<Live>, DeployError> {
+        let ledger: Ledger = self.store.deployment()?.1.ok_or(DeployError::NeverServed)?;
+        if let Some(live) = self.live.as_ref().filter(|live| live.ledger == ledger) {
+            return Ok(live.clone());
+        }
+        let generation = self.load(&ledger.live.manifest.clone().into())?;
+        Ok(self.live.insert(Arc::new(Live { generation, ledger })).clone())
+    }
+
+    /// Serves what the files say, if they say something new. Otherwise a rollback stays in force.
+    pub fn apply_files(&mut self, files: Files) -> Result<Arc<Live>, DeployError> {
+        let Files { draft, server, is_blank } = files;
+        let manifest = draft.manifest.clone();
+        self.change(draft, |ledger, _| {
+            let mut ledger = ledger.unwrap_or_else(|| Ledger::new(manifest.clone()));
+            // An editor empties a file before it writes it, and an empty file is valid.
+            if is_blank && ledger.has_config {
+                return Err(DeployError::Emptied);
+            }
+            ledger.follow_files(manifest.clone());
+            Ok(Ledger { server: server.clone(), has_config: !is_blank, ..ledger })
+        })
+    }
+
+    pub fn push(
+        &mut self,
+        name: &PolicyName,
+        change: &PolicyChange,
+    ) -> Result<Arc<Live>, DeployError> {
+        self.change(self.served_draft()?, |ledger, draft| {
+            let mut ledger = ledger.ok_or(DeployError::NeverServed)?;
+            draft.manifest = ledger.live.manifest.clone();
+            draft.change(name, change)?;
+            ledger.push(name, draft.manifest.clone());
+            Ok(ledger)
+        })
+    }
+
+    pub fn roll_back(&mut self) -> Result<Arc<Live>, DeployError> {
+        self.change(self.served_draft()?, |ledger, _| {
+            ledger.ok_or(DeployError::NeverServed)?.roll_back().ok_or(DeployError::NothingEarlier)
+        })
+    }
+
+    fn served_draft(&self) -> Result<Draft, DeployError> {
+        let ledger: Ledger = self.store.deployment()?.1.ok_or(DeployError::NeverServed)?;
+        Ok(ledger.live.manifest.into())
+    }
+
+    /// `draft` brings the new components. If another process is quicker, `plan` is asked again.
+    fn change(
+        &mut self,
+        mut draft: Draft,
+        plan: impl Fn(Option<Ledger>, &mut Draft) -> Result<Ledger, DeployError>,
+    ) -> Result<Arc<Live>, DeployError> {
+        loop {
+            let (revision, ledger) = self.store.deployment()?;
+            let ledger = plan(ledger, &mut draft)?;
+            draft.manifest = ledger.live.manifest.clone();
+            if draft.manifest.policies.iter().all(|policy| policy.mode == Mode::Off) {
+                return Err(DeployError::NoPolicies);
+            }
+            let generation = self.load(&draft)?;
+            if self.store.deploy(&ledger, &generation.components(), revision)? == Commit::Done {
+                return Ok(self.live.insert(Arc::new(Live { generation, ledger })).clone());
+            }
+        }
+    }
+
+    fn load(&self, draft: &Draft) -> Result<Generation, GenerationError> {
+        let running = self.live.as_ref().map(|live| &live.generation);
+        Loader { sandbox: &self.sandbox, store: Some(&self.store), running }.load(draft)
+    }
+}

@@ -1,0 +1,145 @@
+//! One decision.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::generation::{Generation, Member};
+use super::with_causes;
+use crate::capabilities::{Call, Case, HostError};
+use crate::git::{GitError, Repository};
+use crate::model::{
+    Assessment, Decision, Digest, Limits, Mode, PolicyName, PolicyOutcome, PullRequest, Run,
+};
+use crate::sandbox::CallError;
+use crate::store::{Commit, Sequence, Store, StoreError};
+
+#[derive(Debug, thiserror::Error)]
+pub enum GateError {
+    #[error("policy `{name}` could not decide")]
+    Policy { name: PolicyName, source: CallError },
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
+impl GateError {
+    pub fn is_about_git(&self) -> bool {
+        matches!(self, Self::Policy { source: CallError::Host(HostError::Git(_)), .. })
+    }
+}
+
+/// A run as it is to be judged now, against the base branch as it stands.
+pub fn new_case(
+    run: Run,
+    pull_request: PullRequest,
+    repository: &Path,
+    data: &Path,
+) -> Result<Case, GitError> {
+    let base_tips = Repository::discover(repository)?.tips(&pull_request.base)?;
+    Ok(Case {
+        run,
+        pull_request,
+        base_tips,
+        repository: repository.to_owned(),
+        data: data.to_owned(),
+    })
+}
+
+/// Decides, and stores the decision. On an error nothing is stored.
+///
+/// Policies run outside any lock. If another decision about the same pull request is stored in the
+/// meantime, they run again on top of it. Each lost race is another's win, so this ends.
+pub fn decide(
+    generation: &Generation,
+    store: &Store,
+    case: &Arc<Case>,
+) -> Result<Decision, GateError> {
+    let Case { run, pull_request, base_tips, .. } = &**case;
+    let limits = generation.manifest.limits;
+    let consult = |member: &Member| {
+        let state = store.state(&pull_request.subject, &member.spec.name)?;
+        member.consult(limits, Call::judging(limits.deadline(), case.clone(), state))
+    };
+    loop {
+        let sequence = store.sequence(&pull_request.subject)?;
+        let decision = Decision {
+            id: decision_id(case, sequence),
+            generation: generation.id.clone(),
+            limits,
+            run: run.id.clone(),
+            commit: run.commit.clone(),
+            at: run.at,
+            pull_request: pull_request.clone(),
+            base_tips: base_tips.clone(),
+            counts: run.counts(),
+            outcomes: generation.members.iter().map(consult).collect::<Result<_, _>>()?,
+            notes: notes(generation, store, case)?,
+        };
+        if store.commit(run, &decision, &generation.components(), sequence)? == Commit::Done {
+            return Ok(decision);
+        }
+    }
+}
+
+impl Member {
+    /// An error only if the policy fails and enforces.
+    pub(super) fn consult(&self, limits: Limits, call: Call) -> Result<PolicyOutcome, GateError> {
+        let start = Instant::now();
+        let (answer, traces) = self.policy.judge(limits, &self.spec.settings, call);
+        let (assessment, state, error) = match answer {
+            Ok(assessment) => (assessment, traces.saved_state, None),
+            Err(source) if self.spec.mode == Mode::Enforce => {
+                return Err(GateError::Policy { name: self.spec.name.clone(), source });
+            }
+            Err(error) => (Assessment::default(), None, Some(with_causes(&error))),
+        };
+        Ok(PolicyOutcome {
+            policy: self.spec.clone(),
+            assessment,
+            error,
+            state,
+            log: traces.log,
+            exchanges: traces.exchanges,
+            duration_us: start.elapsed().as_micros().try_into().unwrap_or(u64::MAX),
+        })
+    }
+}
+
+fn decision_id(case: &Case, sequence: Sequence) -> String {
+    let Case { run, pull_request, .. } = case;
+    let parts = [pull_request.subject.to_string(), sequence.0.to_string(), run.at.to_string()];
+    Digest::of_parts(parts).short()
+}
+
+fn notes(generation: &Generation, store: &Store, case: &Case) -> Result<Vec<String>, StoreError> {
+    let base = &case.pull_request.base;
+    let mut without_history = Vec::new();
+    for job in case.run.jobs.keys() {
+        if store.branch_runs(job.as_str(), base.as_str(), 1)?.is_empty() {
+            without_history.push(job.as_str());
+        }
+    }
+
+    let mut notes = Vec::new();
+    if let Some(job) = without_history.first() {
+        let others = match without_history.len() - 1 {
+            0 => String::new(),
+            others => format!(" and {others} more"),
+        };
+        let prefix = if *job == "default" { "" } else { "JOB=" };
+        notes.push(format!(
+            "{base} has no history for job {job}{others}, so it can excuse nothing there. \
+             After each of its runs, fill it with: flakegate record {prefix}REPORTS --branch {base}"
+        ));
+    }
+    if case.run.has_uncommitted_changes {
+        notes.push(
+            "Tracked files have uncommitted changes. Policies see only what is committed."
+                .to_owned(),
+        );
+    }
+    if generation.members.iter().all(|member| member.spec.mode != Mode::Enforce) {
+        notes.push("No policy is in enforce mode, so nothing can block.".to_owned());
+    }
+    Ok(notes)
+}

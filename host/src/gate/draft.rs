@@ -1,0 +1,97 @@
+//! A generation before it is loaded: its manifest, and where its components are to be had.
+
+use std::borrow::Cow;
+use std::collections::{BTreeSet, HashMap};
+
+use super::generation::{Fault, GenerationError};
+use crate::api::PolicyChange;
+use crate::config::{Config, PolicyConfig, Source};
+use crate::model::{Digest, Manifest, Mode, PolicyName, PolicySpec, Settings};
+use crate::sandbox::read_component;
+
+pub struct Draft {
+    pub manifest: Manifest,
+    /// Those that were read or uploaded. Any other is in the store, or behind a URL.
+    pub(super) components: HashMap<Digest, Cow<'static, [u8]>>,
+    /// What the configuration says of each policy, so that an error can point at it.
+    pub(super) configured: Vec<PolicyConfig>,
+}
+
+impl From<Manifest> for Draft {
+    fn from(manifest: Manifest) -> Self {
+        Self { manifest, components: HashMap::new(), configured: Vec::new() }
+    }
+}
+
+impl Draft {
+    /// Reads each file once, so that what is hashed is what is later compiled.
+    pub fn read(config: Config) -> Result<Self, GenerationError> {
+        let mut draft = Self::from(Manifest { policies: Vec::new(), limits: config.limits });
+        for policy in config.policies.into_iter().filter(|policy| policy.mode != Mode::Off) {
+            let digest = match &policy.source {
+                Source::Stock(stock) => draft.add(stock.component.into()),
+                Source::Url(_, digest) => *digest,
+                Source::File(path) => match read_component(path) {
+                    Ok(bytes) => draft.add(bytes.into()),
+                    Err(source) => {
+                        let fault = Fault::Unreadable { origin: policy.source.to_string(), source };
+                        return Err(GenerationError::new(&policy.name, Some(&policy), fault));
+                    }
+                },
+            };
+            draft.manifest.policies.push(PolicySpec {
+                name: policy.name.clone(),
+                digest,
+                mode: policy.mode,
+                grant: policy.grant.clone(),
+                settings: policy.settings.clone(),
+                shadows: policy.shadows.clone(),
+            });
+            draft.configured.push(policy);
+        }
+        Ok(draft)
+    }
+
+    /// Adds a policy or changes one. A new candidate starts from the policy that it shadows.
+    pub fn change(
+        &mut self,
+        name: &PolicyName,
+        change: &PolicyChange,
+    ) -> Result<(), GenerationError> {
+        let refuse = |fault| GenerationError::new(name, None, fault);
+        let live = change.shadows.as_ref().map(|live| {
+            self.manifest
+                .policy(live)
+                .cloned()
+                .ok_or_else(|| refuse(Fault::NothingToShadow(live.clone())))
+        });
+        let (known, live) = (self.manifest.policy(name).cloned(), live.transpose()?);
+        let mode = change.mode.or(known.as_ref().map(|known| known.mode));
+        let start = known.or(live);
+
+        let uploaded = change.component.clone().map(|bytes| self.add(bytes.into()));
+        let digest = uploaded.or(start.as_ref().map(|start| start.digest));
+        let (grant, mut settings, shadows) = match start {
+            Some(start) => (start.grant, start.settings, start.shadows),
+            None => (BTreeSet::new(), Settings::new(), None),
+        };
+        settings.extend(change.settings.clone());
+        settings.retain(|_, value| !value.is_null());
+        self.manifest.set(PolicySpec {
+            name: name.clone(),
+            digest: digest.ok_or_else(|| refuse(Fault::NewWithout("component (--source FILE)")))?,
+            mode: mode
+                .ok_or_else(|| refuse(Fault::NewWithout("mode (--mode shadow is the safe one)")))?,
+            grant: change.grant.clone().unwrap_or(grant),
+            settings,
+            shadows: change.shadows.clone().or(shadows),
+        });
+        Ok(())
+    }
+
+    fn add(&mut self, bytes: Cow<'static, [u8]>) -> Digest {
+        let digest = Digest::of(&bytes);
+        self.components.insert(digest, bytes);
+        digest
+    }
+}

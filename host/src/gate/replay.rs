@@ -1,0 +1,41 @@
+//! Makes a decision again from its record alone: no repository, no history, no configuration.
+
+use super::{Draft, GateError, GenerationError, Loader};
+use crate::capabilities::Call;
+use crate::model::{Decision, Manifest, PolicyName};
+
+#[derive(Debug, thiserror::Error)]
+pub enum ReplayError {
+    #[error(transparent)]
+    Unloadable(#[from] GenerationError),
+    #[error(transparent)]
+    Failed(#[from] GateError),
+    #[error("policy `{0}` did not conclude what the record says")]
+    Diverged(PolicyName),
+}
+
+/// Runs each policy on the answers that it was given then, and returns the decision if each one
+/// asks, concludes, saves and logs exactly the same.
+pub fn replay(loader: Loader, mut decision: Decision) -> Result<Decision, ReplayError> {
+    let limits = decision.limits;
+    // A policy that failed then concluded nothing, and a missed deadline cannot be had again.
+    let mut recorded: Vec<_> =
+        decision.outcomes.iter_mut().filter(|outcome| outcome.error.is_none()).collect();
+    let policies = recorded.iter().map(|outcome| outcome.policy.clone()).collect();
+    let generation = loader.load(&Draft::from(Manifest { policies, limits }))?;
+
+    for (member, then) in generation.members.iter().zip(&mut recorded) {
+        let exchanges = std::mem::take(&mut then.exchanges);
+        let questions = exchanges.len();
+        let now = member.consult(limits, Call::replaying(limits.deadline(), exchanges))?;
+        let is_same = now.error.is_none()
+            && now.exchanges.len() == questions
+            && (&now.assessment, &now.state, &now.log)
+                == (&then.assessment, &then.state, &then.log);
+        if !is_same {
+            return Err(ReplayError::Diverged(now.policy.name));
+        }
+        **then = now;
+    }
+    Ok(decision)
+}

@@ -1,0 +1,99 @@
+//! Git's smart HTTP protocol over this program's own HTTP client. libgit2's would need OpenSSL.
+
+use std::io::{self, Read, Write};
+use std::sync::Once;
+use std::time::Duration;
+
+use git2::transport::{Service, SmartSubtransport, SmartSubtransportStream, Transport};
+use reqwest::blocking::{RequestBuilder, Response};
+use reqwest::header::CONTENT_TYPE;
+
+use crate::http::{self, HttpError, Secret};
+
+const TOKEN_VARIABLE: &str = "FLAKEGATE_GIT_TOKEN";
+/// A large repository takes this long to count its objects.
+const PATIENCE: Duration = Duration::from_mins(2);
+
+#[expect(unsafe_code)]
+pub fn register() {
+    static ONCE: Once = Once::new();
+    ONCE.call_once(|| {
+        for scheme in ["http", "https"] {
+            // SAFETY: libgit2 forbids this while another thread registers or creates a transport.
+            // Only `Mirror` creates them, and it passes through this `Once` first.
+            // It fails only for a scheme that is registered already.
+            let _ = unsafe {
+                git2::transport::register(scheme, |remote| Transport::smart(remote, true, Http))
+            };
+        }
+    });
+}
+
+struct Http;
+
+impl SmartSubtransport for Http {
+    fn action(
+        &self,
+        url: &str,
+        service: Service,
+    ) -> Result<Box<dyn SmartSubtransportStream>, git2::Error> {
+        let request =
+            request(url, service).map_err(|error| git2::Error::from_str(&error.to_string()))?;
+        Ok(Box::new(Exchange { request: Some(request), body: Vec::new(), response: None }))
+    }
+
+    fn close(&self) -> Result<(), git2::Error> {
+        Ok(())
+    }
+}
+
+fn request(remote: &str, service: Service) -> Result<RequestBuilder, HttpError> {
+    let client = http::client(&http::url(remote)?, PATIENCE)?;
+    let remote = remote.trim_end_matches('/');
+    let request = match service {
+        Service::UploadPackLs => client.get(format!("{remote}/info/refs?service=git-upload-pack")),
+        Service::UploadPack => client
+            .post(format!("{remote}/git-upload-pack"))
+            .header(CONTENT_TYPE, "application/x-git-upload-pack-request"),
+        Service::ReceivePackLs | Service::ReceivePack => {
+            return Err(HttpError::Transport("a mirror does not push".to_owned()));
+        }
+    };
+    Ok(match Secret::from_env(TOKEN_VARIABLE)? {
+        Some(token) => request.basic_auth("x-access-token", Some(token.expose())),
+        None => request,
+    })
+}
+
+/// libgit2 writes a whole request and then reads, so the first read sends it.
+struct Exchange {
+    request: Option<RequestBuilder>,
+    body: Vec<u8>,
+    response: Option<Response>,
+}
+
+impl Read for Exchange {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if let Some(request) = self.request.take() {
+            let response = request.body(std::mem::take(&mut self.body)).send();
+            let response = response.map_err(|error| io::Error::other(HttpError::from(error)))?;
+            let status = response.status();
+            if !status.is_success() {
+                let advice = format!("check `server.remote` and {TOKEN_VARIABLE}");
+                return Err(io::Error::other(format!("{}; {advice}", HttpError::Status(status))));
+            }
+            self.response = Some(response);
+        }
+        self.response.as_mut().map_or(Ok(0), |response| response.read(buffer))
+    }
+}
+
+impl Write for Exchange {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.body.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,196 @@
+//! What the `policy` commands print.
+
+use std::fmt::Write as _;
+
+use serde_json::{Value, json};
+
+use super::{Render, counted, plain};
+use crate::api::{
+    Backtest, BuiltPolicy, DecisionRef, Disputes, NewPolicy, PolicyInfo, PolicyList,
+    ScenarioResults, SettingInfo,
+};
+use crate::model::{Finding, Verdict};
+
+const MAX_FINDINGS_SHOWN: usize = 5;
+
+impl Render for NewPolicy {
+    fn text(&self) -> String {
+        let Self { name, path } = self;
+        let lines = [
+            format!("Made the policy {name}. Its rule is in {path}/src/lib.rs. Next:"),
+            format!("  flakegate policy test {path}"),
+            format!("  flakegate policy build {path} -o {name}.wasm"),
+        ];
+        lines.map(|line| plain(&line) + "\n").concat()
+    }
+}
+
+impl Render for BuiltPolicy {
+    fn text(&self) -> String {
+        let Self { name, version, path, digest, grant } = self;
+        let built = plain(&format!("Built {name} {version} as {path}"));
+        format!("{built}\n  {digest}\n  It needs grant = {}\n", json!(grant))
+    }
+}
+
+impl Render for ScenarioResults {
+    fn text(&self) -> String {
+        let mut text = String::new();
+        for scenario in &self.scenarios {
+            let _ = match &scenario.failure {
+                None => writeln!(text, "ok    {}", plain(&scenario.file)),
+                Some(failure) => writeln!(text, "FAIL  {}", plain(failure)),
+            };
+            for line in &scenario.log {
+                let _ = writeln!(text, "        log: {}", plain(line));
+            }
+        }
+        format!("{text}{} passed, {} failed\n", self.passed, self.failed)
+    }
+}
+
+impl Render for PolicyList {
+    fn text(&self) -> String {
+        let header =
+            ["NAME", "KIND", "VERSION", "MODE", "DIGEST", "CAPABILITIES"].map(str::to_owned);
+        let row = |policy: &PolicyInfo| {
+            let (name, kind, version) =
+                (plain(&policy.name), plain(&policy.kind), plain(&policy.version));
+            [name, kind, version, mode(policy), policy.digest.short(), capabilities(policy)]
+        };
+        let rows: Vec<[String; 6]> =
+            [header].into_iter().chain(self.policies.iter().map(row)).collect();
+        let width =
+            |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+
+        let mut text = format!("Generation {}", plain(&self.generation));
+        if let Some(previous) = &self.previous {
+            let _ = write!(text, "; a rollback returns to {}", plain(previous));
+        }
+        text.push_str(".\n\n");
+        for (index, row) in rows.iter().enumerate() {
+            let cells =
+                row.iter().enumerate().map(|(column, cell)| format!("{cell:0$}", width(column)));
+            let _ = writeln!(text, "{}", cells.collect::<Vec<_>>().join("  ").trim_end());
+            let settings =
+                index.checked_sub(1).into_iter().flat_map(|index| &self.policies[index].settings);
+            for setting in settings.filter(|setting| !setting.value.is_null()) {
+                let _ = writeln!(text, "  {}", setting_line(setting));
+            }
+        }
+        if let Some(rejected) = &self.rejected {
+            let _ = writeln!(
+                text,
+                "\nThe files were rejected at {:.0}: {}",
+                rejected.at,
+                plain(&rejected.reason)
+            );
+        }
+        text
+    }
+}
+
+impl Render for PolicyInfo {
+    fn text(&self) -> String {
+        let mut text = plain(&format!("{} {}: {}", self.name, self.version, self.summary));
+        let _ = writeln!(
+            text,
+            "\n\n  kind          {}\n  digest        {}",
+            plain(&self.kind),
+            self.digest
+        );
+        let _ = writeln!(
+            text,
+            "  capabilities  {}\n  mode          {}",
+            capabilities(self),
+            mode(self)
+        );
+        text.push_str(if self.settings.is_empty() {
+            "\nIt has no settings.\n"
+        } else {
+            "\nSettings:\n"
+        });
+        for setting in &self.settings {
+            let _ = writeln!(
+                text,
+                "  {}\n      {}",
+                setting_line(setting),
+                plain(&setting.description)
+            );
+        }
+        text
+    }
+}
+
+impl Render for Disputes {
+    fn text(&self) -> String {
+        let mut text = String::new();
+        for dispute in &self.disagreements {
+            let disagreement = &dispute.disagreement;
+            let _ = writeln!(text, "{}", decision_line(&dispute.decision));
+            text += &findings(
+                &format!("only {} blocks", disagreement.shadow),
+                &disagreement.only_shadow_blocks,
+            );
+            if let Some(error) = &disagreement.error {
+                let _ = writeln!(text, "  {} failed: {}", disagreement.shadow, plain(error));
+            } else if let Some(live) = &disagreement.live {
+                text += &findings(&format!("only {live} blocks"), &disagreement.only_live_blocks);
+            }
+        }
+        format!("{text}{}.\n", counted(self.disagreements.len(), "disagreement"))
+    }
+}
+
+impl Render for Backtest {
+    fn text(&self) -> String {
+        let mut text = String::new();
+        for change in &self.changes {
+            let would_be =
+                change.would_be.map_or("undecided".to_owned(), |verdict| verdict.to_string());
+            let _ =
+                writeln!(text, "{}: {} -> {would_be}", decision_line(&change.decision), change.was);
+            let verb = if change.was == Verdict::Block { "no longer blocks" } else { "blocks" };
+            text += &findings(verb, &change.findings);
+            if let Some(error) = &change.error {
+                let _ = writeln!(text, "  {}", plain(error));
+            }
+        }
+        let (changed, tried) = (self.changes.len(), counted(self.decisions, "past verdict"));
+        format!("{text}With this {}, {changed} of {tried} would change.\n", self.policy)
+    }
+}
+
+fn decision_line(DecisionRef { id, subject, commit, at }: &DecisionRef) -> String {
+    plain(&format!("{id}  {at:.0}  {subject} at {}", commit.short()))
+}
+
+fn findings(verb: &str, findings: &[Finding]) -> String {
+    let line = |finding: &Finding| {
+        format!("  {}\n", plain(&format!("{verb} {}: {}", finding.subject(), finding.message)))
+    };
+    let mut text: String = findings.iter().take(MAX_FINDINGS_SHOWN).map(line).collect();
+    if findings.len() > MAX_FINDINGS_SHOWN {
+        let _ = writeln!(text, "  … and {} more", findings.len() - MAX_FINDINGS_SHOWN);
+    }
+    text
+}
+
+fn setting_line(setting: &SettingInfo) -> String {
+    let name = &setting.name;
+    plain(&match (&setting.value, &setting.default) {
+        (Value::Null, Value::Null) => format!("{name} (no default)"),
+        (Value::Null, value) | (value, Value::Null) => format!("{name} = {value}"),
+        (value, default) => format!("{name} = {value} (default {default})"),
+    })
+}
+
+fn mode(policy: &PolicyInfo) -> String {
+    let mode = policy.mode.map_or("not configured".to_owned(), |mode| mode.to_string());
+    let shadowed = policy.shadows.as_ref().map(|live| format!(" of {live}")).unwrap_or_default();
+    format!("{mode}{shadowed}{}", if policy.pushed { " (pushed)" } else { "" })
+}
+
+fn capabilities(policy: &PolicyInfo) -> String {
+    policy.capabilities.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ")
+}

@@ -1,0 +1,176 @@
+//! What the server's requests share: the service, and the generation that is live.
+
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Instant;
+
+use arc_swap::{ArcSwap, ArcSwapOption};
+use jiff::Timestamp;
+
+use super::metrics::Metrics;
+use crate::api::{CheckRequest, PolicyChange, PolicyList, Rejection, Ruling};
+use crate::config::ConfigPath;
+use crate::deploy::{DeployError, Deployer, Files, Live};
+use crate::gate::with_causes;
+use crate::git::{Mirror, Repository};
+use crate::model::PolicyName;
+use crate::sandbox::Sandbox;
+use crate::service::{Code, Service, ServiceError};
+use crate::store::Store;
+
+pub struct Setup {
+    pub sandbox: Arc<Sandbox>,
+    pub config: ConfigPath,
+    pub data: PathBuf,
+    /// Read unless the configuration names a remote.
+    pub repository: PathBuf,
+}
+
+pub struct App {
+    pub(super) service: Service,
+    pub(super) config: ConfigPath,
+    pub(super) metrics: Metrics,
+    /// A request takes it once and keeps it, so a swap never waits for one or changes one.
+    live: ArcSwap<Live>,
+    rejection: ArcSwapOption<Rejection>,
+    /// Held while a generation is compiled. Checks never take it.
+    deployer: Mutex<Deployer>,
+}
+
+impl App {
+    /// Starts on the files, or on the last good generation if they are bad and there is one.
+    pub fn start(Setup { sandbox, config, data, repository }: Setup) -> Result<Self, ServiceError> {
+        let files = Files::read(&config);
+        if files.as_ref().is_ok_and(|files| files.server.remote.is_none()) {
+            Repository::discover(&repository)?;
+        }
+        let mut deployer = Deployer::new(sandbox.clone(), Store::open(&data)?);
+        let (live, rejected) = match files.and_then(|files| deployer.apply_files(files)) {
+            Ok(live) => (live, None),
+            Err(error) => match deployer.refresh() {
+                Ok(live) => (live, Some(error)),
+                Err(_) => return Err(error.into()),
+            },
+        };
+
+        let code = match &live.server().remote {
+            Some(remote) => {
+                let mirror = Mirror::open(data.join("mirror.git"), remote.clone())?;
+                if let Err(error) = mirror.fetch_branches() {
+                    tracing::warn!(reason = ?error.to_string(), "the mirror is not up to date");
+                }
+                Code::Mirror(mirror)
+            }
+            None => Code::Checkout(repository),
+        };
+        tracing::info!(generation = %live.generation.id, "policies are live");
+        let app = Self {
+            service: Service { sandbox, data, code },
+            config,
+            metrics: Metrics::new(),
+            live: ArcSwap::new(live),
+            rejection: ArcSwapOption::empty(),
+            deployer: Mutex::new(deployer),
+        };
+        app.set_rejection(rejected.as_ref());
+        Ok(app)
+    }
+
+    pub(super) fn live(&self) -> Arc<Live> {
+        self.live.load_full()
+    }
+
+    pub(super) fn check(&self, request: CheckRequest) -> Result<Ruling, ServiceError> {
+        let (start, subject) = (Instant::now(), request.pull_request.subject.to_string());
+        let decision = self.service.check(&self.live().generation, request);
+        self.metrics.count_decision(decision.as_ref().ok(), start.elapsed());
+        match &decision {
+            Ok(decision) => {
+                tracing::info!(id = %decision.id, ?subject, verdict = %decision.verdict(), "decided");
+            }
+            Err(error) => {
+                tracing::warn!(?subject, reason = ?with_causes(error), "could not decide");
+            }
+        }
+        Ok(Ruling::from(&decision?))
+    }
+
+    pub(super) fn policies(&self) -> PolicyList {
+        self.list(&self.live())
+    }
+
+    pub(super) fn push(
+        &self,
+        name: &PolicyName,
+        change: &PolicyChange,
+    ) -> Result<PolicyList, ServiceError> {
+        self.administer("push", |deployer| deployer.push(name, change))
+    }
+
+    pub(super) fn roll_back(&self) -> Result<PolicyList, ServiceError> {
+        self.administer("rollback", Deployer::roll_back)
+    }
+
+    /// Returns whether the files were good.
+    pub(super) fn apply_files(&self, files: Result<Files, DeployError>) -> bool {
+        let applied = self.swap("files", |deployer| deployer.apply_files(files?));
+        self.set_rejection(applied.as_ref().err());
+        applied.is_ok()
+    }
+
+    /// Follows a push or a rollback that was made on the data folder, by another process.
+    pub(super) fn refresh(&self) -> Result<(), DeployError> {
+        self.swap("command line", Deployer::refresh).map(drop)
+    }
+
+    fn administer(
+        &self,
+        cause: &'static str,
+        change: impl FnOnce(&mut Deployer) -> Result<Arc<Live>, DeployError>,
+    ) -> Result<PolicyList, ServiceError> {
+        let live = self
+            .swap(cause, change)
+            .inspect_err(|error| self.report_refusal(cause, &with_causes(error)))?;
+        Ok(self.list(&live))
+    }
+
+    fn swap(
+        &self,
+        cause: &'static str,
+        change: impl FnOnce(&mut Deployer) -> Result<Arc<Live>, DeployError>,
+    ) -> Result<Arc<Live>, DeployError> {
+        let mut deployer = self.deployer.lock().unwrap_or_else(PoisonError::into_inner);
+        let live = change(&mut deployer)?;
+        let before = self.live.swap(live.clone());
+        if before.generation.id != live.generation.id {
+            tracing::info!(generation = %live.generation.id, cause, "policies are live");
+            self.metrics.count_swap("swapped");
+        }
+        if before.server().remote != live.server().remote {
+            tracing::warn!("a change to `server.remote` takes a restart");
+        }
+        Ok(live)
+    }
+
+    fn set_rejection(&self, error: Option<&DeployError>) {
+        let reason = error.map(|error| with_causes(error));
+        self.metrics.set_rejected(reason.is_some());
+        if reason.as_ref() == self.rejection.load().as_ref().map(|known| &known.reason) {
+            return;
+        }
+        if let Some(reason) = &reason {
+            self.report_refusal("files", reason);
+        }
+        self.rejection
+            .store(reason.map(|reason| Arc::new(Rejection { at: Timestamp::now(), reason })));
+    }
+
+    fn report_refusal(&self, cause: &'static str, reason: &str) {
+        tracing::error!(cause, reason, serving = %self.live().generation.id, "a change was rejected");
+        self.metrics.count_swap("rejected");
+    }
+
+    fn list(&self, live: &Live) -> PolicyList {
+        PolicyList { rejected: self.rejection.load().as_deref().cloned(), ..live.list() }
+    }
+}

@@ -1,0 +1,179 @@
+//! What every JSON endpoint does around its handler: admit, read, run off the event loop, answer.
+
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Json;
+use axum::body::{Body, Bytes, HttpBody};
+use axum::extract::{
+    DefaultBodyLimit, FromRequest, FromRequestParts, Query, RawPathParams, Request,
+};
+use axum::http::header::{EXPECT, WWW_AUTHENTICATE};
+use axum::http::{HeaderValue, StatusCode, Uri};
+use axum::response::{IntoResponse, Response};
+use schemars::{JsonSchema, SchemaGenerator};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+use tokio::time::timeout;
+
+use super::App;
+use super::access::{Access, Role};
+use crate::api::Failure;
+use crate::deploy::DeployError;
+use crate::gate::{GateError, with_causes};
+use crate::model::MIB;
+use crate::service::ServiceError;
+
+const BODY_TIMEOUT: Duration = Duration::from_mins(5);
+const DISCARD_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// It is given the path's parameter, which is empty if the path has none.
+pub type Handler<I, O> = fn(&App, &str, I) -> Result<O, ServiceError>;
+
+/// What a handler takes from a request besides its path.
+pub trait Input: Sized + Send + 'static {
+    fn parse(uri: &Uri, body: &[u8]) -> Result<Self, String>;
+    /// Adds itself to an OpenAPI operation.
+    fn describe(operation: &mut Value, schemas: &mut SchemaGenerator);
+}
+
+impl Input for () {
+    fn parse(_: &Uri, _: &[u8]) -> Result<Self, String> {
+        Ok(())
+    }
+
+    fn describe(_: &mut Value, _: &mut SchemaGenerator) {}
+}
+
+impl<T: DeserializeOwned + JsonSchema + Send + 'static> Input for Json<T> {
+    fn parse(_: &Uri, body: &[u8]) -> Result<Self, String> {
+        Self::from_bytes(body).map_err(|rejection| rejection.body_text())
+    }
+
+    fn describe(operation: &mut Value, schemas: &mut SchemaGenerator) {
+        operation["requestBody"] =
+            json!({ "required": true, "content": json_content::<T>(schemas) });
+    }
+}
+
+impl<T: DeserializeOwned + JsonSchema + Send + 'static> Input for Query<T> {
+    fn parse(uri: &Uri, _: &[u8]) -> Result<Self, String> {
+        Self::try_from_uri(uri).map_err(|rejection| rejection.body_text())
+    }
+
+    fn describe(operation: &mut Value, schemas: &mut SchemaGenerator) {
+        let fields = T::json_schema(schemas).to_value();
+        let parameter = |(name, schema): (&String, &Value)| {
+            let required =
+                fields["required"].as_array().is_some_and(|names| names.contains(&json!(name)));
+            json!({ "name": name, "in": "query", "required": required, "schema": schema })
+        };
+        operation["parameters"] =
+            fields["properties"].as_object().into_iter().flatten().map(parameter).collect();
+    }
+}
+
+pub fn json_content<T: JsonSchema>(schemas: &mut SchemaGenerator) -> Value {
+    json!({ "application/json": { "schema": schemas.subschema_for::<T>() } })
+}
+
+pub struct Refusal {
+    status: StatusCode,
+    message: String,
+}
+
+impl Refusal {
+    pub fn new(status: StatusCode, message: impl Into<String>) -> Self {
+        Self { status, message: message.into() }
+    }
+}
+
+impl From<ServiceError> for Refusal {
+    fn from(error: ServiceError) -> Self {
+        let status = match error {
+            ServiceError::NoDecision(_) => StatusCode::NOT_FOUND,
+            ServiceError::Unfetched { .. } => StatusCode::BAD_GATEWAY,
+            ServiceError::Store(_)
+            | ServiceError::Backtest(_)
+            | ServiceError::Gate(GateError::Store(_))
+            | ServiceError::Deploy(DeployError::Store(_)) => StatusCode::INTERNAL_SERVER_ERROR,
+            _ => StatusCode::UNPROCESSABLE_ENTITY,
+        };
+        Self::new(status, with_causes(&error))
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        if self.status.is_server_error() {
+            tracing::error!(reason = self.message, "a request failed");
+        }
+        let mut response = (self.status, Json(Failure { error: self.message })).into_response();
+        if self.status == StatusCode::UNAUTHORIZED {
+            response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        }
+        response
+    }
+}
+
+pub async fn respond<I: Input, O: Serialize + 'static>(
+    app: Arc<App>,
+    access: Access,
+    role: Role,
+    handler: Handler<I, O>,
+    request: Request,
+) -> Result<Response, Refusal> {
+    let limit_mib = app.live().server().max_body_mib;
+    let too_large = || {
+        let message = format!(
+            "the request is over the server's limit of {limit_mib} MiB (`server.max_body_mib`)"
+        );
+        Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, message)
+    };
+    let is_too_large = request.body().size_hint().lower() > (limit_mib * MIB) as u64;
+    if let Some(refusal) =
+        access.admit(role, request.headers()).err().or_else(|| is_too_large.then(too_large))
+    {
+        if !request.headers().contains_key(EXPECT) {
+            tokio::spawn(timeout(DISCARD_TIMEOUT, discard(request.into_body())));
+        }
+        return Err(refusal);
+    }
+
+    let bad_request = |message| Refusal::new(StatusCode::BAD_REQUEST, message);
+    let (mut parts, body) = request.into_parts();
+    let parameters = RawPathParams::from_request_parts(&mut parts, &()).await;
+    let parameters = parameters.map_err(|rejection| bad_request(rejection.body_text()))?;
+    let uri = parts.uri.clone();
+    let mut request = Request::from_parts(parts, body);
+    DefaultBodyLimit::max(limit_mib * MIB).apply(&mut request);
+    let body = match timeout(BODY_TIMEOUT, Bytes::from_request(request, &())).await {
+        Ok(Ok(body)) => body,
+        Ok(Err(rejection)) if rejection.status() == StatusCode::PAYLOAD_TOO_LARGE => {
+            return Err(too_large());
+        }
+        Ok(Err(rejection)) => return Err(bad_request(rejection.body_text())),
+        Err(_) => {
+            return Err(Refusal::new(
+                StatusCode::REQUEST_TIMEOUT,
+                "the request's body did not arrive",
+            ));
+        }
+    };
+
+    let work = tokio::task::spawn_blocking(move || {
+        let input = I::parse(&uri, &body).map_err(bad_request)?;
+        let parameter = parameters.iter().next().map_or("", |(_, value)| value);
+        Ok(Json(handler(&app, parameter, input)?).into_response())
+    });
+    work.await
+        .map_err(|error| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))?
+}
+
+/// A client that is still sending would otherwise see a reset connection, and not the refusal.
+async fn discard(mut body: Body) {
+    while let Some(Ok(_)) = poll_fn(|context| Pin::new(&mut body).poll_frame(context)).await {}
+}

@@ -1,0 +1,122 @@
+//! `flakegate serve`: the service over HTTP, with policies that change while it runs.
+
+mod access;
+mod app;
+mod endpoint;
+mod metrics;
+mod routes;
+mod watcher;
+
+use std::io;
+use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::oneshot;
+
+use self::access::Access;
+pub use self::app::{App, Setup};
+use crate::api::CI_TOKEN_VARIABLE;
+use crate::http::HttpError;
+
+/// Each may hold a policy's memory, so this bounds the server's. Further requests wait.
+const MAX_CONCURRENT_REQUESTS: usize = 64;
+/// How long a stop waits for requests that are under way.
+const GRACE: Duration = Duration::from_mins(1);
+
+#[derive(Debug, thiserror::Error)]
+pub enum ServeError {
+    #[error("cannot listen on {address}")]
+    Listen { address: String, source: io::Error },
+    #[error(
+        "without a token the server listens only on loopback; to use {0}, set {CI_TOKEN_VARIABLE}"
+    )]
+    Exposed(SocketAddr),
+    #[error("the two tokens are the same, which would let every CI job change the policies")]
+    SameTokens,
+    #[error(transparent)]
+    Token(#[from] HttpError),
+    #[error("the server failed")]
+    Io(#[from] io::Error),
+}
+
+/// An address that may be served with the tokens in the environment.
+pub struct Server {
+    address: SocketAddr,
+    access: Access,
+}
+
+impl Server {
+    pub fn new(listen: &str) -> Result<Self, ServeError> {
+        let unusable = |source| ServeError::Listen { address: listen.to_owned(), source };
+        let address = listen.to_socket_addrs().map_err(unusable)?.next();
+        let address = address.ok_or_else(|| unusable(io::ErrorKind::NotFound.into()))?;
+        let access = Access::from_env()?;
+        if access.is_open() && !address.ip().is_loopback() {
+            return Err(ServeError::Exposed(address));
+        }
+        Ok(Self { address, access })
+    }
+
+    /// Serves until it is told to stop. `on_ready` is given the address once requests are taken.
+    pub fn run(self, app: App, on_ready: impl FnOnce(SocketAddr)) -> Result<(), ServeError> {
+        let Self { address, access } = self;
+        let listener = TcpListener::bind(address)
+            .map_err(|source| ServeError::Listen { address: address.to_string(), source })?;
+        listener.set_nonblocking(true)?;
+        let app = Arc::new(app);
+        watcher::spawn(Arc::downgrade(&app))?;
+
+        let runtime = tokio::runtime::Builder::new_multi_thread()
+            .max_blocking_threads(MAX_CONCURRENT_REQUESTS)
+            .enable_all()
+            .build()?;
+        let served = runtime.block_on(async {
+            let listener = tokio::net::TcpListener::from_std(listener)?;
+            let signal = stop_signal()?;
+            on_ready(listener.local_addr()?);
+
+            let (stopping, stop) = oneshot::channel();
+            let serve =
+                axum::serve(listener, routes::router(app, access)).with_graceful_shutdown(async {
+                    let _ = stop.await;
+                });
+            let give_up = async {
+                signal.await;
+                tracing::info!("stopping, after the requests that are under way");
+                let _ = stopping.send(());
+                tokio::time::sleep(GRACE).await;
+                tracing::warn!("stopping with requests unanswered");
+            };
+            tokio::select! {
+                served = serve => served,
+                () = give_up => Ok(()),
+            }
+        });
+        // Whatever still runs has no client, and a decision is stored whole or not at all.
+        runtime.shutdown_background();
+        Ok(served?)
+    }
+}
+
+/// The handlers are in place when this returns, so that no signal can come too early.
+#[cfg(unix)]
+fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut terminate, mut interrupt) =
+        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+    let mut interrupt = tokio::signal::windows::ctrl_c()?;
+    Ok(async move {
+        interrupt.recv().await;
+    })
+}

@@ -1,0 +1,56 @@
+//! Notices changes to the configuration and its components.
+//!
+//! It polls their content. File events would miss a swapped symlink and a network drive, and would
+//! fire on a file that is half written.
+
+use std::sync::Weak;
+use std::time::{Duration, Instant};
+use std::{io, thread};
+
+use super::App;
+use crate::deploy::Files;
+use crate::gate::with_causes;
+
+/// A change counts when two readings in a row agree, so it is seen within twice this time.
+const INTERVAL: Duration = Duration::from_millis(200);
+/// Rejected files are tried again, since the cause may have been a download or a full disk.
+const RETRY: Duration = Duration::from_secs(30);
+
+/// The thread ends with the app.
+pub fn spawn(app: Weak<App>) -> io::Result<()> {
+    let watch = move || {
+        let mut watcher = Watcher::default();
+        while app.upgrade().map(|app| watcher.poll(&app)).is_some() {
+            thread::sleep(INTERVAL);
+        }
+    };
+    thread::Builder::new().name("watcher".to_owned()).spawn(watch).map(drop)
+}
+
+#[derive(Default)]
+struct Watcher {
+    last_read: String,
+    last_tried: String,
+    rejected_at: Option<Instant>,
+    refresh_error: Option<String>,
+}
+
+impl Watcher {
+    fn poll(&mut self, app: &App) {
+        let files = Files::read(&app.config);
+        let signature = files.as_ref().map_or_else(|error| with_causes(error), Files::signature);
+        let is_due =
+            signature != self.last_tried || self.rejected_at.is_some_and(|at| at.elapsed() > RETRY);
+        if signature == self.last_read && is_due {
+            self.rejected_at = (!app.apply_files(files)).then(Instant::now);
+            self.last_tried.clone_from(&signature);
+        }
+        self.last_read = signature;
+
+        let error = app.refresh().err().map(|error| with_causes(&error));
+        if let Some(reason) = error.as_ref().filter(|_| error != self.refresh_error) {
+            tracing::error!(reason, "cannot follow the stored deployment");
+        }
+        self.refresh_error = error;
+    }
+}

@@ -1,0 +1,74 @@
+//! What the server runs, and the components that it or any decision has used.
+
+use rusqlite::{Connection, OptionalExtension, params};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::{Commit, Fault, Store, StoreError};
+use crate::model::Digest;
+
+pub type Component<'a> = (Digest, &'a [u8]);
+
+/// How often the deployment has been written.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Revision(u32);
+
+impl Store {
+    /// A component that has been stored and still has this digest.
+    pub fn component(&self, digest: Digest) -> Result<Option<Vec<u8>>, StoreError> {
+        self.read(|connection| {
+            let select = "SELECT bytes FROM components WHERE digest = ?";
+            let bytes: Option<Vec<u8>> =
+                connection.query_one(select, [digest.0], |row| row.get(0)).optional()?;
+            Ok(bytes.filter(|bytes| Digest::of(bytes) == digest))
+        })
+    }
+
+    pub fn deployment<T: DeserializeOwned>(&self) -> Result<(Revision, Option<T>), StoreError> {
+        self.read(|connection| {
+            let select = "SELECT document FROM deployment";
+            let document: Option<String> =
+                connection.query_one(select, [], |row| row.get(0)).optional()?;
+            Ok((revision(connection)?, document.as_deref().map(serde_json::from_str).transpose()?))
+        })
+    }
+
+    /// Replaces the deployment, provided that it is still at `read_at`.
+    pub fn deploy(
+        &self,
+        document: &impl Serialize,
+        components: &[Component],
+        read_at: Revision,
+    ) -> Result<Commit, StoreError> {
+        self.write(|connection| {
+            if revision(connection)? != read_at {
+                return Ok(Commit::Overtaken);
+            }
+            keep_components(connection, components)?;
+            let document = serde_json::to_string(document)?;
+            connection.execute(
+                "REPLACE INTO deployment VALUES (1, ? + 1, ?)",
+                params![read_at.0, document],
+            )?;
+            Ok(Commit::Done)
+        })
+    }
+}
+
+pub(super) fn keep_components(
+    connection: &Connection,
+    components: &[Component],
+) -> Result<(), Fault> {
+    let mut is_kept = connection.prepare_cached("SELECT 1 FROM components WHERE digest = ?")?;
+    for (digest, bytes) in components {
+        if !is_kept.exists([digest.0])? {
+            connection.execute("INSERT INTO components VALUES (?, ?)", params![digest.0, bytes])?;
+        }
+    }
+    Ok(())
+}
+
+fn revision(connection: &Connection) -> Result<Revision, Fault> {
+    let select = "SELECT coalesce(max(revision), 0) FROM deployment";
+    Ok(Revision(connection.query_one(select, [], |row| row.get(0))?))
+}

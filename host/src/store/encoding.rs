@@ -1,0 +1,54 @@
+//! How sets of tests and large documents are kept in blobs.
+
+use std::io::{BufReader, BufWriter, IntoInnerError};
+
+use flate2::Compression;
+use flate2::read::ZlibDecoder;
+use flate2::write::ZlibEncoder;
+use roaring::RoaringBitmap;
+use rusqlite::Row;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::Fault;
+
+pub fn encode_document(document: &impl Serialize) -> Result<Vec<u8>, Fault> {
+    let mut blob = BufWriter::new(ZlibEncoder::new(Vec::new(), Compression::fast()));
+    serde_json::to_writer(&mut blob, document)?;
+    Ok(blob.into_inner().map_err(IntoInnerError::into_error)?.finish()?)
+}
+
+pub fn decode_document<T: DeserializeOwned>(row: &Row, column: &str) -> Result<T, Fault> {
+    let blob: Vec<u8> = row.get(column)?;
+    Ok(serde_json::from_reader(BufReader::new(ZlibDecoder::new(blob.as_slice())))?)
+}
+
+pub fn decode_set(row: &Row, column: &str) -> Result<RoaringBitmap, Fault> {
+    Ok(RoaringBitmap::deserialize_from(row.get::<_, Vec<u8>>(column)?.as_slice())?)
+}
+
+/// A job's tests are numbered together, so a set is mostly a few ranges.
+pub fn encode_set(mut set: RoaringBitmap) -> Result<Vec<u8>, Fault> {
+    set.optimize();
+    let mut bytes = Vec::with_capacity(set.serialized_size());
+    set.serialize_into(&mut bytes)?;
+    Ok(bytes)
+}
+
+/// The `reported` and `skipped` columns of a job's run.
+#[derive(Default)]
+pub struct Roster {
+    pub reported: RoaringBitmap,
+    pub skipped: RoaringBitmap,
+}
+
+impl Roster {
+    pub fn read(row: &Row) -> Result<Self, Fault> {
+        Ok(Self { reported: decode_set(row, "reported")?, skipped: decode_set(row, "skipped")? })
+    }
+
+    /// The tests that really ran.
+    pub fn ran(&self) -> RoaringBitmap {
+        &self.reported - &self.skipped
+    }
+}

@@ -1,0 +1,144 @@
+//! Each call as it arrived, compactly, so that the past can be played again in order.
+
+use std::collections::BTreeSet;
+use std::iter;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use rusqlite::{Connection, Row, params};
+use serde::{Deserialize, Serialize};
+
+use super::encoding::{decode_document, decode_set, encode_document, encode_set};
+use super::runs::read_time;
+use super::{Fault, Store, StoreError, names};
+use crate::model::{
+    BranchName, CommitId, Digest, Job, JobName, Problem, Run, RunId, Status, TestId, TestResult,
+};
+
+/// Shorter durations are not kept: they differ in every run, and would outweigh all else.
+const MIN_KEPT_DURATION_MS: u64 = 1000;
+
+/// One call of `record` or `check`, without its results.
+pub struct Submission {
+    row: i64,
+    pub at: Timestamp,
+    /// The branch, or the pull request's base.
+    pub branch: BranchName,
+    /// Equal for the calls about one pull request.
+    pub subject: String,
+    pub decision: Option<String>,
+}
+
+/// A job's results are sorted by id, and referred to here by their position.
+#[derive(Serialize, Deserialize)]
+struct Details {
+    problems: BTreeSet<Problem>,
+    /// Position, status, duration and messages of each result that is not a quick pass.
+    notable: Vec<(usize, Status, u64, Vec<String>)>,
+    /// How many results in a row name each file.
+    files: Vec<(usize, Option<Arc<str>>)>,
+}
+
+impl Store {
+    /// In the order of their arrival.
+    pub fn submissions(&self) -> Result<Vec<Submission>, StoreError> {
+        self.read(|connection| {
+            let mut select = connection.prepare(
+                "SELECT submissions.id, submissions.at_ms, branch, subject, decision_id
+                 FROM submissions JOIN runs ON runs.id = run_id ORDER BY submissions.id",
+            )?;
+            let rows = select.query_map([], |row| {
+                Ok(Submission {
+                    row: row.get("id")?,
+                    at: read_time(row)?,
+                    branch: BranchName::new(row.get::<_, String>("branch")?),
+                    subject: row.get("subject")?,
+                    decision: row.get("decision_id")?,
+                })
+            })?;
+            Ok(rows.collect::<Result<_, _>>()?)
+        })
+    }
+
+    /// The run that a call brought, with durations under a second as zero.
+    pub fn submitted_run(&self, submission: &Submission) -> Result<Run, StoreError> {
+        self.read(|connection| {
+            let (name, sha, has_uncommitted_changes): (String, String, bool) = connection.query_one(
+                "SELECT name, sha, submissions.is_dirty FROM submissions JOIN runs ON runs.id = run_id
+                 WHERE submissions.id = ?",
+                [submission.row],
+                |row| row.try_into(),
+            )?;
+            let mut select = connection.prepare_cached("SELECT * FROM submitted_jobs WHERE submission_id = ?")?;
+            let jobs = select.query_and_then([submission.row], |row| read_job(connection, row))?;
+            Ok(Run {
+                id: RunId::new(name),
+                commit: CommitId::new(sha),
+                at: submission.at,
+                has_uncommitted_changes,
+                jobs: jobs.collect::<Result<_, _>>()?,
+            })
+        })
+    }
+}
+
+pub(super) fn insert(
+    connection: &Connection,
+    row: i64,
+    run: &Run,
+    decision: Option<&str>,
+) -> Result<i64, Fault> {
+    let mut insert = connection.prepare_cached(
+        "INSERT INTO submissions (run_id, at_ms, is_dirty, decision_id) VALUES (?, ?, ?, ?)",
+    )?;
+    Ok(insert.insert(params![
+        row,
+        run.at.as_millisecond(),
+        run.has_uncommitted_changes,
+        decision
+    ])?)
+}
+
+pub(super) fn insert_job(
+    connection: &Connection,
+    submission: i64,
+    name: &JobName,
+    job: &Job,
+    numbers: &[u32],
+) -> Result<(), Fault> {
+    let notable = job.results().iter().enumerate().filter_map(|(position, result)| {
+        let duration =
+            if result.duration_ms < MIN_KEPT_DURATION_MS { 0 } else { result.duration_ms };
+        (result.status != Status::Passed || duration > 0)
+            .then(|| (position, result.status, duration, result.failures.clone()))
+    });
+    let same_file = job.results().chunk_by(|a, b| a.file == b.file);
+    let details = Details {
+        problems: job.problems().clone(),
+        notable: notable.collect(),
+        files: same_file.map(|results| (results.len(), results[0].file.clone())).collect(),
+    };
+    let (tests, details) = (encode_set(numbers.iter().collect())?, encode_document(&details)?);
+    connection.execute(
+        "INSERT INTO submitted_jobs VALUES (?, ?, ?, ?, ?)",
+        params![submission, name.as_str(), job.reports().map(|digest| digest.0), tests, details],
+    )?;
+    Ok(())
+}
+
+fn read_job(connection: &Connection, row: &Row) -> Result<(JobName, Job), Fault> {
+    let Details { problems, notable, files } = decode_document(row, "details")?;
+    let mut tests: Vec<TestId> = names::tests(connection, &decode_set(row, "tests")?)?;
+    tests.sort_unstable();
+
+    let files = files.into_iter().flat_map(|(count, file)| iter::repeat_n(file, count));
+    let mut notable = notable.into_iter().peekable();
+    let results = tests.into_iter().zip(files).enumerate().map(|(position, (test, file))| {
+        let (_, status, duration_ms, failures) = notable
+            .next_if(|(at, ..)| *at == position)
+            .unwrap_or((position, Status::Passed, 0, Vec::new()));
+        TestResult { test, status, duration_ms, failures, file }
+    });
+    let reports = row.get::<_, Option<[u8; 32]>>("reports")?.map(Digest);
+    Ok((JobName::new(row.get::<_, String>("job")?), Job::new(results.collect(), problems, reports)))
+}

@@ -1,0 +1,145 @@
+//! A `flakegate serve` process on a free loopback port.
+
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpStream;
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use serde_json::Value;
+
+use super::{Outcome, Project, flakegate};
+
+pub struct Server {
+    process: Child,
+    pub address: String,
+    log: PathBuf,
+    /// Where its clients run.
+    repo: PathBuf,
+}
+
+impl Project {
+    /// Serves the project's repository and configuration, with a data folder of its own.
+    pub fn serve(&self) -> Server {
+        self.start(self.serve_command().arg("--repo").arg(self.repo()))
+    }
+
+    /// The command for a server that is outside any repository.
+    pub fn serve_command(&self) -> Command {
+        let mut command = flakegate(&self.path(""));
+        command.args([
+            "serve",
+            "--listen",
+            "127.0.0.1:0",
+            "--data",
+            "served",
+            "--config",
+            "flakegate.toml",
+        ]);
+        command
+    }
+
+    pub fn start(&self, command: &mut Command) -> Server {
+        let log = self.path(&format!("server-{}.log", self.next()));
+        let process =
+            command.stdout(Stdio::piped()).stderr(File::create(&log).unwrap()).spawn().unwrap();
+        let mut server = Server { process, address: String::new(), log, repo: self.repo() };
+        let mut greeting = String::new();
+        BufReader::new(server.process.stdout.take().unwrap()).read_line(&mut greeting).unwrap();
+        let address = greeting.trim().strip_prefix("Listening on http://");
+        address.unwrap_or_else(|| panic!("{}", server.log())).clone_into(&mut server.address);
+        server
+    }
+}
+
+impl Server {
+    /// A client in the project's repository. The words of `command` are separated by spaces.
+    pub fn client(&self, command: &str) -> Command {
+        let mut client = flakegate(&self.repo);
+        client
+            .args(command.split_whitespace())
+            .args(["--server", &format!("http://{}", self.address)]);
+        client
+    }
+
+    pub fn run(&self, command: &str) -> Outcome {
+        Outcome::of(&mut self.client(command))
+    }
+
+    pub fn policies(&self) -> Value {
+        self.json("GET /v1/policies", &Value::Null)
+    }
+
+    #[track_caller]
+    pub fn json(&self, request: &str, body: &Value) -> Value {
+        let (status, answer) = self.http(request, &[], &body.to_string());
+        assert_eq!(status, 200, "{answer}");
+        serde_json::from_str(&answer).unwrap()
+    }
+
+    /// Sends `METHOD PATH` with these header lines, which may replace `Host` and the body's length.
+    pub fn http(&self, request: &str, headers: &[&str], body: &str) -> (u16, String) {
+        let has = |names: &[&str]| {
+            headers.iter().any(|line| names.iter().any(|name| line.starts_with(name)))
+        };
+        let mut lines = vec![format!("{request} HTTP/1.1"), "Connection: close".to_owned()];
+        lines.extend((!has(&["Host"])).then(|| format!("Host: {}", self.address)));
+        lines.extend(
+            (!has(&["Content-Length", "Transfer-Encoding"]))
+                .then(|| format!("Content-Length: {}", body.len())),
+        );
+        lines.extend(headers.iter().map(ToString::to_string));
+
+        let mut stream = TcpStream::connect(&self.address).unwrap();
+        // A server that refuses early may hang up before all is sent or read.
+        let _ = stream.write_all(format!("{}\r\n\r\n{body}", lines.join("\r\n")).as_bytes());
+        let mut answer = Vec::new();
+        let _ = stream.read_to_end(&mut answer);
+        let answer = String::from_utf8(answer).unwrap();
+        (answer[9..12].parse().unwrap(), answer.split_once("\r\n\r\n").unwrap().1.to_owned())
+    }
+
+    pub fn log(&self) -> String {
+        fs::read_to_string(&self.log).unwrap()
+    }
+
+    pub fn resident_kib(&self) -> u64 {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.process.id())).unwrap();
+        let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).unwrap();
+        line.trim_end_matches("kB").trim().parse().unwrap()
+    }
+
+    /// The processor time that it has used, in hundredths of a second.
+    pub fn cpu_ticks(&self) -> u64 {
+        let stat = fs::read_to_string(format!("/proc/{}/stat", self.process.id())).unwrap();
+        stat.split(' ').nth(13).unwrap().parse().unwrap()
+    }
+
+    pub fn ask_to_stop(&self) {
+        Outcome::of(Command::new("sh").args(["-c", &format!("kill -TERM {}", self.process.id())]))
+            .exits(0);
+    }
+
+    pub fn exit_code(mut self) -> Option<i32> {
+        self.process.wait().unwrap().code()
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        let _ = self.process.kill();
+        let _ = self.process.wait();
+    }
+}
+
+/// Waits for something that happens in the background. The limit only keeps a failure from hanging.
+#[track_caller]
+pub fn eventually(what: &str, holds: impl Fn() -> bool) {
+    let start = Instant::now();
+    while !holds() {
+        assert!(start.elapsed() < Duration::from_mins(1), "never happened: {what}");
+        thread::sleep(Duration::from_millis(25));
+    }
+}
