@@ -28,7 +28,7 @@ pub enum ServiceError {
     #[error("there is no decision `{0}`")]
     NoDecision(String),
     #[error("decision {id} cannot be reproduced")]
-    Replay { id: String, source: ReplayError },
+    Replay { id: String, source: Box<ReplayError> },
     /// A policy needed what the mirror could not get.
     #[error("{decision}")]
     Unfetched { decision: Box<GateError>, source: GitError },
@@ -76,9 +76,12 @@ impl Service {
         require_evidence(&run)?;
         // Most runs never need git, so a remote that is down stops only those that do.
         let unfetched = match &self.code {
-            Code::Mirror(mirror) => mirror.fetch_missing(&run.commit, &pull_request).err(),
+            Code::Mirror(mirror) => mirror.fetch_for(&run.commit, &pull_request).err(),
             Code::Checkout(_) => None,
         };
+        if let Some(error) = &unfetched {
+            tracing::warn!(reason = ?error.to_string(), "the mirror is not up to date");
+        }
         let case = Arc::new(gate::new_case(run, pull_request, self.repository(), &self.data)?);
         gate::decide(generation, &Store::open(&self.data)?, &case).map_err(|decision| {
             match unfetched {
@@ -120,15 +123,20 @@ impl Service {
     pub fn replay(&self, id: &str) -> Result<Decision, ServiceError> {
         let (decision, store) = (self.decision(id)?, self.store()?);
         gate::replay(self.loader(store.as_ref()), decision)
-            .map_err(|source| ServiceError::Replay { id: id.to_owned(), source })
+            .map_err(|source| ServiceError::Replay { id: id.to_owned(), source: Box::new(source) })
     }
 
     pub fn disputes(&self, query: &DisputeQuery) -> Result<Disputes, ServiceError> {
         let (shadow, limit) = (query.policy.as_ref(), query.limit.unwrap_or(50).min(1000));
-        let decisions =
-            self.store()?.map(|store| store.disputed_decisions(shadow, limit)).transpose()?;
+        let disputed = self.store()?.map(|store| store.disputed_decisions(shadow, limit));
+        let (judged, decisions) = disputed.transpose()?.unwrap_or_default();
+        if let Some(shadow) = shadow.filter(|_| judged == 0) {
+            return Err(ServiceError::Invalid(format!(
+                "no policy `{shadow}` has judged a run in shadow mode"
+            )));
+        }
         let mut disagreements = Vec::new();
-        for decision in decisions.iter().flatten() {
+        for decision in &decisions {
             let wanted = decision
                 .disagreements()
                 .into_iter()
@@ -137,7 +145,7 @@ impl Service {
                 wanted.map(|disagreement| Dispute { decision: decision.into(), disagreement }),
             );
         }
-        Ok(Disputes { disagreements })
+        Ok(Disputes { judged, disagreements })
     }
 
     /// `draft` holds the policies that the candidate is a change to.
@@ -164,6 +172,11 @@ impl Service {
         let (decisions, changes) =
             gate::backtest(&candidate, &store, self.repository(), since.unwrap_or(Timestamp::MIN))?;
         if decisions == 0 { Err(nothing()) } else { Ok(Backtest { policy, decisions, changes }) }
+    }
+
+    /// Gets a draft's components from their URLs ahead of loading it.
+    pub fn download(&self, draft: &mut Draft) -> Result<(), DeployError> {
+        Ok(self.loader(self.store()?.as_ref()).download(draft)?)
     }
 
     /// Loads a draft, with the store's components at hand.

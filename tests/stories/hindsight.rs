@@ -134,7 +134,7 @@ fn a_shadow_never_affects_the_verdict_and_its_disagreements_are_listed() {
     listed
         .prints("only strict blocks shop.CartTest.flush")
         .prints("wild failed: panicked")
-        .prints("2 disagreements");
+        .prints("2 disagreements shown, from 3 shadowed decisions");
     let only_strict = project.command("policy disagreements strict --format json").json();
     assert_eq!(only_strict["disagreements"].as_array().unwrap().len(), 1);
     assert_eq!(only_strict["disagreements"][0]["decision"]["id"], id(&stricter));

@@ -75,6 +75,8 @@ pub struct DisputeQuery {
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub struct Disputes {
+    /// How many decisions have had the shadow, or any, beside them.
+    pub judged: u32,
     pub disagreements: Vec<Dispute>,
 }
 

@@ -15,6 +15,8 @@ use crate::model::{Capability, Digest, Finding, Mode, PolicyName, Settings, Verd
 pub struct PolicyList {
     pub generation: String,
     pub policies: Vec<PolicyInfo>,
+    /// The policies that are off, and so not loaded.
+    pub off: Vec<PolicyName>,
     /// The generation that a rollback would return to.
     pub previous: Option<String>,
     /// Why the server is not running what its files say.

@@ -57,6 +57,9 @@ impl PolicyConfig {
         name: &Spanned<PolicyName>,
         table: PolicyTable,
     ) -> Result<Self, ConfigError> {
+        if let Some(itself) = table.shadows.as_ref().filter(|live| *live == name) {
+            return Err(file.error(itself, "a policy cannot shadow itself"));
+        }
         let defaults = Self::new(name.get_ref().as_str(), Source::resolve(file, name, &table)?);
         Ok(Self {
             mode: table.mode,

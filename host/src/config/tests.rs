@@ -53,6 +53,7 @@ fn a_mistake_is_pointed_at_by_its_line() {
         ("[policy.mine]\nsha256 = 'abc'", "a SHA-256 digest must be 64"),
         ("[policy.blockers]\nshadows = 'nobody'", "there is no policy `nobody`"),
         ("[server]\nremote = 'git@example.invalid:a/b'", "SSH is not supported"),
+        ("[policy.blockers]\nshadows = 'blockers'", "a policy cannot shadow itself"),
         ("[server]\nmax_body_mib = 0", "`max_body_mib` must be from"),
         ("\n[policy.'a`b']", "a policy's name may have only"),
         ("[policy.blockers.settings]\nmax_fail_rate = nan", "`max_fail_rate` must be a finite"),

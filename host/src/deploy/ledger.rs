@@ -1,11 +1,11 @@
 //! The stored account of what a server runs and ran. It is plain data: nothing here loads anything.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
 use crate::config::ServerConfig;
-use crate::model::{Manifest, PolicyName};
+use crate::model::{Manifest, PolicyName, PolicySpec};
 
 const MAX_EARLIER_GENERATIONS: usize = 20;
 
@@ -23,14 +23,14 @@ pub struct Ledger {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Entry {
     pub manifest: Manifest,
-    /// The policies that are as they were pushed, and not as the files say.
-    pub pushed: BTreeSet<PolicyName>,
+    /// The policies that are as they were pushed, each with what the files said of it then.
+    pub pushed: BTreeMap<PolicyName, Option<PolicySpec>>,
 }
 
 impl Ledger {
     pub fn new(files: Manifest) -> Self {
         Self {
-            live: Entry { manifest: files.clone(), pushed: BTreeSet::new() },
+            live: Entry { manifest: files.clone(), pushed: BTreeMap::new() },
             earlier: Vec::new(),
             files,
             server: ServerConfig::default(),
@@ -48,9 +48,13 @@ impl Ledger {
             return;
         }
         let mut next = Entry { manifest: files.clone(), pushed: self.live.pushed.clone() };
-        next.pushed.retain(|name| files.policy(name) == self.files.policy(name));
-        for policy in
-            self.live.manifest.policies.iter().filter(|policy| next.pushed.contains(&policy.name))
+        next.pushed.retain(|name, overridden| files.policy(name) == overridden.as_ref());
+        for policy in self
+            .live
+            .manifest
+            .policies
+            .iter()
+            .filter(|policy| next.pushed.contains_key(&policy.name))
         {
             next.manifest.set(policy.clone());
         }
@@ -60,8 +64,8 @@ impl Ledger {
 
     pub fn push(&mut self, name: &PolicyName, manifest: Manifest) {
         let mut pushed = self.live.pushed.clone();
-        pushed.insert(name.clone());
-        pushed.retain(|name| manifest.policy(name) != self.files.policy(name));
+        pushed.insert(name.clone(), self.files.policy(name).cloned());
+        pushed.retain(|name, _| manifest.policy(name) != self.files.policy(name));
         self.advance(Entry { manifest, pushed });
     }
 

@@ -33,7 +33,7 @@ pub enum DeployError {
 
 /// The configuration and the components that it names, as they were read at one moment.
 pub struct Files {
-    draft: Draft,
+    pub draft: Draft,
     pub server: ServerConfig,
     is_blank: bool,
 }
@@ -69,7 +69,7 @@ impl Live {
         let mut list = self.generation.list();
         list.previous = self.ledger.previous().map(|previous| previous.manifest.id());
         for policy in &mut list.policies {
-            policy.pushed = self.ledger.live.pushed.contains(policy.name.as_str());
+            policy.pushed = self.ledger.live.pushed.contains_key(policy.name.as_str());
         }
         list
     }

@@ -27,10 +27,12 @@ impl Draft {
     /// Reads each file once, so that what is hashed is what is later compiled.
     pub fn read(config: Config) -> Result<Self, GenerationError> {
         let mut draft = Self::from(Manifest { policies: Vec::new(), limits: config.limits });
-        for policy in config.policies.into_iter().filter(|policy| policy.mode != Mode::Off) {
+        for policy in config.policies {
             let digest = match &policy.source {
                 Source::Stock(stock) => draft.add(stock.component.into()),
                 Source::Url(_, digest) => *digest,
+                // The file of a policy that is off need not exist.
+                Source::File(_) if policy.mode == Mode::Off => Digest::of(&[]),
                 Source::File(path) => match read_component(path) {
                     Ok(bytes) => draft.add(bytes.into()),
                     Err(source) => {
@@ -59,6 +61,9 @@ impl Draft {
         change: &PolicyChange,
     ) -> Result<(), GenerationError> {
         let refuse = |fault| GenerationError::new(name, None, fault);
+        if change.shadows.as_ref() == Some(name) {
+            return Err(refuse(Fault::ShadowsItself));
+        }
         let live = change.shadows.as_ref().map(|live| {
             self.manifest
                 .policy(live)
@@ -75,6 +80,13 @@ impl Draft {
             Some(start) => (start.grant, start.settings, start.shadows),
             None => (BTreeSet::new(), Settings::new(), None),
         };
+        let mut unset = change.settings.iter().filter(|(_, value)| value.is_null());
+        if let Some((key, _)) = unset.find(|(key, _)| !settings.contains_key(*key)) {
+            return Err(refuse(Fault::Setting {
+                key: key.clone(),
+                message: "is not set".to_owned(),
+            }));
+        }
         settings.extend(change.settings.clone());
         settings.retain(|_, value| !value.is_null());
         self.manifest.set(PolicySpec {

@@ -13,6 +13,7 @@ use crate::config::{Place, PolicyConfig, Source};
 use crate::http::{self, HttpError};
 use crate::model::{Capability, Digest, Limits, Manifest, Mode, PolicyName, PolicySpec};
 use crate::sandbox::{CallError, LoadError, MAX_COMPONENT_BYTES, Policy, Sandbox};
+use crate::stock;
 use crate::store::{Component, Store, StoreError};
 
 #[derive(Debug, thiserror::Error)]
@@ -31,8 +32,8 @@ pub(super) enum Fault {
     Undownloadable { origin: String, source: HttpError },
     #[error("`{origin}` has the digest {found}, not the configured one")]
     WrongDigest { origin: String, found: Digest },
-    #[error("its component {0} is not in the store")]
-    Lost(Digest),
+    #[error("its component is not in the store; give it with --source")]
+    Lost,
     #[error("cannot load {origin}")]
     Unloadable { origin: String, source: LoadError },
     #[error("it imports `{missing}`, which is not granted; if you trust it, grant it {}", serde_json::json!(needed))]
@@ -45,6 +46,8 @@ pub(super) enum Fault {
     NewWithout(&'static str),
     #[error("there is no policy `{0}` to shadow")]
     NothingToShadow(PolicyName),
+    #[error("a policy cannot shadow itself; give the candidate another name")]
+    ShadowsItself,
     #[error(transparent)]
     Store(#[from] StoreError),
 }
@@ -79,7 +82,9 @@ impl Generation {
     pub fn list(&self) -> PolicyList {
         let info = |member: &Member| info(&member.policy, &member.description, Some(&member.spec));
         let policies = self.members.iter().map(info).collect();
-        PolicyList { generation: self.id.clone(), policies, previous: None, rejected: None }
+        let off = self.manifest.policies.iter().filter(|spec| spec.mode == Mode::Off);
+        let off = off.map(|spec| spec.name.clone()).collect();
+        PolicyList { generation: self.id.clone(), policies, off, previous: None, rejected: None }
     }
 }
 
@@ -109,6 +114,19 @@ impl Loader<'_> {
             id: draft.manifest.id(),
             manifest: draft.manifest.clone(),
         })
+    }
+
+    /// Adds the components that are behind URLs to a draft, so that loading it waits for no network.
+    pub fn download(self, draft: &mut Draft) -> Result<(), GenerationError> {
+        for config in draft.configured.iter().filter(|config| config.mode != Mode::Off) {
+            if let Source::Url(_, digest) = config.source {
+                let bytes = self.fetch(digest, Some(&config.source));
+                let bytes = bytes
+                    .map_err(|fault| GenerationError::new(&config.name, Some(config), fault))?;
+                draft.components.insert(digest, bytes.into());
+            }
+        }
+        Ok(())
     }
 
     fn member(
@@ -153,7 +171,10 @@ impl Loader<'_> {
         {
             return Ok(bytes);
         }
-        let Some(Source::Url(url, _)) = source else { return Err(Fault::Lost(digest)) };
+        if let Some(stock) = stock::ALL.iter().find(|stock| Digest::of(stock.component) == digest) {
+            return Ok(stock.component.to_vec());
+        }
+        let Some(Source::Url(url, _)) = source else { return Err(Fault::Lost) };
         let origin = http::without_query(url);
         match http::download(url, MAX_COMPONENT_BYTES) {
             Ok(bytes) if Digest::of(&bytes) == digest => Ok(bytes),

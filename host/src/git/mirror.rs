@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
+use std::time::Instant;
 
 use git2::{AutotagOption, FetchOptions, FetchPrune};
 
@@ -13,44 +14,47 @@ const BRANCHES: &str = "+refs/heads/*:refs/heads/*";
 pub struct Mirror {
     folder: PathBuf,
     remote: String,
-    /// Two fetches at once would fight over the refs.
-    fetching: Mutex<()>,
+    /// When the last fetch of the branches began, and why it failed. Every fetch holds this lock,
+    /// as two at once would fight over the refs.
+    last_fetch: Mutex<(Instant, Option<String>)>,
 }
 
 impl Mirror {
+    /// Where the mirror is kept in a data folder.
+    pub fn folder_in(data: &Path) -> PathBuf {
+        data.join("mirror.git")
+    }
+
     /// Creates the copy if need be. It fetches nothing yet.
     pub fn open(folder: PathBuf, remote: String) -> Result<Self, GitError> {
         transport::register();
         git2::Repository::init_bare(&folder)?;
-        Ok(Self { folder, remote, fetching: Mutex::new(()) })
+        Ok(Self { folder, remote, last_fetch: Mutex::new((Instant::now(), None)) })
     }
 
     pub fn path(&self) -> &Path {
         &self.folder
     }
 
+    /// Brings the branches up to date. Callers that wait for the same fetch share it.
     pub fn fetch_branches(&self) -> Result<(), GitError> {
-        let _fetching = self.fetching.lock().unwrap_or_else(PoisonError::into_inner);
-        self.fetch(BRANCHES)
+        let asked = Instant::now();
+        let mut last_fetch = self.last_fetch.lock().unwrap_or_else(PoisonError::into_inner);
+        if last_fetch.0 <= asked {
+            *last_fetch = (Instant::now(), self.fetch(BRANCHES).err());
+        }
+        last_fetch.1.clone().map_or(Ok(()), |cause| Err(GitError::Fetch(cause)))
     }
 
-    /// Fetches a pull request's commit and its base, unless they are here already.
-    pub fn fetch_missing(
-        &self,
-        commit: &CommitId,
-        pull_request: &PullRequest,
-    ) -> Result<(), GitError> {
+    /// Fetches what a check needs. That is always the branches: the base may have moved, and taken
+    /// some of the pull request's commits with it.
+    pub fn fetch_for(&self, commit: &CommitId, pull_request: &PullRequest) -> Result<(), GitError> {
+        self.fetch_branches()?;
         let repository = Repository::discover(&self.folder)?;
+        if repository.tips(&pull_request.base)?.is_empty() {
+            return Err(GitError::Fetch(format!("it has no branch {}", pull_request.base)));
+        }
         let has_commit = || repository.has_commit(commit.as_str());
-        let has_both =
-            || Ok::<_, GitError>(has_commit()? && !repository.tips(&pull_request.base)?.is_empty());
-        if has_both()? {
-            return Ok(());
-        }
-        let _fetching = self.fetching.lock().unwrap_or_else(PoisonError::into_inner);
-        if !has_both()? {
-            self.fetch(BRANCHES)?;
-        }
         // A fork's commit is on no branch. GitHub and GitLab keep a ref to it, and many servers
         // give out any commit by its hash. A remote refuses the ways that it does not have.
         let by_number = pull_request.subject.number().into_iter().flat_map(|number| {
@@ -59,6 +63,7 @@ impl Mirror {
         });
         for refspec in by_number.chain([commit.to_string()]) {
             if !has_commit()? {
+                let _fetching = self.last_fetch.lock();
                 let _ = self.fetch(&refspec);
             }
         }
@@ -67,12 +72,13 @@ impl Mirror {
         has_commit()?.then_some(()).ok_or_else(missing)
     }
 
-    fn fetch(&self, refspec: &str) -> Result<(), GitError> {
-        let repository = git2::Repository::open_bare(&self.folder)?;
+    fn fetch(&self, refspec: &str) -> Result<(), String> {
         let mut options = FetchOptions::new();
         options.prune(FetchPrune::On).download_tags(AutotagOption::None).update_fetchhead(false);
-        let fetched =
-            repository.remote_anonymous(&self.remote)?.fetch(&[refspec], Some(&mut options), None);
-        fetched.map_err(|error| GitError::Fetch(error.message().to_owned()))
+        git2::Repository::open_bare(&self.folder)
+            .and_then(|mirror| {
+                mirror.remote_anonymous(&self.remote)?.fetch(&[refspec], Some(&mut options), None)
+            })
+            .map_err(|error| error.message().to_owned())
     }
 }

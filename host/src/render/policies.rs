@@ -9,7 +9,7 @@ use crate::api::{
     Backtest, BuiltPolicy, DecisionRef, Disputes, NewPolicy, PolicyInfo, PolicyList,
     ScenarioResults, SettingInfo,
 };
-use crate::model::{Finding, Verdict};
+use crate::model::{Finding, PolicyName, Verdict};
 
 const MAX_FINDINGS_SHOWN: usize = 5;
 
@@ -78,6 +78,13 @@ impl Render for PolicyList {
                 let _ = writeln!(text, "  {}", setting_line(setting));
             }
         }
+        if !self.off.is_empty() {
+            let _ = writeln!(
+                text,
+                "Off: {}",
+                self.off.iter().map(PolicyName::as_str).collect::<Vec<_>>().join(", ")
+            );
+        }
         if let Some(rejected) = &self.rejected {
             let _ = writeln!(
                 text,
@@ -138,7 +145,12 @@ impl Render for Disputes {
                 text += &findings(&format!("only {live} blocks"), &disagreement.only_live_blocks);
             }
         }
-        format!("{text}{}.\n", counted(self.disagreements.len(), "disagreement"))
+        let (shown, judged) = (self.disagreements.len(), self.judged as usize);
+        format!(
+            "{text}{} shown, from {}.\n",
+            counted(shown, "disagreement"),
+            counted(judged, "shadowed decision")
+        )
     }
 }
 
@@ -156,8 +168,18 @@ impl Render for Backtest {
                 let _ = writeln!(text, "  {}", plain(error));
             }
         }
-        let (changed, tried) = (self.changes.len(), counted(self.decisions, "past verdict"));
-        format!("{text}With this {}, {changed} of {tried} would change.\n", self.policy)
+        let undecided = self.changes.iter().filter(|change| change.would_be.is_none()).count();
+        let (changed, tried) =
+            (self.changes.len() - undecided, counted(self.decisions, "past verdict"));
+        let caveat = if undecided == 0 {
+            String::new()
+        } else {
+            format!(", and {undecided} would be undecided")
+        };
+        format!(
+            "{text}With this version of {}, {changed} of {tried} would change{caveat}.\n",
+            self.policy
+        )
     }
 }
 

@@ -97,6 +97,10 @@ impl Sandbox {
 
 /// Reads a component's file, or as much of it as shows that it is too large.
 pub fn read_component(path: &Path) -> io::Result<Vec<u8>> {
+    // Opening a pipe would block, and with it whoever watches the file.
+    if !path.metadata()?.is_file() {
+        return Err(io::Error::other("it is not a regular file"));
+    }
     let mut bytes = Vec::new();
     File::open(path)?.take(MAX_COMPONENT_BYTES as u64 + 1).read_to_end(&mut bytes)?;
     Ok(bytes)

@@ -1,6 +1,7 @@
 //! What the server's requests share: the service, and the generation that is live.
 
-use std::path::PathBuf;
+use std::fs::{File, TryLockError};
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
@@ -35,6 +36,8 @@ pub struct App {
     rejection: ArcSwapOption<Rejection>,
     /// Held while a generation is compiled. Checks never take it.
     deployer: Mutex<Deployer>,
+    /// A second server on this data folder would replace this one's policies with its own.
+    _exclusive: File,
 }
 
 impl App {
@@ -45,6 +48,7 @@ impl App {
             Repository::discover(&repository)?;
         }
         let mut deployer = Deployer::new(sandbox.clone(), Store::open(&data)?);
+        let exclusive = claim(&data)?;
         let (live, rejected) = match files.and_then(|files| deployer.apply_files(files)) {
             Ok(live) => (live, None),
             Err(error) => match deployer.refresh() {
@@ -55,7 +59,7 @@ impl App {
 
         let code = match &live.server().remote {
             Some(remote) => {
-                let mirror = Mirror::open(data.join("mirror.git"), remote.clone())?;
+                let mirror = Mirror::open(Mirror::folder_in(&data), remote.clone())?;
                 if let Err(error) = mirror.fetch_branches() {
                     tracing::warn!(reason = ?error.to_string(), "the mirror is not up to date");
                 }
@@ -71,6 +75,7 @@ impl App {
             live: ArcSwap::new(live),
             rejection: ArcSwapOption::empty(),
             deployer: Mutex::new(deployer),
+            _exclusive: exclusive,
         };
         app.set_rejection(rejected.as_ref());
         Ok(app)
@@ -113,7 +118,11 @@ impl App {
 
     /// Returns whether the files were good.
     pub(super) fn apply_files(&self, files: Result<Files, DeployError>) -> bool {
-        let applied = self.swap("files", |deployer| deployer.apply_files(files?));
+        // Downloads come before the lock, so that a slow site cannot hold up a rollback.
+        let applied = files.and_then(|mut files| {
+            self.service.download(&mut files.draft)?;
+            self.swap("files", |deployer| deployer.apply_files(files))
+        });
         self.set_rejection(applied.as_ref().err());
         applied.is_ok()
     }
@@ -173,4 +182,15 @@ impl App {
     fn list(&self, live: &Live) -> PolicyList {
         PolicyList { rejected: self.rejection.load().as_deref().cloned(), ..live.list() }
     }
+}
+
+/// The lock goes when the process does, however that ends.
+fn claim(data: &Path) -> Result<File, ServiceError> {
+    let lock = File::create(data.join("server.lock")).map_err(TryLockError::Error);
+    lock.and_then(|lock| lock.try_lock().map(|()| lock)).map_err(|error| {
+        ServiceError::Invalid(match error {
+            TryLockError::WouldBlock => format!("another server is using `{}`", data.display()),
+            TryLockError::Error(error) => format!("cannot lock `{}`: {error}", data.display()),
+        })
+    })
 }

@@ -6,7 +6,7 @@ use super::deployment::{Component, keep_components};
 use super::encoding::{decode_document, encode_document};
 use super::runs::{self, Origin};
 use super::{Fault, Store, StoreError, subject_key};
-use crate::model::{Decision, PolicyName, Run, Subject};
+use crate::model::{Decision, Mode, PolicyName, Run, Subject};
 
 /// How many decisions have been made about a subject.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -75,9 +75,15 @@ impl Store {
                     record?
                 ],
             )?;
-            for disagreement in decision.disagreements() {
-                let insert = "INSERT INTO disagreements (decision_id, shadow) VALUES (?, ?)";
-                connection.execute(insert, [&decision.id, disagreement.shadow.as_str()])?;
+            let disagreements = decision.disagreements();
+            let policies = decision.outcomes.iter().map(|outcome| &outcome.policy);
+            for shadow in policies.filter(|policy| policy.mode == Mode::Shadow) {
+                let disagreed =
+                    disagreements.iter().any(|disagreement| disagreement.shadow == shadow.name);
+                connection.execute(
+                    "INSERT INTO shadowed (decision_id, shadow, disagreed) VALUES (?, ?, ?)",
+                    params![decision.id, shadow.name.as_str(), disagreed],
+                )?;
             }
             Ok(Commit::Done)
         })
@@ -91,19 +97,26 @@ impl Store {
         )
     }
 
-    /// The newest decisions in which this shadow policy, or any, disagreed.
+    /// How many decisions this shadow policy, or any, stood beside, and the newest that it disputed.
     pub fn disputed_decisions(
         &self,
         shadow: Option<&PolicyName>,
         limit: u32,
-    ) -> Result<Vec<Decision>, StoreError> {
-        self.decisions(
+    ) -> Result<(u32, Vec<Decision>), StoreError> {
+        let shadow = shadow.map(PolicyName::as_str);
+        let count =
+            "SELECT count(DISTINCT decision_id) FROM shadowed WHERE ?1 IS NULL OR shadow = ?1";
+        let judged =
+            self.read(|connection| Ok(connection.query_one(count, [shadow], |row| row.get(0))?))?;
+        let disputed = self.decisions(
             "SELECT record FROM decisions JOIN (
-                 SELECT decision_id, max(id) AS position FROM disagreements
-                 WHERE ?1 IS NULL OR shadow = ?1 GROUP BY decision_id ORDER BY position DESC LIMIT ?2
+                 SELECT decision_id, max(id) AS position FROM shadowed
+                 WHERE disagreed AND (?1 IS NULL OR shadow = ?1)
+                 GROUP BY decision_id ORDER BY position DESC LIMIT ?2
              ) ON decision_id = decisions.id ORDER BY position DESC",
-            params![shadow.map(PolicyName::as_str), limit],
-        )
+            params![shadow, limit],
+        )?;
+        Ok((judged, disputed))
     }
 
     fn decisions(

@@ -25,7 +25,7 @@ pub fn judge(settings: &Settings) -> Result<Assessment> {
     let mut findings = Vec::new();
     for job in &ci::run().jobs {
         let base_runs = history::branch_runs(&job.name, &base, settings.history_length);
-        log!("{}: compared with {} runs on {base}", job.name, base_runs.len());
+        log!("{}: compared with {} on {base}", job.name, counted(base_runs.len(), "run"));
         let comparison = Comparison { settings, base: &base, job, base_runs };
         findings.extend(comparison.suite_blocker());
         findings.extend(comparison.failures(&failures));

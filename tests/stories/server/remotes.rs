@@ -9,9 +9,9 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use sha2::{Digest, Sha256};
 
 use super::{ONLY_OWN, numbers};
-use crate::harness::components::numbered;
+use crate::harness::components::{self, numbered};
 use crate::harness::web::{self, Request};
-use crate::harness::{FLUSH, Outcome, Project, Server, TEST_FILE};
+use crate::harness::{FLUSH, Outcome, Project, Server, TEST_FILE, flakegate};
 
 impl Project {
     /// Pushes the current commit to a ref of the bare repository `origin.git`.
@@ -72,13 +72,25 @@ fn a_mirror_fetches_over_https_what_each_check_needs() {
 }
 
 #[test]
-fn a_mirror_can_follow_a_folder() {
-    let project = Project::java().configure("server.remote = 'origin.git'");
+fn a_mirror_of_a_folder_follows_the_base_although_it_has_the_commit() {
+    let source = components::source_and_grant("examples/policies/no-sleeps");
+    let project =
+        Project::java().configure(&format!("server.remote = 'origin.git'\n[policy.own]\n{source}"));
     project.git("clone -q --bare . ../origin.git");
     let server = project.start(&mut project.serve_command());
+    let lower = project.edit(TEST_FILE, "first(1)", "sleep(9)");
     project.commit(&[]);
     project.push_to("refs/heads/topic");
-    project.check_on(&server, 'R').exits(1).prints(TEST_FILE);
+    project.check_on(&server, 'P').exits(1).prints(TEST_FILE);
+
+    project.git(&format!("push -q ../origin.git {lower}:refs/heads/main"));
+    project.check_on(&server, 'P').exits(0);
+    server
+        .run("check --pr 2 --base nowhere --problem other")
+        .refuses(&["it has no branch nowhere"]);
+    let local = ["policy", "backtest", "own", "--data", "served", "--config", "flakegate.toml"];
+    Outcome::of(flakegate(&project.path("")).args(local))
+        .prints("0 of 2 past verdicts would change.");
 }
 
 #[test]

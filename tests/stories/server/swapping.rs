@@ -167,6 +167,36 @@ fn a_push_lasts_until_the_files_change_that_same_policy() {
     project.comes_to_say(&server, &[2, 3, 7]);
     server.run("policy push extra --mode off").exits(0);
     assert_eq!(project.said(&server), [2, 3]);
+
+    // A rollback brings a push back, but not past the next change to the files.
+    server.run("policy rollback").exits(0);
+    server.run("policy rollback").exits(0);
+    assert_eq!(project.said(&server), [2, 7, 7]);
+    project.save(
+        "flakegate.toml",
+        config("own.wasm") + "policy.extra = { source = 'gone.wasm', mode = 'off' }",
+    );
+    project.comes_to_say(&server, &[3]);
+}
+
+#[test]
+fn a_mistaken_push_is_refused_and_a_stock_policy_can_be_turned_on() {
+    let project = project();
+    let server = project.serve();
+    server.run("policy push own --unset typo").refuses(&["`typo`: is not set"]);
+    server.run("policy push own --mode shadow --shadows own").refuses(&["cannot shadow itself"]);
+    server.run("policy push own --source ..").refuses(&["not a regular file"]);
+    server.run("policy list").prints("Off: sticky-clearance, blockers");
+    server.run("policy push blockers --mode enforce").exits(0);
+    server.run("check --problem crash").exits(1);
+}
+
+#[test]
+fn a_second_server_cannot_take_over_the_data_folder() {
+    let project = project();
+    let _first = project.serve();
+    Outcome::of(project.serve_command().args(["--repo", "repo"]))
+        .refuses(&["another server is using"]);
 }
 
 #[test]
@@ -191,5 +221,6 @@ fn state_survives_a_swap_and_a_shadow_has_its_own() {
         .run("policy disagreements lenient")
         .prints(disputed["id"].as_str().unwrap())
         .prints("only sticky-clearance blocks shop.CartTest.flush")
-        .prints("1 disagreement.");
+        .prints("1 disagreement shown, from 2 shadowed decisions.");
+    server.run("policy disagreements lenint").refuses(&["no policy `lenint` has judged"]);
 }

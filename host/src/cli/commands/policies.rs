@@ -14,6 +14,8 @@ use crate::cli::args::{
 use crate::cli::workspace::{self, Backend, Workspace};
 use crate::deploy::{DeployError, Deployer};
 use crate::gate::{self, Draft};
+use crate::git::Mirror;
+use crate::service::Code;
 use crate::stock;
 use crate::store::Store;
 
@@ -63,7 +65,12 @@ pub fn backtest(common: &Common, args: &BacktestArgs) -> Result<Backtest> {
     Ok(match Backend::open(common)? {
         Backend::Remote(client) => client.backtest(&request)?,
         Backend::Local(workspace) => {
-            workspace.service()?.backtest(Draft::read(workspace.config.load()?)?, request)?
+            let (config, mut service) = (workspace.config.load()?, workspace.service()?);
+            let mirror = Mirror::folder_in(&workspace.data);
+            if config.server.remote.is_some() && mirror.is_dir() {
+                service.code = Code::Checkout(mirror);
+            }
+            service.backtest(Draft::read(config)?, request)?
         }
     })
 }

@@ -94,11 +94,12 @@ CREATE TABLE decisions (
     UNIQUE (subject, sequence)
 ) STRICT;
 
--- The decisions in which a shadow policy differed from the live one.
-CREATE TABLE disagreements (
+-- Each decision that a shadow policy stood beside.
+CREATE TABLE shadowed (
     id          INTEGER PRIMARY KEY,
     decision_id TEXT NOT NULL REFERENCES decisions (id),
-    shadow      TEXT NOT NULL
+    shadow      TEXT NOT NULL,
+    disagreed   INTEGER NOT NULL
 ) STRICT;
 
 -- Every component that has decided or been deployed, for replay and rollback.
