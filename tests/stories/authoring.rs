@@ -137,7 +137,10 @@ fn list_and_inspect_show_what_is_configured_beside_the_defaults() {
     );
     assert_eq!(blockers["capabilities"], json!(["ci", "history", "log"]));
 
-    project.flakegate(&["policy", "list"]).prints("max_fail_rate = 9.5 (default 4.0)");
+    project
+        .flakegate(&["policy", "list"])
+        .prints("max_fail_rate = 9.5 (default 4.0)")
+        .prints("clean_runs = 3");
     project
         .flakegate(&["policy", "inspect", "blockers"])
         .prints("history_length = 100\n      How many");

@@ -14,9 +14,7 @@ use crate::api::{PolicyChange, ScenarioResult, ScenarioResults};
 use crate::config::{ConfigError, TomlFile};
 use crate::gate::{self, Draft, GateError, Generation, GenerationError, Loader, with_causes};
 use crate::git::{GitError, Scratch};
-use crate::model::{
-    BranchName, CommitId, Limits, Manifest, Mode, PolicyName, PullRequest, Run, RunId, Subject,
-};
+use crate::model::{BranchName, CommitId, Mode, PolicyName, PullRequest, Run, RunId, Subject};
 use crate::sandbox::{Policy, Sandbox};
 use crate::store::{Store, StoreError};
 
@@ -125,7 +123,7 @@ impl Trial {
         change: &PolicyChange,
         files: &Files,
     ) -> Result<Self, Fault> {
-        let mut draft = Draft::from(Manifest { policies: Vec::new(), limits: Limits::default() });
+        let mut draft = Draft::default();
         draft.change(name, change)?;
         let generation = Loader { sandbox, store: None, running: None }.load(&draft)?;
 

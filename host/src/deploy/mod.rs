@@ -116,7 +116,7 @@ impl Deployer {
         name: &PolicyName,
         change: &PolicyChange,
     ) -> Result<Arc<Live>, DeployError> {
-        self.change(self.served_draft()?, |ledger, draft| {
+        self.change(Draft::default(), |ledger, draft| {
             let mut ledger = ledger.ok_or(DeployError::NeverServed)?;
             draft.manifest = ledger.live.manifest.clone();
             draft.change(name, change)?;
@@ -126,14 +126,9 @@ impl Deployer {
     }
 
     pub fn roll_back(&mut self) -> Result<Arc<Live>, DeployError> {
-        self.change(self.served_draft()?, |ledger, _| {
+        self.change(Draft::default(), |ledger, _| {
             ledger.ok_or(DeployError::NeverServed)?.roll_back().ok_or(DeployError::NothingEarlier)
         })
-    }
-
-    fn served_draft(&self) -> Result<Draft, DeployError> {
-        let ledger: Ledger = self.store.deployment()?.1.ok_or(DeployError::NeverServed)?;
-        Ok(ledger.live.manifest.into())
     }
 
     /// `draft` brings the new components. If another process is quicker, `plan` is asked again.

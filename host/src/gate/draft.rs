@@ -9,6 +9,7 @@ use crate::config::{Config, PolicyConfig, Source};
 use crate::model::{Digest, Manifest, Mode, PolicyName, PolicySpec, Settings};
 use crate::sandbox::read_component;
 
+#[derive(Default)]
 pub struct Draft {
     pub manifest: Manifest,
     /// Those that were read or uploaded. Any other is in the store, or behind a URL.
@@ -19,7 +20,7 @@ pub struct Draft {
 
 impl From<Manifest> for Draft {
     fn from(manifest: Manifest) -> Self {
-        Self { manifest, components: HashMap::new(), configured: Vec::new() }
+        Self { manifest, ..Self::default() }
     }
 }
 

@@ -104,7 +104,7 @@ pub struct PolicySpec {
 }
 
 /// The policies that decide together. Loaded, they are a generation.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Manifest {
     pub policies: Vec<PolicySpec>,
     pub limits: Limits,

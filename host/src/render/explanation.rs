@@ -5,7 +5,7 @@ use std::fmt::{self, Display, Formatter};
 use serde_json::json;
 
 use super::summary::tally;
-use super::{Render, plain};
+use super::{Render, cut, plain};
 use crate::model::{Decision, Exchange, PolicyOutcome};
 
 /// JSON has it all.
@@ -55,7 +55,7 @@ fn policy(f: &mut Formatter<'_>, outcome: &PolicyOutcome) -> fmt::Result {
         conclusions.push("nothing to report".to_owned());
     }
     part(f, "Concluded", conclusions.into_iter())?;
-    part(f, "Saved", state.iter().map(|state| cut(state)))
+    part(f, "Saved", state.iter().map(|state| cut(state, MAX_VALUE_CHARS)))
 }
 
 fn part(
@@ -78,14 +78,7 @@ fn exchange(Exchange { function, arguments, answer }: &Exchange) -> String {
     let arguments = if arguments.get() == "null" {
         String::new()
     } else {
-        format!(" {}", cut(arguments.get()))
+        format!(" {}", cut(arguments.get(), MAX_VALUE_CHARS))
     };
-    format!("{function}{arguments} -> {}", cut(answer.get()))
-}
-
-fn cut(json: &str) -> String {
-    match json.char_indices().nth(MAX_VALUE_CHARS) {
-        Some((end, _)) => format!("{}… ({} bytes)", &json[..end], json.len()),
-        None => json.to_owned(),
-    }
+    format!("{function}{arguments} -> {}", cut(answer.get(), MAX_VALUE_CHARS))
 }

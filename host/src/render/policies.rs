@@ -4,7 +4,7 @@ use std::fmt::Write as _;
 
 use serde_json::{Value, json};
 
-use super::{Render, counted, plain};
+use super::{Render, counted, cut, plain};
 use crate::api::{
     Backtest, BuiltPolicy, DecisionRef, Disputes, NewPolicy, PolicyInfo, PolicyList,
     ScenarioResults, SettingInfo,
@@ -12,6 +12,8 @@ use crate::api::{
 use crate::model::{Finding, PolicyName, Verdict};
 
 const MAX_FINDINGS_SHOWN: usize = 5;
+/// In the list. `policy inspect` shows a setting whole.
+const MAX_SETTING_CHARS: usize = 90;
 
 impl Render for NewPolicy {
     fn text(&self) -> String {
@@ -74,8 +76,8 @@ impl Render for PolicyList {
             let _ = writeln!(text, "{}", cells.collect::<Vec<_>>().join("  ").trim_end());
             let settings =
                 index.checked_sub(1).into_iter().flat_map(|index| &self.policies[index].settings);
-            for setting in settings.filter(|setting| !setting.value.is_null()) {
-                let _ = writeln!(text, "  {}", setting_line(setting));
+            for setting in settings {
+                let _ = writeln!(text, "    {}", cut(&setting_line(setting), MAX_SETTING_CHARS));
             }
         }
         if !self.off.is_empty() {

@@ -68,6 +68,11 @@ fn a_mirror_fetches_over_https_what_each_check_needs() {
     server.run(&format!("check --pr 2 {}", project.report(&[]))).exits(0);
     is_up.store(true, Ordering::Relaxed);
     project.check_on(&server, 'P').prints("2 of 3 clean runs");
+
+    project.git("-C ../origin.git config uploadpack.allowAnySHA1InWant true");
+    project.commit(&[]);
+    project.push_to("refs/changes/7");
+    project.check_on(&server, 'P').exits(0).prints("cleared by a fix");
     assert!(!server.log().contains("git-secret"));
 }
 
