@@ -1,6 +1,5 @@
 //! A generation before it is loaded: its manifest, and where its components are to be had.
 
-use std::borrow::Cow;
 use std::collections::{BTreeSet, HashMap};
 
 use super::generation::{Fault, GenerationError};
@@ -12,8 +11,8 @@ use crate::sandbox::read_component;
 #[derive(Default)]
 pub struct Draft {
     pub manifest: Manifest,
-    /// Those that were read or uploaded. Any other is in the store, or behind a URL.
-    pub(super) components: HashMap<Digest, Cow<'static, [u8]>>,
+    /// Those that were read or uploaded. Any other is a stock one, in the store, or behind a URL.
+    pub(super) components: HashMap<Digest, Vec<u8>>,
     /// What the configuration says of each policy, so that an error can point at it.
     pub(super) configured: Vec<PolicyConfig>,
 }
@@ -30,12 +29,12 @@ impl Draft {
         let mut draft = Self::from(Manifest { policies: Vec::new(), limits: config.limits });
         for policy in config.policies {
             let digest = match &policy.source {
-                Source::Stock(stock) => draft.add(stock.component.into()),
+                Source::Stock(stock) => stock.digest(),
                 Source::Url(_, digest) => *digest,
                 // The file of a policy that is off need not exist.
                 Source::File(_) if policy.mode == Mode::Off => Digest::of(&[]),
                 Source::File(path) => match read_component(path) {
-                    Ok(bytes) => draft.add(bytes.into()),
+                    Ok(bytes) => draft.add(bytes),
                     Err(source) => {
                         let fault = Fault::Unreadable { origin: policy.source.to_string(), source };
                         return Err(GenerationError::new(&policy.name, Some(&policy), fault));
@@ -75,7 +74,7 @@ impl Draft {
         let mode = change.mode.or(known.as_ref().map(|known| known.mode));
         let start = known.or(live);
 
-        let uploaded = change.component.clone().map(|bytes| self.add(bytes.into()));
+        let uploaded = change.component.clone().map(|bytes| self.add(bytes));
         let digest = uploaded.or(start.as_ref().map(|start| start.digest));
         let (grant, mut settings, shadows) = match start {
             Some(start) => (start.grant, start.settings, start.shadows),
@@ -102,7 +101,7 @@ impl Draft {
         Ok(())
     }
 
-    fn add(&mut self, bytes: Cow<'static, [u8]>) -> Digest {
+    fn add(&mut self, bytes: Vec<u8>) -> Digest {
         let digest = Digest::of(&bytes);
         self.components.insert(digest, bytes);
         digest

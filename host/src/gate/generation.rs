@@ -123,7 +123,7 @@ impl Loader<'_> {
                 let bytes = self.fetch(digest, Some(&config.source));
                 let bytes = bytes
                     .map_err(|fault| GenerationError::new(&config.name, Some(config), fault))?;
-                draft.components.insert(digest, bytes.into());
+                draft.components.insert(digest, bytes);
             }
         }
         Ok(())
@@ -156,9 +156,11 @@ impl Loader<'_> {
         if let Some(member) = running.find(|member| member.policy.digest == digest) {
             return Ok(member.policy.clone());
         }
-        let bytes = match draft.components.get(&digest) {
-            Some(bytes) => bytes.clone(),
-            None => Cow::Owned(self.fetch(digest, source)?),
+        let stock = stock::ALL.iter().find(|stock| stock.digest() == digest);
+        let bytes = match (stock, draft.components.get(&digest)) {
+            (Some(stock), _) => Cow::Borrowed(stock.component),
+            (None, Some(bytes)) => Cow::Owned(bytes.clone()),
+            (None, None) => Cow::Owned(self.fetch(digest, source)?),
         };
         let origin = source.map_or("its component".to_owned(), |source| format!("`{source}`"));
         Ok(Arc::new(
@@ -170,9 +172,6 @@ impl Loader<'_> {
         if let Some(bytes) = self.store.map(|store| store.component(digest)).transpose()?.flatten()
         {
             return Ok(bytes);
-        }
-        if let Some(stock) = stock::ALL.iter().find(|stock| Digest::of(stock.component) == digest) {
-            return Ok(stock.component.to_vec());
         }
         let Some(Source::Url(url, _)) = source else { return Err(Fault::Lost) };
         let origin = http::without_query(url);

@@ -1,5 +1,6 @@
 use std::cell::Cell;
 use std::fs;
+use std::time::SystemTime;
 
 use tempfile::TempDir;
 
@@ -118,4 +119,16 @@ fn the_cache_is_keyed_by_content_and_engine_and_survives_damage() {
             "a folder that others can write to is not trusted"
         );
     }
+}
+
+#[test]
+fn a_full_cache_drops_its_oldest_entry() {
+    let folder = TempDir::new().unwrap();
+    for age in 0..256 {
+        let entry = File::create(folder.path().join(format!("{age}.bin"))).unwrap();
+        entry.set_modified(SystemTime::UNIX_EPOCH + Duration::from_hours(1000 - age)).unwrap();
+    }
+    Sandbox::new(Some(folder.path().to_owned())).unwrap().load(gate_with("").into()).unwrap();
+    assert_eq!(folder.path().read_dir().unwrap().count(), 256);
+    assert!(!folder.path().join("255.bin").exists());
 }

@@ -10,7 +10,7 @@ use crate::model::Digest;
 pub type Component<'a> = (Digest, &'a [u8]);
 
 /// How often the deployment has been written.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Revision(u32);
 
 impl Store {

@@ -1,9 +1,9 @@
 //! The facts that every step of one decision shares.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use flakegate_sdk::ci::{self, Job, PullRequest, Run};
-use flakegate_sdk::history;
+use flakegate_sdk::history::{self, JobRun};
 
 use crate::Settings;
 use crate::revision::Revision;
@@ -14,13 +14,20 @@ pub struct Context<'a> {
     pub pull_request: PullRequest,
     pub head: Revision<'a>,
     repeated_jobs: Vec<String>,
+    earlier_runs: BTreeMap<String, Vec<JobRun>>,
 }
 
 impl<'a> Context<'a> {
     pub fn new(settings: &'a Settings) -> Self {
         let (run, pull_request) = (ci::run(), ci::pull_request());
         let head = Revision::new(settings, &pull_request.base, &run.commit);
-        Self { settings, run, pull_request, head, repeated_jobs: history::repeated_jobs() }
+        let repeated_jobs = history::repeated_jobs();
+        let earlier_runs = run
+            .jobs
+            .iter()
+            .map(|job| (job.name.clone(), history::earlier_runs(&job.name)))
+            .collect();
+        Self { settings, run, pull_request, head, repeated_jobs, earlier_runs }
     }
 
     pub fn revision(&self, commit: &str) -> Revision<'a> {
@@ -29,6 +36,11 @@ impl<'a> Context<'a> {
 
     pub fn is_bypassed(&self) -> bool {
         self.pull_request.labels.contains(&self.settings.bypass_label)
+    }
+
+    /// A job's earlier runs on this commit, newest first.
+    pub fn earlier_runs(&self, job: &str) -> &[JobRun] {
+        self.earlier_runs.get(job).map_or(&[], Vec::as_slice)
     }
 
     /// Whether a job's reports are new. Old ones handed in again are no evidence.
@@ -42,9 +54,8 @@ impl<'a> Context<'a> {
             flagged_jobs.iter().any(|flagged| ci::parent_job(flagged) == ci::parent_job(&job.name))
         };
         let is_sound = |job: &Job| {
-            let mut earlier_calls = history::earlier_runs(&job.name)
-                .into_iter()
-                .filter(|run| run.run_id == self.run.id);
+            let mut earlier_calls =
+                self.earlier_runs(&job.name).iter().filter(|run| run.run_id == self.run.id);
             job.problems.is_empty() && earlier_calls.all(|call| call.problems.is_empty())
         };
         let jobs = self.run.jobs.iter();

@@ -91,8 +91,7 @@ fn passed_on_a_rerun(cx: &Context, job: &str) -> Vec<TestResult> {
             && run.failures <= cx.settings.outage_failures
             && !run.uncommitted_changes
     };
-    let earlier = history::earlier_runs(job);
-    let sound = || earlier.iter().filter(|run| is_evidence(run));
+    let sound = || cx.earlier_runs(job).iter().filter(|run| is_evidence(run));
     let earlier_call = sound().find(|run| run.run_id == cx.run.id);
     let previous_run = sound().find(|run| run.run_id != cx.run.id);
     let failed: BTreeSet<TestId> = [earlier_call, previous_run]
