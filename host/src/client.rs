@@ -2,21 +2,24 @@
 
 use std::time::Duration;
 
-use reqwest::Method;
-use reqwest::blocking::RequestBuilder;
 use serde::de::DeserializeOwned;
 
 use crate::api::{
     ADMIN_TOKEN_VARIABLE, Backtest, BacktestRequest, CI_TOKEN_VARIABLE, CheckRequest, DisputeQuery,
-    Disputes, Failure, PolicyChange, PolicyList, RecordRequest, Recording, Ruling, State,
-    StateQuery,
+    Disputes, PolicyChange, PolicyList, RecordRequest, Recording, Ruling, State, StateQuery,
 };
-use crate::http::{self, HttpError, Secret, Url};
+use crate::http::{self, Connection, Dialect, HttpError, Method, Request, Secret, Setback};
 use crate::model::{Decision, MIB, PolicyName};
 
-/// A backtest over a long history is the slowest answer.
-const PATIENCE: Duration = Duration::from_mins(15);
-const MAX_ANSWER_BYTES: usize = 512 * MIB;
+const DIALECT: Dialect = Dialect {
+    // A backtest over a long history is the slowest answer.
+    timeout: Duration::from_mins(15),
+    max_bytes: 512 * MIB,
+    complaint: "/error",
+    // The server has made its own retries. Only a proxy's answer is worth another.
+    setback: |answer| Setback::of(answer).filter(|_| answer.text_at("/error").is_none()),
+    ..Dialect::PLAIN
+};
 
 #[derive(Debug, thiserror::Error)]
 pub enum ClientError {
@@ -30,40 +33,38 @@ pub enum ClientError {
 }
 
 pub struct Client {
-    server: Url,
-    http: reqwest::blocking::Client,
+    server: Connection,
     ci_token: Option<Secret>,
     admin_token: Option<Secret>,
 }
 
 impl Client {
     pub fn new(server: &str) -> Result<Self, ClientError> {
-        let server = http::url(server)?;
+        let token = |name| Secret::from_env(name).map_err(HttpError::from);
         Ok(Self {
-            http: http::client(&server, PATIENCE)?,
-            ci_token: Secret::from_env(CI_TOKEN_VARIABLE)?,
-            admin_token: Secret::from_env(ADMIN_TOKEN_VARIABLE)?,
-            server,
+            server: Connection::new(http::url(server)?, DIALECT),
+            ci_token: token(CI_TOKEN_VARIABLE)?,
+            admin_token: token(ADMIN_TOKEN_VARIABLE)?,
         })
     }
 
     /// Whether a token would cross a network unencrypted.
     pub fn exposes_token(&self) -> bool {
         (self.ci_token.is_some() || self.admin_token.is_some())
-            && self.server.scheme() == "http"
-            && !self.server.host_str().is_some_and(http::is_loopback)
+            && self.server.base().scheme() == "http"
+            && !self.server.base().host_str().is_some_and(http::is_loopback)
     }
 
     pub fn record(&self, request: &RecordRequest) -> Result<Recording, ClientError> {
-        self.send(self.as_ci(Method::POST, &["runs"]).json(request))
+        self.send(self.as_ci(Method::POST, &["runs"]).json(request).repeatable())
     }
 
     pub fn check(&self, request: &CheckRequest) -> Result<Ruling, ClientError> {
-        self.send(self.as_ci(Method::POST, &["decisions"]).json(request))
+        self.send(self.as_ci(Method::POST, &["decisions"]).json(request).repeatable())
     }
 
     pub fn state(&self, query: &StateQuery) -> Result<State, ClientError> {
-        self.send(self.as_ci(Method::GET, &["state"]).query(query))
+        self.send(self.as_ci(Method::GET, &["state"]).queries(query))
     }
 
     pub fn decision(&self, id: &str) -> Result<Decision, ClientError> {
@@ -75,7 +76,7 @@ impl Client {
     }
 
     pub fn disputes(&self, query: &DisputeQuery) -> Result<Disputes, ClientError> {
-        self.send(self.as_ci(Method::GET, &["disagreements"]).query(query))
+        self.send(self.as_ci(Method::GET, &["disagreements"]).queries(query))
     }
 
     pub fn policies(&self) -> Result<PolicyList, ClientError> {
@@ -98,42 +99,24 @@ impl Client {
         self.send(self.as_admin(Method::POST, &["backtests"]).json(request))
     }
 
-    fn as_ci(&self, method: Method, path: &[&str]) -> RequestBuilder {
+    fn as_ci(&self, method: Method, path: &[&str]) -> Request<'_> {
         self.request(method, path, self.ci_token.as_ref().or(self.admin_token.as_ref()))
     }
 
-    fn as_admin(&self, method: Method, path: &[&str]) -> RequestBuilder {
+    fn as_admin(&self, method: Method, path: &[&str]) -> Request<'_> {
         self.request(method, path, self.admin_token.as_ref().or(self.ci_token.as_ref()))
     }
 
-    /// A path in the server's URL is kept, for a server behind a proxy.
-    fn request(&self, method: Method, path: &[&str], token: Option<&Secret>) -> RequestBuilder {
-        let mut url = self.server.clone();
-        if let Ok(mut segments) = url.path_segments_mut() {
-            segments.pop_if_empty().push("v1").extend(path);
-        }
-        let request = self.http.request(method, url);
-        match token {
-            Some(token) => request.bearer_auth(token.expose()),
-            None => request,
-        }
+    fn request(&self, method: Method, path: &[&str], token: Option<&Secret>) -> Request<'_> {
+        self.server.request(method, &[&["v1"], path].concat()).bearer(token.cloned())
     }
 
-    fn send<T: DeserializeOwned>(&self, request: RequestBuilder) -> Result<T, ClientError> {
-        let unusable =
-            |source| ClientError::Unusable { server: http::without_query(&self.server), source };
-        let response = request.send().map_err(|error| unusable(error.into()))?;
-        let status = response.status();
-        let body = http::body(response, MAX_ANSWER_BYTES).map_err(unusable)?;
-        if status.is_success() {
-            let foreign = |error| {
-                unusable(HttpError::Transport(format!("its answer is not flakegate's: {error}")))
-            };
-            return serde_json::from_slice(&body).map_err(foreign);
-        }
-        Err(match serde_json::from_slice(&body) {
-            Ok(Failure { error }) => ClientError::Refused(error),
-            Err(_) => unusable(HttpError::Status(status)),
+    fn send<T: DeserializeOwned>(&self, request: Request) -> Result<T, ClientError> {
+        request.send().and_then(|answer| answer.json()).map_err(|source| match source {
+            HttpError::Status { complaint: Some(message), .. } => ClientError::Refused(message),
+            source => {
+                ClientError::Unusable { server: http::without_query(self.server.base()), source }
+            }
         })
     }
 }

@@ -3,9 +3,11 @@
 //! This library exists for the `flakegate` binary, and its Rust API is not stable.
 //! `docs/ARCHITECTURE.md` has the map of its modules.
 
+mod actions;
 mod api;
 mod authoring;
 mod capabilities;
+mod ci;
 pub mod cli;
 mod client;
 mod config;
@@ -14,11 +16,15 @@ mod gate;
 mod git;
 mod http;
 mod model;
+mod outbox;
+mod publish;
 mod render;
 mod reports;
 mod sandbox;
 mod server;
 mod service;
+mod services;
+mod setup;
 mod source;
 mod stock;
 mod store;

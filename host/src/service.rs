@@ -10,13 +10,19 @@ use crate::api::{
     Backtest, BacktestRequest, CheckRequest, Dispute, DisputeQuery, Disputes, RecordRequest,
     Recording, State, StateQuery,
 };
+use crate::capabilities::{Case, Surroundings};
 use crate::deploy::DeployError;
 use crate::gate::{
     self, BacktestError, Draft, GateError, Generation, GenerationError, Loader, ReplayError,
 };
 use crate::git::{GitError, Mirror};
-use crate::model::{Decision, Job, Mode, Run, Subject};
+use crate::model::{
+    BranchBuild, CommitId, Decision, Effect, Job, Memory, Mode, Origin, PullRequest, Run, Subject,
+};
 use crate::sandbox::Sandbox;
+use crate::services::Services;
+use crate::services::bigquery::BigQueryError;
+use crate::services::github::GitHubError;
 use crate::store::{Recorded, Store, StoreError};
 
 const SHORTEST_ID: usize = 4;
@@ -41,6 +47,10 @@ pub enum ServiceError {
     #[error(transparent)]
     Deploy(#[from] DeployError),
     #[error(transparent)]
+    BigQuery(#[from] BigQueryError),
+    #[error(transparent)]
+    GitHub(#[from] GitHubError),
+    #[error(transparent)]
     Git(#[from] GitError),
     #[error(transparent)]
     Store(#[from] StoreError),
@@ -61,19 +71,78 @@ pub struct Service {
 impl Service {
     pub fn record(
         &self,
-        RecordRequest { run, branch }: RecordRequest,
+        services: &Services,
+        request: RecordRequest,
     ) -> Result<Recording, ServiceError> {
+        let RecordRequest { run, branch, trigger, pr } = request;
         require_evidence(&run)?;
-        let new = Store::open(&self.data)?.record(&run, &branch)? == Recorded::New;
-        Ok(Recording { counts: run.counts(), run: run.id, commit: run.commit, branch, new })
+        let build = BranchBuild { branch, trigger, pr };
+        let effects = Vec::from_iter(upload(services, &run, || Origin::Branch(build.clone())));
+        let new = Store::open(&self.data)?.record(&run, &build, &effects)? == Recorded::New;
+        Ok(Recording {
+            counts: run.counts(),
+            run: run.id,
+            commit: run.commit,
+            branch: build.branch,
+            new,
+        })
     }
 
+    /// With a `memory`, the pull request's state and earlier runs are that one's, not the store's.
     pub fn check(
         &self,
         generation: &Generation,
-        CheckRequest { run, pull_request }: CheckRequest,
+        services: &Arc<Services>,
+        CheckRequest { run, mut pull_request }: CheckRequest,
+        memory: Option<Memory>,
     ) -> Result<Decision, ServiceError> {
         require_evidence(&run)?;
+        let mut effects = Vec::new();
+        if let Some((github, pr)) = services.github.as_ref().zip(pull_request.subject.number()) {
+            // What the caller says of labels and authors is then not needed, and not believed.
+            pull_request = PullRequest { runs: pull_request.runs, ..github.pull_request(pr)?.1 };
+            effects.push(Effect::Publish { pr });
+        }
+        effects.extend(upload(services, &run, || Origin::PullRequest(pull_request.clone())));
+        self.decide(generation, services, CheckRequest { run, pull_request }, memory, &effects)
+    }
+
+    /// The decision about all that has been reported for `head`, or else for the commit that was
+    /// judged last. The last one will do, unless it saw only some of the jobs or other labels.
+    pub fn standing(
+        &self,
+        generation: &Generation,
+        services: &Arc<Services>,
+        pull_request: PullRequest,
+        head: &CommitId,
+    ) -> Result<Option<Decision>, ServiceError> {
+        let store = Store::open(&self.data)?;
+        let Some(last) = store.latest_decision(&pull_request.subject, head)? else {
+            return Ok(None);
+        };
+        let (run, jobs) = (
+            store.decided_run(&last.id)?,
+            store.standing_jobs(&pull_request.subject, &last.commit)?,
+        );
+        let saw_all = jobs
+            .iter()
+            .all(|(name, job)| run.jobs.get(name).is_some_and(|seen| seen.ended_like(job)));
+        if saw_all && last.pull_request.is_judged_like(&pull_request) {
+            return Ok(Some(last));
+        }
+        let pull_request = PullRequest { runs: last.pull_request.runs, ..pull_request };
+        let request = CheckRequest { run: Run { jobs, ..run }, pull_request };
+        self.decide(generation, services, request, None, &[]).map(Some)
+    }
+
+    fn decide(
+        &self,
+        generation: &Generation,
+        services: &Arc<Services>,
+        CheckRequest { run, pull_request }: CheckRequest,
+        memory: Option<Memory>,
+        effects: &[Effect],
+    ) -> Result<Decision, ServiceError> {
         // Most runs never need git, so a remote that is down stops only those that do.
         let unfetched = match &self.code {
             Code::Mirror(mirror) => mirror.fetch_for(&run.commit, &pull_request).err(),
@@ -82,8 +151,11 @@ impl Service {
         if let Some(error) = &unfetched {
             tracing::warn!(reason = ?error.to_string(), "the mirror is not up to date");
         }
-        let case = Arc::new(gate::new_case(run, pull_request, self.repository(), &self.data)?);
-        gate::decide(generation, &Store::open(&self.data)?, &case).map_err(|decision| {
+        let case = Arc::new(Case {
+            memory,
+            ..gate::new_case(run, pull_request, self.surroundings(services))?
+        });
+        gate::decide(generation, &Store::open(&self.data)?, &case, effects).map_err(|decision| {
             match unfetched {
                 Some(source) if decision.is_about_git() => {
                     ServiceError::Unfetched { decision: Box::new(decision), source }
@@ -152,6 +224,7 @@ impl Service {
     pub fn backtest(
         &self,
         mut draft: Draft,
+        services: &Arc<Services>,
         request: BacktestRequest,
     ) -> Result<Backtest, ServiceError> {
         let BacktestRequest { policy, mut change, since } = request;
@@ -169,8 +242,12 @@ impl Service {
         }
 
         let candidate = self.loader(Some(&store)).load(&draft)?;
-        let (decisions, changes) =
-            gate::backtest(&candidate, &store, self.repository(), since.unwrap_or(Timestamp::MIN))?;
+        let (decisions, changes) = gate::backtest(
+            &candidate,
+            &store,
+            &self.surroundings(services),
+            since.unwrap_or(Timestamp::MIN),
+        )?;
         if decisions == 0 { Err(nothing()) } else { Ok(Backtest { policy, decisions, changes }) }
     }
 
@@ -192,12 +269,21 @@ impl Service {
         Store::open_existing(&self.data)
     }
 
-    fn repository(&self) -> &Path {
+    fn surroundings(&self, services: &Arc<Services>) -> Surroundings {
+        let (repository, data) = (self.repository().to_owned(), self.data.clone());
+        Surroundings { repository, data, services: services.clone() }
+    }
+
+    pub fn repository(&self) -> &Path {
         match &self.code {
             Code::Checkout(path) => path,
             Code::Mirror(mirror) => mirror.path(),
         }
     }
+}
+
+fn upload(services: &Services, run: &Run, origin: impl FnOnce() -> Origin) -> Option<Effect> {
+    services.uploads_to().map(|_| Effect::Upload { run: run.clone(), origin: Box::new(origin()) })
 }
 
 fn require_evidence(run: &Run) -> Result<(), ServiceError> {

@@ -28,6 +28,8 @@ pub struct Job {
     pub name: String,
     /// What went wrong, apart from failed tests.
     pub problems: Vec<Problem>,
+    /// Whether its results are, or may be, from an earlier run, as when only other jobs were re-run.
+    pub is_carried_over: bool,
 }
 
 /// The change that wants to merge.
@@ -50,7 +52,12 @@ pub struct PullRequest {
 
 /// The run being judged.
 pub fn run() -> Run {
-    let jobs = host::jobs().into_iter().map(|name| Job { problems: host::problems(&name), name });
+    let carried_over = host::carried_over_jobs();
+    let jobs = host::jobs().into_iter().map(|name| Job {
+        problems: host::problems(&name),
+        is_carried_over: carried_over.contains(&name),
+        name,
+    });
     Run {
         id: host::run_id(),
         commit: host::commit(),
@@ -70,6 +77,11 @@ pub fn pull_request() -> PullRequest {
         labels: host::labels(),
         is_fork: host::is_fork(),
     }
+}
+
+/// The login of whoever applied one of the pull request's labels, if known.
+pub fn labelled_by(label: &str) -> Option<String> {
+    host::labelled_by(label)
 }
 
 /// The results, in all jobs, that ended in one of these ways.

@@ -72,6 +72,12 @@ impl Baseline {
     }
 }
 
+/// Whether questions about branches and other pull requests go to a service that bills for each.
+/// A policy should then ask only when something went wrong.
+pub fn is_metered() -> bool {
+    host::is_metered()
+}
+
 /// Those of `keys` that have a flaky, failed or errored case in the baseline.
 pub fn unreliable_keys(keys: &[TestId], baseline: &Baseline) -> Vec<TestId> {
     host::unreliable_keys(keys, baseline)

@@ -28,12 +28,13 @@
 //! # Ok::<(), flakegate_sdk::Error>(())
 //! ```
 //!
-//! A policy imports only the capabilities that it calls. [`ci`], [`git`] and [`history`] must be
-//! granted in the configuration; [`state`] and [`log!`] are always there.
+//! A policy imports only the capabilities that it calls. [`ci`], [`git`], [`history`] and
+//! [`bigquery`] must be granted in the configuration; [`state`] and [`log!`] are always there.
 
 #![warn(missing_docs)]
 
 mod assessment;
+pub mod bigquery;
 mod bindings;
 pub mod ci;
 #[doc(hidden)]

@@ -1,15 +1,21 @@
 //! End-to-end stories: the real binary, real git repositories and real components.
 
+#![expect(clippy::unwrap_used, reason = "a story that cannot be set up has failed")]
+
 mod authoring;
 mod bad_input;
+mod bigquery;
 mod blockers;
 mod clones;
 mod commands;
 mod concurrency;
+mod github;
 mod harness;
 mod hindsight;
+mod other_ci;
 mod output;
 mod policies;
 mod server;
+mod setup;
 mod sticky;
 mod stock;

@@ -4,6 +4,7 @@
 mod authoring;
 mod policies;
 mod ruling;
+mod setup;
 
 use jiff::Timestamp;
 use schemars::JsonSchema;
@@ -15,9 +16,10 @@ pub use self::policies::{
     SettingInfo,
 };
 pub use self::ruling::{RuledFinding, RuledPolicy, Ruling};
+pub use self::setup::{Checkup, CreatedTables, Diagnosis, Health, Initialised, Made};
 use crate::model::{
-    BranchName, CommitId, Counts, Decision, Disagreement, PolicyName, PullRequest, Run, RunId,
-    Subject,
+    BranchBuild, BranchName, CommitId, Counts, Decision, Disagreement, PolicyName, PullRequest,
+    Run, RunId, Subject, Trigger,
 };
 
 /// Both the server and its clients find the tokens here.
@@ -30,6 +32,16 @@ pub const ADMIN_TOKEN_VARIABLE: &str = "FLAKEGATE_ADMIN_TOKEN";
 pub struct RecordRequest {
     pub run: Run,
     pub branch: BranchName,
+    #[serde(default)]
+    pub trigger: Trigger,
+    /// For a merge group, the pull request that it tries.
+    pub pr: Option<u64>,
+}
+
+impl RecordRequest {
+    pub fn new(run: Run, BranchBuild { branch, trigger, pr }: BranchBuild) -> Self {
+        Self { run, branch, trigger, pr }
+    }
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -43,7 +55,7 @@ pub struct Recording {
 }
 
 /// A run of a pull request to judge.
-#[derive(Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct CheckRequest {
     pub run: Run,

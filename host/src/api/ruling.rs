@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::model::{
     BranchName, CommitId, Counts, Decision, Digest, Disagreement, Finding, Location, Mode,
-    PolicyName, PolicyOutcome, PolicySpec, RunId, Verdict,
+    PolicyName, PolicyOutcome, PolicySpec, RunId, TestId, Verdict,
 };
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -28,6 +28,8 @@ pub struct Ruling {
     pub findings: Vec<RuledFinding>,
     pub disagreements: Vec<Disagreement>,
     pub notes: Vec<String>,
+    /// Whether the server posts it to GitHub, so that the caller need not.
+    pub published: bool,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -40,6 +42,7 @@ pub struct RuledPolicy {
     pub notes: Vec<String>,
     /// Its part of the comment, in Markdown.
     pub section: String,
+    pub saved_state: bool,
     pub log: Vec<String>,
 }
 
@@ -52,6 +55,8 @@ pub struct RuledFinding {
     /// Whether it would block if its policy were enforced.
     pub would_block: bool,
     pub test: Option<String>,
+    /// The same test, in its two parts.
+    pub test_id: Option<TestId>,
     pub job: Option<String>,
     pub location: Option<Location>,
     pub message: String,
@@ -86,12 +91,13 @@ impl From<&Decision> for Ruling {
             findings: findings.collect(),
             disagreements: decision.disagreements(),
             notes: decision.notes.clone(),
+            published: false,
         }
     }
 }
 
 impl From<&PolicyOutcome> for RuledPolicy {
-    fn from(PolicyOutcome { policy, assessment, error, log, .. }: &PolicyOutcome) -> Self {
+    fn from(PolicyOutcome { policy, assessment, error, state, log, .. }: &PolicyOutcome) -> Self {
         Self {
             name: policy.name.clone(),
             digest: policy.digest,
@@ -99,6 +105,7 @@ impl From<&PolicyOutcome> for RuledPolicy {
             error: error.clone(),
             notes: assessment.notes.clone(),
             section: assessment.section.clone(),
+            saved_state: state.is_some(),
             log: log.clone(),
         }
     }
@@ -111,7 +118,8 @@ impl RuledFinding {
             kind: finding.kind,
             blocking: finding.blocking && policy.mode == Mode::Enforce,
             would_block: finding.blocking,
-            test: finding.test.map(|test| test.to_string()),
+            test: finding.test.as_ref().map(ToString::to_string),
+            test_id: finding.test,
             job: finding.job,
             location: finding.location,
             message: finding.message,

@@ -22,6 +22,9 @@ pub struct Scenario {
     /// The files on `main`, by path.
     #[serde(default)]
     pub files: BTreeMap<String, String>,
+    /// The rows that each named query returns.
+    #[serde(default)]
+    pub queries: SettingsTable,
     #[serde(default, rename = "run")]
     pub runs: Vec<Spanned<Step>>,
 }

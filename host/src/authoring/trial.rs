@@ -11,11 +11,15 @@ use serde_json::Value;
 
 use super::scenario::{Scenario, Step};
 use crate::api::{PolicyChange, ScenarioResult, ScenarioResults};
+use crate::capabilities::Surroundings;
 use crate::config::{ConfigError, TomlFile};
-use crate::gate::{self, Draft, GateError, Generation, GenerationError, Loader, with_causes};
+use crate::gate::{self, Draft, GateError, Generation, GenerationError, Loader};
 use crate::git::{GitError, Scratch};
-use crate::model::{BranchName, CommitId, Mode, PolicyName, PullRequest, Run, RunId, Subject};
+use crate::model::{
+    BranchName, CommitId, Mode, PolicyName, PullRequest, Run, RunId, Subject, with_causes,
+};
 use crate::sandbox::{Policy, Sandbox};
+use crate::services::Services;
 use crate::store::{Store, StoreError};
 
 const START: Timestamp = Timestamp::constant(1_767_225_600, 0);
@@ -72,7 +76,7 @@ pub fn run_scenarios(
 ) -> Result<ScenarioResults, TrialError> {
     let play = |path: &PathBuf| {
         let file = TomlFile::read(path)?;
-        let Scenario { settings, files, runs } = file.parse()?;
+        let Scenario { settings, files, queries, runs } = file.parse()?;
         if let Some(step) = runs.iter().find(|step| step.get_ref().is_misplaced()) {
             return Err(file
                 .error(step, "a run with `branch` is only recorded: it cannot commit or expect")
@@ -91,7 +95,8 @@ pub fn run_scenarios(
 
         let unplayable =
             |source| TrialError::Unplayable { path: path.clone(), source: Box::new(source) };
-        let mut trial = Trial::new(sandbox, name, &change, &files).map_err(unplayable)?;
+        let services = Services::stating(queries.resolve(&file)?);
+        let mut trial = Trial::new(sandbox, name, &change, &files, services).map_err(unplayable)?;
         for step in &runs {
             if let Some((mismatch, log)) = trial.play(step.get_ref()).map_err(unplayable)? {
                 let failure = Some(format!("{}: {mismatch}", file.place(step)));
@@ -107,7 +112,7 @@ struct Trial {
     name: PolicyName,
     generation: Generation,
     store: Store,
-    data: PathBuf,
+    surroundings: Surroundings,
     repository: Scratch,
     head: CommitId,
     runs: u32,
@@ -122,6 +127,7 @@ impl Trial {
         name: &PolicyName,
         change: &PolicyChange,
         files: &Files,
+        services: Services,
     ) -> Result<Self, Fault> {
         let mut draft = Draft::default();
         draft.change(name, change)?;
@@ -137,7 +143,11 @@ impl Trial {
             name: name.clone(),
             generation,
             store,
-            data,
+            surroundings: Surroundings {
+                repository: repository.path().to_owned(),
+                data,
+                services: Arc::new(services),
+            },
             repository,
             head,
             runs: 0,
@@ -156,7 +166,7 @@ impl Trial {
             if let Some(branch) = &step.branch {
                 // Each on a commit of its own, or a pass beside a failure would read as a flake.
                 let run = self.next_run(step, CommitId::new(format!("{:040x}", self.runs)));
-                self.store.record(&run, branch)?;
+                self.store.record(&run, &branch.clone().into(), &[])?;
             } else if let Some(mismatch) = self.check(step)? {
                 return Ok(Some(mismatch));
             }
@@ -166,16 +176,15 @@ impl Trial {
 
     fn check(&mut self, step: &Step) -> Result<Option<(String, Vec<String>)>, Fault> {
         let pull_request = PullRequest {
-            subject: SUBJECT,
-            base: BranchName::new("main"),
             head_ref: Some(BranchName::new("topic")),
             author: step.author.clone(),
             labels: step.labels.clone(),
             is_fork: step.fork,
+            ..PullRequest::new(SUBJECT, BranchName::new("main"))
         };
         let run = self.next_run(step, self.head.clone());
-        let case = gate::new_case(run, pull_request, self.repository.path(), &self.data)?;
-        let outcome = match gate::decide(&self.generation, &self.store, &Arc::new(case)) {
+        let case = gate::new_case(run, pull_request, self.surroundings.clone())?;
+        let outcome = match gate::decide(&self.generation, &self.store, &Arc::new(case), &[]) {
             Ok(mut decision) => Ok(decision.outcomes.swap_remove(0)),
             Err(GateError::Store(error)) => return Err(error.into()),
             Err(error) => Err(with_causes(&error)),

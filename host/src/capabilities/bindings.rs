@@ -1,6 +1,8 @@
 //! The WIT's types, and how they map to the model's.
 
-pub use self::generated::flakegate::policy::{ci, findings, git, history, log, state, types};
+pub use self::generated::flakegate::policy::{
+    bigquery, ci, findings, git, history, log, state, types,
+};
 pub use self::generated::{Gate, GatePre};
 use super::Call;
 use crate::model;

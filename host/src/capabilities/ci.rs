@@ -39,6 +39,13 @@ impl ci::Host for Call {
         })
     }
 
+    fn carried_over_jobs(&mut self) -> Result<Vec<String>> {
+        self.fact("ci.carried-over-jobs", |case| {
+            let carried = case.run.jobs.iter().filter(|(_, job)| job.carried_from.is_some());
+            carried.map(|(name, _)| name.to_string()).collect()
+        })
+    }
+
     fn results_with_status(&mut self, statuses: Vec<Status>) -> Result<Vec<TestResult>> {
         self.answer("ci.results-with-status", statuses, |sources, statuses| {
             let wanted: BTreeSet<u8> = statuses.into_iter().map(|status| status as u8).collect();
@@ -87,13 +94,19 @@ impl ci::Host for Call {
         self.fact("ci.labels", |case| case.pull_request.labels.clone())
     }
 
+    fn labelled_by(&mut self, label: String) -> Result<Option<String>> {
+        self.answer("ci.labelled-by", label, |sources, label| {
+            Ok(sources.case.pull_request.labelled_by.get(&label).cloned())
+        })
+    }
+
     fn is_fork(&mut self) -> Result<bool> {
         self.fact("ci.is-fork", |case| case.pull_request.is_fork)
     }
 }
 
 impl Call {
-    fn fact<T: Serialize + DeserializeOwned>(
+    pub(super) fn fact<T: Serialize + DeserializeOwned>(
         &mut self,
         function: &'static str,
         of: impl FnOnce(&Case) -> T,

@@ -1,4 +1,4 @@
-//! The `history` capability, answered from the store.
+//! The `history` capability.
 
 use std::path::Path;
 
@@ -8,10 +8,11 @@ use wasmtime::Result;
 
 use super::bindings::history::{self, Baseline, JobRun, UntriedTest};
 use super::bindings::types::{Status, TestId, TestResult};
+use super::past::Past;
 use super::worker::Backend;
-use super::{Call, Case, HostError};
-use crate::model;
-use crate::store::{self, PastResult, Store, StoreError};
+use super::{Call, HostError};
+use crate::model::{self, PastResult};
+use crate::store::Store;
 
 const SAME_CODE_BIT: u8 = 1 << 4;
 
@@ -22,17 +23,18 @@ impl Backend for Store {
 }
 
 impl history::Host for Call {
+    fn is_metered(&mut self) -> Result<bool> {
+        self.fact("history.is-metered", |case| {
+            case.surroundings.services.remote_history().is_some()
+        })
+    }
+
     fn unreliable_keys(&mut self, keys: Vec<TestId>, baseline: Baseline) -> Result<Vec<TestId>> {
-        self.ask_history(
-            "history.unreliable-keys",
-            (keys, baseline),
-            |store, case, (mut keys, baseline)| {
-                let unreliable =
-                    store.unreliable_keys(&case.pull_request.subject, &baseline.into())?;
-                keys.retain(|key| unreliable.contains(&key.clone().into()));
-                Ok(keys)
-            },
-        )
+        self.ask_past("history.unreliable-keys", (keys, baseline), |past, (mut keys, baseline)| {
+            let unreliable = past.unreliable_keys(&baseline.into())?;
+            keys.retain(|key| unreliable.contains(&key.clone().into()));
+            Ok(keys)
+        })
     }
 
     fn test_histories(
@@ -43,19 +45,15 @@ impl history::Host for Call {
         limit: u32,
     ) -> Result<Vec<Vec<u8>>> {
         let arguments = (job, branch, tests, limit);
-        self.ask_history(
-            "history.test-histories",
-            arguments,
-            |store, _, (job, branch, tests, limit)| {
-                let tests: Vec<model::TestId> = tests.into_iter().map(Into::into).collect();
-                let histories =
-                    store.test_histories(&job, &branch, &Vec::from_iter(&tests), limit as usize)?;
-                Ok(histories
-                    .into_iter()
-                    .map(|history| history.into_iter().map(encode).collect())
-                    .collect())
-            },
-        )
+        self.ask_past("history.test-histories", arguments, |past, (job, branch, tests, limit)| {
+            let tests: Vec<model::TestId> = convert(tests);
+            let histories =
+                past.test_histories(&job, &branch, &Vec::from_iter(&tests), limit as usize)?;
+            Ok(histories
+                .into_iter()
+                .map(|history| history.into_iter().map(encode).collect())
+                .collect())
+        })
     }
 
     fn untried_tests(
@@ -64,20 +62,19 @@ impl history::Host for Call {
         branch: String,
         limit: u32,
     ) -> Result<Vec<UntriedTest>> {
-        self.ask_history(
+        self.ask_past(
             "history.untried-tests",
             (job, branch, limit),
-            |store, case, (job, branch, limit)| {
+            |past, (job, branch, limit)| {
                 let results =
-                    case.run.jobs.get(job.as_str()).into_iter().flat_map(model::Job::results);
+                    past.case.run.jobs.get(job.as_str()).into_iter().flat_map(model::Job::results);
                 let mut ran: Vec<_> =
                     results.filter(|result| result.status != model::Status::Skipped).collect();
                 let mut has_history =
-                    store.have_history(&job, &branch, &ids(&ran), limit as usize)?.into_iter();
+                    past.have_history(&job, &branch, &ids(&ran), limit as usize)?.into_iter();
                 ran.retain(|_| has_history.next() == Some(false));
 
-                let claims =
-                    store.seen_elsewhere_first(&case.pull_request.subject, &branch, &ids(&ran))?;
+                let claims = past.seen_elsewhere_first(&branch, &ids(&ran))?;
                 let untried = |(result, seen_elsewhere_first)| UntriedTest {
                     outcome: TestResult::new(&job, result),
                     seen_elsewhere_first,
@@ -88,68 +85,58 @@ impl history::Host for Call {
     }
 
     fn branch_runs(&mut self, job: String, branch: String, limit: u32) -> Result<Vec<JobRun>> {
-        self.ask_history(
-            "history.branch-runs",
-            (job, branch, limit),
-            |store, _, (job, branch, limit)| {
-                Ok(convert(store.branch_runs(&job, &branch, limit as usize)?))
-            },
-        )
+        self.ask_past("history.branch-runs", (job, branch, limit), |past, (job, branch, limit)| {
+            Ok(convert(past.branch_runs(&job, &branch, limit as usize)?))
+        })
     }
 
     fn earlier_runs(&mut self, job: String) -> Result<Vec<JobRun>> {
-        self.ask_history("history.earlier-runs", job, |store, case, job| {
-            Ok(convert(store.earlier_runs(&case.pull_request.subject, &case.run, &job)?))
+        self.ask_past("history.earlier-runs", job, |past, job| {
+            Ok(convert(past.earlier_runs(&job)?))
         })
     }
 
     fn earlier_failures(&mut self, job: String, run_id: String) -> Result<Vec<TestId>> {
-        self.ask_history("history.earlier-failures", (job, run_id), |store, case, (job, run_id)| {
-            Ok(convert(store.earlier_failures(
-                &case.pull_request.subject,
-                &case.run,
-                &job,
-                &run_id,
-            )?))
+        self.ask_past("history.earlier-failures", (job, run_id), |past, (job, run_id)| {
+            Ok(convert(past.earlier_failures(&job, &run_id)?))
         })
     }
 
     fn repeated_jobs(&mut self) -> Result<Vec<String>> {
-        self.ask_history("history.repeated-jobs", (), |store, case, ()| {
-            let jobs = store.repeated_jobs(&case.pull_request.subject, &case.run)?;
-            Ok(jobs.iter().map(ToString::to_string).collect())
+        self.ask_past("history.repeated-jobs", (), |past, ()| {
+            Ok(past.repeated_jobs()?.iter().map(ToString::to_string).collect())
         })
     }
 }
 
 impl Call {
-    fn ask_history<
-        A: Serialize + Send + 'static,
-        T: Serialize + DeserializeOwned + Send + 'static,
-    >(
+    fn ask_past<A: Serialize + Send + 'static, T: Serialize + DeserializeOwned + Send + 'static>(
         &mut self,
         function: &'static str,
         arguments: A,
-        question: fn(&Store, &Case, A) -> Result<T, StoreError>,
+        question: fn(&Past, A) -> Result<T, HostError>,
     ) -> Result<T> {
+        let deadline = self.deadline.instant();
         self.answer(function, arguments, |sources, arguments| {
             let case = sources.case.clone();
-            sources.history.ask(move |store| Ok(question(store, &case, arguments)?))
+            sources
+                .history
+                .ask(move |store| question(&Past::new(&case, store, deadline), arguments))
         })
     }
 }
 
-impl From<Baseline> for store::Baseline {
+impl From<Baseline> for model::Baseline {
     fn from(Baseline { since, until, branches, except_ref, except_commits }: Baseline) -> Self {
         Self { since_ms: since, until_ms: until, branches, except_ref, except_commits }
     }
 }
 
-impl From<store::JobRun> for JobRun {
-    fn from(run: store::JobRun) -> Self {
+impl From<model::JobRun> for JobRun {
+    fn from(run: model::JobRun) -> Self {
         Self {
             run_id: run.run.to_string(),
-            commit: run.commit.to_string(),
+            commit: run.commit.map(|commit| commit.to_string()).unwrap_or_default(),
             time: run.at.as_millisecond(),
             uncommitted_changes: run.had_uncommitted_changes,
             problems: convert(&run.problems),

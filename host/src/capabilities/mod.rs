@@ -1,11 +1,13 @@
 //! The host's side of the WIT: the answers to a policy's questions, and the record of them.
 
+mod bigquery;
 pub mod bindings;
 mod ci;
 mod git;
 mod history;
 mod journal;
 mod log;
+mod past;
 mod state;
 mod worker;
 
@@ -21,7 +23,9 @@ use self::log::Log;
 pub use self::log::shorten;
 use self::worker::Worker;
 use crate::git::GitError;
-use crate::model::{CommitId, Exchange, PullRequest, Run};
+use crate::model::{CommitId, Exchange, MAX_REMEMBERED_FAILURES, Memory, PullRequest, Run};
+use crate::services::Services;
+use crate::services::bigquery::BigQueryError;
 use crate::store::{Store, StoreError};
 
 /// Why the host ended a policy's call.
@@ -39,8 +43,17 @@ pub enum HostError {
     TooLarge { what: &'static str, limit_mib: usize },
     #[error("the state that it saved is not JSON")]
     InvalidState(#[source] serde_json::Error),
+    #[error("it ran more than {0} queries")]
+    TooManyQueries(usize),
+    #[error(
+        "it asked for the failures of a run that had over {MAX_REMEMBERED_FAILURES}, whose names do \
+         not travel with a pull request"
+    )]
+    Forgotten,
     #[error("the host could not answer it: {0}")]
     Internal(String),
+    #[error(transparent)]
+    BigQuery(#[from] BigQueryError),
     #[error(transparent)]
     Git(#[from] GitError),
     #[error(transparent)]
@@ -53,8 +66,16 @@ pub struct Case {
     pub pull_request: PullRequest,
     /// Where the base branch stands, for the whole decision.
     pub base_tips: Vec<CommitId>,
+    /// The pull request's state and earlier runs, if they came with it and are not the store's.
+    pub memory: Option<Memory>,
+    pub surroundings: Surroundings,
+}
+
+#[derive(Clone)]
+pub struct Surroundings {
     pub repository: PathBuf,
     pub data: PathBuf,
+    pub services: Arc<Services>,
 }
 
 /// The host's memory of one call of one policy.
@@ -85,6 +106,8 @@ struct Sources {
     state: Option<String>,
     git: Worker<git::Checkout>,
     history: Worker<Store>,
+    /// How many named queries the policy has run.
+    queries: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -101,6 +124,11 @@ impl Deadline {
     /// The time that is left, or the error if none is.
     pub fn remaining(self) -> Result<Duration, HostError> {
         self.allowed.checked_sub(self.start.elapsed()).ok_or(self.missed())
+    }
+
+    /// For a service. It is a little early, so that the service's own error is the one reported.
+    fn instant(self) -> Instant {
+        self.start + self.allowed.mul_f64(0.95)
     }
 
     fn missed(self) -> HostError {
@@ -123,9 +151,9 @@ impl Call {
     /// A call about a run. `state` is the policy's stored document.
     pub fn judging(allowed: Duration, case: Arc<Case>, state: Option<String>) -> Self {
         let call = Self::idle(allowed);
-        let git = Worker::new(case.repository.clone(), call.deadline);
-        let history = Worker::new(case.data.clone(), call.deadline);
-        Self { answers: Answers::Live(Sources { case, state, git, history }), ..call }
+        let git = Worker::new(case.surroundings.repository.clone(), call.deadline);
+        let history = Worker::new(case.surroundings.data.clone(), call.deadline);
+        Self { answers: Answers::Live(Sources { case, state, git, history, queries: 0 }), ..call }
     }
 
     /// A call that is answered from a decision's record, and from nothing else.

@@ -6,6 +6,8 @@ use std::io::{ErrorKind, Write};
 use anstyle::{AnsiColor, Style};
 use anyhow::Context;
 
+use super::args::Common;
+use crate::api::Ruling;
 use crate::render::plain;
 
 pub fn print(result: &str) -> anyhow::Result<()> {
@@ -20,8 +22,18 @@ pub fn note(message: &str) {
     labelled(Style::new().bold(), "note", message);
 }
 
-pub fn log(policy: &str, line: &str) {
-    labelled(Style::new().dimmed(), policy, line);
+pub fn warning(message: &str) {
+    labelled(AnsiColor::Yellow.on_default().bold(), "warning", message);
+}
+
+/// What the policies logged, if that was asked for.
+pub fn logs(common: &Common, ruling: &Ruling) {
+    for policy in ruling.policies.iter().filter(|_| common.verbose) {
+        policy
+            .log
+            .iter()
+            .for_each(|line| labelled(Style::new().dimmed(), policy.name.as_str(), line));
+    }
 }
 
 pub fn error(error: &anyhow::Error) {

@@ -11,10 +11,11 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::Parser;
+use tracing::Level;
 
-use self::args::{Cli, Command, Common, PolicyCommand};
-use self::commands::{authoring, gate, policies, serve};
-use crate::api::Ruling;
+use self::args::{BigQueryCommand, CheckArgs, Cli, Command, Common, PolicyCommand};
+use self::commands::{authoring, decisions, policies, runs, serve, setup};
+use crate::api::Health;
 use crate::model::Verdict;
 use crate::render::Render;
 
@@ -34,15 +35,32 @@ pub fn main() -> ExitCode {
 }
 
 fn run(Cli { command, common }: &Cli) -> Result<Verdict> {
+    let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false);
+    match command {
+        Command::Serve(_) => log.init(),
+        // A command that waits for a rate limit says so.
+        _ => log.without_time().with_max_level(Level::WARN).init(),
+    }
     match command {
         Command::Demo => demo::run(common).map(|()| Verdict::Pass),
         Command::Serve(args) => serve::run(common, args).map(|()| Verdict::Pass),
-        Command::Inspect(args) => show(common, &gate::inspect(args)?),
-        Command::Record(args) => show(common, &gate::record(common, args)?),
-        Command::Check(args) => rule(common, &gate::check(common, args)?),
-        Command::State(args) => show(common, &gate::state(common, args)?),
-        Command::Explain(args) => show(common, &gate::explain(common, args)?),
-        Command::Replay(args) => rule(common, &gate::replay(common, args)?),
+        Command::Init(args) => show(common, &setup::init(common, args)?),
+        Command::Doctor => {
+            let checkup = setup::doctor(common)?;
+            show(common, &checkup).map(|_| unless(checkup.count(Health::Problem)))
+        }
+        Command::Inspect(args) => show(common, &runs::inspect(args)?),
+        Command::Record(args) => show(common, &runs::record(common, args)?),
+        Command::Check(args) => check(common, args),
+        Command::State(args) => show(common, &decisions::state(common, args)?),
+        Command::Explain(args) => show(common, &decisions::explain(common, args)?),
+        Command::Replay(args) => {
+            let ruling = decisions::replay(common, args)?;
+            show(common, &ruling).map(|_| ruling.verdict)
+        }
+        Command::Bigquery(BigQueryCommand::CreateTables) => {
+            show(common, &setup::create_tables(common)?)
+        }
         Command::Policy(command) => run_policy(command, common),
     }
 }
@@ -53,8 +71,7 @@ fn run_policy(command: &PolicyCommand, common: &Common) -> Result<Verdict> {
         PolicyCommand::Build(args) => show(common, &authoring::build(args)?),
         PolicyCommand::Test(args) => {
             let results = authoring::test(args)?;
-            show(common, &results)?;
-            Ok(if results.failed == 0 { Verdict::Pass } else { Verdict::Block })
+            show(common, &results).map(|_| unless(results.failed))
         }
         PolicyCommand::List => show(common, &policies::list(common)?),
         PolicyCommand::Inspect(args) => show(common, &policies::inspect(common, args)?),
@@ -70,7 +87,19 @@ fn show(common: &Common, result: &impl Render) -> Result<Verdict> {
     Ok(Verdict::Pass)
 }
 
-fn rule(common: &Common, ruling: &Ruling) -> Result<Verdict> {
-    show(common, ruling)?;
-    Ok(ruling.verdict)
+fn check(common: &Common, args: &CheckArgs) -> Result<Verdict> {
+    let verdict = runs::check(common, args)
+        .and_then(|checked| show(common, &checked).map(|_| checked.verdict()));
+    if args.blocking || matches!(verdict, Ok(Verdict::Pass)) {
+        return verdict;
+    }
+    if let Err(error) = verdict {
+        console::error(&error);
+    }
+    console::note("blocking is off, so this exits with 0");
+    Ok(Verdict::Pass)
+}
+
+fn unless(failures: usize) -> Verdict {
+    if failures == 0 { Verdict::Pass } else { Verdict::Block }
 }

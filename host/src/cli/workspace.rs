@@ -1,25 +1,30 @@
 //! Where things are, given the common flags.
 
 use std::env;
-use std::path::PathBuf;
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use etcetera::BaseStrategy;
 
 use super::args::Common;
 use super::console;
+use crate::ci::Build;
 use crate::client::Client;
-use crate::config::ConfigPath;
+use crate::config::{Committed, Config, ConfigPath};
 use crate::git::{GitError, Repository};
+use crate::model::BranchName;
 use crate::sandbox::Sandbox;
 use crate::service::{Code, Service};
+use crate::services::Services;
 
 pub struct Workspace {
     /// The repository's root, or just the folder if it is in none.
     pub root: PathBuf,
     pub data: PathBuf,
     pub config: ConfigPath,
+    /// Where compiled policies are kept.
+    cache: Option<PathBuf>,
 }
 
 impl Workspace {
@@ -35,12 +40,42 @@ impl Workspace {
         };
         let config =
             common.config.clone().map_or_else(|| ConfigPath::In(root.clone()), ConfigPath::Named);
-        Ok(Self { root, data: common.data.clone().unwrap_or(data), config })
+        Ok(Self { root, data: common.data.clone().unwrap_or(data), config, cache: cache() })
+    }
+
+    /// Makes sure that a pull request cannot loosen its own gate. What is in the repository is read
+    /// from the base branch, and compiled code only from a folder that was chosen for it.
+    pub fn distrust_checkout(&mut self, repository: &Repository, base: &BranchName) -> Result<()> {
+        self.cache = chosen_cache().filter(|folder| self.within(folder).is_none());
+        let path = match &self.config {
+            ConfigPath::Named(path) => match self.within(path) {
+                None => return Ok(()),
+                inside => inside,
+            },
+            _ => None,
+        };
+        let files = Committed::on(repository, base)
+            .context("in CI, the configuration is the base branch's")?;
+        self.config = ConfigPath::Committed(files, path);
+        Ok(())
+    }
+
+    /// The path from the repository's root, if it leads into the repository. Links are followed up
+    /// to there and no further, since those inside are the pull request's.
+    fn within(&self, path: &Path) -> Option<PathBuf> {
+        let (path, root) = (std::path::absolute(path).ok()?, self.root.canonicalize().ok()?);
+        let ancestors: Vec<_> = path.ancestors().collect();
+        ancestors.into_iter().rev().find_map(|ancestor| {
+            let entered = ancestor.canonicalize().ok()?.strip_prefix(&root).ok()?.to_owned();
+            let rest = path.strip_prefix(ancestor).ok()?;
+            let inside: PathBuf = entered.components().chain(rest.components()).collect();
+            (!climbs_out(&inside)).then_some(inside)
+        })
     }
 
     pub fn service(&self) -> Result<Service> {
         Ok(Service {
-            sandbox: sandbox()?,
+            sandbox: sandbox_with(self.cache.clone())?,
             data: self.data.clone(),
             code: Code::Checkout(self.root.clone()),
         })
@@ -55,22 +90,56 @@ pub enum Backend {
 
 impl Backend {
     pub fn open(common: &Common) -> Result<Self> {
-        let Some(server) = common.server.as_ref().filter(|server| !server.is_empty()) else {
-            return Workspace::open(common).map(Self::Local);
-        };
-        let client = Client::new(server)?;
-        if client.exposes_token() {
-            console::note("the token is sent unencrypted; put the server behind https");
+        match client(common)? {
+            Some(client) => Ok(Self::Remote(client)),
+            None => Workspace::open(common).map(Self::Local),
         }
-        Ok(Self::Remote(client))
     }
+}
+
+pub fn client(common: &Common) -> Result<Option<Client>> {
+    let client = common.server().map(Client::new).transpose()?;
+    if client.as_ref().is_some_and(Client::exposes_token) {
+        console::note("the token is sent unencrypted; put the server behind https");
+    }
+    Ok(client)
+}
+
+/// `None` outside CI.
+pub fn build(common: &Common) -> Result<Option<Build>> {
+    Ok(if common.no_ci { None } else { Build::detect()? })
+}
+
+pub fn services(config: &Config, build: Option<&Build>) -> Arc<Services> {
+    Arc::new(Services::local(
+        &config.services,
+        build.and_then(|build| build.repository_url.clone()),
+    ))
+}
+
+pub fn sandbox() -> Result<Arc<Sandbox>> {
+    sandbox_with(cache())
+}
+
+fn sandbox_with(cache: Option<PathBuf>) -> Result<Arc<Sandbox>> {
+    Ok(Arc::new(Sandbox::new(cache.map(|folder| folder.join("components")))?))
 }
 
 /// The compile cache is the user's and not the data folder's. Teams pass that folder between CI
 /// jobs, and native code must never come from a place that a pull request can write to.
-pub fn sandbox() -> Result<Arc<Sandbox>> {
-    let chosen = env::var_os("FLAKEGATE_CACHE_DIR").filter(|folder| !folder.is_empty());
-    let default = || Some(etcetera::choose_base_strategy().ok()?.cache_dir().join("flakegate"));
-    let folder = chosen.map(PathBuf::from).or_else(default);
-    Ok(Arc::new(Sandbox::new(folder.map(|folder| folder.join("components")))?))
+fn cache() -> Option<PathBuf> {
+    chosen_cache()
+        .or_else(|| Some(etcetera::choose_base_strategy().ok()?.cache_dir().join("flakegate")))
+}
+
+fn chosen_cache() -> Option<PathBuf> {
+    env::var_os("FLAKEGATE_CACHE_DIR").filter(|folder| !folder.is_empty()).map(PathBuf::from)
+}
+
+fn climbs_out(path: &Path) -> bool {
+    let step = |depth: usize, part| match part {
+        Component::ParentDir => depth.checked_sub(1),
+        _ => Some(depth + 1),
+    };
+    path.components().try_fold(0, step).is_none()
 }

@@ -1,30 +1,50 @@
 //! A TOML file's text, however it was saved, and places in it.
 
+use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, Read};
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use serde::de::DeserializeOwned;
 use toml::Spanned;
 
-use super::{ConfigError, Place};
+use super::{Committed, ConfigError, Place};
 use crate::model::MIB;
 
 const MAX_BYTES: usize = MIB;
 
 pub struct TomlFile {
+    /// As it is shown.
     path: PathBuf,
+    folder: PathBuf,
     text: String,
 }
 
 impl TomlFile {
     pub fn read(path: &Path) -> Result<Self, ConfigError> {
-        let bytes = read_bounded(path)
-            .map_err(|source| ConfigError::Unreadable { path: path.to_owned(), source })?;
+        Self::decode(path, path.to_owned(), read_bounded(path))
+    }
+
+    pub fn read_committed(files: &Committed, path: &Path) -> Result<Self, ConfigError> {
+        Self::decode(path, files.name_of(path), files.read(path))
+    }
+
+    fn decode(
+        path: &Path,
+        shown: PathBuf,
+        bytes: io::Result<Vec<u8>>,
+    ) -> Result<Self, ConfigError> {
+        let bytes = bytes
+            .and_then(within_limit)
+            .map_err(|source| ConfigError::Unreadable { path: shown.clone(), source })?;
         let (text, _, is_damaged) = encoding(&bytes).decode(&bytes);
-        let file =
-            Self { path: path.to_owned(), text: text.replace("\r\n", "\n").replace('\r', "\n") };
+        let file = Self {
+            path: shown,
+            folder: path.parent().unwrap_or(Path::new("")).to_owned(),
+            text: text.replace("\r\n", "\n").replace('\r', "\n"),
+        };
         // A stray byte in a comment is harmless. Anywhere else, its code page would be a guess.
         let is_doubtful = |line: &str| {
             line.contains(char::REPLACEMENT_CHARACTER) && !line.trim_start().starts_with('#')
@@ -50,12 +70,28 @@ impl TomlFile {
 
     /// Where relative paths start.
     pub fn folder(&self) -> &Path {
-        self.path.parent().unwrap_or(Path::new(""))
+        &self.folder
     }
 
     pub fn place<T>(&self, of: &Spanned<T>) -> Place {
         let before = &self.text.as_bytes()[..of.span().start.min(self.text.len())];
         Place { path: self.path.clone(), line: 1 + memchr::memchr_iter(b'\n', before).count() }
+    }
+
+    /// The value of the key `name`, if it has one, provided that it is in the range.
+    pub fn within<T: PartialOrd + Display>(
+        &self,
+        value: Option<Spanned<T>>,
+        name: &str,
+        range: RangeInclusive<T>,
+    ) -> Result<Option<T>, ConfigError> {
+        match value {
+            Some(value) if !range.contains(value.get_ref()) => Err(self.error(
+                &value,
+                format!("`{name}` must be from {} to {}", range.start(), range.end()),
+            )),
+            value => Ok(value.map(Spanned::into_inner)),
+        }
     }
 
     pub fn error<T>(&self, at: &Spanned<T>, message: impl Into<String>) -> ConfigError {
@@ -66,6 +102,10 @@ impl TomlFile {
 fn read_bounded(path: &Path) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     File::open(path)?.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+fn within_limit(bytes: Vec<u8>) -> io::Result<Vec<u8>> {
     if bytes.len() > MAX_BYTES {
         return Err(io::Error::other(format!("it is over the limit of {} MiB", MAX_BYTES / MIB)));
     }

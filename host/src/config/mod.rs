@@ -1,7 +1,9 @@
 //! `flakegate.toml`. No file is needed, and a file changes only what it names.
 
+mod committed;
 mod file;
 mod policy;
+mod services;
 mod syntax;
 #[cfg(test)]
 mod tests;
@@ -11,6 +13,7 @@ use std::{fmt, io};
 
 use serde::{Deserialize, Serialize};
 
+pub use self::committed::Committed;
 pub use self::file::TomlFile;
 pub use self::policy::{PolicyConfig, Source};
 pub use self::syntax::{SettingsTable, to_json};
@@ -18,6 +21,8 @@ use crate::model::Limits;
 use crate::stock::{self, Stock};
 
 pub const FILE_NAME: &str = "flakegate.toml";
+/// A query takes seconds, and a policy may need one for each job.
+const DEADLINE_SECONDS_WITH_BIGQUERY: f64 = 120.0;
 
 /// Errors point at a line but never quote it, in case a secret has been pasted there.
 #[derive(Debug, thiserror::Error)]
@@ -47,6 +52,7 @@ pub struct Config {
     pub policies: Vec<PolicyConfig>,
     pub limits: Limits,
     pub server: ServerConfig,
+    pub services: crate::services::Settings,
     /// Whether there is no file, or nothing at all in it.
     pub is_blank: bool,
 }
@@ -70,6 +76,8 @@ pub enum ConfigPath {
     Named(PathBuf),
     /// The usual file in this folder, if it is there.
     In(PathBuf),
+    /// A file of a branch, with the components that it names. `None` is the usual one, if it is there.
+    Committed(Committed, Option<PathBuf>),
 }
 
 impl Default for Config {
@@ -79,6 +87,7 @@ impl Default for Config {
             policies: stock::ALL.iter().map(stock).collect(),
             limits: Limits::default(),
             server: ServerConfig::default(),
+            services: crate::services::Settings::default(),
             is_blank: true,
         }
     }
@@ -87,33 +96,55 @@ impl Default for Config {
 impl ConfigPath {
     pub fn load(&self) -> Result<Config, ConfigError> {
         match self {
-            Self::Named(path) => Config::load(path),
+            Self::Named(path) => Config::of(&TomlFile::read(path)?),
             Self::In(folder) => {
                 let path = folder.join(FILE_NAME);
                 // A link that dangles is a configuration that cannot be read, not the lack of one.
                 match path.symlink_metadata() {
                     Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Config::default()),
-                    _ => Config::load(&path),
+                    _ => Config::of(&TomlFile::read(&path)?),
                 }
+            }
+            Self::Committed(files, named) => {
+                let path = named.as_deref().unwrap_or(Path::new(FILE_NAME));
+                let mut config = match TomlFile::read_committed(files, path) {
+                    Err(ConfigError::Unreadable { source, .. })
+                        if named.is_none() && source.kind() == io::ErrorKind::NotFound =>
+                    {
+                        Config::default()
+                    }
+                    file => Config::of(&file?)?,
+                };
+                config.policies.iter_mut().for_each(|policy| policy.source.take_from(files));
+                Ok(config)
             }
         }
     }
 }
 
 impl Config {
-    fn load(path: &Path) -> Result<Self, ConfigError> {
-        let file = TomlFile::read(path)?;
+    fn of(file: &TomlFile) -> Result<Self, ConfigError> {
         let document: syntax::Document = file.parse()?;
+        let mut limits = Limits::default();
+        if document.bigquery.is_some() {
+            limits.deadline_seconds = DEADLINE_SECONDS_WITH_BIGQUERY;
+        }
         let mut config = Self {
-            limits: document.limits.resolve(&file)?,
-            server: document.server.resolve(&file)?,
+            limits: document.limits.resolve(file, limits)?,
+            server: document.server.resolve(file)?,
+            services: services::resolve(
+                file,
+                document.history,
+                document.bigquery,
+                document.github,
+            )?,
             is_blank: file.is_blank(),
             ..Self::default()
         };
         let shadowed: Vec<_> =
             document.policy.values().filter_map(|table| table.shadows.clone()).collect();
         for (name, table) in document.policy {
-            let policy = PolicyConfig::resolve(&file, &name, table)?;
+            let policy = PolicyConfig::resolve(file, &name, table)?;
             match config.policies.iter_mut().find(|stock| stock.name == policy.name) {
                 Some(stock) => *stock = policy,
                 None => config.policies.push(policy),

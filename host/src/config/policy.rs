@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use toml::Spanned;
 
 use super::syntax::PolicyTable;
-use super::{ConfigError, Place, TomlFile};
+use super::{Committed, ConfigError, Place, TomlFile};
 use crate::http::{self, Url};
 use crate::model::{Capability, Digest, Mode, PolicyName, Settings};
 use crate::stock::{self, Stock};
@@ -29,6 +29,7 @@ pub struct PolicyConfig {
 pub enum Source {
     Stock(&'static Stock),
     File(PathBuf),
+    Committed(Committed, PathBuf),
     Url(Url, Digest),
 }
 
@@ -36,7 +37,7 @@ impl PolicyConfig {
     pub(super) fn new(name: &str, source: Source) -> Self {
         let stock = match source {
             Source::Stock(stock) => Some(stock),
-            Source::File(_) | Source::Url(..) => None,
+            Source::File(_) | Source::Committed(..) | Source::Url(..) => None,
         };
         Self {
             name: PolicyName::new(name),
@@ -79,6 +80,15 @@ impl PolicyConfig {
 }
 
 impl Source {
+    /// Makes a relative path one of a branch, and not of the checkout.
+    pub(super) fn take_from(&mut self, files: &Committed) {
+        if let Self::File(path) = self
+            && path.is_relative()
+        {
+            *self = Self::Committed(files.clone(), std::mem::take(path));
+        }
+    }
+
     fn resolve(
         file: &TomlFile,
         name: &Spanned<PolicyName>,
@@ -119,6 +129,7 @@ impl fmt::Display for Source {
         match self {
             Self::Stock(stock) => write!(f, "stock:{}", stock.name),
             Self::File(path) => path.display().fmt(f),
+            Self::Committed(files, path) => files.name_of(path).display().fmt(f),
             Self::Url(url, _) => f.write_str(&http::without_query(url)),
         }
     }

@@ -6,6 +6,7 @@ use serde::Deserialize;
 use toml::{Spanned, Value};
 
 use super::file::TomlFile;
+use super::services::{BigQueryTable, GitHubTable, HistoryTable};
 use super::{ConfigError, ServerConfig};
 use crate::http;
 use crate::model::{Capability, Digest, Limits, Mode, PolicyName, Settings};
@@ -16,7 +17,9 @@ pub struct Document {
     pub policy: BTreeMap<Spanned<PolicyName>, PolicyTable>,
     pub limits: LimitsTable,
     pub server: ServerTable,
-    history: HistoryTable,
+    pub history: HistoryTable,
+    pub bigquery: Option<BigQueryTable>,
+    pub github: Option<GitHubTable>,
 }
 
 #[derive(Default, Deserialize)]
@@ -48,35 +51,14 @@ pub struct LimitsTable {
     memory_mib: Option<Spanned<usize>>,
 }
 
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields, expecting = "a table with `backend`")]
-struct HistoryTable {
-    backend: Backend,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(rename_all = "lowercase")]
-enum Backend {
-    #[default]
-    Embedded,
-}
-
 impl LimitsTable {
-    pub fn resolve(self, file: &TomlFile) -> Result<Limits, ConfigError> {
-        let mut limits = Limits::default();
-        if let Some(seconds) = self.deadline_seconds {
-            if !(0.1..=3600.0).contains(seconds.get_ref()) {
-                return Err(file.error(&seconds, "`deadline_seconds` must be from 0.1 to 3600"));
-            }
-            limits.deadline_seconds = seconds.into_inner();
-        }
-        if let Some(mib) = self.memory_mib {
-            if !(4..=4095).contains(mib.get_ref()) {
-                return Err(file.error(&mib, "`memory_mib` must be from 4 to 4095"));
-            }
-            limits.memory_mib = mib.into_inner();
-        }
-        Ok(limits)
+    pub fn resolve(self, file: &TomlFile, default: Limits) -> Result<Limits, ConfigError> {
+        let seconds = file.within(self.deadline_seconds, "deadline_seconds", 0.1..=3600.0)?;
+        let mib = file.within(self.memory_mib, "memory_mib", 4..=4095)?;
+        Ok(Limits {
+            deadline_seconds: seconds.unwrap_or(default.deadline_seconds),
+            memory_mib: mib.unwrap_or(default.memory_mib),
+        })
     }
 }
 
@@ -98,12 +80,8 @@ impl ServerTable {
                 None => file.folder().join(text).display().to_string(),
             });
         }
-        if let Some(mib) = self.max_body_mib {
-            if !(1..=2048).contains(mib.get_ref()) {
-                return Err(file.error(&mib, "`max_body_mib` must be from 1 to 2048"));
-            }
-            server.max_body_mib = mib.into_inner();
-        }
+        let mib = file.within(self.max_body_mib, "max_body_mib", 1..=2048)?;
+        server.max_body_mib = mib.unwrap_or(server.max_body_mib);
         Ok(server)
     }
 }

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::config::ServerConfig;
 use crate::model::{Manifest, PolicyName, PolicySpec};
+use crate::services;
 
 const MAX_EARLIER_GENERATIONS: usize = 20;
 
@@ -17,6 +18,7 @@ pub struct Ledger {
     /// What the files said when they were last good. Only a change from this is news.
     pub(super) files: Manifest,
     pub server: ServerConfig,
+    pub services: services::Settings,
     pub has_config: bool,
 }
 
@@ -34,6 +36,7 @@ impl Ledger {
             earlier: Vec::new(),
             files,
             server: ServerConfig::default(),
+            services: services::Settings::default(),
             has_config: false,
         }
     }

@@ -11,6 +11,8 @@ use crate::config::{ConfigError, ConfigPath, ServerConfig};
 use crate::gate::{Draft, Generation, GenerationError, Loader};
 use crate::model::{Mode, PolicyName};
 use crate::sandbox::Sandbox;
+use crate::services::github::{GitHub, GitHubError};
+use crate::services::{self, Services};
 use crate::store::{Commit, Store, StoreError};
 
 #[derive(Debug, thiserror::Error)]
@@ -28,6 +30,8 @@ pub enum DeployError {
     #[error(transparent)]
     Generation(#[from] GenerationError),
     #[error(transparent)]
+    GitHub(#[from] GitHubError),
+    #[error(transparent)]
     Store(#[from] StoreError),
 }
 
@@ -35,6 +39,7 @@ pub enum DeployError {
 pub struct Files {
     pub draft: Draft,
     pub server: ServerConfig,
+    services: services::Settings,
     is_blank: bool,
 }
 
@@ -43,6 +48,7 @@ impl Files {
         let config = path.load()?;
         Ok(Self {
             server: config.server.clone(),
+            services: config.services.clone(),
             is_blank: config.is_blank,
             draft: Draft::read(config)?,
         })
@@ -50,19 +56,25 @@ impl Files {
 
     /// Equal for readings that mean the same, whatever their comments or modification times.
     pub fn signature(&self) -> String {
-        format!("{} {:?} {}", self.draft.manifest.id(), self.server, self.is_blank)
+        let Self { draft, server, services, is_blank } = self;
+        format!("{} {server:?} {services:?} {is_blank}", draft.manifest.id())
     }
 }
 
 /// The generation that serves.
 pub struct Live {
     pub generation: Generation,
+    pub services: Arc<Services>,
     ledger: Ledger,
 }
 
 impl Live {
     pub fn server(&self) -> &ServerConfig {
         &self.ledger.server
+    }
+
+    pub fn settings(&self) -> &services::Settings {
+        &self.ledger.services
     }
 
     pub fn list(&self) -> PolicyList {
@@ -93,12 +105,15 @@ impl Deployer {
             return Ok(live.clone());
         }
         let generation = self.load(&ledger.live.manifest.clone().into())?;
-        Ok(self.live.insert(Arc::new(Live { generation, ledger })).clone())
+        Ok(self.go_live(generation, ledger))
     }
 
     /// Serves what the files say, if they say something new. Otherwise a rollback stays in force.
     pub fn apply_files(&mut self, files: Files) -> Result<Arc<Live>, DeployError> {
-        let Files { draft, server, is_blank } = files;
+        let Files { draft, server, services, is_blank } = files;
+        if let Some(github) = &services.github {
+            GitHub::for_server(github).check_credentials()?;
+        }
         let manifest = draft.manifest.clone();
         self.change(draft, |ledger, _| {
             let mut ledger = ledger.unwrap_or_else(|| Ledger::new(manifest.clone()));
@@ -107,7 +122,12 @@ impl Deployer {
                 return Err(DeployError::Emptied);
             }
             ledger.follow_files(manifest.clone());
-            Ok(Ledger { server: server.clone(), has_config: !is_blank, ..ledger })
+            Ok(Ledger {
+                server: server.clone(),
+                services: services.clone(),
+                has_config: !is_blank,
+                ..ledger
+            })
         })
     }
 
@@ -146,9 +166,18 @@ impl Deployer {
             }
             let generation = self.load(&draft)?;
             if self.store.deploy(&ledger, &generation.components(), revision)? == Commit::Done {
-                return Ok(self.live.insert(Arc::new(Live { generation, ledger })).clone());
+                return Ok(self.go_live(generation, ledger));
             }
         }
+    }
+
+    /// The clients stay while their settings do, and with them their tokens and connections.
+    fn go_live(&mut self, generation: Generation, ledger: Ledger) -> Arc<Live> {
+        let services = match &self.live {
+            Some(live) if *live.settings() == ledger.services => live.services.clone(),
+            _ => Arc::new(Services::of_server(&ledger.services)),
+        };
+        self.live.insert(Arc::new(Live { generation, services, ledger })).clone()
     }
 
     fn load(&self, draft: &Draft) -> Result<Generation, GenerationError> {

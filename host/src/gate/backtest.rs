@@ -4,16 +4,15 @@
 //! exactly as it was then, builds up state of its own, and cannot touch the real store.
 
 use std::collections::HashSet;
-use std::path::Path;
 use std::sync::Arc;
 
 use jiff::Timestamp;
 use tempfile::TempDir;
 
-use super::{GateError, Generation, decide, with_causes};
+use super::{GateError, Generation, decide};
 use crate::api::ChangedVerdict;
-use crate::capabilities::Case;
-use crate::model::{Decision, PolicyOutcome, PolicySpec, Verdict};
+use crate::capabilities::{Case, Surroundings};
+use crate::model::{Decision, PolicyOutcome, PolicySpec, Verdict, with_causes};
 use crate::store::{Store, StoreError};
 
 #[derive(Debug, thiserror::Error)]
@@ -29,7 +28,7 @@ pub enum BacktestError {
 pub fn backtest(
     candidate: &Generation,
     store: &Store,
-    repository: &Path,
+    surroundings: &Surroundings,
     since: Timestamp,
 ) -> Result<(usize, Vec<ChangedVerdict>), BacktestError> {
     let folder = TempDir::with_prefix("flakegate-backtest-")?;
@@ -45,7 +44,7 @@ pub fn backtest(
         let recorded =
             submission.decision.as_ref().map(|id| store.decisions_starting(id)).transpose()?;
         let Some(then) = recorded.into_iter().flatten().next() else {
-            scratch.record(&run, &submission.branch)?;
+            scratch.record(&run, &submission.build, &[])?;
             continue;
         };
         if !subjects.contains(submission.subject.as_str()) {
@@ -56,10 +55,10 @@ pub fn backtest(
             run,
             pull_request: then.pull_request.clone(),
             base_tips: then.base_tips.clone(),
-            repository: repository.to_owned(),
-            data: folder.path().to_owned(),
+            memory: None,
+            surroundings: Surroundings { data: folder.path().to_owned(), ..surroundings.clone() },
         });
-        let change = match decide(candidate, &scratch, &case) {
+        let change = match decide(candidate, &scratch, &case, &[]) {
             Ok(now) => compare(&then, &now.outcomes),
             Err(GateError::Store(error)) => return Err(error.into()),
             Err(error) => {

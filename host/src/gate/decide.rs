@@ -1,15 +1,14 @@
 //! One decision.
 
-use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
 use super::generation::{Generation, Member};
-use super::with_causes;
-use crate::capabilities::{Call, Case, HostError};
+use crate::capabilities::{Call, Case, HostError, Surroundings};
 use crate::git::{GitError, Repository};
 use crate::model::{
-    Assessment, Decision, Digest, Limits, Mode, PolicyName, PolicyOutcome, PullRequest, Run,
+    Assessment, Decision, Digest, Effect, Limits, Mode, PolicyName, PolicyOutcome, PullRequest,
+    Run, with_causes,
 };
 use crate::sandbox::CallError;
 use crate::store::{Commit, Sequence, Store, StoreError};
@@ -32,20 +31,13 @@ impl GateError {
 pub fn new_case(
     run: Run,
     pull_request: PullRequest,
-    repository: &Path,
-    data: &Path,
+    surroundings: Surroundings,
 ) -> Result<Case, GitError> {
-    let base_tips = Repository::discover(repository)?.tips(&pull_request.base)?;
-    Ok(Case {
-        run,
-        pull_request,
-        base_tips,
-        repository: repository.to_owned(),
-        data: data.to_owned(),
-    })
+    let base_tips = Repository::discover(&surroundings.repository)?.tips(&pull_request.base)?;
+    Ok(Case { run, pull_request, base_tips, memory: None, surroundings })
 }
 
-/// Decides, and stores the decision. On an error nothing is stored.
+/// Decides, and stores the decision with the effects that it calls for. On an error nothing is stored.
 ///
 /// Policies run outside any lock. If another decision about the same pull request is stored in the
 /// meantime, they run again on top of it. Each lost race is another's win, so this ends.
@@ -53,11 +45,15 @@ pub fn decide(
     generation: &Generation,
     store: &Store,
     case: &Arc<Case>,
+    effects: &[Effect],
 ) -> Result<Decision, GateError> {
-    let Case { run, pull_request, base_tips, .. } = &**case;
+    let Case { run, pull_request, base_tips, memory, .. } = &**case;
     let limits = generation.manifest.limits;
     let consult = |member: &Member| {
-        let state = store.state(&pull_request.subject, &member.spec.name)?;
+        let state = match memory {
+            Some(memory) => memory.state(&member.spec.name),
+            None => store.state(&pull_request.subject, &member.spec.name)?,
+        };
         member.consult(limits, Call::judging(limits.deadline(), case.clone(), state))
     };
     loop {
@@ -75,7 +71,9 @@ pub fn decide(
             outcomes: generation.members.iter().map(consult).collect::<Result<_, _>>()?,
             notes: notes(generation, store, case)?,
         };
-        if store.commit(run, &decision, &generation.components(), sequence)? == Commit::Done {
+        if store.commit(run, &decision, &generation.components(), effects, sequence)?
+            == Commit::Done
+        {
             return Ok(decision);
         }
     }
@@ -114,7 +112,9 @@ fn decision_id(case: &Case, sequence: Sequence) -> String {
 fn notes(generation: &Generation, store: &Store, case: &Case) -> Result<Vec<String>, StoreError> {
     let base = &case.pull_request.base;
     let mut without_history = Vec::new();
-    for job in case.run.jobs.keys() {
+    // Asking BigQuery would cost a query in every run.
+    let is_in_store = case.surroundings.services.remote_history().is_none();
+    for job in case.run.jobs.keys().filter(|_| is_in_store) {
         if store.branch_runs(job.as_str(), base.as_str(), 1)?.is_empty() {
             without_history.push(job.as_str());
         }

@@ -1,6 +1,7 @@
 //! A generation before it is loaded: its manifest, and where its components are to be had.
 
 use std::collections::{BTreeSet, HashMap};
+use std::io;
 
 use super::generation::{Fault, GenerationError};
 use crate::api::PolicyChange;
@@ -28,18 +29,19 @@ impl Draft {
     pub fn read(config: Config) -> Result<Self, GenerationError> {
         let mut draft = Self::from(Manifest { policies: Vec::new(), limits: config.limits });
         for policy in config.policies {
+            let mut add = |bytes: io::Result<Vec<u8>>| {
+                bytes.map(|bytes| draft.add(bytes)).map_err(|source| {
+                    let fault = Fault::Unreadable { origin: policy.source.to_string(), source };
+                    GenerationError::new(&policy.name, Some(&policy), fault)
+                })
+            };
             let digest = match &policy.source {
                 Source::Stock(stock) => stock.digest(),
                 Source::Url(_, digest) => *digest,
                 // The file of a policy that is off need not exist.
-                Source::File(_) if policy.mode == Mode::Off => Digest::of(&[]),
-                Source::File(path) => match read_component(path) {
-                    Ok(bytes) => draft.add(bytes),
-                    Err(source) => {
-                        let fault = Fault::Unreadable { origin: policy.source.to_string(), source };
-                        return Err(GenerationError::new(&policy.name, Some(&policy), fault));
-                    }
-                },
+                _ if policy.mode == Mode::Off => Digest::of(&[]),
+                Source::File(path) => add(read_component(path))?,
+                Source::Committed(files, path) => add(files.read(path))?,
             };
             draft.manifest.policies.push(PolicySpec {
                 name: policy.name.clone(),

@@ -94,15 +94,30 @@ impl Repository {
 
     /// Where the local and remote copies of a branch stand.
     pub fn tips(&self, branch: &BranchName) -> Result<Vec<CommitId>, GitError> {
-        let mut names = vec![format!("refs/heads/{branch}")];
-        let remotes = self.inner.remotes()?;
-        let remotes = remotes.iter_bytes().map(String::from_utf8_lossy);
-        names.extend(remotes.map(|remote| format!("refs/remotes/{remote}/{branch}")));
-        // A CI checkout may have the ref without having configured the remote.
-        names.push(format!("refs/remotes/origin/{branch}"));
+        let names = self.copies(branch)?;
         let tips: BTreeSet<Oid> =
             names.iter().filter_map(|name| self.inner.refname_to_id(name).ok()).collect();
         Ok(tips.into_iter().map(commit_id).collect())
+    }
+
+    /// Where a branch stands on the remote, or else here. A local copy is often stale, and in a
+    /// clone of a fork's pull request it may be the pull request itself.
+    pub fn fetched_tip(&self, branch: &BranchName) -> Result<CommitId, GitError> {
+        let is_shallow = self.inner.is_shallow();
+        let tip = self.copies(branch)?.iter().find_map(|name| self.inner.refname_to_id(name).ok());
+        tip.map(commit_id)
+            .ok_or_else(|| GitError::UnknownBranch { branch: branch.clone(), is_shallow })
+    }
+
+    /// The refs that a branch may be under, the likeliest to be current first.
+    fn copies(&self, branch: &BranchName) -> Result<Vec<String>, GitError> {
+        let configured = self.inner.remotes()?;
+        // A CI checkout may have the ref without having configured the remote.
+        let remotes = ["origin".into()]
+            .into_iter()
+            .chain(configured.iter_bytes().map(String::from_utf8_lossy));
+        let fetched = remotes.map(|remote| format!("refs/remotes/{remote}/{branch}"));
+        Ok(fetched.chain([format!("refs/heads/{branch}")]).collect())
     }
 
     /// Whether some of the commits after `base` have parents that a shallow clone left out.

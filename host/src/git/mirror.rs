@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
-use git2::{AutotagOption, FetchOptions, FetchPrune};
+use git2::{AutotagOption, Direction, FetchOptions, FetchPrune};
 
 use super::{GitError, Repository, transport};
 use crate::model::{CommitId, PullRequest};
@@ -30,6 +30,14 @@ impl Mirror {
         transport::register();
         git2::Repository::init_bare(&folder)?;
         Ok(Self { folder, remote, last_fetch: Mutex::new((Instant::now(), None)) })
+    }
+
+    /// Whether the remote answers. It fetches nothing.
+    pub fn probe(remote: &str) -> Result<(), GitError> {
+        transport::register();
+        let connected = git2::Remote::create_detached(remote)
+            .and_then(|mut remote| remote.connect(Direction::Fetch));
+        connected.map_err(|error| GitError::Fetch(error.message().to_owned()))
     }
 
     pub fn path(&self) -> &Path {

@@ -85,6 +85,10 @@ impl Repository {
         self.inner.workdir().unwrap_or(self.inner.path())
     }
 
+    pub fn is_shallow(&self) -> bool {
+        self.inner.is_shallow()
+    }
+
     pub fn resolve(&self, revision: &str) -> Result<CommitId, GitError> {
         match self.inner.revparse_single(revision).and_then(|object| object.peel_to_commit()) {
             Ok(commit) => Ok(commit_id(commit.id())),

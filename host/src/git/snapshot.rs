@@ -1,14 +1,15 @@
 //! The files of one commit.
 
-use std::path::Path;
+use std::path::{Component, Path, PathBuf};
 use std::rc::Rc;
 
-use git2::{ErrorClass, ErrorCode, ObjectType, Oid, Tree};
+use git2::{ErrorClass, ErrorCode, FileMode, ObjectType, Oid, Tree};
 
 use super::GitError;
 use crate::model::MIB;
 
 const MAX_FILE_BYTES: usize = 32 * MIB;
+const MAX_LINKS: usize = 40;
 
 pub struct Snapshot {
     repository: Rc<git2::Repository>,
@@ -52,6 +53,48 @@ impl Snapshot {
             return Err(GitError::FileTooLarge { path: path.to_owned(), limit_mib });
         }
         Ok(Some(self.repository.find_blob(id)?.content().to_vec()))
+    }
+
+    /// Like [`read`](Self::read), but takes `..` and symbolic links as a checkout would.
+    pub fn open(&self, path: &Path) -> Result<Option<Vec<u8>>, GitError> {
+        let tree = self.repository.find_tree(self.tree)?;
+        let outside =
+            || GitError::Other(format!("`{}` leads out of the repository", path.display()));
+        let (mut reached, mut rest, mut links) = (PathBuf::new(), path.to_owned(), 0);
+        loop {
+            let mut components = rest.components();
+            match components.next() {
+                None => break,
+                Some(Component::Normal(name)) => reached.push(name),
+                Some(Component::CurDir) => {}
+                Some(Component::ParentDir) if reached.pop() => {}
+                Some(_) => return Err(outside()),
+            }
+            rest = components.collect();
+            if let Some(link) = tree
+                .get_path(&reached)
+                .ok()
+                .filter(|entry| entry.filemode() == i32::from(FileMode::Link))
+            {
+                links += 1;
+                if links > MAX_LINKS {
+                    return Err(GitError::Other(format!(
+                        "`{}` is a loop of links",
+                        path.display()
+                    )));
+                }
+                let target = self.repository.find_blob(link.id())?;
+                rest = Path::new(&*String::from_utf8_lossy(target.content())).join(rest);
+                reached.pop();
+            }
+        }
+        match self.read(&reached.to_string_lossy().replace('\\', "/"))? {
+            // A link that dangles is a file that cannot be read, not the lack of one.
+            None if links > 0 => {
+                Err(GitError::Other(format!("`{}` is a link to nothing", path.display())))
+            }
+            content => Ok(content),
+        }
     }
 
     fn blob_id(&self, path: &str) -> Result<Option<Oid>, GitError> {

@@ -48,7 +48,7 @@ impl SmartSubtransport for Http {
 }
 
 fn request(remote: &str, service: Service) -> Result<RequestBuilder, HttpError> {
-    let client = http::client(&http::url(remote)?, PATIENCE)?;
+    let client = http::streaming_client(&http::url(remote)?, PATIENCE)?;
     let remote = remote.trim_end_matches('/');
     let request = match service {
         Service::UploadPackLs => client.get(format!("{remote}/info/refs?service=git-upload-pack")),
@@ -80,7 +80,7 @@ impl Read for Exchange {
             let status = response.status();
             if !status.is_success() {
                 let advice = format!("check `server.remote` and {TOKEN_VARIABLE}");
-                return Err(io::Error::other(format!("{}; {advice}", HttpError::Status(status))));
+                return Err(io::Error::other(format!("the answer was {status}; {advice}")));
             }
             self.response = Some(response);
         }

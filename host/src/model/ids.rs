@@ -100,6 +100,33 @@ fn is_plain(name: &str) -> bool {
     name.chars().all(|c| c.is_alphanumeric() || matches!(c, '-' | '_'))
 }
 
+impl BranchName {
+    /// For a name that may have been given as a ref.
+    pub fn without_prefix(self) -> Self {
+        self.0
+            .strip_prefix("refs/heads/")
+            .filter(|name| !name.is_empty())
+            .map(Self::new)
+            .unwrap_or(self)
+    }
+}
+
+impl RunId {
+    /// An attempt of a run that can be repeated, written as GitHub's are in BigQuery.
+    pub fn attempt(run: impl fmt::Display, attempt: u32) -> Self {
+        Self(format!("{run}/{attempt}"))
+    }
+
+    /// What all attempts of one run share. They all test the same commit.
+    pub fn without_attempt(&self) -> &str {
+        let is_number = |text: &str| text.parse::<u64>().is_ok();
+        let parts = self.0.split_once('/');
+        parts
+            .filter(|(run, attempt)| is_number(run) && is_number(attempt))
+            .map_or(&self.0, |cut| cut.0)
+    }
+}
+
 impl CommitId {
     pub fn short(&self) -> &str {
         self.0.get(..7).unwrap_or(&self.0)

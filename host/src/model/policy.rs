@@ -58,6 +58,7 @@ pub enum Capability {
     Ci,
     Git,
     History,
+    Bigquery,
     State,
     Log,
 }

@@ -1,13 +1,12 @@
-//! A run of CI, its jobs, and the pull request it belongs to.
+//! A run of CI, and its jobs.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fmt;
 
 use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{BranchName, CommitId, Counts, Digest, JobName, RunId, Status, TestId, TestResult};
+use super::{CommitId, Counts, Digest, JobName, RunId, Status, TestId, TestResult};
 
 /// One execution of CI on one commit, or as much of it as arrived in one call.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -32,6 +31,11 @@ impl Run {
     pub fn counts(&self) -> Counts {
         Counts::of(self.results().map(|(_, result)| result))
     }
+
+    /// The run in which one of its jobs really took place. That is where history keeps the job.
+    pub fn origin_of<'a>(&'a self, job: &'a Job) -> &'a RunId {
+        job.carried_from.as_ref().unwrap_or(&self.id)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -40,6 +44,8 @@ pub struct Job {
     results: Vec<TestResult>,
     problems: BTreeSet<Problem>,
     reports: Option<Digest>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub carried_from: Option<RunId>,
 }
 
 /// One part of a run, with results and problems of its own.
@@ -50,11 +56,13 @@ struct JobParts {
     problems: BTreeSet<Problem>,
     /// The digest of the report files, by which reports that are handed in again are known.
     reports: Option<Digest>,
+    /// The earlier run that the results are or may be from, as after a re-run of other jobs.
+    carried_from: Option<RunId>,
 }
 
 impl From<JobParts> for Job {
-    fn from(JobParts { results, problems, reports }: JobParts) -> Self {
-        Self::new(results, problems, reports)
+    fn from(JobParts { results, problems, reports, carried_from }: JobParts) -> Self {
+        Self { carried_from, ..Self::new(results, problems, reports) }
     }
 }
 
@@ -72,7 +80,24 @@ impl Job {
         if results.iter().any(|result| result.status.is_failure()) {
             problems.remove(&Problem::ExitCode);
         }
-        Self { results, problems, reports }
+        Self { results, problems, reports, carried_from: None }
+    }
+
+    /// The job as a whole, when `later` arrived in another call of the same run.
+    pub fn followed_by(mut self, later: Self) -> Self {
+        self.results.extend(later.results);
+        self.problems.extend(later.problems);
+        let results =
+            TestResult::group(self.results).filter_map(|same| TestResult::fold(same, Status::then));
+        Self { results: results.collect(), problems: self.problems, ..later }
+    }
+
+    /// Whether the same tests ended the same way, and it has the same problems.
+    pub fn ended_like(&self, other: &Self) -> bool {
+        fn endings(job: &Job) -> impl Iterator<Item = (&TestId, Status)> {
+            job.results.iter().map(|result| (&result.test, result.status))
+        }
+        self.problems == other.problems && endings(self).eq(endings(other))
     }
 
     /// One result for each test id, sorted by id.
@@ -132,44 +157,4 @@ pub enum Problem {
     Deadlock,
     ExitCode,
     Other,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct PullRequest {
-    pub subject: Subject,
-    pub base: BranchName,
-    pub head_ref: Option<BranchName>,
-    pub author: Option<String>,
-    #[serde(default)]
-    pub labels: Vec<String>,
-    #[serde(default)]
-    pub is_fork: bool,
-}
-
-/// What a decision, and a policy's state, is about.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Subject {
-    Number(u64),
-    /// A branch that is checked before it has a pull request.
-    Branch(BranchName),
-}
-
-impl Subject {
-    pub fn number(&self) -> Option<u64> {
-        match self {
-            Self::Number(number) => Some(*number),
-            Self::Branch(_) => None,
-        }
-    }
-}
-
-impl fmt::Display for Subject {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Number(number) => write!(f, "pull request {number}"),
-            Self::Branch(name) => write!(f, "branch {name}"),
-        }
-    }
 }

@@ -6,6 +6,9 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+/// The name that stands for an error of a class or suite, outside any of its tests.
+pub const WHOLE_SUITE: &str = "(suite)";
+
 /// The name of a test, written `class.name`. The tests of one class share its text.
 #[derive(
     Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema,

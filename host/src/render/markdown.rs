@@ -1,4 +1,4 @@
-//! A decision as a pull request comment: the marker, the verdict and each policy's section.
+//! A decision in Markdown: the verdict and each policy's section.
 
 use std::fmt::{self, Display, Formatter};
 
@@ -7,16 +7,12 @@ use super::{counted, plain};
 use crate::api::{RuledFinding, RuledPolicy, Ruling};
 use crate::model::Mode;
 
-/// By this the gate's comment is told from all others.
-const MARKER: &str = "<!-- new-flaky-tests-alert -->";
-
 pub struct Comment<'a>(pub &'a Ruling);
 
 impl Display for Comment<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let ruling = self.0;
         let commit = ruling.commit.short();
-        writeln!(f, "{MARKER}")?;
         match ruling.findings.iter().filter(|finding| finding.blocking).count() {
             0 => writeln!(f, "**flakegate passes** `{commit}`.")?,
             count => {

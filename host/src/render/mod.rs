@@ -3,15 +3,18 @@
 mod explanation;
 mod markdown;
 mod policies;
+mod setup;
 mod summary;
 mod terminal;
 mod text;
 
 use serde::Serialize;
 
+pub use self::markdown::fenced;
 pub use self::summary::Inspection;
 pub use self::terminal::plain;
 use crate::api::{Ruling, State};
+use crate::model::COMMENT_MARKER;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
@@ -27,7 +30,7 @@ pub trait Render: Serialize {
     fn text(&self) -> String;
 
     fn markdown(&self) -> String {
-        markdown::fenced("text", self.text().trim_end())
+        fenced("text", self.text().trim_end())
     }
 
     /// Ends with a line break.
@@ -46,8 +49,13 @@ impl Render for Ruling {
     }
 
     fn markdown(&self) -> String {
-        markdown::Comment(self).to_string()
+        format!("{COMMENT_MARKER}\n{}", verdict_markdown(self))
     }
+}
+
+/// Without the marker.
+pub fn verdict_markdown(ruling: &Ruling) -> String {
+    markdown::Comment(ruling).to_string()
 }
 
 impl Render for State {
@@ -56,17 +64,17 @@ impl Render for State {
     }
 
     fn markdown(&self) -> String {
-        markdown::fenced("json", &format!("{:#}", self.0))
+        fenced("json", &format!("{:#}", self.0))
     }
 }
 
-fn cut(text: &str, max_chars: usize) -> String {
+pub fn cut(text: &str, max_chars: usize) -> String {
     match text.char_indices().nth(max_chars) {
         Some((end, _)) => format!("{}…", &text[..end]),
         None => text.to_owned(),
     }
 }
 
-fn counted(count: usize, noun: &str) -> String {
+pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

@@ -12,10 +12,10 @@ use crate::api::{RuledFinding, Ruling};
 const MAX_BLOCKING_SHOWN: usize = 50;
 const MAX_OTHERS_SHOWN: usize = 15;
 
-const BAD: Style = AnsiColor::Red.on_default().bold();
-const GOOD: Style = AnsiColor::Green.on_default().bold();
-const WARNING: Style = AnsiColor::Yellow.on_default().bold();
-const STRONG: Style = Style::new().bold();
+pub const BAD: Style = AnsiColor::Red.on_default().bold();
+pub const GOOD: Style = AnsiColor::Green.on_default().bold();
+pub const WARNING: Style = AnsiColor::Yellow.on_default().bold();
+pub const STRONG: Style = Style::new().bold();
 const FAINT: Style = Style::new().dimmed();
 
 pub struct Text<'a>(pub &'a Ruling);

@@ -39,6 +39,12 @@ pub fn exists(path: &Path) -> bool {
         || glob::glob(&path.to_string_lossy()).is_ok_and(|mut found| found.next().is_some())
 }
 
+/// False only if it is certain that there is nothing to read.
+pub fn has_files(path: &Path) -> bool {
+    candidates(path)
+        .map_or_else(|error| !matches!(error, ReportError::NoMatch(_)), |found| !found.is_empty())
+}
+
 fn expand(path: &Path) -> Result<Vec<PathBuf>, ReportError> {
     let pattern = path.to_string_lossy();
     let matches = glob::glob(&pattern)

@@ -23,7 +23,7 @@ use std::path::{Path, PathBuf};
 use rayon::prelude::*;
 
 use self::discover::Candidate;
-pub use self::discover::exists;
+pub use self::discover::{exists, has_files};
 use self::error::Fault;
 pub use self::error::ReportError;
 use self::notes::Note;

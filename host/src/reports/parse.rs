@@ -11,10 +11,7 @@ use super::error::{Fault, MAX_ENTRIES};
 use super::notes::Note;
 use super::values;
 use super::xml::{Tag, Tags};
-use crate::model::{Digest, TestId, is_script_path};
-
-/// The name given to a failure of a whole class or suite.
-pub const WHOLE_SUITE: &str = "(suite)";
+use crate::model::{Digest, TestId, WHOLE_SUITE, is_script_path};
 
 pub struct Document {
     pub root: Header,

@@ -4,9 +4,9 @@
 use std::collections::BTreeSet;
 
 use super::notes::Note;
-use super::parse::{Case, MarkKind, Suite, WHOLE_SUITE};
+use super::parse::{Case, MarkKind, Suite};
 use super::runner::{Repeats, Runner};
-use crate::model::{Status, TestResult, bare_index};
+use crate::model::{Status, TestResult, WHOLE_SUITE, bare_index};
 
 pub fn results(suite: Suite, runner: Runner, notes: &mut BTreeSet<Note>) -> Vec<TestResult> {
     let cases = suite.cases.into_iter().map(|case| result(case, runner, notes)).collect();

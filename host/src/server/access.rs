@@ -14,6 +14,8 @@ use crate::model::Digest;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Role {
     Anyone,
+    /// Has no token, but must have signed the body, which is checked once that has arrived.
+    Signed,
     /// Hands in runs, and reads.
     Ci,
     /// Also changes the policies.
@@ -44,7 +46,7 @@ impl Access {
     }
 
     pub fn admit(self, role: Role, headers: &HeaderMap) -> Result<(), Refusal> {
-        if self.is_open() {
+        if self.is_open() && role != Role::Signed {
             return admit_local(headers);
         }
         let presented = bearer(headers).map(|token| Digest::of(token.as_bytes()));
@@ -52,7 +54,7 @@ impl Access {
             token.zip(presented).is_some_and(|(a, b)| a.0.ct_eq(&b.0).into())
         };
         match (role, is(self.ci), is(self.admin)) {
-            (Role::Anyone, ..) | (Role::Ci, true, _) | (_, _, true) => Ok(()),
+            (Role::Anyone | Role::Signed, ..) | (Role::Ci, true, _) | (_, _, true) => Ok(()),
             (Role::Admin, true, false) => Err(Refusal::new(
                 StatusCode::FORBIDDEN,
                 format!("this needs the server's admin token, in {ADMIN_TOKEN_VARIABLE}"),

@@ -12,9 +12,8 @@ use super::metrics::Metrics;
 use crate::api::{CheckRequest, PolicyChange, PolicyList, Rejection, Ruling};
 use crate::config::ConfigPath;
 use crate::deploy::{DeployError, Deployer, Files, Live};
-use crate::gate::with_causes;
 use crate::git::{Mirror, Repository};
-use crate::model::PolicyName;
+use crate::model::{PolicyName, with_causes};
 use crate::sandbox::Sandbox;
 use crate::service::{Code, Service, ServiceError};
 use crate::store::Store;
@@ -47,8 +46,10 @@ impl App {
         if files.as_ref().is_ok_and(|files| files.server.remote.is_none()) {
             Repository::discover(&repository)?;
         }
-        let mut deployer = Deployer::new(sandbox.clone(), Store::open(&data)?);
+        let store = Store::open(&data)?;
         let exclusive = claim(&data)?;
+        store.release_claims()?;
+        let mut deployer = Deployer::new(sandbox.clone(), store);
         let (live, rejected) = match files.and_then(|files| deployer.apply_files(files)) {
             Ok(live) => (live, None),
             Err(error) => match deployer.refresh() {
@@ -87,7 +88,10 @@ impl App {
 
     pub(super) fn check(&self, request: CheckRequest) -> Result<Ruling, ServiceError> {
         let (start, subject) = (Instant::now(), request.pull_request.subject.to_string());
-        let decision = self.service.check(&self.live().generation, request);
+        let live = self.live();
+        let published =
+            live.services.github.is_some() && request.pull_request.subject.number().is_some();
+        let decision = self.service.check(&live.generation, &live.services, request, None);
         self.metrics.count_decision(decision.as_ref().ok(), start.elapsed());
         match &decision {
             Ok(decision) => {
@@ -97,7 +101,7 @@ impl App {
                 tracing::warn!(?subject, reason = ?with_causes(error), "could not decide");
             }
         }
-        Ok(Ruling::from(&decision?))
+        Ok(Ruling { published, ..Ruling::from(&decision?) })
     }
 
     pub(super) fn policies(&self) -> PolicyList {

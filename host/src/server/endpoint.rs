@@ -11,7 +11,8 @@ use axum::extract::{
     DefaultBodyLimit, FromRequest, FromRequestParts, Query, RawPathParams, Request,
 };
 use axum::http::header::{EXPECT, WWW_AUTHENTICATE};
-use axum::http::{HeaderValue, StatusCode, Uri};
+use axum::http::request::Parts;
+use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use schemars::{JsonSchema, SchemaGenerator};
 use serde::Serialize;
@@ -23,8 +24,8 @@ use super::App;
 use super::access::{Access, Role};
 use crate::api::Failure;
 use crate::deploy::DeployError;
-use crate::gate::{GateError, with_causes};
-use crate::model::MIB;
+use crate::gate::GateError;
+use crate::model::{MIB, with_causes};
 use crate::service::ServiceError;
 
 const BODY_TIMEOUT: Duration = Duration::from_mins(5);
@@ -35,13 +36,13 @@ pub type Handler<I, O> = fn(&App, &str, I) -> Result<O, ServiceError>;
 
 /// What a handler takes from a request besides its path.
 pub trait Input: Sized + Send + 'static {
-    fn parse(uri: &Uri, body: &[u8]) -> Result<Self, String>;
+    fn parse(head: &Parts, body: Bytes) -> Result<Self, Refusal>;
     /// Adds itself to an OpenAPI operation.
     fn describe(operation: &mut Value, schemas: &mut SchemaGenerator);
 }
 
 impl Input for () {
-    fn parse(_: &Uri, _: &[u8]) -> Result<Self, String> {
+    fn parse(_: &Parts, _: Bytes) -> Result<Self, Refusal> {
         Ok(())
     }
 
@@ -49,8 +50,8 @@ impl Input for () {
 }
 
 impl<T: DeserializeOwned + JsonSchema + Send + 'static> Input for Json<T> {
-    fn parse(_: &Uri, body: &[u8]) -> Result<Self, String> {
-        Self::from_bytes(body).map_err(|rejection| rejection.body_text())
+    fn parse(_: &Parts, body: Bytes) -> Result<Self, Refusal> {
+        Self::from_bytes(&body).map_err(|rejection| bad_request(rejection.body_text()))
     }
 
     fn describe(operation: &mut Value, schemas: &mut SchemaGenerator) {
@@ -60,8 +61,8 @@ impl<T: DeserializeOwned + JsonSchema + Send + 'static> Input for Json<T> {
 }
 
 impl<T: DeserializeOwned + JsonSchema + Send + 'static> Input for Query<T> {
-    fn parse(uri: &Uri, _: &[u8]) -> Result<Self, String> {
-        Self::try_from_uri(uri).map_err(|rejection| rejection.body_text())
+    fn parse(head: &Parts, _: Bytes) -> Result<Self, Refusal> {
+        Self::try_from_uri(&head.uri).map_err(|rejection| bad_request(rejection.body_text()))
     }
 
     fn describe(operation: &mut Value, schemas: &mut SchemaGenerator) {
@@ -91,11 +92,15 @@ impl Refusal {
     }
 }
 
+fn bad_request(message: String) -> Refusal {
+    Refusal::new(StatusCode::BAD_REQUEST, message)
+}
+
 impl From<ServiceError> for Refusal {
     fn from(error: ServiceError) -> Self {
         let status = match error {
             ServiceError::NoDecision(_) => StatusCode::NOT_FOUND,
-            ServiceError::Unfetched { .. } => StatusCode::BAD_GATEWAY,
+            ServiceError::Unfetched { .. } | ServiceError::GitHub(_) => StatusCode::BAD_GATEWAY,
             ServiceError::Store(_)
             | ServiceError::Backtest(_)
             | ServiceError::Gate(GateError::Store(_))
@@ -143,11 +148,10 @@ pub async fn respond<I: Input, O: Serialize + 'static>(
         return Err(refusal);
     }
 
-    let bad_request = |message| Refusal::new(StatusCode::BAD_REQUEST, message);
     let (mut parts, body) = request.into_parts();
     let parameters = RawPathParams::from_request_parts(&mut parts, &()).await;
     let parameters = parameters.map_err(|rejection| bad_request(rejection.body_text()))?;
-    let uri = parts.uri.clone();
+    let head = parts.clone();
     let mut request = Request::from_parts(parts, body);
     DefaultBodyLimit::max(limit_mib * MIB).apply(&mut request);
     let body = match timeout(BODY_TIMEOUT, Bytes::from_request(request, &())).await {
@@ -165,7 +169,7 @@ pub async fn respond<I: Input, O: Serialize + 'static>(
     };
 
     let work = tokio::task::spawn_blocking(move || {
-        let input = I::parse(&uri, &body).map_err(bad_request)?;
+        let input = I::parse(&head, body)?;
         let parameter = parameters.iter().next().map_or("", |(_, value)| value);
         Ok(Json(handler(&app, parameter, input)?).into_response())
     });

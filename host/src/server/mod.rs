@@ -2,7 +2,9 @@
 
 mod access;
 mod app;
+mod couriers;
 mod endpoint;
+mod github;
 mod metrics;
 mod routes;
 mod watcher;
@@ -17,7 +19,7 @@ use tokio::sync::oneshot;
 use self::access::Access;
 pub use self::app::{App, Setup};
 use crate::api::CI_TOKEN_VARIABLE;
-use crate::http::HttpError;
+use crate::http::SecretError;
 
 /// Each may hold a policy's memory, so this bounds the server's. Further requests wait.
 const MAX_CONCURRENT_REQUESTS: usize = 64;
@@ -35,7 +37,7 @@ pub enum ServeError {
     #[error("the two tokens are the same, which would let every CI job change the policies")]
     SameTokens,
     #[error(transparent)]
-    Token(#[from] HttpError),
+    Token(#[from] SecretError),
     #[error("the server failed")]
     Io(#[from] io::Error),
 }
@@ -66,6 +68,7 @@ impl Server {
         listener.set_nonblocking(true)?;
         let app = Arc::new(app);
         watcher::spawn(Arc::downgrade(&app))?;
+        couriers::spawn(&app)?;
 
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .max_blocking_threads(MAX_CONCURRENT_REQUESTS)

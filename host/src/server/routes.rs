@@ -15,6 +15,7 @@ use serde_json::{Value, json};
 
 use super::access::{Access, Role};
 use super::endpoint::{self, Handler, Input, Refusal, json_content};
+use super::github::{self, Webhook};
 use super::{App, metrics};
 use crate::api::{Failure, Ruling};
 use crate::model::PolicyName;
@@ -26,10 +27,10 @@ const POST: Method = (MethodFilter::POST, "post");
 const PATCH: Method = (MethodFilter::PATCH, "patch");
 
 pub fn router(app: Arc<App>, access: Access) -> Router {
-    use Role::{Admin, Ci};
+    use Role::{Admin, Ci, Signed};
     Api::new(app, access)
         .add(POST, "/v1/runs", Ci, "Add a run to a branch's history", |app, _, Json(request)| {
-            app.service.record(request)
+            app.service.record(&app.live().services, request)
         })
         .add(POST, "/v1/decisions", Ci, "Judge a run of a pull request", |app, _, Json(request)| {
             app.check(request)
@@ -72,8 +73,20 @@ pub fn router(app: Arc<App>, access: Access) -> Router {
             Admin,
             "Try a candidate on past decisions",
             |app, _, Json(request)| {
-                app.service.backtest(app.live().generation.manifest.clone().into(), request)
+                let live = app.live();
+                app.service.backtest(
+                    live.generation.manifest.clone().into(),
+                    &live.services,
+                    request,
+                )
             },
+        )
+        .add(
+            POST,
+            "/v1/github/webhook",
+            Signed,
+            "Take a webhook from GitHub",
+            |app, _, Webhook { event, body }| app.receive(&event, &body),
         )
         .add_public("/healthz", "Answers once the server is ready", "text/plain", |_| {
             "ok\n".to_owned()
@@ -115,6 +128,7 @@ impl Api {
     ) -> Self {
         let security = match role {
             Role::Admin => json!([{ "admin": [] }]),
+            Role::Signed => json!([{ "github": [] }]),
             Role::Ci | Role::Anyone => json!([{ "ci": [] }, { "admin": [] }]),
         };
         let mut operation = json!({
@@ -169,7 +183,11 @@ impl Api {
             "paths": self.paths,
             "components": {
                 "schemas": self.schemas.take_definitions(true),
-                "securitySchemes": { "ci": bearer("Hands in runs, and reads"), "admin": bearer("Also changes policies") },
+                "securitySchemes": {
+                    "ci": bearer("Hands in runs, and reads"),
+                    "admin": bearer("Also changes policies"),
+                    "github": { "type": "apiKey", "in": "header", "name": github::SIGNATURE_HEADER },
+                },
             },
         });
         let document: Arc<str> = format!("{document:#}\n").into();

@@ -9,7 +9,7 @@ use std::{io, thread};
 
 use super::App;
 use crate::deploy::Files;
-use crate::gate::with_causes;
+use crate::model::with_causes;
 
 /// A change counts when two readings in a row agree, so it is seen within twice this time.
 const INTERVAL: Duration = Duration::from_millis(200);

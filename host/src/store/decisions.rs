@@ -5,8 +5,8 @@ use rusqlite::{Connection, OptionalExtension, Params, params};
 use super::deployment::{Component, keep_components};
 use super::encoding::{decode_document, encode_document};
 use super::runs::{self, Origin};
-use super::{Fault, Store, StoreError, subject_key};
-use crate::model::{Decision, Mode, PolicyName, Run, Subject};
+use super::{Fault, Store, StoreError, outbox, subject_key};
+use crate::model::{CommitId, Decision, Effect, Mode, PolicyName, Run, Subject};
 
 /// How many decisions have been made about a subject.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,13 +38,14 @@ impl Store {
         })
     }
 
-    /// Stores the run, each policy's new state, the decision's record and the components that made it
-    /// together, provided that the subject's sequence is still `read_at`.
+    /// Stores the run, each policy's new state, the decision's record, the components that made it
+    /// and its effects together, provided that the subject's sequence is still `read_at`.
     pub fn commit(
         &self,
         run: &Run,
         decision: &Decision,
         components: &[Component],
+        effects: &[Effect],
         read_at: Sequence,
     ) -> Result<Commit, StoreError> {
         let subject = subject_key(&decision.pull_request.subject);
@@ -54,6 +55,7 @@ impl Store {
                 return Ok(Commit::Overtaken);
             }
             keep_components(connection, components)?;
+            outbox::insert(connection, effects)?;
             let origin = Origin::PullRequest(&decision.pull_request, Some(&decision.id));
             let (run, _) = runs::insert(connection, run, &origin)?;
             for outcome in &decision.outcomes {
@@ -87,6 +89,21 @@ impl Store {
             }
             Ok(Commit::Done)
         })
+    }
+
+    /// The latest decision about `commit`, or else about any of the subject's commits.
+    pub fn latest_decision(
+        &self,
+        subject: &Subject,
+        commit: &CommitId,
+    ) -> Result<Option<Decision>, StoreError> {
+        let latest = self.decisions(
+            "SELECT record FROM decisions WHERE id = (
+                 SELECT decisions.id FROM decisions JOIN runs ON runs.id = run_id
+                 WHERE decisions.subject = ? ORDER BY sha = ? DESC, sequence DESC LIMIT 1)",
+            [&subject_key(subject), commit.as_str()],
+        );
+        Ok(latest?.pop())
     }
 
     /// Up to two decisions whose id starts like this: enough to tell whether it names one.

@@ -7,27 +7,20 @@ use roaring::RoaringBitmap;
 use rusqlite::{Connection, Row, named_params};
 
 use super::encoding::Roster;
-use super::runs::{self, JobRun, SELECT_JOB_RUNS};
+use super::runs::{self, SELECT_JOB_RUNS};
 use super::{Fault, Store, StoreError, names, subject_key};
-use crate::model::{Status, Subject, TestId};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct PastResult {
-    pub status: Status,
-    /// Whether it tested the same commit as the result before it, with no uncommitted changes.
-    pub same_code: bool,
-}
-
-/// The runs that may show a test to be unreliable. The WIT's `baseline` explains the fields.
-pub struct Baseline {
-    pub since_ms: i64,
-    pub until_ms: i64,
-    pub branches: Vec<String>,
-    pub except_ref: Option<String>,
-    pub except_commits: Vec<String>,
-}
+use crate::model::{Baseline, BranchName, JobRun, PastResult, Status, Subject, TestId};
 
 impl Store {
+    /// How many runs of its own a branch has.
+    pub fn count_runs(&self, branch: &BranchName) -> Result<u32, StoreError> {
+        let count = "SELECT count(DISTINCT run_id) FROM runs JOIN job_runs ON run_id = runs.id
+                     WHERE subject = '' AND branch = ?";
+        self.read(
+            |connection| Ok(connection.query_one(count, [branch.as_str()], |row| row.get(0))?),
+        )
+    }
+
     /// Newest first.
     pub fn branch_runs(
         &self,
@@ -41,7 +34,7 @@ impl Store {
                 if runs.len() == limit {
                     return Ok(ControlFlow::Break(()));
                 }
-                runs.push(JobRun::read(connection, row)?);
+                runs.push(runs::read_job_run(connection, row)?);
                 Ok(ControlFlow::Continue(()))
             })?;
             Ok(runs)
@@ -114,7 +107,7 @@ impl Store {
                      WHERE at_ms BETWEEN :since AND :until
                        AND sha NOT IN (SELECT value FROM json_each(:commits))
                        AND CASE subject
-                           WHEN '' THEN branch IS NOT :ref
+                           WHEN '' THEN branch IS NOT :ref AND tries IS NOT :subject
                                AND EXISTS (SELECT 1 FROM json_each(:patterns) WHERE branch GLOB value)
                            ELSE (head_ref IS NULL OR head_ref IS NOT :ref)
                                AND sha NOT IN (SELECT sha FROM runs WHERE subject = :subject)

@@ -5,6 +5,7 @@ mod deployment;
 mod encoding;
 mod history;
 mod names;
+mod outbox;
 mod pull_requests;
 mod runs;
 mod schema;
@@ -20,8 +21,8 @@ use rusqlite::{Connection, ErrorCode, Transaction, TransactionBehavior};
 
 pub use self::decisions::{Commit, Sequence};
 pub use self::deployment::Component;
-pub use self::history::{Baseline, PastResult};
-pub use self::runs::{JobRun, Recorded};
+pub use self::outbox::Backlog;
+pub use self::runs::Recorded;
 use crate::model::Subject;
 
 const FILE_NAME: &str = "flakegate.db";

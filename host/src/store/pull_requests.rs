@@ -4,11 +4,21 @@ use roaring::RoaringBitmap;
 use rusqlite::params;
 
 use super::encoding::Roster;
-use super::runs::{JobRun, SELECT_JOB_RUNS};
+use super::runs::{SELECT_JOB_RUNS, read_job_run};
 use super::{Store, StoreError, names, subject_key};
-use crate::model::{JobName, Run, Subject, TestId};
+use crate::model::{JobName, JobRun, Run, RunId, Subject, TestId};
 
 impl Store {
+    /// Every run that `subject` has handed in.
+    pub fn runs_of(&self, subject: &Subject) -> Result<Vec<RunId>, StoreError> {
+        self.read(|connection| {
+            let mut select =
+                connection.prepare_cached("SELECT DISTINCT name FROM runs WHERE subject = ?")?;
+            let names = select.query_map([subject_key(subject)], |row| row.get::<_, String>(0))?;
+            Ok(names.map(|name| name.map(RunId::new)).collect::<Result<_, _>>()?)
+        })
+    }
+
     /// A job's runs for `subject` on `run`'s commit, newest first, up to `run` itself.
     pub fn earlier_runs(
         &self,
@@ -21,10 +31,8 @@ impl Store {
                 "{SELECT_JOB_RUNS} WHERE subject = ? AND sha = ? AND job = ? ORDER BY job_runs.id DESC"
             ))?;
             let parameters = [&subject_key(subject), run.commit.as_str(), job];
-            let runs = select.query_and_then(parameters, |row| JobRun::read(connection, row))?;
-            let mut runs: Vec<JobRun> = runs.collect::<Result<_, _>>()?;
-            runs.drain(..runs.iter().position(|stored| stored.run == run.id).unwrap_or(0));
-            Ok(runs)
+            let runs = select.query_and_then(parameters, |row| read_job_run(connection, row))?;
+            Ok(JobRun::up_to(&run.id, runs.collect::<Result<_, _>>()?))
         })
     }
 

@@ -8,25 +8,16 @@ use rusqlite::types::Type;
 use rusqlite::{Connection, Row, params};
 
 use super::encoding::{Roster, encode_set};
-use super::{Fault, Store, StoreError, names, subject_key, submissions};
-use crate::model::{BranchName, CommitId, Job, JobName, Problem, PullRequest, Run, RunId, Status};
+use super::{Fault, Store, StoreError, names, outbox, subject_key, submissions};
+use crate::model::{
+    BranchBuild, BranchName, CommitId, Effect, Job, JobName, JobRun, Problem, PullRequest, Run,
+    RunId, Status, Subject,
+};
 
-/// The columns that [`JobRun::read`] and [`Roster::read`] need, and the tables they come from.
+/// The columns that [`read_job_run`] and [`Roster::read`] need, and the tables they come from.
 pub(super) const SELECT_JOB_RUNS: &str = "
     SELECT job_runs.id, name, subject, sha, at_ms, is_dirty, problems, reported, skipped
     FROM runs JOIN job_runs ON run_id = runs.id";
-
-/// One job of a stored run.
-#[derive(Debug)]
-pub struct JobRun {
-    pub run: RunId,
-    pub commit: CommitId,
-    pub at: Timestamp,
-    pub had_uncommitted_changes: bool,
-    pub problems: BTreeSet<Problem>,
-    pub tests: u64,
-    pub failures: usize,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Recorded {
@@ -36,15 +27,23 @@ pub enum Recorded {
 }
 
 pub(super) enum Origin<'a> {
-    Branch(&'a BranchName),
+    Branch(&'a BranchBuild),
     /// With the id of the decision about it, if one was made.
     PullRequest(&'a PullRequest, Option<&'a str>),
 }
 
 impl Store {
-    /// Adds a run to a branch's history.
-    pub fn record(&self, run: &Run, branch: &BranchName) -> Result<Recorded, StoreError> {
-        self.write(|connection| Ok(insert(connection, run, &Origin::Branch(branch))?.1))
+    /// Adds a run to a branch's history, and what it calls for to the outbox.
+    pub fn record(
+        &self,
+        run: &Run,
+        build: &BranchBuild,
+        effects: &[Effect],
+    ) -> Result<Recorded, StoreError> {
+        self.write(|connection| {
+            outbox::insert(connection, effects)?;
+            Ok(insert(connection, run, &Origin::Branch(build))?.1)
+        })
     }
 
     /// Adds a pull request's run without deciding about it.
@@ -65,18 +64,48 @@ pub(super) fn insert(
     run: &Run,
     origin: &Origin,
 ) -> Result<(i64, Recorded), Fault> {
-    let (subject, branch, head_ref, decision) = match *origin {
-        Origin::Branch(branch) => (String::new(), branch, None, None),
-        Origin::PullRequest(pr, decision) => {
-            (subject_key(&pr.subject), &pr.base, pr.head_ref.as_ref(), decision)
+    let (row, recorded) = insert_run(connection, run, &run.id, origin)?;
+    let decision = match *origin {
+        Origin::Branch(_) => None,
+        Origin::PullRequest(_, decision) => decision,
+    };
+    let submission = submissions::insert(connection, row, run, decision)?;
+    for (name, job) in &run.jobs {
+        let tests: Vec<_> = job.results().iter().map(|result| &result.test).collect();
+        let numbers = names::intern(connection, &tests)?;
+        let own_row = match &job.carried_from {
+            Some(earlier) => insert_run(connection, run, earlier, origin)?.0,
+            None => row,
+        };
+        insert_job(connection, own_row, name, job, &numbers)?;
+        submissions::insert_job(connection, submission, name, job, &numbers)?;
+    }
+    Ok((row, recorded))
+}
+
+fn insert_run(
+    connection: &Connection,
+    run: &Run,
+    id: &RunId,
+    origin: &Origin,
+) -> Result<(i64, Recorded), Fault> {
+    let (subject, branch, head_ref, tries) = match *origin {
+        Origin::Branch(build) => (
+            String::new(),
+            &build.branch,
+            None,
+            build.pr.map(|pr| subject_key(&Subject::Number(pr))),
+        ),
+        Origin::PullRequest(pr, _) => {
+            (subject_key(&pr.subject), &pr.base, pr.head_ref.as_ref(), None)
         }
     };
-    let (name, sha, branch) = (run.id.as_str(), run.commit.as_str(), branch.as_str());
+    let (name, sha, branch) = (id.as_str(), run.commit.as_str(), branch.as_str());
     let (head_ref, at) = (head_ref.map(BranchName::as_str), run.at.as_millisecond());
     let inserted = connection.execute(
-        "INSERT INTO runs (subject, sha, name, branch, head_ref, at_ms, is_dirty)
-         VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
-        params![subject, sha, name, branch, head_ref, at, run.has_uncommitted_changes],
+        "INSERT INTO runs (subject, sha, name, branch, head_ref, tries, at_ms, is_dirty)
+         VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
+        params![subject, sha, name, branch, head_ref, tries, at, run.has_uncommitted_changes],
     )?;
     let row = connection.query_one(
         "UPDATE runs SET is_dirty = is_dirty OR ?
@@ -84,13 +113,6 @@ pub(super) fn insert(
         params![run.has_uncommitted_changes, subject, sha, name, branch],
         |row| row.get(0),
     )?;
-    let submission = submissions::insert(connection, row, run, decision)?;
-    for (name, job) in &run.jobs {
-        let tests: Vec<_> = job.results().iter().map(|result| &result.test).collect();
-        let numbers = names::intern(connection, &tests)?;
-        insert_job(connection, row, name, job, &numbers)?;
-        submissions::insert_job(connection, submission, name, job, &numbers)?;
-    }
     Ok((row, if inserted == 0 { Recorded::Merged } else { Recorded::New }))
 }
 
@@ -144,19 +166,17 @@ fn insert_job(
     Ok(())
 }
 
-impl JobRun {
-    pub(super) fn read(connection: &Connection, row: &Row) -> Result<Self, Fault> {
-        let statuses = unreliable(connection, row.get("id")?)?.into_values();
-        Ok(Self {
-            run: RunId::new(row.get::<_, String>("name")?),
-            commit: CommitId::new(row.get::<_, String>("sha")?),
-            at: read_time(row)?,
-            had_uncommitted_changes: row.get("is_dirty")?,
-            problems: read_problems(row)?,
-            tests: Roster::read(row)?.reported.len(),
-            failures: statuses.filter(|status| status.is_failure()).count(),
-        })
-    }
+pub(super) fn read_job_run(connection: &Connection, row: &Row) -> Result<JobRun, Fault> {
+    let statuses = unreliable(connection, row.get("id")?)?.into_values();
+    Ok(JobRun {
+        run: RunId::new(row.get::<_, String>("name")?),
+        commit: Some(CommitId::new(row.get::<_, String>("sha")?)),
+        at: read_time(row)?,
+        had_uncommitted_changes: row.get("is_dirty")?,
+        problems: read_problems(row)?,
+        tests: Roster::read(row)?.reported.len(),
+        failures: statuses.filter(|status| status.is_failure()).count(),
+    })
 }
 
 /// The status of each test that was flaky, failed or errored in a job's run.

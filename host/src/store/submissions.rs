@@ -1,18 +1,19 @@
 //! Each call as it arrived, compactly, so that the past can be played again in order.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::iter;
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use rusqlite::{Connection, Row, params};
+use rusqlite::{Connection, Row, ToSql, params};
 use serde::{Deserialize, Serialize};
 
 use super::encoding::{decode_document, decode_set, encode_document, encode_set};
 use super::runs::read_time;
-use super::{Fault, Store, StoreError, names};
+use super::{Fault, Store, StoreError, names, subject_key};
 use crate::model::{
-    BranchName, CommitId, Digest, Job, JobName, Problem, Run, RunId, Status, TestId, TestResult,
+    BranchBuild, BranchName, CommitId, Digest, Job, JobName, Problem, Run, RunId, Status, Subject,
+    TestId, TestResult,
 };
 
 /// Shorter durations are not kept: they differ in every run, and would outweigh all else.
@@ -22,8 +23,8 @@ const MIN_KEPT_DURATION_MS: u64 = 1000;
 pub struct Submission {
     row: i64,
     pub at: Timestamp,
-    /// The branch, or the pull request's base.
-    pub branch: BranchName,
+    /// For a pull request's run, only its base.
+    pub build: BranchBuild,
     /// Equal for the calls about one pull request.
     pub subject: String,
     pub decision: Option<String>,
@@ -44,14 +45,18 @@ impl Store {
     pub fn submissions(&self) -> Result<Vec<Submission>, StoreError> {
         self.read(|connection| {
             let mut select = connection.prepare(
-                "SELECT submissions.id, submissions.at_ms, branch, subject, decision_id
+                "SELECT submissions.id, submissions.at_ms, branch, subject, decision_id,
+                     CAST(substr(tries, length('pr:') + 1) AS INTEGER) AS tries
                  FROM submissions JOIN runs ON runs.id = run_id ORDER BY submissions.id",
             )?;
             let rows = select.query_map([], |row| {
                 Ok(Submission {
                     row: row.get("id")?,
                     at: read_time(row)?,
-                    branch: BranchName::new(row.get::<_, String>("branch")?),
+                    build: BranchBuild {
+                        pr: row.get::<_, Option<i64>>("tries")?.map(i64::cast_unsigned),
+                        ..BranchName::new(row.get::<_, String>("branch")?).into()
+                    },
                     subject: row.get("subject")?,
                     decision: row.get("decision_id")?,
                 })
@@ -62,24 +67,73 @@ impl Store {
 
     /// The run that a call brought, with durations under a second as zero.
     pub fn submitted_run(&self, submission: &Submission) -> Result<Run, StoreError> {
+        self.read(|connection| read_run(connection, "submissions.id", submission.row))
+    }
+
+    /// Likewise, the run that a decision was about.
+    pub fn decided_run(&self, decision: &str) -> Result<Run, StoreError> {
+        self.read(|connection| read_run(connection, "decision_id", decision))
+    }
+
+    /// Each job's latest run on one of `subject`'s commits, put together from all its calls, and
+    /// carried from the run that it took place in.
+    pub fn standing_jobs(
+        &self,
+        subject: &Subject,
+        commit: &CommitId,
+    ) -> Result<BTreeMap<JobName, Job>, StoreError> {
         self.read(|connection| {
-            let (name, sha, has_uncommitted_changes): (String, String, bool) = connection.query_one(
-                "SELECT name, sha, submissions.is_dirty FROM submissions JOIN runs ON runs.id = run_id
-                 WHERE submissions.id = ?",
-                [submission.row],
-                |row| row.try_into(),
+            let mut select = connection.prepare_cached(
+                "WITH calls AS (
+                     SELECT submission_id, job, reports, coalesce(carried_from, name) AS origin
+                     FROM runs JOIN submissions ON run_id = runs.id
+                     JOIN submitted_jobs ON submission_id = submissions.id
+                     WHERE subject = ?1 AND sha = ?2
+                 ), latest AS (
+                     SELECT job, name AS origin, max(job_runs.id)
+                     FROM runs JOIN job_runs ON run_id = runs.id
+                     WHERE subject = ?1 AND sha = ?2 GROUP BY job
+                 ), wanted AS (
+                     SELECT job, origin, max(submission_id) AS submission_id
+                     FROM calls JOIN latest USING (job, origin)
+                     GROUP BY job, coalesce(reports, submission_id)
+                 )
+                 SELECT job, reports, tests, details, origin AS carried_from
+                 FROM wanted JOIN submitted_jobs USING (submission_id, job) ORDER BY submission_id",
             )?;
-            let mut select = connection.prepare_cached("SELECT * FROM submitted_jobs WHERE submission_id = ?")?;
-            let jobs = select.query_and_then([submission.row], |row| read_job(connection, row))?;
-            Ok(Run {
-                id: RunId::new(name),
-                commit: CommitId::new(sha),
-                at: submission.at,
-                has_uncommitted_changes,
-                jobs: jobs.collect::<Result<_, _>>()?,
-            })
+            let mut jobs: BTreeMap<JobName, Job> = BTreeMap::new();
+            let parameters = [&subject_key(subject), commit.as_str()];
+            for call in select.query_and_then(parameters, |row| read_job(connection, row))? {
+                let (name, job) = call?;
+                let whole = match jobs.remove(&name) {
+                    Some(earlier) => earlier.followed_by(job),
+                    None => job,
+                };
+                jobs.insert(name, whole);
+            }
+            Ok(jobs)
         })
     }
+}
+
+fn read_run(connection: &Connection, column: &str, value: impl ToSql) -> Result<Run, Fault> {
+    let select = format!(
+        "SELECT submissions.id, name, sha, submissions.at_ms, submissions.is_dirty
+         FROM submissions JOIN runs ON runs.id = run_id WHERE {column} = ?"
+    );
+    connection.query_row_and_then(&select, [value], |row| {
+        let mut select =
+            connection.prepare_cached("SELECT * FROM submitted_jobs WHERE submission_id = ?")?;
+        let jobs =
+            select.query_and_then([row.get::<_, i64>("id")?], |row| read_job(connection, row))?;
+        Ok(Run {
+            id: RunId::new(row.get::<_, String>("name")?),
+            commit: CommitId::new(row.get::<_, String>("sha")?),
+            at: read_time(row)?,
+            has_uncommitted_changes: row.get("is_dirty")?,
+            jobs: jobs.collect::<Result<_, _>>()?,
+        })
+    })
 }
 
 pub(super) fn insert(
@@ -118,10 +172,12 @@ pub(super) fn insert_job(
         notable: notable.collect(),
         files: same_file.map(|results| (results.len(), results[0].file.clone())).collect(),
     };
+    let reports = job.reports().map(|digest| digest.0);
+    let carried_from = job.carried_from.as_ref().map(RunId::as_str);
     let (tests, details) = (encode_set(numbers.iter().collect())?, encode_document(&details)?);
     connection.execute(
-        "INSERT INTO submitted_jobs VALUES (?, ?, ?, ?, ?)",
-        params![submission, name.as_str(), job.reports().map(|digest| digest.0), tests, details],
+        "INSERT INTO submitted_jobs VALUES (?, ?, ?, ?, ?, ?)",
+        params![submission, name.as_str(), reports, carried_from, tests, details],
     )?;
     Ok(())
 }
@@ -140,5 +196,7 @@ fn read_job(connection: &Connection, row: &Row) -> Result<(JobName, Job), Fault>
         TestResult { test, status, duration_ms, failures, file }
     });
     let reports = row.get::<_, Option<[u8; 32]>>("reports")?.map(Digest);
-    Ok((JobName::new(row.get::<_, String>("job")?), Job::new(results.collect(), problems, reports)))
+    let mut job = Job::new(results.collect(), problems, reports);
+    job.carried_from = row.get::<_, Option<String>>("carried_from")?.map(RunId::new);
+    Ok((JobName::new(row.get::<_, String>("job")?), job))
 }

@@ -5,7 +5,7 @@ use tempfile::TempDir;
 
 use super::*;
 use crate::model::{
-    BranchName, CommitId, Job, JobName, Problem, Run, RunId, Status, TestId, TestResult,
+    BranchName, CommitId, Job, JobName, PastResult, Problem, Run, RunId, Status, TestId, TestResult,
 };
 
 struct Fixture {
@@ -20,7 +20,7 @@ impl Fixture {
     }
 
     fn record(&self, run: &Run) -> Recorded {
-        self.store.record(run, &BranchName::new("main")).unwrap()
+        self.store.record(run, &BranchName::new("main").into(), &[]).unwrap()
     }
 
     /// Records a run for each letter, `-` for one without the test. Lower case repeats the commit.

@@ -5,6 +5,8 @@ mod settings;
 #[cfg(test)]
 mod tests;
 
+use std::cell::OnceCell;
+
 use flakegate_sdk::ci::{self, Job};
 use flakegate_sdk::history::{self, JobRun, TestHistory};
 use flakegate_sdk::{Assessment, Finding, Problem, Result, Status, TestResult, counted, log};
@@ -22,14 +24,15 @@ flakegate_sdk::export_gate!(judge);
 pub fn judge(settings: &Settings) -> Result<Assessment> {
     let base = ci::pull_request().base;
     let failures = ci::results_with_status(&[Status::Failed, Status::Errored]);
+    let wants_new_tests = settings.wants_new_tests();
     let mut findings = Vec::new();
     for job in &ci::run().jobs {
-        let base_runs = history::branch_runs(&job.name, &base, settings.history_length);
-        log!("{}: compared with {} on {base}", job.name, counted(base_runs.len(), "run"));
-        let comparison = Comparison { settings, base: &base, job, base_runs };
+        let comparison = Comparison { settings, base: &base, job, base_runs: OnceCell::new() };
         findings.extend(comparison.suite_blocker());
         findings.extend(comparison.failures(&failures));
-        findings.extend(comparison.new_tests());
+        if wants_new_tests {
+            findings.extend(comparison.new_tests());
+        }
     }
     Ok(Assessment { section: section::render(&findings), findings, notes: Vec::new() })
 }
@@ -39,18 +42,28 @@ struct Comparison<'a> {
     settings: &'a Settings,
     base: &'a str,
     job: &'a Job,
-    base_runs: Vec<JobRun>,
+    base_runs: OnceCell<Vec<JobRun>>,
 }
 
 impl Comparison<'_> {
+    fn base_runs(&self) -> &[JobRun] {
+        let Self { settings, base, job, .. } = self;
+        self.base_runs.get_or_init(|| {
+            let runs = history::branch_runs(&job.name, base, settings.history_length);
+            log!("{}: compared with {} on {base}", job.name, counted(runs.len(), "run"));
+            runs
+        })
+    }
+
     /// The base's record is context only: a broken job proves nothing about the change.
     fn suite_blocker(&self) -> Option<Finding> {
-        let Self { settings, base, job, base_runs } = self;
+        let Self { settings, base, job, .. } = self;
         let blocks = |problem: &&Problem| settings.blocks_on(**problem, &job.name);
         let problems: Vec<&Problem> = job.problems.iter().filter(blocks).collect();
         if problems.is_empty() {
             return None;
         }
+        let base_runs = self.base_runs();
         let names: Vec<&str> = problems.iter().map(|problem| problem.as_str()).collect();
         let alike = |run: &&JobRun| problems.iter().any(|problem| run.problems.contains(problem));
         let on_base = match base_runs.len() {
@@ -115,7 +128,7 @@ impl Comparison<'_> {
 
     fn new_tests(&self) -> Vec<Finding> {
         // Without results to compare with, every test would look new.
-        if self.base_runs.iter().all(|run| run.tests == 0) {
+        if self.base_runs().iter().all(|run| run.tests == 0) {
             return Vec::new();
         }
         history::untried_tests(&self.job.name, self.base, self.settings.history_length)

@@ -1,4 +1,4 @@
-use flakegate_sdk::{InvalidSetting, Problem, ci};
+use flakegate_sdk::{InvalidSetting, Problem, ci, history};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -9,6 +9,8 @@ pub struct Settings {
     pub max_fail_rate: f64,
     /// How many of a test's last results on the base branch count.
     pub history_length: u32,
+    /// When new tests are looked for.
+    pub new_tests: NewTests,
     /// A new test that averages more seconds than this is reported as slow.
     pub slow_test_seconds: f64,
     /// The problems that block in any job.
@@ -17,12 +19,22 @@ pub struct Settings {
     pub trusted_suites: Vec<String>,
 }
 
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum NewTests {
+    /// Unless history is billed by the query, as this takes queries in every run.
+    Auto,
+    Always,
+    Never,
+}
+
 impl Default for Settings {
     fn default() -> Self {
         let blocking = Problem::ALL.into_iter().filter(|problem| *problem != Problem::Other);
         Self {
             max_fail_rate: 4.0,
             history_length: 100,
+            new_tests: NewTests::Auto,
             slow_test_seconds: 60.0,
             blocking_problems: blocking.map(|problem| problem.as_str().to_owned()).collect(),
             trusted_suites: Vec::new(),
@@ -51,6 +63,14 @@ impl flakegate_sdk::Settings for Settings {
 }
 
 impl Settings {
+    pub(crate) fn wants_new_tests(&self) -> bool {
+        match self.new_tests {
+            NewTests::Auto => !history::is_metered(),
+            NewTests::Always => true,
+            NewTests::Never => false,
+        }
+    }
+
     pub(crate) fn blocks_on(&self, problem: Problem, job: &str) -> bool {
         self.blocking_problems.iter().any(|name| name == problem.as_str())
             || self.trusted_suites.iter().any(|suite| suite == job || suite == ci::parent_job(job))

@@ -48,6 +48,10 @@ impl<'a> Context<'a> {
         !self.repeated_jobs.iter().any(|repeated| repeated == job)
     }
 
+    pub fn is_carried_over(&self, job: &str) -> bool {
+        self.run.jobs.iter().any(|known| known.name == job && known.is_carried_over)
+    }
+
     /// The jobs of this call that can speak for a test flagged in `flagged_jobs`.
     pub fn witnesses(&self, flagged_jobs: &BTreeSet<String>) -> Vec<&Job> {
         let is_sibling = |job: &Job| {
@@ -58,7 +62,7 @@ impl<'a> Context<'a> {
                 self.earlier_runs(&job.name).iter().filter(|run| run.run_id == self.run.id);
             job.problems.is_empty() && earlier_calls.all(|call| call.problems.is_empty())
         };
-        let jobs = self.run.jobs.iter();
+        let jobs = self.run.jobs.iter().filter(|job| !job.is_carried_over);
         jobs.filter(|job| is_sibling(job) && self.is_fresh(&job.name) && is_sound(job)).collect()
     }
 }

@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::hash::Hasher;
 
-use flakegate_sdk::{Result, TestId, Timestamp, state};
+use flakegate_sdk::{Result, TestId, Timestamp, ci, state};
 use fnv::FnvHasher;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -49,6 +49,9 @@ pub struct Entry {
     pub cleared_sha: Option<String>,
     #[serde(default)]
     pub cleared_in_run: Option<String>,
+    /// Who applied the bypass label that cleared it, if that is known.
+    #[serde(default)]
+    pub bypassed_by: Option<String>,
     /// The runs that have flagged, counted or reset this entry, and so cannot count again.
     #[serde(default)]
     pub spent_runs: BTreeSet<String>,
@@ -165,6 +168,9 @@ impl Entry {
         self.cleared_at = Some(cx.run.time);
         self.cleared_sha = Some(cx.run.commit.clone());
         self.cleared_in_run = Some(cx.run.id.clone());
+        if status == EntryStatus::ClearedViaBypass {
+            self.bypassed_by = ci::labelled_by(&cx.settings.bypass_label);
+        }
     }
 
     pub fn reopen(&mut self) {

@@ -11,7 +11,8 @@ pub fn assess(cx: &Context, document: &Document, excused: Option<Excused>) -> As
     let (active, closed): (Vec<_>, Vec<_>) = document.tests.iter().partition(|e| e.is_active());
     let mut assessment: Assessment = active.iter().map(|entry| finding(cx, entry)).collect();
     let just_closed = closed.iter().filter(|entry| entry.was_closed_by(cx));
-    assessment.notes.extend(just_closed.map(|entry| format!("{}: {}.", entry.key, closure(entry))));
+    let news = |entry: &&Entry| format!("{}: {}.", entry.key, closure(entry, str::to_owned));
+    assessment.notes.extend(just_closed.map(news));
     if let Some(Excused { keys, reason }) = excused {
         let note = |key| format!("{key}: flaked, but is not flagged: {reason}.");
         assessment.notes.extend(keys.iter().map(note));
@@ -57,8 +58,8 @@ fn finding(cx: &Context, entry: &Entry) -> Finding {
     }
 }
 
-/// How a closed entry ended.
-pub fn closure(entry: &Entry) -> String {
+/// How a closed entry ended. `show` makes a login fit for the text around it.
+pub fn closure(entry: &Entry, show: fn(&str) -> String) -> String {
     match entry.status {
         EntryStatus::Active => "still active".to_owned(),
         EntryStatus::ClearedViaFix => {
@@ -67,7 +68,10 @@ pub fn closure(entry: &Entry) -> String {
                 counted(entry.clean_runs_since_modified, "clean run")
             )
         }
-        EntryStatus::ClearedViaBypass => "cleared by the bypass label".to_owned(),
+        EntryStatus::ClearedViaBypass => match &entry.bypassed_by {
+            Some(login) => format!("cleared by the bypass label, which {} applied", show(login)),
+            None => "cleared by the bypass label".to_owned(),
+        },
         EntryStatus::DroppedForcePush => "dropped, as a force push took its cause away".to_owned(),
     }
 }

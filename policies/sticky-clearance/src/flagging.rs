@@ -24,8 +24,10 @@ pub fn flag_new_flakes(cx: &Context, document: &mut Document) -> Result<Option<E
     for entry in &mut document.tests {
         let key = entry.key();
         let Some(cases) = flakes.get(&key) else { continue };
-        let is_old_news = entry.spent_runs.contains(&cx.run.id)
-            && !cases.iter().any(|case| cx.is_fresh(&case.job));
+        let is_spent = entry.spent_runs.contains(&cx.run.id);
+        let is_old_news = cases
+            .iter()
+            .all(|case| !cx.is_fresh(&case.job) && (is_spent || cx.is_carried_over(&case.job)));
         if entry.is_active() || is_old_news {
             entry.flagged_jobs.extend(jobs(cases));
             flakes.remove(&key);

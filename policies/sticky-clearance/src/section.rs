@@ -66,5 +66,5 @@ fn active_item(settings: &Settings, entry: &Entry) -> String {
 
 fn closed_item(entry: &Entry) -> String {
     let commit = entry.cleared_sha.as_ref().unwrap_or(&entry.last_observed_sha);
-    format!("~~{}~~: {}, at {}", code(&entry.key), closure(entry), code(short(commit)))
+    format!("~~{}~~: {}, at {}", code(&entry.key), closure(entry, code), code(short(commit)))
 }

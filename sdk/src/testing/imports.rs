@@ -52,6 +52,13 @@ pub mod ci {
         })
     }
 
+    pub fn carried_over_jobs() -> Vec<String> {
+        ask(|host| {
+            let carried_over = host.run.jobs.iter().filter(|job| job.is_carried_over);
+            carried_over.map(|job| job.name.clone()).collect()
+        })
+    }
+
     pub fn results_with_status(statuses: &[Status]) -> Vec<TestResult> {
         results(|result| statuses.contains(&result.status))
     }
@@ -82,6 +89,10 @@ pub mod ci {
 
     pub fn labels() -> Vec<String> {
         ask(|host| host.pull_request.labels.clone())
+    }
+
+    pub fn labelled_by(label: &str) -> Option<String> {
+        ask(|host| host.labelled_by.get(label).cloned())
     }
 
     pub fn is_fork() -> bool {
@@ -175,6 +186,10 @@ pub mod history {
     use crate::history::{Baseline, JobRun, STATUS_BITS, UntriedTest};
     use crate::{Status, TestId};
 
+    pub fn is_metered() -> bool {
+        ask(|host| host.is_metered)
+    }
+
     pub fn unreliable_keys(keys: &[TestId], _baseline: &Baseline) -> Vec<TestId> {
         ask(|host| keys.iter().filter(|key| host.unreliable_keys.contains(key)).cloned().collect())
     }
@@ -224,6 +239,18 @@ pub mod history {
             let all =
                 host.histories.get(&(job.to_owned(), test.clone())).map_or(&[][..], Vec::as_slice);
             all[all.len().saturating_sub(limit as usize)..].to_vec()
+        })
+    }
+}
+
+pub mod bigquery {
+    use super::ask;
+
+    pub fn query(name: &str, parameters: &str) -> String {
+        let parameters = serde_json::from_str(parameters).expect("the SDK sends only JSON");
+        ask(|host| {
+            host.queries.push((name.to_owned(), parameters));
+            host.rows.get(name).expect("give the query its rows with `with_query`").clone()
         })
     }
 }

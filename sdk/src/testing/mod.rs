@@ -21,6 +21,8 @@ pub struct FakeHost {
     pub run: Run,
     /// Pull request 1 into `main`, unless changed.
     pub pull_request: PullRequest,
+    /// Who applied each of its labels.
+    pub labelled_by: BTreeMap<String, String>,
     /// The run's results.
     pub results: Vec<TestResult>,
     /// The commits of the base branch and of the pull request.
@@ -31,10 +33,15 @@ pub struct FakeHost {
     pub seen_elsewhere_first: Vec<TestId>,
     /// The jobs whose reports were handed in before.
     pub repeated_jobs: Vec<String>,
+    /// Whether history is in a service that bills for each question.
+    pub is_metered: bool,
+    /// The name and the parameters of each query that the policy has run.
+    pub queries: Vec<(String, serde_json::Value)>,
     /// The policy's stored document.
     pub state: Option<serde_json::Value>,
     /// What the policy has logged.
     pub log: Vec<String>,
+    rows: BTreeMap<String, String>,
     histories: BTreeMap<(String, TestId), Vec<u8>>,
     base_runs: BTreeMap<String, Vec<JobRun>>,
     earlier_runs: BTreeMap<String, Vec<(JobRun, Vec<TestId>)>>,
@@ -65,13 +72,17 @@ impl FakeHost {
                 labels: Vec::new(),
                 is_fork: false,
             },
+            labelled_by: BTreeMap::new(),
             results: Vec::new(),
             repository: FakeRepository::default(),
             unreliable_keys: Vec::new(),
             seen_elsewhere_first: Vec::new(),
             repeated_jobs: Vec::new(),
+            is_metered: false,
+            queries: Vec::new(),
             state: None,
             log: Vec::new(),
+            rows: BTreeMap::new(),
             histories: BTreeMap::new(),
             base_runs: BTreeMap::new(),
             earlier_runs: BTreeMap::new(),
@@ -133,6 +144,12 @@ impl FakeHost {
         self
     }
 
+    /// Gives a named query its answer, a JSON array of rows, whatever its parameters.
+    pub fn with_query(mut self, name: &str, rows: &str) -> Self {
+        self.rows.insert(name.to_owned(), rows.to_owned());
+        self
+    }
+
     /// Forgets the run's jobs and results and gives it a new id. State and history stay.
     pub fn next_run(mut self, id: &str) -> Self {
         id.clone_into(&mut self.run.id);
@@ -150,7 +167,10 @@ impl FakeHost {
     fn job(&mut self, name: &str) -> &mut Job {
         let jobs = &mut self.run.jobs;
         let index = jobs.binary_search_by(|job| job.name.as_str().cmp(name)).unwrap_or_else(|at| {
-            jobs.insert(at, Job { name: name.to_owned(), problems: Vec::new() });
+            jobs.insert(
+                at,
+                Job { name: name.to_owned(), problems: Vec::new(), is_carried_over: false },
+            );
             at
         });
         &mut jobs[index]

@@ -1,8 +1,10 @@
 //! A project under test: a git repository with a pull request, and flakegate to run on it.
 
-#![expect(clippy::unwrap_used, reason = "a story that cannot be set up has failed")]
-
+pub mod actions;
+pub mod bigquery;
 pub mod components;
+mod faults;
+pub mod github;
 mod outcome;
 pub mod report;
 mod server;
@@ -210,11 +212,18 @@ pub fn flakegate(folder: &Path) -> Command {
 }
 
 /// No CI variable, token or personal git setting reaches the program.
-fn isolated(program: &str, folder: &Path) -> Command {
+pub fn isolated(program: &str, folder: &Path) -> Command {
     let mut command = Command::new(program);
     command.env_clear().env("PATH", env::var_os("PATH").unwrap_or_default());
     command.env("GIT_CONFIG_NOSYSTEM", "1").current_dir(folder);
     command
+}
+
+/// Something that `scripts/install-test-services` has fetched.
+pub fn test_service(name: &str) -> PathBuf {
+    let path = components::target_folder().join("test-services").join(name);
+    assert!(path.exists(), "{} is missing; run scripts/install-test-services", path.display());
+    path
 }
 
 pub fn workspace_root() -> &'static Path {

@@ -33,12 +33,18 @@ impl Outcome {
         self
     }
 
+    #[track_caller]
+    pub fn says(&self, text: &str) -> &Self {
+        assert!(self.stderr.contains(text), "no `{text}` in:\n{}", self.stderr);
+        self
+    }
+
     /// It could not decide, printed no result, and said all of these things.
     #[track_caller]
     pub fn refuses(&self, causes: &[&str]) {
         assert_eq!(self.exits(2).stdout, "");
         for cause in causes {
-            assert!(self.stderr.contains(cause), "no `{cause}` in:\n{}", self.stderr);
+            self.says(cause);
         }
     }
 

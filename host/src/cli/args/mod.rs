@@ -4,7 +4,7 @@ mod policy;
 
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{ArgAction, Args, Parser, Subcommand};
 use jiff::Timestamp;
 use strum::VariantNames;
 
@@ -12,6 +12,7 @@ pub use self::policy::*;
 use crate::model::{BranchName, JobName, PolicyName, Problem, RunId};
 use crate::render::Format;
 use crate::reports::Runner;
+use crate::services::bigquery::Identifier;
 
 /// A CI gate for teams with flaky tests.
 #[derive(Parser)]
@@ -48,6 +49,9 @@ pub struct Common {
         hide_env_values = true
     )]
     pub server: Option<String>,
+    /// Take nothing from the variables of a CI system
+    #[arg(long, global = true)]
+    pub no_ci: bool,
     /// How to print the result
     #[arg(long, global = true, value_enum, default_value_t)]
     pub format: Format,
@@ -56,15 +60,25 @@ pub struct Common {
     pub verbose: bool,
 }
 
+impl Common {
+    pub fn server(&self) -> Option<&str> {
+        self.server.as_deref().filter(|server| !server.is_empty())
+    }
+}
+
 #[derive(Subcommand)]
 pub enum Command {
     /// Watch a flaky test get flagged, survive lucky re-runs and clear after a fix
     Demo,
+    /// Write a configuration and a GitHub workflow
+    Init(InitArgs),
+    /// Try the configuration and each of its services, and say what to mend
+    Doctor,
     /// Count the results in JUnit reports
     Inspect(InspectArgs),
     /// Add a run to a branch's history
     Record(RecordArgs),
-    /// Judge a run of a pull request, and record it
+    /// Judge a run of a pull request, and record it. In CI, the flags fill themselves
     Check(CheckArgs),
     /// Print what a policy has stored about a pull request
     State(StateArgs),
@@ -77,6 +91,28 @@ pub enum Command {
     /// Write, try and swap policies
     #[command(subcommand)]
     Policy(PolicyCommand),
+    /// Look after the history in BigQuery
+    #[command(subcommand)]
+    Bigquery(BigQueryCommand),
+}
+
+#[derive(Subcommand)]
+pub enum BigQueryCommand {
+    /// Create the dataset and the two tables, where they are missing
+    CreateTables,
+}
+
+#[derive(Args)]
+pub struct InitArgs {
+    /// Keep history in this dataset [default: on the --server, else in the Actions cache]
+    #[arg(long, value_name = "PROJECT.DATASET", value_parser = dataset)]
+    pub bigquery: Option<(String, String)>,
+    /// Where the workflow gets the action, as in `uses:`
+    #[arg(long, value_name = "OWNER/REPO@TAG", value_parser = action)]
+    pub action: Option<String>,
+    /// Block from the start, since there is history already
+    #[arg(long)]
+    pub enforce: bool,
 }
 
 #[derive(Args)]
@@ -94,9 +130,9 @@ pub struct RunArgs {
     /// Report files, folders or globs, each for the job `default` unless another is named
     #[arg(required_unless_present = "problems", value_name = "[JOB=]PATH")]
     pub paths: Vec<PathBuf>,
-    /// The commit that was tested
-    #[arg(long, value_name = "REV", default_value = "HEAD")]
-    pub commit: String,
+    /// The commit that was tested [default: HEAD]
+    #[arg(long, value_name = "REV")]
+    pub commit: Option<String>,
     /// The run's id, which counts once however often it is given [default: made from the reports]
     #[arg(long, value_name = "ID")]
     pub run: Option<RunId>,
@@ -139,6 +175,9 @@ pub struct CheckArgs {
     /// It comes from a fork
     #[arg(long)]
     pub fork: bool,
+    /// With `false`, do everything as usual but always exit with 0
+    #[arg(long, value_name = "BOOL", default_value_t = true, action = ArgAction::Set, ignore_case = true)]
+    pub blocking: bool,
     #[command(flatten)]
     pub run: RunArgs,
 }
@@ -168,6 +207,19 @@ pub struct ServeArgs {
 
 fn branch(name: &str) -> anyhow::Result<BranchName> {
     Ok(name.strip_prefix("refs/heads/").unwrap_or(name).parse()?)
+}
+
+fn dataset(text: &str) -> Result<(String, String), String> {
+    let (project, dataset) = text.rsplit_once('.').ok_or("write it as PROJECT.DATASET")?;
+    Identifier::Project.check(project).and(Identifier::Dataset.check(dataset))?;
+    Ok((project.to_owned(), dataset.to_owned()))
+}
+
+fn action(text: &str) -> Result<String, &'static str> {
+    let is_plain = text.chars().all(|c| c.is_ascii_alphanumeric() || "-_./@".contains(c));
+    (is_plain && text.contains('/'))
+        .then(|| text.to_owned())
+        .ok_or("write it as OWNER/REPO@TAG, or as ./FOLDER")
 }
 
 fn job_problem(text: &str) -> anyhow::Result<(JobName, Problem)> {

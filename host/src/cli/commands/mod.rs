@@ -1,6 +1,8 @@
 //! One function for each command. Each returns what is to be printed.
 
 pub mod authoring;
-pub mod gate;
+pub mod decisions;
 pub mod policies;
+pub mod runs;
 pub mod serve;
+pub mod setup;

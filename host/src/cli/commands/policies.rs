@@ -70,7 +70,8 @@ pub fn backtest(common: &Common, args: &BacktestArgs) -> Result<Backtest> {
             if config.server.remote.is_some() && mirror.is_dir() {
                 service.code = Code::Checkout(mirror);
             }
-            service.backtest(Draft::read(config)?, request)?
+            let services = workspace::services(&config, None);
+            service.backtest(Draft::read(config)?, &services, request)?
         }
     })
 }

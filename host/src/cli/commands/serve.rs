@@ -10,9 +10,8 @@ use crate::server::{App, Server, Setup};
 use crate::service::ServiceError;
 
 pub fn run(common: &Common, args: &ServeArgs) -> Result<()> {
-    tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false).init();
     let server = Server::new(&args.listen)?;
-    let Workspace { root, data, config } = Workspace::open(common)?;
+    let Workspace { root, data, config, .. } = Workspace::open(common)?;
     let setup = Setup { sandbox: workspace::sandbox()?, config, data, repository: root };
     let app = App::start(setup).map_err(|error| match error {
         ServiceError::Git(GitError::NoRepository(_)) => {

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 use self::shop::Outcome::{self, Fails, Flakes, Passes};
 use super::args::{Cli, Command, Common};
-use super::commands::gate;
+use super::commands::runs;
 use super::console;
 use crate::git::Scratch;
 use crate::render::{Format, Render};
@@ -69,6 +69,7 @@ impl Demo {
             data: None,
             config: None,
             server: None,
+            no_ci: true,
             ..common.clone()
         };
         Ok(Self { repository, common, chapters: 0, steps: Vec::new() })
@@ -100,8 +101,8 @@ impl Demo {
         let cli = Cli::try_parse_from(line.split(' ').chain(iter::once(report.as_str())))?;
         let line = format!("{line} unit={}", shop::REPORT);
         match &cli.command {
-            Command::Record(args) => self.show(&line, &gate::record(&self.common, args)?),
-            Command::Check(args) => self.show(&line, &gate::check(&self.common, args)?),
+            Command::Record(args) => self.show(&line, &runs::record(&self.common, args)?),
+            Command::Check(args) => self.show(&line, &runs::check(&self.common, args)?),
             _ => bail!("the demo only records and checks"),
         }
     }

@@ -19,6 +19,8 @@ CREATE TABLE runs (
     -- The branch itself, or the subject's base.
     branch   TEXT NOT NULL,
     head_ref TEXT,
+    -- For a merge group, the subject that it tries.
+    tries    TEXT,
     sha      TEXT NOT NULL,
     at_ms    INTEGER NOT NULL,
     is_dirty INTEGER NOT NULL,
@@ -60,12 +62,15 @@ CREATE TABLE submissions (
 ) STRICT;
 
 CREATE INDEX submissions_by_decision ON submissions (decision_id);
+CREATE INDEX submissions_by_run ON submissions (run_id);
 
 CREATE TABLE submitted_jobs (
     submission_id INTEGER NOT NULL REFERENCES submissions,
     job           TEXT NOT NULL,
     -- The digest of its report files.
     reports       BLOB,
+    -- The name of the run that it took place in, if not the submission's.
+    carried_from  TEXT,
     -- A Roaring bitmap.
     tests         BLOB NOT NULL,
     -- What sets some results apart from a quick pass. JSON, compressed with zlib.
@@ -113,4 +118,20 @@ CREATE TABLE deployment (
     id       INTEGER PRIMARY KEY CHECK (id = 1),
     revision INTEGER NOT NULL,
     document TEXT NOT NULL
+) STRICT;
+
+-- What is still to be done in other services. A row is written with the run or the decision that
+-- calls for it, and deleted once it is done.
+CREATE TABLE outbox (
+    -- Never reused, so that finishing an effect cannot delete the one that took its place.
+    id         INTEGER PRIMARY KEY AUTOINCREMENT,
+    recipient  TEXT NOT NULL,
+    -- An effect replaces a waiting one with the same key.
+    key        TEXT NOT NULL,
+    -- JSON, compressed with zlib.
+    effect     BLOB NOT NULL,
+    due_ms     INTEGER NOT NULL DEFAULT 0,
+    failures   INTEGER NOT NULL DEFAULT 0,
+    last_error TEXT,
+    UNIQUE (recipient, key)
 ) STRICT;

@@ -1,0 +1,60 @@
+# flakegate with its history in BigQuery. Alerts travel with each pull request. The gate has a job
+# of its own, so that no test runs beside the credentials. Require that job alone, and failures
+# that the base branch explains no longer block.
+name: Tests
+
+on:
+  pull_request:
+  merge_group:
+  push:
+    branches: [main]
+
+permissions:
+  contents: read
+
+jobs:
+  test:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - run: mvn --batch-mode verify -Dsurefire.rerunFailingTestsCount=2
+      - uses: actions/upload-artifact@v4
+        if: ${{ !cancelled() }}
+        with:
+          name: test
+          path: "**/target/surefire-reports"
+          overwrite: true
+
+  flakegate:
+    needs: [test]
+    # A required job that is skipped counts as passed.
+    if: ${{ always() }}
+    runs-on: ubuntu-latest
+    permissions:
+      contents: read
+      actions: read # how the jobs ended
+      checks: write # the copy of the alerts that nobody can edit
+      pull-requests: write # the comment
+      id-token: write # workload identity
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/download-artifact@v4
+        # A job that broke has none, and the gate says so.
+        continue-on-error: true
+        with:
+          name: test
+          path: ${{ runner.temp }}/reports/test
+      - uses: google-github-actions/auth@v2
+        # Forks get no identity. They pass unless a test fails, which cannot then be excused.
+        if: ${{ !github.event.pull_request || github.event.pull_request.head.repo.full_name == github.repository }}
+        with:
+          workload_identity_provider: ${{ vars.GCP_IDENTITY_PROVIDER }}
+          service_account: ${{ vars.GCP_SERVICE_ACCOUNT }}
+      - uses: OWNER/flakegate@VERSION
+        with:
+          reports: test=${{ runner.temp }}/reports/test
+          cache: false
+          blocking: false # until there is history
+      - name: Outside a pull request the gate only records, so the tests decide
+        if: ${{ !github.event.pull_request && needs.test.result != 'success' }}
+        run: exit 1

@@ -1,0 +1,26 @@
+# flakegate with no infrastructure. Alerts travel with each pull request, and the default branch's
+# history is kept in the Actions cache.
+name: Tests
+
+on:
+  pull_request:
+  push:
+    branches: [main]
+
+permissions:
+  contents: read
+  actions: read # how the jobs ended
+  checks: write # the copy of the alerts that nobody can edit
+  pull-requests: write # the comment
+
+jobs:
+  test:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - run: mvn --batch-mode verify -Dsurefire.rerunFailingTestsCount=2
+      - uses: OWNER/flakegate@VERSION
+        if: ${{ !cancelled() }}
+        with:
+          reports: "test=**/target/surefire-reports"
+          blocking: false # until there is history

@@ -1,0 +1,114 @@
+//! A pull request's memory as text that survives a comment.
+
+use std::io::{Read, Write};
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use flate2::Compression;
+use flate2::read::ZlibDecoder;
+use flate2::write::ZlibEncoder;
+use serde::{Deserialize, Serialize};
+
+use crate::model::{CommitId, MIB, Memory};
+
+const OPENING: &str = "<!-- flakegate-state ";
+const CLOSING: &str = " -->";
+const VERSION: &str = "1";
+const MAX_UNPACKED_BYTES: usize = 64 * MIB;
+
+/// Each completes the sentence "The state …".
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Fault {
+    #[error("is missing")]
+    Missing,
+    #[error("is damaged")]
+    Damaged,
+    #[error("belongs to another pull request")]
+    Foreign,
+    #[error("was written by a newer flakegate")]
+    Newer,
+    #[error("was too large to be kept there")]
+    Elsewhere,
+}
+
+/// This is a stored format: JSON, zlib, then base64, which has nothing that could end a comment.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Envelope {
+    pub pr: u64,
+    /// Counts the times that it has been saved.
+    pub serial: u32,
+    /// The commit whose check runs have a copy.
+    pub head: CommitId,
+    /// `None` in a comment that has no room for it.
+    pub memory: Option<Memory>,
+}
+
+impl Envelope {
+    pub fn pack(&self) -> serde_json::Result<String> {
+        let mut packer = ZlibEncoder::new(Vec::new(), Compression::best());
+        packer.write_all(&serde_json::to_vec(self)?).map_err(serde_json::Error::io)?;
+        Ok(BASE64_STANDARD.encode(packer.finish().map_err(serde_json::Error::io)?))
+    }
+
+    pub fn unpack(packed: &str, pr: u64) -> Result<Self, Fault> {
+        let bytes = BASE64_STANDARD.decode(packed).map_err(|_| Fault::Damaged)?;
+        let mut json = Vec::new();
+        let mut unpacker = ZlibDecoder::new(bytes.as_slice()).take(MAX_UNPACKED_BYTES as u64);
+        unpacker.read_to_end(&mut json).map_err(|_| Fault::Damaged)?;
+        let envelope: Self = serde_json::from_slice(&json).map_err(|_| Fault::Damaged)?;
+        if envelope.pr == pr { Ok(envelope) } else { Err(Fault::Foreign) }
+    }
+}
+
+/// Packed text, or a part of it, as Markdown that shows nothing.
+pub fn hide(packed: &str) -> String {
+    format!("{OPENING}{VERSION} {packed}{CLOSING}")
+}
+
+/// What [`hide`] has put into this Markdown.
+pub fn reveal(markdown: &str) -> Result<&str, Fault> {
+    let (_, rest) = markdown.split_once(OPENING).ok_or(Fault::Missing)?;
+    let (hidden, _) = rest.split_once(CLOSING).ok_or(Fault::Damaged)?;
+    match hidden.split_once(' ') {
+        Some((VERSION, packed)) => Ok(packed),
+        Some((version, _)) if version.parse::<u32>().is_ok_and(|version| version > 1) => {
+            Err(Fault::Newer)
+        }
+        _ => Err(Fault::Damaged),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn packed() -> String {
+        let head = CommitId::new("a".repeat(40));
+        Envelope { pr: 7, serial: 3, head, memory: Some(Memory::default()) }.pack().unwrap()
+    }
+
+    fn open(markdown: &str, pr: u64) -> Result<u32, Fault> {
+        Ok(Envelope::unpack(reveal(markdown)?, pr)?.serial)
+    }
+
+    #[test]
+    fn it_opens_only_for_its_own_pull_request_and_version() {
+        let comment = format!("before\r\n{}\r\nafter -->", hide(&packed()));
+        assert_eq!(open(&comment, 7), Ok(3));
+        assert_eq!(open(&comment, 8), Err(Fault::Foreign));
+        assert_eq!(open(&comment.replace("state 1", "state 2"), 7), Err(Fault::Newer));
+        assert_eq!(open("no state", 7), Err(Fault::Missing));
+    }
+
+    #[test]
+    fn no_cut_or_changed_character_goes_unnoticed() {
+        let packed = packed();
+        // The last bytes are the checksum, and a cut that takes no more than that loses nothing.
+        for at in 0..packed.len() - 12 {
+            assert_eq!(open(&hide(&packed[..at]), 7), Err(Fault::Damaged), "cut at {at}");
+            let other = if &packed[at..=at] == "A" { "/" } else { "A" };
+            let changed = format!("{}{other}{}", &packed[..at], &packed[at + 1..]);
+            assert_eq!(open(&hide(&changed), 7), Err(Fault::Damaged), "changed at {at}");
+        }
+    }
+}

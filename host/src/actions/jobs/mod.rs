@@ -1,0 +1,154 @@
+//! What the workflow's jobs say about the reports that they left: how they ended, and whether they
+//! ran in this attempt at all.
+
+use std::collections::BTreeSet;
+
+use jiff::SignedDuration;
+
+use crate::ci::Workflow;
+use crate::model::{JobName, Problem, RunId};
+use crate::services::github::{JobConclusion, WorkflowJob};
+
+/// The runners' clocks may differ by this much.
+const SKEW: SignedDuration = SignedDuration::from_secs(5);
+
+pub struct Jobs {
+    run: u64,
+    attempt: u32,
+    latest: Vec<Execution>,
+}
+
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct JobFacts {
+    pub problems: BTreeSet<Problem>,
+    /// The attempt that its reports are, or may be, from, and the workflow's job that shows it.
+    pub carried: Option<(RunId, String)>,
+}
+
+/// A job's latest run.
+struct Execution {
+    name: String,
+    attempt: u32,
+    problem: Option<Problem>,
+    is_skipped: bool,
+    /// Whether it is the job of this process, or had ended before that one could start.
+    may_have_left_reports: bool,
+}
+
+impl Jobs {
+    /// `listed` has the entries of all attempts.
+    pub fn new(workflow: &Workflow, mut listed: Vec<WorkflowJob>) -> Self {
+        listed.retain(|job| job.run_attempt <= workflow.attempt);
+        let own = own_name(workflow, &listed);
+        let namesakes =
+            |name: &str| listed.iter().filter(|job| job.name == name).collect::<Vec<_>>();
+        let execution = |job: &WorkflowJob| {
+            let same_run =
+                namesakes(&job.name).into_iter().filter(|other| other.started_at == job.started_at);
+            let is_own = Some(job.name.as_str()) == own;
+            let attempt =
+                same_run.map(|other| other.run_attempt).min().filter(|_| job.conclusion.is_some());
+            let attempt = attempt.unwrap_or(job.run_attempt);
+            let ran_beside_own = namesakes(own.unwrap_or_default())
+                .iter()
+                .any(|own| own.run_attempt == attempt && overlap(own, job));
+            Execution {
+                name: job.name.clone(),
+                attempt,
+                problem: problem(job),
+                is_skipped: job.conclusion == Some(JobConclusion::Skipped),
+                may_have_left_reports: is_own || (job.conclusion.is_some() && !ran_beside_own),
+            }
+        };
+        let is_latest = |job: &&WorkflowJob| {
+            namesakes(&job.name).iter().all(|other| other.run_attempt <= job.run_attempt)
+        };
+        let latest = listed.iter().filter(is_latest).map(execution).collect();
+        Self { run: workflow.run, attempt: workflow.attempt, latest }
+    }
+
+    /// `all` are the names of all the jobs of this call. One that matches no job of the workflow
+    /// may be from any that the others do not match.
+    pub fn facts(&self, name: &JobName, all: &[&JobName]) -> JobFacts {
+        let mut sources = self.named(name);
+        if sources.is_empty() {
+            let is_claimed = |job: &Execution| {
+                all.iter()
+                    .flat_map(|other| self.named(other))
+                    .any(|claimed| claimed.name == job.name)
+            };
+            sources.extend(
+                self.latest.iter().filter(|job| job.may_have_left_reports && !is_claimed(job)),
+            );
+        } else if sources.iter().all(|job| job.is_skipped) {
+            // A job is skipped because it was not wanted, or because one that it needs has failed.
+            let is_wanted =
+                self.latest.iter().any(|job| job.may_have_left_reports && job.problem.is_some());
+            let problem = if is_wanted { Problem::Cancelled } else { Problem::Other };
+            return JobFacts { problems: [problem].into(), carried: None };
+        }
+        let oldest = sources.iter().filter(|job| !job.is_skipped).min_by_key(|job| job.attempt);
+        JobFacts {
+            problems: sources.iter().filter_map(|job| job.problem).collect(),
+            carried: oldest
+                .filter(|job| job.attempt < self.attempt)
+                .map(|job| (RunId::attempt(self.run, job.attempt), job.name.clone())),
+        }
+    }
+
+    /// `it/pg` is `it (pg)`, `it / pg` or `pg`. Failing that, `it` is all of `it (…)` and `it / …`.
+    fn named(&self, name: &JobName) -> Vec<&Execution> {
+        let whole = words(name.as_str());
+        let entry = name.as_str().split_once('/').map(|(_, entry)| words(entry));
+        let rules: [&dyn Fn(&str) -> bool; 3] =
+            [&|job| words(job) == whole, &|job| Some(words(job)) == entry, &|job| {
+                job.split_once(['(', '/']).is_some_and(|(parent, _)| words(parent) == whole)
+            }];
+        let matches = |rule: &dyn Fn(&str) -> bool| {
+            self.latest.iter().filter(|job| rule(&job.name)).collect::<Vec<_>>()
+        };
+        rules.into_iter().map(matches).find(|jobs| !jobs.is_empty()).unwrap_or_default()
+    }
+}
+
+fn own_name<'a>(workflow: &Workflow, listed: &'a [WorkflowJob]) -> Option<&'a str> {
+    let running = || {
+        listed.iter().filter(|job| job.run_attempt == workflow.attempt && job.conclusion.is_none())
+    };
+    let only = |mut jobs: Vec<&'a WorkflowJob>| jobs.pop().filter(|_| jobs.is_empty());
+    let on_this_runner =
+        running().filter(|job| job.runner_name.is_some() && job.runner_name == workflow.runner);
+    let by_key = || running().find(|job| Some(&job.name) == workflow.job.as_ref());
+    let own = only(on_this_runner.collect()).or_else(by_key).or_else(|| only(running().collect()));
+    Some(&own?.name)
+}
+
+/// Whether `own` was certainly under way before `other` ended, and so does not wait for it.
+fn overlap(own: &WorkflowJob, other: &WorkflowJob) -> bool {
+    let has_started =
+        !matches!(own.conclusion, Some(JobConclusion::Skipped | JobConclusion::Cancelled));
+    let times = own.started_at.zip(other.completed_at);
+    has_started && times.is_some_and(|(start, end)| end.duration_since(start) > SKEW)
+}
+
+fn problem(job: &WorkflowJob) -> Option<Problem> {
+    let has_failed_step =
+        job.steps.iter().any(|step| step.conclusion == Some(JobConclusion::Failure));
+    match job.conclusion {
+        Some(JobConclusion::Success | JobConclusion::Neutral | JobConclusion::Skipped) => None,
+        Some(JobConclusion::Cancelled) => Some(Problem::Cancelled),
+        Some(JobConclusion::TimedOut) => Some(Problem::Timeout),
+        Some(JobConclusion::Failure) => Some(Problem::ExitCode),
+        None => has_failed_step.then_some(Problem::ExitCode),
+    }
+}
+
+fn words(name: &str) -> Vec<String> {
+    name.split(|c: char| !c.is_alphanumeric())
+        .filter(|word| !word.is_empty())
+        .map(str::to_lowercase)
+        .collect()
+}
+
+#[cfg(test)]
+mod tests;

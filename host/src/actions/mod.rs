@@ -1,0 +1,42 @@
+//! The gate as a step of a GitHub Actions job.
+
+mod backup;
+mod envelope;
+mod jobs;
+mod runner;
+mod thread;
+
+pub use self::jobs::{JobFacts, Jobs};
+pub use self::runner::Runner;
+pub use self::thread::{Posted, Thread};
+use crate::services::github::GitHubError;
+
+#[derive(Debug, thiserror::Error)]
+pub enum ActionsError {
+    #[error(
+        "the state in flakegate's comment {0}, and there is no copy of it in a check run; undo the \
+         edit, or delete the comment to give up its alerts"
+    )]
+    Unreadable(envelope::Fault),
+    #[error(
+        "the state in flakegate's comment is newer than its copy in a check run, so the comment was \
+         edited or the copy could not be saved; delete the comment to go back to the copy"
+    )]
+    Unvouched,
+    #[error("the copy of the state in a check run {0}")]
+    DamagedBackup(envelope::Fault),
+    #[error("the state is too large for a comment, so it needs a check run: grant `checks: write`")]
+    NeedsBackup,
+    #[error(
+        "the state is over the limit of {0} KiB that can travel with a pull request; use a server"
+    )]
+    TooLarge(usize),
+    #[error("other jobs kept changing the state; run this one again")]
+    Contended,
+    #[error("the state could not be saved, so a lucky re-run could lose an alert")]
+    Unsaved(#[source] GitHubError),
+    #[error("the state cannot be written down")]
+    Json(#[from] serde_json::Error),
+    #[error(transparent)]
+    GitHub(#[from] GitHubError),
+}

@@ -1,0 +1,235 @@
+//! A pull request as the place where its own state is kept: in the gate's comment, with a copy
+//! in a check run that counts wherever the two differ.
+
+use super::ActionsError;
+use super::backup::{Backups, Saved};
+use super::envelope::{self, Envelope, Fault};
+use crate::api::Ruling;
+use crate::ci::Workflow;
+use crate::model::{CommitId, Decision, Memory, PullRequest, Run, RunId, with_causes};
+use crate::publish;
+use crate::services::github::{Comment, GitHub, GitHubError};
+
+/// It leaves room for the verdict and the first alerts.
+const MAX_STATE_IN_COMMENT: usize = 60_000;
+/// Each lost race is another job's win, so this is more than a large matrix needs.
+const MAX_RACES: usize = 30;
+
+const RESTORED: &str = "The comment was deleted, edited or out of date, so its state was taken from the copy in a check run.";
+const SUPERSEDED: &str =
+    "A newer commit has been judged since, so this run changes neither the comment nor the alerts.";
+const UNPROTECTED: &str = "The state has no copy in a check run, so deleting the comment would lose its alerts. Grant `checks: write`.";
+
+pub struct Thread<'a> {
+    github: &'a GitHub,
+    pr: u64,
+    /// As it is now, which a run that is slow or repeated may not have tested.
+    head: CommitId,
+    earlier_heads: Vec<CommitId>,
+    may_be_read_only: bool,
+    /// Whether the verdict decides the job's outcome.
+    is_blocking: bool,
+}
+
+/// A verdict, and what became of it on the pull request.
+pub struct Posted {
+    pub ruling: Ruling,
+    pub comment_url: Option<String>,
+    /// What should not go unnoticed, though the verdict stands.
+    pub warnings: Vec<String>,
+}
+
+#[derive(Default)]
+struct Found {
+    /// Zero if nothing has been saved yet.
+    serial: u32,
+    memory: Memory,
+    is_restored: bool,
+}
+
+impl From<Ruling> for Posted {
+    fn from(ruling: Ruling) -> Self {
+        Self { ruling, comment_url: None, warnings: Vec::new() }
+    }
+}
+
+impl<'a> Thread<'a> {
+    /// Also returns the pull request as it is now. A re-run's event has the labels of the first run.
+    pub fn open(
+        github: &'a GitHub,
+        workflow: &Workflow,
+        pr: u64,
+        is_blocking: bool,
+    ) -> Result<(Self, PullRequest), GitHubError> {
+        let (pull, mut pull_request) = github.pull_request(pr)?;
+        let mut earlier_heads = Vec::new();
+        let runs = match github.runs_of(&pull) {
+            // The jobs take the same permission, and reading them reports its lack.
+            Err(error) if error.is_denied() => Vec::new(),
+            runs => runs?,
+        };
+        for run in runs {
+            pull_request.runs.push(RunId::new(run.id.to_string()));
+            if run.head_sha != pull.head.sha && !earlier_heads.contains(&run.head_sha) {
+                earlier_heads.push(run.head_sha);
+            }
+        }
+        let may_be_read_only = pull_request.is_fork || workflow.is_dependabot;
+        let thread =
+            Self { github, pr, head: pull.head.sha, earlier_heads, may_be_read_only, is_blocking };
+        Ok((thread, pull_request))
+    }
+
+    pub fn head(&self) -> &CommitId {
+        &self.head
+    }
+
+    /// Decides on the state that the pull request has, and leaves the new state and the comment
+    /// there. If another job saves in the meantime, it decides again on top of that.
+    pub fn judge<E: From<ActionsError>>(
+        &self,
+        run: &Run,
+        decide: impl Fn(Memory) -> Result<Decision, E>,
+    ) -> Result<Posted, E> {
+        for _ in 0..MAX_RACES {
+            let found = self.load()?;
+            let decision = decide(found.memory.clone())?;
+            if let Some(posted) = self.save(found, run, &decision)? {
+                return Ok(posted);
+            }
+        }
+        Err(ActionsError::Contended.into())
+    }
+
+    /// Comments a verdict whose state is kept elsewhere, so that nothing depends on it.
+    pub fn comment(&self, ruling: Ruling) -> Posted {
+        let mut posted = Posted::from(ruling);
+        if posted.ruling.commit == self.head {
+            let comment = self.keep_comment(&posted.ruling, "", false);
+            posted.note_comment(comment);
+        }
+        posted
+    }
+
+    fn load(&self) -> Result<Found, ActionsError> {
+        let comments = self.github.own_comments(self.pr)?;
+        let in_comments = comments.iter().map(|comment| {
+            let packed = envelope::reveal(&comment.body)?;
+            Ok((Envelope::unpack(packed, self.pr)?, packed))
+        });
+        // One that cannot be read may have been the newest.
+        let in_comment = in_comments.max_by_key(|found: &Result<(Envelope, &str), Fault>| {
+            found.as_ref().map_or(u32::MAX, |(envelope, _)| envelope.serial)
+        });
+        let readable = in_comment.as_ref().and_then(|found| found.as_ref().ok());
+        let Some(copy) = self.backups().newest(readable.map(|(envelope, _)| &envelope.head))?
+        else {
+            let Some(found) = in_comment else { return Ok(Found::default()) };
+            return found
+                .and_then(|(envelope, _)| Found::of(envelope))
+                .map_err(ActionsError::Unreadable);
+        };
+
+        let found = Envelope::unpack(&copy, self.pr)
+            .and_then(Found::of)
+            .map_err(ActionsError::DamagedBackup)?;
+        let is_restored = match readable {
+            Some((envelope, _)) if envelope.serial > found.serial => {
+                return Err(ActionsError::Unvouched);
+            }
+            Some((Envelope { serial, memory: None, .. }, _)) => *serial != found.serial,
+            Some((_, packed)) => *packed != copy,
+            None => true,
+        };
+        Ok(Found { is_restored, ..found })
+    }
+
+    /// `None` if another job came first.
+    fn save(
+        &self,
+        found: Found,
+        run: &Run,
+        decision: &Decision,
+    ) -> Result<Option<Posted>, ActionsError> {
+        let Found { serial, mut memory, is_restored } = found;
+        let mut posted = Posted::from(Ruling::from(decision));
+        let is_noteworthy = publish::is_noteworthy(&posted.ruling);
+        if is_restored && is_noteworthy {
+            posted.ruling.notes.push(RESTORED.to_owned());
+        }
+        if run.commit != self.head && memory.commit.as_ref() == Some(&self.head) {
+            posted.warnings.push(SUPERSEDED.to_owned());
+            return Ok(Some(posted));
+        }
+        memory.remember(run, decision)?;
+        if serial == 0 && !is_noteworthy && !memory.is_worth_keeping() {
+            return Ok(Some(posted));
+        }
+
+        let serial = serial.saturating_add(1);
+        let envelope =
+            Envelope { pr: self.pr, serial, head: self.head.clone(), memory: Some(memory) };
+        let packed = envelope.pack()?;
+        let backup = match self.backups().save(&envelope, &packed) {
+            Ok(Saved::Overtaken) => return Ok(None),
+            backup => backup.map(drop),
+        };
+        // The comment is written whatever happened, so that the next run knows that there is state.
+        let fits = packed.len() <= MAX_STATE_IN_COMMENT;
+        let state = if fits { packed } else { Envelope { memory: None, ..envelope }.pack()? };
+        let comment = self.keep_comment(&posted.ruling, &envelope::hide(&state), backup.is_err());
+
+        let is_denied = |error: &ActionsError| matches!(error, ActionsError::GitHub(error) if error.is_denied());
+        match (backup, comment) {
+            (_, Err(error @ GitHubError::OtherAuthor { .. })) => return Err(error.into()),
+            (Ok(()), comment) => posted.note_comment(comment),
+            (Err(_), Err(error)) if self.may_be_read_only && error.is_denied() => {
+                posted.warnings.push("The token is read-only, so there is no comment, and no alert will outlast this run.".to_owned());
+            }
+            (Err(_), Err(error)) => return Err(ActionsError::Unsaved(error)),
+            (Err(error), Ok(_)) if !is_denied(&error) => return Err(error),
+            (Err(_), Ok(_)) if !fits => return Err(ActionsError::NeedsBackup),
+            (Err(_), comment) => {
+                posted.warnings.push(UNPROTECTED.to_owned());
+                posted.note_comment(comment);
+            }
+        }
+        Ok(Some(posted))
+    }
+
+    fn keep_comment(
+        &self,
+        ruling: &Ruling,
+        hidden: &str,
+        is_needed: bool,
+    ) -> Result<Option<Comment>, GitHubError> {
+        let body = publish::comment(ruling, hidden, self.is_blocking);
+        self.github.keep_comment(self.pr, &body, is_needed || publish::is_noteworthy(ruling))
+    }
+
+    fn backups(&self) -> Backups<'_> {
+        Backups {
+            github: self.github,
+            pr: self.pr,
+            head: &self.head,
+            earlier_heads: &self.earlier_heads,
+        }
+    }
+}
+
+impl Found {
+    fn of(Envelope { serial, memory, .. }: Envelope) -> Result<Self, Fault> {
+        Ok(Self { serial, memory: memory.ok_or(Fault::Elsewhere)?, is_restored: false })
+    }
+}
+
+impl Posted {
+    fn note_comment(&mut self, comment: Result<Option<Comment>, GitHubError>) {
+        match comment {
+            Ok(comment) => self.comment_url = comment.map(|comment| comment.html_url),
+            Err(error) => self
+                .warnings
+                .push(format!("The comment is not up to date: {}", with_causes(&error))),
+        }
+    }
+}

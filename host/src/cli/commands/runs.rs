@@ -1,0 +1,166 @@
+//! Handing in a run.
+
+use std::io;
+use std::path::Path;
+
+use anyhow::{Result, bail};
+use serde::Serialize;
+
+use crate::actions::{Posted, Runner, Thread};
+use crate::api::{CheckRequest, RecordRequest, Recording, Ruling};
+use crate::ci::Build;
+use crate::cli::args::{CheckArgs, Common, InspectArgs, RecordArgs};
+use crate::cli::console;
+use crate::cli::input::{self, Input, Task};
+use crate::cli::workspace::{self, Backend};
+use crate::gate::Draft;
+use crate::git::Repository;
+use crate::model::Verdict;
+use crate::outbox::{self, Undelivered};
+use crate::render::{Inspection, Render};
+use crate::services::Services;
+use crate::store::Store;
+
+/// In CI, a run that belongs to a branch's history is only recorded.
+#[derive(Serialize)]
+#[serde(untagged)]
+pub enum Checked {
+    Judged(Box<Ruling>),
+    Recorded(Recording),
+}
+
+impl Checked {
+    pub fn verdict(&self) -> Verdict {
+        match self {
+            Self::Judged(ruling) => ruling.verdict,
+            Self::Recorded(_) => Verdict::Pass,
+        }
+    }
+}
+
+impl Render for Checked {
+    fn text(&self) -> String {
+        match self {
+            Self::Judged(ruling) => ruling.text(),
+            Self::Recorded(recording) => recording.text(),
+        }
+    }
+
+    fn markdown(&self) -> String {
+        match self {
+            Self::Judged(ruling) => ruling.markdown(),
+            Self::Recorded(recording) => recording.markdown(),
+        }
+    }
+}
+
+pub fn inspect(args: &InspectArgs) -> Result<Inspection> {
+    Ok(Inspection::of(input::reports(&args.paths, args.runner)?))
+}
+
+pub fn record(common: &Common, args: &RecordArgs) -> Result<Recording> {
+    let build = workspace::build(common)?;
+    let request = Input::new(common, build.as_ref())?.record(args)?;
+    add_to_history(common, build.as_ref(), request)
+}
+
+pub fn check(common: &Common, args: &CheckArgs) -> Result<Checked> {
+    let build = workspace::build(common)?;
+    let workflow = build.as_ref().and_then(|build| build.workflow.as_ref());
+    let runner = workflow.map(|workflow| Runner { workflow, is_blocking: args.blocking });
+    let report = |tell: &dyn Fn(&Runner) -> io::Result<()>| {
+        if let Some(Err(error)) = runner.as_ref().map(tell) {
+            console::note(&format!("cannot write the step's summary or outputs: {error}"));
+        }
+    };
+    let attempt = || {
+        let input = Input::new(common, build.as_ref())?;
+        Ok(match input.check(args)? {
+            Task::Record(request) => {
+                let recording = add_to_history(common, build.as_ref(), request)?;
+                report(&|runner| runner.report_recording(&recording));
+                Checked::Recorded(recording)
+            }
+            Task::Judge(request, thread) => {
+                let posted = judge(common, build.as_ref(), &input.repository, *request, thread)?;
+                console::logs(common, &posted.ruling);
+                // The runner's annotations show them in its log as well.
+                posted
+                    .warnings
+                    .iter()
+                    .filter(|_| runner.is_none())
+                    .for_each(|text| console::warning(text));
+                report(&|runner| runner.report_verdict(&posted, input.repository.root()));
+                Checked::Judged(Box::new(posted.ruling))
+            }
+        })
+    };
+    attempt().inspect_err(|error: &anyhow::Error| {
+        report(&|runner| runner.report_error(&format!("{error:#}")));
+    })
+}
+
+fn add_to_history(
+    common: &Common,
+    build: Option<&Build>,
+    request: RecordRequest,
+) -> Result<Recording> {
+    let workspace = match Backend::open(common)? {
+        Backend::Remote(client) => return Ok(client.record(&request)?),
+        Backend::Local(workspace) => workspace,
+    };
+    let services = workspace::services(&workspace.config.load()?, build);
+    let recording = workspace.service()?.record(&services, request)?;
+    match upload(&workspace.data, &services)? {
+        Some(Undelivered { cause, is_first_try: true }) => {
+            bail!("{cause}; the run waits in the data folder, and the next command sends it")
+        }
+        Some(older) => console::warning(&not_uploaded(&older)),
+        None => {}
+    }
+    Ok(recording)
+}
+
+fn judge(
+    common: &Common,
+    build: Option<&Build>,
+    repository: &Repository,
+    request: CheckRequest,
+    thread: Option<Thread>,
+) -> Result<Posted> {
+    let mut workspace = match Backend::open(common)? {
+        Backend::Local(workspace) => workspace,
+        Backend::Remote(client) => {
+            let ruling = client.check(&request)?;
+            return Ok(match thread {
+                Some(thread) if !ruling.published => thread.comment(ruling),
+                _ => ruling.into(),
+            });
+        }
+    };
+    if build.is_some() {
+        workspace.distrust_checkout(repository, &request.pull_request.base)?;
+    }
+    let (config, service) = (workspace.config.load()?, workspace.service()?);
+    let services = workspace::services(&config, build);
+    let generation = service.load(&Draft::read(config)?)?;
+    let mut posted = match thread {
+        Some(thread) => thread.judge(&request.run, |memory| {
+            anyhow::Ok(service.check(&generation, &services, request.clone(), Some(memory))?)
+        })?,
+        None => Ruling::from(&service.check(&generation, &services, request, None)?).into(),
+    };
+    posted.warnings.extend(upload(&workspace.data, &services)?.as_ref().map(not_uploaded));
+    Ok(posted)
+}
+
+fn upload(data: &Path, services: &Services) -> Result<Option<Undelivered>> {
+    if services.uploads_to().is_none() {
+        return Ok(None);
+    }
+    Ok(outbox::upload(&Store::open(data)?, services)?)
+}
+
+fn not_uploaded(Undelivered { cause, .. }: &Undelivered) -> String {
+    format!("A run is not in BigQuery yet: {cause}")
+}

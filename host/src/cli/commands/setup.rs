@@ -1,0 +1,55 @@
+//! Setting up.
+
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail};
+
+use crate::api::{Checkup, CreatedTables, Initialised, Made};
+use crate::cli::args::{Common, InitArgs};
+use crate::cli::workspace::{self, Workspace};
+use crate::git::Repository;
+use crate::http;
+use crate::model::BranchName;
+use crate::setup::{self, Patient, Plan, SetUp};
+
+const PATIENCE: Duration = Duration::from_mins(2);
+
+pub fn init(common: &Common, args: &InitArgs) -> Result<Initialised> {
+    let (repository, workspace) = (Repository::discover(&common.repo)?, Workspace::open(common)?);
+    let set_up = match (common.server(), args.bigquery.clone()) {
+        (Some(_), Some(_)) => bail!("with a server, BigQuery goes in the server's configuration"),
+        (Some(server), None) => {
+            SetUp::Server(http::without_query(&http::url(server).context("--server")?))
+        }
+        (None, Some((project, dataset))) => SetUp::BigQuery { project, dataset },
+        (None, None) => SetUp::Cache,
+    };
+    let default_branch = repository.default_branch().or_else(|| repository.branch_of("HEAD"));
+    let default_branch = default_branch.unwrap_or_else(|| BranchName::new("main"));
+    let plan = Plan {
+        root: &workspace.root,
+        set_up,
+        default_branch,
+        action: args.action.as_deref(),
+        has_history: args.enforce,
+    };
+    Ok(setup::init(&plan)?)
+}
+
+pub fn doctor(common: &Common) -> Result<Checkup> {
+    let (workspace, build) = (Workspace::open(common)?, workspace::build(common)?);
+    Ok(setup::examine(&Patient {
+        service: &workspace.service()?,
+        config: &workspace.config,
+        server: workspace::client(common)?.as_ref(),
+        build: build.as_ref(),
+    }))
+}
+
+pub fn create_tables(common: &Common) -> Result<CreatedTables> {
+    let services = workspace::services(&Workspace::open(common)?.config.load()?, None);
+    let bigquery =
+        services.bigquery.as_ref().context("the configuration has no [bigquery] table")?;
+    let tables = bigquery.create_tables(Instant::now() + PATIENCE)?;
+    Ok(CreatedTables { tables: tables.into_iter().map(|(name, new)| Made { name, new }).collect() })
+}

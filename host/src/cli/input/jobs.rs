@@ -1,0 +1,75 @@
+//! The jobs of a run, from `[JOB=]PATH` and `--problem`, and from what CI knows of them.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use crate::actions::{JobFacts, Jobs};
+use crate::cli::args::RunArgs;
+use crate::cli::console;
+use crate::model::{Job, JobName, Problem};
+use crate::reports::{self, Reports, Runner};
+
+#[derive(Default)]
+struct JobArgs {
+    paths: Vec<PathBuf>,
+    problems: BTreeSet<Problem>,
+}
+
+/// Reads reports, and passes their notes on to the user.
+pub fn reports(paths: &[PathBuf], runner: Option<Runner>) -> Result<Reports> {
+    let reports = reports::read(paths, runner)?;
+    reports.notes.lines().for_each(|note| console::note(&note));
+    Ok(reports)
+}
+
+pub fn read(args: &RunArgs, of_workflow: Option<&Jobs>) -> Result<BTreeMap<JobName, Job>> {
+    let mut by_name: BTreeMap<JobName, JobArgs> = BTreeMap::new();
+    for argument in &args.paths {
+        let (job, path) = job_and_path(argument)?;
+        by_name.entry(job).or_default().paths.push(path);
+    }
+    for (job, problem) in &args.problems {
+        by_name.entry(job.clone()).or_default().problems.insert(*problem);
+    }
+
+    let names: Vec<_> = by_name.keys().collect();
+    let job = |(name, given): (&JobName, &JobArgs)| {
+        let JobFacts { mut problems, carried } =
+            of_workflow.map(|jobs| jobs.facts(name, &names)).unwrap_or_default();
+        // A job that broke or was skipped has a reason to have left no reports.
+        let is_expected = |path: &&PathBuf| problems.is_empty() || reports::has_files(path);
+        let paths: Vec<PathBuf> = given.paths.iter().filter(is_expected).cloned().collect();
+        problems.extend(&given.problems);
+
+        let mut job = if paths.is_empty() {
+            Job::new(Vec::new(), problems, None)
+        } else {
+            let reports = reports(&paths, args.runner)?;
+            Job::new(reports.results, problems, Some(reports.digest))
+        };
+        if let Some((run, source)) = carried {
+            console::note(&format!(
+                "job {name} is no new run, since the workflow's job `{source}` was not run again; if \
+                 its reports are another job's, name that one: JOB=PATH"
+            ));
+            job.carried_from = Some(run);
+        }
+        Ok((name.clone(), job))
+    };
+    by_name.iter().map(job).collect()
+}
+
+/// Both a job's name and a path may contain `=`, so a reading that names a real path is preferred.
+fn job_and_path(argument: &Path) -> Result<(JobName, PathBuf)> {
+    let text = argument.to_str().filter(|_| !reports::exists(argument)).unwrap_or_default();
+    let readings =
+        || text.match_indices('=').map(|(at, _)| (&text[..at], Path::new(&text[at + 1..])));
+    match readings().find(|(_, path)| reports::exists(path)).or_else(|| readings().next()) {
+        Some((job, path)) => {
+            Ok((job.parse().with_context(|| format!("in `{text}`"))?, path.to_owned()))
+        }
+        None => Ok((JobName::default(), argument.to_owned())),
+    }
+}

@@ -1,0 +1,228 @@
+//! Makes a run and its origin of the flags. What they leave out comes from CI's variables, and
+//! then from git.
+
+mod jobs;
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result, bail};
+use jiff::Timestamp;
+
+pub use self::jobs::reports;
+use super::args::{CheckArgs, Common, RecordArgs, RunArgs};
+use super::console;
+use crate::actions::{Jobs, Thread};
+use crate::api::{CheckRequest, RecordRequest};
+use crate::ci::{Build, Event};
+use crate::git::Repository;
+use crate::model::{
+    BranchBuild, BranchName, CommitId, Digest, Job, JobName, PullRequest, Run, RunId, Subject,
+};
+use crate::services::github::{GitHub, GitHubError};
+
+pub const NO_SUBJECT: &str =
+    "the commit is on no branch, so the pull request is unknown; pass --pr N";
+
+pub struct Input<'a> {
+    pub repository: Repository,
+    build: Option<&'a Build>,
+    github: Option<GitHub>,
+}
+
+/// What `check` is to do.
+pub enum Task<'a> {
+    /// With the pull request on GitHub, in a workflow.
+    Judge(Box<CheckRequest>, Option<Thread<'a>>),
+    Record(RecordRequest),
+}
+
+impl<'a> Input<'a> {
+    pub fn new(common: &Common, build: Option<&'a Build>) -> Result<Self> {
+        let workflow = build.and_then(|build| build.workflow.as_ref());
+        let github = workflow.map(|workflow| GitHub::new(workflow.repository.clone()));
+        Ok(Self { repository: Repository::discover(&common.repo)?, build, github })
+    }
+
+    pub fn record(&self, RecordArgs { branch, run: args }: &RecordArgs) -> Result<RecordRequest> {
+        // A commit that does not exist is on no branch either, which is the less helpful thing to say.
+        self.commit(args, &self.revisions())?;
+        let build = match (branch.clone(), self.event()) {
+            (branch, Event::History(build) | Event::Branch(build)) if args.commit.is_none() => {
+                BranchBuild {
+                    branch: branch.unwrap_or_else(|| build.branch.clone()),
+                    ..build.clone()
+                }
+            }
+            (Some(branch), _) => branch.into(),
+            (None, Event::PullRequest(_) | Event::Foreign(_)) => {
+                bail!(
+                    "this build is not a branch's own; use `flakegate check`, or pass --branch NAME"
+                )
+            }
+            (None, _) => self
+                .branch_of(args)
+                .context("the commit is on no branch; pass --branch NAME")?
+                .into(),
+        };
+        self.history(args, build)
+    }
+
+    pub fn check(&self, args: &CheckArgs) -> Result<Task<'_>> {
+        let is_asked_to_judge = args.pr.is_some() || args.base.is_some();
+        let (mut known, mut revisions) = (None, self.revisions());
+        match self.event() {
+            Event::PullRequest(own)
+                if args.pr.is_none_or(|pr| own.subject.number() == Some(pr)) =>
+            {
+                known = Some(own.clone());
+            }
+            Event::PullRequest(_) | Event::Foreign(_) if is_asked_to_judge => revisions.clear(),
+            Event::Foreign(name) => {
+                bail!(
+                    "a `{name}` event is no run of a pull request or a branch; pass --pr N, or use `flakegate record --branch NAME`"
+                )
+            }
+            Event::History(build) if !is_asked_to_judge => {
+                return self.history(&args.run, build.clone()).map(Task::Record);
+            }
+            Event::Branch(build)
+                if !is_asked_to_judge && self.default_branch().as_ref() == Some(&build.branch) =>
+            {
+                return self.history(&args.run, build.clone()).map(Task::Record);
+            }
+            _ => {}
+        }
+
+        let number = args.pr.or(known.as_ref().and_then(|known| known.subject.number()));
+        let workflow = self.build.and_then(|build| build.workflow.as_ref());
+        let mut thread = None;
+        if let (Some(github), Some(workflow), Some(number)) = (&self.github, workflow, number) {
+            let (opened, live) = Thread::open(github, workflow, number, args.blocking)?;
+            if revisions.is_empty() {
+                revisions.push(opened.head().to_string());
+            }
+            (thread, known) = (Some(opened), Some(live));
+        }
+        let run = self.run(&args.run, &revisions, self.workflow_jobs()?.as_ref())?;
+        let pull_request = self.pull_request(args, known)?;
+        Ok(Task::Judge(Box::new(CheckRequest { run, pull_request }), thread))
+    }
+
+    fn history(&self, args: &RunArgs, build: BranchBuild) -> Result<RecordRequest> {
+        let jobs = match self.workflow_jobs() {
+            Err(error @ GitHubError::Credentials(_)) => {
+                console::note(&format!("the jobs' conclusions are not recorded: {error}"));
+                None
+            }
+            jobs => jobs?,
+        };
+        Ok(RecordRequest::new(self.run(args, &self.revisions(), jobs.as_ref())?, build))
+    }
+
+    fn run(&self, args: &RunArgs, revisions: &[String], of_workflow: Option<&Jobs>) -> Result<Run> {
+        let commit = self.commit(args, revisions)?;
+        let jobs = jobs::read(args, of_workflow)?;
+        if jobs.values().all(Job::is_blank) {
+            let paths: Vec<_> =
+                args.paths.iter().map(|path| format!("`{}`", path.display())).collect();
+            bail!(
+                "there are no tests in {}; if the job broke before they ran, say how with --problem JOB=KIND",
+                paths.join(", ")
+            );
+        }
+        for (name, _) in jobs.iter().filter(|(_, job)| job.is_blank()) {
+            console::note(&format!("job {name} has no tests; if it broke, say how with --problem"));
+        }
+        let id = args.run.clone().or_else(|| self.build?.run.clone());
+        Ok(Run {
+            id: id.unwrap_or_else(|| derived_id(&commit, args.at, &jobs)),
+            at: args.at.unwrap_or_else(now),
+            has_uncommitted_changes: self.repository.has_uncommitted_changes(&commit)?,
+            commit,
+            jobs,
+        })
+    }
+
+    fn commit(&self, args: &RunArgs, revisions: &[String]) -> Result<CommitId> {
+        let (last, earlier) = match (&args.commit, revisions.split_last()) {
+            (Some(given), _) => return Ok(self.repository.resolve(given)?),
+            (None, Some((last, earlier))) => (last.as_str(), earlier),
+            (None, None) => ("HEAD", revisions),
+        };
+        match earlier.iter().find_map(|revision| self.repository.resolve(revision).ok()) {
+            Some(commit) => Ok(commit),
+            // A shallow clone of a merge lacks the head, which only some decisions need.
+            None => Ok(last.parse().or_else(|_| self.repository.resolve(last))?),
+        }
+    }
+
+    fn pull_request(&self, args: &CheckArgs, known: Option<PullRequest>) -> Result<PullRequest> {
+        // History is kept under `main`, also for someone who says `origin/main`.
+        let base =
+            args.base.clone().map(|base| self.repository.branch_of(base.as_str()).unwrap_or(base));
+        let mut pull_request = if let Some(known) = known {
+            known
+        } else {
+            let head_ref = args.head_ref.clone().or_else(|| self.branch_of(&args.run));
+            let base = base.clone().or_else(|| self.default_branch());
+            let base = base.context("cannot tell the base branch; pass --base BRANCH")?;
+            let subject = args.pr.map(Subject::Number).or(head_ref.clone().map(Subject::Branch));
+            PullRequest { head_ref, ..PullRequest::new(subject.context(NO_SUBJECT)?, base) }
+        };
+        pull_request.base = base.unwrap_or(pull_request.base);
+        pull_request.head_ref = args.head_ref.clone().or(pull_request.head_ref);
+        pull_request.author = args.author.clone().or(pull_request.author);
+        pull_request.is_fork |= args.fork;
+        if !args.labels.is_empty() {
+            pull_request.labels.clone_from(&args.labels);
+            pull_request.labelled_by.retain(|label, _| args.labels.contains(label));
+        }
+        Ok(pull_request)
+    }
+
+    fn workflow_jobs(&self) -> Result<Option<Jobs>, GitHubError> {
+        let workflow =
+            self.github.as_ref().zip(self.build.and_then(|build| build.workflow.as_ref()));
+        workflow
+            .map(|(github, workflow)| Ok(Jobs::new(workflow, github.jobs(workflow.run)?)))
+            .transpose()
+    }
+
+    fn branch_of(&self, args: &RunArgs) -> Option<BranchName> {
+        match (&args.commit, self.event()) {
+            (None, Event::History(build) | Event::Branch(build)) => Some(build.branch.clone()),
+            (commit, _) => self.repository.branch_of(commit.as_deref().unwrap_or("HEAD")),
+        }
+    }
+
+    fn default_branch(&self) -> Option<BranchName> {
+        let stated = self.build.and_then(|build| build.default_branch.clone());
+        stated.or_else(|| self.repository.default_branch())
+    }
+
+    fn event(&self) -> &Event {
+        self.build.map_or(&Event::Unknown, |build| &build.event)
+    }
+
+    fn revisions(&self) -> Vec<String> {
+        self.build.map(|build| build.revisions.clone()).unwrap_or_default()
+    }
+}
+
+/// The same for the same reports, so that repeating a command does not count a run twice.
+fn derived_id(commit: &CommitId, at: Option<Timestamp>, jobs: &BTreeMap<JobName, Job>) -> RunId {
+    let mut parts = vec![commit.to_string()];
+    parts.extend(at.map(|at| at.to_string()));
+    for (name, job) in jobs {
+        parts.push(name.to_string());
+        parts.extend(job.reports().map(|digest| digest.to_string()));
+        parts.extend(job.problems().iter().map(ToString::to_string));
+    }
+    RunId::new(Digest::of_parts(parts).short())
+}
+
+/// To the millisecond, as it is stored.
+fn now() -> Timestamp {
+    let now = Timestamp::now();
+    Timestamp::from_millisecond(now.as_millisecond()).unwrap_or(now)
+}

@@ -1,0 +1,35 @@
+//! Files as a branch has them, whatever a pull request has done to the checkout.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use crate::git::{GitError, Repository};
+use crate::model::{BranchName, CommitId};
+
+#[derive(Clone, Debug)]
+pub struct Committed {
+    repository: PathBuf,
+    branch: BranchName,
+    commit: CommitId,
+}
+
+impl Committed {
+    pub fn on(repository: &Repository, branch: &BranchName) -> Result<Self, GitError> {
+        let commit = repository.fetched_tip(branch)?;
+        Ok(Self { repository: repository.root().to_owned(), branch: branch.clone(), commit })
+    }
+
+    /// `path` starts at the repository's root.
+    pub fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
+        let read =
+            || Repository::discover(&self.repository)?.snapshot(self.commit.as_str())?.open(path);
+        let missing =
+            || io::Error::new(io::ErrorKind::NotFound, "the base branch has no such file");
+        read().map_err(io::Error::other)?.ok_or_else(missing)
+    }
+
+    /// As git writes a file of a branch.
+    pub fn name_of(&self, path: &Path) -> PathBuf {
+        format!("{}:{}", self.branch, path.display()).into()
+    }
+}

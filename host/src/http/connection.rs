@@ -1,0 +1,253 @@
+//! Requests to one service.
+
+use std::io::Read;
+use std::sync::OnceLock;
+use std::time::{Duration, Instant};
+
+use reqwest::blocking::Client;
+use reqwest::header::{CONTENT_TYPE, HeaderMap};
+use reqwest::redirect::Policy as Redirects;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::{Attempts, HttpError, Method, Secret, Setback, StatusCode, Url, builder};
+use crate::model::MIB;
+
+const MAX_COMPLAINT_CHARS: usize = 8000;
+
+/// What sets one service's HTTP apart from another's.
+#[derive(Clone, Copy)]
+pub struct Dialect {
+    /// For one attempt, from connecting to the last byte.
+    pub timeout: Duration,
+    pub max_bytes: usize,
+    pub headers: &'static [(&'static str, &'static str)],
+    /// It is sent no token, so its redirects can be followed, as long as they stay on https.
+    pub is_public: bool,
+    /// Whether an answer that is no success is worth another attempt.
+    pub setback: fn(&Answer) -> Option<Setback>,
+    /// The JSON pointer to the message in such an answer.
+    pub complaint: &'static str,
+    /// And to the name that programs know its cause by.
+    pub reason: &'static str,
+}
+
+impl Dialect {
+    pub const PLAIN: Self = Self {
+        timeout: Duration::from_secs(30),
+        max_bytes: 32 * MIB,
+        headers: &[],
+        is_public: false,
+        setback: Setback::of,
+        complaint: "/message",
+        reason: "/reason",
+    };
+}
+
+/// It costs nothing until its first request.
+pub struct Connection {
+    base: Url,
+    dialect: Dialect,
+    client: OnceLock<Client>,
+}
+
+impl Connection {
+    pub fn new(base: Url, dialect: Dialect) -> Self {
+        Self { base, dialect, client: OnceLock::new() }
+    }
+
+    pub fn base(&self) -> &Url {
+        &self.base
+    }
+
+    /// The segments are escaped, and follow any path that the base has.
+    pub fn request(&self, method: Method, path: &[&str]) -> Request<'_> {
+        let mut url = self.base.clone();
+        if let (Ok(mut segments), false) = (url.path_segments_mut(), path.is_empty()) {
+            segments.pop_if_empty().extend(path);
+        }
+        self.request_to(method, url)
+    }
+
+    /// Asks for a URL that an answer gave. One on another site is refused: it would get the token.
+    pub fn follow(&self, link: &str) -> Result<Request<'_>, HttpError> {
+        let url = self.base.join(link).ok().filter(|url| url.origin() == self.base.origin());
+        let elsewhere = || HttpError::Malformed("it links to another site".to_owned());
+        Ok(self.request_to(Method::GET, url.ok_or_else(elsewhere)?))
+    }
+
+    fn request_to(&self, method: Method, url: Url) -> Request<'_> {
+        let is_repeatable = method.is_idempotent();
+        Request {
+            connection: self,
+            method,
+            url,
+            json: None,
+            token: None,
+            is_repeatable,
+            deadline: None,
+        }
+    }
+
+    fn client(&self) -> Result<&Client, HttpError> {
+        if let Some(client) = self.client.get() {
+            return Ok(client);
+        }
+        let builder = builder(&self.base);
+        let client = if self.dialect.is_public {
+            builder.https_only(true).build()?
+        } else {
+            builder.redirect(Redirects::none()).build()?
+        };
+        Ok(self.client.get_or_init(|| client))
+    }
+}
+
+#[derive(Clone)]
+#[must_use]
+pub struct Request<'a> {
+    connection: &'a Connection,
+    method: Method,
+    url: Url,
+    json: Option<Result<Vec<u8>, String>>,
+    token: Option<Secret>,
+    is_repeatable: bool,
+    deadline: Option<Instant>,
+}
+
+impl Request<'_> {
+    /// Adds a parameter to the query, unless it is `None`.
+    pub fn query<'v>(mut self, name: &str, value: impl Into<Option<&'v str>>) -> Self {
+        if let Some(value) = value.into() {
+            self.url.query_pairs_mut().append_pair(name, value);
+        }
+        self
+    }
+
+    /// Adds each field of a flat struct to the query, but for those that are `None`.
+    pub fn queries(mut self, fields: &impl Serialize) -> Self {
+        for (name, value) in serde_json::json!(fields).as_object().into_iter().flatten() {
+            let text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+            self = self.query(name, Some(text.as_str()).filter(|_| !value.is_null()));
+        }
+        self
+    }
+
+    pub fn json(self, body: &impl Serialize) -> Self {
+        Self { json: Some(serde_json::to_vec(body).map_err(|error| error.to_string())), ..self }
+    }
+
+    pub fn bearer(self, token: Option<Secret>) -> Self {
+        Self { token, ..self }
+    }
+
+    /// Says that carrying it out twice does no harm, whatever its method.
+    pub fn repeatable(self) -> Self {
+        Self { is_repeatable: true, ..self }
+    }
+
+    /// Neither an attempt nor a pause will run past this.
+    pub fn until(self, deadline: Instant) -> Self {
+        Self { deadline: Some(deadline), ..self }
+    }
+
+    /// Any answer but a success is an error. A request that is not repeatable is made again only
+    /// when it is certain that it was not carried out.
+    pub fn send(self) -> Result<Answer, HttpError> {
+        let mut attempts = Attempts::until(self.deadline);
+        loop {
+            let (setback, error) = match self.attempt() {
+                Ok(answer) if answer.status.is_success() => return Ok(answer),
+                Ok(answer) => ((self.connection.dialect.setback)(&answer), self.refusal(&answer)),
+                Err(error @ (HttpError::Unreachable(_) | HttpError::Transport(_))) => {
+                    (Some(Setback::Passing), error)
+                }
+                Err(error) => return Err(error),
+            };
+            match setback {
+                Some(Setback::Passing) if self.is_repeatable || !error.is_ambiguous() => {
+                    attempts.wait(Setback::Passing).map_err(|_| error)?;
+                }
+                Some(Setback::Passing) | None => return Err(error),
+                Some(limit) => attempts.wait(limit).map_err(HttpError::RateLimited)?,
+            }
+        }
+    }
+
+    fn attempt(&self) -> Result<Answer, HttpError> {
+        let Dialect { timeout, max_bytes, headers, .. } = self.connection.dialect;
+        let left = self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
+        let mut request = self.connection.client()?.request(self.method.clone(), self.url.clone());
+        request = request.timeout(left.map_or(timeout, |left| left.min(timeout)));
+        for (name, value) in headers {
+            request = request.header(*name, *value);
+        }
+        if let Some(json) = self.json.clone() {
+            let body = json.map_err(HttpError::Malformed)?;
+            request = request.header(CONTENT_TYPE, "application/json").body(body);
+        }
+        if let Some(token) = &self.token {
+            request = request.bearer_auth(token.expose());
+        }
+
+        let response = request.send()?;
+        let (status, headers, mut body) =
+            (response.status(), response.headers().clone(), Vec::new());
+        let read = response.take(max_bytes as u64 + 1).read_to_end(&mut body);
+        read.map_err(|error| {
+            HttpError::Transport(format!("the answer broke off ({})", error.kind()))
+        })?;
+        if body.len() > max_bytes {
+            return Err(HttpError::TooLarge(max_bytes));
+        }
+        Ok(Answer { status, headers, body, token: self.token.clone() })
+    }
+
+    fn refusal(&self, answer: &Answer) -> HttpError {
+        let complaint = answer.text_at(self.connection.dialect.complaint);
+        let complaint = complaint.map(|text| text.chars().take(MAX_COMPLAINT_CHARS).collect());
+        let reason = answer.text_at(self.connection.dialect.reason);
+        HttpError::Status { status: answer.status, complaint, reason }
+    }
+}
+
+pub struct Answer {
+    pub status: StatusCode,
+    pub body: Vec<u8>,
+    headers: HeaderMap,
+    /// That of the request, to be taken out of what is quoted.
+    token: Option<Secret>,
+}
+
+impl Answer {
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.headers.get(name)?.to_str().ok().map(str::trim)
+    }
+
+    pub fn json<T: DeserializeOwned>(&self) -> Result<T, HttpError> {
+        serde_json::from_slice(&self.body)
+            .map_err(|error| HttpError::Malformed(self.quotable(&error.to_string())))
+    }
+
+    /// The text at a JSON pointer, fit to be shown.
+    pub fn text_at(&self, pointer: &str) -> Option<String> {
+        let body: serde_json::Value = self.json().ok()?;
+        Some(self.quotable(body.pointer(pointer)?.as_str()?))
+    }
+
+    fn quotable(&self, text: &str) -> String {
+        self.token.as_ref().map_or_else(|| text.to_owned(), |token| token.removed_from(text))
+    }
+
+    #[cfg(test)]
+    pub fn example(status: u16, headers: &[(&'static str, &str)], body: &str) -> Self {
+        let header =
+            |(name, value): &(&'static str, &str)| (name.parse().unwrap(), value.parse().unwrap());
+        Self {
+            status: StatusCode::from_u16(status).unwrap(),
+            body: body.into(),
+            headers: headers.iter().map(header).collect(),
+            token: None,
+        }
+    }
+}

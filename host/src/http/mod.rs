@@ -1,0 +1,112 @@
+//! Outgoing HTTP. Every service gets its timeouts, retries and caps here, and loses its secrets
+//! from whatever is reported.
+
+mod connection;
+mod retry;
+mod secret;
+
+use std::error::Error as _;
+use std::time::Duration;
+
+use reqwest::blocking::{Client, ClientBuilder};
+use reqwest::redirect::Policy as Redirects;
+pub use reqwest::{Method, StatusCode};
+pub use url::Url;
+
+pub use self::connection::{Answer, Connection, Dialect, Request};
+pub use self::retry::{Attempts, Setback};
+pub use self::secret::{Secret, SecretError};
+use crate::model::MIB;
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// No message repeats a URL, whose query or user part may hold a secret.
+#[derive(Debug, thiserror::Error)]
+pub enum HttpError {
+    #[error("that is not an http or https URL")]
+    NotUrl,
+    #[error("a URL must not hold a user name or password; tokens come from the environment")]
+    Credentials,
+    /// The request was never sent.
+    #[error("{0}")]
+    Unreachable(String),
+    /// The request may have been carried out.
+    #[error("{0}")]
+    Transport(String),
+    #[error("the answer was {status}{}", complaint.as_ref().map(|text| format!(" ({text})")).unwrap_or_default())]
+    Status { status: StatusCode, complaint: Option<String>, reason: Option<String> },
+    #[error("it is rate-limiting these requests, and asks for another {} s", .0.as_secs())]
+    RateLimited(Duration),
+    #[error("the answer is over the limit of {} MiB", .0 / MIB)]
+    TooLarge(usize),
+    #[error("the answer is not what was expected: {0}")]
+    Malformed(String),
+    #[error(transparent)]
+    Secret(#[from] SecretError),
+}
+
+impl HttpError {
+    pub fn status(&self) -> Option<StatusCode> {
+        match self {
+            Self::Status { status, .. } => Some(*status),
+            _ => None,
+        }
+    }
+
+    /// Whether a request that failed like this may have taken effect all the same.
+    pub fn is_ambiguous(&self) -> bool {
+        matches!(self, Self::Transport(_)) || self.status().is_some_and(|s| s.is_server_error())
+    }
+}
+
+impl From<reqwest::Error> for HttpError {
+    fn from(error: reqwest::Error) -> Self {
+        let error = error.without_url();
+        let root_cause = std::iter::successors(error.source(), |cause| (*cause).source()).last();
+        let cause = root_cause.map_or_else(|| error.to_string(), ToString::to_string);
+        if error.is_connect() { Self::Unreachable(cause) } else { Self::Transport(cause) }
+    }
+}
+
+pub fn url(text: &str) -> Result<Url, HttpError> {
+    let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+    let url = url.ok_or(HttpError::NotUrl)?;
+    if url.username().is_empty() && url.password().is_none() {
+        Ok(url)
+    } else {
+        Err(HttpError::Credentials)
+    }
+}
+
+/// A URL as it may be shown.
+pub fn without_query(url: &Url) -> String {
+    format!("{}{}", url.origin().ascii_serialization(), url.path())
+}
+
+/// Whether a host, with or without brackets, is this machine's own.
+pub fn is_loopback(host: &str) -> bool {
+    let address = host.trim_matches(['[', ']']).parse::<std::net::IpAddr>();
+    host.eq_ignore_ascii_case("localhost") || address.is_ok_and(|address| address.is_loopback())
+}
+
+/// A client for an answer that is read as it comes, and so cannot be tried again. It follows no
+/// redirect, which could take a token elsewhere. `patience` bounds the wait for each part.
+pub fn streaming_client(service: &Url, patience: Duration) -> Result<Client, HttpError> {
+    Ok(builder(service).timeout(patience).redirect(Redirects::none()).build()?)
+}
+
+/// Fetches a public file over https, through any redirects.
+pub fn download(url: &Url, max_bytes: usize) -> Result<Vec<u8>, HttpError> {
+    let dialect = Dialect { max_bytes, is_public: true, ..Dialect::PLAIN };
+    Ok(Connection::new(url.clone(), dialect).request(Method::GET, &[]).send()?.body)
+}
+
+fn builder(service: &Url) -> ClientBuilder {
+    let agent = concat!("flakegate/", env!("CARGO_PKG_VERSION"));
+    let mut builder = Client::builder().user_agent(agent).connect_timeout(CONNECT_TIMEOUT);
+    if service.host_str().is_some_and(is_loopback) {
+        builder = builder.no_proxy();
+    }
+    // Plain HTTP must work on a machine without root certificates.
+    if service.scheme() == "http" { builder.tls_certs_only([]) } else { builder }
+}

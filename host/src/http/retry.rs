@@ -1,0 +1,139 @@
+//! Whether, and when, a request is made again.
+
+use std::thread;
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+use jiff::fmt::rfc2822::DateTimeParser;
+
+use super::{Answer, StatusCode};
+
+const MAX_ATTEMPTS: u32 = 4;
+const FIRST_PAUSE: Duration = Duration::from_millis(500);
+/// All the pauses of one request together. A CI job should fail rather than sit out an hour.
+const MAX_WAITING: Duration = Duration::from_mins(5);
+
+/// A failure that time may mend.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Setback {
+    /// The request may or may not have been carried out.
+    Passing,
+    /// It was not carried out, and must not come again before this much time.
+    RateLimit(Duration),
+    /// Likewise, but the service named no time: this is the first pause, and later ones double.
+    Throttle(Duration),
+}
+
+impl Setback {
+    /// What HTTP itself makes of an answer.
+    pub fn of(answer: &Answer) -> Option<Self> {
+        match answer.status {
+            StatusCode::TOO_MANY_REQUESTS => {
+                Some(answer.retry_after().map_or(Self::Throttle(FIRST_PAUSE), Self::RateLimit))
+            }
+            StatusCode::INTERNAL_SERVER_ERROR
+            | StatusCode::BAD_GATEWAY
+            | StatusCode::SERVICE_UNAVAILABLE
+            | StatusCode::GATEWAY_TIMEOUT => Some(Self::Passing),
+            _ => None,
+        }
+    }
+}
+
+impl Answer {
+    /// The `Retry-After` header, which is a number of seconds or a date.
+    pub fn retry_after(&self) -> Option<Duration> {
+        let text = self.header("retry-after")?;
+        let until_date =
+            || Some(self.time_until(DateTimeParser::new().parse_timestamp(text).ok()?));
+        text.parse().ok().map(Duration::from_secs).or_else(until_date)
+    }
+
+    /// By the service's own clock, if it has told its time.
+    pub fn time_until(&self, moment: Timestamp) -> Duration {
+        let theirs = |date| DateTimeParser::new().parse_timestamp(date).ok();
+        let now = self.header("date").and_then(theirs).unwrap_or_else(Timestamp::now);
+        moment.duration_since(now).try_into().unwrap_or_default()
+    }
+}
+
+/// The tries that one piece of work has had.
+pub struct Attempts {
+    made: u32,
+    waited: Duration,
+    deadline: Option<Instant>,
+}
+
+impl Attempts {
+    /// No pause will run past `deadline`.
+    pub fn until(deadline: Option<Instant>) -> Self {
+        Self { made: 0, waited: Duration::ZERO, deadline }
+    }
+
+    /// Waits for the next attempt after a failed one. If there is to be none, the error is how long
+    /// the wait would have been.
+    pub fn wait(&mut self, setback: Setback) -> Result<(), Duration> {
+        let pause = self.next_pause(setback)?;
+        if setback != Setback::Passing {
+            tracing::warn!("waiting {:.1} s for a rate limit", pause.as_secs_f64());
+        }
+        thread::sleep(pause);
+        Ok(())
+    }
+
+    fn next_pause(&mut self, setback: Setback) -> Result<Duration, Duration> {
+        let doubled = |first: Duration| first * 2u32.pow(self.made);
+        let pause = match setback {
+            Setback::Passing => doubled(FIRST_PAUSE),
+            Setback::RateLimit(asked) => asked.max(doubled(FIRST_PAUSE)),
+            Setback::Throttle(first) => doubled(first),
+        };
+        self.made += 1;
+        self.waited = self.waited.saturating_add(pause);
+        let is_late =
+            |deadline: Instant| deadline.saturating_duration_since(Instant::now()) < pause;
+        if self.made >= MAX_ATTEMPTS
+            || self.waited > MAX_WAITING
+            || self.deadline.is_some_and(is_late)
+        {
+            return Err(pause);
+        }
+        Ok(pause)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn pauses(setback: Setback, deadline: Option<Instant>) -> Vec<f64> {
+        let mut attempts = Attempts::until(deadline);
+        std::iter::from_fn(|| attempts.next_pause(setback).ok()).map(|p| p.as_secs_f64()).collect()
+    }
+
+    #[test]
+    fn pauses_double_and_end() {
+        assert_eq!(pauses(Setback::Passing, None), [0.5, 1.0, 2.0]);
+        assert_eq!(pauses(Setback::Throttle(Duration::from_mins(1)), None), [60.0, 120.0]);
+    }
+
+    #[test]
+    fn a_named_wait_is_kept_to_unless_it_is_too_long() {
+        let limit = |seconds| Setback::RateLimit(Duration::from_secs(seconds));
+        assert_eq!(pauses(limit(7), None), [7.0; 3]);
+        assert_eq!(pauses(limit(0), None), [0.5, 1.0, 2.0]);
+        assert!(pauses(limit(301), None).is_empty());
+        assert!(pauses(limit(u64::MAX), None).is_empty());
+        assert!(pauses(limit(200), Some(Instant::now() + Duration::from_secs(100))).is_empty());
+    }
+
+    #[test]
+    fn a_date_is_measured_by_the_clock_of_the_service() {
+        let headers = [
+            ("date", "Sun, 01 Feb 2026 09:00:00 GMT"),
+            ("retry-after", "Sun, 01 Feb 2026 09:00:42 GMT"),
+        ];
+        let answer = Answer::example(429, &headers, "");
+        assert_eq!(Setback::of(&answer), Some(Setback::RateLimit(Duration::from_secs(42))));
+    }
+}

@@ -1,0 +1,62 @@
+//! Findings as remarks on the lines that they are about.
+
+use std::path::Path;
+
+use crate::api::{RuledFinding, Ruling};
+use crate::git::Repository;
+use crate::model::Location;
+use crate::render::{cut, plain};
+use crate::services::github::{Annotation, Level};
+use crate::source::Codebase;
+
+/// As many as one request for a check run may have.
+const MAX_ANNOTATIONS: usize = 50;
+const MAX_TITLE_CHARS: usize = 250;
+/// For each of the message and the advice. GitHub cuts the two together at 4,096.
+const MAX_TEXT_CHARS: usize = 2000;
+
+/// Those that block come first. A test that its policy did not locate is looked for in `repository`,
+/// and one that is not found there gets no line.
+pub fn annotations(ruling: &Ruling, repository: &Path) -> Vec<Annotation> {
+    let level = |finding: &RuledFinding| match (finding.blocking, finding.would_block) {
+        (true, _) => Level::Failure,
+        (false, true) => Level::Warning,
+        (false, false) => Level::Notice,
+    };
+    let mut findings: Vec<_> = ruling
+        .findings
+        .iter()
+        .filter(|finding| finding.would_block || finding.location.is_some())
+        .collect();
+    findings.sort_by_key(|finding| level(finding));
+    findings.truncate(MAX_ANNOTATIONS);
+
+    let snapshot =
+        Repository::discover(repository).and_then(|clone| clone.snapshot(ruling.commit.as_str()));
+    let code = snapshot.ok().map(Codebase::new);
+    let locate = |finding: &RuledFinding| -> Option<Location> {
+        Some(
+            code.as_ref()?
+                .locate(finding.test_id.as_ref()?, None)
+                .ok()?
+                .into_iter()
+                .next()?
+                .location,
+        )
+    };
+    let annotation = |finding: &RuledFinding| {
+        let job = || finding.job.as_ref().map(|job| format!("job {job}"));
+        let title = finding.test.clone().or_else(job).unwrap_or_else(|| finding.policy.to_string());
+        let texts = [Some(&finding.message), finding.advice.as_ref()].into_iter().flatten();
+        Annotation {
+            level: level(finding),
+            location: finding.location.clone().or_else(|| locate(finding)),
+            title: cut(&plain(&title), MAX_TITLE_CHARS),
+            message: texts
+                .map(|text| cut(&plain(text), MAX_TEXT_CHARS))
+                .collect::<Vec<_>>()
+                .join("\n"),
+        }
+    };
+    findings.into_iter().map(annotation).collect()
+}

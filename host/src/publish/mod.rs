@@ -1,0 +1,107 @@
+//! A verdict as GitHub shows it, whether a workflow or a server posts it.
+
+mod annotations;
+
+use std::path::Path;
+
+pub use self::annotations::annotations;
+use crate::api::Ruling;
+use crate::model::{COMMENT_MARKER, MIB, Verdict};
+use crate::render::{counted, verdict_markdown};
+use crate::services::github::{Conclusion, GitHub, GitHubError, MAX_COMMENT_BYTES, NewCheckRun};
+
+/// The name to require in a branch's protection.
+const CHECK_NAME: &str = "flakegate";
+/// The runner takes twice this from a step, which may hold several calls.
+const MAX_SUMMARY_BYTES: usize = MIB / 2;
+
+const NOT_BLOCKING: &str = "> The gate is set not to block, so this does not fail the job.\n\n";
+const SHORTENED: &str =
+    "> This is cut short. The job's summary and `flakegate explain` have more.\n\n";
+
+/// Whether it is worth a comment on a pull request that has none. Mere information, such as a list
+/// of new tests or a flake that is excused, is not.
+pub fn is_noteworthy(ruling: &Ruling) -> bool {
+    ruling.findings.iter().any(|finding| finding.would_block)
+        || ruling.counts.failed + ruling.counts.errored > 0
+        || ruling.shown().any(|policy| policy.saved_state && !policy.section.trim().is_empty())
+}
+
+/// `hidden` follows the marker, where no cut reaches it and no open code block can swallow it.
+pub fn comment(ruling: &Ruling, hidden: &str, is_blocking: bool) -> String {
+    let head = format!("{COMMENT_MARKER}{hidden}\n\n");
+    let text = within(ruling, is_blocking, MAX_COMMENT_BYTES.saturating_sub(head.len()));
+    head + &text
+}
+
+pub fn summary(ruling: &Ruling, is_blocking: bool) -> String {
+    within(ruling, is_blocking, MAX_SUMMARY_BYTES)
+}
+
+/// Puts the verdict on its commit: as a check run, or as a status if the token cannot create those.
+pub fn verdict(github: &GitHub, ruling: &Ruling, repository: &Path) -> Result<(), GitHubError> {
+    let (conclusion, title) = match ruling.verdict {
+        Verdict::Pass => (Conclusion::Success, "Nothing blocks".to_owned()),
+        Verdict::Block => {
+            let blocking = ruling.findings.iter().filter(|finding| finding.blocking);
+            (Conclusion::Failure, format!("Blocked by {}", counted(blocking.count(), "finding")))
+        }
+    };
+    let check_run = || {
+        let runs = github.own_check_runs(&ruling.commit, CHECK_NAME)?;
+        if runs
+            .iter()
+            .max_by_key(|run| run.id)
+            .is_some_and(|run| run.external_id.as_ref() == Some(&ruling.id))
+        {
+            return Ok(());
+        }
+        github.create_check_run(&NewCheckRun {
+            name: CHECK_NAME,
+            commit: &ruling.commit,
+            external_id: &ruling.id,
+            conclusion,
+            title: &title,
+            summary: &within(ruling, true, MAX_COMMENT_BYTES),
+            text: "",
+            annotations: &annotations(ruling, repository),
+        })
+    };
+    match check_run() {
+        Err(error) if error.is_denied() && !github.is_app() => {
+            github.set_status(&ruling.commit, CHECK_NAME, conclusion, &title)
+        }
+        outcome => outcome,
+    }
+}
+
+fn within(ruling: &Ruling, is_blocking: bool, max_bytes: usize) -> String {
+    let preface = if is_blocking || ruling.verdict == Verdict::Pass { "" } else { NOT_BLOCKING };
+    shorten(format!("{preface}{}", verdict_markdown(ruling)), max_bytes)
+}
+
+/// Cuts between lines, so that no name loses the markup that keeps it text.
+fn shorten(markdown: String, max_bytes: usize) -> String {
+    if markdown.len() <= max_bytes {
+        return markdown;
+    }
+    let room = markdown.floor_char_boundary(max_bytes.saturating_sub(SHORTENED.len()));
+    let end = markdown[..room].rfind('\n').map_or(0, |at| at + 1);
+    format!("{SHORTENED}{}", &markdown[..end])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_text_keeps_whole_lines_and_says_that_it_was_cut() {
+        let text = "`größe`\n".repeat(100);
+        assert_eq!(shorten(text.clone(), text.len()), text);
+        for limit in 200..220 {
+            let short = shorten(text.clone(), limit);
+            assert!(short.len() <= limit && short.len() > limit - 11);
+            assert!(short.starts_with(SHORTENED) && short.ends_with("`größe`\n"));
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! Keeps GitHub up to date with what stands. A check, a webhook and a poll all only say which pull
+//! request to look at; what is posted follows from the store and the API at that time.
+
+use axum::body::Bytes;
+use axum::http::StatusCode;
+use axum::http::request::Parts;
+use schemars::SchemaGenerator;
+use serde_json::{Value, json};
+
+use super::App;
+use super::endpoint::{Input, Refusal};
+use crate::api::Ruling;
+use crate::http::Secret;
+use crate::model::{Effect, Subject};
+use crate::publish;
+use crate::service::ServiceError;
+use crate::services::github::webhook::{self, Delivery};
+use crate::store::{Sequence, Store};
+
+pub const SIGNATURE_HEADER: &str = "X-Hub-Signature-256";
+
+impl App {
+    /// Judges again if the last decision is out of date, and posts the verdict.
+    pub(super) fn publish(&self, pr: u64) -> Result<(), ServiceError> {
+        let live = self.live();
+        let Some(github) = &live.services.github else { return Ok(()) };
+        let (pull, pull_request) = github.pull_request(pr)?;
+        let standing = self.service.standing(
+            &live.generation,
+            &live.services,
+            pull_request,
+            &pull.head.sha,
+        )?;
+        let Some(ruling) = standing.as_ref().map(Ruling::from) else { return Ok(()) };
+
+        // Either may fail for want of a permission, which should not cost the other.
+        let verdict = publish::verdict(github, &ruling, self.service.repository());
+        github.keep_comment(
+            pr,
+            &publish::comment(&ruling, "", true),
+            publish::is_noteworthy(&ruling),
+        )?;
+        Ok(verdict?)
+    }
+
+    /// Finds the labels that no webhook told of. GitHub does not deliver one again that has failed.
+    pub(super) fn poll_github(&self, store: &Store) -> Result<(), ServiceError> {
+        let live = self.live();
+        let Some(github) = &live.services.github else { return Ok(()) };
+        for pull in github.open_pulls()? {
+            let now = pull.in_repository(github.repository());
+            let decision = store.latest_decision(&now.subject, &pull.head.sha)?;
+            if decision.is_some_and(|decision| !decision.pull_request.is_judged_like(&now)) {
+                store.enqueue(Effect::Publish { pr: pull.number })?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns once the work is stored, so that GitHub gets its answer in time.
+    pub(super) fn receive(&self, event: &str, body: &[u8]) -> Result<(), ServiceError> {
+        let live = self.live();
+        let Some(github) = &live.services.github else {
+            return Err(ServiceError::Invalid(
+                "the configuration has no [github] table".to_owned(),
+            ));
+        };
+        let delivery: Delivery = serde_json::from_slice(body).map_err(|error| {
+            ServiceError::Invalid(format!(
+                "the webhook's content type must be application/json ({error})"
+            ))
+        })?;
+        let store = Store::open(&self.service.data)?;
+        for pr in delivery.pull_requests(event, github.repository()) {
+            if store.sequence(&Subject::Number(pr))? != Sequence(0) {
+                store.enqueue(Effect::Publish { pr })?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A delivery whose signature holds.
+pub struct Webhook {
+    pub event: String,
+    pub body: Bytes,
+}
+
+impl Input for Webhook {
+    fn parse(head: &Parts, body: Bytes) -> Result<Self, Refusal> {
+        let header =
+            |name| head.headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default();
+        // Without a secret, no delivery is genuine.
+        let secret = Secret::text_from_env(webhook::SECRET_VARIABLE).ok().flatten();
+        if secret.is_some_and(|secret| webhook::is_signed(&secret, header(SIGNATURE_HEADER), &body))
+        {
+            return Ok(Self { event: header("X-GitHub-Event").to_owned(), body });
+        }
+        let message = format!(
+            "the signature is missing, or not made with the server's {}",
+            webhook::SECRET_VARIABLE
+        );
+        Err(Refusal::new(StatusCode::UNAUTHORIZED, message))
+    }
+
+    fn describe(operation: &mut Value, _: &mut SchemaGenerator) {
+        operation["requestBody"] =
+            json!({ "required": true, "content": { "application/json": {} } });
+    }
+}

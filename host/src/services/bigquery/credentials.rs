@@ -1,0 +1,63 @@
+//! An access token: the one in the environment, else one for Google's default credentials.
+
+use std::error::Error;
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use google_cloud_auth::credentials::Builder;
+
+use super::BigQueryError;
+use crate::http::{self, Secret, Url};
+use crate::model::with_causes;
+
+pub const TOKEN_VARIABLE: &str = "GOOGLE_OAUTH_ACCESS_TOKEN";
+const SCOPE: &str = "https://www.googleapis.com/auth/cloud-platform";
+/// The library does not tell a token's expiry, and a metadata server hands out ones with little
+/// more than this left.
+const REUSE: Duration = Duration::from_mins(3);
+
+/// Where there are no credentials, the library goes on asking for a metadata server.
+const PATIENCE: Duration = Duration::from_secs(20);
+
+pub struct Credentials {
+    /// An emulator needs no token, and must not be sent a real one unasked.
+    is_emulator: bool,
+    last: Mutex<Option<(Secret, Instant)>>,
+}
+
+impl Credentials {
+    pub fn for_endpoint(endpoint: &Url) -> Self {
+        let is_emulator =
+            endpoint.scheme() == "http" || endpoint.host_str().is_some_and(http::is_loopback);
+        Self { is_emulator, last: Mutex::default() }
+    }
+
+    pub fn token(&self, deadline: Instant) -> Result<Option<Secret>, BigQueryError> {
+        let given = Secret::from_env(TOKEN_VARIABLE);
+        let given = given.map_err(|error| BigQueryError::Credentials(error.to_string()))?;
+        if given.is_some() || self.is_emulator {
+            return Ok(given);
+        }
+        let mut last = self.last.lock().unwrap_or_else(PoisonError::into_inner);
+        if last.as_ref().is_none_or(|(_, fetched)| fetched.elapsed() > REUSE) {
+            let token = default_token(deadline.min(Instant::now() + PATIENCE))
+                .map_err(|error| BigQueryError::Credentials(with_causes(&*error)))?;
+            *last = Some((token, Instant::now()));
+        }
+        Ok(last.as_ref().map(|(token, _)| token.clone()))
+    }
+}
+
+/// A key file, workload identity federation, gcloud's login or the metadata server.
+fn default_token(deadline: Instant) -> Result<Secret, Box<dyn Error>> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let token = runtime.block_on(async {
+        let credentials =
+            Builder::default().with_scopes([SCOPE]).build_access_token_credentials()?;
+        let token = tokio::time::timeout_at(deadline.into(), credentials.access_token()).await??;
+        Ok(Secret::new(token.token))
+    });
+    // A name lookup that hangs must not hold up the answer.
+    runtime.shutdown_background();
+    token
+}

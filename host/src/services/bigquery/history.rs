@@ -1,0 +1,277 @@
+//! History, as the two tables hold it. They have no commits, no messages, and of a job's problems
+//! only that it failed or was cancelled.
+
+use std::collections::{HashMap, HashSet};
+use std::time::Instant;
+
+use jiff::Timestamp;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+
+use super::parameters::Parameter;
+use super::query::Query;
+use super::tables::{branch_ref, stored_name, subject_ref};
+use super::{BigQuery, BigQueryError};
+use crate::model::{
+    Baseline, JobRun, PastResult, Problem, PullRequest, RunId, Status, TestId, WHOLE_SUITE,
+};
+
+const BASELINE: &str = include_str!("sql/baseline.sql");
+const SEEN_ELSEWHERE_FIRST: &str = include_str!("sql/seen_elsewhere_first.sql");
+const COUNT_RUNS: &str = include_str!("sql/count_runs.sql");
+const BRANCH: &str = include_str!("sql/branch.sql");
+const BRANCH_RUNS: &str = include_str!("sql/branch_runs.sql");
+const TEST_HISTORIES: &str = include_str!("sql/test_histories.sql");
+const TRIED_TESTS: &str = include_str!("sql/tried_tests.sql");
+
+const DAY_MS: i64 = 24 * 60 * 60 * 1000;
+
+/// By the `severity` of the queries.
+const STATUSES: [Status; 5] =
+    [Status::Skipped, Status::Passed, Status::Flaky, Status::Errored, Status::Failed];
+
+/// The tables as they were at one time, for one pull request.
+pub struct History<'a> {
+    pub bigquery: &'a BigQuery,
+    pub pull_request: &'a PullRequest,
+    pub at: Timestamp,
+    pub deadline: Instant,
+}
+
+#[derive(Deserialize)]
+struct Named {
+    test: String,
+}
+
+impl History<'_> {
+    /// The keys that have a flaky, failed or errored case in the baseline. `own_runs` are those
+    /// that are known to be the pull request's without their build rows.
+    pub fn unreliable_keys(
+        &self,
+        baseline: &Baseline,
+        own_runs: &[RunId],
+    ) -> Result<HashSet<TestId>, BigQueryError> {
+        #[derive(Deserialize)]
+        struct Row {
+            test_class_name: Option<String>,
+            test_name: Option<String>,
+        }
+        let rows: Vec<Row> = self.rows(BASELINE, self.baseline_parameters(baseline, own_runs))?;
+        let key = |Row { test_class_name, test_name }| {
+            let name = test_name.filter(|name| !name.trim().is_empty());
+            TestId::new(test_class_name.unwrap_or_default(), name.as_deref().unwrap_or(WHOLE_SUITE))
+                .key()
+        };
+        Ok(rows.into_iter().map(key).collect())
+    }
+
+    /// Has BigQuery check a baseline query over all of `history_days`, without running it. Returns
+    /// the bytes that it would read.
+    pub fn estimate_baseline(&self) -> Result<u64, BigQueryError> {
+        let baseline = Baseline {
+            since_ms: self.start_ms(),
+            until_ms: self.at.as_millisecond(),
+            branches: vec![self.pull_request.base.to_string()],
+            except_ref: None,
+            except_commits: Vec::new(),
+        };
+        self.with_query(BASELINE, self.baseline_parameters(&baseline, &[]), BigQuery::estimate)
+    }
+
+    /// How many runs of its own a branch has.
+    pub fn count_runs(&self, branch: &str) -> Result<usize, BigQueryError> {
+        #[derive(Deserialize)]
+        struct Row {
+            runs: usize,
+        }
+        Ok(self.rows::<Row>(COUNT_RUNS, self.window(branch))?.iter().map(|row| row.runs).sum())
+    }
+
+    /// Each test's last `limit` results, oldest first.
+    pub fn test_histories(
+        &self,
+        job: &str,
+        branch: &str,
+        tests: &[&TestId],
+        limit: usize,
+    ) -> Result<Vec<Vec<PastResult>>, BigQueryError> {
+        #[derive(Deserialize)]
+        struct Row {
+            test: String,
+            build_id: RunId,
+            severity: usize,
+        }
+        let rows: Vec<Row> = self.on_branch(TEST_HISTORIES, job, branch, limit, Some(tests))?;
+        let mut histories: HashMap<&str, (Vec<PastResult>, &str)> = HashMap::new();
+        for Row { test, build_id, severity } in &rows {
+            let (history, last_run) = histories.entry(test).or_default();
+            let run = build_id.without_attempt();
+            let status = STATUSES.get(*severity).copied().unwrap_or(Status::Failed);
+            history.push(PastResult { status, same_code: std::mem::replace(last_run, run) == run });
+        }
+        let of = |test: &&TestId| Some(histories.get(&*label(test))?.0.clone());
+        Ok(tests.iter().map(|test| of(test).unwrap_or_default()).collect())
+    }
+
+    /// Whether each test's last `limit` results hold anything but skips.
+    pub fn have_history(
+        &self,
+        job: &str,
+        branch: &str,
+        tests: &[&TestId],
+        limit: usize,
+    ) -> Result<Vec<bool>, BigQueryError> {
+        Ok(are_among(tests, self.on_branch(TRIED_TESTS, job, branch, limit, None)?))
+    }
+
+    /// Whether another pull request into `base` ran each test before this one did.
+    pub fn seen_elsewhere_first(
+        &self,
+        base: &str,
+        tests: &[&TestId],
+    ) -> Result<Vec<bool>, BigQueryError> {
+        if tests.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut parameters = self.window(base);
+        parameters.push(labels(tests));
+        parameters.push(Parameter::text("own_ref", &subject_ref(&self.pull_request.subject)));
+        Ok(are_among(tests, self.rows(SEEN_ELSEWHERE_FIRST, parameters)?))
+    }
+
+    /// Newest first.
+    pub fn branch_runs(
+        &self,
+        job: &str,
+        branch: &str,
+        limit: usize,
+    ) -> Result<Vec<JobRun>, BigQueryError> {
+        #[derive(Deserialize)]
+        struct Row {
+            build_id: RunId,
+            built_at: Timestamp,
+            endings: Vec<String>,
+            tests: u64,
+            failures: usize,
+        }
+        let run = |Row { build_id, built_at, endings, tests, failures }| {
+            let problem = |ending: &String| match ending.as_str() {
+                "cancelled" | "aborted" => Some(Problem::Cancelled),
+                "failure" | "failed" if failures == 0 => Some(Problem::ExitCode),
+                _ => None,
+            };
+            JobRun {
+                run: build_id,
+                commit: None,
+                at: built_at,
+                had_uncommitted_changes: false,
+                problems: endings.iter().filter_map(problem).collect(),
+                tests,
+                failures,
+            }
+        };
+        Ok(self.on_branch(BRANCH_RUNS, job, branch, limit, None)?.into_iter().map(run).collect())
+    }
+
+    fn baseline_parameters(&self, baseline: &Baseline, own_runs: &[RunId]) -> Vec<Parameter> {
+        let wildcards = |pattern: &String| {
+            branch_ref(pattern).split('*').map(literal).collect::<Vec<_>>().join(".*")
+        };
+        let own_branch = baseline.except_ref.as_deref();
+        let subject = &self.pull_request.subject;
+        let queued =
+            subject.number().map(|pr| format!("refs/heads/gh-readonly-queue/.*/pr-{pr}-[0-9a-f]+"));
+        let own_refs = own_branch.map(branch_ref).into_iter().chain([subject_ref(subject)]);
+        let own_head_refs =
+            own_branch.into_iter().flat_map(|name| [name.to_owned(), branch_ref(name)]);
+        let own_runs: HashSet<&str> = own_runs.iter().map(RunId::without_attempt).collect();
+        vec![
+            Parameter::time("since", time(baseline.since_ms)),
+            Parameter::time("until", time(baseline.until_ms)),
+            Parameter::text("branches", &any_of(baseline.branches.iter().map(wildcards))),
+            Parameter::text("own_refs", &any_of(own_refs.map(|name| literal(&name)).chain(queued))),
+            Parameter::texts("own_head_refs", own_head_refs),
+            Parameter::texts("own_runs", own_runs),
+        ]
+    }
+
+    fn on_branch<Row: DeserializeOwned>(
+        &self,
+        select: &str,
+        job: &str,
+        branch: &str,
+        limit: usize,
+        tests: Option<&[&TestId]>,
+    ) -> Result<Vec<Row>, BigQueryError> {
+        let mut parameters = self.window(branch);
+        parameters.extend([Parameter::text("job", job), Parameter::integer("length", limit)]);
+        parameters.extend(tests.map(labels));
+        self.rows(&format!("{BRANCH}\n{select}"), parameters)
+    }
+
+    fn start_ms(&self) -> i64 {
+        self.at.as_millisecond() - i64::from(self.bigquery.settings.history_days) * DAY_MS
+    }
+
+    fn window(&self, branch: &str) -> Vec<Parameter> {
+        vec![
+            Parameter::time("since", time(self.start_ms())),
+            Parameter::time("until", self.at),
+            Parameter::text("branch", &branch_ref(branch)),
+        ]
+    }
+
+    fn rows<Row: DeserializeOwned>(
+        &self,
+        template: &str,
+        parameters: Vec<Parameter>,
+    ) -> Result<Vec<Row>, BigQueryError> {
+        self.with_query(template, parameters, BigQuery::rows)
+    }
+
+    /// Only the tables' names go into the text. They cannot be bound.
+    fn with_query<T>(
+        &self,
+        template: &str,
+        mut parameters: Vec<Parameter>,
+        action: impl FnOnce(&BigQuery, &Query, Instant) -> T,
+    ) -> T {
+        let settings = &self.bigquery.settings;
+        let table = |name| format!("`{}.{}.{name}`", settings.project, settings.dataset);
+        let sql = template
+            .replace("{tests}", &table(&settings.test_table))
+            .replace("{builds}", &table(&settings.build_table));
+        parameters.push(Parameter::text("ci_url", settings.ci_url.as_deref().unwrap_or_default()));
+        let query = Query { sql: &sql, parameters, max_bytes_billed: settings.max_bytes_billed };
+        action(self.bigquery, &query, self.deadline)
+    }
+}
+
+/// A test as the queries' `test` column has it.
+fn label(test: &TestId) -> String {
+    format!("{}#{}", test.class, stored_name(test))
+}
+
+fn labels(tests: &[&TestId]) -> Parameter {
+    Parameter::texts("tests", tests.iter().map(|test| label(test)))
+}
+
+fn are_among(tests: &[&TestId], rows: Vec<Named>) -> Vec<bool> {
+    let found: HashSet<String> = rows.into_iter().map(|row| row.test).collect();
+    tests.iter().map(|test| found.contains(&label(test))).collect()
+}
+
+/// A policy may give any number, and BigQuery knows only some years.
+fn time(milliseconds: i64) -> Timestamp {
+    Timestamp::from_millisecond(milliseconds.max(0)).unwrap_or(Timestamp::MAX)
+}
+
+/// A regular expression that matches this text and no other.
+fn literal(text: &str) -> String {
+    let escape = |c: char| r"\.+*?()|[]{}^$".contains(c).then_some('\\').into_iter().chain([c]);
+    text.chars().flat_map(escape).collect()
+}
+
+fn any_of(patterns: impl Iterator<Item = String>) -> String {
+    format!("^(?:{})$", patterns.collect::<Vec<_>>().join("|"))
+}

@@ -1,0 +1,3 @@
+SELECT DISTINCT test
+FROM latest_results
+WHERE severity > 0

@@ -1,0 +1,139 @@
+//! The two tables: their columns, and how things are written in them.
+
+use std::time::Instant;
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use serde_json::{Value, json};
+
+use super::rows::Schema;
+use super::{BigQuery, BigQueryError};
+use crate::http::{Method, StatusCode};
+use crate::model::{Subject, TestId, WHOLE_SUITE};
+
+/// Name, type, and whether it is required.
+type Column = (&'static str, &'static str, bool);
+
+/// Both tables start with these.
+const SHARED_COLUMNS: &[Column] = &[
+    ("report_time", "TIMESTAMP", true),
+    ("ci_url", "STRING", true),
+    ("build_id", "STRING", true),
+    ("job_name", "STRING", true),
+];
+const TEST_COLUMNS: &[Column] = &[
+    ("test_class_name", "STRING", false),
+    ("test_name", "STRING", true),
+    ("test_status", "STRING", true),
+    ("test_duration_milliseconds", "INTEGER", false),
+];
+const BUILD_COLUMNS: &[Column] = &[
+    ("build_trigger", "STRING", false),
+    ("build_status", "STRING", true),
+    ("build_ref", "STRING", false),
+    ("build_base_ref", "STRING", false),
+    ("build_head_ref", "STRING", false),
+];
+/// Never read or written here, but other uploaders fill them.
+const SPARE_TEST_COLUMNS: &[Column] = &[("test_class_duration_milliseconds", "INTEGER", false)];
+const SPARE_BUILD_COLUMNS: &[Column] = &[("build_duration_milliseconds", "INTEGER", false)];
+
+impl BigQuery {
+    /// Creates the dataset and the tables, where they are missing. Returns each one's name, and
+    /// whether it is new.
+    pub fn create_tables(&self, deadline: Instant) -> Result<Vec<(String, bool)>, BigQueryError> {
+        let super::Settings { project, dataset, location, .. } = &self.settings;
+        let mut body =
+            json!({ "datasetReference": { "projectId": project, "datasetId": dataset } });
+        if let Some(location) = location {
+            body["location"] = location.as_str().into();
+        }
+        let mut made =
+            vec![(dataset.clone(), self.create(&["datasets"], dataset, &body, deadline)?)];
+
+        for (table, columns, spare) in self.tables() {
+            let fields = [SHARED_COLUMNS, columns, spare].concat().into_iter().map(|(name, kind, is_required)| {
+                json!({ "name": name, "type": kind, "mode": if is_required { "REQUIRED" } else { "NULLABLE" } })
+            });
+            let body = json!({
+                "tableReference": { "projectId": project, "datasetId": dataset, "tableId": table },
+                "schema": { "fields": fields.collect::<Value>() },
+                // Every query is bounded by these, so it is billed only for what it needs.
+                "timePartitioning": { "type": "DAY", "field": "report_time" },
+                "clustering": { "fields": ["ci_url", "job_name"] },
+            });
+            let is_new = self.create(&["datasets", dataset, "tables"], table, &body, deadline)?;
+            made.push((format!("{dataset}.{table}"), is_new));
+        }
+        Ok(made)
+    }
+
+    /// The columns that are used and that the tables lack, each as `table.column`.
+    pub fn missing_columns(&self, deadline: Instant) -> Result<Vec<String>, BigQueryError> {
+        #[derive(Deserialize)]
+        struct Table {
+            schema: Option<Schema>,
+        }
+        let mut missing = Vec::new();
+        for (table, columns, _) in self.tables() {
+            let request =
+                self.request(Method::GET, &["datasets", &self.settings.dataset, "tables", table]);
+            let Table { schema } = self.call("read a table", request, deadline)?;
+            let fields = schema.map(|schema| schema.fields).unwrap_or_default();
+            let lacks =
+                |name: &&str| !fields.iter().any(|field| field.name.eq_ignore_ascii_case(name));
+            let names = SHARED_COLUMNS.iter().chain(columns).map(|(name, ..)| *name);
+            missing.extend(names.filter(lacks).map(|name| format!("{table}.{name}")));
+        }
+        Ok(missing)
+    }
+
+    fn tables(&self) -> [(&str, &[Column], &[Column]); 2] {
+        [
+            (&self.settings.test_table, TEST_COLUMNS, SPARE_TEST_COLUMNS),
+            (&self.settings.build_table, BUILD_COLUMNS, SPARE_BUILD_COLUMNS),
+        ]
+    }
+
+    /// It looks first, so that what exists needs no right to create.
+    fn create(
+        &self,
+        parent: &[&str],
+        name: &str,
+        body: &Value,
+        deadline: Instant,
+    ) -> Result<bool, BigQueryError> {
+        let succeeds_unless = |status: StatusCode, request| match self.call::<IgnoredAny>(
+            "create the tables",
+            request,
+            deadline,
+        ) {
+            Err(BigQueryError::Request { source, .. }) if source.status() == Some(status) => {
+                Ok(false)
+            }
+            answer => answer.map(|_| true),
+        };
+        let look = self.request(Method::GET, &[parent, &[name]].concat());
+        Ok(!succeeds_unless(StatusCode::NOT_FOUND, look)?
+            && succeeds_unless(
+                StatusCode::CONFLICT,
+                self.request(Method::POST, parent).json(body),
+            )?)
+    }
+}
+
+/// A failure of a whole class has a blank name.
+pub fn stored_name(test: &TestId) -> &str {
+    if test.name == WHOLE_SUITE { "" } else { &test.name }
+}
+
+pub fn branch_ref(branch: &str) -> String {
+    format!("refs/heads/{branch}")
+}
+
+pub fn subject_ref(subject: &Subject) -> String {
+    match subject {
+        Subject::Number(number) => format!("refs/pull/{number}/merge"),
+        Subject::Branch(branch) => branch_ref(branch.as_str()),
+    }
+}

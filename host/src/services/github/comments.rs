@@ -1,0 +1,117 @@
+//! The gate's one comment on a pull request.
+
+use std::convert::identity;
+
+use serde::Deserialize;
+use serde_json::json;
+
+use super::{GitHub, GitHubError, Purpose, User};
+use crate::http::{Attempts, Method, Setback, StatusCode};
+use crate::model::COMMENT_MARKER;
+
+/// GitHub counts characters, of which there are never more.
+pub const MAX_COMMENT_BYTES: usize = 65_535;
+
+const READ: Purpose = Purpose::new("read the comments", "`pull-requests: read`");
+const WRITE: Purpose = Purpose::new("write the comment", "`pull-requests: write`");
+
+#[derive(Debug, Deserialize)]
+pub struct Comment {
+    #[serde(default)]
+    pub body: String,
+    #[serde(default)]
+    pub html_url: String,
+    id: u64,
+    user: Option<User>,
+}
+
+impl Comment {
+    fn author(&self) -> &str {
+        self.user.as_ref().map_or("", |user| &user.login)
+    }
+}
+
+impl GitHub {
+    /// Those that start with the marker and are the gate's, since anyone can paste a marker.
+    /// Oldest first. There is more than one only after a race.
+    pub fn own_comments(&self, pr: u64) -> Result<Vec<Comment>, GitHubError> {
+        let request = self.request(Method::GET, &["issues", &pr.to_string(), "comments"]);
+        let mut comments: Vec<Comment> = self.list(READ, request, identity)?;
+        comments.retain(|comment| comment.body.trim_start().starts_with(COMMENT_MARKER));
+        if !comments.is_empty() {
+            let login = self.login()?;
+            comments.retain(|comment| comment.author().eq_ignore_ascii_case(login));
+        }
+        Ok(comments)
+    }
+
+    /// Leaves exactly one comment of the gate's, with this body. Without `may_create`, a pull
+    /// request that has none is left alone.
+    pub fn keep_comment(
+        &self,
+        pr: u64,
+        body: &str,
+        may_create: bool,
+    ) -> Result<Option<Comment>, GitHubError> {
+        let mut attempts = Attempts::until(None);
+        let mut created = None;
+        loop {
+            let mut comments = self.own_comments(pr)?.into_iter();
+            // Whether a creation that failed, or one that raced with it, took effect shows only in
+            // a new listing.
+            let error = match comments.next() {
+                Some(oldest) => match self.edit(oldest, body) {
+                    Ok(kept) => {
+                        comments.try_for_each(|spare| self.delete(&spare))?;
+                        return Ok(Some(kept));
+                    }
+                    Err(error) if error.status() == Some(StatusCode::NOT_FOUND) => error,
+                    Err(error) => return Err(error),
+                },
+                None if created.is_some() || !may_create => return Ok(created),
+                None => match self.create(pr, body) {
+                    Ok(comment) => {
+                        created = Some(comment);
+                        continue;
+                    }
+                    Err(GitHubError::Request { source, .. }) if source.is_ambiguous() => {
+                        WRITE.failed(source)
+                    }
+                    Err(error) => return Err(error),
+                },
+            };
+            attempts.wait(Setback::Passing).map_err(|_| error)?;
+        }
+    }
+
+    fn create(&self, pr: u64, body: &str) -> Result<Comment, GitHubError> {
+        let expected = self.login()?;
+        let request = self.request(Method::POST, &["issues", &pr.to_string(), "comments"]);
+        let comment: Comment = self.call(WRITE, request.json(&json!({ "body": body })))?;
+        if comment.author().eq_ignore_ascii_case(expected) {
+            return Ok(comment);
+        }
+        self.delete(&comment)?;
+        Err(GitHubError::OtherAuthor {
+            expected: expected.to_owned(),
+            found: comment.author().to_owned(),
+        })
+    }
+
+    fn edit(&self, comment: Comment, body: &str) -> Result<Comment, GitHubError> {
+        if comment.body.trim_end() == body.trim_end() {
+            return Ok(comment);
+        }
+        let request = self.request(Method::PATCH, &["issues", "comments", &comment.id.to_string()]);
+        self.call(WRITE, request.json(&json!({ "body": body })).repeatable())
+    }
+
+    fn delete(&self, comment: &Comment) -> Result<(), GitHubError> {
+        let request =
+            self.request(Method::DELETE, &["issues", "comments", &comment.id.to_string()]);
+        match self.send(WRITE, request) {
+            Err(error) if error.status() != Some(StatusCode::NOT_FOUND) => Err(error),
+            _ => Ok(()),
+        }
+    }
+}

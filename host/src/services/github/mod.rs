@@ -1,0 +1,226 @@
+//! GitHub's REST API, for one repository.
+
+mod checks;
+mod comments;
+mod credentials;
+mod pulls;
+mod repository;
+mod runs;
+pub mod webhook;
+
+use std::sync::OnceLock;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+pub use self::checks::{Annotation, Conclusion, Level, NewCheckRun};
+pub use self::comments::{Comment, MAX_COMMENT_BYTES};
+use self::credentials::{Credentials, LOGIN_VARIABLE};
+pub use self::pulls::Pull;
+pub use self::repository::{DEFAULT_API_URL, Repository};
+pub use self::runs::{JobConclusion, WorkflowJob};
+use crate::http::{Answer, Connection, Dialect, HttpError, Method, Request, Setback, StatusCode};
+
+/// Ten thousand items. A listing that goes on is refused, not cut short.
+const MAX_PAGES: usize = 100;
+
+const DIALECT: Dialect = Dialect {
+    headers: &[("accept", "application/vnd.github+json"), ("x-github-api-version", "2022-11-28")],
+    setback,
+    ..Dialect::PLAIN
+};
+
+/// `[github]`, which only a server reads.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Settings {
+    pub repository: Repository,
+    /// Without it, the server uses a token.
+    pub app_id: Option<u64>,
+    pub poll_seconds: u32,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum GitHubError {
+    #[error("cannot {} on GitHub{}", purpose.action, purpose.advice(source))]
+    Request { purpose: Purpose, source: HttpError },
+    #[error("{0}")]
+    Credentials(String),
+    #[error(
+        "the comment was posted as {found}, not as {expected}, so it would never be found again; \
+         set {LOGIN_VARIABLE} to {found}"
+    )]
+    OtherAuthor { expected: String, found: String },
+}
+
+impl GitHubError {
+    /// Whether the token lacks a permission. GitHub hides some of those cases behind a 404.
+    pub fn is_denied(&self) -> bool {
+        matches!(self.status(), Some(StatusCode::FORBIDDEN | StatusCode::NOT_FOUND))
+    }
+
+    fn status(&self) -> Option<StatusCode> {
+        match self {
+            Self::Request { source, .. } => source.status(),
+            _ => None,
+        }
+    }
+}
+
+/// What a request is for, and the permission that it takes.
+#[derive(Clone, Copy, Debug)]
+pub struct Purpose {
+    action: &'static str,
+    permission: &'static str,
+}
+
+impl Purpose {
+    const fn new(action: &'static str, permission: &'static str) -> Self {
+        Self { action, permission }
+    }
+
+    fn advice(self, error: &HttpError) -> String {
+        match error.status() {
+            Some(StatusCode::UNAUTHORIZED) => " (the token is wrong or has expired)".to_owned(),
+            Some(StatusCode::FORBIDDEN | StatusCode::NOT_FOUND) => {
+                format!(" (it takes {})", self.permission)
+            }
+            Some(status) if status.is_redirection() => " (has the repository moved?)".to_owned(),
+            _ => String::new(),
+        }
+    }
+
+    fn failed(self, source: HttpError) -> GitHubError {
+        GitHubError::Request { purpose: self, source }
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+pub struct User {
+    pub login: String,
+}
+
+pub struct GitHub {
+    repository: Repository,
+    connection: Connection,
+    credentials: Credentials,
+    login: OnceLock<String>,
+}
+
+impl GitHub {
+    /// With the token in the environment.
+    pub fn new(repository: Repository) -> Self {
+        Self {
+            connection: Connection::new(repository.api_url().clone(), DIALECT),
+            repository,
+            credentials: Credentials::Token,
+            login: OnceLock::new(),
+        }
+    }
+
+    pub fn for_server(settings: &Settings) -> Self {
+        let credentials = settings.app_id.map_or(Credentials::Token, Credentials::app);
+        Self { credentials, ..Self::new(settings.repository.clone()) }
+    }
+
+    pub fn repository(&self) -> &Repository {
+        &self.repository
+    }
+
+    /// A request under `/repos/OWNER/NAME`.
+    fn request(&self, method: Method, path: &[&str]) -> Request<'_> {
+        let (owner, name) = self.repository.parts();
+        self.connection.request(method, &[&["repos", owner, name], path].concat())
+    }
+
+    fn send(&self, purpose: Purpose, request: Request) -> Result<Answer, GitHubError> {
+        let mut answer = request.clone().bearer(Some(self.token()?)).send();
+        let is_expired = |error: &HttpError| error.status() == Some(StatusCode::UNAUTHORIZED);
+        if answer.as_ref().is_err_and(is_expired) && self.credentials.forget_token() {
+            answer = request.bearer(Some(self.token()?)).send();
+        }
+        answer.map_err(|error| purpose.failed(error))
+    }
+
+    fn call<T: DeserializeOwned>(
+        &self,
+        purpose: Purpose,
+        request: Request,
+    ) -> Result<T, GitHubError> {
+        self.send(purpose, request)?.json().map_err(|error| purpose.failed(error))
+    }
+
+    /// Every page of a listing. `items` takes them out of a page.
+    fn list<Page: DeserializeOwned, T>(
+        &self,
+        purpose: Purpose,
+        request: Request,
+        items: fn(Page) -> Vec<T>,
+    ) -> Result<Vec<T>, GitHubError> {
+        let failed = |error| purpose.failed(error);
+        let mut answer = self.send(purpose, request.query("per_page", "100"))?;
+        let mut all = Vec::new();
+        for _ in 0..MAX_PAGES {
+            all.extend(items(answer.json().map_err(failed)?));
+            let Some(next) = answer.header("link").and_then(next_page) else { return Ok(all) };
+            answer = self.send(purpose, self.connection.follow(next).map_err(failed)?)?;
+        }
+        Err(failed(HttpError::Malformed(format!("it has over {MAX_PAGES} pages"))))
+    }
+}
+
+fn next_page(links: &str) -> Option<&str> {
+    let mut links = links.split('<').filter_map(|link| link.split_once('>'));
+    links.find(|(_, relation)| relation.contains(r#"rel="next""#)).map(|(url, _)| url)
+}
+
+/// A rate limit is a 403 as often as a 429, and only its message may tell it from a refusal.
+fn setback(answer: &Answer) -> Option<Setback> {
+    if !matches!(answer.status, StatusCode::FORBIDDEN | StatusCode::TOO_MANY_REQUESTS) {
+        return Setback::of(answer);
+    }
+    let until_reset = || {
+        answer.header("x-ratelimit-remaining").filter(|remaining| *remaining == "0")?;
+        let reset = Timestamp::from_second(answer.header("x-ratelimit-reset")?.parse().ok()?);
+        Some(answer.time_until(reset.ok()?) + Duration::from_secs(1))
+    };
+    let message = answer.text_at("/message").unwrap_or_default().to_lowercase();
+    let is_limit = answer.status == StatusCode::TOO_MANY_REQUESTS
+        || ["rate limit", "abuse detection"].iter().any(|words| message.contains(words));
+    let named = answer.retry_after().or_else(until_reset).map(Setback::RateLimit);
+    named.or(is_limit.then_some(Setback::Throttle(Duration::from_mins(1))))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rate_limit_is_told_from_a_refusal() {
+        let limit = |seconds| Some(Setback::RateLimit(Duration::from_secs(seconds)));
+        let minute = Some(Setback::Throttle(Duration::from_mins(1)));
+        let reset = [("date", "Thu, 01 Jan 1970 00:01:00 GMT"), ("x-ratelimit-reset", "90")];
+        let with = |more| [&reset[..], &[more]].concat();
+        for (status, headers, message, expected) in [
+            (403, with(("retry-after", "5")), "", limit(5)),
+            (403, with(("x-ratelimit-remaining", "0")), "", limit(31)),
+            (403, with(("x-ratelimit-remaining", "9")), "Resource not accessible", None),
+            (403, Vec::new(), "You have exceeded a secondary rate limit", minute),
+            (429, Vec::new(), "", minute),
+            (404, with(("x-ratelimit-remaining", "0")), "", None),
+            (502, Vec::new(), "", Some(Setback::Passing)),
+        ] {
+            let answer =
+                Answer::example(status, &headers, &format!(r#"{{"message": "{message}"}}"#));
+            assert_eq!(setback(&answer), expected, "{status} {headers:?} {message}");
+        }
+    }
+
+    #[test]
+    fn the_next_page_is_found_among_the_links() {
+        let links = r#"<https://h/x?a=1,2&page=1>; rel="prev", <https://h/x?page=3>; rel="next""#;
+        assert_eq!(next_page(links), Some("https://h/x?page=3"));
+        assert_eq!(next_page(r#"<https://h/x?page=1>; rel="first""#), None);
+    }
+}

@@ -1,0 +1,82 @@
+//! Which repository, on which GitHub.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::http::Url;
+
+pub const DEFAULT_API_URL: &str = "https://api.github.com";
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Repository {
+    api_url: Url,
+    owner: String,
+    name: String,
+}
+
+impl Repository {
+    /// `None` unless `full_name` is `OWNER/NAME`.
+    pub fn new(api_url: Url, full_name: &str) -> Option<Self> {
+        let is_plain = |part: &str| {
+            !matches!(part, "" | "." | "..")
+                && part.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c))
+        };
+        let (owner, name) = full_name.split_once('/')?;
+        (is_plain(owner) && is_plain(name)).then(|| Self {
+            api_url,
+            owner: owner.to_owned(),
+            name: name.to_owned(),
+        })
+    }
+
+    pub fn is_named(&self, full_name: &str) -> bool {
+        self.to_string().eq_ignore_ascii_case(full_name)
+    }
+
+    /// Its web page. The API is at `api.HOST`, or on Enterprise Server at `HOST/api/v3`.
+    pub fn url(&self) -> String {
+        let origin = self.api_url.origin().ascii_serialization();
+        let has_own_host = self.api_url.path() == "/";
+        let site = if has_own_host { origin.replacen("://api.", "://", 1) } else { origin };
+        format!("{site}/{self}")
+    }
+
+    pub(super) fn api_url(&self) -> &Url {
+        &self.api_url
+    }
+
+    pub(super) fn parts(&self) -> (&str, &str) {
+        (&self.owner, &self.name)
+    }
+}
+
+impl fmt::Display for Repository {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.owner, self.name)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_web_page_follows_from_the_api() {
+        for (api, site) in [
+            (DEFAULT_API_URL, "https://github.com"),
+            ("https://api.example.ghe.com/", "https://example.ghe.com"),
+            ("https://api.example.com/api/v3", "https://api.example.com"),
+        ] {
+            let repository = Repository::new(api.parse().unwrap(), "a/b.rs").unwrap();
+            assert_eq!(repository.url(), format!("{site}/a/b.rs"));
+        }
+    }
+
+    #[test]
+    fn a_name_cannot_leave_its_path() {
+        for name in ["shop", "a/b/c", "../b", "a/", "a/b?x"] {
+            assert_eq!(Repository::new(DEFAULT_API_URL.parse().unwrap(), name), None, "{name}");
+        }
+    }
+}

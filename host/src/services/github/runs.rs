@@ -1,0 +1,87 @@
+//! Workflow runs and their jobs.
+
+use jiff::Timestamp;
+use serde::Deserialize;
+
+use super::pulls::RepositoryName;
+use super::{GitHub, GitHubError, Pull, Purpose};
+use crate::http::Method;
+use crate::model::CommitId;
+
+const READ_JOBS: Purpose = Purpose::new("read the run's jobs", "`actions: read`");
+const READ_RUNS: Purpose = Purpose::new("list the branch's runs", "`actions: read`");
+
+/// One attempt's entry for a job. A partial re-run repeats the entries of the jobs that it left out.
+#[derive(Debug, Deserialize)]
+pub struct WorkflowJob {
+    pub name: String,
+    #[serde(default = "first_attempt")]
+    pub run_attempt: u32,
+    /// `None` while it runs.
+    pub conclusion: Option<JobConclusion>,
+    pub started_at: Option<Timestamp>,
+    pub completed_at: Option<Timestamp>,
+    pub runner_name: Option<String>,
+    #[serde(default)]
+    pub steps: Vec<Step>,
+}
+
+#[derive(Debug, Deserialize)]
+pub struct Step {
+    pub conclusion: Option<JobConclusion>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum JobConclusion {
+    Success,
+    Neutral,
+    Skipped,
+    Cancelled,
+    TimedOut,
+    #[serde(other)]
+    Failure,
+}
+
+#[derive(Debug, Deserialize)]
+pub struct WorkflowRun {
+    pub id: u64,
+    pub head_sha: CommitId,
+    head_repository: Option<RepositoryName>,
+}
+
+fn first_attempt() -> u32 {
+    1
+}
+
+impl GitHub {
+    /// Those of all the run's attempts.
+    pub fn jobs(&self, run: u64) -> Result<Vec<WorkflowJob>, GitHubError> {
+        #[derive(Deserialize)]
+        struct Page {
+            jobs: Vec<WorkflowJob>,
+        }
+        let request = self.request(Method::GET, &["actions", "runs", &run.to_string(), "jobs"]);
+        self.list(READ_JOBS, request.query("filter", "all"), |page: Page| page.jobs)
+    }
+
+    /// Whether runs can be read.
+    pub fn probe_runs(&self) -> Result<(), GitHubError> {
+        let request = self.request(Method::GET, &["actions", "runs"]).query("per_page", "1");
+        self.send(READ_RUNS, request).map(drop)
+    }
+
+    /// The last hundred runs of a pull request's own branch, newest first. They outlive force pushes.
+    pub fn runs_of(&self, pull: &Pull) -> Result<Vec<WorkflowRun>, GitHubError> {
+        #[derive(Deserialize)]
+        struct Page {
+            workflow_runs: Vec<WorkflowRun>,
+        }
+        let request = self.request(Method::GET, &["actions", "runs"]);
+        let request = request.query("branch", pull.head.branch.as_str()).query("per_page", "100");
+        let Page { mut workflow_runs } = self.call(READ_RUNS, request)?;
+        // A fork's branch may have the name of one of ours.
+        workflow_runs.retain(|run| run.head_repository == pull.head.repo);
+        Ok(workflow_runs)
+    }
+}

@@ -1,0 +1,78 @@
+//! The tables, and each query. Only the count of runs is billed: the others are dry runs.
+
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+
+use super::Notes;
+use crate::model::{BranchName, MIB, PullRequest, Subject};
+use crate::services::bigquery::{BigQuery, BigQueryError, History};
+
+const PATIENCE: Duration = Duration::from_mins(1);
+
+/// `branch` is given if the tables hold the history.
+pub fn examine(notes: &mut Notes, bigquery: &BigQuery, branch: Option<&BranchName>) {
+    let settings = bigquery.settings();
+    if let Some(branch) = branch {
+        history(notes, bigquery, branch);
+    }
+    for (name, query) in &settings.queries {
+        let estimate = bigquery.estimate_named(query, Instant::now() + PATIENCE);
+        cost(notes, &format!("Query `{name}`"), estimate, query.max_bytes_billed);
+    }
+    if branch.is_none() && settings.queries.is_empty() {
+        notes.warn(
+            "Nothing uses it.",
+            "Set `backend = \"bigquery\"` under [history], or name a query.",
+        );
+    }
+}
+
+fn history(notes: &mut Notes, bigquery: &BigQuery, branch: &BranchName) -> Option<()> {
+    let (settings, deadline) = (bigquery.settings(), Instant::now() + PATIENCE);
+    let advice = "Check [bigquery], and that the credentials have the role BigQuery Data Editor on the dataset.";
+    let missing = notes.expect(bigquery.missing_columns(deadline), advice)?;
+    if !missing.is_empty() {
+        notes.problem(
+            format!("These columns are missing: {}.", missing.join(", ")),
+            "Add them, or name other tables.",
+        );
+        return None;
+    }
+    notes.ok("Both tables are there, with their columns.");
+    if settings.ci_url.is_none() {
+        notes.warn(
+            "No repository is known here, so every repository's rows count.",
+            "If others share the tables, set `ci_url`.",
+        );
+    }
+
+    let pull_request = PullRequest::new(Subject::Number(0), branch.clone());
+    let history = History { bigquery, pull_request: &pull_request, at: Timestamp::now(), deadline };
+    cost(notes, "The baseline", history.estimate_baseline(), settings.max_bytes_billed)?;
+    let runs = notes.expect(history.count_runs(branch.as_str()), advice)?;
+    notes.history(branch, runs, &format!("in the last {} days", settings.history_days));
+    Some(())
+}
+
+fn cost(
+    notes: &mut Notes,
+    query: &str,
+    estimate: Result<u64, BigQueryError>,
+    cap: u64,
+) -> Option<()> {
+    let advice =
+        format!("{query} must be valid, and the credentials need the role BigQuery Job User.");
+    let bytes = notes.expect(estimate, &advice)?;
+    let message = format!(
+        "{query} reads up to {} MiB, of {} allowed.",
+        bytes.div_ceil(MIB as u64),
+        cap / MIB as u64
+    );
+    if bytes > cap {
+        notes.problem(message, "Raise `max_bytes_billed`.");
+    } else {
+        notes.ok(message);
+    }
+    Some(())
+}

@@ -1,0 +1,130 @@
+//! Writes a configuration and a workflow. They are the examples, fitted to the repository.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use super::toolchains::{self, MAVEN};
+use super::{ACTION_PLACEHOLDER, ADVISORY_MARK, WORKFLOWS};
+use crate::api::{CI_TOKEN_VARIABLE, Initialised, Made};
+use crate::config::FILE_NAME;
+use crate::model::BranchName;
+
+const CONFIG: &str = include_str!("../../../examples/flakegate.toml");
+const CACHE_WORKFLOW: &str = include_str!("../../../examples/github/cache.yml");
+const SERVER_WORKFLOW: &str = include_str!("../../../examples/github/server.yml");
+const BIGQUERY_WORKFLOW: &str = include_str!("../../../examples/github/bigquery.yml");
+const EXAMPLE_SERVER: &str = "https://flakegate.example.com";
+
+#[derive(Debug, thiserror::Error)]
+#[error("cannot write `{path}`")]
+pub struct InitError {
+    path: PathBuf,
+    source: io::Error,
+}
+
+pub struct Plan<'a> {
+    pub root: &'a Path,
+    pub set_up: SetUp,
+    pub default_branch: BranchName,
+    /// As in `uses:`.
+    pub action: Option<&'a str>,
+    pub has_history: bool,
+}
+
+/// Where history is kept.
+pub enum SetUp {
+    Cache,
+    Server(String),
+    BigQuery { project: String, dataset: String },
+}
+
+/// A file that is there already is never touched.
+pub fn init(plan: &Plan) -> Result<Initialised, InitError> {
+    let workflow_path = format!("{WORKFLOWS}/flakegate.yml");
+    let write = |name: &str, content: String| {
+        let path = plan.root.join(name);
+        let new = create(&path, &content).map_err(|source| InitError { path, source })?;
+        Ok(Made { name: name.to_owned(), new })
+    };
+    Ok(Initialised {
+        files: vec![write(FILE_NAME, plan.config())?, write(&workflow_path, plan.workflow())?],
+        advisory: !plan.has_history,
+        next_steps: plan.next_steps(),
+    })
+}
+
+impl Plan<'_> {
+    fn config(&self) -> String {
+        let mut config = CONFIG.to_owned();
+        if !self.has_history {
+            config = config
+                .replace("\nmode = \"enforce\"", &format!("\nmode = \"advise\" {ADVISORY_MARK}"));
+        }
+        let SetUp::BigQuery { project, dataset } = &self.set_up else { return config };
+        let (project, dataset) = (quoted(project), quoted(dataset));
+        format!(
+            "{config}\n[history]\nbackend = \"bigquery\"\n\n[bigquery]\nproject = {project}\ndataset = {dataset}\n"
+        )
+    }
+
+    fn workflow(&self) -> String {
+        let example = match &self.set_up {
+            SetUp::Cache => CACHE_WORKFLOW.to_owned(),
+            SetUp::Server(url) => {
+                SERVER_WORKFLOW.replace(EXAMPLE_SERVER, &url.replace('\'', "%27"))
+            }
+            SetUp::BigQuery { .. } => BIGQUERY_WORKFLOW.to_owned(),
+        };
+        let toolchain = toolchains::detect(self.root);
+        let fitted = example
+            .replace(MAVEN.command, toolchain.command)
+            .replace(MAVEN.reports, toolchain.reports)
+            .replace("[main]", &format!("[{}]", quoted(self.default_branch.as_str())))
+            .replace(ACTION_PLACEHOLDER, self.action.unwrap_or(ACTION_PLACEHOLDER));
+        fitted
+            .split_inclusive('\n')
+            .filter(|line| !(self.has_history && line.contains(ADVISORY_MARK)))
+            .collect()
+    }
+
+    fn next_steps(&self) -> Vec<String> {
+        let (branch, toolchain) = (&self.default_branch, toolchains::detect(self.root));
+        let steps = [
+            self.action.is_none().then(|| {
+                format!("In the workflow, replace {ACTION_PLACEHOLDER} with where you get flakegate, and a release's tag.")
+            }),
+            Some(format!("Look over its test step. `{}` needs {}.", toolchain.command, toolchain.needs)),
+            match &self.set_up {
+                SetUp::Cache => None,
+                SetUp::Server(_) => Some(format!(
+                    "Give {FILE_NAME} to the server, and put its CI token in the repository's secret {CI_TOKEN_VARIABLE}."
+                )),
+                SetUp::BigQuery { .. } => Some(
+                    "Set the repository's variables GCP_IDENTITY_PROVIDER and GCP_SERVICE_ACCOUNT, and run \
+                     `flakegate bigquery create-tables`."
+                        .to_owned(),
+                ),
+            },
+            Some(format!("Run `flakegate doctor`, then merge both files into {branch}.")),
+            (!self.has_history).then(|| {
+                format!("Nothing blocks yet. Once {branch} has some twenty runs, delete the lines that end in `{ADVISORY_MARK}`.")
+            }),
+        ];
+        steps.into_iter().flatten().collect()
+    }
+}
+
+/// A JSON string, which TOML and YAML both read as the same text.
+fn quoted(text: &str) -> String {
+    serde_json::Value::from(text).to_string()
+}
+
+/// Returns whether the file is new.
+fn create(path: &Path, content: &str) -> io::Result<bool> {
+    fs::create_dir_all(path.parent().unwrap_or(path))?;
+    match File::create_new(path) {
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(false),
+        file => file?.write_all(content.as_bytes()).map(|()| true),
+    }
+}

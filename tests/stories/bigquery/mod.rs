@@ -1,0 +1,69 @@
+//! History and named queries in BigQuery. The SQL runs in an emulator.
+
+mod baseline;
+mod capability;
+mod history;
+mod trouble;
+
+use std::process::Command;
+
+use serde_json::{Value, json};
+
+use crate::harness::bigquery::{BigQuery, CI_URL, TOKEN};
+use crate::harness::{Outcome, Project, flakegate};
+
+/// The Java project, with its history in tables that another program has made.
+struct Warehouse {
+    project: Project,
+    bigquery: BigQuery,
+}
+
+impl Warehouse {
+    /// `more` goes on from the keys of `[bigquery]`.
+    fn new(more: &str) -> Self {
+        Self::with(BigQuery::with_foreign_tables(), more)
+    }
+
+    fn with(bigquery: BigQuery, more: &str) -> Self {
+        let project =
+            Project::java().configure(&format!("{}ci_url = '{CI_URL}'\n{more}", bigquery.config()));
+        Self { project, bigquery }
+    }
+
+    fn command(&self, command: &str) -> Command {
+        let mut flakegate = flakegate(&self.project.repo());
+        flakegate
+            .args(command.split_whitespace())
+            .arg("--config")
+            .arg(self.project.path("flakegate.toml"));
+        flakegate.env("GOOGLE_OAUTH_ACCESS_TOKEN", TOKEN);
+        flakegate
+    }
+
+    fn run(&self, command: &str) -> Outcome {
+        Outcome::of(&mut self.command(command))
+    }
+
+    /// With a data folder of its own, so that all history is BigQuery's.
+    fn submit(&self, command: &str, results: &[(&str, char)]) -> Outcome {
+        let report = self.project.report(results);
+        self.run(&format!("{command} unit={report} --data {report}.data --format json"))
+    }
+
+    fn check(&self, results: &[(&str, char)]) -> Outcome {
+        self.submit("check --pr 1", results)
+    }
+}
+
+fn result(build: &str, name: &str, status: &str) -> Value {
+    json!({ "build_id": build, "test_class_name": "shop.CartTest", "test_name": name, "test_status": status })
+}
+
+fn build(id: &str, trigger: &str, reference: &str) -> Value {
+    json!({ "build_id": id, "build_trigger": trigger, "build_ref": reference, "build_status": "success" })
+}
+
+fn with(mut row: Value, column: &str, value: &str) -> Value {
+    row[column] = value.into();
+    row
+}

@@ -1,0 +1,149 @@
+//! `action.yml`, its scripts and the example workflows. No runner is at hand, so the scripts are run
+//! as its steps would run them.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+
+use serde_json::Value;
+
+use crate::harness::actions::{Actions, Runner};
+use crate::harness::web::{self, Response};
+use crate::harness::{FLUSH, Outcome, workspace_root};
+
+fn yaml(path: &Path) -> Value {
+    serde_saphyr::from_str(&fs::read_to_string(workspace_root().join(path)).unwrap()).unwrap()
+}
+
+/// Runs a step of the action. Every variable that it declares is empty unless it is given.
+fn step(runner: &Runner, id: &str, given: &[(&str, &str)]) -> Outcome {
+    let action = yaml("action.yml".as_ref());
+    let step =
+        action["runs"]["steps"].as_array().unwrap().iter().find(|step| step["id"] == id).unwrap();
+    let declared = step["env"].as_object().unwrap().keys().filter(|name| *name != "GITHUB_TOKEN");
+    let mut bash = runner.program("bash");
+    bash.envs(declared.map(|name| (name, ""))).envs(given.iter().copied());
+    Outcome::of(
+        bash.env("GITHUB_ACTION_PATH", workspace_root())
+            .args(["-c", step["run"].as_str().unwrap()]),
+    )
+}
+
+fn executable(path: &Path, script: &str) {
+    fs::create_dir_all(path.parent().unwrap()).unwrap();
+    fs::write(path, format!("#!/bin/sh\n{script}\n")).unwrap();
+    fs::set_permissions(path, fs::Permissions::from_mode(0o755)).unwrap();
+}
+
+#[test]
+fn the_action_judges_from_a_checkout_of_one_commit() {
+    let actions = Actions::new("policy.blockers.mode = 'off'");
+    let (runner, project) = (actions.runner(), &actions.project);
+    let (checkout, origin) =
+        (runner.checkout().display().to_string(), project.repo().display().to_string());
+    project.git(&format!("fetch -q {checkout} HEAD:refs/pull/1/merge"));
+    fs::remove_dir_all(&checkout).unwrap();
+    project.git(&format!("init -q {checkout}"));
+    for command in [
+        &format!("remote add origin {origin}"),
+        "fetch -q --depth 1 origin refs/pull/1/merge",
+        "checkout -q FETCH_HEAD",
+    ] {
+        project.git(&format!("-C {checkout} {command}"));
+    }
+    fs::copy(project.report(&[(FLUSH, 'R')]), runner.checkout().join("a $(touch x) b.xml"))
+        .unwrap();
+
+    let reports = format!("  test=a $(touch x) *.xml\r\n\nother={}\n", project.report(&[]));
+    let head = project.git("rev-parse topic");
+    let inputs = [
+        ("BINARY", env!("CARGO_BIN_EXE_flakegate")),
+        ("REPORTS", &reports),
+        ("HEAD_SHA", &head),
+        ("BLOCKING", "true"),
+    ];
+    step(&runner, "check", &inputs).exits(1).prints("job test");
+    assert!(!runner.checkout().join("x").exists());
+
+    let declared = yaml("action.yml".as_ref())["outputs"]
+        .as_object()
+        .unwrap()
+        .keys()
+        .cloned()
+        .collect::<BTreeSet<_>>();
+    assert_eq!(runner.outputs().into_keys().collect::<BTreeSet<_>>(), declared);
+}
+
+#[test]
+fn the_action_installs_a_release_that_matches_its_checksum_and_else_builds() {
+    let actions = Actions::new("");
+    let (built, release) =
+        (actions.project.path("built/flakegate"), actions.project.path("release"));
+    executable(&built, "echo released");
+    let pack = workspace_root().join("scripts/pack-release");
+    Outcome::of(actions.runner().program("bash").arg(pack).arg(&built).arg(&release)).exits(0);
+    let site = web::serve_plain({
+        let release = release.clone();
+        move |request| match request.path().strip_prefix("/acme/flakegate/releases/download/v1/") {
+            Some(name) => Response {
+                status: 200,
+                headers: Vec::new(),
+                body: fs::read(release.join(name)).unwrap(),
+            },
+            None => Response::json(404, &Value::Null),
+        }
+    });
+    // A real build takes minutes, so this stands in for cargo.
+    executable(
+        &actions.project.path("tools/cargo"),
+        r#"echo "$@" >&2; mkdir bin; ln -s /bin/echo bin/flakegate"#,
+    );
+    let path =
+        format!("{}:{}", actions.project.path("tools").display(), std::env::var("PATH").unwrap());
+    let install = |tag: &str| {
+        let runner = actions.runner();
+        let given = [
+            ("GITHUB_SERVER_URL", &*site),
+            ("ACTION_REPOSITORY", "acme/flakegate"),
+            ("ACTION_REF", tag),
+            ("PATH", &path),
+        ];
+        (step(&runner, "install", &given), runner)
+    };
+
+    let (outcome, runner) = install("v1");
+    outcome.exits(0);
+    Outcome::of(&mut runner.program(&runner.outputs()["binary"])).prints("released");
+    let (outcome, runner) = install("main");
+    outcome.exits(0).says(&format!("--locked --path {}/host", workspace_root().display()));
+    assert!(Path::new(&runner.outputs()["binary"]).exists());
+
+    let archive = fs::read_dir(&release).unwrap().map(|file| file.unwrap().path()).min().unwrap();
+    fs::write(archive, "swapped").unwrap();
+    install("v1").0.exits(1).says("did NOT match");
+}
+
+#[test]
+fn the_examples_use_only_inputs_that_the_action_has() {
+    let action = yaml("action.yml".as_ref());
+    let steps = action["runs"]["steps"].as_array().unwrap();
+    assert!(
+        steps.iter().all(|step| !step["run"].to_string().contains("${{")),
+        "an input could be run as code"
+    );
+    for name in ["cache", "server", "bigquery"] {
+        let workflow = yaml(format!("examples/github/{name}.yml").as_ref());
+        let steps = workflow["jobs"]
+            .as_object()
+            .unwrap()
+            .values()
+            .flat_map(|job| job["steps"].as_array().unwrap());
+        let gates: Vec<_> =
+            steps.filter(|step| step["uses"] == "OWNER/flakegate@VERSION").collect();
+        let [gate] = gates.try_into().unwrap();
+        for input in gate["with"].as_object().unwrap().keys() {
+            assert!(action["inputs"].get(input).is_some(), "{name}: {input}");
+        }
+    }
+}

@@ -1,0 +1,263 @@
+//! A server that comments and posts check runs itself.
+
+use std::fs;
+use std::process::Command;
+
+use aws_lc_rs::hmac;
+use serde_json::{Value, json};
+
+use super::ALERT;
+use crate::harness::actions::Actions;
+use crate::harness::github::{
+    APP_ID, APP_LOGIN, BYPASS, GitHub, PERSONAL_TOKEN, REPOSITORY, WORKFLOW_LOGIN, app_key,
+    payload, refusal,
+};
+use crate::harness::{FLUSH, Outcome, Project, Server, TEST_FILE, components, eventually};
+
+const SECRET: &str = "a secret of the webhook";
+
+struct Setup {
+    project: Project,
+    github: GitHub,
+}
+
+impl Setup {
+    /// `keys` are more lines of `[github]`.
+    fn new(keys: &str) -> Self {
+        let project = Project::java();
+        let github = GitHub::start(&project.git("rev-parse topic"));
+        let table = format!(
+            "[github]\nrepository = '{REPOSITORY}'\napi_url = '{}'\n{keys}",
+            github.api_url
+        );
+        Self { project: project.configure(&table), github }
+    }
+
+    fn as_app() -> Self {
+        Self::new(&format!("app_id = {APP_ID}\npoll_seconds = 86400"))
+    }
+
+    fn command(&self) -> Command {
+        let mut command = self.project.serve_command();
+        command.args(["--repo", "repo"]).env("GITHUB_TOKEN", PERSONAL_TOKEN);
+        command
+            .env("FLAKEGATE_GITHUB_APP_KEY", app_key())
+            .env("FLAKEGATE_GITHUB_WEBHOOK_SECRET", SECRET);
+        command
+    }
+
+    fn start(&self) -> Server {
+        self.project.start(&mut self.command())
+    }
+
+    fn check(&self, server: &Server, flags: &str, job: &str, outcome: char) -> Outcome {
+        let report = self.project.report(&[(FLUSH, outcome)]);
+        server.run(&format!("check --pr 1 --format json {flags} {job}={report}"))
+    }
+
+    /// Waits until the check run and the comment say this, and returns the check run.
+    #[track_caller]
+    fn settles_on(&self, conclusion: &str, text: &str) -> Value {
+        let last = || self.github.state().check_runs.last().cloned().unwrap_or_default();
+        eventually(&format!("{conclusion}, with {text}"), || {
+            let is_said = |markdown: &str| markdown.contains(text);
+            last()["conclusion"] == conclusion
+                && last()["output"]["summary"].as_str().is_some_and(is_said)
+                && matches!(&self.github.comments_by(APP_LOGIN)[..], [comment] if is_said(comment))
+        });
+        last()
+    }
+
+    fn labelled(&self) -> Value {
+        let fields = json!({ "pull_request": self.github.state().pull(), "repository": { "full_name": REPOSITORY } });
+        payload("pull-request-labeled", fields)
+    }
+}
+
+fn deliver(server: &Server, event: &str, payload: &Value, secret: &str) -> u16 {
+    let body = payload.to_string();
+    let tag = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, secret.as_bytes()), body.as_bytes());
+    let (event, signature) = (
+        format!("X-GitHub-Event: {event}"),
+        format!("X-Hub-Signature-256: sha256={}", hex::encode(tag)),
+    );
+    server.http("POST /v1/github/webhook", &[&event, &signature, "Host: gate.example"], &body).0
+}
+
+#[test]
+fn an_app_posts_the_verdict_and_the_bypass_label_takes_effect_at_once() {
+    let setup = Setup::as_app();
+    let server = setup.start();
+    // A label that only the caller knows of is not believed.
+    assert_eq!(setup.check(&server, &format!("--label {BYPASS}"), "unit", 'R').findings(), ALERT);
+    let check_run = setup.settles_on("failure", "New flaky tests");
+    assert_eq!(
+        (&check_run["name"], &check_run["head_sha"]),
+        (&"flakegate".into(), &setup.project.git("rev-parse topic").into())
+    );
+    assert_eq!(check_run["output"]["annotations"][0]["start_line"], 5);
+
+    setup.github.label("maintainer", BYPASS, true);
+    // Tokens expire.
+    setup.github.state().app_tokens.clear();
+    assert_eq!(deliver(&server, "pull_request", &setup.labelled(), SECRET), 200);
+    setup.settles_on("success", "which `maintainer` applied");
+    assert_eq!(setup.github.faults().count("POST /access_tokens"), 2);
+
+    setup.github.label("maintainer", BYPASS, false);
+    deliver(&server, "pull_request", &setup.labelled(), SECRET);
+    eventually("it has judged again", || setup.github.state().check_runs.len() == 3);
+    setup.settles_on("success", "Cleared");
+    assert!(!server.log().contains("ghs_") && !server.log().contains(SECRET));
+}
+
+#[test]
+fn a_webhook_needs_its_signature_and_changes_nothing_by_what_it_claims() {
+    let setup = Setup::as_app();
+    let server = setup.project.start(setup.command().env("FLAKEGATE_TOKEN", "ci-token"));
+    let report = setup.project.report(&[(FLUSH, 'R')]);
+    Outcome::of(
+        server.client(&format!("check --pr 1 {report}")).env("FLAKEGATE_TOKEN", "ci-token"),
+    )
+    .exits(1);
+    setup.settles_on("failure", "New flaky tests");
+
+    let mut claim = setup.labelled();
+    claim["pull_request"]["labels"] = json!([{ "name": BYPASS }]);
+    assert_eq!(deliver(&server, "pull_request", &claim, "another secret"), 401);
+    assert_eq!(
+        server.http("POST /v1/github/webhook", &["Authorization: Bearer ci-token"], "{}").0,
+        401
+    );
+    assert_eq!(deliver(&server, "ping", &json!({ "zen": "Hello" }), SECRET), 200);
+    assert_eq!(deliver(&server, "pull_request", &claim, SECRET), 200);
+
+    setup.github.state().comments.clear();
+    let deleted = json!({ "issue": { "number": 1, "pull_request": {} }, "repository": { "full_name": REPOSITORY } });
+    deliver(&server, "issue_comment", &payload("issue-comment-deleted", deleted), SECRET);
+    setup.settles_on("failure", "New flaky tests");
+    assert_eq!(setup.github.state().check_runs.len(), 1);
+
+    drop(server);
+    let unsigned = setup.project.start(setup.command().env("FLAKEGATE_GITHUB_WEBHOOK_SECRET", ""));
+    assert_eq!(deliver(&unsigned, "pull_request", &claim, ""), 401);
+}
+
+#[test]
+fn the_check_run_speaks_for_every_job_of_the_commit() {
+    let setup = Setup::as_app();
+    let server = setup.start();
+    setup.check(&server, "--run 1", "unit", 'F').exits(1);
+    setup.check(&server, "--run 1", "it", 'P').exits(0);
+    setup.settles_on("failure", "4 tests: 3 passed, 1 failed");
+
+    // A second shard under the same name does not hide the first one's failure.
+    server
+        .run(&format!(
+            "check --pr 1 --run 1 unit={}",
+            setup.project.report(&[("shop.CartTest#load", 'P')])
+        ))
+        .exits(0);
+    setup.settles_on("failure", "5 tests: 4 passed, 1 failed");
+
+    setup.github.state().head = setup.project.commit(&[("README", "mended")]);
+    setup.check(&server, "--run 2", "unit", 'P').exits(0);
+    setup.settles_on("success", "2 tests: 2 passed");
+}
+
+#[test]
+fn judging_again_is_no_clean_run() {
+    let setup = Setup::as_app();
+    let server = setup.start();
+    setup.check(&server, "--run 1", "unit", 'R').exits(1);
+    setup.github.state().head = setup.project.edit(TEST_FILE, "sleep(1)", "await(1)");
+    setup.check(&server, "--run 2", "unit", 'P').exits(1);
+    for run in 3..6 {
+        server
+            .run(&format!("check --pr 1 --run {run} lint={}", setup.project.report(&[])))
+            .exits(1);
+    }
+    setup.settles_on("failure", "3 tests: 3 passed");
+    setup.settles_on("failure", "1 / 3");
+}
+
+#[test]
+fn what_github_missed_is_posted_after_a_restart() {
+    let setup = Setup::as_app();
+    let server = setup.start();
+    setup.github.state().withheld.extend(["checks: write", "pull-requests: write"]);
+    setup.check(&server, "", "unit", 'R').exits(1);
+    eventually("it says why", || server.log().contains("`pull-requests: write`"));
+    drop(server);
+
+    setup.github.state().withheld.clear();
+    let server = setup.start();
+    setup.settles_on("failure", "New flaky tests");
+    setup.github.faults().instead("GET /pulls/", 4, &refusal(503, "Unavailable"));
+    setup.check(&server, "", "unit", 'P').refuses(&["cannot read the pull request"]);
+}
+
+#[test]
+fn with_a_personal_token_it_sets_a_status_and_polling_finds_the_label() {
+    let setup = Setup::new("poll_seconds = 1");
+    let server = setup.start();
+    let states = || {
+        setup
+            .github
+            .state()
+            .statuses
+            .iter()
+            .map(|status| status["state"].clone())
+            .collect::<Vec<_>>()
+    };
+    setup.check(&server, "", "unit", 'P').exits(0);
+    eventually("it passes", || states() == ["success"]);
+    assert!(setup.github.state().comments.is_empty());
+
+    setup.check(&server, "", "unit", 'R').exits(1);
+    eventually("it comments", || setup.github.comments_by("operator").len() == 1);
+    setup.github.label("maintainer", BYPASS, true);
+    eventually("it is bypassed", || states() == ["success", "failure", "success"]);
+}
+
+#[test]
+fn a_server_without_usable_credentials_does_not_start() {
+    let setup = Setup::as_app();
+    let start = |key: &str| Outcome::of(setup.command().env("FLAKEGATE_GITHUB_APP_KEY", key));
+    start("").refuses(&["FLAKEGATE_GITHUB_APP_KEY is not set"]);
+    let damaged = start("not-a-key");
+    damaged.refuses(&["not an RSA private key"]);
+    assert!(!damaged.stderr.contains("not-a-key"));
+}
+
+#[test]
+fn a_workflow_comments_for_a_server_that_does_not() {
+    for server_posts in [false, true] {
+        let actions = Actions::new("");
+        let table = format!(
+            "[github]\nrepository = '{REPOSITORY}'\napi_url = '{}'",
+            actions.github.api_url
+        );
+        let config = components::with_stock_under_test(if server_posts { &table } else { "" });
+        fs::write(actions.project.path("flakegate.toml"), config).unwrap();
+        let server = actions.project.start(
+            actions
+                .project
+                .serve_command()
+                .args(["--repo", "repo"])
+                .env("GITHUB_TOKEN", PERSONAL_TOKEN),
+        );
+        for outcome in ['R', 'P'] {
+            actions.rerun_all();
+            let (runner, report) = (actions.runner(), actions.project.report(&[(FLUSH, outcome)]));
+            assert_eq!(
+                runner.check(&format!("{report} --server http://{}", server.address)).findings(),
+                ALERT
+            );
+            assert_eq!(runner.outputs()["verdict"], "block");
+        }
+        let author = if server_posts { "operator" } else { WORKFLOW_LOGIN };
+        eventually("there is a comment", || actions.github.comments_by(author).len() == 1);
+        assert_eq!(actions.github.state().comments.len(), 1);
+    }
+}

@@ -1,0 +1,195 @@
+//! A stateful GitHub Enterprise Server with one repository, `acme/shop`, and its pull request 1.
+
+mod app;
+mod description;
+mod routes;
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread;
+
+use serde_json::{Value, json};
+
+pub use self::app::{APP_ID, APP_LOGIN, app_key};
+use self::description::Operation;
+pub use self::description::payload;
+use super::faults::Faults;
+use super::web::{self, Request, Response};
+
+pub const REPOSITORY: &str = "acme/shop";
+pub const WORKFLOW_TOKEN: &str = "ghs_of-the-workflow";
+pub const WORKFLOW_LOGIN: &str = "github-actions[bot]";
+pub const PERSONAL_TOKEN: &str = "ghp_of-the-operator";
+/// An installation token of the App, as another step might have made.
+pub const APP_TOKEN: &str = "ghs_of-the-app";
+pub const BYPASS: &str = "ci:flaky-test-bypass";
+pub const MARKER: &str = "<!-- new-flaky-tests-alert -->";
+
+pub struct GitHub {
+    pub api_url: String,
+    shared: Arc<Shared>,
+}
+
+#[derive(Default)]
+struct Shared {
+    state: Mutex<State>,
+    faults: Faults,
+    /// Whatever the description does not allow.
+    violations: Mutex<Vec<String>>,
+}
+
+/// The lists hold things as the API gives them, oldest first.
+#[derive(Default)]
+pub struct State {
+    pub head: String,
+    pub is_fork: bool,
+    pub labels: BTreeSet<String>,
+    pub events: Vec<Value>,
+    pub comments: Vec<Value>,
+    pub check_runs: Vec<Value>,
+    pub statuses: Vec<Value>,
+    pub runs: Vec<Value>,
+    pub jobs: Vec<Value>,
+    /// Such as `checks: write`.
+    pub withheld: Vec<&'static str>,
+    /// The App's tokens that are good.
+    pub app_tokens: Vec<String>,
+    last_id: u64,
+}
+
+impl GitHub {
+    pub fn start(head: &str) -> Self {
+        let shared = Arc::new(Shared::default());
+        let site = web::serve_plain({
+            let shared = shared.clone();
+            move |request| {
+                shared.answer(&request).unwrap_or_else(|violation| {
+                    let line = request.head.lines().next().unwrap_or_default();
+                    shared.violations.lock().unwrap().push(format!("{line}: {violation}"));
+                    refusal(400, &violation)
+                })
+            }
+        });
+        let github = Self { api_url: format!("{site}/api/v3"), shared };
+        head.clone_into(&mut github.state().head);
+        github.state().app_tokens.push(APP_TOKEN.to_owned());
+        github
+    }
+
+    pub fn state(&self) -> MutexGuard<'_, State> {
+        self.shared.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn faults(&self) -> &Faults {
+        &self.shared.faults
+    }
+
+    pub fn label(&self, login: &str, label: &str, is_applied: bool) {
+        let mut state = self.state();
+        if is_applied {
+            state.labels.insert(label.to_owned());
+        } else {
+            state.labels.remove(label);
+        }
+        let event = if is_applied { "labeled" } else { "unlabeled" };
+        state.events.push(
+            json!({ "event": event, "actor": { "login": login }, "label": { "name": label } }),
+        );
+    }
+
+    /// The bodies of someone's comments.
+    pub fn comments_by(&self, login: &str) -> Vec<String> {
+        let state = self.state();
+        let own = state.comments.iter().filter(|comment| comment["user"]["login"] == login);
+        own.map(|comment| comment["body"].as_str().unwrap().to_owned()).collect()
+    }
+
+    /// The workflow's comment, of which there must be exactly one.
+    #[track_caller]
+    pub fn comment(&self) -> String {
+        let [comment] = self.comments_by(WORKFLOW_LOGIN).try_into().unwrap();
+        comment
+    }
+
+    /// Does to the workflow's comment what anyone with write access can. `None` deletes it.
+    pub fn tamper(&self, body: Option<&str>) {
+        let comments = &mut self.state().comments;
+        let at =
+            comments.iter().position(|comment| comment["user"]["login"] == WORKFLOW_LOGIN).unwrap();
+        match body {
+            Some(body) => comments[at]["body"] = body.into(),
+            None => drop(comments.remove(at)),
+        }
+    }
+
+    pub fn writes(&self) -> usize {
+        ["POST", "PATCH", "DELETE"].iter().map(|method| self.faults().count(method)).sum()
+    }
+}
+
+impl Drop for GitHub {
+    fn drop(&mut self) {
+        let violations = self.shared.violations.lock().unwrap().clone();
+        if thread::panicking() {
+            return eprintln!("against GitHub's description: {violations:#?}");
+        }
+        assert!(violations.is_empty(), "against GitHub's description: {violations:#?}");
+        self.faults().assert_all_met();
+    }
+}
+
+impl Shared {
+    fn answer(&self, request: &Request) -> Result<Response, String> {
+        let path = request.path().strip_prefix("/api/v3").ok_or("the API's prefix is missing")?;
+        let operation = Operation::find(request.method(), path)?;
+        operation.check_request(&request.query(), &request.json())?;
+        for header in ["user-agent", "accept", "x-github-api-version"] {
+            request.header(header).ok_or(format!("{header} is missing"))?;
+        }
+        let response = self.faults.around(operation.name.clone(), || {
+            routes::answer(&mut self.state.lock().unwrap(), &operation, request)
+        });
+        if response.status >= 300 {
+            return Ok(response);
+        }
+        let body = serde_json::from_slice(&response.body).unwrap_or_default();
+        let whole =
+            Response::json(response.status, &operation.complete_answer(response.status, body)?);
+        Ok(Response { body: whole.body, ..response })
+    }
+}
+
+impl State {
+    pub fn add_comment(&mut self, login: &str, body: &str) -> Value {
+        let id = self.next_id();
+        let url = format!("https://github.example/{REPOSITORY}/pull/1#issuecomment-{id}");
+        self.comments
+            .push(json!({ "id": id, "html_url": url, "user": { "login": login }, "body": body }));
+        self.comments.last().unwrap().clone()
+    }
+
+    pub fn pull(&self) -> Value {
+        let labels: Value = self.labels.iter().map(|name| json!({ "name": name })).collect();
+        json!({
+            "number": 1,
+            "user": { "login": "author" },
+            "labels": labels,
+            // A repository that is itself a fork does not make its own pull requests forks.
+            "head": { "sha": self.head, "ref": "topic", "repo": { "full_name": self.head_repository(), "fork": true } },
+            "base": { "ref": "main" },
+        })
+    }
+
+    pub fn head_repository(&self) -> &str {
+        if self.is_fork { "stranger/shop" } else { REPOSITORY }
+    }
+
+    pub fn next_id(&mut self) -> u64 {
+        self.last_id += 1;
+        self.last_id
+    }
+}
+
+pub fn refusal(status: u16, message: &str) -> Response {
+    Response::json(status, &json!({ "message": message }))
+}

@@ -1,0 +1,193 @@
+//! What the fake does for each route.
+
+use jiff::{SignedDuration, Timestamp};
+use serde_json::{Value, json};
+
+use super::description::Operation;
+use super::{APP_LOGIN, PERSONAL_TOKEN, State, WORKFLOW_LOGIN, WORKFLOW_TOKEN, app, refusal};
+use crate::harness::web::{Request, Response};
+
+const MAX_TEXT_CHARS: usize = 65_535;
+
+pub fn answer(state: &mut State, operation: &Operation, request: &Request) -> Response {
+    let token = request.header("authorization").and_then(|value| value.strip_prefix("Bearer "));
+    let route = operation.name.replace("/repos/{owner}/{repo}", "");
+    if route.contains("/app") || route.contains("/installation") {
+        return if token.is_some_and(app::is_valid_jwt) {
+            as_app(state, &route)
+        } else {
+            refusal(401, "Bad JWT")
+        };
+    }
+    let login = match token.unwrap_or_default() {
+        WORKFLOW_TOKEN => WORKFLOW_LOGIN,
+        PERSONAL_TOKEN => "operator",
+        token if state.app_tokens.iter().any(|good| good == token) => APP_LOGIN,
+        // A proxy might repeat what it was sent.
+        token => return refusal(401, &format!("Bad credentials: {token}")),
+    };
+    let is_other =
+        |name: &str, own: &str| operation.parameters.get(name).is_some_and(|given| given != own);
+    if is_other("owner", "acme") || is_other("repo", "shop") || is_other("pull_number", "1") {
+        return refusal(404, "Not Found");
+    }
+    let is_app = login.ends_with("[bot]");
+    let is_for_others = if is_app { route == "GET /user" } else { route == "POST /check-runs" };
+    if is_for_others || state.withheld.contains(&permission(&route).as_str()) {
+        return refusal(403, "Resource not accessible by integration");
+    }
+    let is_too_long = |pointer| {
+        request
+            .json()
+            .pointer(pointer)
+            .and_then(Value::as_str)
+            .is_some_and(|text| text.chars().count() > MAX_TEXT_CHARS)
+    };
+    if ["/body", "/output/summary", "/output/text"].into_iter().any(is_too_long) {
+        return refusal(422, "Validation Failed");
+    }
+    match request.method() {
+        "GET" => read(state, &route, operation, request, login),
+        _ => write(state, &route, operation, &request.json(), login),
+    }
+}
+
+fn permission(route: &str) -> String {
+    let area = ["actions", "check", "statuses"].into_iter().find(|area| route.contains(area));
+    let level = if route.starts_with("GET") { "read" } else { "write" };
+    format!("{}: {level}", area.unwrap_or("pull-requests").replace("check", "checks"))
+}
+
+fn as_app(state: &mut State, route: &str) -> Response {
+    match route {
+        "GET /app" => Response::json(200, &json!({ "slug": APP_LOGIN.replace("[bot]", "") })),
+        "GET /installation" => {
+            let checks = if state.withheld.contains(&"checks: write") { "read" } else { "write" };
+            Response::json(
+                200,
+                &json!({ "id": 5, "permissions": { "checks": checks, "pull_requests": "write" } }),
+            )
+        }
+        _ => {
+            let token = format!("ghs_issued-{}", state.next_id());
+            state.app_tokens.push(token.clone());
+            let expires_at = Timestamp::now() + SignedDuration::from_hours(1);
+            Response::json(201, &json!({ "token": token, "expires_at": expires_at }))
+        }
+    }
+}
+
+fn read(
+    state: &State,
+    route: &str,
+    operation: &Operation,
+    request: &Request,
+    login: &str,
+) -> Response {
+    let (query, given) = (request.query(), |name: &str| operation.parameters[name].as_str());
+    let wants_all = query.get("filter").is_some_and(|filter| filter == "all");
+    let select = |items: &[Value], is_wanted: &dyn Fn(&Value) -> bool| -> Vec<Value> {
+        items.iter().filter(|item| is_wanted(item)).cloned().collect()
+    };
+    let newest_first = |items: Vec<Value>| items.into_iter().rev().collect::<Vec<_>>();
+    match route {
+        "GET /user" => Response::json(200, &json!({ "login": login })),
+        "GET /pulls" => page(request, None, &[state.pull()]),
+        "GET /pulls/{pull_number}" => Response::json(200, &state.pull()),
+        "GET /issues/{issue_number}/events" => page(request, None, &state.events),
+        "GET /issues/{issue_number}/comments" => page(request, None, &state.comments),
+        "GET /actions/runs" => {
+            let runs = select(&state.runs, &|run| {
+                query.get("branch").is_none_or(|name| run["head_branch"] == *name)
+            });
+            page(request, Some("workflow_runs"), &newest_first(runs))
+        }
+        "GET /actions/runs/{run_id}/jobs" => {
+            let jobs =
+                select(&state.jobs, &|job| job["run_id"].as_u64() == given("run_id").parse().ok());
+            let latest = jobs.last().map(|job| job["run_attempt"].clone()).unwrap_or_default();
+            page(
+                request,
+                Some("jobs"),
+                &select(&jobs, &|job| wants_all || job["run_attempt"] == latest),
+            )
+        }
+        "GET /commits/{ref}/check-runs" => {
+            let runs = select(&state.check_runs, &|run| {
+                run["head_sha"] == given("ref") && run["name"] == query["check_name"]
+            });
+            let mut runs = newest_first(runs);
+            runs.truncate(if wants_all { usize::MAX } else { 1 });
+            for run in &mut runs {
+                run["output"].as_object_mut().unwrap().remove("annotations");
+            }
+            page(request, Some("check_runs"), &runs)
+        }
+        "GET /commits/{ref}/statuses" => page(
+            request,
+            None,
+            &newest_first(select(&state.statuses, &|status| status["url"] == given("ref"))),
+        ),
+        _ => refusal(501, "the fake has no such route"),
+    }
+}
+
+fn write(
+    state: &mut State,
+    route: &str,
+    operation: &Operation,
+    body: &Value,
+    login: &str,
+) -> Response {
+    let mut item = body.clone();
+    match route {
+        "POST /issues/{issue_number}/comments" => {
+            Response::json(201, &state.add_comment(login, body["body"].as_str().unwrap()))
+        }
+        "PATCH /issues/comments/{comment_id}" | "DELETE /issues/comments/{comment_id}" => {
+            let id = operation.parameters["comment_id"].parse().ok();
+            let Some(at) = state.comments.iter().position(|comment| comment["id"].as_u64() == id)
+            else {
+                return refusal(404, "Not Found");
+            };
+            if body.is_null() {
+                state.comments.remove(at);
+                return Response::json(204, body);
+            }
+            state.comments[at]["body"] = body["body"].clone();
+            Response::json(200, &state.comments[at])
+        }
+        "POST /check-runs" => {
+            (item["id"], item["app"]) =
+                (state.next_id().into(), json!({ "slug": login.replace("[bot]", "") }));
+            state.check_runs.push(item.clone());
+            Response::json(201, &json!({ "id": item["id"] }))
+        }
+        "POST /statuses/{sha}" => {
+            item["url"] = operation.parameters["sha"].as_str().into();
+            state.statuses.push(item.clone());
+            Response::json(201, &item)
+        }
+        _ => refusal(501, "the fake has no such route"),
+    }
+}
+
+/// `wrapper` names the field that holds the items, if the list is in an object.
+fn page(request: &Request, wrapper: Option<&str>, items: &[Value]) -> Response {
+    let mut query = request.query();
+    let number = |name: &str, default: usize| {
+        query.get(name).map_or(default, |value| value.parse().unwrap())
+    };
+    let (size, page) = (number("per_page", 30).min(100), number("page", 1));
+    let shown: Value = items.iter().skip((page - 1) * size).take(size).cloned().collect();
+    let body =
+        wrapper.map_or(shown.clone(), |name| json!({ "total_count": items.len(), name: shown }));
+    let response = Response::json(200, &body);
+    if page * size >= items.len() {
+        return response;
+    }
+    query.insert("page".to_owned(), (page + 1).to_string());
+    let query = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(query).finish();
+    let next = format!("http://{}{}?{query}", request.header("host").unwrap(), request.path());
+    response.with("link", &format!(r#"<{next}>; rel="next""#))
+}
