@@ -74,6 +74,7 @@ runs:
         REPORTS: ${{ inputs.reports }}
         BLOCKING: ${{ inputs.blocking }}
         CONFIG: ${{ inputs.config }}
+        DEFAULT_BRANCH: ${{ github.event.repository.default_branch }}
         HEAD_SHA: ${{ github.event.pull_request.head.sha }}
         FLAKEGATE_SERVER: ${{ inputs.server }}
         FLAKEGATE_TOKEN: ${{ inputs.server-token }}

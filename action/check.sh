@@ -3,11 +3,16 @@
 set -euo pipefail
 
 # A checkout has one commit by default. The gate needs the base branch, and the way back to it.
+fetch() {
+  local options=(--quiet --no-tags --no-recurse-submodules)
+  [[ $(git rev-parse --is-shallow-repository) == false ]] || options+=(--unshallow)
+  git fetch "${options[@]}" origin "+refs/heads/$1:refs/remotes/origin/$1" ${HEAD_SHA:+"$HEAD_SHA"} ||
+    echo "A branch could not be fetched. If the gate misses it, check out with fetch-depth: 0."
+}
 if [[ -n ${GITHUB_BASE_REF:-} && -z ${FLAKEGATE_SERVER:-} ]]; then
-  fetch=(git fetch --quiet --no-tags --no-recurse-submodules)
-  [[ $(git rev-parse --is-shallow-repository) == false ]] || fetch+=(--unshallow)
-  "${fetch[@]}" origin "+refs/heads/$GITHUB_BASE_REF:refs/remotes/origin/$GITHUB_BASE_REF" ${HEAD_SHA:+"$HEAD_SHA"} ||
-    echo "The base branch could not be fetched. If the gate misses it, check out with fetch-depth: 0."
+  fetch "$GITHUB_BASE_REF"
+  # A re-run has the base of the first run, and a stacked pull request may have moved on since.
+  [[ ${DEFAULT_BRANCH:-$GITHUB_BASE_REF} == "$GITHUB_BASE_REF" ]] || fetch "$DEFAULT_BRANCH"
 fi
 
 arguments=(check --data "$RUNNER_TEMP/flakegate-data" --blocking "$BLOCKING")

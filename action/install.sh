@@ -11,7 +11,8 @@ download() {
   curl --fail --silent --show-error --location --retry 3 --max-time 120 --output "$folder/$1" "$release/$1"
 }
 
-if [[ -n ${ACTION_REPOSITORY:-} && -n ${ACTION_REF:-} ]] && download "$archive"; then
+# A private GitHub answers with its login page, and calls that a success.
+if [[ -n ${ACTION_REPOSITORY:-} && -n ${ACTION_REF:-} ]] && download "$archive" && gzip --test "$folder/$archive"; then
   download "$archive.sha256"
   (cd "$folder" && sha256sum --check --quiet "$archive.sha256" && mkdir bin && tar -xzf "$archive" -C bin flakegate)
 else

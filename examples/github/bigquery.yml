@@ -1,6 +1,5 @@
 # flakegate with its history in BigQuery. Alerts travel with each pull request. The gate has a job
-# of its own, so that no test runs beside the credentials. Require that job alone, and failures
-# that the base branch explains no longer block.
+# of its own, so that no test runs beside the credentials. Require both jobs.
 name: Tests
 
 on:
@@ -45,7 +44,7 @@ jobs:
           name: test
           path: ${{ runner.temp }}/reports/test
       - uses: google-github-actions/auth@v2
-        # Forks get no identity. They pass unless a test fails, which cannot then be excused.
+        # Forks get no identity. A green run needs none.
         if: ${{ !github.event.pull_request || github.event.pull_request.head.repo.full_name == github.repository }}
         with:
           workload_identity_provider: ${{ vars.GCP_IDENTITY_PROVIDER }}
@@ -55,6 +54,3 @@ jobs:
           reports: test=${{ runner.temp }}/reports/test
           cache: false
           blocking: false # until there is history
-      - name: Outside a pull request the gate only records, so the tests decide
-        if: ${{ !github.event.pull_request && needs.test.result != 'success' }}
-        run: exit 1

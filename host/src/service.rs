@@ -93,22 +93,30 @@ impl Service {
         &self,
         generation: &Generation,
         services: &Arc<Services>,
-        CheckRequest { run, mut pull_request }: CheckRequest,
+        CheckRequest { mut run, mut pull_request }: CheckRequest,
         memory: Option<Memory>,
     ) -> Result<Decision, ServiceError> {
         require_evidence(&run)?;
         let mut effects = Vec::new();
         if let Some((github, pr)) = services.github.as_ref().zip(pull_request.subject.number()) {
             // What the caller says of labels and authors is then not needed, and not believed.
-            pull_request = PullRequest { runs: pull_request.runs, ..github.pull_request(pr)?.1 };
+            let (pull, live) = github.pull_request(pr)?;
+            pull_request = PullRequest { runs: pull_request.runs, ..live };
+            if run.commit != pull.head.sha {
+                run.mark_outdated();
+            }
             effects.push(Effect::Publish { pr });
         }
-        effects.extend(upload(services, &run, || Origin::PullRequest(pull_request.clone())));
+        // A branch that is checked on somebody's machine must not excuse other people's flakes.
+        if pull_request.subject.number().is_some() {
+            effects.extend(upload(services, &run, || Origin::PullRequest(pull_request.clone())));
+        }
         self.decide(generation, services, CheckRequest { run, pull_request }, memory, &effects)
     }
 
     /// The decision about all that has been reported for `head`, or else for the commit that was
-    /// judged last. The last one will do, unless it saw only some of the jobs or other labels.
+    /// judged last. The last one will do, unless it saw only some of the jobs, other labels, or a
+    /// state that a run of another commit has changed since.
     pub fn standing(
         &self,
         generation: &Generation,
@@ -127,7 +135,7 @@ impl Service {
         let saw_all = jobs
             .iter()
             .all(|(name, job)| run.jobs.get(name).is_some_and(|seen| seen.ended_like(job)));
-        if saw_all && last.pull_request.is_judged_like(&pull_request) {
+        if saw_all && last.pull_request.is_judged_like(&pull_request) && store.is_latest(&last)? {
             return Ok(Some(last));
         }
         let pull_request = PullRequest { runs: last.pull_request.runs, ..pull_request };

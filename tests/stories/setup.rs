@@ -3,11 +3,12 @@
 use std::fs;
 use std::process::Command;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::harness::actions::Actions;
 use crate::harness::bigquery::{self, BigQuery};
 use crate::harness::github::{APP_ID, GitHub, REPOSITORY, app_key};
+use crate::harness::web::Response;
 use crate::harness::{FLUSH, Outcome, Project, flakegate};
 
 const WORKFLOW: &str = ".github/workflows/flakegate.yml";
@@ -67,7 +68,10 @@ fn init_starts_in_advisory_mode_and_doctor_leads_on_from_there() {
     check().exits(1);
 
     let before = read(&project, "flakegate.toml");
-    run(&project, "init").exits(0).prints("Left flakegate.toml as it is");
+    run(&project, "init")
+        .exits(0)
+        .prints("Left flakegate.toml as it is")
+        .prints("has none of this");
     assert_eq!(read(&project, "flakegate.toml"), before);
 }
 
@@ -127,10 +131,13 @@ fn doctor_tries_the_tables_and_every_query() {
     run(&project, "doctor")
         .exits(0)
         .prints("The baseline reads")
-        .prints("Query `own` reads")
+        .prints("Query `own` is valid")
         .prints("main has no runs");
     run(&project, &format!("record --commit main {}", project.report(&[]))).exits(0);
     run(&project, "doctor").exits(0).prints("main has 1 run in the last 30 days");
+
+    bigquery.faults().instead("POST testIamPermissions", 1, &Response::json(200, &json!({})));
+    run(&project, "doctor").exits(1).prints("may not add rows");
 
     configure("SELECT absent FROM test_status_v1");
     bigquery.sql("ALTER TABLE {}.build_status_v2 DROP COLUMN build_head_ref");

@@ -14,19 +14,18 @@ use crate::services::github::GitHubError;
 #[derive(Debug, thiserror::Error)]
 pub enum ActionsError {
     #[error(
-        "the state in flakegate's comment {0}, and there is no copy of it in a check run; undo the \
-         edit, or delete the comment to give up its alerts"
+        "the state in flakegate's comment {0}, and there is no copy of it in a check run; if the \
+         comment was edited, undo that, and if not, delete it to start without its alerts"
     )]
     Unreadable(envelope::Fault),
     #[error(
-        "the state in flakegate's comment is newer than its copy in a check run, so the comment was \
-         edited or the copy could not be saved; delete the comment to go back to the copy"
+        "somebody has put another state in flakegate's comment; delete the comment, and it is restored"
     )]
-    Unvouched,
+    Forged,
     #[error("the copy of the state in a check run {0}")]
     DamagedBackup(envelope::Fault),
-    #[error("the state is too large for a comment, so it needs a check run: grant `checks: write`")]
-    NeedsBackup,
+    #[error("the state is too large for a comment, and could not be saved in check runs")]
+    NeedsBackup(#[source] Box<Self>),
     #[error(
         "the state is over the limit of {0} KiB that can travel with a pull request; use a server"
     )]

@@ -18,7 +18,10 @@ const MAX_RACES: usize = 30;
 const RESTORED: &str = "The comment was deleted, edited or out of date, so its state was taken from the copy in a check run.";
 const SUPERSEDED: &str =
     "A newer commit has been judged since, so this run changes neither the comment nor the alerts.";
-const UNPROTECTED: &str = "The state has no copy in a check run, so deleting the comment would lose its alerts. Grant `checks: write`.";
+const READ_ONLY: &str =
+    "The token is read-only, so there is no comment, and no alert will outlast this run.";
+const UNPROTECTED: &str =
+    "The state has no copy in a check run, so deleting the comment could lose an alert";
 
 pub struct Thread<'a> {
     github: &'a GitHub,
@@ -45,6 +48,20 @@ struct Found {
     serial: u32,
     memory: Memory,
     is_restored: bool,
+}
+
+/// The state as a comment has it.
+struct Written<'a> {
+    comment: &'a Comment,
+    packed: &'a str,
+    envelope: Envelope,
+}
+
+impl<'a> Written<'a> {
+    fn read(comment: &'a Comment, pr: u64) -> Result<Self, Fault> {
+        let packed = envelope::reveal(&comment.body)?;
+        Ok(Self { comment, packed, envelope: Envelope::unpack(packed, pr)? })
+    }
 }
 
 impl From<Ruling> for Posted {
@@ -113,35 +130,35 @@ impl<'a> Thread<'a> {
 
     fn load(&self) -> Result<Found, ActionsError> {
         let comments = self.github.own_comments(self.pr)?;
-        let in_comments = comments.iter().map(|comment| {
-            let packed = envelope::reveal(&comment.body)?;
-            Ok((Envelope::unpack(packed, self.pr)?, packed))
-        });
         // One that cannot be read may have been the newest.
-        let in_comment = in_comments.max_by_key(|found: &Result<(Envelope, &str), Fault>| {
-            found.as_ref().map_or(u32::MAX, |(envelope, _)| envelope.serial)
-        });
-        let readable = in_comment.as_ref().and_then(|found| found.as_ref().ok());
-        let Some(copy) = self.backups().newest(readable.map(|(envelope, _)| &envelope.head))?
-        else {
-            let Some(found) = in_comment else { return Ok(Found::default()) };
-            return found
-                .and_then(|(envelope, _)| Found::of(envelope))
-                .map_err(ActionsError::Unreadable);
+        let in_comment =
+            comments.iter().map(|comment| Written::read(comment, self.pr)).max_by_key(|written| {
+                written.as_ref().map_or(u32::MAX, |written| written.envelope.serial)
+            });
+        let hint = in_comment.iter().flatten().next().map(|written| &written.envelope.head);
+        let Some(packed) = self.backups().newest(hint)? else {
+            let found = in_comment.map(|written| Found::of(written?.envelope));
+            return Ok(found.transpose().map_err(ActionsError::Unreadable)?.unwrap_or_default());
         };
 
-        let found = Envelope::unpack(&copy, self.pr)
+        let copy = Envelope::unpack(&packed, self.pr)
             .and_then(Found::of)
             .map_err(ActionsError::DamagedBackup)?;
-        let is_restored = match readable {
-            Some((envelope, _)) if envelope.serial > found.serial => {
-                return Err(ActionsError::Unvouched);
+        let is_restored = match in_comment.and_then(Result::ok) {
+            // Either saving its copy failed, or it is forged.
+            Some(Written { envelope, comment, .. }) if envelope.serial > copy.serial => {
+                if !self.github.is_untouched(comment)? {
+                    return Err(ActionsError::Forged);
+                }
+                return Found::of(envelope).map_err(ActionsError::Unreadable);
             }
-            Some((Envelope { serial, memory: None, .. }, _)) => *serial != found.serial,
-            Some((_, packed)) => *packed != copy,
+            Some(Written { envelope: Envelope { serial, memory: None, .. }, .. }) => {
+                serial != copy.serial
+            }
+            Some(written) => written.packed != packed,
             None => true,
         };
-        Ok(Found { is_restored, ..found })
+        Ok(Found { is_restored, ..copy })
     }
 
     /// `None` if another job came first.
@@ -179,18 +196,16 @@ impl<'a> Thread<'a> {
         let state = if fits { packed } else { Envelope { memory: None, ..envelope }.pack()? };
         let comment = self.keep_comment(&posted.ruling, &envelope::hide(&state), backup.is_err());
 
-        let is_denied = |error: &ActionsError| matches!(error, ActionsError::GitHub(error) if error.is_denied());
         match (backup, comment) {
             (_, Err(error @ GitHubError::OtherAuthor { .. })) => return Err(error.into()),
             (Ok(()), comment) => posted.note_comment(comment),
             (Err(_), Err(error)) if self.may_be_read_only && error.is_denied() => {
-                posted.warnings.push("The token is read-only, so there is no comment, and no alert will outlast this run.".to_owned());
+                posted.warnings.push(READ_ONLY.to_owned());
             }
             (Err(_), Err(error)) => return Err(ActionsError::Unsaved(error)),
-            (Err(error), Ok(_)) if !is_denied(&error) => return Err(error),
-            (Err(_), Ok(_)) if !fits => return Err(ActionsError::NeedsBackup),
-            (Err(_), comment) => {
-                posted.warnings.push(UNPROTECTED.to_owned());
+            (Err(error), Ok(_)) if !fits => return Err(ActionsError::NeedsBackup(Box::new(error))),
+            (Err(error), comment) => {
+                posted.warnings.push(format!("{UNPROTECTED}: {}", with_causes(&error)));
                 posted.note_comment(comment);
             }
         }

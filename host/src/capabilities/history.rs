@@ -47,8 +47,11 @@ impl history::Host for Call {
         let arguments = (job, branch, tests, limit);
         self.ask_past("history.test-histories", arguments, |past, (job, branch, tests, limit)| {
             let tests: Vec<model::TestId> = convert(tests);
-            let histories =
-                past.test_histories(&job, &branch, &Vec::from_iter(&tests), limit as usize)?;
+            let histories = past.test_histories(
+                past.line(&job, &branch),
+                &Vec::from_iter(&tests),
+                limit as usize,
+            )?;
             Ok(histories
                 .into_iter()
                 .map(|history| history.into_iter().map(encode).collect())
@@ -70,8 +73,9 @@ impl history::Host for Call {
                     past.case.run.jobs.get(job.as_str()).into_iter().flat_map(model::Job::results);
                 let mut ran: Vec<_> =
                     results.filter(|result| result.status != model::Status::Skipped).collect();
-                let mut has_history =
-                    past.have_history(&job, &branch, &ids(&ran), limit as usize)?.into_iter();
+                let mut has_history = past
+                    .have_history(past.line(&job, &branch), &ids(&ran), limit as usize)?
+                    .into_iter();
                 ran.retain(|_| has_history.next() == Some(false));
 
                 let claims = past.seen_elsewhere_first(&branch, &ids(&ran))?;
@@ -86,7 +90,7 @@ impl history::Host for Call {
 
     fn branch_runs(&mut self, job: String, branch: String, limit: u32) -> Result<Vec<JobRun>> {
         self.ask_past("history.branch-runs", (job, branch, limit), |past, (job, branch, limit)| {
-            Ok(convert(past.branch_runs(&job, &branch, limit as usize)?))
+            Ok(convert(past.branch_runs(past.line(&job, &branch), limit as usize)?))
         })
     }
 

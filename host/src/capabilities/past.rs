@@ -7,7 +7,7 @@ use std::collections::HashSet;
 use std::time::Instant;
 
 use super::{Case, HostError};
-use crate::model::{Baseline, JobName, JobRun, PastResult, TestId};
+use crate::model::{Baseline, JobName, JobRun, Line, PastResult, TestId};
 use crate::services::bigquery::History;
 use crate::store::Store;
 
@@ -30,6 +30,10 @@ impl<'a> Past<'a> {
         Self { case, store, remote: case.surroundings.services.remote_history().map(history) }
     }
 
+    pub fn line(&self, job: &'a str, branch: &'a str) -> Line<'a> {
+        Line { job, branch, asker: Some(&self.case.pull_request.subject) }
+    }
+
     pub fn unreliable_keys(&self, baseline: &Baseline) -> Answer<HashSet<TestId>> {
         let Case { run, pull_request, .. } = self.case;
         let Some(remote) = &self.remote else {
@@ -42,27 +46,20 @@ impl<'a> Past<'a> {
 
     pub fn test_histories(
         &self,
-        job: &str,
-        branch: &str,
+        line: Line,
         tests: &[&TestId],
         limit: usize,
     ) -> Answer<Vec<Vec<PastResult>>> {
         Ok(match &self.remote {
-            Some(remote) => remote.test_histories(job, branch, tests, limit)?,
-            None => self.store.test_histories(job, branch, tests, limit)?,
+            Some(remote) => remote.test_histories(line, tests, limit)?,
+            None => self.store.test_histories(line, tests, limit)?,
         })
     }
 
-    pub fn have_history(
-        &self,
-        job: &str,
-        branch: &str,
-        tests: &[&TestId],
-        limit: usize,
-    ) -> Answer<Vec<bool>> {
+    pub fn have_history(&self, line: Line, tests: &[&TestId], limit: usize) -> Answer<Vec<bool>> {
         Ok(match &self.remote {
-            Some(remote) => remote.have_history(job, branch, tests, limit)?,
-            None => self.store.have_history(job, branch, tests, limit)?,
+            Some(remote) => remote.have_history(line, tests, limit)?,
+            None => self.store.have_history(line, tests, limit)?,
         })
     }
 
@@ -75,10 +72,10 @@ impl<'a> Past<'a> {
         })
     }
 
-    pub fn branch_runs(&self, job: &str, branch: &str, limit: usize) -> Answer<Vec<JobRun>> {
+    pub fn branch_runs(&self, line: Line, limit: usize) -> Answer<Vec<JobRun>> {
         Ok(match &self.remote {
-            Some(remote) => remote.branch_runs(job, branch, limit)?,
-            None => self.store.branch_runs(job, branch, limit)?,
+            Some(remote) => remote.branch_runs(line, limit)?,
+            None => self.store.branch_runs(line, limit)?,
         })
     }
 

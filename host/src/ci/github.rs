@@ -102,9 +102,9 @@ fn payload(variables: &Variables) -> Result<Payload, CiError> {
     let name = "GITHUB_EVENT_PATH";
     let Some(path) = variables.optional::<PathBuf>(name)? else { return Ok(Payload::default()) };
     let unreadable = |fault: String| CiError::File { name, path: path.clone(), fault };
-    let bytes = fs::read(&path).map_err(|error| unreadable(error.to_string()))?;
-    let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
-    serde_json::from_str(&text).map_err(|error| unreadable(error.to_string()))
+    let text = fs::read_to_string(&path).map_err(|error| unreadable(error.to_string()))?;
+    serde_json::from_str(text.trim_start_matches('\u{feff}'))
+        .map_err(|error| unreadable(error.to_string()))
 }
 
 /// From `refs/heads/gh-readonly-queue/main/pr-104-SHA`.

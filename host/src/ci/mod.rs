@@ -72,11 +72,18 @@ impl Build {
                 _ => value != "false",
             })
         };
-        SYSTEMS
+        let Some((_, read)) = SYSTEMS.iter().find(|(name, _)| is_present(name)) else {
+            return Ok(None);
+        };
+        let mut build = read(variables)?;
+        // A tag is on its way nowhere. It is kept under its ref, as GitHub names it.
+        let tag = ["CI_COMMIT_TAG", "BUILDKITE_TAG", "TAG_NAME"]
             .iter()
-            .find(|(name, _)| is_present(name))
-            .map(|(_, read)| read(variables))
-            .transpose()
+            .find_map(|name| variables.text(name));
+        if let (Some(tag), Event::Branch(_) | Event::Unknown) = (tag, &build.event) {
+            build.event = Event::History(BranchName::new(format!("refs/tags/{tag}")).into());
+        }
+        Ok(Some(build))
     }
 }
 

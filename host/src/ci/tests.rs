@@ -61,7 +61,10 @@ fn gitlab_gives_the_head_and_not_the_merged_result() {
     );
     let nightly = format!("{pipeline} CI_COMMIT_BRANCH=main CI_PIPELINE_SOURCE=schedule");
     assert_eq!(outline(&nightly), "90 built branch main Schedule");
-    assert_eq!(outline(pipeline), "90 built Unknown");
+    assert_eq!(
+        outline(&format!("{pipeline} CI_COMMIT_TAG=v1")),
+        "90 built history refs/tags/v1 Push"
+    );
 }
 
 #[test]
@@ -113,7 +116,11 @@ fn teamcity_is_read_from_its_two_files() {
         with("teamcity.build.branch=refs/heads/gr\\u00F6\\u00DFe"),
         "31 c branch größe Push"
     );
-    assert_eq!(with("teamcity.build.branch=<default>"), "31 c Unknown");
+    assert_eq!(with("teamcity.build.branch=größe"), "31 c branch größe Push");
+    let default =
+        "teamcity.build.branch=<default>\nteamcity.build.vcs.branch.Root=refs/heads/trunk";
+    assert_eq!(with(default), "31 c branch trunk Push");
+    assert_eq!(read(&variables).unwrap().unwrap().default_branch, Some(BranchName::new("trunk")));
     let request = "teamcity.pullRequest.number=7\nteamcity.pullRequest.source.branch=a\\=b\n\
                    teamcity.pullRequest.target.branch=refs/heads/main\nteamcity.build.branch=pull/7";
     assert_eq!(with(request), "31 c pull request 7 a=b>main by= []");

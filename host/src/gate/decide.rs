@@ -7,8 +7,8 @@ use super::generation::{Generation, Member};
 use crate::capabilities::{Call, Case, HostError, Surroundings};
 use crate::git::{GitError, Repository};
 use crate::model::{
-    Assessment, Decision, Digest, Effect, Limits, Mode, PolicyName, PolicyOutcome, PullRequest,
-    Run, with_causes,
+    Assessment, Decision, Digest, Effect, Limits, Line, Mode, PolicyName, PolicyOutcome,
+    PullRequest, Run, with_causes,
 };
 use crate::sandbox::CallError;
 use crate::store::{Commit, Sequence, Store, StoreError};
@@ -115,7 +115,8 @@ fn notes(generation: &Generation, store: &Store, case: &Case) -> Result<Vec<Stri
     // Asking BigQuery would cost a query in every run.
     let is_in_store = case.surroundings.services.remote_history().is_none();
     for job in case.run.jobs.keys().filter(|_| is_in_store) {
-        if store.branch_runs(job.as_str(), base.as_str(), 1)?.is_empty() {
+        let line = Line { job: job.as_str(), branch: base.as_str(), asker: None };
+        if store.branch_runs(line, 1)?.is_empty() {
             without_history.push(job.as_str());
         }
     }

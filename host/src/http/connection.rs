@@ -69,11 +69,11 @@ impl Connection {
         self.request_to(method, url)
     }
 
-    /// Asks for a URL that an answer gave. One on another site is refused: it would get the token.
-    pub fn follow(&self, link: &str) -> Result<Request<'_>, HttpError> {
+    /// For a path, or a URL that an answer gave. One on another site is refused: it would get the token.
+    pub fn request_at(&self, method: Method, link: &str) -> Result<Request<'_>, HttpError> {
         let url = self.base.join(link).ok().filter(|url| url.origin() == self.base.origin());
         let elsewhere = || HttpError::Malformed("it links to another site".to_owned());
-        Ok(self.request_to(Method::GET, url.ok_or_else(elsewhere)?))
+        Ok(self.request_to(method, url.ok_or_else(elsewhere)?))
     }
 
     fn request_to(&self, method: Method, url: Url) -> Request<'_> {

@@ -4,7 +4,16 @@ use std::collections::BTreeSet;
 
 use jiff::Timestamp;
 
-use super::{CommitId, Problem, RunId, Status};
+use super::{CommitId, Problem, RunId, Status, Subject};
+
+/// One job's runs on one branch.
+#[derive(Clone, Copy)]
+pub struct Line<'a> {
+    pub job: &'a str,
+    pub branch: &'a str,
+    /// The pull request that asks. The merge groups that tried it are left out.
+    pub asker: Option<&'a Subject>,
+}
 
 /// One job of a past run.
 #[derive(Debug)]

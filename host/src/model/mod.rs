@@ -15,7 +15,7 @@ pub use decision::{
     Assessment, Decision, Disagreement, Exchange, Finding, Location, PolicyOutcome, Verdict,
 };
 pub use effect::{Effect, Recipient};
-pub use history::{Baseline, JobRun, PastResult};
+pub use history::{Baseline, JobRun, Line, PastResult};
 pub use ids::{BranchName, CommitId, Digest, JobName, PolicyName, RunId};
 pub use key::{bare_index, is_script_path};
 pub use memory::{MAX_REMEMBERED_FAILURES, Memory};

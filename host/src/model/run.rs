@@ -32,6 +32,14 @@ impl Run {
         Counts::of(self.results().map(|(_, result)| result))
     }
 
+    /// For a run of a commit that the pull request has left behind. What it found wrong still
+    /// counts, but no job of it is a new run that could speak for today's code.
+    pub fn mark_outdated(&mut self) {
+        for job in self.jobs.values_mut() {
+            job.carried_from.get_or_insert_with(|| self.id.clone());
+        }
+    }
+
     /// The run in which one of its jobs really took place. That is where history keeps the job.
     pub fn origin_of<'a>(&'a self, job: &'a Job) -> &'a RunId {
         job.carried_from.as_ref().unwrap_or(&self.id)

@@ -47,11 +47,18 @@ pub fn init(plan: &Plan) -> Result<Initialised, InitError> {
         let new = create(&path, &content).map_err(|source| InitError { path, source })?;
         Ok(Made { name: name.to_owned(), new })
     };
-    Ok(Initialised {
-        files: vec![write(FILE_NAME, plan.config())?, write(&workflow_path, plan.workflow())?],
-        advisory: !plan.has_history,
-        next_steps: plan.next_steps(),
-    })
+    let files = vec![write(FILE_NAME, plan.config())?, write(&workflow_path, plan.workflow())?];
+    let kept = files.iter().filter(|file| !file.new).map(|file| {
+        format!(
+            "{} has none of this. To start afresh, delete it and run `flakegate init` again.",
+            file.name
+        )
+    });
+    let mut next_steps: Vec<String> = kept.collect();
+    if files.iter().any(|file| file.new) {
+        next_steps.extend(plan.next_steps());
+    }
+    Ok(Initialised { files, advisory: !plan.has_history, next_steps })
 }
 
 impl Plan<'_> {

@@ -106,6 +106,14 @@ impl Store {
         Ok(latest?.pop())
     }
 
+    /// Whether no decision about the same subject has come after this one.
+    pub fn is_latest(&self, decision: &Decision) -> Result<bool, StoreError> {
+        let select =
+            "SELECT id = ? FROM decisions WHERE subject = ? ORDER BY sequence DESC LIMIT 1";
+        let parameters = [&decision.id, &subject_key(&decision.pull_request.subject)];
+        self.read(|connection| Ok(connection.query_one(select, parameters, |row| row.get(0))?))
+    }
+
     /// Up to two decisions whose id starts like this: enough to tell whether it names one.
     pub fn decisions_starting(&self, id: &str) -> Result<Vec<Decision>, StoreError> {
         self.decisions(

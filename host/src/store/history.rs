@@ -4,12 +4,12 @@ use std::collections::{HashMap, HashSet};
 use std::ops::ControlFlow;
 
 use roaring::RoaringBitmap;
-use rusqlite::{Connection, Row, named_params};
+use rusqlite::{Connection, Row, named_params, params};
 
 use super::encoding::Roster;
 use super::runs::{self, SELECT_JOB_RUNS};
 use super::{Fault, Store, StoreError, names, subject_key};
-use crate::model::{Baseline, BranchName, JobRun, PastResult, Status, Subject, TestId};
+use crate::model::{Baseline, BranchName, JobRun, Line, PastResult, Status, Subject, TestId};
 
 impl Store {
     /// How many runs of its own a branch has.
@@ -22,15 +22,10 @@ impl Store {
     }
 
     /// Newest first.
-    pub fn branch_runs(
-        &self,
-        job: &str,
-        branch: &str,
-        limit: usize,
-    ) -> Result<Vec<JobRun>, StoreError> {
+    pub fn branch_runs(&self, line: Line, limit: usize) -> Result<Vec<JobRun>, StoreError> {
         self.read(|connection| {
             let mut runs = Vec::new();
-            walk_branch(connection, job, branch, |row| {
+            walk_branch(connection, line, |row| {
                 if runs.len() == limit {
                     return Ok(ControlFlow::Break(()));
                 }
@@ -44,15 +39,13 @@ impl Store {
     /// Each test's last `limit` results, oldest first.
     pub fn test_histories(
         &self,
-        job: &str,
-        branch: &str,
+        line: Line,
         tests: &[&TestId],
         limit: usize,
     ) -> Result<Vec<Vec<PastResult>>, StoreError> {
         self.read(|connection| {
             let numbers = names::numbers(connection, tests)?;
-            let found =
-                histories(connection, job, branch, numbers.iter().flatten().collect(), limit)?;
+            let found = histories(connection, line, numbers.iter().flatten().collect(), limit)?;
             let of = |number: &Option<u32>| found.get(number.as_ref()?).cloned();
             Ok(numbers.iter().map(|number| of(number).unwrap_or_default()).collect())
         })
@@ -61,8 +54,7 @@ impl Store {
     /// Whether each test's last `limit` results hold anything but skips.
     pub fn have_history(
         &self,
-        job: &str,
-        branch: &str,
+        line: Line,
         tests: &[&TestId],
         limit: usize,
     ) -> Result<Vec<bool>, StoreError> {
@@ -71,14 +63,14 @@ impl Store {
             // The newest runs settle nearly every test, a whole set at a time.
             let mut untried: RoaringBitmap = numbers.iter().flatten().collect();
             let mut newest = 0..limit;
-            walk_branch(connection, job, branch, |row| {
+            walk_branch(connection, line, |row| {
                 if untried.is_empty() || newest.next().is_none() {
                     return Ok(ControlFlow::Break(()));
                 }
                 untried -= Roster::read(row)?.ran();
                 Ok(ControlFlow::Continue(()))
             })?;
-            for (number, history) in histories(connection, job, branch, untried.clone(), limit)? {
+            for (number, history) in histories(connection, line, untried.clone(), limit)? {
                 if history.iter().any(|result| result.status != Status::Skipped) {
                     untried.remove(number);
                 }
@@ -129,15 +121,14 @@ impl Store {
 
 fn histories(
     connection: &Connection,
-    job: &str,
-    branch: &str,
+    line: Line,
     mut wanted: RoaringBitmap,
     limit: usize,
 ) -> Result<HashMap<u32, Vec<PastResult>>, Fault> {
     // With each history goes the code of its oldest result so far: a number for each clean commit.
     let mut found: HashMap<u32, (Vec<PastResult>, Option<usize>)> = HashMap::new();
     let mut commits: HashMap<String, usize> = HashMap::new();
-    walk_branch(connection, job, branch, |row| {
+    walk_branch(connection, line, |row| {
         if wanted.is_empty() || limit == 0 {
             return Ok(ControlFlow::Break(()));
         }
@@ -170,15 +161,14 @@ fn histories(
 /// Visits a job's runs on a branch, newest first.
 fn walk_branch(
     connection: &Connection,
-    job: &str,
-    branch: &str,
+    line: Line,
     mut visit: impl FnMut(&Row) -> Result<ControlFlow<()>, Fault>,
 ) -> Result<(), Fault> {
     let mut select = connection.prepare_cached(&format!(
-        "{SELECT_JOB_RUNS} WHERE subject = '' AND branch = ? AND job = ?
+        "{SELECT_JOB_RUNS} WHERE subject = '' AND branch = ? AND job = ? AND ifnull(tries != ?, TRUE)
          ORDER BY at_ms DESC, runs.id DESC"
     ))?;
-    let mut rows = select.query([branch, job])?;
+    let mut rows = select.query(params![line.branch, line.job, line.asker.map(subject_key)])?;
     while let Some(row) = rows.next()? {
         if visit(row)?.is_break() {
             break;

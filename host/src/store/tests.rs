@@ -5,8 +5,11 @@ use tempfile::TempDir;
 
 use super::*;
 use crate::model::{
-    BranchName, CommitId, Job, JobName, PastResult, Problem, Run, RunId, Status, TestId, TestResult,
+    BranchName, CommitId, Job, JobName, Line, PastResult, Problem, Run, RunId, Status, TestId,
+    TestResult,
 };
+
+const LINE: Line = Line { job: "unit", branch: "main", asker: None };
 
 struct Fixture {
     store: Store,
@@ -35,7 +38,7 @@ impl Fixture {
     }
 
     fn history(&self, limit: usize) -> String {
-        let histories = self.store.test_histories("unit", "main", &[&test("m")], limit).unwrap();
+        let histories = self.store.test_histories(LINE, &[&test("m")], limit).unwrap();
         let letter = |past: &PastResult| {
             let letter =
                 "PRFES".chars().find(|letter| status(*letter) == Some(past.status)).unwrap();
@@ -99,7 +102,7 @@ fn only_skips_are_no_history() {
         [("", false), ("SS", false), ("PSS", true), ("PSSS", false), ("P----", true)]
     {
         let fixture = Fixture::new().with_history(letters);
-        let have = fixture.store.have_history("unit", "main", &[&test("m")], 3).unwrap();
+        let have = fixture.store.have_history(LINE, &[&test("m")], 3).unwrap();
         assert_eq!(have, [expected], "{letters}");
     }
 }
@@ -121,7 +124,7 @@ fn a_run_given_twice_counts_once_and_loses_nothing() {
 
         assert_eq!(fixture.record(&again), Recorded::Merged);
         assert_eq!(fixture.history(9), merged, "{first} then {second}");
-        let runs = fixture.store.branch_runs("unit", "main", 9).unwrap();
+        let runs = fixture.store.branch_runs(LINE, 9).unwrap();
         assert_eq!((runs.len(), &runs[0].problems), (1, &BTreeSet::from([Problem::Timeout])));
     }
 }
@@ -144,7 +147,7 @@ fn passing_results_take_no_rows() {
 fn a_damaged_store_is_an_error_and_not_an_empty_history() {
     let fixture = Fixture::new().with_history("P");
     fixture.store.connection.execute("UPDATE job_runs SET reported = x'00'", []).unwrap();
-    fixture.store.test_histories("unit", "main", &[&test("m")], 9).unwrap_err();
+    fixture.store.test_histories(LINE, &[&test("m")], 9).unwrap_err();
 
     let Fixture { store, folder } = fixture;
     drop(store);

@@ -1,6 +1,6 @@
 //! Making the tables, filling them, and reading a job's history back.
 
-use super::{Warehouse, result};
+use super::{Warehouse, build, result, with};
 use crate::harness::bigquery::{BigQuery, TOKEN};
 use crate::harness::{FLUSH, eventually};
 
@@ -102,4 +102,36 @@ fn a_server_uploads_in_the_background_and_reads_its_baseline_from_there() {
     eventually("the run is there", || {
         bigquery.sql("SELECT COUNT(*) FROM {}.test_status_v1 WHERE build_id = '2/1'") == ["2"]
     });
+}
+
+#[test]
+fn a_pull_requests_own_merge_group_is_not_its_base_history() {
+    let warehouse = Warehouse::new("");
+    let group = build("1/1", "merge_group", "refs/heads/gh-readonly-queue/main/pr-1-abc");
+    warehouse
+        .bigquery
+        .insert("build_status_v2", &[with(group, "build_base_ref", "refs/heads/main")]);
+    warehouse.bigquery.insert("test_status_v1", &[result("1/1", "flush", "failure")]);
+    assert_eq!(warehouse.check(&[(FLUSH, 'F')]).findings(), "test_blocker!");
+    assert_eq!(warehouse.submit("check --pr 2", &[(FLUSH, 'F')]).findings(), "known_failure");
+}
+
+#[test]
+fn a_job_that_fails_and_then_passes_in_one_run_has_flaked() {
+    let warehouse = Warehouse::new("");
+    for outcome in ['F', 'P'] {
+        warehouse.submit("record --commit main --run 9", &[(FLUSH, outcome)]).exits(0);
+    }
+    warehouse.check(&[(FLUSH, 'F')]).exits(0).prints("Known to be flaky, and failed 0 of 1 run");
+}
+
+#[test]
+fn a_check_without_a_pull_request_is_not_uploaded_and_a_run_without_a_repository_counts() {
+    let warehouse = Warehouse::new("");
+    warehouse.submit("check", &[(FLUSH, 'R')]).exits(1);
+    assert_eq!(warehouse.bigquery.faults().count("POST insertAll"), 0);
+    warehouse
+        .bigquery
+        .insert("test_status_v1", &[with(result("1/1", "flush", "flaky"), "ci_url", "")]);
+    warehouse.check(&[(FLUSH, 'R')]).exits(0);
 }

@@ -62,6 +62,9 @@ fn the_action_judges_from_a_checkout_of_one_commit() {
         ("REPORTS", &reports),
         ("HEAD_SHA", &head),
         ("BLOCKING", "true"),
+        // Its first base has been merged and deleted since.
+        ("GITHUB_BASE_REF", "parent"),
+        ("DEFAULT_BRANCH", "main"),
     ];
     step(&runner, "check", &inputs).exits(1).prints("job test");
     assert!(!runner.checkout().join("x").exists());
@@ -91,6 +94,7 @@ fn the_action_installs_a_release_that_matches_its_checksum_and_else_builds() {
                 headers: Vec::new(),
                 body: fs::read(release.join(name)).unwrap(),
             },
+            None if request.path().contains("/private/") => Response::json(200, &"Sign in".into()),
             None => Response::json(404, &Value::Null),
         }
     });
@@ -119,8 +123,14 @@ fn the_action_installs_a_release_that_matches_its_checksum_and_else_builds() {
     outcome.exits(0).says(&format!("--locked --path {}/host", workspace_root().display()));
     assert!(Path::new(&runner.outputs()["binary"]).exists());
 
+    install("private").0.exits(0).says("--locked");
+
     let archive = fs::read_dir(&release).unwrap().map(|file| file.unwrap().path()).min().unwrap();
-    fs::write(archive, "swapped").unwrap();
+    fs::write(
+        archive,
+        flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast()).finish().unwrap(),
+    )
+    .unwrap();
     install("v1").0.exits(1).says("did NOT match");
 }
 

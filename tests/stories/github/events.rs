@@ -2,7 +2,6 @@
 
 use serde_json::json;
 
-use super::ALERT;
 use crate::harness::actions::Actions;
 use crate::harness::github::payload;
 use crate::harness::{FLUSH, Outcome};
@@ -49,9 +48,12 @@ fn pushes_schedules_and_merge_groups_become_the_baseline() {
 fn a_pull_requests_own_merge_group_excuses_nothing() {
     let actions = Actions::new("");
     merge_group(&actions, 1);
-    check(&actions, &[(FLUSH, 'R')]).exits(0);
+    check(&actions, &[(FLUSH, 'R'), (LOAD, 'F')]).exits(0);
     actions.push();
-    assert_eq!(check(&actions, &[(FLUSH, 'R')]).findings(), ALERT);
+    assert_eq!(
+        check(&actions, &[(FLUSH, 'R'), (LOAD, 'F')]).findings(),
+        "new_flake! test_blocker!"
+    );
 }
 
 #[test]

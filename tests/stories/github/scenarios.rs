@@ -148,3 +148,25 @@ fn a_job_that_broke_blocks_and_is_no_clean_run() {
     actions.conclude_test("success");
     actions.runner().check("test=no-reports").refuses(&["no-reports"]);
 }
+
+#[test]
+fn one_entry_of_a_matrix_neither_explains_nor_voids_another() {
+    let actions = Actions::new("");
+    let attempt = |other: &str, outcomes: &str| {
+        actions.rerun_all();
+        let first = if outcomes.starts_with('F') { "failure" } else { "success" };
+        actions.add_jobs(&[("it (pg)", first), ("it (my)", other)]);
+        let reports = outcomes
+            .chars()
+            .map(|outcome| format!("it={}", actions.project.report(&[(FLUSH, outcome)])));
+        actions.runner().check(&reports.collect::<Vec<_>>().join(" ")).findings()
+    };
+    assert_eq!(attempt("failure", "FF"), "test_blocker!");
+    assert_eq!(attempt("failure", "F"), "test_blocker! suite_blocker! suite_blocker!");
+
+    // Failing fast cancels the other entries, which makes the failure no outage.
+    actions.project.commit(&[("README", "more")]);
+    actions.push();
+    assert_eq!(attempt("cancelled", "F"), "test_blocker! suite_blocker!");
+    assert_eq!(attempt("success", "PP"), ALERT);
+}

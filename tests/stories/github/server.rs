@@ -261,3 +261,25 @@ fn a_workflow_comments_for_a_server_that_does_not() {
         assert_eq!(actions.github.state().comments.len(), 1);
     }
 }
+
+#[test]
+fn runs_of_an_older_commit_clear_nothing_and_their_flakes_reach_the_heads_check_run() {
+    let setup = Setup::as_app();
+    let server = setup.start();
+    let old = format!("--commit {}", setup.project.git("rev-parse topic"));
+    setup.github.state().head = setup.project.edit(TEST_FILE, "sleep(1)", "sleep(0)");
+    setup.check(&server, "", "unit", 'R').exits(1);
+    for _ in 0..4 {
+        setup.check(&server, &old, "unit", 'P').exits(1);
+    }
+    server
+        .run(&format!(
+            "check --pr 1 {old} unit={}",
+            setup.project.report(&[("shop.CartTest#load", 'R')])
+        ))
+        .exits(1);
+    assert_eq!(
+        setup.settles_on("failure", "**2 tests**")["head_sha"],
+        setup.project.git("rev-parse topic")
+    );
+}

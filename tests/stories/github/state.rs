@@ -6,7 +6,9 @@ use sha2::{Digest, Sha256};
 
 use super::{ALERT, flagged};
 use crate::harness::actions::Actions;
-use crate::harness::github::{APP_LOGIN, APP_TOKEN, MARKER, PERSONAL_TOKEN, WORKFLOW_LOGIN};
+use crate::harness::github::{
+    APP_LOGIN, APP_TOKEN, MARKER, PERSONAL_TOKEN, WORKFLOW_LOGIN, refusal,
+};
 use crate::harness::{FLUSH, Outcome, TEST_FILE};
 
 const LOAD: &str = "shop.CartTest#load";
@@ -74,7 +76,7 @@ fn a_forged_state_is_never_believed() {
     let (actions, forged) = (flagged(), all_clear());
     actions.github.tamper(Some(&forged));
     actions.rerun_all();
-    actions.gate(&[(FLUSH, 'P')]).refuses(&["newer than its copy", "delete the comment"]);
+    actions.gate(&[(FLUSH, 'P')]).refuses(&["has put another state", "delete the comment"]);
     actions.github.tamper(None);
     assert_eq!(actions.reruns("P"), [ALERT]);
 }
@@ -126,7 +128,7 @@ fn without_check_runs_the_comment_alone_holds_the_state_and_an_edit_is_refused()
         (comment.replacen("state 1", "state 2", 1), "newer flakegate"),
     ] {
         actions.github.tamper(Some(&edit));
-        actions.gate(&[(FLUSH, 'P')]).refuses(&[cause, "delete the comment"]);
+        actions.gate(&[(FLUSH, 'P')]).refuses(&[cause, "delete it"]);
         assert_eq!(actions.github.comment(), edit);
     }
     // Saving it in a browser changes its line endings.
@@ -230,4 +232,35 @@ fn another_token_finds_its_own_comment_or_says_why_it_cannot() {
         check(token, stated, 'P').exits(1);
         assert_eq!(actions.github.comments_by(login).len(), 1);
     }
+}
+
+#[test]
+fn a_copy_that_could_not_be_saved_costs_no_alert_and_no_progress() {
+    let actions = flagged();
+    actions.github.faults().instead("POST /check-runs", 4, &refusal(502, "Bad Gateway"));
+    actions.rerun_all();
+    actions.gate(&[(LOAD, 'R')]).exits(1).says("The state has no copy");
+    assert_eq!(actions.reruns("P"), ["new_flake! new_flake!"]);
+
+    let actions = flagged();
+    actions.github.state().withheld.push("checks: write");
+    actions.push_fix();
+    assert_eq!(actions.reruns("PPP"), [ALERT, ALERT, ""]);
+}
+
+#[test]
+fn runs_of_a_commit_from_before_the_flake_neither_clear_nor_drop_its_alert() {
+    let actions = Actions::new("");
+    let harmless = actions.current_run();
+    actions.project.edit(TEST_FILE, "sleep(1)", "sleep(0)");
+    actions.push();
+    actions.gate(&[(FLUSH, 'R')]).exits(1);
+
+    actions.project.git("commit -q --amend -m reworded");
+    actions.push();
+    let newest = actions.current_run();
+    actions.begin(harmless);
+    assert_eq!(actions.reruns("PPPP"), [ALERT; 4]);
+    actions.begin(newest);
+    assert_eq!(actions.lucky(), ALERT);
 }

@@ -108,6 +108,16 @@ impl Actions {
             conclusion.into();
     }
 
+    /// Adds jobs that ran beside `test` in this attempt, each with its conclusion.
+    pub fn add_jobs(&self, more: &[(&str, &str)]) {
+        let jobs = &mut self.github.state().jobs;
+        let mut job = jobs.iter().rfind(|job| job["name"] == "test").unwrap().clone();
+        for (name, conclusion) in more {
+            (job["name"], job["conclusion"]) = ((*name).into(), (*conclusion).into());
+            jobs.push(job.clone());
+        }
+    }
+
     /// Runs `flakegate check` with no flags but for the format.
     pub fn gate(&self, results: &[(&str, char)]) -> Outcome {
         self.runner().check(&self.project.report(results))

@@ -15,14 +15,35 @@ const SKEW: SignedDuration = SignedDuration::from_secs(5);
 pub struct Jobs {
     run: u64,
     attempt: u32,
+    /// The key of this process's job in the workflow's file.
+    key: String,
     latest: Vec<Execution>,
 }
 
-#[derive(Debug, Default, PartialEq, Eq)]
+#[derive(Debug, Default)]
 pub struct JobFacts {
-    pub problems: BTreeSet<Problem>,
+    /// What tells its reports from those that the other entries of a matrix hand in under that name.
+    pub entry: Option<String>,
+    /// The workflow's jobs behind it that did not end well.
+    pub broken: Vec<(String, Problem)>,
     /// The attempt that its reports are, or may be, from, and the workflow's job that shows it.
     pub carried: Option<(RunId, String)>,
+}
+
+impl JobFacts {
+    /// Its own problems, and those that are to stand apart. Where several jobs broke, the failed
+    /// tests of one must not explain away another, nor another's end make them an outage.
+    /// `explained` is how many jobs are known to have a failed test.
+    pub fn problems(&self, explained: usize) -> (BTreeSet<Problem>, Vec<&(String, Problem)>) {
+        if explained == 0 || self.broken.len() == 1 {
+            return (self.broken.iter().map(|(_, problem)| *problem).collect(), Vec::new());
+        }
+        let failed =
+            self.broken.iter().filter(|(_, problem)| *problem == Problem::ExitCode).count();
+        let is_open =
+            |(_, problem): &&(_, Problem)| *problem != Problem::ExitCode || failed > explained;
+        (BTreeSet::new(), self.broken.iter().filter(is_open).collect())
+    }
 }
 
 /// A job's latest run.
@@ -31,6 +52,7 @@ struct Execution {
     attempt: u32,
     problem: Option<Problem>,
     is_skipped: bool,
+    is_own: bool,
     /// Whether it is the job of this process, or had ended before that one could start.
     may_have_left_reports: bool,
 }
@@ -57,6 +79,7 @@ impl Jobs {
                 attempt,
                 problem: problem(job),
                 is_skipped: job.conclusion == Some(JobConclusion::Skipped),
+                is_own,
                 may_have_left_reports: is_own || (job.conclusion.is_some() && !ran_beside_own),
             }
         };
@@ -64,14 +87,28 @@ impl Jobs {
             namesakes(&job.name).iter().all(|other| other.run_attempt <= job.run_attempt)
         };
         let latest = listed.iter().filter(is_latest).map(execution).collect();
-        Self { run: workflow.run, attempt: workflow.attempt, latest }
+        Self {
+            run: workflow.run,
+            attempt: workflow.attempt,
+            key: workflow.job.clone().unwrap_or_default(),
+            latest,
+        }
     }
 
     /// `all` are the names of all the jobs of this call. One that matches no job of the workflow
     /// may be from any that the others do not match.
     pub fn facts(&self, name: &JobName, all: &[&JobName]) -> JobFacts {
         let mut sources = self.named(name);
-        if sources.is_empty() {
+        let own = self.latest.iter().find(|job| job.is_own);
+        let names_own =
+            sources.iter().any(|job| job.is_own) || words(name.as_str()) == words(&self.key);
+        let mut entry = None;
+        if let Some(own) = own.filter(|_| names_own) {
+            sources = vec![own];
+            let is_exact = words(&own.name) == words(name.as_str()) || name.as_str().contains('/');
+            entry = (!is_exact).then(|| matrix_entry(&own.name).unwrap_or(&own.name));
+        } else if sources.is_empty() {
+            entry = own.and_then(|own| matrix_entry(&own.name));
             let is_claimed = |job: &Execution| {
                 all.iter()
                     .flat_map(|other| self.named(other))
@@ -85,11 +122,18 @@ impl Jobs {
             let is_wanted =
                 self.latest.iter().any(|job| job.may_have_left_reports && job.problem.is_some());
             let problem = if is_wanted { Problem::Cancelled } else { Problem::Other };
-            return JobFacts { problems: [problem].into(), carried: None };
+            return JobFacts {
+                broken: vec![(sources[0].name.clone(), problem)],
+                ..JobFacts::default()
+            };
         }
         let oldest = sources.iter().filter(|job| !job.is_skipped).min_by_key(|job| job.attempt);
         JobFacts {
-            problems: sources.iter().filter_map(|job| job.problem).collect(),
+            entry: entry.map(str::to_owned),
+            broken: sources
+                .iter()
+                .filter_map(|job| Some((job.name.clone(), job.problem?)))
+                .collect(),
             carried: oldest
                 .filter(|job| job.attempt < self.attempt)
                 .map(|job| (RunId::attempt(self.run, job.attempt), job.name.clone())),
@@ -99,13 +143,18 @@ impl Jobs {
     /// `it/pg` is `it (pg)`, `it / pg` or `pg`. Failing that, `it` is all of `it (…)` and `it / …`.
     fn named(&self, name: &JobName) -> Vec<&Execution> {
         let whole = words(name.as_str());
-        let entry = name.as_str().split_once('/').map(|(_, entry)| words(entry));
-        let rules: [&dyn Fn(&str) -> bool; 3] =
-            [&|job| words(job) == whole, &|job| Some(words(job)) == entry, &|job| {
-                job.split_once(['(', '/']).is_some_and(|(parent, _)| words(parent) == whole)
-            }];
-        let matches = |rule: &dyn Fn(&str) -> bool| {
-            self.latest.iter().filter(|job| rule(&job.name)).collect::<Vec<_>>()
+        let (parent, entry) =
+            name.as_str().split_once('/').map(|(a, b)| (words(a), words(b))).unzip();
+        let parent_of = |job: &Execution| job.name.split(['(', '/']).next().map(words);
+        let rules: [&dyn Fn(&Execution) -> bool; 4] = [
+            &|job| words(&job.name) == whole,
+            &|job| Some(words(&job.name)) == entry,
+            &|job| parent_of(job).as_ref() == Some(&whole),
+            // A matrix that is skipped is listed as one job.
+            &|job| job.is_skipped && parent_of(job) == parent,
+        ];
+        let matches = |rule: &dyn Fn(&Execution) -> bool| {
+            self.latest.iter().filter(|job| rule(job)).collect::<Vec<_>>()
         };
         rules.into_iter().map(matches).find(|jobs| !jobs.is_empty()).unwrap_or_default()
     }
@@ -141,6 +190,11 @@ fn problem(job: &WorkflowJob) -> Option<Problem> {
         Some(JobConclusion::Failure) => Some(Problem::ExitCode),
         None => has_failed_step.then_some(Problem::ExitCode),
     }
+}
+
+/// `pg` of `it (pg)`.
+fn matrix_entry(name: &str) -> Option<&str> {
+    name.split_once('(')?.1.strip_suffix(')')
 }
 
 fn words(name: &str) -> Vec<String> {

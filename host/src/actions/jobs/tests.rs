@@ -36,10 +36,11 @@ fn jobs(attempt: u32, entries: &[(&str, u32, &str, i64, i64)]) -> Jobs {
 fn facts(jobs: &Jobs, names: &[&str]) -> Vec<String> {
     let names: Vec<_> = names.iter().copied().map(JobName::new).collect();
     let outline = |name| {
-        let JobFacts { problems, carried } = jobs.facts(name, &Vec::from_iter(&names));
+        let facts = jobs.facts(name, &Vec::from_iter(&names));
+        let (problems, JobFacts { entry, carried, .. }) = (facts.problems(0).0, facts);
         let words =
             problems.iter().map(Problem::to_string).chain(carried.map(|(run, _)| run.to_string()));
-        words.collect::<Vec<_>>().join(" ")
+        words.chain(entry.map(|entry| format!("/{entry}"))).collect::<Vec<_>>().join(" ")
     };
     names.iter().map(outline).collect()
 }
@@ -108,4 +109,27 @@ fn a_skipped_job_blocks_only_if_something_before_it_broke() {
     };
     assert_eq!(facts(&with_build("success"), &["test"]), ["other"]);
     assert_eq!(facts(&with_build("failure"), &["test"]), ["cancelled"]);
+}
+
+#[test]
+fn a_skipped_matrix_stands_for_each_of_its_entries() {
+    for listed in ["it", "it (${{ matrix.db }})"] {
+        let jobs = jobs(1, &[(listed, 1, "skipped", 0, 0), ("gate", 1, "", 1, 0)]);
+        assert_eq!(facts(&jobs, &["it/pg"]), ["other"]);
+    }
+}
+
+#[test]
+fn a_step_in_a_matrix_speaks_for_its_own_entry_alone() {
+    let entries = [
+        ("gate (win)", 1, "failure", 0, 5),
+        ("gate (linux)", 1, "failure", 0, 5),
+        ("gate (linux)", 2, "", 9, 0),
+    ];
+    assert_eq!(
+        facts(&jobs(2, &entries), &["gate", "default", "gate/linux"]),
+        ["/linux", "/linux", ""]
+    );
+    let named = [("On win", 1, "failure", 0, 5), ("On linux", 1, "", 6, 0)];
+    assert_eq!(facts(&jobs(1, &named), &["gate"]), ["/On linux"]);
 }

@@ -113,7 +113,9 @@ fn add_to_history(
     let recording = workspace.service()?.record(&services, request)?;
     match upload(&workspace.data, &services)? {
         Some(Undelivered { cause, is_first_try: true }) => {
-            bail!("{cause}; the run waits in the data folder, and the next command sends it")
+            bail!(
+                "{cause}; the run waits in the data folder for a later `record` or `check`, so if that folder does not last, run this again"
+            )
         }
         Some(older) => console::warning(&not_uploaded(&older)),
         None => {}

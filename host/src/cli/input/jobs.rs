@@ -1,6 +1,6 @@
 //! The jobs of a run, from `[JOB=]PATH` and `--problem`, and from what CI knows of them.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use crate::actions::{JobFacts, Jobs};
 use crate::cli::args::RunArgs;
 use crate::cli::console;
-use crate::model::{Job, JobName, Problem};
+use crate::model::{Job, JobName, Problem, TestId, TestResult};
 use crate::reports::{self, Reports, Runner};
 
 #[derive(Default)]
@@ -35,30 +35,56 @@ pub fn read(args: &RunArgs, of_workflow: Option<&Jobs>) -> Result<BTreeMap<JobNa
     }
 
     let names: Vec<_> = by_name.keys().collect();
-    let job = |(name, given): (&JobName, &JobArgs)| {
-        let JobFacts { mut problems, carried } =
-            of_workflow.map(|jobs| jobs.facts(name, &names)).unwrap_or_default();
-        // A job that broke or was skipped has a reason to have left no reports.
-        let is_expected = |path: &&PathBuf| problems.is_empty() || reports::has_files(path);
-        let paths: Vec<PathBuf> = given.paths.iter().filter(is_expected).cloned().collect();
-        problems.extend(&given.problems);
+    let mut jobs = BTreeMap::new();
+    for (name, given) in &by_name {
+        let facts = of_workflow.map(|jobs| jobs.facts(name, &names)).unwrap_or_default();
+        jobs.extend(job(name, given, &facts, args.runner)?);
+    }
+    Ok(jobs)
+}
 
-        let mut job = if paths.is_empty() {
-            Job::new(Vec::new(), problems, None)
-        } else {
-            let reports = reports(&paths, args.runner)?;
-            Job::new(reports.results, problems, Some(reports.digest))
-        };
-        if let Some((run, source)) = carried {
-            console::note(&format!(
-                "job {name} is no new run, since the workflow's job `{source}` was not run again; if \
-                 its reports are another job's, name that one: JOB=PATH"
-            ));
-            job.carried_from = Some(run);
-        }
-        Ok((name.clone(), job))
-    };
-    by_name.iter().map(job).collect()
+/// The job, and one more for each of the workflow's jobs behind it whose problem stands apart.
+fn job(
+    name: &JobName,
+    given: &JobArgs,
+    facts: &JobFacts,
+    runner: Option<Runner>,
+) -> Result<Vec<(JobName, Job)>> {
+    // A job that broke or was skipped has a reason to have left no reports.
+    let is_expected = |path: &&PathBuf| facts.broken.is_empty() || reports::has_files(path);
+    let paths: Vec<PathBuf> = given.paths.iter().filter(is_expected).cloned().collect();
+    let read = (!paths.is_empty()).then(|| reports(&paths, runner)).transpose()?;
+    let (results, digest) = read.map(|read| (read.results, read.digest)).unzip();
+    let results = results.unwrap_or_default();
+
+    let (mut problems, apart) = facts.problems(most_failures_of_one_test(&results));
+    problems.extend(&given.problems);
+    let mut job = Job::new(results, problems, digest);
+    if let Some((run, source)) = &facts.carried {
+        console::note(&format!(
+            "job {name} is no new run, since the workflow's job `{source}` was not run again; if \
+             its reports are another job's, name that one: JOB=PATH"
+        ));
+        job.carried_from = Some(run.clone());
+    }
+
+    let child = |entry: &String| JobName::new(format!("{name}/{entry}"));
+    let mut jobs = vec![(facts.entry.as_ref().map_or_else(|| name.clone(), child), job)];
+    jobs.extend(
+        apart.into_iter().map(|(source, problem)| {
+            (child(source), Job::new(Vec::new(), [*problem].into(), None))
+        }),
+    );
+    Ok(jobs)
+}
+
+/// A test is reported once by each job that ran it, so at least this many jobs had a failed test.
+fn most_failures_of_one_test(results: &[TestResult]) -> usize {
+    let mut failures: HashMap<&TestId, usize> = HashMap::new();
+    for result in results.iter().filter(|result| result.status.is_failure()) {
+        *failures.entry(&result.test).or_default() += 1;
+    }
+    failures.into_values().max().unwrap_or(0)
 }
 
 /// Both a job's name and a path may contain `=`, so a reading that names a real path is preferred.

@@ -103,7 +103,13 @@ impl<'a> Input<'a> {
             }
             (thread, known) = (Some(opened), Some(live));
         }
-        let run = self.run(&args.run, &revisions, self.workflow_jobs()?.as_ref())?;
+        let mut run = self.run(&args.run, &revisions, self.workflow_jobs()?.as_ref())?;
+        if thread.as_ref().is_some_and(|thread| *thread.head() != run.commit) {
+            console::note(
+                "this commit is no longer the pull request's head, so the run can raise an alert but clear none",
+            );
+            run.mark_outdated();
+        }
         let pull_request = self.pull_request(args, known)?;
         Ok(Task::Judge(Box::new(CheckRequest { run, pull_request }), thread))
     }

@@ -13,7 +13,8 @@ use super::query::Query;
 use super::tables::{branch_ref, stored_name, subject_ref};
 use super::{BigQuery, BigQueryError};
 use crate::model::{
-    Baseline, JobRun, PastResult, Problem, PullRequest, RunId, Status, TestId, WHOLE_SUITE,
+    Baseline, JobRun, Line, PastResult, Problem, PullRequest, RunId, Status, Subject, TestId,
+    WHOLE_SUITE,
 };
 
 const BASELINE: &str = include_str!("sql/baseline.sql");
@@ -90,8 +91,7 @@ impl History<'_> {
     /// Each test's last `limit` results, oldest first.
     pub fn test_histories(
         &self,
-        job: &str,
-        branch: &str,
+        line: Line,
         tests: &[&TestId],
         limit: usize,
     ) -> Result<Vec<Vec<PastResult>>, BigQueryError> {
@@ -101,7 +101,7 @@ impl History<'_> {
             build_id: RunId,
             severity: usize,
         }
-        let rows: Vec<Row> = self.on_branch(TEST_HISTORIES, job, branch, limit, Some(tests))?;
+        let rows: Vec<Row> = self.on_branch(TEST_HISTORIES, line, limit, Some(tests))?;
         let mut histories: HashMap<&str, (Vec<PastResult>, &str)> = HashMap::new();
         for Row { test, build_id, severity } in &rows {
             let (history, last_run) = histories.entry(test).or_default();
@@ -116,12 +116,11 @@ impl History<'_> {
     /// Whether each test's last `limit` results hold anything but skips.
     pub fn have_history(
         &self,
-        job: &str,
-        branch: &str,
+        line: Line,
         tests: &[&TestId],
         limit: usize,
     ) -> Result<Vec<bool>, BigQueryError> {
-        Ok(are_among(tests, self.on_branch(TRIED_TESTS, job, branch, limit, None)?))
+        Ok(are_among(tests, self.on_branch(TRIED_TESTS, line, limit, None)?))
     }
 
     /// Whether another pull request into `base` ran each test before this one did.
@@ -140,12 +139,7 @@ impl History<'_> {
     }
 
     /// Newest first.
-    pub fn branch_runs(
-        &self,
-        job: &str,
-        branch: &str,
-        limit: usize,
-    ) -> Result<Vec<JobRun>, BigQueryError> {
+    pub fn branch_runs(&self, line: Line, limit: usize) -> Result<Vec<JobRun>, BigQueryError> {
         #[derive(Deserialize)]
         struct Row {
             build_id: RunId,
@@ -170,7 +164,7 @@ impl History<'_> {
                 failures,
             }
         };
-        Ok(self.on_branch(BRANCH_RUNS, job, branch, limit, None)?.into_iter().map(run).collect())
+        Ok(self.on_branch(BRANCH_RUNS, line, limit, None)?.into_iter().map(run).collect())
     }
 
     fn baseline_parameters(&self, baseline: &Baseline, own_runs: &[RunId]) -> Vec<Parameter> {
@@ -179,8 +173,7 @@ impl History<'_> {
         };
         let own_branch = baseline.except_ref.as_deref();
         let subject = &self.pull_request.subject;
-        let queued =
-            subject.number().map(|pr| format!("refs/heads/gh-readonly-queue/.*/pr-{pr}-[0-9a-f]+"));
+        let queued = merge_groups(subject);
         let own_refs = own_branch.map(branch_ref).into_iter().chain([subject_ref(subject)]);
         let own_head_refs =
             own_branch.into_iter().flat_map(|name| [name.to_owned(), branch_ref(name)]);
@@ -198,13 +191,16 @@ impl History<'_> {
     fn on_branch<Row: DeserializeOwned>(
         &self,
         select: &str,
-        job: &str,
-        branch: &str,
+        line: Line,
         limit: usize,
         tests: Option<&[&TestId]>,
     ) -> Result<Vec<Row>, BigQueryError> {
-        let mut parameters = self.window(branch);
-        parameters.extend([Parameter::text("job", job), Parameter::integer("length", limit)]);
+        let mut parameters = self.window(line.branch);
+        parameters.extend([
+            Parameter::text("job", line.job),
+            Parameter::text("own_refs", &any_of(line.asker.and_then(merge_groups).into_iter())),
+            Parameter::integer("length", limit),
+        ]);
         parameters.extend(tests.map(labels));
         self.rows(&format!("{BRANCH}\n{select}"), parameters)
     }
@@ -266,6 +262,11 @@ fn time(milliseconds: i64) -> Timestamp {
     Timestamp::from_millisecond(milliseconds.max(0)).unwrap_or(Timestamp::MAX)
 }
 
+/// A regular expression for the refs of the merge groups that try a pull request.
+fn merge_groups(subject: &Subject) -> Option<String> {
+    subject.number().map(|pr| format!("refs/heads/gh-readonly-queue/.*/pr-{pr}-[0-9a-f]+"))
+}
+
 /// A regular expression that matches this text and no other.
 fn literal(text: &str) -> String {
     let escape = |c: char| r"\.+*?()|[]{}^$".contains(c).then_some('\\').into_iter().chain([c]);
@@ -273,5 +274,7 @@ fn literal(text: &str) -> String {
 }
 
 fn any_of(patterns: impl Iterator<Item = String>) -> String {
-    format!("^(?:{})$", patterns.collect::<Vec<_>>().join("|"))
+    // With no pattern it must match nothing, not even an empty ref.
+    let any = patterns.reduce(|any, next| format!("{any}|{next}"));
+    any.map_or("$.".to_owned(), |any| format!("^(?:{any})$"))
 }

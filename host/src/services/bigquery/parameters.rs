@@ -22,6 +22,19 @@ enum Scalar {
     Timestamp,
 }
 
+impl ParameterType {
+    /// Any value of this type.
+    pub fn sample(self) -> Value {
+        let scalar = match self.scalar {
+            Scalar::String => json!(""),
+            Scalar::Int64 | Scalar::Float64 => json!(1),
+            Scalar::Bool => json!(true),
+            Scalar::Timestamp => json!(Timestamp::now()),
+        };
+        if self.is_array { json!([scalar]) } else { scalar }
+    }
+}
+
 impl TryFrom<String> for ParameterType {
     type Error = &'static str;
 

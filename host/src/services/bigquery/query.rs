@@ -80,14 +80,15 @@ impl BigQuery {
         )
     }
 
-    /// Has BigQuery check a named query without running it. Returns the bytes that it would read.
+    /// Has BigQuery check a named query without running it. Returns the bytes that it would read
+    /// with made-up parameters.
     pub fn estimate_named(
         &self,
         named: &NamedQuery,
         deadline: Instant,
     ) -> Result<u64, BigQueryError> {
-        let nulls = named.parameters.keys().map(|name| (name.clone(), Value::Null)).collect();
-        self.estimate(&named.bind(&nulls).map_err(BigQueryError::Failed)?, deadline)
+        let samples = named.parameters.iter().map(|(name, kind)| (name.clone(), kind.sample()));
+        self.estimate(&named.bind(&samples.collect()).map_err(BigQueryError::Failed)?, deadline)
     }
 
     pub(super) fn estimate(&self, query: &Query, deadline: Instant) -> Result<u64, BigQueryError> {

@@ -88,6 +88,24 @@ impl BigQuery {
         Ok(missing)
     }
 
+    /// Whether the credentials may add rows to both tables.
+    pub fn may_upload(&self, deadline: Instant) -> Result<bool, BigQueryError> {
+        let wanted = json!({ "permissions": ["bigquery.tables.updateData"] });
+        for (table, ..) in self.tables() {
+            let path = [
+                "datasets",
+                &self.settings.dataset,
+                "tables",
+                &format!("{table}:testIamPermissions"),
+            ];
+            let request = self.request(Method::POST, &path).json(&wanted);
+            if self.call::<Value>("test the permissions", request, deadline)? != wanted {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
     fn tables(&self) -> [(&str, &[Column], &[Column]); 2] {
         [
             (&self.settings.test_table, TEST_COLUMNS, SPARE_TEST_COLUMNS),

@@ -3,7 +3,7 @@
 use std::convert::identity;
 
 use serde::Deserialize;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::{GitHub, GitHubError, Purpose, User};
 use crate::http::{Attempts, Method, Setback, StatusCode};
@@ -22,6 +22,8 @@ pub struct Comment {
     #[serde(default)]
     pub html_url: String,
     id: u64,
+    #[serde(default)]
+    node_id: String,
     user: Option<User>,
 }
 
@@ -82,6 +84,24 @@ impl GitHub {
             };
             attempts.wait(Setback::Passing).map_err(|_| error)?;
         }
+    }
+
+    /// Whether nobody but the gate has had the last word in one of its comments. Only the GraphQL
+    /// API tells who edited one.
+    pub fn is_untouched(&self, comment: &Comment) -> Result<bool, GitHubError> {
+        let query = "query($id: ID!) { node(id: $id) { ... on IssueComment { body editor { __typename login } } } }";
+        let body = json!({ "query": query, "variables": { "id": comment.node_id } });
+        let request = self.connection.request_at(Method::POST, self.repository.graphql_path());
+        let answer: Value =
+            self.call(READ, request.map_err(|error| READ.failed(error))?.json(&body).repeatable())?;
+
+        let (node, login) = (&answer["data"]["node"], self.login()?);
+        let suffix = if node["editor"]["__typename"] == "Bot" { "[bot]" } else { "" };
+        let is_own = |editor: &str| format!("{editor}{suffix}").eq_ignore_ascii_case(login);
+        let is_unedited = node.get("editor").is_some_and(Value::is_null);
+        Ok(answer["errors"].is_null()
+            && node["body"] == comment.body
+            && (is_unedited || node["editor"]["login"].as_str().is_some_and(is_own)))
     }
 
     fn create(&self, pr: u64, body: &str) -> Result<Comment, GitHubError> {

@@ -164,7 +164,8 @@ impl GitHub {
         for _ in 0..MAX_PAGES {
             all.extend(items(answer.json().map_err(failed)?));
             let Some(next) = answer.header("link").and_then(next_page) else { return Ok(all) };
-            answer = self.send(purpose, self.connection.follow(next).map_err(failed)?)?;
+            answer =
+                self.send(purpose, self.connection.request_at(Method::GET, next).map_err(failed)?)?;
         }
         Err(failed(HttpError::Malformed(format!("it has over {MAX_PAGES} pages"))))
     }

@@ -42,6 +42,10 @@ impl Repository {
         format!("{site}/{self}")
     }
 
+    pub(super) fn graphql_path(&self) -> &str {
+        if self.api_url.path() == "/" { "/graphql" } else { "/api/graphql" }
+    }
+
     pub(super) fn api_url(&self) -> &Url {
         &self.api_url
     }

@@ -18,7 +18,12 @@ pub fn examine(notes: &mut Notes, bigquery: &BigQuery, branch: Option<&BranchNam
     }
     for (name, query) in &settings.queries {
         let estimate = bigquery.estimate_named(query, Instant::now() + PATIENCE);
-        cost(notes, &format!("Query `{name}`"), estimate, query.max_bytes_billed);
+        let title = format!("Query `{name}`");
+        if query.parameters.is_empty() || estimate.is_err() {
+            cost(notes, &title, estimate, query.max_bytes_billed);
+        } else {
+            notes.ok(format!("{title} is valid. What it reads depends on its parameters."));
+        }
     }
     if branch.is_none() && settings.queries.is_empty() {
         notes.warn(
@@ -30,7 +35,7 @@ pub fn examine(notes: &mut Notes, bigquery: &BigQuery, branch: Option<&BranchNam
 
 fn history(notes: &mut Notes, bigquery: &BigQuery, branch: &BranchName) -> Option<()> {
     let (settings, deadline) = (bigquery.settings(), Instant::now() + PATIENCE);
-    let advice = "Check [bigquery], and that the credentials have the role BigQuery Data Editor on the dataset.";
+    let advice = "Check [bigquery] and the credentials.";
     let missing = notes.expect(bigquery.missing_columns(deadline), advice)?;
     if !missing.is_empty() {
         notes.problem(
@@ -40,6 +45,12 @@ fn history(notes: &mut Notes, bigquery: &BigQuery, branch: &BranchName) -> Optio
         return None;
     }
     notes.ok("Both tables are there, with their columns.");
+    // An emulator may not know the question, which is nothing to mend.
+    if settings.upload && bigquery.may_upload(deadline).is_ok_and(|may| !may) {
+        let advice =
+            "Give them the role BigQuery Data Editor on the dataset, or set `upload = false`.";
+        notes.problem("The credentials may not add rows.", advice);
+    }
     if settings.ci_url.is_none() {
         notes.warn(
             "No repository is known here, so every repository's rows count.",

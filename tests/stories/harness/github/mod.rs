@@ -4,7 +4,7 @@ mod app;
 mod description;
 mod routes;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 
@@ -50,6 +50,8 @@ pub struct State {
     pub statuses: Vec<Value>,
     pub runs: Vec<Value>,
     pub jobs: Vec<Value>,
+    /// By the comments' node ids.
+    editors: BTreeMap<String, String>,
     /// Such as `checks: write`.
     pub withheld: Vec<&'static str>,
     /// The App's tokens that are good.
@@ -113,9 +115,10 @@ impl GitHub {
 
     /// Does to the workflow's comment what anyone with write access can. `None` deletes it.
     pub fn tamper(&self, body: Option<&str>) {
-        let comments = &mut self.state().comments;
+        let State { comments, editors, .. } = &mut *self.state();
         let at =
             comments.iter().position(|comment| comment["user"]["login"] == WORKFLOW_LOGIN).unwrap();
+        editors.insert(comments[at]["node_id"].to_string(), "author".to_owned());
         match body {
             Some(body) => comments[at]["body"] = body.into(),
             None => drop(comments.remove(at)),
@@ -140,6 +143,9 @@ impl Drop for GitHub {
 
 impl Shared {
     fn answer(&self, request: &Request) -> Result<Response, String> {
+        if request.path() == "/api/graphql" {
+            return Ok(routes::last_editor(&self.state.lock().unwrap(), &request.json()));
+        }
         let path = request.path().strip_prefix("/api/v3").ok_or("the API's prefix is missing")?;
         let operation = Operation::find(request.method(), path)?;
         operation.check_request(&request.query(), &request.json())?;
@@ -164,7 +170,7 @@ impl State {
         let id = self.next_id();
         let url = format!("https://github.example/{REPOSITORY}/pull/1#issuecomment-{id}");
         self.comments
-            .push(json!({ "id": id, "html_url": url, "user": { "login": login }, "body": body }));
+            .push(json!({ "id": id, "node_id": format!("IC_{id}"), "html_url": url, "user": { "login": login }, "body": body }));
         self.comments.last().unwrap().clone()
     }
 

@@ -52,6 +52,21 @@ pub fn answer(state: &mut State, operation: &Operation, request: &Request) -> Re
     }
 }
 
+/// The one GraphQL query.
+pub fn last_editor(state: &State, request: &Value) -> Response {
+    let id = &request["variables"]["id"];
+    let comment = state.comments.iter().find(|comment| comment["node_id"] == *id).unwrap();
+    let editor =
+        state.editors.get(&id.to_string()).map(|login| match login.strip_suffix("[bot]") {
+            Some(slug) => json!({ "__typename": "Bot", "login": slug }),
+            None => json!({ "__typename": "User", "login": login }),
+        });
+    Response::json(
+        200,
+        &json!({ "data": { "node": { "body": comment["body"], "editor": editor } } }),
+    )
+}
+
 fn permission(route: &str) -> String {
     let area = ["actions", "check", "statuses"].into_iter().find(|area| route.contains(area));
     let level = if route.starts_with("GET") { "read" } else { "write" };
@@ -155,6 +170,7 @@ fn write(
                 return Response::json(204, body);
             }
             state.comments[at]["body"] = body["body"].clone();
+            state.editors.insert(state.comments[at]["node_id"].to_string(), login.to_owned());
             Response::json(200, &state.comments[at])
         }
         "POST /check-runs" => {

@@ -14,7 +14,7 @@ WITH builds AS (
       OR IFNULL(build_head_ref, '') IN UNNEST(@own_head_refs)
     ) AS is_own
   FROM {builds}
-  WHERE (@ci_url = '' OR ci_url = @ci_url)
+  WHERE (@ci_url = '' OR ci_url IN (@ci_url, ''))
     AND (report_time IS NULL OR report_time >= TIMESTAMP_SUB(@since, INTERVAL 1 DAY))
   GROUP BY ci_url, build_id
 ),
@@ -34,7 +34,7 @@ unreliable AS (
     test_class_name,
     test_name
   FROM {tests}
-  WHERE (@ci_url = '' OR ci_url = @ci_url)
+  WHERE (@ci_url = '' OR ci_url IN (@ci_url, ''))
     AND report_time BETWEEN @since AND @until
     AND test_status IN ('flaky', 'failure', 'failed', 'error')
 )

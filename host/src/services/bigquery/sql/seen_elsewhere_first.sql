@@ -5,7 +5,7 @@ WITH first_runs AS (
     build_ref
   FROM {tests} AS tests
   JOIN {builds} AS builds USING (ci_url, build_id, job_name)
-  WHERE (@ci_url = '' OR ci_url = @ci_url)
+  WHERE (@ci_url = '' OR ci_url IN (@ci_url, ''))
     AND tests.report_time BETWEEN @since AND @until
     AND builds.report_time >= TIMESTAMP_SUB(@since, INTERVAL 1 DAY)
     AND build_trigger = 'pull_request'
