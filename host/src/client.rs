@@ -6,10 +6,13 @@ use serde::de::DeserializeOwned;
 
 use crate::api::{
     ADMIN_TOKEN_VARIABLE, Backtest, BacktestRequest, CI_TOKEN_VARIABLE, CheckRequest, DisputeQuery,
-    Disputes, PolicyChange, PolicyList, RecordRequest, Recording, Ruling, State, StateQuery,
+    Disputes, IssueQuery, Issues, Observed, Pass, Planned, PolicyChange, PolicyList, RecordRequest,
+    Recording, Ruling, State, StateQuery, Visa, VisaRequest,
 };
-use crate::http::{self, Connection, Dialect, HttpError, Method, Request, Secret, Setback};
-use crate::model::{Decision, MIB, PolicyName};
+use crate::http::{
+    self, Connection, Dialect, HttpError, Method, Request, Secret, Setback, StatusCode,
+};
+use crate::model::{Decision, MIB, PolicyName, Round};
 
 const DIALECT: Dialect = Dialect {
     // A backtest over a long history is the slowest answer.
@@ -26,6 +29,8 @@ pub enum ClientError {
     /// The server's own message, which is the one that a local command would give.
     #[error("{0}")]
     Refused(String),
+    #[error("{0}")]
+    NotFound(String),
     #[error("cannot use the server at {server}")]
     Unusable { server: String, source: HttpError },
     #[error("--server")]
@@ -75,6 +80,34 @@ impl Client {
         self.send(self.as_ci(Method::POST, &["decisions", id, "replay"]))
     }
 
+    pub fn round(&self, id: &str) -> Result<Round, ClientError> {
+        self.send(self.as_ci(Method::GET, &["rounds", id]))
+    }
+
+    pub fn replay_round(&self, id: &str) -> Result<Round, ClientError> {
+        self.send(self.as_ci(Method::POST, &["rounds", id, "replay"]))
+    }
+
+    pub fn issues(&self, query: &IssueQuery) -> Result<Pass<Issues>, ClientError> {
+        self.send(self.as_ci(Method::GET, &["issues"]).queries(query))
+    }
+
+    pub fn plans(&self) -> Result<Pass<Planned>, ClientError> {
+        self.send(self.as_ci(Method::GET, &["plans"]))
+    }
+
+    pub fn visa(&self, request: &VisaRequest) -> Result<Visa, ClientError> {
+        self.send(self.as_ci(Method::POST, &["visas"]).json(request).repeatable())
+    }
+
+    pub fn comment_visa(&self, request: &VisaRequest) -> Result<Visa, ClientError> {
+        self.send(self.as_admin(Method::POST, &["visas", "comments"]).json(request))
+    }
+
+    pub fn observe(&self, request: &VisaRequest) -> Result<Observed, ClientError> {
+        self.send(self.as_admin(Method::POST, &["visas", "observations"]).json(request))
+    }
+
     pub fn disputes(&self, query: &DisputeQuery) -> Result<Disputes, ClientError> {
         self.send(self.as_ci(Method::GET, &["disagreements"]).queries(query))
     }
@@ -113,6 +146,9 @@ impl Client {
 
     fn send<T: DeserializeOwned>(&self, request: Request) -> Result<T, ClientError> {
         request.send().and_then(|answer| answer.json()).map_err(|source| match source {
+            HttpError::Status {
+                status: StatusCode::NOT_FOUND, complaint: Some(message), ..
+            } => ClientError::NotFound(message),
             HttpError::Status { complaint: Some(message), .. } => ClientError::Refused(message),
             source => {
                 ClientError::Unusable { server: http::without_query(self.server.base()), source }

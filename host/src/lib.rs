@@ -16,6 +16,7 @@ mod gate;
 mod git;
 mod http;
 mod model;
+mod monitor;
 mod outbox;
 mod publish;
 mod render;

@@ -10,19 +10,24 @@ use crate::api::{
     Backtest, BacktestRequest, CheckRequest, Dispute, DisputeQuery, Disputes, RecordRequest,
     Recording, State, StateQuery,
 };
-use crate::capabilities::{Case, Surroundings};
+use crate::capabilities::{Case, HostError, Surroundings};
 use crate::deploy::DeployError;
 use crate::gate::{
     self, BacktestError, Draft, GateError, Generation, GenerationError, Loader, ReplayError,
 };
 use crate::git::{GitError, Mirror};
 use crate::model::{
-    BranchBuild, CommitId, Decision, Effect, Job, Memory, Mode, Origin, PullRequest, Run, Subject,
+    BranchBuild, CommitId, Decision, Effect, Job, Kind, Memory, Mode, Origin, PullRequest, Round,
+    Run, Subject,
 };
-use crate::sandbox::Sandbox;
+use crate::sandbox::{Policy, Sandbox};
 use crate::services::Services;
 use crate::services::bigquery::BigQueryError;
 use crate::services::github::GitHubError;
+use crate::services::jira::JiraError;
+use crate::services::mail::MailError;
+use crate::services::slack::SlackError;
+use crate::services::teamcity::TeamCityError;
 use crate::store::{Recorded, Store, StoreError};
 
 const SHORTEST_ID: usize = 4;
@@ -50,6 +55,16 @@ pub enum ServiceError {
     BigQuery(#[from] BigQueryError),
     #[error(transparent)]
     GitHub(#[from] GitHubError),
+    #[error(transparent)]
+    TeamCity(#[from] TeamCityError),
+    #[error(transparent)]
+    Jira(#[from] JiraError),
+    #[error(transparent)]
+    Mail(#[from] MailError),
+    #[error(transparent)]
+    Slack(#[from] SlackError),
+    #[error(transparent)]
+    Host(#[from] HostError),
     #[error(transparent)]
     Git(#[from] GitError),
     #[error(transparent)]
@@ -159,18 +174,16 @@ impl Service {
         if let Some(error) = &unfetched {
             tracing::warn!(reason = ?error.to_string(), "the mirror is not up to date");
         }
-        let case = Arc::new(Case {
-            memory,
-            ..gate::new_case(run, pull_request, self.surroundings(services))?
-        });
-        gate::decide(generation, &Store::open(&self.data)?, &case, effects).map_err(|decision| {
-            match unfetched {
+        let surroundings = self.surroundings(services);
+        let case = Arc::new(Case { memory, ..gate::new_case(run, pull_request, &surroundings)? });
+        gate::decide(generation, &Store::open(&self.data)?, &case, &surroundings, effects).map_err(
+            |decision| match unfetched {
                 Some(source) if decision.is_about_git() => {
                     ServiceError::Unfetched { decision: Box::new(decision), source }
                 }
                 _ => decision.into(),
-            }
-        })
+            },
+        )
     }
 
     pub fn state(
@@ -187,11 +200,22 @@ impl Service {
         Ok(State(serde_json::from_str(document.as_deref().unwrap_or("null")).map_err(damaged)?))
     }
 
-    /// By its id, or the start of it.
     pub fn decision(&self, id: &str) -> Result<Decision, ServiceError> {
+        self.find(id, Store::decisions_starting)
+    }
+
+    pub fn round(&self, id: &str) -> Result<Round, ServiceError> {
+        self.find(id, Store::rounds_starting)
+    }
+
+    /// By its id, or the start of it.
+    fn find<T>(
+        &self,
+        id: &str,
+        starting: fn(&Store, &str) -> Result<Vec<T>, StoreError>,
+    ) -> Result<T, ServiceError> {
         let store = self.store()?.filter(|_| id.len() >= SHORTEST_ID);
-        let mut found =
-            store.map(|store| store.decisions_starting(id)).transpose()?.unwrap_or_default();
+        let mut found = store.map(|store| starting(&store, id)).transpose()?.unwrap_or_default();
         if found.len() > 1 {
             return Err(ServiceError::Invalid(format!(
                 "more than one decision's id starts with `{id}`"
@@ -201,9 +225,27 @@ impl Service {
     }
 
     pub fn replay(&self, id: &str) -> Result<Decision, ServiceError> {
-        let (decision, store) = (self.decision(id)?, self.store()?);
-        gate::replay(self.loader(store.as_ref()), decision)
-            .map_err(|source| ServiceError::Replay { id: id.to_owned(), source: Box::new(source) })
+        let (mut decision, store) = (self.decision(id)?, self.store()?);
+        gate::replay(
+            self.loader(store.as_ref()),
+            decision.limits,
+            &mut decision.outcomes,
+            Policy::judge,
+        )
+        .map_err(|source| unreproducible(id, source))?;
+        Ok(decision)
+    }
+
+    pub fn replay_round(&self, id: &str) -> Result<Round, ServiceError> {
+        let (mut round, store) = (self.round(id)?, self.store()?);
+        gate::replay(
+            self.loader(store.as_ref()),
+            round.limits,
+            &mut round.outcomes,
+            Policy::conclude,
+        )
+        .map_err(|source| unreproducible(id, source))?;
+        Ok(round)
     }
 
     pub fn disputes(&self, query: &DisputeQuery) -> Result<Disputes, ServiceError> {
@@ -250,6 +292,11 @@ impl Service {
         }
 
         let candidate = self.loader(Some(&store)).load(&draft)?;
+        if !candidate.has(Kind::Gate) {
+            return Err(ServiceError::Invalid(format!(
+                "`{policy}` is no gate, so it has no verdicts to compare; try it in advise mode"
+            )));
+        }
         let (decisions, changes) = gate::backtest(
             &candidate,
             &store,
@@ -277,7 +324,7 @@ impl Service {
         Store::open_existing(&self.data)
     }
 
-    fn surroundings(&self, services: &Arc<Services>) -> Surroundings {
+    pub fn surroundings(&self, services: &Arc<Services>) -> Surroundings {
         let (repository, data) = (self.repository().to_owned(), self.data.clone());
         Surroundings { repository, data, services: services.clone() }
     }
@@ -288,6 +335,10 @@ impl Service {
             Code::Mirror(mirror) => mirror.path(),
         }
     }
+}
+
+fn unreproducible(id: &str, source: ReplayError) -> ServiceError {
+    ServiceError::Replay { id: id.to_owned(), source: Box::new(source) }
 }
 
 fn upload(services: &Services, run: &Run, origin: impl FnOnce() -> Origin) -> Option<Effect> {

@@ -3,11 +3,12 @@
 
 use std::sync::OnceLock;
 
-use crate::model::{Capability, Digest};
+use crate::model::{Capability, Digest, Kind};
 
 #[derive(Debug)]
 pub struct Stock {
     pub name: &'static str,
+    pub kind: Kind,
     pub component: &'static [u8],
     pub grant: &'static [Capability],
     digest: OnceLock<Digest>,
@@ -20,20 +21,29 @@ impl Stock {
     }
 }
 
-pub static ALL: [Stock; 2] = [
-    Stock {
-        name: "sticky-clearance",
-        component: include_bytes!("../stock/sticky-clearance.wasm"),
-        grant: &[Capability::Ci, Capability::Git, Capability::History],
-        digest: OnceLock::new(),
-    },
-    Stock {
-        name: "blockers",
-        component: include_bytes!("../stock/blockers.wasm"),
-        grant: &[Capability::Ci, Capability::History],
-        digest: OnceLock::new(),
-    },
+macro_rules! stock {
+    ($name:literal, $kind:ident, [$($capability:ident),*]) => {
+        Stock {
+            name: $name,
+            kind: Kind::$kind,
+            component: include_bytes!(concat!("../stock/", $name, ".wasm")),
+            grant: &[$(Capability::$capability),*],
+            digest: OnceLock::new(),
+        }
+    };
+}
+
+pub static ALL: [Stock; 5] = [
+    stock!("sticky-clearance", Gate, [Ci, Git, History]),
+    stock!("blockers", Gate, [Ci, History]),
+    stock!("failure-patterns", Detector, [History]),
+    stock!("auto-trigger", Trigger, [Teamcity]),
+    stock!("notify-routing", Notifier, []),
 ];
+
+pub fn with_digest(digest: Digest) -> Option<&'static Stock> {
+    ALL.iter().find(|stock| stock.digest() == digest)
+}
 
 #[derive(Debug, thiserror::Error)]
 #[error("`{}` is not a stock policy ({})", .0, ALL.each_ref().map(|stock| stock.name).join(", "))]

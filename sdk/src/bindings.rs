@@ -4,8 +4,39 @@
 
 wit_bindgen::generate!({
     path: "../wit",
-    world: "gate",
-    pub_export_macro: true,
-    export_macro_name: "export_bindings",
+    world: "offered",
+    generate_unused_types: true,
     additional_derives: [PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize],
 });
+
+/// The exports of one world, on the imports above.
+macro_rules! world {
+    ($module:ident, $world:literal, $export:literal, { $($interface:literal: $own:ident),* }) => {
+        pub mod $module {
+            wit_bindgen::generate!({
+                path: "../wit",
+                world: $world,
+                pub_export_macro: true,
+                export_macro_name: $export,
+                with: {
+                    "flakegate:policy/types@1.0.0": crate::bindings::flakegate::policy::types,
+                    "flakegate:policy/state@1.0.0": crate::bindings::flakegate::policy::state,
+                    "flakegate:policy/log@1.0.0": crate::bindings::flakegate::policy::log,
+                    "flakegate:policy/git@1.0.0": crate::bindings::flakegate::policy::git,
+                    "flakegate:policy/history@1.0.0": crate::bindings::flakegate::policy::history,
+                    "flakegate:policy/bigquery@1.0.0": crate::bindings::flakegate::policy::bigquery,
+                    "flakegate:policy/teamcity@1.0.0": crate::bindings::flakegate::policy::teamcity,
+                    $($interface: crate::bindings::flakegate::policy::$own,)*
+                },
+            });
+        }
+    };
+}
+
+world!(gate, "gate", "export_gate_world", {
+    "flakegate:policy/ci@1.0.0": ci,
+    "flakegate:policy/findings@1.0.0": findings
+});
+world!(detector, "detector", "export_detector_world", { "flakegate:policy/watch@1.0.0": watch });
+world!(trigger, "trigger", "export_trigger_world", { "flakegate:policy/schedule@1.0.0": schedule });
+world!(notifier, "notifier", "export_notifier_world", { "flakegate:policy/news@1.0.0": news });

@@ -1,25 +1,58 @@
-//! What [`export_gate!`](crate::export_gate) expands to. Not for direct use.
+//! The macros that make a function a policy, and what they expand to.
 
-pub use crate::bindings::*;
-use crate::{Result, Settings, host, parse_settings};
+pub use crate::bindings::flakegate::policy::types::{Description, InvalidSetting};
+pub use crate::bindings::{detector, gate, notifier, trigger};
+use crate::{Assessment, Result, Settings, host, parse_settings};
 
 /// Makes `fn(&Settings) -> Result<Assessment>` this crate's gate policy.
 ///
 /// The policy's name, version and summary are those of the crate.
 #[macro_export]
 macro_rules! export_gate {
-    ($judge:path) => {
+    ($rule:path) => {
+        $crate::export_policy!(gate, export_gate_world, judge -> $crate::Assessment, $rule);
+    };
+}
+
+/// Makes `fn(&Settings) -> Result<Vec<watch::Issue>>` this crate's detector.
+#[macro_export]
+macro_rules! export_detector {
+    ($rule:path) => {
+        $crate::export_policy!(detector, export_detector_world, detect -> Vec<$crate::watch::Issue>, $rule);
+    };
+}
+
+/// Makes `fn(&Settings) -> Result<Vec<schedule::Plan>>` this crate's trigger.
+#[macro_export]
+macro_rules! export_trigger {
+    ($rule:path) => {
+        $crate::export_policy!(trigger, export_trigger_world, plan_builds -> Vec<$crate::schedule::Plan>, $rule);
+    };
+}
+
+/// Makes `fn(&Settings) -> Result<Vec<news::Delivery>>` this crate's notifier.
+#[macro_export]
+macro_rules! export_notifier {
+    ($rule:path) => {
+        $crate::export_policy!(notifier, export_notifier_world, route -> Vec<$crate::news::Delivery>, $rule);
+    };
+}
+
+#[doc(hidden)]
+#[macro_export]
+macro_rules! export_policy {
+    ($world:ident, $export_world:ident, $export:ident -> $conclusion:ty, $rule:path) => {
         #[allow(unsafe_code, dead_code)]
         const _: () = {
             use ::std::{result::Result, string::String};
-            use $crate::export as sdk;
+            use $crate::export::{self as sdk, $world as world};
 
             struct Policy;
 
-            impl sdk::Guest for Policy {
+            impl world::Guest for Policy {
                 fn describe() -> sdk::Description {
                     sdk::describe(
-                        $judge,
+                        $rule,
                         env!("CARGO_PKG_NAME"),
                         env!("CARGO_PKG_VERSION"),
                         env!("CARGO_PKG_DESCRIPTION"),
@@ -27,24 +60,45 @@ macro_rules! export_gate {
                 }
 
                 fn validate_settings(settings: String) -> Result<(), sdk::InvalidSetting> {
-                    sdk::validate_settings($judge, &settings)
+                    sdk::validate_settings($rule, &settings)
                 }
 
-                fn judge(settings: String) -> Result<sdk::Assessment, String> {
-                    sdk::judge($judge, env!("CARGO_PKG_NAME"), &settings)
+                fn $export(settings: String) -> Result<$conclusion, String> {
+                    sdk::conclude($rule, env!("CARGO_PKG_NAME"), &settings)
                 }
             }
 
             #[cfg(target_family = "wasm")]
-    sdk::export_bindings!(Policy with_types_in sdk);
+    world::$export_world!(Policy with_types_in world);
         };
     };
 }
 
-/// A gate policy. Where it is not called, it is passed only to name its settings type.
-type Judge<S> = fn(&S) -> Result<Assessment>;
+/// Where it is not called, it is passed only to name its settings type.
+type Rule<S, C> = fn(&S) -> Result<C>;
 
-pub fn describe<S: Settings>(_: Judge<S>, name: &str, version: &str, summary: &str) -> Description {
+/// What a policy returns.
+pub trait Conclusion: Sized {
+    /// Fills in what the policy of this name may leave out.
+    fn complete(self, _name: &str) -> Self {
+        self
+    }
+}
+
+impl<T> Conclusion for Vec<T> {}
+
+impl Conclusion for Assessment {
+    fn complete(self, name: &str) -> Self {
+        self.or_default_section(name)
+    }
+}
+
+pub fn describe<S: Settings, C>(
+    _: Rule<S, C>,
+    name: &str,
+    version: &str,
+    summary: &str,
+) -> Description {
     report_panics();
     Description {
         name: name.to_owned(),
@@ -54,20 +108,22 @@ pub fn describe<S: Settings>(_: Judge<S>, name: &str, version: &str, summary: &s
     }
 }
 
-pub fn validate_settings<S: Settings>(_: Judge<S>, settings: &str) -> Result<(), InvalidSetting> {
+pub fn validate_settings<S: Settings, C>(
+    _: Rule<S, C>,
+    settings: &str,
+) -> Result<(), InvalidSetting> {
     report_panics();
     parse_settings::<S>(settings).map(drop)
 }
 
-pub fn judge<S: Settings>(
-    judge: Judge<S>,
+pub fn conclude<S: Settings, C: Conclusion>(
+    rule: Rule<S, C>,
     name: &str,
     settings: &str,
-) -> Result<Assessment, String> {
+) -> Result<C, String> {
     report_panics();
     let settings = parse_settings(settings).map_err(|invalid| invalid.message)?;
-    let assessment = judge(&settings).map_err(|error| error.to_string())?;
-    Ok(assessment.or_default_section(name))
+    Ok(rule(&settings).map_err(|error| error.to_string())?.complete(name))
 }
 
 /// Without this, a panic would reach the user as a bare "unreachable" trap.

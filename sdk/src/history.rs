@@ -7,8 +7,18 @@ use crate::host::history as host;
 use crate::{Status, TestId, Timestamp};
 
 pub(crate) const STATUS_BITS: u8 = 0b111;
-const MUTED_BIT: u8 = 1 << 3;
+pub(crate) const MUTED_BIT: u8 = 1 << 3;
 pub(crate) const SAME_CODE_BIT: u8 = 1 << 4;
+
+/// A job's last runs on a branch.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Window {
+    /// Oldest first.
+    pub runs: Vec<JobRun>,
+    /// Every test that was flaky, failed or errored in one of them.
+    pub tests: Vec<(TestId, TestHistory)>,
+}
 
 /// A test's last results in one job on one branch.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -29,10 +39,21 @@ pub struct PastResult {
 impl TestHistory {
     /// The results, oldest first.
     pub fn results(&self) -> impl Iterator<Item = PastResult> + Clone {
-        self.0.iter().map(|byte| PastResult {
-            status: Status::ALL[usize::from(byte & STATUS_BITS)],
-            muted: byte & MUTED_BIT != 0,
-            same_code: byte & SAME_CODE_BIT != 0,
+        self.by_run().map(|(_, result)| result)
+    }
+
+    /// For a test of a [`Window`], each result with the index of its run. Runs without it are left out.
+    pub fn by_run(&self) -> impl Iterator<Item = (usize, PastResult)> + Clone {
+        self.0.iter().enumerate().filter_map(|(run, byte)| {
+            let status = *Status::ALL.get(usize::from(byte & STATUS_BITS))?;
+            Some((
+                run,
+                PastResult {
+                    status,
+                    muted: byte & MUTED_BIT != 0,
+                    same_code: byte & SAME_CODE_BIT != 0,
+                },
+            ))
         })
     }
 
@@ -59,6 +80,13 @@ impl TestHistory {
     }
 }
 
+impl JobRun {
+    /// Whether it had neither a problem nor a failure.
+    pub fn is_green(&self) -> bool {
+        self.problems.is_empty() && self.failures == 0
+    }
+}
+
 impl Baseline {
     /// The runs of `branches` and of other pull requests in this period.
     pub fn new(period: RangeInclusive<Timestamp>, branches: Vec<String>) -> Self {
@@ -72,8 +100,8 @@ impl Baseline {
     }
 }
 
-/// Whether questions about branches and other pull requests go to a service that bills for each.
-/// A policy should then ask only when something went wrong.
+/// Whether questions about branches and other pull requests go to a service that bills for each,
+/// or is slow. A policy should then ask only when something went wrong.
 pub fn is_metered() -> bool {
     host::is_metered()
 }
@@ -97,6 +125,13 @@ pub fn untried_tests(job: &str, branch: &str, limit: u32) -> Vec<UntriedTest> {
 /// A job's last `limit` runs on a branch, newest first.
 pub fn branch_runs(job: &str, branch: &str, limit: u32) -> Vec<JobRun> {
     host::branch_runs(job, branch, limit)
+}
+
+/// A job's last `limit` runs on a branch, with the tests that went wrong in them.
+pub fn job_window(job: &str, branch: &str, limit: u32) -> Window {
+    let window = host::job_window(job, branch, limit);
+    let tests = window.tests.into_iter().map(|strip| (strip.test, TestHistory(strip.results)));
+    Window { runs: window.runs, tests: tests.collect() }
 }
 
 /// A job's earlier runs for this pull request on this commit, newest first. If an earlier call of

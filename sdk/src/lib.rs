@@ -28,8 +28,11 @@
 //! # Ok::<(), flakegate_sdk::Error>(())
 //! ```
 //!
-//! A policy imports only the capabilities that it calls. [`ci`], [`git`], [`history`] and
-//! [`bigquery`] must be granted in the configuration; [`state`] and [`log!`] are always there.
+//! That is a gate. The other kinds are [`export_detector!`], [`export_trigger!`] and
+//! [`export_notifier!`], which read their matter from [`watch`], [`schedule`] and [`news`].
+//!
+//! A policy imports only the capabilities that it calls. [`ci`], [`git`], [`history`], [`bigquery`]
+//! and [`teamcity`] must be granted in the configuration; [`state`] and [`log!`] are always there.
 
 #![warn(missing_docs)]
 
@@ -43,11 +46,15 @@ pub mod git;
 pub mod history;
 pub mod log;
 pub mod markdown;
+pub mod news;
+pub mod schedule;
 mod settings;
 pub mod state;
+pub mod teamcity;
 #[cfg(not(target_family = "wasm"))]
 pub mod testing;
 mod types;
+pub mod watch;
 
 // Chosen at compile time, so that the linker can drop the imports that a policy never calls.
 #[cfg(target_family = "wasm")]

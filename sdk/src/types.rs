@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
+use crate::InvalidSetting;
 pub use crate::bindings::flakegate::policy::types::{
     Location, Problem, Status, TestId, TestResult,
 };
@@ -61,6 +62,18 @@ impl Problem {
         Self::ExitCode,
         Self::Other,
     ];
+
+    /// Refuses the setting `key` unless each of these is a problem's name.
+    pub fn check_names(key: &str, names: &[String]) -> Result<(), InvalidSetting> {
+        let known = Self::ALL.map(Self::as_str);
+        match names.iter().find(|name| !known.contains(&name.as_str())) {
+            Some(name) => Err(InvalidSetting::new(
+                key,
+                format!("`{name}` is not one of {}", known.join(", ")),
+            )),
+            None => Ok(()),
+        }
+    }
 
     /// The name that users type, such as `out-of-memory`.
     pub fn as_str(self) -> &'static str {

@@ -54,6 +54,29 @@ fn a_copy_of_a_stock_policy_passes_that_policys_scenarios() {
 }
 
 #[test]
+fn a_new_crate_of_each_other_kind_passes_its_scenarios_and_fails_wrong_ones() {
+    let folder = TempDir::new().unwrap();
+    let run = |command: &str| Outcome::of(with_toolchain(folder.path()).args(command.split(' ')));
+    for (kind, case, mismatch) in [
+        ("detector", "tests = { 'a.B.c' = 'PP' }\nissues = ['redStreak']", "expected the issues"),
+        ("trigger", "expect = 'wait'", "expected it to wait"),
+        ("notifier", "to = ['team']", "expected the subscribers"),
+    ] {
+        run(&format!("policy new our-{kind} --kind {kind}")).exits(0);
+        fs::write(
+            folder.path().join(format!("our-{kind}/scenarios/wrong.toml")),
+            format!("\n[[case]]\n{case}"),
+        )
+        .unwrap();
+        run(&format!("policy test our-{kind}"))
+            .exits(1)
+            .prints(&format!("wrong.toml:2: {mismatch}"))
+            .prints("1 passed, 1 failed");
+    }
+    run("policy new other --kind gate --from auto-trigger").refuses(&["is a trigger, not a gate"]);
+}
+
+#[test]
 fn nothing_is_overwritten_and_what_is_missing_is_named() {
     let folder = TempDir::new().unwrap();
     let run = |command: &str| Outcome::of(flakegate(folder.path()).args(command.split(' ')));

@@ -19,3 +19,4 @@ mod server;
 mod setup;
 mod sticky;
 mod stock;
+mod watch;

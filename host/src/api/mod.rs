@@ -5,6 +5,8 @@ mod authoring;
 mod policies;
 mod ruling;
 mod setup;
+mod visa;
+mod watching;
 
 use jiff::Timestamp;
 use schemars::JsonSchema;
@@ -17,6 +19,11 @@ pub use self::policies::{
 };
 pub use self::ruling::{RuledFinding, RuledPolicy, Ruling};
 pub use self::setup::{Checkup, CreatedTables, Diagnosis, Health, Initialised, Made};
+pub use self::visa::{BuildRef, FollowUp, JobBuild, Observed, Progress, Visa, VisaRequest};
+pub use self::watching::{
+    Announced, Announcement, FollowedUp, Imported, IssueInfo, IssueQuery, Issues, Listing, Pass,
+    Planned, PlannedChain, Synced, SyncedChain, Vote,
+};
 use crate::model::{
     BranchBuild, BranchName, CommitId, Counts, Decision, Disagreement, PolicyName, PullRequest,
     Run, RunId, Subject, Trigger,

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::DecisionRef;
-use crate::model::{Capability, Digest, Finding, Mode, PolicyName, Settings, Verdict};
+use crate::model::{Capability, Digest, Finding, Kind, Mode, PolicyName, Settings, Verdict};
 
 /// A generation of policies.
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -33,7 +33,7 @@ pub struct Rejection {
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub struct PolicyInfo {
     pub name: String,
-    pub kind: String,
+    pub kind: Kind,
     pub version: String,
     pub summary: String,
     pub digest: Digest,

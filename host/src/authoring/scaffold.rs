@@ -6,12 +6,16 @@ use std::{fs, io};
 use include_dir::{Dir, DirEntry, include_dir};
 use toml::{Table, Value};
 
+use crate::model::Kind;
 use crate::stock::Stock;
 
 static WIT: Dir = include_dir!("$CARGO_MANIFEST_DIR/../wit");
 static SDK: Dir = include_dir!("$CARGO_MANIFEST_DIR/../sdk");
 static STOCK: Dir = include_dir!("$CARGO_MANIFEST_DIR/../policies");
-static TEMPLATE: Dir = include_dir!("$CARGO_MANIFEST_DIR/../examples/policies/flake-limit");
+static GATE: Dir = include_dir!("$CARGO_MANIFEST_DIR/../examples/policies/flake-limit");
+static DETECTOR: Dir = include_dir!("$CARGO_MANIFEST_DIR/../examples/policies/red-streak");
+static TRIGGER: Dir = include_dir!("$CARGO_MANIFEST_DIR/../examples/policies/stop-when-red");
+static NOTIFIER: Dir = include_dir!("$CARGO_MANIFEST_DIR/../examples/policies/owners");
 const WORKSPACE: &str = include_str!("../../../Cargo.toml");
 /// Cargo keeps what it needs of this, so the crate starts on versions that are known to work.
 const LOCK_FILE: &str = include_str!("../../../Cargo.lock");
@@ -36,13 +40,19 @@ pub enum ScaffoldError {
 }
 
 /// Returns the crate's name, which is the folder's.
-pub fn scaffold(folder: &Path, from: Option<&Stock>) -> Result<String, ScaffoldError> {
+pub fn scaffold(folder: &Path, kind: Kind, from: Option<&Stock>) -> Result<String, ScaffoldError> {
     let name = crate_name(folder)?;
     if folder.exists() && !fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_none()) {
         return Err(ScaffoldError::Exists(folder.to_owned()));
     }
+    let template = match kind {
+        Kind::Gate => &GATE,
+        Kind::Detector => &DETECTOR,
+        Kind::Trigger => &TRIGGER,
+        Kind::Notifier => &NOTIFIER,
+    };
     let source = from
-        .map_or(Some(&TEMPLATE), |stock| STOCK.get_dir(stock.name))
+        .map_or(Some(template), |stock| STOCK.get_dir(stock.name))
         .ok_or(ScaffoldError::Damaged)?;
     let own_manifest = manifest(source, Some(&name)).ok_or(ScaffoldError::Damaged)?;
     let sdk_manifest = manifest(&SDK, None).ok_or(ScaffoldError::Damaged)?;

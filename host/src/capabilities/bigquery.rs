@@ -16,7 +16,7 @@ impl bigquery::Host for Call {
                 if sources.queries > MAX_QUERIES {
                     return Err(HostError::TooManyQueries(MAX_QUERIES));
                 }
-                let services = &sources.case.surroundings.services;
+                let services = sources.services();
                 match (services.stated_rows.get(&name), &services.bigquery) {
                     (Some(rows), _) => Ok(rows.clone()),
                     (None, Some(bigquery)) => {

@@ -1,16 +1,16 @@
 //! The WIT's types, and how they map to the model's.
 
+pub use self::generated::Offered;
 pub use self::generated::flakegate::policy::{
-    bigquery, ci, findings, git, history, log, state, types,
+    bigquery, ci, findings, git, history, log, news, schedule, state, teamcity, types, watch,
 };
-pub use self::generated::{Gate, GatePre};
 use super::Call;
 use crate::model;
 
 mod generated {
     wasmtime::component::bindgen!({
         path: "../wit",
-        world: "gate",
+        world: "offered",
         imports: { default: trappable },
         additional_derives: [serde::Serialize, serde::Deserialize],
     });
@@ -66,8 +66,7 @@ impl types::TestResult {
             test: result.test.clone().into(),
             key: result.test.key().into(),
             status: result.status.into(),
-            // JUnit has no such notion.
-            muted: false,
+            muted: result.muted,
             duration_ms: result.duration_ms,
             failures: result.failures.clone(),
             file: result.file.as_deref().map(str::to_owned),

@@ -34,7 +34,7 @@ impl ci::Host for Call {
 
     fn problems(&mut self, job: String) -> Result<Vec<Problem>> {
         self.answer("ci.problems", job, |sources, job| {
-            let job = sources.case.run.jobs.get(job.as_str());
+            let job = sources.question.case()?.run.jobs.get(job.as_str());
             Ok(job.into_iter().flat_map(model::Job::problems).map(Into::into).collect())
         })
     }
@@ -50,7 +50,7 @@ impl ci::Host for Call {
         self.answer("ci.results-with-status", statuses, |sources, statuses| {
             let wanted: BTreeSet<u8> = statuses.into_iter().map(|status| status as u8).collect();
             let is_wanted = |status: Status| wanted.contains(&(status as u8));
-            Ok(results(&sources.case.run, |result| is_wanted(result.status.into())))
+            Ok(results(&sources.question.case()?.run, |result| is_wanted(result.status.into())))
         })
     }
 
@@ -58,7 +58,7 @@ impl ci::Host for Call {
         self.answer("ci.results-for-keys", keys, |sources, keys| {
             let keys: BTreeSet<model::TestId> = keys.into_iter().map(Into::into).collect();
             let mut found = Vec::new();
-            for (name, job) in &sources.case.run.jobs {
+            for (name, job) in &sources.question.case()?.run.jobs {
                 let cases = keys.iter().flat_map(|key| job.cases_of(key));
                 found.extend(cases.map(|result| TestResult::new(name.as_str(), result)));
             }
@@ -68,7 +68,7 @@ impl ci::Host for Call {
 
     fn results_named(&mut self, text: String) -> Result<Vec<TestResult>> {
         self.answer("ci.results-named", text, |sources, text| {
-            Ok(results(&sources.case.run, |result| result.test.name.contains(&text)))
+            Ok(results(&sources.question.case()?.run, |result| result.test.name.contains(&text)))
         })
     }
 
@@ -96,7 +96,7 @@ impl ci::Host for Call {
 
     fn labelled_by(&mut self, label: String) -> Result<Option<String>> {
         self.answer("ci.labelled-by", label, |sources, label| {
-            Ok(sources.case.pull_request.labelled_by.get(&label).cloned())
+            Ok(sources.question.case()?.pull_request.labelled_by.get(&label).cloned())
         })
     }
 
@@ -106,12 +106,12 @@ impl ci::Host for Call {
 }
 
 impl Call {
-    pub(super) fn fact<T: Serialize + DeserializeOwned>(
+    fn fact<T: Serialize + DeserializeOwned>(
         &mut self,
         function: &'static str,
         of: impl FnOnce(&Case) -> T,
     ) -> Result<T> {
-        self.answer(function, (), |sources, ()| Ok(of(&sources.case)))
+        self.answer(function, (), |sources, ()| Ok(of(sources.question.case()?)))
     }
 }
 

@@ -49,11 +49,11 @@ impl git::Host for Call {
 
     fn merge_base(&mut self, branch: String, head: String) -> Result<String> {
         self.answer("git.merge-base", (branch, head), |sources, (branch, head)| {
-            let (case, branch) = (sources.case.clone(), BranchName::new(branch));
+            let branch = BranchName::new(branch);
+            let case = sources.question.case().ok().filter(|case| case.pull_request.base == branch);
+            let pinned = case.map(|case| case.base_tips.clone()).unwrap_or_default();
             sources.git.ask(move |Checkout { repository, .. }| {
-                let is_pinned = branch == case.pull_request.base && !case.base_tips.is_empty();
-                let tips =
-                    if is_pinned { case.base_tips.clone() } else { repository.tips(&branch)? };
+                let tips = if pinned.is_empty() { repository.tips(&branch)? } else { pinned };
                 Ok(repository.merge_base(&branch, &tips, &head)?.to_string())
             })
         })

@@ -6,7 +6,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use wasmtime::Result;
 
-use super::bindings::history::{self, Baseline, JobRun, UntriedTest};
+use super::bindings::history::{self, Baseline, JobRun, TestStrip, UntriedTest, Window};
 use super::bindings::types::{Status, TestId, TestResult};
 use super::past::Past;
 use super::worker::Backend;
@@ -14,6 +14,8 @@ use super::{Call, HostError};
 use crate::model::{self, PastResult};
 use crate::store::Store;
 
+const ABSENT: u8 = 0b111;
+const MUTED_BIT: u8 = 1 << 3;
 const SAME_CODE_BIT: u8 = 1 << 4;
 
 impl Backend for Store {
@@ -24,8 +26,8 @@ impl Backend for Store {
 
 impl history::Host for Call {
     fn is_metered(&mut self) -> Result<bool> {
-        self.fact("history.is-metered", |case| {
-            case.surroundings.services.remote_history().is_some()
+        self.answer("history.is-metered", (), |sources, ()| {
+            Ok(!sources.services().is_history_local())
         })
     }
 
@@ -48,7 +50,7 @@ impl history::Host for Call {
         self.ask_past("history.test-histories", arguments, |past, (job, branch, tests, limit)| {
             let tests: Vec<model::TestId> = convert(tests);
             let histories = past.test_histories(
-                past.line(&job, &branch),
+                past.line(&job, &branch)?,
                 &Vec::from_iter(&tests),
                 limit as usize,
             )?;
@@ -69,12 +71,17 @@ impl history::Host for Call {
             "history.untried-tests",
             (job, branch, limit),
             |past, (job, branch, limit)| {
-                let results =
-                    past.case.run.jobs.get(job.as_str()).into_iter().flat_map(model::Job::results);
+                let results = past
+                    .case()?
+                    .run
+                    .jobs
+                    .get(job.as_str())
+                    .into_iter()
+                    .flat_map(model::Job::results);
                 let mut ran: Vec<_> =
                     results.filter(|result| result.status != model::Status::Skipped).collect();
                 let mut has_history = past
-                    .have_history(past.line(&job, &branch), &ids(&ran), limit as usize)?
+                    .have_history(past.line(&job, &branch)?, &ids(&ran), limit as usize)?
                     .into_iter();
                 ran.retain(|_| has_history.next() == Some(false));
 
@@ -90,7 +97,19 @@ impl history::Host for Call {
 
     fn branch_runs(&mut self, job: String, branch: String, limit: u32) -> Result<Vec<JobRun>> {
         self.ask_past("history.branch-runs", (job, branch, limit), |past, (job, branch, limit)| {
-            Ok(convert(past.branch_runs(past.line(&job, &branch), limit as usize)?))
+            Ok(convert(past.branch_runs(past.line(&job, &branch)?, limit as usize)?))
+        })
+    }
+
+    fn job_window(&mut self, job: String, branch: String, limit: u32) -> Result<Window> {
+        self.ask_past("history.job-window", (job, branch, limit), |past, (job, branch, limit)| {
+            let model::Window { runs, tests } =
+                past.job_window(past.line(&job, &branch)?, limit as usize)?;
+            let strip = |(test, results): (model::TestId, Vec<Option<PastResult>>)| TestStrip {
+                test: test.into(),
+                results: results.into_iter().map(|result| result.map_or(ABSENT, encode)).collect(),
+            };
+            Ok(Window { runs: convert(runs), tests: tests.into_iter().map(strip).collect() })
         })
     }
 
@@ -118,14 +137,14 @@ impl Call {
         &mut self,
         function: &'static str,
         arguments: A,
-        question: fn(&Past, A) -> Result<T, HostError>,
+        look_up: fn(&Past, A) -> Result<T, HostError>,
     ) -> Result<T> {
         let deadline = self.deadline.instant();
         self.answer(function, arguments, |sources, arguments| {
-            let case = sources.case.clone();
+            let question = sources.question.clone();
             sources
                 .history
-                .ask(move |store| question(&Past::new(&case, store, deadline), arguments))
+                .ask(move |store| look_up(&Past::new(&question, store, deadline), arguments))
         })
     }
 }
@@ -151,7 +170,10 @@ impl From<model::JobRun> for JobRun {
 }
 
 fn encode(result: PastResult) -> u8 {
-    Status::from(result.status) as u8 | if result.same_code { SAME_CODE_BIT } else { 0 }
+    let flag = |is_set: bool, bit: u8| if is_set { bit } else { 0 };
+    Status::from(result.status) as u8
+        | flag(result.muted, MUTED_BIT)
+        | flag(result.same_code, SAME_CODE_BIT)
 }
 
 fn ids<'a>(results: &[&'a model::TestResult]) -> Vec<&'a model::TestId> {

@@ -8,10 +8,12 @@ mod history;
 mod journal;
 mod log;
 mod past;
+mod question;
+mod rounds;
 mod state;
+mod teamcity;
 mod worker;
 
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -21,11 +23,14 @@ use serde::de::DeserializeOwned;
 use self::journal::Journal;
 use self::log::Log;
 pub use self::log::shorten;
+pub use self::past::Past;
+pub use self::question::{Case, Matter, News, Outlook, Question, Schedule, Surroundings};
 use self::worker::Worker;
 use crate::git::GitError;
-use crate::model::{CommitId, Exchange, MAX_REMEMBERED_FAILURES, Memory, PullRequest, Run};
+use crate::model::{Exchange, MAX_REMEMBERED_FAILURES};
 use crate::services::Services;
 use crate::services::bigquery::BigQueryError;
+use crate::services::teamcity::TeamCityError;
 use crate::store::{Store, StoreError};
 
 /// Why the host ended a policy's call.
@@ -35,8 +40,10 @@ pub enum HostError {
     Deadline(Duration),
     #[error("{0}")]
     Aborted(String),
-    #[error("it called `{0}` while there was no run to judge")]
-    NoRun(&'static str),
+    #[error("it called `{0}` while there was nothing to decide")]
+    NoQuestion(&'static str),
+    #[error("it asked something that only a {0} can ask")]
+    OtherKind(&'static str),
     #[error("it called `{0}` in a way that the record has no answer for")]
     NotRecorded(&'static str),
     #[error("{what} is over the limit of {limit_mib} MiB")]
@@ -55,27 +62,20 @@ pub enum HostError {
     #[error(transparent)]
     BigQuery(#[from] BigQueryError),
     #[error(transparent)]
+    TeamCity(#[from] TeamCityError),
+    #[error(transparent)]
     Git(#[from] GitError),
     #[error(transparent)]
     Store(#[from] StoreError),
 }
 
-/// What a gate policy is asked to judge, and where the rest can be looked up.
-pub struct Case {
-    pub run: Run,
-    pub pull_request: PullRequest,
-    /// Where the base branch stands, for the whole decision.
-    pub base_tips: Vec<CommitId>,
-    /// The pull request's state and earlier runs, if they came with it and are not the store's.
-    pub memory: Option<Memory>,
-    pub surroundings: Surroundings,
-}
-
-#[derive(Clone)]
-pub struct Surroundings {
-    pub repository: PathBuf,
-    pub data: PathBuf,
-    pub services: Arc<Services>,
+impl Question {
+    fn case(&self) -> Result<&Case, HostError> {
+        match &self.matter {
+            Matter::Run(case) => Ok(case),
+            _ => Err(HostError::OtherKind("gate")),
+        }
+    }
 }
 
 /// The host's memory of one call of one policy.
@@ -95,19 +95,25 @@ pub struct Traces {
 }
 
 enum Answers {
-    /// There is no run to ask about.
+    /// There is nothing to ask about.
     None,
     Live(Sources),
     Recorded(std::vec::IntoIter<Exchange>),
 }
 
 struct Sources {
-    case: Arc<Case>,
+    question: Arc<Question>,
     state: Option<String>,
     git: Worker<git::Checkout>,
     history: Worker<Store>,
     /// How many named queries the policy has run.
     queries: usize,
+}
+
+impl Sources {
+    fn services(&self) -> &Services {
+        &self.question.surroundings.services
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -148,12 +154,15 @@ impl Call {
         }
     }
 
-    /// A call about a run. `state` is the policy's stored document.
-    pub fn judging(allowed: Duration, case: Arc<Case>, state: Option<String>) -> Self {
+    /// `state` is the policy's stored document.
+    pub fn asking(allowed: Duration, question: Arc<Question>, state: Option<String>) -> Self {
         let call = Self::idle(allowed);
-        let git = Worker::new(case.surroundings.repository.clone(), call.deadline);
-        let history = Worker::new(case.surroundings.data.clone(), call.deadline);
-        Self { answers: Answers::Live(Sources { case, state, git, history, queries: 0 }), ..call }
+        let git = Worker::new(question.surroundings.repository.clone(), call.deadline);
+        let history = Worker::new(question.surroundings.data.clone(), call.deadline);
+        Self {
+            answers: Answers::Live(Sources { question, state, git, history, queries: 0 }),
+            ..call
+        }
     }
 
     /// A call that is answered from a decision's record, and from nothing else.
@@ -182,7 +191,7 @@ impl Call {
     ) -> wasmtime::Result<T> {
         self.deadline.remaining()?;
         Ok(match &mut self.answers {
-            Answers::None => Err(HostError::NoRun(function)),
+            Answers::None => Err(HostError::NoQuestion(function)),
             Answers::Live(sources) => {
                 self.journal.record(function, arguments, |asked| look_up(sources, asked))
             }

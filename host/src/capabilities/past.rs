@@ -1,47 +1,58 @@
 //! Sends each question about the past to whoever holds the answer.
 //!
 //! Branches and other pull requests are in BigQuery, if that is the back end. The pull request's
-//! own runs are in the memory that came with it, if one did. All else is in the store.
+//! own runs are in the memory that came with it, if one did. All else is in the store, which is
+//! first brought up to date if TeamCity is the back end.
 
 use std::collections::HashSet;
 use std::time::Instant;
 
-use super::{Case, HostError};
-use crate::model::{Baseline, JobName, JobRun, Line, PastResult, TestId};
+use super::{Case, HostError, Question};
+use crate::model::{Baseline, BranchName, JobName, JobRun, Line, PastResult, TestId, Window};
 use crate::services::bigquery::History;
 use crate::store::Store;
 
 pub struct Past<'a> {
-    pub case: &'a Case,
+    question: &'a Question,
     store: &'a Store,
     remote: Option<History<'a>>,
+    deadline: Instant,
 }
 
 type Answer<T> = Result<T, HostError>;
 
 impl<'a> Past<'a> {
-    pub fn new(case: &'a Case, store: &'a Store, deadline: Instant) -> Self {
-        let history = |bigquery| History {
-            bigquery,
-            pull_request: &case.pull_request,
-            at: case.run.at,
-            deadline,
-        };
-        Self { case, store, remote: case.surroundings.services.remote_history().map(history) }
+    pub fn new(question: &'a Question, store: &'a Store, deadline: Instant) -> Self {
+        let history = |bigquery| History { bigquery, at: question.at, deadline };
+        let remote = question.surroundings.services.remote_history().map(history);
+        Self { question, store, remote, deadline }
     }
 
-    pub fn line(&self, job: &'a str, branch: &'a str) -> Line<'a> {
-        Line { job, branch, asker: Some(&self.case.pull_request.subject) }
+    pub fn case(&self) -> Answer<&'a Case> {
+        self.question.case()
+    }
+
+    pub fn line(&self, job: &'a str, branch: &'a str) -> Answer<Line<'a>> {
+        if let Some(teamcity) = self.question.surroundings.services.synced_history() {
+            let teamcity = teamcity.until(self.deadline);
+            teamcity.sync_suite(self.store, job, &BranchName::new(branch), self.question.at)?;
+        }
+        let asker = self.case().ok().map(|case| &case.pull_request.subject);
+        Ok(Line { job, branch, asker })
     }
 
     pub fn unreliable_keys(&self, baseline: &Baseline) -> Answer<HashSet<TestId>> {
-        let Case { run, pull_request, .. } = self.case;
+        let Case { run, pull_request, .. } = self.case()?;
+        let subject = &pull_request.subject;
         let Some(remote) = &self.remote else {
-            return Ok(self.store.unreliable_keys(&pull_request.subject, baseline)?);
+            for job in run.jobs.keys() {
+                self.line(job.as_str(), pull_request.base.as_str())?;
+            }
+            return Ok(self.store.unreliable_keys(subject, baseline)?);
         };
-        let mut own_runs = self.store.runs_of(&pull_request.subject)?;
+        let mut own_runs = self.store.runs_of(subject)?;
         own_runs.extend(pull_request.runs.iter().chain([&run.id]).cloned());
-        Ok(remote.unreliable_keys(baseline, &own_runs)?)
+        Ok(remote.unreliable_keys(subject, baseline, &own_runs)?)
     }
 
     pub fn test_histories(
@@ -64,11 +75,10 @@ impl<'a> Past<'a> {
     }
 
     pub fn seen_elsewhere_first(&self, base: &str, tests: &[&TestId]) -> Answer<Vec<bool>> {
+        let subject = &self.case()?.pull_request.subject;
         Ok(match &self.remote {
-            Some(remote) => remote.seen_elsewhere_first(base, tests)?,
-            None => {
-                self.store.seen_elsewhere_first(&self.case.pull_request.subject, base, tests)?
-            }
+            Some(remote) => remote.seen_elsewhere_first(subject, base, tests)?,
+            None => self.store.seen_elsewhere_first(subject, base, tests)?,
         })
     }
 
@@ -79,8 +89,15 @@ impl<'a> Past<'a> {
         })
     }
 
+    pub fn job_window(&self, line: Line, limit: usize) -> Answer<Window> {
+        Ok(match &self.remote {
+            Some(remote) => remote.job_window(line, limit)?,
+            None => self.store.job_window(line, limit)?,
+        })
+    }
+
     pub fn earlier_runs(&self, job: &str) -> Answer<Vec<JobRun>> {
-        let Case { run, pull_request, memory, .. } = self.case;
+        let Case { run, pull_request, memory, .. } = self.case()?;
         Ok(match memory {
             Some(memory) => memory.earlier_runs(run, job),
             None => self.store.earlier_runs(&pull_request.subject, run, job)?,
@@ -88,7 +105,7 @@ impl<'a> Past<'a> {
     }
 
     pub fn earlier_failures(&self, job: &str, earlier_run: &str) -> Answer<Vec<TestId>> {
-        let Case { run, pull_request, memory, .. } = self.case;
+        let Case { run, pull_request, memory, .. } = self.case()?;
         Ok(match memory {
             Some(memory) => {
                 memory.earlier_failures(run, job, earlier_run).ok_or(HostError::Forgotten)?
@@ -98,7 +115,7 @@ impl<'a> Past<'a> {
     }
 
     pub fn repeated_jobs(&self) -> Answer<Vec<JobName>> {
-        let Case { run, pull_request, memory, .. } = self.case;
+        let Case { run, pull_request, memory, .. } = self.case()?;
         Ok(match memory {
             Some(memory) => memory.repeated_jobs(run),
             None => self.store.repeated_jobs(&pull_request.subject, run)?,

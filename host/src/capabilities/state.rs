@@ -18,7 +18,7 @@ impl state::Host for Call {
 
     fn save(&mut self, document: String) -> wasmtime::Result<()> {
         if matches!(self.answers, Answers::None) {
-            return Err(HostError::NoRun("state.save").into());
+            return Err(HostError::NoQuestion("state.save").into());
         }
         if document.len() > MAX_BYTES {
             return Err(

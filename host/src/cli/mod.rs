@@ -9,15 +9,15 @@ mod workspace;
 
 use std::process::ExitCode;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use clap::Parser;
 use tracing::Level;
 
-use self::args::{BigQueryCommand, CheckArgs, Cli, Command, Common, PolicyCommand};
-use self::commands::{authoring, decisions, policies, runs, serve, setup};
-use crate::api::Health;
+use self::args::{BigQueryCommand, CheckArgs, Cli, Command, Common, PolicyCommand, VisaArgs};
+use self::commands::{authoring, decisions, policies, runs, serve, setup, watch};
+use crate::api::{Health, Pass, Ruling};
 use crate::model::Verdict;
-use crate::render::Render;
+use crate::render::{Either, Render};
 
 const BLOCKED: u8 = 1;
 /// Also what clap exits with on a usage error.
@@ -54,10 +54,14 @@ fn run(Cli { command, common }: &Cli) -> Result<Verdict> {
         Command::Check(args) => check(common, args),
         Command::State(args) => show(common, &decisions::state(common, args)?),
         Command::Explain(args) => show(common, &decisions::explain(common, args)?),
-        Command::Replay(args) => {
-            let ruling = decisions::replay(common, args)?;
-            show(common, &ruling).map(|_| ruling.verdict)
-        }
+        Command::Replay(args) => show_verdict(common, &decisions::replay(common, args)?),
+        Command::Issues(args) => show_pass(common, &watch::issues(common, args)?),
+        Command::Visa(args) => visa(common, args),
+        Command::Sync(time) => show_pass(common, &watch::sync(common, time)?),
+        Command::Detect(time) => show_pass(common, &watch::detect(common, time)?),
+        Command::Notify(time) => show_pass(common, &watch::notify(common, time)?),
+        Command::Trigger(args) => show_pass(common, &watch::trigger(common, args)?),
+        Command::Import(args) => show(common, &watch::import(args)?),
         Command::Bigquery(BigQueryCommand::CreateTables) => {
             show(common, &setup::create_tables(common)?)
         }
@@ -87,9 +91,37 @@ fn show(common: &Common, result: &impl Render) -> Result<Verdict> {
     Ok(Verdict::Pass)
 }
 
+fn show_verdict(common: &Common, result: &Either<Ruling, impl Render>) -> Result<Verdict> {
+    let otherwise = show(common, result)?;
+    Ok(if let Either::Left(ruling) = result { ruling.verdict } else { otherwise })
+}
+
+fn show_pass(common: &Common, pass: &Pass<impl Render>) -> Result<Verdict> {
+    show(common, pass).and(fail_on(&pass.failures))
+}
+
+/// For a command that has done part of its work.
+fn fail_on(failures: &[String]) -> Result<Verdict> {
+    let Some((last, others)) = failures.split_last() else { return Ok(Verdict::Pass) };
+    for failure in others {
+        console::error(&anyhow!("{failure}"));
+    }
+    Err(anyhow!("{last}"))
+}
+
+fn visa(common: &Common, args: &VisaArgs) -> Result<Verdict> {
+    if args.pending {
+        return show_pass(common, &watch::follow_up(common, &args.time)?);
+    }
+    if args.trigger {
+        return show(common, &watch::observe(common, args)?);
+    }
+    let (visa, failures) = watch::visa(common, args)?;
+    show(common, &visa).and(fail_on(&failures)).map(|_| visa.ruling.verdict)
+}
+
 fn check(common: &Common, args: &CheckArgs) -> Result<Verdict> {
-    let verdict = runs::check(common, args)
-        .and_then(|checked| show(common, &checked).map(|_| checked.verdict()));
+    let verdict = runs::check(common, args).and_then(|checked| show_verdict(common, &checked));
     if args.blocking || matches!(verdict, Ok(Verdict::Pass)) {
         return verdict;
     }

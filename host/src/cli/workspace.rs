@@ -12,7 +12,7 @@ use super::console;
 use crate::ci::Build;
 use crate::client::Client;
 use crate::config::{Committed, Config, ConfigPath};
-use crate::git::{GitError, Repository};
+use crate::git::{GitError, Mirror, Repository};
 use crate::model::BranchName;
 use crate::sandbox::Sandbox;
 use crate::service::{Code, Service};
@@ -70,6 +70,16 @@ impl Workspace {
             let rest = path.strip_prefix(ancestor).ok()?;
             let inside: PathBuf = entered.components().chain(rest.components()).collect();
             (!climbs_out(&inside)).then_some(inside)
+        })
+    }
+
+    /// For looking back: it reads the mirror, if a server keeps one in the data folder.
+    pub fn reading_service(&self) -> Result<Service> {
+        let mirror = Mirror::folder_in(&self.data);
+        let is_mirrored = mirror.is_dir() && self.config.load()?.server.remote.is_some();
+        Ok(Service {
+            code: Code::Checkout(if is_mirrored { mirror } else { self.root.clone() }),
+            ..self.service()?
         })
     }
 

@@ -11,6 +11,7 @@ use serde::de::DeserializeOwned;
 use toml::Spanned;
 
 use super::{Committed, ConfigError, Place};
+use crate::http::{self, Url};
 use crate::model::MIB;
 
 const MAX_BYTES: usize = MIB;
@@ -47,7 +48,8 @@ impl TomlFile {
         };
         // A stray byte in a comment is harmless. Anywhere else, its code page would be a guess.
         let is_doubtful = |line: &str| {
-            line.contains(char::REPLACEMENT_CHARACTER) && !line.trim_start().starts_with('#')
+            let is_comment = ["#", "//"].iter().any(|start| line.trim_start().starts_with(start));
+            line.contains(char::REPLACEMENT_CHARACTER) && !is_comment
         };
         match file.text.lines().position(is_doubtful).filter(|_| is_damaged) {
             Some(index) => Err(ConfigError::Invalid {
@@ -62,6 +64,15 @@ impl TomlFile {
         toml::from_str(&self.text).map_err(|error| {
             self.error(&Spanned::new(error.span().unwrap_or_default(), ()), error.message())
         })
+    }
+
+    /// For text that is in no file.
+    pub fn of_text(shown: &str, text: String) -> Self {
+        Self { path: shown.into(), folder: PathBuf::new(), text }
+    }
+
+    pub fn text(&self) -> &str {
+        &self.text
     }
 
     pub fn is_blank(&self) -> bool {
@@ -92,6 +103,23 @@ impl TomlFile {
             )),
             value => Ok(value.map(Spanned::into_inner)),
         }
+    }
+
+    /// The value, if there is one, provided that it is valid.
+    pub fn such_that<T>(
+        &self,
+        value: Option<Spanned<T>>,
+        is_valid: impl Fn(&T) -> bool,
+        rule: &str,
+    ) -> Result<Option<T>, ConfigError> {
+        match value {
+            Some(value) if !is_valid(value.get_ref()) => Err(self.error(&value, rule)),
+            value => Ok(value.map(Spanned::into_inner)),
+        }
+    }
+
+    pub fn url(&self, text: &Spanned<String>) -> Result<Url, ConfigError> {
+        http::url(text.get_ref()).map_err(|error| self.error(text, error.to_string()))
     }
 
     pub fn error<T>(&self, at: &Spanned<T>, message: impl Into<String>) -> ConfigError {

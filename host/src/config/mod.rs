@@ -2,11 +2,15 @@
 
 mod committed;
 mod file;
+mod ignite;
+mod messaging;
 mod policy;
 mod services;
 mod syntax;
+mod teamcity;
 #[cfg(test)]
 mod tests;
+mod watchlist;
 
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
@@ -15,14 +19,17 @@ use serde::{Deserialize, Serialize};
 
 pub use self::committed::Committed;
 pub use self::file::TomlFile;
+pub use self::ignite::import;
 pub use self::policy::{PolicyConfig, Source};
 pub use self::syntax::{SettingsTable, to_json};
-use crate::model::Limits;
+pub use self::watchlist::Choices;
+use crate::model::{Limits, PolicyName};
+use crate::services::HistoryBackend;
 use crate::stock::{self, Stock};
 
 pub const FILE_NAME: &str = "flakegate.toml";
 /// A query takes seconds, and a policy may need one for each job.
-const DEADLINE_SECONDS_WITH_BIGQUERY: f64 = 120.0;
+const DEADLINE_SECONDS_WITH_QUERIES: f64 = 120.0;
 
 /// Errors point at a line but never quote it, in case a secret has been pasted there.
 #[derive(Debug, thiserror::Error)]
@@ -31,6 +38,8 @@ pub enum ConfigError {
     Unreadable { path: PathBuf, source: io::Error },
     #[error("{place}: {message}")]
     Invalid { place: Place, message: String },
+    #[error("`{path}` cannot be imported: {message}")]
+    Unimportable { path: PathBuf, message: String },
 }
 
 /// A line of the configuration.
@@ -124,20 +133,17 @@ impl ConfigPath {
 
 impl Config {
     fn of(file: &TomlFile) -> Result<Self, ConfigError> {
-        let document: syntax::Document = file.parse()?;
+        let mut document: syntax::Document = file.parse()?;
+        let visa_policies = document.watch.visa_policies.clone();
+        let services = services::resolve(file, &mut document)?;
         let mut limits = Limits::default();
-        if document.bigquery.is_some() {
-            limits.deadline_seconds = DEADLINE_SECONDS_WITH_BIGQUERY;
+        if services.bigquery.is_some() || services.history == HistoryBackend::Teamcity {
+            limits.deadline_seconds = DEADLINE_SECONDS_WITH_QUERIES;
         }
         let mut config = Self {
             limits: document.limits.resolve(file, limits)?,
             server: document.server.resolve(file)?,
-            services: services::resolve(
-                file,
-                document.history,
-                document.bigquery,
-                document.github,
-            )?,
+            services,
             is_blank: file.is_blank(),
             ..Self::default()
         };
@@ -150,14 +156,16 @@ impl Config {
                 None => config.policies.push(policy),
             }
         }
-        match shadowed
-            .iter()
-            .find(|live| config.policies.iter().all(|policy| policy.name != *live.get_ref()))
-        {
-            Some(unknown) => {
-                Err(file.error(unknown, format!("there is no policy `{unknown}` to shadow")))
-            }
-            None => Ok(config),
+        let is_unknown =
+            |name: &PolicyName| config.policies.iter().all(|policy| policy.name != *name);
+        if let Some(unknown) = shadowed.iter().find(|live| is_unknown(live.get_ref())) {
+            return Err(file.error(unknown, format!("there is no policy `{unknown}` to shadow")));
         }
+        if let Some(names) = visa_policies
+            && let Some(unknown) = names.get_ref().iter().find(|name| is_unknown(name))
+        {
+            return Err(file.error(&names, format!("there is no policy `{unknown}`")));
+        }
+        Ok(config)
     }
 }

@@ -1,15 +1,19 @@
 //! The tables of the file that are about other services.
 
 use std::collections::BTreeMap;
+use std::mem::take;
 
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::{ConfigError, TomlFile};
-use crate::http::{self, Url};
+use super::messaging::SlackTable;
+use super::syntax::Document;
+use super::watchlist::{self, SubscriberTable};
+use super::{ConfigError, TomlFile, teamcity};
+use crate::http::Url;
 use crate::services::bigquery::{self, Identifier, NamedQuery, ParameterType};
 use crate::services::github::{self, Repository};
-use crate::services::{HistoryBackend, Settings};
+use crate::services::{HistoryBackend, Settings, slack};
 
 const BIGQUERY_ENDPOINT: &str = "https://bigquery.googleapis.com";
 const DEFAULT_MAX_BYTES_BILLED: u64 = 100 << 30;
@@ -57,24 +61,50 @@ pub struct GitHubTable {
     poll_seconds: Option<Spanned<u32>>,
 }
 
-pub fn resolve(
-    file: &TomlFile,
-    history: HistoryTable,
-    bigquery: Option<BigQueryTable>,
-    github: Option<GitHubTable>,
-) -> Result<Settings, ConfigError> {
-    let lacks_table = |backend: &&Spanned<_>| {
-        *backend.get_ref() == HistoryBackend::Bigquery && bigquery.is_none()
+/// Takes the tables of services, and of what is watched in them, out of the document.
+pub fn resolve(file: &TomlFile, document: &mut Document) -> Result<Settings, ConfigError> {
+    let backend = document.history.backend.take();
+    let lacking = match backend.as_ref().map(Spanned::get_ref) {
+        Some(HistoryBackend::Bigquery) if document.bigquery.is_none() => {
+            Some("a [bigquery] table with `project` and `dataset`")
+        }
+        Some(HistoryBackend::Teamcity) if document.teamcity.is_empty() => {
+            Some("a [teamcity.NAME] table with `url`")
+        }
+        _ => None,
     };
-    if let Some(backend) = history.backend.as_ref().filter(lacks_table) {
-        return Err(
-            file.error(backend, "this needs a [bigquery] table with `project` and `dataset`")
-        );
+    if let Some((backend, table)) = backend.as_ref().zip(lacking) {
+        return Err(file.error(backend, format!("this needs {table}")));
     }
+    let mut defaults =
+        document.teamcity.values().filter_map(|table| table.default_tracked_branch.as_ref());
+    if let Some(id) = defaults.find(|id| !document.branch.contains_key(id.get_ref())) {
+        return Err(file.error(id, watchlist::no_branch(id.get_ref().as_str())));
+    }
+    let uses_slack = document.subscriber.values().any(SubscriberTable::uses_slack);
+    let slack = document.slack.take().or(uses_slack.then(SlackTable::default));
+    let settings = Settings {
+        history: backend.map(Spanned::into_inner).unwrap_or_default(),
+        bigquery: document.bigquery.take().map(|table| table.resolve(file)).transpose()?,
+        github: document.github.take().map(|table| table.resolve(file)).transpose()?,
+        teamcity: teamcity::resolve(file, take(&mut document.teamcity))?,
+        jira: document.jira.take().map(|table| table.resolve(file)).transpose()?,
+        slack_api: slack
+            .map(|table| url(file, table.api_url, slack::DEFAULT_API_URL))
+            .transpose()?,
+        smtp: document.smtp.take().map(|table| table.resolve(file)).transpose()?,
+        ..Settings::default()
+    };
+    let Document { branch, subscriber, watch, .. } = document;
     Ok(Settings {
-        history: history.backend.map(Spanned::into_inner).unwrap_or_default(),
-        bigquery: bigquery.map(|table| table.resolve(file)).transpose()?,
-        github: github.map(|table| table.resolve(file)).transpose()?,
+        watchlist: watchlist::resolve(
+            file,
+            &settings,
+            take(branch),
+            take(subscriber),
+            take(watch),
+        )?,
+        ..settings
     })
 }
 
@@ -130,6 +160,5 @@ impl GitHubTable {
 }
 
 fn url(file: &TomlFile, given: Option<Spanned<String>>, default: &str) -> Result<Url, ConfigError> {
-    let text = given.unwrap_or_else(|| Spanned::new(0..0, default.to_owned()));
-    http::url(text.get_ref()).map_err(|error| file.error(&text, error.to_string()))
+    file.url(&given.unwrap_or_else(|| Spanned::new(0..0, default.to_owned())))
 }

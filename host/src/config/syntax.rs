@@ -6,10 +6,13 @@ use serde::Deserialize;
 use toml::{Spanned, Value};
 
 use super::file::TomlFile;
+use super::messaging::{JiraTable, SlackTable, SmtpTable};
 use super::services::{BigQueryTable, GitHubTable, HistoryTable};
+use super::teamcity::ServerTables;
+use super::watchlist::{BranchTable, SubscriberTables, WatchTable};
 use super::{ConfigError, ServerConfig};
 use crate::http;
-use crate::model::{Capability, Digest, Limits, Mode, PolicyName, Settings};
+use crate::model::{BranchName, Capability, Digest, Limits, Mode, PolicyName, Settings};
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -20,6 +23,13 @@ pub struct Document {
     pub history: HistoryTable,
     pub bigquery: Option<BigQueryTable>,
     pub github: Option<GitHubTable>,
+    pub teamcity: ServerTables,
+    pub jira: Option<JiraTable>,
+    pub slack: Option<SlackTable>,
+    pub smtp: Option<SmtpTable>,
+    pub branch: BTreeMap<BranchName, BranchTable>,
+    pub subscriber: SubscriberTables,
+    pub watch: WatchTable,
 }
 
 #[derive(Default, Deserialize)]

@@ -9,7 +9,7 @@ use self::ledger::Ledger;
 use crate::api::{PolicyChange, PolicyList};
 use crate::config::{ConfigError, ConfigPath, ServerConfig};
 use crate::gate::{Draft, Generation, GenerationError, Loader};
-use crate::model::{Mode, PolicyName};
+use crate::model::{Kind, PolicyName};
 use crate::sandbox::Sandbox;
 use crate::services::github::{GitHub, GitHubError};
 use crate::services::{self, Services};
@@ -23,8 +23,8 @@ pub enum DeployError {
     NothingEarlier,
     #[error("the configuration is empty or gone; to return to the defaults, leave a comment in it")]
     Emptied,
-    #[error("every policy would be off")]
-    NoPolicies,
+    #[error("every gate would be off")]
+    NoGates,
     #[error(transparent)]
     Config(#[from] ConfigError),
     #[error(transparent)]
@@ -52,6 +52,11 @@ impl Files {
             is_blank: config.is_blank,
             draft: Draft::read(config)?,
         })
+    }
+
+    /// A server that watches TeamCity has work to do without any git.
+    pub fn needs_clone(&self) -> bool {
+        self.server.remote.is_none() && self.services.teamcity.is_empty()
     }
 
     /// Equal for readings that mean the same, whatever their comments or modification times.
@@ -161,10 +166,10 @@ impl Deployer {
             let (revision, ledger) = self.store.deployment()?;
             let ledger = plan(ledger, &mut draft)?;
             draft.manifest = ledger.live.manifest.clone();
-            if draft.manifest.policies.iter().all(|policy| policy.mode == Mode::Off) {
-                return Err(DeployError::NoPolicies);
-            }
             let generation = self.load(&draft)?;
+            if !generation.has(Kind::Gate) {
+                return Err(DeployError::NoGates);
+            }
             if self.store.deploy(&ledger, &generation.components(), revision)? == Commit::Done {
                 return Ok(self.go_live(generation, ledger));
             }

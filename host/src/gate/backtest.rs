@@ -33,6 +33,7 @@ pub fn backtest(
 ) -> Result<(usize, Vec<ChangedVerdict>), BacktestError> {
     let folder = TempDir::with_prefix("flakegate-backtest-")?;
     let scratch = Store::open(folder.path())?;
+    let surroundings = Surroundings { data: folder.path().to_owned(), ..surroundings.clone() };
     let submissions = store.submissions()?;
     // A pull request is judged from its first run on, or the candidate's state would be wrong.
     let in_period = submissions.iter().filter(|submission| submission.at >= since);
@@ -56,9 +57,8 @@ pub fn backtest(
             pull_request: then.pull_request.clone(),
             base_tips: then.base_tips.clone(),
             memory: None,
-            surroundings: Surroundings { data: folder.path().to_owned(), ..surroundings.clone() },
         });
-        let change = match decide(candidate, &scratch, &case, &[]) {
+        let change = match decide(candidate, &scratch, &case, &surroundings, &[]) {
             Ok(now) => compare(&then, &now.outcomes),
             Err(GateError::Store(error)) => return Err(error.into()),
             Err(error) => {

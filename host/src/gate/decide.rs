@@ -4,13 +4,13 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::generation::{Generation, Member};
-use crate::capabilities::{Call, Case, HostError, Surroundings};
+use crate::capabilities::{Call, Case, HostError, Matter, Question, Surroundings};
 use crate::git::{GitError, Repository};
 use crate::model::{
-    Assessment, Decision, Digest, Effect, Limits, Line, Mode, PolicyName, PolicyOutcome,
-    PullRequest, Run, with_causes,
+    Decision, Digest, Effect, Kind, Limits, Line, Mode, PolicyName, PolicyOutcome, PullRequest,
+    Run, Settings, with_causes,
 };
-use crate::sandbox::CallError;
+use crate::sandbox::{Answered, CallError, Policy};
 use crate::store::{Commit, Sequence, Store, StoreError};
 
 #[derive(Debug, thiserror::Error)]
@@ -31,10 +31,10 @@ impl GateError {
 pub fn new_case(
     run: Run,
     pull_request: PullRequest,
-    surroundings: Surroundings,
+    surroundings: &Surroundings,
 ) -> Result<Case, GitError> {
     let base_tips = Repository::discover(&surroundings.repository)?.tips(&pull_request.base)?;
-    Ok(Case { run, pull_request, base_tips, memory: None, surroundings })
+    Ok(Case { run, pull_request, base_tips, memory: None })
 }
 
 /// Decides, and stores the decision with the effects that it calls for. On an error nothing is stored.
@@ -45,16 +45,23 @@ pub fn decide(
     generation: &Generation,
     store: &Store,
     case: &Arc<Case>,
+    surroundings: &Surroundings,
     effects: &[Effect],
 ) -> Result<Decision, GateError> {
     let Case { run, pull_request, base_tips, memory, .. } = &**case;
     let limits = generation.manifest.limits;
+    let (matter, surroundings) = (Matter::Run(case.clone()), surroundings.clone());
+    let question = Arc::new(Question { matter, at: run.at, surroundings });
     let consult = |member: &Member| {
         let state = match memory {
             Some(memory) => memory.state(&member.spec.name),
             None => store.state(&pull_request.subject, &member.spec.name)?,
         };
-        member.consult(limits, Call::judging(limits.deadline(), case.clone(), state))
+        member.consult(
+            limits,
+            Call::asking(limits.deadline(), question.clone(), state),
+            Policy::judge,
+        )
     };
     loop {
         let sequence = store.sequence(&pull_request.subject)?;
@@ -68,10 +75,10 @@ pub fn decide(
             pull_request: pull_request.clone(),
             base_tips: base_tips.clone(),
             counts: run.counts(),
-            outcomes: generation.members.iter().map(consult).collect::<Result<_, _>>()?,
-            notes: notes(generation, store, case)?,
+            outcomes: generation.members_of(Kind::Gate).map(consult).collect::<Result<_, _>>()?,
+            notes: notes(generation, store, case, &question.surroundings)?,
         };
-        if store.commit(run, &decision, &generation.components(), effects, sequence)?
+        if store.commit(run, &decision, &generation.components_of(Kind::Gate), effects, sequence)?
             == Commit::Done
         {
             return Ok(decision);
@@ -79,17 +86,25 @@ pub fn decide(
     }
 }
 
+/// [`Policy::judge`] or [`Policy::conclude`].
+pub type Ask<T> = fn(&Policy, Limits, &Settings, Call) -> Answered<T>;
+
 impl Member {
     /// An error only if the policy fails and enforces.
-    pub(super) fn consult(&self, limits: Limits, call: Call) -> Result<PolicyOutcome, GateError> {
+    pub(super) fn consult<T: Default>(
+        &self,
+        limits: Limits,
+        call: Call,
+        ask: Ask<T>,
+    ) -> Result<PolicyOutcome<T>, GateError> {
         let start = Instant::now();
-        let (answer, traces) = self.policy.judge(limits, &self.spec.settings, call);
+        let (answer, traces) = ask(&self.policy, limits, &self.spec.settings, call);
         let (assessment, state, error) = match answer {
             Ok(assessment) => (assessment, traces.saved_state, None),
             Err(source) if self.spec.mode == Mode::Enforce => {
                 return Err(GateError::Policy { name: self.spec.name.clone(), source });
             }
-            Err(error) => (Assessment::default(), None, Some(with_causes(&error))),
+            Err(error) => (T::default(), None, Some(with_causes(&error))),
         };
         Ok(PolicyOutcome {
             policy: self.spec.clone(),
@@ -109,11 +124,16 @@ fn decision_id(case: &Case, sequence: Sequence) -> String {
     Digest::of_parts(parts).short()
 }
 
-fn notes(generation: &Generation, store: &Store, case: &Case) -> Result<Vec<String>, StoreError> {
+fn notes(
+    generation: &Generation,
+    store: &Store,
+    case: &Case,
+    surroundings: &Surroundings,
+) -> Result<Vec<String>, StoreError> {
     let base = &case.pull_request.base;
     let mut without_history = Vec::new();
-    // Asking BigQuery would cost a query in every run.
-    let is_in_store = case.surroundings.services.remote_history().is_none();
+    // Asking another back end would cost a query in every run.
+    let is_in_store = surroundings.services.is_history_local();
     for job in case.run.jobs.keys().filter(|_| is_in_store) {
         let line = Line { job: job.as_str(), branch: base.as_str(), asker: None };
         if store.branch_runs(line, 1)?.is_empty() {
@@ -139,7 +159,7 @@ fn notes(generation: &Generation, store: &Store, case: &Case) -> Result<Vec<Stri
                 .to_owned(),
         );
     }
-    if generation.members.iter().all(|member| member.spec.mode != Mode::Enforce) {
+    if !generation.enforces(Kind::Gate) {
         notes.push("No policy is in enforce mode, so nothing can block.".to_owned());
     }
     Ok(notes)

@@ -6,7 +6,7 @@ use std::io;
 use super::generation::{Fault, GenerationError};
 use crate::api::PolicyChange;
 use crate::config::{Config, PolicyConfig, Source};
-use crate::model::{Digest, Manifest, Mode, PolicyName, PolicySpec, Settings};
+use crate::model::{Digest, Kind, Manifest, Mode, PolicyName, PolicySpec, Settings};
 use crate::sandbox::read_component;
 
 #[derive(Default)]
@@ -16,6 +16,8 @@ pub struct Draft {
     pub(super) components: HashMap<Digest, Vec<u8>>,
     /// What the configuration says of each policy, so that an error can point at it.
     pub(super) configured: Vec<PolicyConfig>,
+    /// Stock policies of any other kind are not loaded.
+    pub(super) wanted: Option<Kind>,
 }
 
 impl From<Manifest> for Draft {
@@ -54,6 +56,12 @@ impl Draft {
             draft.configured.push(policy);
         }
         Ok(draft)
+    }
+
+    /// Saves a command the compiling of stock policies that it will not ask.
+    #[must_use]
+    pub fn only_for(self, kind: Kind) -> Self {
+        Self { wanted: Some(kind), ..self }
     }
 
     /// Adds a policy or changes one. A new candidate starts from the policy that it shadows.

@@ -11,7 +11,7 @@ use crate::api::{PolicyInfo, PolicyList, SettingInfo};
 use crate::capabilities::bindings::types::Description;
 use crate::config::{Place, PolicyConfig, Source};
 use crate::http::{self, HttpError};
-use crate::model::{Capability, Digest, Limits, Manifest, Mode, PolicyName, PolicySpec};
+use crate::model::{Capability, Digest, Kind, Limits, Manifest, Mode, PolicyName, PolicySpec};
 use crate::sandbox::{CallError, LoadError, MAX_COMPONENT_BYTES, Policy, Sandbox};
 use crate::stock;
 use crate::store::{Component, Store, StoreError};
@@ -68,15 +68,52 @@ pub struct Generation {
     pub(super) members: Vec<Member>,
 }
 
+#[derive(Clone)]
 pub(super) struct Member {
     pub spec: PolicySpec,
     pub policy: Arc<Policy>,
     description: Description,
 }
 
+impl Member {
+    fn component(&self) -> Component<'_> {
+        (self.policy.digest, &self.policy.bytes)
+    }
+}
+
 impl Generation {
     pub fn components(&self) -> Vec<Component<'_>> {
-        self.members.iter().map(|member| (member.policy.digest, &*member.policy.bytes)).collect()
+        self.members.iter().map(Member::component).collect()
+    }
+
+    pub fn components_of(&self, kind: Kind) -> Vec<Component<'_>> {
+        self.members_of(kind).map(Member::component).collect()
+    }
+
+    pub(super) fn members_of(&self, kind: Kind) -> impl Iterator<Item = &Member> {
+        self.members.iter().filter(move |member| member.policy.kind == kind)
+    }
+
+    pub fn has(&self, kind: Kind) -> bool {
+        self.members_of(kind).next().is_some()
+    }
+
+    pub fn enforces(&self, kind: Kind) -> bool {
+        self.members_of(kind).any(|member| member.spec.mode == Mode::Enforce)
+    }
+
+    /// A generation of just these gates, all enforcing. The error is a name that is no gate here.
+    pub fn enforcing<'a>(&self, gates: &'a [PolicyName]) -> Result<Self, &'a PolicyName> {
+        let enforce = |name: &'a PolicyName| {
+            let member = self.members_of(Kind::Gate).find(|member| member.spec.name == *name);
+            let mut member = member.ok_or(name)?.clone();
+            member.spec.mode = Mode::Enforce;
+            Ok(member)
+        };
+        let members: Vec<Member> = gates.iter().map(enforce).collect::<Result<_, _>>()?;
+        let policies = members.iter().map(|member| member.spec.clone()).collect();
+        let manifest = Manifest { policies, limits: self.manifest.limits };
+        Ok(Self { id: manifest.id(), manifest, members })
     }
 
     pub fn list(&self) -> PolicyList {
@@ -107,8 +144,11 @@ impl Loader<'_> {
             self.member(draft, spec, config)
                 .map_err(|fault| GenerationError::new(&spec.name, config, fault))
         };
-        let members =
-            draft.manifest.policies.iter().filter(|spec| spec.mode != Mode::Off).map(load);
+        let is_wanted = |spec: &&PolicySpec| {
+            let kinds = draft.wanted.zip(stock::with_digest(spec.digest).map(|stock| stock.kind));
+            spec.mode != Mode::Off && kinds.is_none_or(|(wanted, kind)| wanted == kind)
+        };
+        let members = draft.manifest.policies.iter().filter(is_wanted).map(load);
         Ok(Generation {
             members: members.collect::<Result<_, _>>()?,
             id: draft.manifest.id(),
@@ -156,8 +196,7 @@ impl Loader<'_> {
         if let Some(member) = running.find(|member| member.policy.digest == digest) {
             return Ok(member.policy.clone());
         }
-        let stock = stock::ALL.iter().find(|stock| stock.digest() == digest);
-        let bytes = match (stock, draft.components.get(&digest)) {
+        let bytes = match (stock::with_digest(digest), draft.components.get(&digest)) {
             (Some(stock), _) => Cow::Borrowed(stock.component),
             (None, Some(bytes)) => Cow::Owned(bytes.clone()),
             (None, None) => Cow::Owned(self.fetch(digest, source)?),
@@ -198,7 +237,7 @@ fn info(policy: &Policy, description: &Description, spec: Option<&PolicySpec>) -
     };
     PolicyInfo {
         name: spec.map_or(description.name.clone(), |spec| spec.name.to_string()),
-        kind: "gate".to_owned(),
+        kind: policy.kind,
         version: description.version.clone(),
         summary: description.summary.clone(),
         digest: policy.digest,

@@ -1,13 +1,15 @@
-//! Puts a run before the policies, and stores what they decide. No rule lives here.
+//! Loads policies, and puts questions to them. No rule lives here.
 
 mod backtest;
 mod decide;
 mod draft;
 mod generation;
 mod replay;
+mod round;
 
 pub use self::backtest::{BacktestError, backtest};
 pub use self::decide::{GateError, decide, new_case};
 pub use self::draft::Draft;
 pub use self::generation::{Generation, GenerationError, Loader, describe};
 pub use self::replay::{ReplayError, replay};
+pub use self::round::hold_round;

@@ -1,8 +1,9 @@
-//! Makes a decision again from its record alone: no repository, no history, no configuration.
+//! Makes a decision or a round again from its record alone: no repository, no history, no configuration.
 
+use super::decide::Ask;
 use super::{Draft, GateError, GenerationError, Loader};
 use crate::capabilities::Call;
-use crate::model::{Decision, Manifest, PolicyName};
+use crate::model::{Limits, Manifest, PolicyName, PolicyOutcome};
 
 #[derive(Debug, thiserror::Error)]
 pub enum ReplayError {
@@ -14,20 +15,24 @@ pub enum ReplayError {
     Diverged(PolicyName),
 }
 
-/// Runs each policy on the answers that it was given then, and returns the decision if each one
-/// asks, concludes, saves and logs exactly the same.
-pub fn replay(loader: Loader, mut decision: Decision) -> Result<Decision, ReplayError> {
-    let limits = decision.limits;
+/// Runs each policy on the answers that it was given then. It is an error unless each one asks,
+/// concludes, saves and logs exactly the same.
+pub fn replay<T: Default + PartialEq>(
+    loader: Loader,
+    limits: Limits,
+    outcomes: &mut [PolicyOutcome<T>],
+    ask: Ask<T>,
+) -> Result<(), ReplayError> {
     // A policy that failed then concluded nothing, and a missed deadline cannot be had again.
     let mut recorded: Vec<_> =
-        decision.outcomes.iter_mut().filter(|outcome| outcome.error.is_none()).collect();
+        outcomes.iter_mut().filter(|outcome| outcome.error.is_none()).collect();
     let policies = recorded.iter().map(|outcome| outcome.policy.clone()).collect();
     let generation = loader.load(&Draft::from(Manifest { policies, limits }))?;
 
     for (member, then) in generation.members.iter().zip(&mut recorded) {
         let exchanges = std::mem::take(&mut then.exchanges);
         let questions = exchanges.len();
-        let now = member.consult(limits, Call::replaying(limits.deadline(), exchanges))?;
+        let now = member.consult(limits, Call::replaying(limits.deadline(), exchanges), ask)?;
         let is_same = now.error.is_none()
             && now.exchanges.len() == questions
             && (&now.assessment, &now.state, &now.log)
@@ -37,5 +42,5 @@ pub fn replay(loader: Loader, mut decision: Decision) -> Result<Decision, Replay
         }
         **then = now;
     }
-    Ok(decision)
+    Ok(())
 }

@@ -7,7 +7,7 @@ use git2::{Commit, ErrorCode, Oid, Sort};
 
 use super::snapshot::entry_id;
 use super::{GitError, Repository, commit_id};
-use crate::model::{BranchName, CommitId};
+use crate::model::{BranchName, Change, CommitId};
 
 /// Most files have few commits, and looking for more would otherwise walk the whole history.
 const MAX_COMMITS_SEARCHED: usize = 1000;
@@ -51,6 +51,20 @@ impl Repository {
     pub fn commits_between(&self, base: &str, head: &str) -> Result<Vec<CommitId>, GitError> {
         let commits = self.walk(self.commit(base)?.id(), self.commit(head)?.id())?;
         Ok(commits.into_iter().map(commit_id).collect())
+    }
+
+    /// The author and the summary of each commit.
+    pub fn describe(&self, commits: &[CommitId]) -> Result<Vec<Change>, GitError> {
+        let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
+        let describe = |id: &CommitId| {
+            let commit = self.commit(id.as_str())?;
+            let (author, summary) = (
+                text(commit.author().name_bytes()),
+                text(commit.summary_bytes().unwrap_or_default()),
+            );
+            Ok(Change { commit: id.to_string(), author, summary })
+        };
+        commits.iter().map(describe).collect()
     }
 
     /// Newest first. At a merge it follows the parent that these files came from, as git does.

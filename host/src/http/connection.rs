@@ -1,10 +1,10 @@
 //! Requests to one service.
 
-use std::io::Read;
+use std::io::{self, Read};
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
-use reqwest::blocking::Client;
+use reqwest::blocking::{Client, Response};
 use reqwest::header::{CONTENT_TYPE, HeaderMap};
 use reqwest::redirect::Policy as Redirects;
 use serde::Serialize;
@@ -26,7 +26,7 @@ pub struct Dialect {
     pub is_public: bool,
     /// Whether an answer that is no success is worth another attempt.
     pub setback: fn(&Answer) -> Option<Setback>,
-    /// The JSON pointer to the message in such an answer.
+    /// The JSON pointer to the message in such an answer. If empty, the message is plain text.
     pub complaint: &'static str,
     /// And to the name that programs know its cause by.
     pub reason: &'static str,
@@ -82,7 +82,8 @@ impl Connection {
             connection: self,
             method,
             url,
-            json: None,
+            body: None,
+            user: None,
             token: None,
             is_repeatable,
             deadline: None,
@@ -109,7 +110,10 @@ pub struct Request<'a> {
     connection: &'a Connection,
     method: Method,
     url: Url,
-    json: Option<Result<Vec<u8>, String>>,
+    /// With its content type.
+    body: Option<(&'static str, Result<Vec<u8>, String>)>,
+    /// With one, the token is that user's password.
+    user: Option<String>,
     token: Option<Secret>,
     is_repeatable: bool,
     deadline: Option<Instant>,
@@ -134,11 +138,23 @@ impl Request<'_> {
     }
 
     pub fn json(self, body: &impl Serialize) -> Self {
-        Self { json: Some(serde_json::to_vec(body).map_err(|error| error.to_string())), ..self }
+        let body = serde_json::to_vec(body).map_err(|error| error.to_string());
+        Self { body: Some(("application/json", body)), ..self }
+    }
+
+    pub fn xml(self, body: &impl Serialize) -> Self {
+        let body = quick_xml::se::to_string(body)
+            .map(String::into_bytes)
+            .map_err(|error| error.to_string());
+        Self { body: Some(("application/xml", body)), ..self }
     }
 
     pub fn bearer(self, token: Option<Secret>) -> Self {
         Self { token, ..self }
+    }
+
+    pub fn basic(self, user: &str, password: Secret) -> Self {
+        Self { user: Some(user.to_owned()), token: Some(password), ..self }
     }
 
     /// Says that carrying it out twice does no harm, whatever its method.
@@ -154,11 +170,41 @@ impl Request<'_> {
     /// Any answer but a success is an error. A request that is not repeatable is made again only
     /// when it is certain that it was not carried out.
     pub fn send(self) -> Result<Answer, HttpError> {
+        self.exchange(|response| self.read(response))
+    }
+
+    /// Whether the answer holds this text. It is read as it comes, so it may have any length.
+    pub fn finds(self, text: &str) -> Result<bool, HttpError> {
+        self.exchange(|mut response| {
+            let mut window = Vec::new();
+            loop {
+                window.drain(..window.len().saturating_sub(text.len()));
+                let read = response.by_ref().take(MIB as u64).read_to_end(&mut window);
+                if memchr::memmem::find(&window, text.as_bytes()).is_some() {
+                    return Ok(true);
+                }
+                if read.map_err(|error| broke_off(&error))? == 0 {
+                    return Ok(false);
+                }
+            }
+        })
+    }
+
+    fn exchange<T>(&self, read: impl Fn(Response) -> Result<T, HttpError>) -> Result<T, HttpError> {
         let mut attempts = Attempts::until(self.deadline);
         loop {
-            let (setback, error) = match self.attempt() {
-                Ok(answer) if answer.status.is_success() => return Ok(answer),
-                Ok(answer) => ((self.connection.dialect.setback)(&answer), self.refusal(&answer)),
+            let outcome = self.attempt().and_then(|response| {
+                if response.status().is_success() {
+                    read(response).map(Ok)
+                } else {
+                    self.read(response).map(Err)
+                }
+            });
+            let (setback, error) = match outcome {
+                Ok(Ok(value)) => return Ok(value),
+                Ok(Err(answer)) => {
+                    ((self.connection.dialect.setback)(&answer), self.refusal(&answer))
+                }
                 Err(error @ (HttpError::Unreachable(_) | HttpError::Transport(_))) => {
                     (Some(Setback::Passing), error)
                 }
@@ -174,29 +220,33 @@ impl Request<'_> {
         }
     }
 
-    fn attempt(&self) -> Result<Answer, HttpError> {
-        let Dialect { timeout, max_bytes, headers, .. } = self.connection.dialect;
+    fn attempt(&self) -> Result<Response, HttpError> {
+        let Dialect { timeout, headers, .. } = self.connection.dialect;
         let left = self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
         let mut request = self.connection.client()?.request(self.method.clone(), self.url.clone());
         request = request.timeout(left.map_or(timeout, |left| left.min(timeout)));
         for (name, value) in headers {
             request = request.header(*name, *value);
         }
-        if let Some(json) = self.json.clone() {
-            let body = json.map_err(HttpError::Malformed)?;
-            request = request.header(CONTENT_TYPE, "application/json").body(body);
+        if let Some((content_type, body)) = self.body.clone() {
+            request = request
+                .header(CONTENT_TYPE, content_type)
+                .body(body.map_err(HttpError::Malformed)?);
         }
-        if let Some(token) = &self.token {
-            request = request.bearer_auth(token.expose());
-        }
+        request = match (&self.user, &self.token) {
+            (Some(user), Some(password)) => request.basic_auth(user, Some(password.expose())),
+            (None, Some(token)) => request.bearer_auth(token.expose()),
+            (_, None) => request,
+        };
+        Ok(request.send()?)
+    }
 
-        let response = request.send()?;
+    fn read(&self, response: Response) -> Result<Answer, HttpError> {
+        let max_bytes = self.connection.dialect.max_bytes;
         let (status, headers, mut body) =
             (response.status(), response.headers().clone(), Vec::new());
         let read = response.take(max_bytes as u64 + 1).read_to_end(&mut body);
-        read.map_err(|error| {
-            HttpError::Transport(format!("the answer broke off ({})", error.kind()))
-        })?;
+        read.map_err(|error| broke_off(&error))?;
         if body.len() > max_bytes {
             return Err(HttpError::TooLarge(max_bytes));
         }
@@ -204,11 +254,18 @@ impl Request<'_> {
     }
 
     fn refusal(&self, answer: &Answer) -> HttpError {
-        let complaint = answer.text_at(self.connection.dialect.complaint);
+        let complaint = match self.connection.dialect.complaint {
+            "" => answer.plain_text(),
+            pointer => answer.text_at(pointer),
+        };
         let complaint = complaint.map(|text| text.chars().take(MAX_COMPLAINT_CHARS).collect());
         let reason = answer.text_at(self.connection.dialect.reason);
         HttpError::Status { status: answer.status, complaint, reason }
     }
+}
+
+fn broke_off(error: &io::Error) -> HttpError {
+    HttpError::Transport(format!("the answer broke off ({})", error.kind()))
 }
 
 pub struct Answer {
@@ -235,7 +292,15 @@ impl Answer {
         Some(self.quotable(body.pointer(pointer)?.as_str()?))
     }
 
-    fn quotable(&self, text: &str) -> String {
+    /// The first lines of an answer that is plain text, as one.
+    fn plain_text(&self) -> Option<String> {
+        self.header("content-type").filter(|kind| kind.starts_with("text/plain"))?;
+        let text = self.quotable(&String::from_utf8_lossy(&self.body));
+        Some(text.lines().take(2).collect::<Vec<_>>().join(" ")).filter(|text| !text.is_empty())
+    }
+
+    /// Other people's words, without the request's token.
+    pub fn quotable(&self, text: &str) -> String {
         self.token.as_ref().map_or_else(|| text.to_owned(), |token| token.removed_from(text))
     }
 

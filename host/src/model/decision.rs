@@ -75,12 +75,12 @@ impl Verdict {
     }
 }
 
-/// One policy's part in a decision.
+/// One policy's part in a decision or a round.
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
-pub struct PolicyOutcome {
+pub struct PolicyOutcome<T = Assessment> {
     pub policy: PolicySpec,
     /// Empty if the policy failed.
-    pub assessment: Assessment,
+    pub assessment: T,
     /// Why it failed. An enforcing policy's failure leaves no decision at all.
     pub error: Option<String>,
     /// The document that it saved.

@@ -1,25 +1,68 @@
-//! What a run or a decision calls for in another service.
+//! What a run, a decision or a round calls for in another service.
 
+use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use super::{Digest, Origin, Run};
+use super::{Address, BranchName, Digest, Message, Origin, Parameters, Run};
 
-/// Carrying one out twice does no harm. This is a stored format.
+/// This is a stored format. Carrying one out twice does no harm, but may repeat a notification.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Effect {
     /// Adds a run to the history in BigQuery.
-    Upload { run: Run, origin: Box<Origin> },
+    Upload {
+        run: Run,
+        origin: Box<Origin>,
+    },
     /// Brings a pull request's comment and check run up to date with whatever stands then.
-    Publish { pr: u64 },
+    Publish {
+        pr: u64,
+    },
+    /// Sends a mail, or a message in Slack.
+    Notify {
+        to: Address,
+        message: Message,
+    },
+    /// Comments on a ticket in Jira.
+    Comment {
+        ticket: String,
+        message: Message,
+    },
+    Start(BuildOrder),
+}
+
+/// A build to put in a TeamCity server's queue.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct BuildOrder {
+    /// The build carries it, so that it is not started twice.
+    pub id: String,
+    pub at: Timestamp,
+    pub server: String,
+    pub suite: String,
+    pub branch: BranchName,
+    pub parameters: Parameters,
+    /// Whether it starts from clean sources, and builds all that it depends on anew.
+    pub is_from_scratch: bool,
+}
+
+impl BuildOrder {
+    pub fn is_stale(&self, now: Timestamp) -> bool {
+        now.duration_since(self.at) > SignedDuration::from_mins(15)
+    }
 }
 
 /// Each has a queue of its own, so that one that is down holds up no other.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr)]
-#[strum(serialize_all = "lowercase")]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, strum::Display)]
+#[serde(rename_all = "lowercase")]
 pub enum Recipient {
     BigQuery,
     GitHub,
+    Jira,
+    #[strum(to_string = "the mail server")]
+    Mail,
+    Slack,
+    #[strum(to_string = "TeamCity `{0}`")]
+    TeamCity(String),
 }
 
 impl Effect {
@@ -27,6 +70,10 @@ impl Effect {
         match self {
             Self::Upload { .. } => Recipient::BigQuery,
             Self::Publish { .. } => Recipient::GitHub,
+            Self::Notify { to: Address::Mail(_), .. } => Recipient::Mail,
+            Self::Notify { to: Address::Slack(_), .. } => Recipient::Slack,
+            Self::Comment { .. } => Recipient::Jira,
+            Self::Start(order) => Recipient::TeamCity(order.server.clone()),
         }
     }
 
@@ -43,6 +90,20 @@ impl Effect {
                 format!("{} {}", run.id, Digest::of_parts(jobs.chain(at)).short())
             }
             Self::Publish { pr } => pr.to_string(),
+            Self::Notify { message, .. } | Self::Comment { message, .. } => message.id.clone(),
+            Self::Start(order) => format!("{} {}", order.suite, order.branch),
         }
+    }
+
+    /// Whether it has waited so long that it would now mislead, or that the conditions for it may
+    /// no longer hold.
+    pub fn is_stale(&self, now: Timestamp) -> bool {
+        let (since, lifetime) = match self {
+            Self::Upload { .. } | Self::Publish { .. } => return false,
+            Self::Notify { message, .. } => (message.at, SignedDuration::from_hours(24)),
+            Self::Comment { message, .. } => (message.at, SignedDuration::from_hours(7 * 24)),
+            Self::Start(order) => return order.is_stale(now),
+        };
+        now.duration_since(since) > lifetime
     }
 }

@@ -1,10 +1,10 @@
 //! The past, in the same terms whichever back end holds it.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use jiff::Timestamp;
 
-use super::{CommitId, Problem, RunId, Status, Subject};
+use super::{CommitId, Problem, RunId, Status, Subject, TestId};
 
 /// One job's runs on one branch.
 #[derive(Clone, Copy)]
@@ -25,10 +25,24 @@ pub struct JobRun {
     pub had_uncommitted_changes: bool,
     pub problems: BTreeSet<Problem>,
     pub tests: u64,
+    /// Not counting muted ones.
     pub failures: usize,
 }
 
 impl JobRun {
+    pub fn is_green(&self) -> bool {
+        self.failures == 0 && self.problems.is_empty()
+    }
+
+    /// Whether both tested the very same code, as far as can be told.
+    fn has_code_of(&self, other: &Self) -> bool {
+        match (&self.commit, &other.commit) {
+            _ if self.had_uncommitted_changes || other.had_uncommitted_changes => false,
+            (Some(own), Some(others)) => own == others,
+            _ => self.run.without_attempt() == other.run.without_attempt(),
+        }
+    }
+
     /// Drops the runs that came after `run`, if it is among these, which are newest first.
     pub fn up_to(run: &RunId, mut runs: Vec<Self>) -> Vec<Self> {
         runs.drain(..runs.iter().position(|past| past.run == *run).unwrap_or(0));
@@ -39,8 +53,39 @@ impl JobRun {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PastResult {
     pub status: Status,
+    pub muted: bool,
     /// Whether it tested the same commit as the result before it, with no uncommitted changes.
     pub same_code: bool,
+}
+
+impl PastResult {
+    pub fn new(status: Status, muted: bool) -> Self {
+        Self { status, muted, same_code: false }
+    }
+}
+
+/// A job's last runs on a branch.
+pub struct Window {
+    /// Oldest first.
+    pub runs: Vec<JobRun>,
+    /// What each test that was ever unreliable in them did in each, if it was there.
+    pub tests: BTreeMap<TestId, Vec<Option<PastResult>>>,
+}
+
+impl Window {
+    /// Works out the results' `same_code`.
+    pub fn new(runs: Vec<JobRun>, mut tests: BTreeMap<TestId, Vec<Option<PastResult>>>) -> Self {
+        for strip in tests.values_mut() {
+            let mut before = None;
+            for (run, result) in runs.iter().zip(strip) {
+                if let Some(result) = result {
+                    result.same_code =
+                        before.replace(run).is_some_and(|before| run.has_code_of(before));
+                }
+            }
+        }
+        Self { runs, tests }
+    }
 }
 
 /// The runs that may show a test to be unreliable. The WIT's `baseline` explains the fields.

@@ -1,28 +1,40 @@
 //! The words that every other module speaks in. Nothing here does I/O.
 
+mod clock;
 mod decision;
 mod effect;
 mod history;
 mod ids;
+mod issue;
 mod key;
 mod memory;
+mod message;
+mod observation;
 mod origin;
 mod policy;
+mod round;
 mod run;
 mod test;
+mod watchlist;
 
+pub use clock::Clock;
 pub use decision::{
     Assessment, Decision, Disagreement, Exchange, Finding, Location, PolicyOutcome, Verdict,
 };
-pub use effect::{Effect, Recipient};
-pub use history::{Baseline, JobRun, Line, PastResult};
+pub use effect::{BuildOrder, Effect, Recipient};
+pub use history::{Baseline, JobRun, Line, PastResult, Window};
 pub use ids::{BranchName, CommitId, Digest, JobName, PolicyName, RunId};
+pub use issue::{BuildDetails, Change, Issue, OpenIssue, Parameters, Sighting};
 pub use key::{bare_index, is_script_path};
 pub use memory::{MAX_REMEMBERED_FAILURES, Memory};
+pub use message::{Item, Message, Section, Tone, one_line};
+pub use observation::Observation;
 pub use origin::{BranchBuild, Origin, PullRequest, Subject, Trigger};
-pub use policy::{Capability, Limits, MIB, Manifest, Mode, PolicySpec, Settings};
+pub use policy::{Capability, Kind, Limits, MIB, Manifest, Mode, PolicySpec, Settings};
+pub use round::{Conclusion, Delivery, Plan, Round, Topic};
 pub use run::{Job, Problem, Run};
 pub use test::{Counts, Status, TestId, TestResult, WHOLE_SUITE};
+pub use watchlist::{Address, Chain, Intervals, Subscriber, TrackedBranch, Watchlist};
 
 /// By this the gate's comment is told from all others.
 pub const COMMENT_MARKER: &str = "<!-- new-flaky-tests-alert -->";

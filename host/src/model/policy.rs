@@ -26,14 +26,41 @@ pub const MIB: usize = 1 << 20;
 #[serde(rename_all = "lowercase")]
 #[strum(serialize_all = "lowercase")]
 pub enum Mode {
-    /// Its blocking findings block, and its failure means that nothing is decided.
+    /// The host acts on what it says, and its failure means that nothing is decided.
     #[default]
     Enforce,
-    /// Its findings are shown, and never block.
+    /// What it says is only shown.
     Advise,
-    /// Its findings are only recorded.
+    /// What it says is only recorded.
     Shadow,
     Off,
+}
+
+/// What a policy decides, which its exports show.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    JsonSchema,
+    strum::Display,
+    strum::VariantArray,
+    clap::ValueEnum,
+)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub enum Kind {
+    /// Judges a run of a pull request
+    Gate,
+    /// Finds what has newly gone wrong on a branch
+    Detector,
+    /// Says when a build may be started
+    Trigger,
+    /// Says who hears of which issue
+    Notifier,
 }
 
 /// An interface of the WIT through which a policy reaches the host.
@@ -59,6 +86,7 @@ pub enum Capability {
     Git,
     History,
     Bigquery,
+    Teamcity,
     State,
     Log,
 }

@@ -85,7 +85,7 @@ impl Job {
         let results: Vec<TestResult> = TestResult::group(results)
             .filter_map(|same| TestResult::fold(same, Status::max))
             .collect();
-        if results.iter().any(|result| result.status.is_failure()) {
+        if results.iter().any(|result| result.status.is_failure() && !result.muted) {
             problems.remove(&Problem::ExitCode);
         }
         Self { results, problems, reports, carried_from: None }

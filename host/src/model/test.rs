@@ -85,6 +85,9 @@ impl Status {
 pub struct TestResult {
     pub test: TestId,
     pub status: Status,
+    /// Whether the CI server has been told to overlook it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub muted: bool,
     /// The mean of its attempts.
     #[serde(default)]
     pub duration_ms: u64,
@@ -97,6 +100,10 @@ pub struct TestResult {
 }
 
 impl TestResult {
+    pub fn new(test: TestId, status: Status) -> Self {
+        Self { test, status, muted: false, duration_ms: 0, failures: Vec::new(), file: None }
+    }
+
     /// Makes one result of several with the same id, with the status that `combine` gives.
     pub fn fold(
         mut results: Vec<Self>,
@@ -107,6 +114,12 @@ impl TestResult {
         }
         let ran = results.iter().filter(|result| result.status != Status::Skipped).count();
         let mut folded = results.into_iter().reduce(|mut folded, next| {
+            // A mute never hides another's failure.
+            folded.muted = match (folded.status.is_unreliable(), next.status.is_unreliable()) {
+                (true, false) => folded.muted,
+                (false, true) => next.muted,
+                _ => folded.muted && next.muted,
+            };
             folded.status = combine(folded.status, next.status);
             folded.duration_ms = folded.duration_ms.saturating_add(next.duration_ms);
             folded.failures.extend(next.failures);
@@ -139,6 +152,9 @@ pub struct Counts {
     pub errored: usize,
     pub skipped: usize,
     pub flaky: usize,
+    /// How many of the failed and errored ones are muted.
+    #[serde(default)]
+    pub muted: usize,
 }
 
 impl Counts {
@@ -146,6 +162,7 @@ impl Counts {
         let mut counts = Self::default();
         for result in results {
             counts.tests += 1;
+            counts.muted += usize::from(result.muted && result.status.is_failure());
             *match result.status {
                 Status::Passed => &mut counts.passed,
                 Status::Failed => &mut counts.failed,

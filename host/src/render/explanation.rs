@@ -1,4 +1,4 @@
-//! A decision's record for the terminal: what each policy read, and what it concluded.
+//! A decision's or a round's record for the terminal: what each policy read, and what it concluded.
 
 use std::fmt::{self, Display, Formatter};
 
@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::summary::tally;
 use super::{Render, cut, plain};
-use crate::model::{Decision, Exchange, PolicyOutcome};
+use crate::model::{Assessment, Conclusion, Decision, Exchange, PolicyOutcome, Round};
 
 /// JSON has it all.
 const MAX_VALUE_CHARS: usize = 160;
@@ -15,6 +15,27 @@ const MAX_LINES: usize = 100;
 impl Render for Decision {
     fn text(&self) -> String {
         Explanation(self).to_string()
+    }
+}
+
+impl Render for Round {
+    fn text(&self) -> String {
+        let Self { id, topic, generation, at, outcomes, .. } = self;
+        let explanation = fmt::from_fn(|f| {
+            writeln!(
+                f,
+                "{}",
+                plain(&format!(
+                    "Round {id} of the {}s, about {}, at {at}.",
+                    topic.kind, topic.name
+                ))
+            )?;
+            writeln!(f, "Generation {}.", plain(generation))?;
+            outcomes
+                .iter()
+                .try_for_each(|outcome| policy(f, outcome, concluded(&outcome.assessment)))
+        });
+        explanation.to_string()
     }
 }
 
@@ -32,25 +53,46 @@ impl Display for Explanation<'_> {
         )?;
         writeln!(f, "{}", plain(&format!("Run {run} of {commit} at {at}. {}.", tally(counts))))?;
         writeln!(f, "Generation {}.", plain(generation))?;
-        outcomes.iter().try_for_each(|outcome| policy(f, outcome))
+        outcomes.iter().try_for_each(|outcome| policy(f, outcome, assessed(&outcome.assessment)))
     }
 }
 
-fn policy(f: &mut Formatter<'_>, outcome: &PolicyOutcome) -> fmt::Result {
-    let PolicyOutcome { policy, assessment, error, state, log, exchanges, .. } = outcome;
+fn assessed(assessment: &Assessment) -> Vec<String> {
+    let findings = assessment.findings.iter().map(|finding| {
+        let weight = if finding.blocking { "blocking" } else { "not blocking" };
+        format!("{} ({weight}), {}: {}", finding.kind, finding.subject(), finding.message)
+    });
+    findings.chain(assessment.notes.iter().cloned()).collect()
+}
+
+fn concluded(conclusion: &Conclusion) -> Vec<String> {
+    let issues = conclusion
+        .issues()
+        .iter()
+        .map(|issue| format!("{}, {}: {}", issue.kind, issue.subject(), issue.message));
+    let plans = conclusion.plans().iter().map(|plan| {
+        format!("{}, {}: {}", if plan.start { "start" } else { "wait" }, plan.chain, plan.reason)
+    });
+    let deliveries = conclusion
+        .deliveries()
+        .iter()
+        .map(|delivery| format!("{} should know of issue {}", delivery.subscriber, delivery.issue));
+    issues.chain(plans).chain(deliveries).collect()
+}
+
+fn policy<T>(
+    f: &mut Formatter<'_>,
+    outcome: &PolicyOutcome<T>,
+    mut conclusions: Vec<String>,
+) -> fmt::Result {
+    let PolicyOutcome { policy, error, state, log, exchanges, .. } = outcome;
     writeln!(f, "\n{} ({}), {}", policy.name, policy.mode, policy.digest)?;
     let settings = policy.settings.iter().map(|(key, value)| format!("{key} = {}", json!(value)));
     part(f, "Settings", settings)?;
     part(f, "Read", exchanges.iter().map(exchange))?;
     part(f, "Logged", log.iter().cloned())?;
 
-    let findings = assessment.findings.iter().map(|finding| {
-        let weight = if finding.blocking { "blocking" } else { "not blocking" };
-        format!("{} ({weight}), {}: {}", finding.kind, finding.subject(), finding.message)
-    });
-    let failure = error.iter().map(|error| format!("it could not decide: {error}"));
-    let mut conclusions: Vec<String> =
-        findings.chain(assessment.notes.iter().cloned()).chain(failure).collect();
+    conclusions.extend(error.iter().map(|error| format!("it could not decide: {error}")));
     if conclusions.is_empty() {
         conclusions.push("nothing to report".to_owned());
     }

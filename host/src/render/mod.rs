@@ -7,12 +7,14 @@ mod setup;
 mod summary;
 mod terminal;
 mod text;
+mod watching;
 
 use serde::Serialize;
 
 pub use self::markdown::fenced;
-pub use self::summary::Inspection;
+pub use self::summary::{Inspection, tally};
 pub use self::terminal::plain;
+pub use self::watching::{commit_lines, first_run_line, strip_line};
 use crate::api::{Ruling, State};
 use crate::model::COMMENT_MARKER;
 
@@ -30,7 +32,7 @@ pub trait Render: Serialize {
     fn text(&self) -> String;
 
     fn markdown(&self) -> String {
-        fenced("text", self.text().trim_end())
+        fenced("text", anstream::adapter::strip_str(&self.text()).to_string().trim_end())
     }
 
     /// Ends with a line break.
@@ -39,6 +41,30 @@ pub trait Render: Serialize {
             Format::Text => self.text(),
             Format::Json => format!("{:#}\n", serde_json::json!(self)),
             Format::Markdown => self.markdown(),
+        }
+    }
+}
+
+/// For a command that has two kinds of result.
+#[derive(Serialize)]
+#[serde(untagged)]
+pub enum Either<A, B> {
+    Left(A),
+    Right(B),
+}
+
+impl<A: Render, B: Render> Render for Either<A, B> {
+    fn text(&self) -> String {
+        match self {
+            Self::Left(left) => left.text(),
+            Self::Right(right) => right.text(),
+        }
+    }
+
+    fn markdown(&self) -> String {
+        match self {
+            Self::Left(left) => left.markdown(),
+            Self::Right(right) => right.markdown(),
         }
     }
 }

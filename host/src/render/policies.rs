@@ -57,7 +57,7 @@ impl Render for PolicyList {
             ["NAME", "KIND", "VERSION", "MODE", "DIGEST", "CAPABILITIES"].map(str::to_owned);
         let row = |policy: &PolicyInfo| {
             let (name, kind, version) =
-                (plain(&policy.name), plain(&policy.kind), plain(&policy.version));
+                (plain(&policy.name), policy.kind.to_string(), plain(&policy.version));
             [name, kind, version, mode(policy), policy.digest.short(), capabilities(policy)]
         };
         let rows: Vec<[String; 6]> =
@@ -102,12 +102,8 @@ impl Render for PolicyList {
 impl Render for PolicyInfo {
     fn text(&self) -> String {
         let mut text = plain(&format!("{} {}: {}", self.name, self.version, self.summary));
-        let _ = writeln!(
-            text,
-            "\n\n  kind          {}\n  digest        {}",
-            plain(&self.kind),
-            self.digest
-        );
+        let _ =
+            writeln!(text, "\n\n  kind          {}\n  digest        {}", self.kind, self.digest);
         let _ = writeln!(
             text,
             "  capabilities  {}\n  mode          {}",

@@ -24,17 +24,23 @@ pub struct Inspection {
 }
 
 impl Inspection {
-    pub fn of(Reports { mut results, files, runners, .. }: Reports) -> Self {
+    pub fn of(Reports { results, files, runners, .. }: Reports) -> Self {
+        Self { files, runners, ..Self::of_results(results) }
+    }
+
+    /// For results that came from no file.
+    pub fn of_results(mut results: Vec<TestResult>) -> Self {
         let counts = Counts::of(&results);
         results.retain(|result| result.status.is_unreliable());
-        results.sort_by_key(|result| std::cmp::Reverse(result.status));
-        Self { counts, files, runners, unreliable: results }
+        results.sort_by_key(|result| (result.muted, std::cmp::Reverse(result.status)));
+        Self { counts, files: 0, runners: BTreeSet::new(), unreliable: results }
     }
 
     fn unreliable_tests(&self) -> String {
         let mut lines = String::new();
         for result in self.unreliable.iter().take(MAX_TESTS_SHOWN) {
-            let _ = writeln!(lines, "  {:<7}  {}", result.status, plain(&result.test.to_string()));
+            let status = if result.muted { "muted".to_owned() } else { result.status.to_string() };
+            let _ = writeln!(lines, "  {status:<7}  {}", plain(&result.test.to_string()));
         }
         if self.unreliable.len() > MAX_TESTS_SHOWN {
             let _ = writeln!(lines, "  … and {} more", self.unreliable.len() - MAX_TESTS_SHOWN);
@@ -48,12 +54,15 @@ impl Render for Inspection {
         let runners: Vec<String> = self.runners.iter().map(ToString::to_string).collect();
         let runners =
             if runners.is_empty() { String::new() } else { format!(" ({})", runners.join(", ")) };
-        let files = counted(self.files, "report");
-        format!("{}. Read {files}{runners}.\n{}", tally(&self.counts), self.unreliable_tests())
+        let read = match self.files {
+            0 => String::new(),
+            files => format!(" Read {}{runners}.", counted(files, "report")),
+        };
+        format!("{}.{read}\n{}", tally(&self.counts), self.unreliable_tests())
     }
 
     fn markdown(&self) -> String {
-        let Counts { tests, passed, failed, errored, skipped, flaky } = self.counts;
+        let Counts { tests, passed, failed, errored, skipped, flaky, .. } = self.counts;
         let table = format!(
             "| Tests | Passed | Flaky | Failed | Errored | Skipped |\n\
              |---:|---:|---:|---:|---:|---:|\n\
@@ -87,5 +96,9 @@ pub fn tally(counts: &Counts) -> String {
     let present = kinds.iter().filter(|(count, _)| *count > 0);
     let parts: Vec<String> = present.map(|(count, kind)| format!("{count} {kind}")).collect();
     let separator = if parts.is_empty() { "" } else { ": " };
-    format!("{}{separator}{}", counted(counts.tests, "test"), parts.join(", "))
+    let muted = match counts.muted {
+        0 => String::new(),
+        muted => format!(" ({} muted)", counted(muted, "failure")),
+    };
+    format!("{}{separator}{}{muted}", counted(counts.tests, "test"), parts.join(", "))
 }

@@ -32,8 +32,10 @@ pub enum LoadError {
     ForeignImport(String),
     #[error("it was built for another version of the policy interface: {0}")]
     Unlinkable(String),
-    #[error("it is not a gate policy, as `flakegate_sdk::export_gate!` makes one: {0}")]
-    NotAGate(String),
+    #[error(
+        "it is not a policy of one kind, as `flakegate_sdk::export_gate!` and its kin make one"
+    )]
+    NoKind,
 }
 
 impl LoadError {
@@ -47,10 +49,6 @@ impl LoadError {
 
     pub(super) fn unlinkable(error: impl Display) -> Self {
         Self::Unlinkable(format!("{error:#}"))
-    }
-
-    pub(super) fn not_a_gate(error: impl Display) -> Self {
-        Self::NotAGate(format!("{error:#}"))
     }
 }
 

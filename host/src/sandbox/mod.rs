@@ -15,22 +15,23 @@ use std::path::{Path, PathBuf};
 use std::thread;
 use std::time::Duration;
 
+use strum::VariantArray;
 use wasmtime::component::types::ComponentItem;
 use wasmtime::component::{Component, HasSelf, Linker};
 use wasmtime::{Config, Engine};
 
 use self::cache::Cache;
 pub use self::error::{CallError, LoadError, MAX_COMPONENT_BYTES};
-use self::policy::Guest;
-pub use self::policy::Policy;
-use crate::capabilities::bindings::{Gate, GatePre};
-use crate::model::{Capability, Digest};
+pub use self::policy::{Answered, Policy};
+use self::policy::{DESCRIBE, Guest, VALIDATE_SETTINGS, main_export};
+use crate::capabilities::bindings::Offered;
+use crate::model::{Capability, Digest, Kind};
 
 /// How often running guest code stops to look at its deadline.
 const TICK: Duration = Duration::from_millis(10);
 const WIT_PACKAGE: &str = "flakegate:policy/";
-/// They hold only types, so importing them gives a policy nothing.
-const TYPE_INTERFACES: [&str; 2] = ["types", "findings"];
+/// They give a policy only types, or what it is asked about.
+const FREE_INTERFACES: [&str; 5] = ["types", "findings", "watch", "schedule", "news"];
 
 pub struct Sandbox {
     engine: Engine,
@@ -48,7 +49,7 @@ impl Sandbox {
         let engine = Engine::new(&config).map_err(LoadError::engine)?;
 
         let mut linker = Linker::new(&engine);
-        Gate::add_to_linker::<_, HasSelf<_>>(&mut linker, |guest: &mut Guest| &mut guest.call)
+        Offered::add_to_linker::<_, HasSelf<_>>(&mut linker, |guest: &mut Guest| &mut guest.call)
             .map_err(LoadError::engine)?;
 
         let weak = engine.weak();
@@ -63,7 +64,7 @@ impl Sandbox {
         Ok(Self { engine, linker, cache })
     }
 
-    /// Compiles and links a gate policy. None of its code runs yet.
+    /// Compiles and links a policy. None of its code runs yet.
     pub fn load(&self, bytes: Cow<'static, [u8]>) -> Result<Policy, LoadError> {
         check_header(&bytes)?;
         let digest = Digest::of(&bytes);
@@ -74,8 +75,7 @@ impl Sandbox {
         };
         let capabilities = self.capabilities_of(&component)?;
         let linked = self.linker.instantiate_pre(&component).map_err(LoadError::unlinkable)?;
-        let gate = GatePre::new(linked).map_err(LoadError::not_a_gate)?;
-        Ok(Policy { gate, bytes, digest, capabilities })
+        Ok(Policy { linked, kind: kind_of(&component)?, bytes, digest, capabilities })
     }
 
     fn capabilities_of(&self, component: &Component) -> Result<BTreeSet<Capability>, LoadError> {
@@ -85,13 +85,22 @@ impl Sandbox {
             let interface = interface.unwrap_or_default();
             if let Ok(capability) = interface.parse() {
                 capabilities.insert(capability);
-            } else if !TYPE_INTERFACES.contains(&interface)
+            } else if !FREE_INTERFACES.contains(&interface)
                 && !matches!(import.ty, ComponentItem::Type(_))
             {
                 return Err(LoadError::ForeignImport(name.to_owned()));
             }
         }
         Ok(capabilities)
+    }
+}
+
+fn kind_of(component: &Component) -> Result<Kind, LoadError> {
+    let exports = |name| component.get_export_index(None, name).is_some();
+    let mut kinds = Kind::VARIANTS.iter().filter(|kind| exports(main_export(**kind)));
+    match (kinds.next(), kinds.next()) {
+        (Some(kind), None) if exports(DESCRIBE) && exports(VALIDATE_SETTINGS) => Ok(*kind),
+        _ => Err(LoadError::NoKind),
     }
 }
 

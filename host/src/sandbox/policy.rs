@@ -1,17 +1,31 @@
-//! A loaded policy, and the three calls that it answers.
+//! A loaded policy, and the calls that it answers.
 
 use std::borrow::Cow;
 use std::collections::BTreeSet;
 
 use serde_json::json;
+use wasmtime::component::{ComponentNamedList, Instance, InstancePre, Lift, Lower, TypedFunc};
 use wasmtime::{Store, UpdateDeadline};
 
 use super::error::{CallError, MAX_TRANSFER_BYTES};
 use super::limiter::Limiter;
 use crate::capabilities::bindings::types::{Description, InvalidSetting};
-use crate::capabilities::bindings::{Gate, GatePre};
+use crate::capabilities::bindings::{findings, news, schedule, watch};
 use crate::capabilities::{Call, Traces, shorten};
-use crate::model::{Assessment, Capability, Digest, Limits, MIB, Settings};
+use crate::model::{Assessment, Capability, Conclusion, Digest, Kind, Limits, MIB, Settings};
+
+pub(super) const DESCRIBE: &str = "describe";
+pub(super) const VALIDATE_SETTINGS: &str = "validate-settings";
+
+/// The export that makes a policy one of its kind.
+pub(super) fn main_export(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Gate => "judge",
+        Kind::Detector => "detect",
+        Kind::Trigger => "plan-builds",
+        Kind::Notifier => "route",
+    }
+}
 
 /// The host's data for one instance.
 pub struct Guest {
@@ -20,7 +34,8 @@ pub struct Guest {
 }
 
 pub struct Policy {
-    pub(super) gate: GatePre<Guest>,
+    pub(super) linked: InstancePre<Guest>,
+    pub kind: Kind,
     /// The component, which is stored with the first decision that it makes.
     pub bytes: Cow<'static, [u8]>,
     pub digest: Digest,
@@ -28,14 +43,29 @@ pub struct Policy {
     pub capabilities: BTreeSet<Capability>,
 }
 
+/// What came of a call, and what it left behind either way.
+pub type Answered<T> = (Result<T, CallError>, Traces);
+
+type MainExport<'a, T> = TypedFunc<(&'a str,), (Result<T, String>,)>;
+
 impl Policy {
     /// The capabilities that it imports and must be granted.
     pub fn needs(&self) -> BTreeSet<Capability> {
         self.capabilities.iter().copied().filter(|capability| capability.needs_grant()).collect()
     }
 
+    /// It also makes sure that the main export has its kind's type, which only an instance shows.
     pub fn describe(&self, limits: Limits) -> Result<Description, CallError> {
-        self.call(limits, Call::idle(limits.deadline()), |gate, store| gate.call_describe(store)).0
+        let (answer, _) = self.call(limits, Call::idle(limits.deadline()), |instance, store| {
+            match self.kind {
+                Kind::Gate => self.main::<findings::Assessment>(instance, store).map(drop),
+                Kind::Detector => self.main::<Vec<watch::Issue>>(instance, store).map(drop),
+                Kind::Trigger => self.main::<Vec<schedule::Plan>>(instance, store).map(drop),
+                Kind::Notifier => self.main::<Vec<news::Delivery>>(instance, store).map(drop),
+            }?;
+            invoke(export(instance, store, DESCRIBE)?, store, ())
+        });
+        answer
     }
 
     /// What is wrong with these settings, if anything.
@@ -44,33 +74,73 @@ impl Policy {
         limits: Limits,
         settings: &Settings,
     ) -> Result<Option<InvalidSetting>, CallError> {
-        let (answer, _) = self.call(limits, Call::idle(limits.deadline()), |gate, store| {
-            gate.call_validate_settings(store, &json!(settings).to_string())
+        let (answer, _) = self.call(limits, Call::idle(limits.deadline()), |instance, store| {
+            let validate = export(instance, store, VALIDATE_SETTINGS)?;
+            invoke::<_, Result<(), _>>(validate, store, (json!(settings).to_string(),))
         });
         Ok(answer?.err())
     }
 
-    pub fn judge(
+    /// For a gate.
+    pub fn judge(&self, limits: Limits, settings: &Settings, call: Call) -> Answered<Assessment> {
+        self.ask::<findings::Assessment, _>(limits, settings, call, Into::into)
+    }
+
+    /// For any other kind.
+    pub fn conclude(
         &self,
         limits: Limits,
         settings: &Settings,
         call: Call,
-    ) -> (Result<Assessment, CallError>, Traces) {
-        let (answer, traces) = self
-            .call(limits, call, |gate, store| gate.call_judge(store, &json!(settings).to_string()));
-        let undecided = |reason: String| CallError::Undecided(shorten(&reason));
-        (answer.and_then(|answer| answer.map(Into::into).map_err(undecided)), traces)
+    ) -> Answered<Conclusion> {
+        fn all<T>(items: Vec<impl Into<T>>) -> Vec<T> {
+            items.into_iter().map(Into::into).collect()
+        }
+        match self.kind {
+            Kind::Gate => (Ok(Conclusion::Nothing), call.finish()),
+            Kind::Detector => self.ask(limits, settings, call, |issues: Vec<watch::Issue>| {
+                Conclusion::Issues(all(issues))
+            }),
+            Kind::Trigger => self.ask(limits, settings, call, |plans: Vec<schedule::Plan>| {
+                Conclusion::Plans(all(plans))
+            }),
+            Kind::Notifier => self.ask(limits, settings, call, |routes: Vec<news::Delivery>| {
+                Conclusion::Deliveries(all(routes))
+            }),
+        }
+    }
+
+    fn ask<Raw: Lift + 'static, T>(
+        &self,
+        limits: Limits,
+        settings: &Settings,
+        call: Call,
+        convert: fn(Raw) -> T,
+    ) -> Answered<T> {
+        let settings = json!(settings).to_string();
+        self.call(limits, call, |instance, store| {
+            let answer = invoke(self.main(instance, store)?, store, (&settings,))?;
+            answer.map(convert).map_err(|reason| CallError::Undecided(shorten(&reason)))
+        })
+    }
+
+    fn main<'a, T: Lift>(
+        &self,
+        instance: Instance,
+        store: &mut Store<Guest>,
+    ) -> Result<MainExport<'a, T>, CallError> {
+        export(instance, store, main_export(self.kind))
     }
 
     fn call<T>(
         &self,
         limits: Limits,
         call: Call,
-        export: impl FnOnce(Gate, &mut Store<Guest>) -> wasmtime::Result<T>,
-    ) -> (Result<T, CallError>, Traces) {
+        work: impl FnOnce(Instance, &mut Store<Guest>) -> Result<T, CallError>,
+    ) -> Answered<T> {
         let deadline = call.deadline();
         let guest = Guest { call, limiter: Limiter::new(limits.memory_mib.saturating_mul(MIB)) };
-        let mut store = Store::new(self.gate.engine(), guest);
+        let mut store = Store::new(self.linked.engine(), guest);
         store.limiter(|guest| &mut guest.limiter);
         store.set_hostcall_fuel(MAX_TRANSFER_BYTES);
         store.set_epoch_deadline(1);
@@ -79,11 +149,31 @@ impl Policy {
             Ok(UpdateDeadline::Continue(1))
         });
 
-        let answer = match self.gate.instantiate(&mut store) {
-            Ok(gate) => export(gate, &mut store)
-                .map_err(|error| CallError::from_wasmtime(error, CallError::BadOutput)),
+        let answer = match self.linked.instantiate(&mut store) {
+            Ok(instance) => work(instance, &mut store),
             Err(error) => Err(CallError::from_wasmtime(error, CallError::NotStarted)),
         };
         (answer, store.into_data().call.finish())
+    }
+}
+
+fn export<Arguments: ComponentNamedList + Lower, T: Lift>(
+    instance: Instance,
+    store: &mut Store<Guest>,
+    name: &str,
+) -> Result<TypedFunc<Arguments, (T,)>, CallError> {
+    instance
+        .get_typed_func(store, name)
+        .map_err(|error| CallError::NotStarted(format!("{error:#}")))
+}
+
+fn invoke<Arguments: ComponentNamedList + Lower, T: Lift + 'static>(
+    function: TypedFunc<Arguments, (T,)>,
+    store: &mut Store<Guest>,
+    arguments: Arguments,
+) -> Result<T, CallError> {
+    match function.call(store, arguments) {
+        Ok((answer,)) => Ok(answer),
+        Err(error) => Err(CallError::from_wasmtime(error, CallError::BadOutput)),
     }
 }

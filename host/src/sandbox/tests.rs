@@ -23,7 +23,7 @@ fn gate_with(extra: &str) -> Vec<u8> {
 }
 
 #[test]
-fn what_is_not_a_gate_policy_is_refused_with_the_reason() {
+fn what_is_not_a_policy_is_refused_with_the_reason() {
     let importing = |name| {
         assemble(&format!(r#"(component (import "{name}" (instance (export "f" (func)))))"#))
     };
@@ -33,7 +33,7 @@ fn what_is_not_a_gate_policy_is_refused_with_the_reason() {
         (vec![0; MAX_COMPONENT_BYTES + 1], "over the limit of 16 MiB"),
         (assemble("(module)"), "core module"),
         (stock::ALL[0].component[..5000].to_vec(), "not a valid component"),
-        (assemble("(component)"), "not a gate policy"),
+        (assemble("(component)"), "not a policy of one kind"),
         (importing("wasi:clocks/wall-clock@0.2.0"), "imports `wasi:clocks/wall-clock@0.2.0`"),
         (importing("flakegate:policy/git@1.9.0"), "another version of the policy interface"),
     ] {

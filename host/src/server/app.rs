@@ -13,7 +13,8 @@ use crate::api::{CheckRequest, PolicyChange, PolicyList, Rejection, Ruling};
 use crate::config::ConfigPath;
 use crate::deploy::{DeployError, Deployer, Files, Live};
 use crate::git::{Mirror, Repository};
-use crate::model::{PolicyName, with_causes};
+use crate::model::{Clock, PolicyName, with_causes};
+use crate::monitor::Monitor;
 use crate::sandbox::Sandbox;
 use crate::service::{Code, Service, ServiceError};
 use crate::store::Store;
@@ -43,7 +44,7 @@ impl App {
     /// Starts on the files, or on the last good generation if they are bad and there is one.
     pub fn start(Setup { sandbox, config, data, repository }: Setup) -> Result<Self, ServiceError> {
         let files = Files::read(&config);
-        if files.as_ref().is_ok_and(|files| files.server.remote.is_none()) {
+        if files.as_ref().is_ok_and(Files::needs_clone) {
             Repository::discover(&repository)?;
         }
         let store = Store::open(&data)?;
@@ -84,6 +85,15 @@ impl App {
 
     pub(super) fn live(&self) -> Arc<Live> {
         self.live.load_full()
+    }
+
+    pub(super) fn monitor<'a>(&'a self, live: &'a Live) -> Monitor<'a> {
+        Monitor {
+            service: &self.service,
+            generation: &live.generation,
+            services: &live.services,
+            clock: Clock::default(),
+        }
     }
 
     pub(super) fn check(&self, request: CheckRequest) -> Result<Ruling, ServiceError> {

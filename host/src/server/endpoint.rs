@@ -27,6 +27,7 @@ use crate::deploy::DeployError;
 use crate::gate::GateError;
 use crate::model::{MIB, with_causes};
 use crate::service::ServiceError;
+use crate::services::teamcity::TeamCityError;
 
 const BODY_TIMEOUT: Duration = Duration::from_mins(5);
 const DISCARD_TIMEOUT: Duration = Duration::from_secs(10);
@@ -100,7 +101,10 @@ impl From<ServiceError> for Refusal {
     fn from(error: ServiceError) -> Self {
         let status = match error {
             ServiceError::NoDecision(_) => StatusCode::NOT_FOUND,
-            ServiceError::Unfetched { .. } | ServiceError::GitHub(_) => StatusCode::BAD_GATEWAY,
+            ServiceError::Unfetched { .. }
+            | ServiceError::GitHub(_)
+            | ServiceError::Jira(_)
+            | ServiceError::TeamCity(TeamCityError::Request { .. }) => StatusCode::BAD_GATEWAY,
             ServiceError::Store(_)
             | ServiceError::Backtest(_)
             | ServiceError::Gate(GateError::Store(_))

@@ -2,11 +2,11 @@
 
 mod access;
 mod app;
-mod couriers;
 mod endpoint;
 mod github;
 mod metrics;
 mod routes;
+mod scheduler;
 mod watcher;
 
 use std::io;
@@ -68,7 +68,7 @@ impl Server {
         listener.set_nonblocking(true)?;
         let app = Arc::new(app);
         watcher::spawn(Arc::downgrade(&app))?;
-        couriers::spawn(&app)?;
+        scheduler::spawn(&app)?;
 
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .max_blocking_threads(MAX_CONCURRENT_REQUESTS)

@@ -13,12 +13,14 @@ use schemars::{JsonSchema, SchemaGenerator};
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::access::Role::{Admin, Ci, Signed};
 use super::access::{Access, Role};
 use super::endpoint::{self, Handler, Input, Refusal, json_content};
 use super::github::{self, Webhook};
 use super::{App, metrics};
-use crate::api::{Failure, Ruling};
+use crate::api::{Failure, IssueQuery, Ruling};
 use crate::model::PolicyName;
+use crate::monitor::Resolve;
 use crate::service::ServiceError;
 
 type Method = (MethodFilter, &'static str);
@@ -27,74 +29,109 @@ const POST: Method = (MethodFilter::POST, "post");
 const PATCH: Method = (MethodFilter::PATCH, "patch");
 
 pub fn router(app: Arc<App>, access: Access) -> Router {
-    use Role::{Admin, Ci, Signed};
-    Api::new(app, access)
-        .add(POST, "/v1/runs", Ci, "Add a run to a branch's history", |app, _, Json(request)| {
-            app.service.record(&app.live().services, request)
-        })
-        .add(POST, "/v1/decisions", Ci, "Judge a run of a pull request", |app, _, Json(request)| {
-            app.check(request)
-        })
-        .add(GET, "/v1/decisions/{id}", Ci, "Read a decision's whole record", |app, id, ()| {
-            app.service.decision(id)
-        })
-        .add(POST, "/v1/decisions/{id}/replay", Ci, "Reproduce a decision", |app, id, ()| {
-            Ok(Ruling::from(&app.service.replay(id)?))
-        })
-        .add(GET, "/v1/state", Ci, "Read a policy's stored document", |app, _, Query(query)| {
-            app.service.state(query)
-        })
-        .add(
-            GET,
-            "/v1/disagreements",
-            Ci,
-            "List where shadow policies differed",
-            |app, _, Query(query)| app.service.disputes(&query),
-        )
-        .add(GET, "/v1/policies", Ci, "Show the live generation", |app, _, ()| Ok(app.policies()))
-        .add(
-            PATCH,
-            "/v1/policies/{name}",
-            Admin,
-            "Upload or change a policy",
-            |app, name, Json(change)| {
-                let name = name
-                    .parse::<PolicyName>()
-                    .map_err(|error| ServiceError::Invalid(error.to_string()))?;
-                app.push(&name, &change)
-            },
-        )
-        .add(POST, "/v1/rollback", Admin, "Return to the previous generation", |app, _, ()| {
-            app.roll_back()
-        })
-        .add(
-            POST,
-            "/v1/backtests",
-            Admin,
-            "Try a candidate on past decisions",
-            |app, _, Json(request)| {
-                let live = app.live();
-                app.service.backtest(
-                    live.generation.manifest.clone().into(),
-                    &live.services,
-                    request,
-                )
-            },
-        )
-        .add(
-            POST,
-            "/v1/github/webhook",
-            Signed,
-            "Take a webhook from GitHub",
-            |app, _, Webhook { event, body }| app.receive(&event, &body),
-        )
-        .add_public("/healthz", "Answers once the server is ready", "text/plain", |_| {
-            "ok\n".to_owned()
-        })
-        .add_public("/metrics", "Prometheus metrics", metrics::CONTENT_TYPE, |app| {
-            app.metrics.encode()
-        })
-        .finish()
+    let api = [decisions, policies, watching]
+        .into_iter()
+        .fold(Api::new(app, access), |api, routes| routes(api));
+    api.add(
+        POST,
+        "/v1/github/webhook",
+        Signed,
+        "Take a webhook from GitHub",
+        |app, _, Webhook { event, body }| app.receive(&event, &body),
+    )
+    .add_public("/healthz", "Answers once the server is ready", "text/plain", |_| "ok\n".to_owned())
+    .add_public("/metrics", "Prometheus metrics", metrics::CONTENT_TYPE, |app| app.metrics.encode())
+    .finish()
+}
+
+fn decisions(api: Api) -> Api {
+    api.add(POST, "/v1/runs", Ci, "Add a run to a branch's history", |app, _, Json(request)| {
+        app.service.record(&app.live().services, request)
+    })
+    .add(POST, "/v1/decisions", Ci, "Judge a run of a pull request", |app, _, Json(request)| {
+        app.check(request)
+    })
+    .add(GET, "/v1/decisions/{id}", Ci, "Read a decision's whole record", |app, id, ()| {
+        app.service.decision(id)
+    })
+    .add(POST, "/v1/decisions/{id}/replay", Ci, "Reproduce a decision", |app, id, ()| {
+        Ok(Ruling::from(&app.service.replay(id)?))
+    })
+    .add(GET, "/v1/state", Ci, "Read a policy's stored document", |app, _, Query(query)| {
+        app.service.state(query)
+    })
+}
+
+fn policies(api: Api) -> Api {
+    api.add(
+        GET,
+        "/v1/disagreements",
+        Ci,
+        "List where shadow policies differed",
+        |app, _, Query(query)| app.service.disputes(&query),
+    )
+    .add(GET, "/v1/policies", Ci, "Show the live generation", |app, _, ()| Ok(app.policies()))
+    .add(
+        PATCH,
+        "/v1/policies/{name}",
+        Admin,
+        "Upload or change a policy",
+        |app, name, Json(change)| {
+            let name = name
+                .parse::<PolicyName>()
+                .map_err(|error| ServiceError::Invalid(error.to_string()))?;
+            app.push(&name, &change)
+        },
+    )
+    .add(POST, "/v1/rollback", Admin, "Return to the previous generation", |app, _, ()| {
+        app.roll_back()
+    })
+    .add(
+        POST,
+        "/v1/backtests",
+        Admin,
+        "Try a candidate on past decisions",
+        |app, _, Json(request)| {
+            let live = app.live();
+            app.service.backtest(live.generation.manifest.clone().into(), &live.services, request)
+        },
+    )
+}
+
+fn watching(api: Api) -> Api {
+    api.add(
+        GET,
+        "/v1/issues",
+        Ci,
+        "List a branch's issues",
+        |app, _, Query(IssueQuery { branch })| Ok(app.monitor(&app.live()).issues(&branch)),
+    )
+    .add(GET, "/v1/plans", Ci, "Say which builds would start now", |app, _, ()| {
+        Ok(app.monitor(&app.live()).trigger(Resolve::DryRun))
+    })
+    .add(GET, "/v1/rounds/{id}", Ci, "Read a round's whole record", |app, id, ()| {
+        app.service.round(id)
+    })
+    .add(POST, "/v1/rounds/{id}/replay", Ci, "Reproduce a round", |app, id, ()| {
+        app.service.replay_round(id)
+    })
+    .add(POST, "/v1/visas", Ci, "Judge a TeamCity chain", |app, _, Json(request)| {
+        app.monitor(&app.live()).visa(&request)
+    })
+    .add(
+        POST,
+        "/v1/visas/comments",
+        Admin,
+        "Judge one, and comment in Jira",
+        |app, _, Json(request)| app.monitor(&app.live()).comment_visa(&request),
+    )
+    .add(
+        POST,
+        "/v1/visas/observations",
+        Admin,
+        "Start one, to comment later",
+        |app, _, Json(request)| app.monitor(&app.live()).observe(&request),
+    )
 }
 
 struct Api {
@@ -127,9 +164,9 @@ impl Api {
         handler: Handler<I, O>,
     ) -> Self {
         let security = match role {
-            Role::Admin => json!([{ "admin": [] }]),
-            Role::Signed => json!([{ "github": [] }]),
-            Role::Ci | Role::Anyone => json!([{ "ci": [] }, { "admin": [] }]),
+            Admin => json!([{ "admin": [] }]),
+            Signed => json!([{ "github": [] }]),
+            Ci | Role::Anyone => json!([{ "ci": [] }, { "admin": [] }]),
         };
         let mut operation = json!({
             "summary": summary,
@@ -185,7 +222,7 @@ impl Api {
                 "schemas": self.schemas.take_definitions(true),
                 "securitySchemes": {
                     "ci": bearer("Hands in runs, and reads"),
-                    "admin": bearer("Also changes policies"),
+                    "admin": bearer("Also changes policies, starts builds and comments in Jira"),
                     "github": { "type": "apiKey", "in": "header", "name": github::SIGNATURE_HEADER },
                 },
             },

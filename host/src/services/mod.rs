@@ -2,11 +2,24 @@
 
 pub mod bigquery;
 pub mod github;
+pub mod jira;
+pub mod mail;
+pub mod slack;
+pub mod teamcity;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
 use self::bigquery::BigQuery;
 use self::github::GitHub;
+use self::jira::Jira;
+use self::slack::Slack;
+use self::teamcity::{Farm, TeamCity, TeamCityError};
+use crate::http::Url;
+use crate::model::Watchlist;
 
 /// What the configuration says of them. A server stores it with its policies.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -15,6 +28,11 @@ pub struct Settings {
     pub history: HistoryBackend,
     pub bigquery: Option<bigquery::Settings>,
     pub github: Option<github::Settings>,
+    pub teamcity: BTreeMap<String, teamcity::Settings>,
+    pub jira: Option<jira::Settings>,
+    pub slack_api: Option<Url>,
+    pub smtp: Option<mail::Settings>,
+    pub watchlist: Watchlist,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -23,25 +41,35 @@ pub enum HistoryBackend {
     #[default]
     Embedded,
     Bigquery,
+    Teamcity,
 }
 
 #[derive(Default)]
 pub struct Services {
+    pub settings: Settings,
     pub bigquery: Option<BigQuery>,
     /// Only a server has it. A workflow talks to GitHub with its own token.
     pub github: Option<GitHub>,
+    pub teamcity: BTreeMap<String, TeamCity>,
+    pub jira: Option<Jira>,
+    pub slack: Option<Slack>,
     /// The rows of named queries as a scenario states them, in BigQuery's place.
     pub stated_rows: serde_json::Map<String, serde_json::Value>,
-    history: HistoryBackend,
+    /// Likewise, in the place of TeamCity's servers.
+    pub stated_farms: BTreeMap<String, Arc<dyn Farm>>,
 }
 
 impl Services {
     /// For a command. `repository_url` is what CI calls the repository.
     pub fn local(settings: &Settings, repository_url: Option<String>) -> Self {
         let ci_url = repository_url.or_else(|| Some(settings.github.as_ref()?.repository.url()));
+        let server = |(name, settings): (String, _)| (name.clone(), TeamCity::new(name, settings));
         Self {
+            settings: settings.clone(),
             bigquery: settings.bigquery.clone().map(|bigquery| BigQuery::new(bigquery, ci_url)),
-            history: settings.history,
+            teamcity: settings.teamcity.clone().into_iter().map(server).collect(),
+            jira: settings.jira.clone().map(Jira::new),
+            slack: settings.slack_api.clone().map(Slack::new),
             ..Self::default()
         }
     }
@@ -53,17 +81,50 @@ impl Services {
         }
     }
 
-    pub fn stating(stated_rows: serde_json::Map<String, serde_json::Value>) -> Self {
-        Self { stated_rows, ..Self::default() }
+    /// For questions about builds that have just been synced, whatever the back end.
+    pub fn with_local_history(self: &Arc<Self>) -> Arc<Self> {
+        if self.is_history_local() {
+            return self.clone();
+        }
+        let settings = Settings { history: HistoryBackend::Embedded, ..self.settings.clone() };
+        Arc::new(Self::local(&settings, None))
+    }
+
+    pub fn is_history_local(&self) -> bool {
+        self.settings.history == HistoryBackend::Embedded
     }
 
     /// Where the history of branches and other pull requests is, unless it is in the store.
     pub fn remote_history(&self) -> Option<&BigQuery> {
-        self.bigquery.as_ref().filter(|_| self.history == HistoryBackend::Bigquery)
+        self.bigquery.as_ref().filter(|_| self.settings.history == HistoryBackend::Bigquery)
     }
 
     /// The same, if runs are to be sent there.
     pub fn uploads_to(&self) -> Option<&BigQuery> {
         self.remote_history().filter(|bigquery| bigquery.settings().upload)
+    }
+
+    /// Where the store gets a branch's history from when it is asked for it.
+    pub fn synced_history(&self) -> Option<&TeamCity> {
+        self.primary_server().filter(|_| self.settings.history == HistoryBackend::Teamcity)
+    }
+
+    pub fn primary_server(&self) -> Option<&TeamCity> {
+        self.teamcity.values().find(|server| server.settings().is_primary)
+    }
+
+    pub fn server(&self, name: &str) -> Result<&TeamCity, TeamCityError> {
+        self.teamcity.get(name).ok_or_else(|| TeamCityError::NoServer(name.to_owned()))
+    }
+
+    pub fn farm_names(&self) -> Vec<String> {
+        self.teamcity.keys().chain(self.stated_farms.keys()).cloned().collect()
+    }
+
+    pub fn farm(&self, name: &str, deadline: Instant) -> Result<Arc<dyn Farm>, TeamCityError> {
+        match self.stated_farms.get(name) {
+            Some(stated) => Ok(stated.clone()),
+            None => Ok(Arc::new(self.server(name)?.until(deadline))),
+        }
     }
 }

@@ -6,9 +6,9 @@ use super::deployment::{Component, keep_components};
 use super::encoding::{decode_document, encode_document};
 use super::runs::{self, Origin};
 use super::{Fault, Store, StoreError, outbox, subject_key};
-use crate::model::{CommitId, Decision, Effect, Mode, PolicyName, Run, Subject};
+use crate::model::{CommitId, Decision, Effect, Mode, PolicyName, PolicyOutcome, Run, Subject};
 
-/// How many decisions have been made about a subject.
+/// How many decisions there have been about a subject, or rounds about a topic.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Sequence(pub u32);
 
@@ -31,11 +31,7 @@ impl Store {
         subject: &Subject,
         policy: &PolicyName,
     ) -> Result<Option<String>, StoreError> {
-        self.read(|connection| {
-            let select = "SELECT document FROM policy_states WHERE subject = ? AND policy = ?";
-            let parameters = [&subject_key(subject), policy.as_str()];
-            Ok(connection.query_one(select, parameters, |row| row.get(0)).optional()?)
-        })
+        self.read(|connection| read_state(connection, &subject_key(subject), policy))
     }
 
     /// Stores the run, each policy's new state, the decision's record, the components that made it
@@ -58,14 +54,7 @@ impl Store {
             outbox::insert(connection, effects)?;
             let origin = Origin::PullRequest(&decision.pull_request, Some(&decision.id));
             let (run, _) = runs::insert(connection, run, &origin)?;
-            for outcome in &decision.outcomes {
-                if let Some(document) = &outcome.state {
-                    connection.execute(
-                        "INSERT OR REPLACE INTO policy_states VALUES (?, ?, ?)",
-                        [&subject, outcome.policy.name.as_str(), document],
-                    )?;
-                }
-            }
+            save_states(connection, &subject, &decision.outcomes)?;
             connection.execute(
                 "INSERT INTO decisions VALUES (?, ?, ? + 1, ?, ?, ?)",
                 params![
@@ -154,6 +143,29 @@ impl Store {
             select.query_and_then(parameters, |row| decode_document(row, "record"))?.collect()
         })
     }
+}
+
+pub(super) fn read_state(
+    connection: &Connection,
+    subject: &str,
+    policy: &PolicyName,
+) -> Result<Option<String>, Fault> {
+    let select = "SELECT document FROM policy_states WHERE subject = ? AND policy = ?";
+    Ok(connection.query_one(select, [subject, policy.as_str()], |row| row.get(0)).optional()?)
+}
+
+pub(super) fn save_states<T>(
+    connection: &Connection,
+    subject: &str,
+    outcomes: &[PolicyOutcome<T>],
+) -> Result<(), Fault> {
+    for outcome in outcomes {
+        if let Some(document) = &outcome.state {
+            let row = [subject, outcome.policy.name.as_str(), document];
+            connection.execute("REPLACE INTO policy_states VALUES (?, ?, ?)", row)?;
+        }
+    }
+    Ok(())
 }
 
 fn sequence(connection: &Connection, subject: &str) -> Result<Sequence, Fault> {

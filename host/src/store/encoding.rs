@@ -1,5 +1,6 @@
 //! How sets of tests and large documents are kept in blobs.
 
+use std::collections::HashMap;
 use std::io::{BufReader, BufWriter, IntoInnerError};
 
 use flate2::Compression;
@@ -11,6 +12,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::Fault;
+use crate::model::{PastResult, Status};
 
 pub fn encode_document(document: &impl Serialize) -> Result<Vec<u8>, Fault> {
     let mut blob = BufWriter::new(ZlibEncoder::new(Vec::new(), Compression::fast()));
@@ -35,16 +37,28 @@ pub fn encode_set(mut set: RoaringBitmap) -> Result<Vec<u8>, Fault> {
     Ok(bytes)
 }
 
-/// The `reported` and `skipped` columns of a job's run.
+/// The `reported`, `skipped` and `muted` columns of a job's run.
 #[derive(Default)]
 pub struct Roster {
     pub reported: RoaringBitmap,
     pub skipped: RoaringBitmap,
+    pub muted: RoaringBitmap,
 }
 
 impl Roster {
     pub fn read(row: &Row) -> Result<Self, Fault> {
-        Ok(Self { reported: decode_set(row, "reported")?, skipped: decode_set(row, "skipped")? })
+        Ok(Self {
+            reported: decode_set(row, "reported")?,
+            skipped: decode_set(row, "skipped")?,
+            muted: decode_set(row, "muted")?,
+        })
+    }
+
+    /// What a test did, given the run's `unreliable` results. `None` if it was absent.
+    pub fn result(&self, test: u32, unreliable: &HashMap<u32, Status>) -> Option<PastResult> {
+        let reliable = if self.skipped.contains(test) { Status::Skipped } else { Status::Passed };
+        let status = unreliable.get(&test).copied().unwrap_or(reliable);
+        self.reported.contains(test).then(|| PastResult::new(status, self.muted.contains(test)))
     }
 
     /// The tests that really ran.

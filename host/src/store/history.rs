@@ -142,10 +142,7 @@ fn histories(
             if let Some(newer) = history.last_mut() {
                 newer.same_code = code.is_some() && code == *newer_code;
             }
-            let reliable =
-                if roster.skipped.contains(number) { Status::Skipped } else { Status::Passed };
-            let status = unreliable.get(&number).copied().unwrap_or(reliable);
-            history.push(PastResult { status, same_code: false });
+            history.extend(roster.result(number, &unreliable));
             *newer_code = code;
             if history.len() == limit {
                 wanted.remove(number);
@@ -159,7 +156,7 @@ fn histories(
 }
 
 /// Visits a job's runs on a branch, newest first.
-fn walk_branch(
+pub(super) fn walk_branch(
     connection: &Connection,
     line: Line,
     mut visit: impl FnMut(&Row) -> Result<ControlFlow<()>, Fault>,

@@ -1,17 +1,23 @@
 //! Runs, policy state and decisions, in SQLite. All SQL lives in this module.
 
+mod builds;
 mod decisions;
 mod deployment;
 mod encoding;
 mod history;
+mod issues;
+mod marks;
 mod names;
+mod observations;
 mod outbox;
 mod pull_requests;
+mod rounds;
 mod runs;
 mod schema;
 mod submissions;
 #[cfg(test)]
 mod tests;
+mod window;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -22,6 +28,7 @@ use rusqlite::{Connection, ErrorCode, Transaction, TransactionBehavior};
 pub use self::decisions::{Commit, Sequence};
 pub use self::deployment::Component;
 pub use self::outbox::Backlog;
+pub use self::rounds::Deed;
 pub use self::runs::Recorded;
 use crate::model::Subject;
 

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use jiff::Timestamp;
-use rusqlite::{Connection, OptionalExtension, params};
+use rusqlite::{Connection, Row, params};
+use serde_json::json;
 
 use super::encoding::{decode_document, encode_document};
 use super::{Fault, Store, StoreError};
@@ -23,6 +24,7 @@ pub struct Claim {
 
 /// The effects that have failed and wait for another try.
 pub struct Backlog {
+    pub recipient: Recipient,
     pub effects: u32,
     pub last_error: String,
 }
@@ -32,25 +34,32 @@ impl Store {
         self.write(|connection| insert(connection, &[effect]))
     }
 
-    /// Takes an effect that is due: the oldest of those that have failed least.
-    pub fn claim(&self, recipient: Recipient, now: Timestamp) -> Result<Option<Claim>, StoreError> {
+    /// Those for whom an effect is due.
+    pub fn awaited(&self, now: Timestamp) -> Result<Vec<Recipient>, StoreError> {
+        self.read(|connection| {
+            let mut select = connection
+                .prepare_cached("SELECT DISTINCT recipient FROM outbox WHERE due_ms <= ?")?;
+            select.query_and_then([now.as_millisecond()], read_recipient)?.collect()
+        })
+    }
+
+    /// Takes an effect that is due by then: the oldest of those that have failed least.
+    pub fn claim(
+        &self,
+        recipient: &Recipient,
+        due_by: Timestamp,
+    ) -> Result<Option<Claim>, StoreError> {
         const DUE: &str = "SELECT id FROM outbox WHERE recipient = ?1 AND due_ms <= ?2 ORDER BY failures, id LIMIT 1";
-        let (recipient, now): (&str, _) = (recipient.into(), now.as_millisecond());
-        // Most polls find nothing, and should not take the write lock for that.
-        if !self.read(|connection| {
-            Ok(connection.prepare_cached(DUE)?.exists(params![recipient, now])?)
-        })? {
-            return Ok(None);
-        }
+        let (recipient, due_by) = (json!(recipient).to_string(), due_by.as_millisecond());
+        let lease_end = after(due_by.max(Timestamp::now().as_millisecond()), LEASE);
         self.write(|connection| {
             let mut take = connection.prepare_cached(&format!(
                 "UPDATE outbox SET due_ms = ?3 WHERE id = ({DUE}) RETURNING id, effect, failures"
             ))?;
-            let mut taken =
-                take.query_and_then(params![recipient, now, after(now, LEASE)], |row| {
-                    let effect = decode_document(row, "effect")?;
-                    Ok(Claim { effect, id: row.get("id")?, failures: row.get("failures")? })
-                })?;
+            let mut taken = take.query_and_then(params![recipient, due_by, lease_end], |row| {
+                let effect = decode_document(row, "effect")?;
+                Ok(Claim { effect, id: row.get("id")?, failures: row.get("failures")? })
+            })?;
             taken.next().transpose()
         })
     }
@@ -80,23 +89,26 @@ impl Store {
         self.write(|connection| Ok(connection.execute_batch("UPDATE outbox SET due_ms = 0")?))
     }
 
-    pub fn backlog(&self, recipient: Recipient) -> Result<Option<Backlog>, StoreError> {
+    pub fn backlogs(&self) -> Result<Vec<Backlog>, StoreError> {
         self.read(|connection| {
-            let select = "SELECT count(*) OVER (), last_error FROM outbox
-                          WHERE recipient = ? AND failures > 0 ORDER BY id DESC LIMIT 1";
-            let backlog = connection.query_one(select, [<&str>::from(recipient)], |row| {
-                Ok(Backlog { effects: row.get(0)?, last_error: row.get(1)? })
-            });
-            Ok(backlog.optional()?)
+            let mut select = connection.prepare(
+                "SELECT recipient, count(*), last_error, max(id) FROM outbox WHERE failures > 0 GROUP BY recipient",
+            )?;
+            let backlog = |row: &Row| Ok(Backlog { recipient: read_recipient(row)?, effects: row.get(1)?, last_error: row.get(2)? });
+            select.query_and_then([], backlog)?.collect()
         })
     }
+}
+
+fn read_recipient(row: &Row) -> Result<Recipient, Fault> {
+    Ok(serde_json::from_str(&row.get::<_, String>("recipient")?)?)
 }
 
 pub(super) fn insert(connection: &Connection, effects: &[Effect]) -> Result<(), Fault> {
     for effect in effects {
         connection.execute(
             "REPLACE INTO outbox (recipient, key, effect) VALUES (?, ?, ?)",
-            params![<&str>::from(effect.recipient()), effect.key(), encode_document(effect)?],
+            params![json!(effect.recipient()).to_string(), effect.key(), encode_document(effect)?],
         )?;
     }
     Ok(())

@@ -16,7 +16,7 @@ use crate::model::{
 
 /// The columns that [`read_job_run`] and [`Roster::read`] need, and the tables they come from.
 pub(super) const SELECT_JOB_RUNS: &str = "
-    SELECT job_runs.id, name, subject, sha, at_ms, is_dirty, problems, reported, skipped
+    SELECT job_runs.id, name, subject, sha, at_ms, is_dirty, problems, reported, skipped, muted
     FROM runs JOIN job_runs ON run_id = runs.id";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -126,7 +126,7 @@ fn insert_job(
 ) -> Result<(), Fault> {
     let mut select =
         connection.prepare_cached(&format!("{SELECT_JOB_RUNS} WHERE run_id = ? AND job = ?"))?;
-    let (Roster { mut reported, mut skipped }, mut problems, before) =
+    let (Roster { mut reported, mut skipped, mut muted }, mut problems, before) =
         match select.query(params![run, name.as_str()])?.next()? {
             Some(row) => {
                 (Roster::read(row)?, read_problems(row)?, unreliable(connection, row.get("id")?)?)
@@ -142,6 +142,11 @@ fn insert_job(
         } else if is_first {
             skipped.insert(number);
         }
+        if result.muted {
+            muted.insert(number);
+        } else {
+            muted.remove(number);
+        }
         let status = before.get(&number).map_or(result.status, |first| first.then(result.status));
         if status.is_unreliable() {
             changed.push((number, status, result.failures.iter().rfind(|text| !text.is_empty())));
@@ -151,9 +156,9 @@ fn insert_job(
     let problems = problems.iter().map(Problem::to_string).collect::<Vec<_>>().join(" ");
 
     let job_run: i64 = connection.query_one(
-        "INSERT INTO job_runs (run_id, job, problems, reported, skipped) VALUES (?1, ?2, ?3, ?4, ?5)
-         ON CONFLICT DO UPDATE SET problems = ?3, reported = ?4, skipped = ?5 RETURNING id",
-        params![run, name.as_str(), problems, encode_set(reported)?, encode_set(skipped)?],
+        "INSERT INTO job_runs (run_id, job, problems, reported, skipped, muted) VALUES (?1, ?2, ?3, ?4, ?5, ?6)
+         ON CONFLICT DO UPDATE SET problems = ?3, reported = ?4, skipped = ?5, muted = ?6 RETURNING id",
+        params![run, name.as_str(), problems, encode_set(reported)?, encode_set(skipped)?, encode_set(muted)?],
         |row| row.get(0),
     )?;
     let mut upsert = connection.prepare_cached(
@@ -167,15 +172,24 @@ fn insert_job(
 }
 
 pub(super) fn read_job_run(connection: &Connection, row: &Row) -> Result<JobRun, Fault> {
-    let statuses = unreliable(connection, row.get("id")?)?.into_values();
+    job_run(row, &Roster::read(row)?, &unreliable(connection, row.get("id")?)?)
+}
+
+pub(super) fn job_run(
+    row: &Row,
+    roster: &Roster,
+    unreliable: &HashMap<u32, Status>,
+) -> Result<JobRun, Fault> {
+    let counts =
+        |(test, status): &(&u32, &Status)| status.is_failure() && !roster.muted.contains(**test);
     Ok(JobRun {
         run: RunId::new(row.get::<_, String>("name")?),
         commit: Some(CommitId::new(row.get::<_, String>("sha")?)),
         at: read_time(row)?,
         had_uncommitted_changes: row.get("is_dirty")?,
         problems: read_problems(row)?,
-        tests: Roster::read(row)?.reported.len(),
-        failures: statuses.filter(|status| status.is_failure()).count(),
+        tests: roster.reported.len(),
+        failures: unreliable.iter().filter(counts).count(),
     })
 }
 

@@ -38,6 +38,7 @@ struct Details {
     notable: Vec<(usize, Status, u64, Vec<String>)>,
     /// How many results in a row name each file.
     files: Vec<(usize, Option<Arc<str>>)>,
+    muted: BTreeSet<usize>,
 }
 
 impl Store {
@@ -170,6 +171,13 @@ pub(super) fn insert_job(
     let details = Details {
         problems: job.problems().clone(),
         notable: notable.collect(),
+        muted: job
+            .results()
+            .iter()
+            .enumerate()
+            .filter(|(_, result)| result.muted)
+            .map(|(at, _)| at)
+            .collect(),
         files: same_file.map(|results| (results.len(), results[0].file.clone())).collect(),
     };
     let reports = job.reports().map(|digest| digest.0);
@@ -183,7 +191,7 @@ pub(super) fn insert_job(
 }
 
 fn read_job(connection: &Connection, row: &Row) -> Result<(JobName, Job), Fault> {
-    let Details { problems, notable, files } = decode_document(row, "details")?;
+    let Details { problems, notable, files, muted } = decode_document(row, "details")?;
     let mut tests: Vec<TestId> = names::tests(connection, &decode_set(row, "tests")?)?;
     tests.sort_unstable();
 
@@ -193,7 +201,7 @@ fn read_job(connection: &Connection, row: &Row) -> Result<(JobName, Job), Fault>
         let (_, status, duration_ms, failures) = notable
             .next_if(|(at, ..)| *at == position)
             .unwrap_or((position, Status::Passed, 0, Vec::new()));
-        TestResult { test, status, duration_ms, failures, file }
+        TestResult { test, status, muted: muted.contains(&position), duration_ms, failures, file }
     });
     let reports = row.get::<_, Option<[u8; 32]>>("reports")?.map(Digest);
     let mut job = Job::new(results.collect(), problems, reports);

@@ -58,7 +58,7 @@ fn test(name: &str) -> TestId {
 }
 
 fn result(name: &str, status: Status) -> TestResult {
-    TestResult { test: test(name), status, duration_ms: 0, failures: Vec::new(), file: None }
+    TestResult::new(test(name), status)
 }
 
 fn run(number: i64, commit: u32, results: Vec<TestResult>) -> Run {

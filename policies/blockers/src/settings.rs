@@ -22,7 +22,7 @@ pub struct Settings {
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum NewTests {
-    /// Unless history is billed by the query, as this takes queries in every run.
+    /// Unless history is in another service, which this would have to ask in every run.
     Auto,
     Always,
     Never,
@@ -50,15 +50,7 @@ impl flakegate_sdk::Settings for Settings {
         InvalidSetting::unless(length, "history_length", "must be from 1 to 10000")?;
         let slow = self.slow_test_seconds > 0.0;
         InvalidSetting::unless(slow, "slow_test_seconds", "must be above 0")?;
-
-        let known = Problem::ALL.map(Problem::as_str);
-        match self.blocking_problems.iter().find(|name| !known.contains(&name.as_str())) {
-            Some(name) => Err(InvalidSetting::new(
-                "blocking_problems",
-                format!("`{name}` is not one of {}", known.join(", ")),
-            )),
-            None => Ok(()),
-        }
+        Problem::check_names("blocking_problems", &self.blocking_problems)
     }
 }
 

@@ -4,20 +4,22 @@
 
 pub(crate) mod imports;
 mod repository;
+mod watching;
 
 use std::collections::BTreeMap;
 
 pub use repository::FakeRepository;
+pub use watching::{FakeNews, FakeTeamCity};
 
 use crate::ci::{Job, PullRequest, Run};
-use crate::history::{JobRun, SAME_CODE_BIT};
+use crate::history::{JobRun, MUTED_BIT, SAME_CODE_BIT, STATUS_BITS};
 use crate::{Problem, Status, TestId, TestResult, Timestamp};
 
 /// Everything that a policy can ask the host.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct FakeHost {
-    /// The run being judged. Its commit is the repository's head.
+    /// The run being judged. Its commit is the repository's head, and its time is every policy's.
     pub run: Run,
     /// Pull request 1 into `main`, unless changed.
     pub pull_request: PullRequest,
@@ -37,6 +39,10 @@ pub struct FakeHost {
     pub is_metered: bool,
     /// The name and the parameters of each query that the policy has run.
     pub queries: Vec<(String, serde_json::Value)>,
+    /// The TeamCity server, and what a trigger is told.
+    pub teamcity: FakeTeamCity,
+    /// What a notifier is told.
+    pub news: FakeNews,
     /// The policy's stored document.
     pub state: Option<serde_json::Value>,
     /// What the policy has logged.
@@ -80,6 +86,8 @@ impl FakeHost {
             repeated_jobs: Vec::new(),
             is_metered: false,
             queries: Vec::new(),
+            teamcity: FakeTeamCity::default(),
+            news: FakeNews::default(),
             state: None,
             log: Vec::new(),
             rows: BTreeMap::new(),
@@ -113,24 +121,36 @@ impl FakeHost {
     }
 
     /// Gives a test a history on the base branch, oldest first: `P`assed, flaky (`R`etried),
-    /// `F`ailed, `E`rrored or `S`kipped. A lower-case result tested the same code as the one before.
+    /// `F`ailed, `E`rrored, `S`kipped, failed but `M`uted, or absent (`-`). A lower-case result tested
+    /// the same code as the one before. The job gets runs `r1`, `r2` and on, as far as it lacks them.
     ///
     /// # Panics
     ///
     /// On any other letter.
     pub fn with_history(mut self, job: &str, test: &str, results: &str) -> Self {
         let bytes = results.chars().map(|letter| {
-            let status = (0..).zip("PRFES".chars()).find(|(_, c)| c.eq_ignore_ascii_case(&letter));
-            let (status, _) = status.expect("a history is written with the letters PRFES");
+            let status = match letter.to_ascii_uppercase() {
+                '-' => Some(STATUS_BITS),
+                'M' => Some(Status::Failed as u8 | MUTED_BIT),
+                letter => {
+                    (0..).zip("PRFES".chars()).find(|(_, c)| *c == letter).map(|(status, _)| status)
+                }
+            };
+            let status = status.expect("a history is written with the letters PRFESM-");
             if letter.is_lowercase() { status | SAME_CODE_BIT } else { status }
         });
         self.histories.insert((job.to_owned(), test_id(test)), bytes.collect());
-        if self.base_runs.contains_key(job) { self } else { self.with_base_run(job, &[]) }
+        while self.base_runs.get(job).map_or(0, Vec::len) < results.len().max(1) {
+            self = self.with_base_run(job, &[]);
+        }
+        self
     }
 
-    /// Adds the newest run of a job on the base branch.
+    /// Adds the newest run of a job on the base branch. Run `rN` took place N milliseconds after 1970 began.
     pub fn with_base_run(mut self, job: &str, problems: &[Problem]) -> Self {
-        let run = self.past_run("base".to_owned(), problems, 0);
+        let time =
+            self.base_runs.get(job).into_iter().flatten().next().map_or(1, |run| run.time + 1);
+        let run = JobRun { time, ..self.past_run(format!("r{time}"), problems, 0) };
         self.base_runs.entry(job.to_owned()).or_default().insert(0, run);
         self
     }

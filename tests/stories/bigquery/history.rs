@@ -135,3 +135,20 @@ fn a_check_without_a_pull_request_is_not_uploaded_and_a_run_without_a_repository
         .insert("test_status_v1", &[with(result("1/1", "flush", "flaky"), "ci_url", "")]);
     warehouse.check(&[(FLUSH, 'R')]).exits(0);
 }
+
+#[test]
+fn detectors_read_a_branchs_jobs_and_windows_from_there() {
+    let warehouse = Warehouse::new("");
+    for (letter, run) in "PPPPP-FFFF".chars().zip(1..) {
+        warehouse
+            .submit(&format!("record --branch main --run {run}/1"), &[(FLUSH, letter)])
+            .exits(0);
+    }
+    let issues = warehouse.run("issues --branch main");
+    issues
+        .exits(0)
+        .prints("newFailure  shop.CartTest.flush")
+        .prints("PPPPP-FFFF")
+        .prints("run 7/1")
+        .prints("1 open issue");
+}

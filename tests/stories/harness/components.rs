@@ -11,7 +11,8 @@ use toml::Table;
 
 use super::{Outcome, workspace_root};
 
-pub const STOCK: [&str; 2] = ["blockers", "sticky-clearance"];
+pub const STOCK: [&str; 5] =
+    ["auto-trigger", "blockers", "failure-patterns", "notify-routing", "sticky-clearance"];
 
 /// flakegate with the environment that cargo needs. Every crate is built in the workspace's target
 /// folder, where its dependencies are compiled already.

@@ -5,9 +5,11 @@ pub mod bigquery;
 pub mod components;
 mod faults;
 pub mod github;
+pub mod messaging;
 mod outcome;
 pub mod report;
 mod server;
+pub mod teamcity;
 pub mod web;
 
 use std::path::{Path, PathBuf};

@@ -1,6 +1,7 @@
 //! The commands and their flags.
 
 mod policy;
+mod watch;
 
 use std::path::PathBuf;
 
@@ -9,6 +10,7 @@ use jiff::Timestamp;
 use strum::VariantNames;
 
 pub use self::policy::*;
+pub use self::watch::*;
 use crate::model::{BranchName, JobName, PolicyName, Problem, RunId};
 use crate::render::Format;
 use crate::reports::Runner;
@@ -74,7 +76,7 @@ pub enum Command {
     Init(InitArgs),
     /// Try the configuration and each of its services, and say what to mend
     Doctor,
-    /// Count the results in JUnit reports
+    /// Count the results in JUnit reports, or of a TeamCity build
     Inspect(InspectArgs),
     /// Add a run to a branch's history
     Record(RecordArgs),
@@ -82,9 +84,23 @@ pub enum Command {
     Check(CheckArgs),
     /// Print what a policy has stored about a pull request
     State(StateArgs),
-    /// Show what each policy read and concluded in a decision
+    /// List what has newly gone wrong on a branch
+    Issues(IssuesArgs),
+    /// Judge a TeamCity chain against a base, and say so in Jira
+    Visa(VisaArgs),
+    /// Copy the tracked chains' new builds from TeamCity
+    Sync(ClockArgs),
+    /// Sync, then open and close the issues of every tracked branch
+    Detect(ClockArgs),
+    /// Tell subscribers of the issues that `detect` has opened
+    Notify(ClockArgs),
+    /// Start the chains that are due
+    Trigger(TriggerArgs),
+    /// Print the configuration for a branches.json of Apache Ignite's TeamCity bot
+    Import(ImportArgs),
+    /// Show what each policy read and concluded in a decision or a round
     Explain(DecisionArgs),
-    /// Reproduce a decision from its record
+    /// Reproduce a decision or a round from its record
     Replay(DecisionArgs),
     /// Decide for many CI jobs, with policies that change while it runs
     Serve(ServeArgs),
@@ -118,8 +134,14 @@ pub struct InitArgs {
 #[derive(Args)]
 pub struct InspectArgs {
     /// Report files, folders or globs
-    #[arg(required = true, value_name = "PATH")]
+    #[arg(required_unless_present_any = ["teamcity", "build"], value_name = "PATH")]
     pub paths: Vec<PathBuf>,
+    /// The TeamCity server to ask, with the token in `TEAMCITY_TOKEN`
+    #[arg(long, value_name = "URL", requires = "build", conflicts_with_all = ["paths", "runner"])]
+    pub teamcity: Option<String>,
+    /// The build to count, without those that it depends on
+    #[arg(long, value_name = "ID", requires = "teamcity", conflicts_with = "paths")]
+    pub build: Option<u64>,
     /// The runner that wrote the reports [default: detected]
     #[arg(long, value_enum, ignore_case = true, value_name = "NAME")]
     pub runner: Option<Runner>,
@@ -194,7 +216,7 @@ pub struct StateArgs {
 
 #[derive(Args)]
 pub struct DecisionArgs {
-    /// The decision's id, or at least its first four characters
+    /// The id of a decision or a round, or at least its first four characters
     pub id: String,
 }
 

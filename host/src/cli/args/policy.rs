@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use anyhow::Context;
-use clap::{Args, Subcommand, ValueEnum};
+use clap::{Args, Subcommand};
 use jiff::Timestamp;
 use serde_json::Value;
 
-use crate::model::{Capability, Mode, PolicyName};
+use crate::model::{Capability, Kind, Mode, PolicyName};
 use crate::{authoring, config};
 
 #[derive(Subcommand)]
@@ -32,21 +32,14 @@ pub enum PolicyCommand {
     Rollback,
 }
 
-#[derive(Clone, Copy, Default, ValueEnum)]
-pub enum Kind {
-    /// Judges a run of a pull request
-    #[default]
-    Gate,
-}
-
 #[derive(Args)]
 pub struct NewArgs {
     /// The folder to make, which also names the policy
     #[arg(value_name = "DIR")]
     pub folder: PathBuf,
-    /// The kind of policy
-    #[arg(long, value_enum, default_value_t)]
-    pub kind: Kind,
+    /// The kind of policy [default: gate, or that of --from]
+    #[arg(long, value_enum)]
+    pub kind: Option<Kind>,
     /// Start from this stock policy's source
     #[arg(long, value_name = "STOCK")]
     pub from: Option<String>,

@@ -4,20 +4,23 @@ use std::fs;
 use std::io::Write;
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use tempfile::NamedTempFile;
 
 use crate::api::{BuiltPolicy, NewPolicy, PolicyInfo, ScenarioResults};
 use crate::cli::args::{BuildArgs, NewArgs, TestArgs};
 use crate::cli::workspace;
-use crate::model::PolicyName;
+use crate::model::{Kind, PolicyName};
 use crate::sandbox::{self, Policy, Sandbox};
 use crate::{authoring, gate, stock};
 
 pub fn new(args: &NewArgs) -> Result<NewPolicy> {
     let from = args.from.as_deref().map(stock::find).transpose()?;
+    if let Some((stock, kind)) = from.zip(args.kind).filter(|(stock, kind)| stock.kind != *kind) {
+        bail!("`{}` is a {}, not a {kind}", stock.name, stock.kind);
+    }
     Ok(NewPolicy {
-        name: authoring::scaffold(&args.folder, from)?,
+        name: authoring::scaffold(&args.folder, args.kind.unwrap_or(Kind::Gate), from)?,
         path: args.folder.display().to_string(),
     })
 }

@@ -6,8 +6,11 @@ use crate::api::{Ruling, State, StateQuery};
 use crate::cli::args::{Common, DecisionArgs, StateArgs};
 use crate::cli::workspace::Backend;
 use crate::cli::{console, input};
+use crate::client::ClientError;
 use crate::git::Repository;
-use crate::model::Decision;
+use crate::model::{Decision, Round};
+use crate::render::Either;
+use crate::service::ServiceError;
 
 pub fn state(common: &Common, args: &StateArgs) -> Result<State> {
     let branch = match args.pr {
@@ -23,19 +26,54 @@ pub fn state(common: &Common, args: &StateArgs) -> Result<State> {
     })
 }
 
-pub fn explain(common: &Common, args: &DecisionArgs) -> Result<Decision> {
-    Ok(match Backend::open(common)? {
-        Backend::Remote(client) => client.decision(&args.id)?,
-        Backend::Local(workspace) => workspace.service()?.decision(&args.id)?,
-    })
+pub fn explain(
+    common: &Common,
+    DecisionArgs { id }: &DecisionArgs,
+) -> Result<Either<Decision, Round>> {
+    match Backend::open(common)? {
+        Backend::Remote(client) => or_round(client.decision(id), || client.round(id)),
+        Backend::Local(workspace) => {
+            let service = workspace.service()?;
+            or_round(service.decision(id), || service.round(id))
+        }
+    }
 }
 
-pub fn replay(common: &Common, args: &DecisionArgs) -> Result<Ruling> {
-    let ruling = match Backend::open(common)? {
-        Backend::Remote(client) => client.replay(&args.id)?,
-        Backend::Local(workspace) => Ruling::from(&workspace.service()?.replay(&args.id)?),
+pub fn replay(
+    common: &Common,
+    DecisionArgs { id }: &DecisionArgs,
+) -> Result<Either<Ruling, Round>> {
+    let replayed = match Backend::open(common)? {
+        Backend::Remote(client) => or_round(client.replay(id), || client.replay_round(id))?,
+        Backend::Local(workspace) => {
+            let service = workspace.service()?;
+            or_round(service.replay(id).map(|decision| Ruling::from(&decision)), || {
+                service.replay_round(id)
+            })?
+        }
     };
-    console::logs(common, &ruling);
-    console::note(&format!("decision {} was reproduced exactly from its record", ruling.id));
-    Ok(ruling)
+    let name = match &replayed {
+        Either::Left(ruling) => {
+            console::logs(common, ruling);
+            format!("decision {}", ruling.id)
+        }
+        Either::Right(round) => format!("round {}", round.id),
+    };
+    console::note(&format!("{name} was reproduced exactly from its record"));
+    Ok(replayed)
+}
+
+/// An id that is no decision's may be a round's.
+fn or_round<T, E: Into<anyhow::Error>>(
+    decision: Result<T, E>,
+    round: impl FnOnce() -> Result<Round, E>,
+) -> Result<Either<T, Round>> {
+    let is_unknown = |error: &anyhow::Error| {
+        matches!(error.downcast_ref(), Some(ServiceError::NoDecision(_)))
+            || matches!(error.downcast_ref(), Some(ClientError::NotFound(_)))
+    };
+    match decision.map_err(Into::into) {
+        Err(error) if is_unknown(&error) => round().map(Either::Right).map_err(Into::into),
+        decision => decision.map(Either::Left),
+    }
 }

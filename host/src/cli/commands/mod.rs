@@ -6,3 +6,4 @@ pub mod policies;
 pub mod runs;
 pub mod serve;
 pub mod setup;
+pub mod watch;

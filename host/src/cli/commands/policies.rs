@@ -14,8 +14,6 @@ use crate::cli::args::{
 use crate::cli::workspace::{self, Backend, Workspace};
 use crate::deploy::{DeployError, Deployer};
 use crate::gate::{self, Draft};
-use crate::git::Mirror;
-use crate::service::Code;
 use crate::stock;
 use crate::store::Store;
 
@@ -65,11 +63,7 @@ pub fn backtest(common: &Common, args: &BacktestArgs) -> Result<Backtest> {
     Ok(match Backend::open(common)? {
         Backend::Remote(client) => client.backtest(&request)?,
         Backend::Local(workspace) => {
-            let (config, mut service) = (workspace.config.load()?, workspace.service()?);
-            let mirror = Mirror::folder_in(&workspace.data);
-            if config.server.remote.is_some() && mirror.is_dir() {
-                service.code = Code::Checkout(mirror);
-            }
+            let (config, service) = (workspace.config.load()?, workspace.reading_service()?);
             let services = workspace::services(&config, None);
             service.backtest(Draft::read(config)?, &services, request)?
         }

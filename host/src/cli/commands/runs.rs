@@ -3,8 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use anyhow::{Result, bail};
-use serde::Serialize;
+use anyhow::{Context, Result, bail};
 
 use crate::actions::{Posted, Runner, Thread};
 use crate::api::{CheckRequest, RecordRequest, Recording, Ruling};
@@ -15,47 +14,24 @@ use crate::cli::input::{self, Input, Task};
 use crate::cli::workspace::{self, Backend};
 use crate::gate::Draft;
 use crate::git::Repository;
-use crate::model::Verdict;
+use crate::http;
+use crate::model::{Clock, Kind, Recipient};
 use crate::outbox::{self, Undelivered};
-use crate::render::{Inspection, Render};
+use crate::render::{Either, Inspection};
 use crate::services::Services;
+use crate::services::teamcity::{self, TeamCity};
 use crate::store::Store;
 
 /// In CI, a run that belongs to a branch's history is only recorded.
-#[derive(Serialize)]
-#[serde(untagged)]
-pub enum Checked {
-    Judged(Box<Ruling>),
-    Recorded(Recording),
-}
-
-impl Checked {
-    pub fn verdict(&self) -> Verdict {
-        match self {
-            Self::Judged(ruling) => ruling.verdict,
-            Self::Recorded(_) => Verdict::Pass,
-        }
-    }
-}
-
-impl Render for Checked {
-    fn text(&self) -> String {
-        match self {
-            Self::Judged(ruling) => ruling.text(),
-            Self::Recorded(recording) => recording.text(),
-        }
-    }
-
-    fn markdown(&self) -> String {
-        match self {
-            Self::Judged(ruling) => ruling.markdown(),
-            Self::Recorded(recording) => recording.markdown(),
-        }
-    }
-}
+pub type Checked = Either<Ruling, Recording>;
 
 pub fn inspect(args: &InspectArgs) -> Result<Inspection> {
-    Ok(Inspection::of(input::reports(&args.paths, args.runner)?))
+    let Some((url, build)) = args.teamcity.as_ref().zip(args.build) else {
+        return Ok(Inspection::of(input::reports(&args.paths, args.runner)?));
+    };
+    let url = http::url(url).context("--teamcity")?;
+    let server = TeamCity::new(http::without_query(&url), teamcity::Settings::new(url));
+    Ok(Inspection::of_results(server.tests(build)?))
 }
 
 pub fn record(common: &Common, args: &RecordArgs) -> Result<Recording> {
@@ -79,7 +55,7 @@ pub fn check(common: &Common, args: &CheckArgs) -> Result<Checked> {
             Task::Record(request) => {
                 let recording = add_to_history(common, build.as_ref(), request)?;
                 report(&|runner| runner.report_recording(&recording));
-                Checked::Recorded(recording)
+                Either::Right(recording)
             }
             Task::Judge(request, thread) => {
                 let posted = judge(common, build.as_ref(), &input.repository, *request, thread)?;
@@ -91,7 +67,7 @@ pub fn check(common: &Common, args: &CheckArgs) -> Result<Checked> {
                     .filter(|_| runner.is_none())
                     .for_each(|text| console::warning(text));
                 report(&|runner| runner.report_verdict(&posted, input.repository.root()));
-                Checked::Judged(Box::new(posted.ruling))
+                Either::Left(posted.ruling)
             }
         })
     };
@@ -112,7 +88,7 @@ fn add_to_history(
     let services = workspace::services(&workspace.config.load()?, build);
     let recording = workspace.service()?.record(&services, request)?;
     match upload(&workspace.data, &services)? {
-        Some(Undelivered { cause, is_first_try: true }) => {
+        Some(Undelivered { cause, is_first_try: true, .. }) => {
             bail!(
                 "{cause}; the run waits in the data folder for a later `record` or `check`, so if that folder does not last, run this again"
             )
@@ -145,7 +121,7 @@ fn judge(
     }
     let (config, service) = (workspace.config.load()?, workspace.service()?);
     let services = workspace::services(&config, build);
-    let generation = service.load(&Draft::read(config)?)?;
+    let generation = service.load(&Draft::read(config)?.only_for(Kind::Gate))?;
     let mut posted = match thread {
         Some(thread) => thread.judge(&request.run, |memory| {
             anyhow::Ok(service.check(&generation, &services, request.clone(), Some(memory))?)
@@ -160,7 +136,7 @@ fn upload(data: &Path, services: &Services) -> Result<Option<Undelivered>> {
     if services.uploads_to().is_none() {
         return Ok(None);
     }
-    Ok(outbox::upload(&Store::open(data)?, services)?)
+    Ok(outbox::send(&Store::open(data)?, services, &Recipient::BigQuery, Clock::default())?.pop())
 }
 
 fn not_uploaded(Undelivered { cause, .. }: &Undelivered) -> String {

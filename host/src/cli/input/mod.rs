@@ -16,7 +16,8 @@ use crate::api::{CheckRequest, RecordRequest};
 use crate::ci::{Build, Event};
 use crate::git::Repository;
 use crate::model::{
-    BranchBuild, BranchName, CommitId, Digest, Job, JobName, PullRequest, Run, RunId, Subject,
+    BranchBuild, BranchName, Clock, CommitId, Digest, Job, JobName, PullRequest, Run, RunId,
+    Subject,
 };
 use crate::services::github::{GitHub, GitHubError};
 
@@ -142,7 +143,7 @@ impl<'a> Input<'a> {
         let id = args.run.clone().or_else(|| self.build?.run.clone());
         Ok(Run {
             id: id.unwrap_or_else(|| derived_id(&commit, args.at, &jobs)),
-            at: args.at.unwrap_or_else(now),
+            at: Clock(args.at).now(),
             has_uncommitted_changes: self.repository.has_uncommitted_changes(&commit)?,
             commit,
             jobs,
@@ -225,10 +226,4 @@ fn derived_id(commit: &CommitId, at: Option<Timestamp>, jobs: &BTreeMap<JobName,
         parts.extend(job.problems().iter().map(ToString::to_string));
     }
     RunId::new(Digest::of_parts(parts).short())
-}
-
-/// To the millisecond, as it is stored.
-fn now() -> Timestamp {
-    let now = Timestamp::now();
-    Timestamp::from_millisecond(now.as_millisecond()).unwrap_or(now)
 }

@@ -1,7 +1,7 @@
 //! History, as the two tables hold it. They have no commits, no messages, and of a job's problems
 //! only that it failed or was cancelled.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::time::Instant;
 
 use jiff::Timestamp;
@@ -13,8 +13,8 @@ use super::query::Query;
 use super::tables::{branch_ref, stored_name, subject_ref};
 use super::{BigQuery, BigQueryError};
 use crate::model::{
-    Baseline, JobRun, Line, PastResult, Problem, PullRequest, RunId, Status, Subject, TestId,
-    WHOLE_SUITE,
+    Baseline, JobName, JobRun, Line, PastResult, Problem, RunId, Status, Subject, TestId,
+    WHOLE_SUITE, Window,
 };
 
 const BASELINE: &str = include_str!("sql/baseline.sql");
@@ -23,6 +23,8 @@ const COUNT_RUNS: &str = include_str!("sql/count_runs.sql");
 const BRANCH: &str = include_str!("sql/branch.sql");
 const BRANCH_RUNS: &str = include_str!("sql/branch_runs.sql");
 const TEST_HISTORIES: &str = include_str!("sql/test_histories.sql");
+const JOBS: &str = include_str!("sql/jobs.sql");
+const JOB_WINDOW: &str = include_str!("sql/job_window.sql");
 const TRIED_TESTS: &str = include_str!("sql/tried_tests.sql");
 
 const DAY_MS: i64 = 24 * 60 * 60 * 1000;
@@ -31,10 +33,9 @@ const DAY_MS: i64 = 24 * 60 * 60 * 1000;
 const STATUSES: [Status; 5] =
     [Status::Skipped, Status::Passed, Status::Flaky, Status::Errored, Status::Failed];
 
-/// The tables as they were at one time, for one pull request.
+/// The tables as they were at one time.
 pub struct History<'a> {
     pub bigquery: &'a BigQuery,
-    pub pull_request: &'a PullRequest,
     pub at: Timestamp,
     pub deadline: Instant,
 }
@@ -44,11 +45,25 @@ struct Named {
     test: String,
 }
 
+#[derive(Deserialize)]
+struct Outcome {
+    test: String,
+    build_id: RunId,
+    severity: usize,
+}
+
+impl Outcome {
+    fn result(&self) -> PastResult {
+        PastResult::new(STATUSES.get(self.severity).copied().unwrap_or(Status::Failed), false)
+    }
+}
+
 impl History<'_> {
     /// The keys that have a flaky, failed or errored case in the baseline. `own_runs` are those
     /// that are known to be the pull request's without their build rows.
     pub fn unreliable_keys(
         &self,
+        subject: &Subject,
         baseline: &Baseline,
         own_runs: &[RunId],
     ) -> Result<HashSet<TestId>, BigQueryError> {
@@ -57,7 +72,8 @@ impl History<'_> {
             test_class_name: Option<String>,
             test_name: Option<String>,
         }
-        let rows: Vec<Row> = self.rows(BASELINE, self.baseline_parameters(baseline, own_runs))?;
+        let rows: Vec<Row> =
+            self.rows(BASELINE, baseline_parameters(subject, baseline, own_runs))?;
         let key = |Row { test_class_name, test_name }| {
             let name = test_name.filter(|name| !name.trim().is_empty());
             TestId::new(test_class_name.unwrap_or_default(), name.as_deref().unwrap_or(WHOLE_SUITE))
@@ -68,15 +84,19 @@ impl History<'_> {
 
     /// Has BigQuery check a baseline query over all of `history_days`, without running it. Returns
     /// the bytes that it would read.
-    pub fn estimate_baseline(&self) -> Result<u64, BigQueryError> {
+    pub fn estimate_baseline(&self, branch: &str) -> Result<u64, BigQueryError> {
         let baseline = Baseline {
             since_ms: self.start_ms(),
             until_ms: self.at.as_millisecond(),
-            branches: vec![self.pull_request.base.to_string()],
+            branches: vec![branch.to_owned()],
             except_ref: None,
             except_commits: Vec::new(),
         };
-        self.with_query(BASELINE, self.baseline_parameters(&baseline, &[]), BigQuery::estimate)
+        self.with_query(
+            BASELINE,
+            baseline_parameters(&Subject::Number(0), &baseline, &[]),
+            BigQuery::estimate,
+        )
     }
 
     /// How many runs of its own a branch has.
@@ -95,19 +115,15 @@ impl History<'_> {
         tests: &[&TestId],
         limit: usize,
     ) -> Result<Vec<Vec<PastResult>>, BigQueryError> {
-        #[derive(Deserialize)]
-        struct Row {
-            test: String,
-            build_id: RunId,
-            severity: usize,
-        }
-        let rows: Vec<Row> = self.on_branch(TEST_HISTORIES, line, limit, Some(tests))?;
+        let rows: Vec<Outcome> = self.on_branch(TEST_HISTORIES, line, limit, Some(tests))?;
         let mut histories: HashMap<&str, (Vec<PastResult>, &str)> = HashMap::new();
-        for Row { test, build_id, severity } in &rows {
-            let (history, last_run) = histories.entry(test).or_default();
-            let run = build_id.without_attempt();
-            let status = STATUSES.get(*severity).copied().unwrap_or(Status::Failed);
-            history.push(PastResult { status, same_code: std::mem::replace(last_run, run) == run });
+        for row in &rows {
+            let (history, last_run) = histories.entry(&row.test).or_default();
+            let run = row.build_id.without_attempt();
+            history.push(PastResult {
+                same_code: std::mem::replace(last_run, run) == run,
+                ..row.result()
+            });
         }
         let of = |test: &&TestId| Some(histories.get(&*label(test))?.0.clone());
         Ok(tests.iter().map(|test| of(test).unwrap_or_default()).collect())
@@ -126,6 +142,7 @@ impl History<'_> {
     /// Whether another pull request into `base` ran each test before this one did.
     pub fn seen_elsewhere_first(
         &self,
+        subject: &Subject,
         base: &str,
         tests: &[&TestId],
     ) -> Result<Vec<bool>, BigQueryError> {
@@ -134,7 +151,7 @@ impl History<'_> {
         }
         let mut parameters = self.window(base);
         parameters.push(labels(tests));
-        parameters.push(Parameter::text("own_ref", &subject_ref(&self.pull_request.subject)));
+        parameters.push(Parameter::text("own_ref", &subject_ref(subject)));
         Ok(are_among(tests, self.rows(SEEN_ELSEWHERE_FIRST, parameters)?))
     }
 
@@ -167,25 +184,31 @@ impl History<'_> {
         Ok(self.on_branch(BRANCH_RUNS, line, limit, None)?.into_iter().map(run).collect())
     }
 
-    fn baseline_parameters(&self, baseline: &Baseline, own_runs: &[RunId]) -> Vec<Parameter> {
-        let wildcards = |pattern: &String| {
-            branch_ref(pattern).split('*').map(literal).collect::<Vec<_>>().join(".*")
-        };
-        let own_branch = baseline.except_ref.as_deref();
-        let subject = &self.pull_request.subject;
-        let queued = merge_groups(subject);
-        let own_refs = own_branch.map(branch_ref).into_iter().chain([subject_ref(subject)]);
-        let own_head_refs =
-            own_branch.into_iter().flat_map(|name| [name.to_owned(), branch_ref(name)]);
-        let own_runs: HashSet<&str> = own_runs.iter().map(RunId::without_attempt).collect();
-        vec![
-            Parameter::time("since", time(baseline.since_ms)),
-            Parameter::time("until", time(baseline.until_ms)),
-            Parameter::text("branches", &any_of(baseline.branches.iter().map(wildcards))),
-            Parameter::text("own_refs", &any_of(own_refs.map(|name| literal(&name)).chain(queued))),
-            Parameter::texts("own_head_refs", own_head_refs),
-            Parameter::texts("own_runs", own_runs),
-        ]
+    /// The jobs that have runs on a branch, sorted.
+    pub fn jobs_of(&self, branch: &str) -> Result<Vec<JobName>, BigQueryError> {
+        #[derive(Deserialize)]
+        struct Row {
+            job_name: String,
+        }
+        let rows: Vec<Row> = self.rows(JOBS, self.window(branch))?;
+        Ok(rows.into_iter().map(|row| JobName::new(row.job_name)).collect())
+    }
+
+    pub fn job_window(&self, line: Line, limit: usize) -> Result<Window, BigQueryError> {
+        let mut runs = self.branch_runs(line, limit)?;
+        runs.reverse();
+        let positions: HashMap<&RunId, usize> =
+            runs.iter().map(|past| &past.run).zip(0..).collect();
+        let mut tests: BTreeMap<TestId, Vec<Option<PastResult>>> = BTreeMap::new();
+        for row in self.on_branch::<Outcome>(JOB_WINDOW, line, limit, None)? {
+            if let Some(&position) = positions.get(&row.build_id) {
+                let strip =
+                    tests.entry(labelled(&row.test)).or_insert_with(|| vec![None; runs.len()]);
+                strip[position] = Some(row.result());
+            }
+        }
+        tests.retain(|_, strip| strip.iter().flatten().any(|result| result.status.is_unreliable()));
+        Ok(Window::new(runs, tests))
     }
 
     fn on_branch<Row: DeserializeOwned>(
@@ -243,9 +266,37 @@ impl History<'_> {
     }
 }
 
+fn baseline_parameters(
+    subject: &Subject,
+    baseline: &Baseline,
+    own_runs: &[RunId],
+) -> Vec<Parameter> {
+    let wildcards = |pattern: &String| {
+        branch_ref(pattern).split('*').map(literal).collect::<Vec<_>>().join(".*")
+    };
+    let own_branch = baseline.except_ref.as_deref();
+    let queued = merge_groups(subject);
+    let own_refs = own_branch.map(branch_ref).into_iter().chain([subject_ref(subject)]);
+    let own_head_refs = own_branch.into_iter().flat_map(|name| [name.to_owned(), branch_ref(name)]);
+    let own_runs: HashSet<&str> = own_runs.iter().map(RunId::without_attempt).collect();
+    vec![
+        Parameter::time("since", time(baseline.since_ms)),
+        Parameter::time("until", time(baseline.until_ms)),
+        Parameter::text("branches", &any_of(baseline.branches.iter().map(wildcards))),
+        Parameter::text("own_refs", &any_of(own_refs.map(|name| literal(&name)).chain(queued))),
+        Parameter::texts("own_head_refs", own_head_refs),
+        Parameter::texts("own_runs", own_runs),
+    ]
+}
+
 /// A test as the queries' `test` column has it.
 fn label(test: &TestId) -> String {
     format!("{}#{}", test.class, stored_name(test))
+}
+
+fn labelled(label: &str) -> TestId {
+    let (class, name) = label.split_once('#').unwrap_or(("", label));
+    TestId::new(class, if name.trim().is_empty() { WHOLE_SUITE } else { name })
 }
 
 fn labels(tests: &[&TestId]) -> Parameter {

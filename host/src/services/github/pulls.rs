@@ -17,6 +17,8 @@ const READ_EVENTS: Purpose = Purpose::new("read who applied the labels", "`pull-
 #[derive(Clone, Debug, Deserialize)]
 pub struct Pull {
     pub number: u64,
+    #[serde(default)]
+    pub title: String,
     pub head: Head,
     base: Base,
     user: Option<User>,
@@ -69,10 +71,13 @@ impl Pull {
 }
 
 impl GitHub {
+    pub fn pull(&self, number: u64) -> Result<Pull, GitHubError> {
+        self.call(READ, self.request(Method::GET, &["pulls", &number.to_string()]))
+    }
+
     /// The pull request as it is now, with who applied its labels.
     pub fn pull_request(&self, number: u64) -> Result<(Pull, PullRequest), GitHubError> {
-        let pull: Pull =
-            self.call(READ, self.request(Method::GET, &["pulls", &number.to_string()]))?;
+        let pull = self.pull(number)?;
         let mut pull_request = pull.in_repository(&self.repository);
         if !pull_request.labels.is_empty() {
             pull_request.labelled_by = self.labelled_by(number)?;

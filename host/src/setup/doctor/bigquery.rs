@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 
 use super::Notes;
-use crate::model::{BranchName, MIB, PullRequest, Subject};
+use crate::model::{BranchName, MIB};
 use crate::services::bigquery::{BigQuery, BigQueryError, History};
 
 const PATIENCE: Duration = Duration::from_mins(1);
@@ -58,9 +58,13 @@ fn history(notes: &mut Notes, bigquery: &BigQuery, branch: &BranchName) -> Optio
         );
     }
 
-    let pull_request = PullRequest::new(Subject::Number(0), branch.clone());
-    let history = History { bigquery, pull_request: &pull_request, at: Timestamp::now(), deadline };
-    cost(notes, "The baseline", history.estimate_baseline(), settings.max_bytes_billed)?;
+    let history = History { bigquery, at: Timestamp::now(), deadline };
+    cost(
+        notes,
+        "The baseline",
+        history.estimate_baseline(branch.as_str()),
+        settings.max_bytes_billed,
+    )?;
     let runs = notes.expect(history.count_runs(branch.as_str()), advice)?;
     notes.history(branch, runs, &format!("in the last {} days", settings.history_days));
     Some(())

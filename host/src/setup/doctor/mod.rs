@@ -2,6 +2,7 @@
 
 mod bigquery;
 mod github;
+mod watch;
 
 use std::error::Error;
 use std::fs;
@@ -14,7 +15,7 @@ use crate::client::Client;
 use crate::config::ConfigPath;
 use crate::gate::Draft;
 use crate::git::{Mirror, Repository};
-use crate::model::{BranchName, Mode, Recipient, with_causes};
+use crate::model::{BranchName, Kind, Mode, with_causes};
 use crate::render::counted;
 use crate::service::Service;
 use crate::services::Services;
@@ -61,13 +62,16 @@ fn local(notes: &mut Notes, Patient { service, config, build, .. }: &Patient) {
 
     let clone = match remote {
         Some(remote) => {
-            if notes
-                .about("git")
-                .expect(Mirror::probe(&remote), "Check `server.remote` and its token.")
-                .is_some()
-            {
-                notes.ok("The remote answers.");
-            }
+            notes.about("git").confirm(
+                Mirror::probe(&remote),
+                "The remote answers.",
+                "Check `server.remote` and its token.",
+            );
+            None
+        }
+        None if !settings.teamcity.is_empty()
+            && Repository::discover(service.repository()).is_err() =>
+        {
             None
         }
         None => clone(notes.about("git"), service.repository()),
@@ -80,7 +84,7 @@ fn local(notes: &mut Notes, Patient { service, config, build, .. }: &Patient) {
     store(
         notes.about("history"),
         &service.data,
-        services.remote_history().is_none().then_some(&branch),
+        (services.is_history_local() && services.teamcity.is_empty()).then_some(&branch),
     );
     if let Some(client) = &services.bigquery {
         bigquery::examine(
@@ -90,8 +94,11 @@ fn local(notes: &mut Notes, Patient { service, config, build, .. }: &Patient) {
         );
     }
     // In a workflow, the credentials at hand are not the server's.
-    if let Some(settings) = settings.github.filter(|_| build.is_none()) {
-        github::of_server(notes.about("github"), &GitHub::for_server(&settings));
+    if build.is_none() {
+        watch::examine(notes, &services);
+        if let Some(settings) = settings.github {
+            github::of_server(notes.about("github"), &GitHub::for_server(&settings));
+        }
     }
 }
 
@@ -104,9 +111,13 @@ fn policies(notes: &mut Notes, list: &PolicyList) {
             "Mend them on the server.",
         );
     }
-    if list.policies.iter().all(|policy| policy.mode != Some(Mode::Enforce)) {
+    if list
+        .policies
+        .iter()
+        .all(|policy| (policy.kind, policy.mode) != (Kind::Gate, Some(Mode::Enforce)))
+    {
         notes.warn(
-            "None of them enforces, so nothing can block.",
+            "No gate enforces, so nothing can block.",
             "Once there is history, set `mode = \"enforce\"`.",
         );
     }
@@ -143,15 +154,15 @@ fn store(notes: &mut Notes, data: &Path, branch: Option<&BranchName>) {
             notes.history(branch, runs as usize, "in this data folder");
         }
     }
-    for recipient in [Recipient::BigQuery, Recipient::GitHub] {
-        let backlog = store.as_ref().map_or(Ok(None), |store| store.backlog(recipient));
-        if let Some(Some(Backlog { effects, last_error })) = notes.expect(backlog, advice) {
-            let waiting = counted(effects as usize, "update");
-            notes.warn(
-                format!("{waiting} for {recipient:?} failed: {last_error}"),
-                "Mend the cause. They are tried again.",
-            );
-        }
+    let backlogs = store.as_ref().map_or(Ok(Vec::new()), Store::backlogs);
+    for Backlog { recipient, effects, last_error } in
+        notes.expect(backlogs, advice).unwrap_or_default()
+    {
+        let waiting = counted(effects as usize, "update");
+        notes.warn(
+            format!("{waiting} for {recipient} failed: {last_error}"),
+            "Mend the cause. They are tried again.",
+        );
     }
 }
 
@@ -205,6 +216,12 @@ impl Notes {
     /// Notes an error as a problem.
     fn expect<T>(&mut self, outcome: Result<T, impl Error>, advice: &str) -> Option<T> {
         outcome.map_err(|error| self.problem(with_causes(&error), advice)).ok()
+    }
+
+    fn confirm(&mut self, outcome: Result<(), impl Error>, message: &str, advice: &str) {
+        if self.expect(outcome, advice).is_some() {
+            self.ok(message);
+        }
     }
 
     fn history(&mut self, branch: &BranchName, runs: usize, place: &str) {

@@ -40,6 +40,7 @@ CREATE TABLE job_runs (
     -- Sets of test numbers, in the portable format of Roaring bitmaps.
     reported BLOB NOT NULL,
     skipped  BLOB NOT NULL,
+    muted    BLOB NOT NULL,
     UNIQUE (run_id, job)
 ) STRICT;
 
@@ -125,6 +126,7 @@ CREATE TABLE deployment (
 CREATE TABLE outbox (
     -- Never reused, so that finishing an effect cannot delete the one that took its place.
     id         INTEGER PRIMARY KEY AUTOINCREMENT,
+    -- JSON.
     recipient  TEXT NOT NULL,
     -- An effect replaces a waiting one with the same key.
     key        TEXT NOT NULL,
@@ -135,3 +137,67 @@ CREATE TABLE outbox (
     last_error TEXT,
     UNIQUE (recipient, key)
 ) STRICT;
+
+-- What the policies of one kind, other than gates, concluded about a topic.
+CREATE TABLE rounds (
+    id       TEXT NOT NULL UNIQUE,
+    -- `KIND:NAME`, which is also its subject in `policy_states`.
+    topic    TEXT NOT NULL,
+    sequence INTEGER NOT NULL,
+    at_ms    INTEGER NOT NULL,
+    -- Of the rounds that changed nothing, only the latest are kept.
+    acted    INTEGER NOT NULL,
+    -- JSON, compressed with zlib.
+    record   BLOB NOT NULL,
+    UNIQUE (topic, sequence)
+) STRICT;
+
+CREATE TABLE issues (
+    id          INTEGER PRIMARY KEY AUTOINCREMENT,
+    branch      TEXT NOT NULL,
+    job         TEXT NOT NULL,
+    -- JSON: a test's id, or null.
+    test        TEXT NOT NULL,
+    policy      TEXT NOT NULL,
+    -- JSON: the issue as it was last seen.
+    sighting    TEXT NOT NULL,
+    detected_ms INTEGER NOT NULL,
+    closed_ms   INTEGER
+) STRICT;
+
+CREATE INDEX issues_by_subject ON issues (branch, job, test, policy);
+CREATE INDEX open_issues ON issues (id) WHERE closed_ms IS NULL;
+
+-- A row is written with the notification that goes to the outbox.
+CREATE TABLE told (
+    issue_id INTEGER NOT NULL REFERENCES issues,
+    -- JSON.
+    address  TEXT NOT NULL,
+    PRIMARY KEY (issue_id, address)
+) STRICT, WITHOUT ROWID;
+
+-- The runs that were fetched from TeamCity.
+CREATE TABLE builds (
+    job     TEXT NOT NULL,
+    run     TEXT NOT NULL,
+    -- JSON, compressed with zlib.
+    details BLOB NOT NULL,
+    UNIQUE (job, run)
+) STRICT;
+
+-- Visas that wait for their builds.
+CREATE TABLE observations (
+    id       TEXT NOT NULL UNIQUE,
+    server   TEXT NOT NULL,
+    suite    TEXT NOT NULL,
+    branch   TEXT NOT NULL,
+    document TEXT NOT NULL,
+    UNIQUE (server, suite, branch)
+) STRICT;
+
+-- How far each sync has come, which suites a chain has, and when it was last started. Both columns
+-- are JSON.
+CREATE TABLE marks (
+    key      TEXT PRIMARY KEY,
+    document TEXT NOT NULL
+) STRICT, WITHOUT ROWID;

@@ -42,6 +42,7 @@ struct Shared {
 #[derive(Default)]
 pub struct State {
     pub head: String,
+    pub title: String,
     pub is_fork: bool,
     pub labels: BTreeSet<String>,
     pub events: Vec<Value>,
@@ -178,6 +179,7 @@ impl State {
         let labels: Value = self.labels.iter().map(|name| json!({ "name": name })).collect();
         json!({
             "number": 1,
+            "title": self.title,
             "user": { "login": "author" },
             "labels": labels,
             // A repository that is itself a fork does not make its own pull requests forks.

@@ -1,7 +1,10 @@
 //! The WIT's imports, answered by the [`FakeHost`] that is running on this thread.
 
+mod watching;
+
 use std::cell::RefCell;
 
+pub use self::watching::{news, schedule, teamcity, watch};
 use super::FakeHost;
 
 thread_local! {
@@ -182,7 +185,10 @@ pub mod git {
 }
 
 pub mod history {
+    use std::iter::repeat;
+
     use super::ask;
+    use crate::bindings::flakegate::policy::history::{TestStrip, Window};
     use crate::history::{Baseline, JobRun, STATUS_BITS, UntriedTest};
     use crate::{Status, TestId};
 
@@ -216,6 +222,25 @@ pub mod history {
         })
     }
 
+    pub fn job_window(job: &str, branch: &str, limit: u32) -> Window {
+        let runs: Vec<_> = branch_runs(job, branch, limit).into_iter().rev().collect();
+        let is_unreliable = |byte: &u8| {
+            Status::ALL
+                .get(usize::from(byte & STATUS_BITS))
+                .is_some_and(|status| status.is_unreliable())
+        };
+        let strip = |((_, test), all): (&(String, TestId), &Vec<u8>)| {
+            let newest_first = all.iter().rev().copied().chain(repeat(STATUS_BITS));
+            let mut results: Vec<u8> = newest_first.take(runs.len()).collect();
+            results.reverse();
+            results.iter().any(is_unreliable).then(|| TestStrip { test: test.clone(), results })
+        };
+        let tests = ask(|host| {
+            host.histories.iter().filter(|((own, _), _)| own == job).filter_map(strip).collect()
+        });
+        Window { runs, tests }
+    }
+
     pub fn earlier_runs(job: &str) -> Vec<JobRun> {
         ask(|host| {
             host.earlier_runs.get(job).into_iter().flatten().map(|(run, _)| run.clone()).collect()
@@ -236,8 +261,9 @@ pub mod history {
 
     fn last_results(job: &str, test: &TestId, limit: u32) -> Vec<u8> {
         ask(|host| {
-            let all =
-                host.histories.get(&(job.to_owned(), test.clone())).map_or(&[][..], Vec::as_slice);
+            let mut all =
+                host.histories.get(&(job.to_owned(), test.clone())).cloned().unwrap_or_default();
+            all.retain(|byte| *byte != STATUS_BITS);
             all[all.len().saturating_sub(limit as usize)..].to_vec()
         })
     }

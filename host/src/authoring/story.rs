@@ -1,18 +1,16 @@
-//! A scenario file: a pull request's story, and what the policy should make of each run.
+//! A gate's scenario file: a pull request's story, and what the policy should make of each run.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroU16;
 
 use jiff::Timestamp;
-use jiff::civil::Date;
-use serde::{Deserialize, Deserializer, de};
+use serde::Deserialize;
 use serde_json::Value;
 use toml::Spanned;
 
+use super::expect::{same_items, says, test_id, time};
 use crate::config::{self, SettingsTable};
-use crate::model::{
-    BranchName, Job, JobName, PolicyOutcome, Problem, Status, TestId, TestResult, Verdict,
-};
+use crate::model::{BranchName, Job, JobName, PolicyOutcome, Problem, Status, TestResult, Verdict};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -88,11 +86,8 @@ impl Step {
         ];
         let results = lists.into_iter().flat_map(|(tests, status)| {
             tests.iter().map(move |test| TestResult {
-                test: test_id(test),
-                status,
                 duration_ms: u64::from(self.seconds) * 1000,
-                failures: Vec::new(),
-                file: None,
+                ..TestResult::new(test_id(test), status)
             })
         });
         Job::new(results.collect(), self.problems.clone(), None)
@@ -109,28 +104,19 @@ impl Step {
             (Err(error), _) => return Some(error.to_owned()),
         };
         let findings = &outcome.assessment.findings;
-        let kinds: Vec<&str> = findings.iter().map(|finding| finding.kind.as_str()).collect();
         let texts =
             findings.iter().map(|finding| &finding.message).chain(&outcome.assessment.notes);
         let texts: Vec<&String> = texts.collect();
         let verdict = Verdict::of([outcome]);
-        let sorted = |mut kinds: Vec<&str>| {
-            kinds.sort_unstable();
-            kinds.join(", ")
-        };
 
         if let Some(expected) = self.expect.filter(|expected| *expected != verdict) {
             return Some(format!("expected {expected}, but it was {verdict}, with {texts:?}"));
         }
-        if let Some(expected) = &self.findings
-            && sorted(expected.iter().map(String::as_str).collect()) != sorted(kinds.clone())
-        {
-            return Some(format!("expected the findings {expected:?}, but they were {kinds:?}"));
-        }
-        if let Some(expected) =
-            self.says.as_ref().filter(|said| !texts.iter().any(|text| text.contains(*said)))
-        {
-            return Some(format!("expected it to say {expected:?}, but it said {texts:?}"));
+        let kinds = findings.iter().map(|finding| &finding.kind);
+        let unmet =
+            self.findings.as_ref().and_then(|expected| same_items("the findings", expected, kinds));
+        if let Some(mismatch) = unmet.or_else(|| says(self.says.as_ref()?, texts.into_iter())) {
+            return Some(mismatch);
         }
         let expected = config::to_json(self.state.clone()?).unwrap_or_default();
         (!contains(state, &expected))
@@ -150,26 +136,4 @@ fn contains(whole: &Value, part: &Value) -> bool {
         }
         _ => whole == part,
     }
-}
-
-/// `class#name`, or else `class.name` with the last dot before any parameters.
-fn test_id(id: &str) -> TestId {
-    let before_parameters = &id[..id.find(['(', '[']).unwrap_or(id.len())];
-    match before_parameters.find('#').or_else(|| before_parameters.rfind('.')) {
-        Some(at) => TestId::new(&id[..at], &id[at + 1..]),
-        None => TestId::new("", id),
-    }
-}
-
-/// A date or a time, in quotes or not.
-fn time<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Timestamp>, D::Error> {
-    let value = config::to_json(toml::Value::deserialize(deserializer)?).unwrap_or_default();
-    parse_time(value.as_str().unwrap_or_default()).map(Some).map_err(de::Error::custom)
-}
-
-/// RFC 3339, or a date, which stands for its start in UTC.
-pub fn parse_time(text: &str) -> Result<Timestamp, &'static str> {
-    let is_date = |_: &Date| text.len() == "2026-01-31".len();
-    let date = || format!("{}T00:00:00Z", text.parse().ok().filter(is_date)?).parse().ok();
-    text.parse().ok().or_else(date).ok_or("write a time as 2026-01-31 or 2026-01-31T09:30:00Z")
 }

@@ -1,0 +1,127 @@
+//! Watching branches: their issues, their builds, and who is told.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::model::{Address, BranchName, Mode, Parameters, PolicyName, Sighting};
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct IssueQuery {
+    /// A tracked branch, or any branch that has history.
+    pub branch: BranchName,
+}
+
+/// What one pass did. A part that fails does not stop the others.
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub struct Pass<T> {
+    #[serde(flatten)]
+    pub results: T,
+    /// The ids that `explain` and `replay` take.
+    pub rounds: Vec<String>,
+    pub notes: Vec<String>,
+    pub failures: Vec<String>,
+}
+
+/// Results that are a list.
+pub trait Listing: Default {
+    type Item;
+    fn items(&mut self) -> &mut Vec<Self::Item>;
+}
+
+impl<T: Listing> Default for Pass<T> {
+    fn default() -> Self {
+        Self { results: T::default(), rounds: Vec::new(), notes: Vec::new(), failures: Vec::new() }
+    }
+}
+
+impl<T: Listing> FromIterator<Self> for Pass<T> {
+    fn from_iter<I: IntoIterator<Item = Self>>(parts: I) -> Self {
+        let mut whole = Self::default();
+        for mut part in parts {
+            whole.results.items().append(part.results.items());
+            whole.rounds.extend(part.rounds);
+            whole.notes.extend(part.notes);
+            whole.failures.extend(part.failures);
+        }
+        whole
+    }
+}
+
+macro_rules! listing {
+    ($($name:ident { $field:ident: $item:ty })*) => {$(
+        #[derive(Default, Serialize, Deserialize, JsonSchema)]
+        pub struct $name {
+            pub $field: Vec<$item>,
+        }
+
+        impl Listing for $name {
+            type Item = $item;
+
+            fn items(&mut self) -> &mut Vec<$item> {
+                &mut self.$field
+            }
+        }
+    )*};
+}
+
+listing! {
+    Issues { issues: IssueInfo }
+    Synced { chains: SyncedChain }
+    Announced { announcements: Announcement }
+    Planned { chains: PlannedChain }
+    FollowedUp { visas: super::FollowUp }
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub struct IssueInfo {
+    pub tracked_branch: BranchName,
+    /// That of its policy. Only an enforcing detector's issues are announced.
+    pub mode: Mode,
+    /// Null for an issue of a whole job.
+    pub test: Option<String>,
+    #[serde(flatten)]
+    pub sighting: Sighting,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub struct SyncedChain {
+    pub server: String,
+    pub suite: String,
+    pub branch: BranchName,
+    pub new_builds: usize,
+}
+
+/// One message.
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub struct Announcement {
+    pub to: Address,
+    /// The test or the job of each issue in it.
+    pub about: Vec<String>,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub struct PlannedChain {
+    pub server: String,
+    pub suite: String,
+    pub branch: BranchName,
+    pub start: bool,
+    pub parameters: Parameters,
+    pub votes: Vec<Vote>,
+}
+
+/// What one trigger says about a chain.
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub struct Vote {
+    pub policy: PolicyName,
+    pub mode: Mode,
+    pub start: bool,
+    pub reason: String,
+}
+
+#[derive(Serialize)]
+pub struct Imported {
+    /// The text of a `flakegate.toml`.
+    pub config: String,
+    pub notes: Vec<String>,
+}

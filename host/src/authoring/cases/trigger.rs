@@ -1,0 +1,169 @@
+//! A server's state, and whether its one chain starts.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::iter;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+use serde::Deserialize;
+
+use super::{Case, Stage, minutes_before};
+use crate::authoring::expect::{START, says, time};
+use crate::authoring::trial::Fault;
+use crate::capabilities::{Matter, Schedule};
+use crate::config::Choices;
+use crate::model::{BranchName, Chain, Conclusion, Problem, TestId};
+use crate::services::teamcity::{Agent, Farm, Glance, State, TeamCityError};
+
+const SERVER: &str = "ci";
+const USER: &str = "flakegate";
+
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct TriggerCase {
+    #[serde(default, deserialize_with = "time")]
+    at: Option<Timestamp>,
+    #[serde(default, with = "jiff::fmt::serde::tz::optional")]
+    time_zone: Option<TimeZone>,
+    #[serde(default)]
+    switched_off: bool,
+    agents: Option<Vec<Agents>>,
+    #[serde(default)]
+    queue: u32,
+    /// The chain's own, newest first.
+    #[serde(default)]
+    builds: Vec<State>,
+    #[serde(default)]
+    quiet_minutes: u32,
+    started_minutes_ago: Option<u32>,
+    #[serde(default)]
+    parameters: BTreeMap<String, Choices>,
+    expect: Expectation,
+    says: Option<String>,
+}
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Agents {
+    idle: u16,
+    busy: u16,
+    os: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Deserialize, strum::Display)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+enum Expectation {
+    Start,
+    Wait,
+}
+
+impl Case for TriggerCase {
+    fn stage(&self, stage: Stage) -> Result<(Matter, Timestamp), Fault> {
+        stage.services.stated_farms.insert(SERVER.to_owned(), Arc::new(self.clone()));
+        let at = self.at.unwrap_or(START);
+        let chain = Chain {
+            server: SERVER.to_owned(),
+            suite: "Nightly".to_owned(),
+            branch: BranchName::new("main"),
+            base: None,
+            is_triggered: true,
+            quiet_minutes: self.quiet_minutes,
+            parameters: self
+                .parameters
+                .clone()
+                .into_iter()
+                .map(|(name, choices)| (name, choices.into()))
+                .collect(),
+        };
+        let schedule = Schedule {
+            server: SERVER.to_owned(),
+            chains: vec![(
+                chain,
+                self.started_minutes_ago.map(|minutes| minutes_before(at, minutes)),
+            )],
+            utc_offset_seconds: self
+                .time_zone
+                .as_ref()
+                .map_or(0, |zone| zone.to_offset(at).seconds()),
+            seed: 1,
+            is_switched_off: self.switched_off,
+        };
+        Ok((Matter::Chains(schedule), at))
+    }
+
+    fn mismatch(&self, conclusion: &Conclusion) -> Option<String> {
+        let Some(plan) = conclusion.plans().first() else {
+            return Some("it has no plan for the chain".to_owned());
+        };
+        if plan.start != (self.expect == Expectation::Start) {
+            return Some(format!("expected it to {}, but it said {:?}", self.expect, plan.reason));
+        }
+        let parameters: Vec<String> =
+            plan.parameters.iter().map(|(name, value)| format!("{name}={value}")).collect();
+        says(self.says.as_ref()?, iter::once(&plan.reason).chain(&parameters))
+    }
+}
+
+type Answer<T> = Result<T, TeamCityError>;
+
+impl TriggerCase {
+    fn glances(&self, is_finished: bool) -> impl Iterator<Item = Glance> {
+        let glance = |(state, id): (&State, u64)| Glance {
+            id,
+            state: *state,
+            started_at: None,
+            triggered_by: Some(USER.to_owned()),
+        };
+        let ids = (1..=self.builds.len() as u64).rev();
+        self.builds
+            .iter()
+            .zip(ids)
+            .map(glance)
+            .filter(move |build| build.state.is_finished() == is_finished)
+    }
+}
+
+impl Farm for TriggerCase {
+    fn user(&self) -> Answer<String> {
+        Ok(USER.to_owned())
+    }
+
+    fn agents(&self) -> Answer<Vec<Agent>> {
+        let groups =
+            self.agents.clone().unwrap_or_else(|| vec![Agents { idle: 10, ..Agents::default() }]);
+        let states = groups.iter().flat_map(|Agents { idle, busy, os }| {
+            iter::repeat_n((os, false), (*idle).into())
+                .chain(iter::repeat_n((os, true), (*busy).into()))
+        });
+        let agent = |((os, is_busy), number): ((&Option<String>, bool), usize)| Agent {
+            name: format!("agent-{number}"),
+            pool: "Default".to_owned(),
+            os: os.clone().unwrap_or_else(|| "Linux".to_owned()),
+            is_enabled: true,
+            is_busy,
+        };
+        Ok(states.zip(1..).map(agent).collect())
+    }
+
+    fn queue_length(&self) -> Answer<u32> {
+        Ok(self.queue)
+    }
+
+    fn unfinished_builds(&self, _: &str, _: &str) -> Answer<Vec<Glance>> {
+        Ok(self.glances(false).collect())
+    }
+
+    fn finished_builds(&self, _: &str, _: &str, limit: usize) -> Answer<Vec<Glance>> {
+        Ok(self.glances(true).take(limit).collect())
+    }
+
+    fn problems(&self, _: u64) -> Answer<BTreeSet<Problem>> {
+        Ok(BTreeSet::new())
+    }
+
+    fn muted_tests(&self, _: &str) -> Answer<BTreeSet<TestId>> {
+        Ok(BTreeSet::new())
+    }
+}

@@ -1,0 +1,158 @@
+//! Plays a story through the real gate: the sandbox, a git repository and a store.
+
+use std::collections::BTreeMap;
+use std::num::NonZero;
+use std::sync::Arc;
+
+use jiff::{SignedDuration, Timestamp};
+use serde_json::Value;
+
+use super::expect::START;
+use super::story::{Scenario, Step};
+use super::trial::{Candidate, Fault, Mismatch, TrialError};
+use crate::capabilities::Surroundings;
+use crate::config::TomlFile;
+use crate::gate::{self, GateError, Generation};
+use crate::git::{GitError, Scratch};
+use crate::model::{
+    BranchName, CommitId, PolicyName, PullRequest, Run, RunId, Subject, with_causes,
+};
+use crate::services::Services;
+use crate::store::Store;
+
+const BETWEEN_RUNS: SignedDuration = SignedDuration::from_mins(1);
+const SUBJECT: Subject = Subject::Number(1);
+
+pub fn story(candidate: &Candidate, file: &TomlFile) -> Result<Option<Mismatch>, TrialError> {
+    let Scenario { settings, files, queries, runs } = file.parse()?;
+    if let Some(step) = runs.iter().find(|step| step.get_ref().is_misplaced()) {
+        return Err(file
+            .error(step, "a run with `branch` is only recorded: it cannot commit or expect")
+            .into());
+    }
+    if !runs.iter().any(|step| step.get_ref().expects_something()) {
+        return Err(candidate.expects_nothing("give a [[run]] an `expect`"));
+    }
+    let generation = candidate.load(settings.resolve(file)?)?;
+    let services = Services { stated_rows: queries.resolve(file)?, ..Services::default() };
+    let unplayable = |fault| candidate.unplayable(fault);
+    let mut trial = Trial::new(candidate.name, generation, &files, services).map_err(unplayable)?;
+    for step in &runs {
+        if let Some(mismatch) = trial.play(step.get_ref()).map_err(unplayable)? {
+            return Ok(Some(mismatch.at(&file.place(step))));
+        }
+    }
+    Ok(None)
+}
+
+struct Trial {
+    name: PolicyName,
+    generation: Generation,
+    store: Store,
+    surroundings: Surroundings,
+    repository: Scratch,
+    head: CommitId,
+    runs: u32,
+    clock: Timestamp,
+}
+
+type Files = BTreeMap<String, String>;
+
+impl Trial {
+    fn new(
+        name: &PolicyName,
+        generation: Generation,
+        files: &Files,
+        services: Services,
+    ) -> Result<Self, Fault> {
+        let repository = Scratch::new()?;
+        commit(&repository, files)?;
+        repository.branch("topic")?;
+        let head = commit(&repository, &Files::new())?;
+        let data = repository.path().join(".git/flakegate");
+        let store = Store::open(&data)?;
+        Ok(Self {
+            name: name.clone(),
+            generation,
+            store,
+            surroundings: Surroundings {
+                repository: repository.path().to_owned(),
+                data,
+                services: Arc::new(services),
+            },
+            repository,
+            head,
+            runs: 0,
+            clock: START,
+        })
+    }
+
+    fn play(&mut self, step: &Step) -> Result<Option<Mismatch>, Fault> {
+        self.clock = step.at.unwrap_or(self.clock);
+        if step.changes_files() {
+            step.remove.iter().try_for_each(|path| self.repository.remove(path))?;
+            self.head = commit(&self.repository, &step.commit)?;
+        }
+        for _ in 0..step.times.map_or(1, NonZero::get) {
+            if let Some(branch) = &step.branch {
+                // Each on a commit of its own, or a pass beside a failure would read as a flake.
+                let run = self.next_run(step, CommitId::new(format!("{:040x}", self.runs)));
+                self.store.record(&run, &branch.clone().into(), &[])?;
+            } else if let Some(mismatch) = self.check(step)? {
+                return Ok(Some(mismatch));
+            }
+        }
+        Ok(None)
+    }
+
+    fn check(&mut self, step: &Step) -> Result<Option<Mismatch>, Fault> {
+        let pull_request = PullRequest {
+            head_ref: Some(BranchName::new("topic")),
+            author: step.author.clone(),
+            labels: step.labels.clone(),
+            is_fork: step.fork,
+            ..PullRequest::new(SUBJECT, BranchName::new("main"))
+        };
+        let run = self.next_run(step, self.head.clone());
+        let case = gate::new_case(run, pull_request, &self.surroundings)?;
+        let outcome = match gate::decide(
+            &self.generation,
+            &self.store,
+            &Arc::new(case),
+            &self.surroundings,
+            &[],
+        ) {
+            Ok(mut decision) => Ok(decision.outcomes.swap_remove(0)),
+            Err(GateError::Store(error)) => return Err(error.into()),
+            Err(error) => Err(with_causes(&error)),
+        };
+        let state = self.store.state(&SUBJECT, &self.name)?;
+        let state: Value =
+            state.and_then(|state| serde_json::from_str(&state).ok()).unwrap_or_default();
+        let mismatch = step.mismatch(outcome.as_ref().map_err(String::as_str), &state);
+        Ok(mismatch.map(|text| Mismatch {
+            text,
+            log: outcome.map(|outcome| outcome.log).unwrap_or_default(),
+        }))
+    }
+
+    fn next_run(&mut self, step: &Step, commit: CommitId) -> Run {
+        let at = self.clock;
+        self.clock = at.checked_add(BETWEEN_RUNS).unwrap_or(at);
+        self.runs += 1;
+        let jobs = [(step.job.clone(), step.job())].into();
+        Run {
+            id: RunId::new(self.runs.to_string()),
+            commit,
+            at,
+            has_uncommitted_changes: false,
+            jobs,
+        }
+    }
+}
+
+fn commit(repository: &Scratch, files: &Files) -> Result<CommitId, GitError> {
+    let files: Vec<_> =
+        files.iter().map(|(path, content)| (path.as_str(), content.as_str())).collect();
+    repository.commit("Change", &files)
+}

@@ -1,0 +1,68 @@
+//! What policies are asked, and where the rest can be looked up.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+use crate::model::{
+    BranchName, Chain, CommitId, JobName, Memory, OpenIssue, PullRequest, Run, Watchlist,
+};
+use crate::services::Services;
+
+#[derive(Clone)]
+pub struct Surroundings {
+    pub repository: PathBuf,
+    pub data: PathBuf,
+    pub services: Arc<Services>,
+}
+
+pub struct Question {
+    pub matter: Matter,
+    /// The only time that the policies are told.
+    pub at: Timestamp,
+    pub surroundings: Surroundings,
+}
+
+/// One for each kind of policy.
+pub enum Matter {
+    Run(Arc<Case>),
+    Branch(Outlook),
+    Chains(Schedule),
+    Issues(News),
+}
+
+/// What a gate judges.
+pub struct Case {
+    pub run: Run,
+    pub pull_request: PullRequest,
+    /// Where the base branch stands, for the whole decision.
+    pub base_tips: Vec<CommitId>,
+    /// The pull request's state and earlier runs, if they came with it and are not the store's.
+    pub memory: Option<Memory>,
+}
+
+/// What a detector looks at.
+#[derive(Clone)]
+pub struct Outlook {
+    pub branch: BranchName,
+    pub jobs: Vec<JobName>,
+}
+
+/// What a trigger may start.
+pub struct Schedule {
+    pub server: String,
+    /// Each with when the host last set out to start it.
+    pub chains: Vec<(Chain, Option<Timestamp>)>,
+    pub utc_offset_seconds: i32,
+    pub seed: u64,
+    pub is_switched_off: bool,
+}
+
+/// What a notifier routes.
+pub struct News {
+    /// By id, each with the tracked branches that have its job.
+    pub issues: BTreeMap<u64, (OpenIssue, Vec<BranchName>)>,
+    pub watchlist: Watchlist,
+}

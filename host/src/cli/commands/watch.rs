@@ -1,0 +1,165 @@
+//! Watching branches. Each command does once what a server does again and again.
+
+use anyhow::{Context, Result, bail, ensure};
+
+use crate::api::{
+    Announced, FollowedUp, Imported, IssueQuery, Issues, Observed, Pass, Planned, Synced, Visa,
+    VisaRequest,
+};
+use crate::cli::args::{ClockArgs, Common, ImportArgs, IssuesArgs, TriggerArgs, VisaArgs};
+use crate::cli::console;
+use crate::cli::workspace::{self, Workspace};
+use crate::client::Client;
+use crate::config;
+use crate::gate::Draft;
+use crate::git::Repository;
+use crate::model::{Kind, Recipient};
+use crate::monitor::{Monitor, Resolve};
+
+pub fn issues(common: &Common, args: &IssuesArgs) -> Result<Pass<Issues>> {
+    let default = || Repository::discover(&common.repo).ok()?.default_branch();
+    let branch = args
+        .branch
+        .clone()
+        .or_else(default)
+        .context("cannot tell the branch; pass --branch NAME")?;
+    if let Some(client) = client(common, &args.time)? {
+        return Ok(client.issues(&IssueQuery { branch })?);
+    }
+    local(common, &args.time, Kind::Detector, |monitor| {
+        ensure!(monitor.generation.has(Kind::Detector), "every detector is off");
+        Ok(monitor.issues(&branch))
+    })
+}
+
+pub fn sync(common: &Common, time: &ClockArgs) -> Result<Pass<Synced>> {
+    local(common, time, Kind::Detector, |monitor| {
+        let has_chains = monitor.watchlist().chains().next().is_some();
+        ensure!(has_chains, "there is nothing to sync; add a [[branch.NAME.chain]] table");
+        Ok(monitor.sync())
+    })
+}
+
+pub fn detect(common: &Common, time: &ClockArgs) -> Result<Pass<Issues>> {
+    local(common, time, Kind::Detector, |monitor| {
+        ensure!(
+            !monitor.watchlist().branches.is_empty(),
+            "no branch is tracked; add a [branch.NAME] table"
+        );
+        Ok(monitor.detect())
+    })
+}
+
+pub fn notify(common: &Common, time: &ClockArgs) -> Result<Pass<Announced>> {
+    local(common, time, Kind::Notifier, |monitor| {
+        ensure!(
+            !monitor.watchlist().subscribers.is_empty(),
+            "nobody subscribes; add a [subscriber.NAME] table"
+        );
+        let mut pass = monitor.announce();
+        pass.failures.extend(monitor.deliver([Recipient::Mail, Recipient::Slack]));
+        Ok(pass)
+    })
+}
+
+pub fn trigger(common: &Common, args: &TriggerArgs) -> Result<Pass<Planned>> {
+    if let Some(client) = client(common, &args.time)?.filter(|_| args.dry_run) {
+        return Ok(client.plans()?);
+    }
+    local(common, &args.time, Kind::Trigger, |monitor| {
+        let servers = monitor.triggered_servers();
+        ensure!(!servers.is_empty(), "no chain has `trigger = true`");
+        if args.dry_run {
+            return Ok(monitor.trigger(Resolve::DryRun));
+        }
+        let mut pass = monitor.trigger(Resolve::Start);
+        pass.failures.extend(
+            monitor.deliver(servers.into_iter().map(|name| Recipient::TeamCity(name.to_owned()))),
+        );
+        Ok(pass)
+    })
+}
+
+/// With what went wrong in sending its comment.
+pub fn visa(common: &Common, args: &VisaArgs) -> Result<(Visa, Vec<String>)> {
+    let request = request(args);
+    let (visa, failures) = match client(common, &args.time)? {
+        Some(client) if args.comment => (client.comment_visa(&request)?, Vec::new()),
+        Some(client) => (client.visa(&request)?, Vec::new()),
+        None => local(common, &args.time, Kind::Gate, |monitor| {
+            Ok(if args.comment {
+                (monitor.comment_visa(&request)?, monitor.deliver([Recipient::Jira]))
+            } else {
+                (monitor.visa(&request)?, Vec::new())
+            })
+        })?,
+    };
+    console::logs(common, &visa.ruling);
+    Ok((visa, failures))
+}
+
+pub fn observe(common: &Common, args: &VisaArgs) -> Result<Observed> {
+    match client(common, &args.time)? {
+        Some(client) => Ok(client.observe(&request(args))?),
+        None => {
+            local(common, &args.time, Kind::Gate, |monitor| Ok(monitor.observe(&request(args))?))
+        }
+    }
+}
+
+pub fn follow_up(common: &Common, time: &ClockArgs) -> Result<Pass<FollowedUp>> {
+    local(common, time, Kind::Gate, |monitor| {
+        let mut pass = monitor.follow_up();
+        pass.failures.extend(monitor.deliver([Recipient::Jira]));
+        Ok(pass)
+    })
+}
+
+pub fn import(args: &ImportArgs) -> Result<Imported> {
+    let imported = config::import(&args.file)?;
+    imported.notes.iter().for_each(|note| console::note(note));
+    Ok(imported)
+}
+
+fn request(args: &VisaArgs) -> VisaRequest {
+    let number = args.change.as_ref().and_then(|change| change.as_str().parse().ok());
+    VisaRequest {
+        pr: args.pr.or(number),
+        branch: args.branch.clone().or(args.change.clone().filter(|_| number.is_none())),
+        build: args.build,
+        teamcity: args.teamcity.clone(),
+        suite: args.suite.clone(),
+        base: args.base.clone(),
+        ticket: args.ticket.clone(),
+        rerun: args.rerun.clone(),
+    }
+}
+
+fn client(common: &Common, time: &ClockArgs) -> Result<Option<Client>> {
+    ensure!(
+        common.server().is_none() || time.at.is_none(),
+        "a server keeps its own time, so --at cannot go with it"
+    );
+    workspace::client(common)
+}
+
+fn local<T>(
+    common: &Common,
+    time: &ClockArgs,
+    kind: Kind,
+    work: impl FnOnce(Monitor) -> Result<T>,
+) -> Result<T> {
+    if common.server().is_some() {
+        bail!("a server does this by itself, at the intervals under [watch]");
+    }
+    let workspace = Workspace::open(common)?;
+    let (config, service) = (workspace.config.load()?, workspace.reading_service()?);
+    let services = workspace::services(&config, None);
+    let generation = service.load(&Draft::read(config)?.only_for(kind))?;
+    work(Monitor {
+        service: &service,
+        generation: &generation,
+        services: &services,
+        clock: time.clock(),
+    })
+}

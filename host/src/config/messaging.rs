@@ -1,0 +1,88 @@
+//! The tables of the services that people are told through.
+
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::{ConfigError, TomlFile};
+use crate::http;
+use crate::services::jira;
+use crate::services::mail::{self, Security};
+
+pub const NOT_AN_ADDRESS: &str = "that is no mail address";
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table with `url` and `project`")]
+pub struct JiraTable {
+    url: Spanned<String>,
+    project: Spanned<String>,
+    user: Option<String>,
+    api_version: Option<Spanned<u8>>,
+    branch_prefix: Option<String>,
+    title_prefix: Option<Spanned<String>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table with `api_url`")]
+pub struct SlackTable {
+    pub api_url: Option<Spanned<String>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a table with `host` and `from`")]
+pub struct SmtpTable {
+    host: String,
+    port: Option<Spanned<u16>>,
+    #[serde(default)]
+    security: Security,
+    user: Option<Spanned<String>>,
+    from: Spanned<String>,
+}
+
+impl JiraTable {
+    pub fn resolve(self, file: &TomlFile) -> Result<jira::Settings, ConfigError> {
+        if !jira::is_key(&format!("{}-1", self.project)) {
+            return Err(file.error(&self.project, "give the project's key, such as `SHOP`"));
+        }
+        let project = self.project.into_inner().to_ascii_uppercase();
+        let is_plain = |prefix: &String| {
+            !prefix.is_empty()
+                && prefix.chars().all(|c| c.is_ascii_alphanumeric() || "-_#".contains(c))
+        };
+        Ok(jira::Settings {
+            url: file.url(&self.url)?,
+            user: self.user,
+            api_version: file.within(self.api_version, "api_version", 2..=3)?.unwrap_or(2),
+            branch_prefix: self
+                .branch_prefix
+                .unwrap_or_else(|| format!("{}-", project.to_ascii_lowercase())),
+            title_prefix: file.such_that(
+                self.title_prefix,
+                is_plain,
+                "it may have only letters, digits, `-`, `_` and `#`",
+            )?,
+            project,
+        })
+    }
+}
+
+impl SmtpTable {
+    pub fn resolve(self, file: &TomlFile) -> Result<mail::Settings, ConfigError> {
+        if !mail::is_address(self.from.get_ref()) {
+            return Err(file.error(&self.from, NOT_AN_ADDRESS));
+        }
+        let is_private = self.security != Security::None || http::is_loopback(&self.host);
+        Ok(mail::Settings {
+            port: file
+                .within(self.port, "port", 1..=u16::MAX)?
+                .unwrap_or(self.security.usual_port()),
+            user: file.such_that(
+                self.user,
+                |_| is_private,
+                "with `security = \"none\"`, the password would cross the network unencrypted",
+            )?,
+            host: self.host,
+            security: self.security,
+            from: self.from.into_inner(),
+        })
+    }
+}

@@ -1,0 +1,78 @@
+//! What the policies of one kind, other than gates, concluded about one topic.
+
+use jiff::Timestamp;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Issue, Kind, Limits, Mode, Parameters, PolicyOutcome};
+
+/// A round's whole record, from which it can be replayed like a decision.
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Round {
+    pub id: String,
+    pub topic: Topic,
+    pub generation: String,
+    pub limits: Limits,
+    #[schemars(with = "String")]
+    pub at: Timestamp,
+    pub outcomes: Vec<PolicyOutcome<Conclusion>>,
+}
+
+impl Round {
+    /// The outcomes that the host acts on.
+    pub fn enforced(&self) -> impl Iterator<Item = &PolicyOutcome<Conclusion>> {
+        self.outcomes.iter().filter(|outcome| outcome.policy.mode == Mode::Enforce)
+    }
+
+    pub fn shown(&self) -> impl Iterator<Item = &PolicyOutcome<Conclusion>> {
+        self.outcomes.iter().filter(|outcome| outcome.policy.mode != Mode::Shadow)
+    }
+}
+
+/// What a series of rounds, and a policy's state, is about.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Topic {
+    pub kind: Kind,
+    pub name: String,
+}
+
+#[derive(Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Conclusion {
+    /// That of a policy that failed.
+    #[default]
+    Nothing,
+    Issues(Vec<Issue>),
+    Plans(Vec<Plan>),
+    Deliveries(Vec<Delivery>),
+}
+
+impl Conclusion {
+    pub fn issues(&self) -> &[Issue] {
+        if let Self::Issues(issues) = self { issues } else { &[] }
+    }
+
+    pub fn plans(&self) -> &[Plan] {
+        if let Self::Plans(plans) = self { plans } else { &[] }
+    }
+
+    pub fn deliveries(&self) -> &[Delivery] {
+        if let Self::Deliveries(deliveries) = self { deliveries } else { &[] }
+    }
+}
+
+/// What a trigger says about one chain.
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Plan {
+    pub chain: String,
+    pub start: bool,
+    pub reason: String,
+    pub parameters: Parameters,
+}
+
+/// That a subscriber should know of an issue.
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Delivery {
+    pub issue: u64,
+    pub subscriber: String,
+}

@@ -1,0 +1,107 @@
+//! The branches that are watched, and who wants to hear of them.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{BranchName, PolicyName};
+
+/// What the configuration says. A server stores it with its policies.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Watchlist {
+    pub branches: BTreeMap<BranchName, TrackedBranch>,
+    pub subscribers: BTreeMap<String, Subscriber>,
+    pub intervals: Intervals,
+    /// The gates that judge a visa.
+    pub visa_policies: Vec<PolicyName>,
+}
+
+impl Default for Watchlist {
+    fn default() -> Self {
+        Self {
+            branches: BTreeMap::new(),
+            subscribers: BTreeMap::new(),
+            intervals: Intervals::default(),
+            visa_policies: vec![PolicyName::new("blockers")],
+        }
+    }
+}
+
+impl Watchlist {
+    pub fn chains(&self) -> impl Iterator<Item = &Chain> {
+        self.branches.values().flat_map(|branch| &branch.chains)
+    }
+}
+
+/// Without chains, it is the branch of the same name, with whatever runs are recorded for it.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct TrackedBranch {
+    pub chains: Vec<Chain>,
+    pub disabled_kinds: Vec<String>,
+}
+
+/// A suite on a branch of a TeamCity server, with all that it depends on.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Chain {
+    pub server: String,
+    pub suite: String,
+    /// As history knows it, so never `<default>`.
+    pub branch: BranchName,
+    /// What its own visa is judged against.
+    pub base: Option<BranchName>,
+    pub is_triggered: bool,
+    pub quiet_minutes: u32,
+    /// Each with its value, or several to draw from.
+    pub parameters: BTreeMap<String, Vec<String>>,
+}
+
+impl fmt::Display for Chain {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} on {}", self.suite, self.branch)
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Subscriber {
+    pub addresses: Vec<Address>,
+    pub branches: Vec<String>,
+    pub tags: Vec<String>,
+    /// `None` for all.
+    pub servers: Option<Vec<String>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Address {
+    Mail(String),
+    /// A channel's name or id, or a user's id.
+    Slack(String),
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Mail(address) => f.write_str(address),
+            Self::Slack(channel) => write!(f, "{channel} in Slack"),
+        }
+    }
+}
+
+/// In seconds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Intervals {
+    pub detect: u32,
+    /// From the end of a detection to the notifications about it.
+    pub notify_delay: u32,
+    pub trigger: u32,
+    pub visa: u32,
+}
+
+impl Default for Intervals {
+    fn default() -> Self {
+        Self { detect: 900, notify_delay: 90, trigger: 600, visa: 600 }
+    }
+}

@@ -1,0 +1,119 @@
+//! Watches branches: finds their issues, announces them, starts builds and issues visas. The
+//! policies decide each of these, and this module acts on what they say.
+
+mod announce;
+mod detect;
+mod messages;
+mod observe;
+mod sighting;
+mod trigger;
+mod visa;
+
+use std::error::Error;
+use std::sync::Arc;
+use std::{panic, thread};
+
+pub use self::detect::Source;
+pub use self::trigger::Resolve;
+use crate::api::{Listing, Pass};
+use crate::capabilities::{Matter, Question, Surroundings};
+use crate::gate::{self, Generation};
+use crate::model::{Clock, Mode, Recipient, Round, Topic, Watchlist, with_causes};
+use crate::outbox::{self, Undelivered};
+use crate::service::{Service, ServiceError};
+use crate::services::Services;
+use crate::store::{Commit, Deed, Store};
+
+type Outcome<T> = Result<T, ServiceError>;
+
+#[derive(Clone, Copy)]
+pub struct Monitor<'a> {
+    pub service: &'a Service,
+    pub generation: &'a Generation,
+    pub services: &'a Arc<Services>,
+    pub clock: Clock,
+}
+
+impl<'a> Monitor<'a> {
+    /// Sends what waits for these recipients, and returns the failures. A server does it unasked.
+    pub fn deliver(self, recipients: impl IntoIterator<Item = Recipient>) -> Vec<String> {
+        let send = |recipient| match self
+            .store()
+            .and_then(|store| outbox::send(&store, self.services, &recipient, self.clock))
+        {
+            Ok(failures) => failures.iter().map(Undelivered::with_outlook).collect(),
+            Err(error) => vec![with_causes(&error)],
+        };
+        side_by_side(recipients, send).concat()
+    }
+
+    /// Holds a round and stores it with its deed. If another round about the topic is stored in the
+    /// meantime, it starts again from what that one left.
+    fn settle<T>(
+        self,
+        store: &Store,
+        (topic, surroundings): (Topic, Surroundings),
+        matter: impl Fn() -> Outcome<Matter>,
+        act: impl Fn(&Question, &Round) -> Outcome<(Deed, T)>,
+    ) -> Outcome<(Round, T)> {
+        loop {
+            let sequence = store.round_sequence(&topic)?;
+            let question = Question {
+                matter: matter()?,
+                at: self.clock.now(),
+                surroundings: surroundings.clone(),
+            };
+            let question = Arc::new(question);
+            let round = gate::hold_round(self.generation, store, &topic, sequence, &question)?;
+            let (deed, result) = act(&question, &round)?;
+            let components = self.generation.components_of(topic.kind);
+            if store.commit_round(&round, &components, &deed, sequence)? == Commit::Done {
+                return Ok((round, result));
+            }
+        }
+    }
+
+    fn store(self) -> Outcome<Store> {
+        Ok(Store::open(&self.service.data)?)
+    }
+
+    fn surroundings(self) -> Surroundings {
+        self.service.surroundings(self.services)
+    }
+
+    pub fn watchlist(self) -> &'a Watchlist {
+        &self.services.settings.watchlist
+    }
+}
+
+impl<T: Listing> Pass<T> {
+    /// Takes in a round and its results, or why there are none.
+    fn take(&mut self, outcome: Outcome<(Round, Vec<T::Item>)>) {
+        let Some((round, items)) = self.unless_failed(outcome) else { return };
+        for outcome in round.outcomes.iter().filter(|outcome| outcome.policy.mode == Mode::Advise) {
+            let failure =
+                |error| format!("advisory policy {} failed: {error}", outcome.policy.name);
+            self.notes.extend(outcome.error.as_ref().map(failure));
+        }
+        self.rounds.push(round.id);
+        self.results.items().extend(items);
+    }
+
+    fn unless_failed<V>(&mut self, outcome: Result<V, impl Error>) -> Option<V> {
+        outcome.map_err(|error| self.failures.push(with_causes(&error))).ok()
+    }
+}
+
+/// Each on a thread of its own, so that a service that does not answer holds up no other.
+fn side_by_side<I: Send, T: Send>(
+    items: impl IntoIterator<Item = I>,
+    work: impl Fn(I) -> T + Sync,
+) -> Vec<T> {
+    thread::scope(|scope| {
+        let threads: Vec<_> = items.into_iter().map(|item| scope.spawn(|| work(item))).collect();
+        threads
+            .into_iter()
+            .map(|thread| thread.join().unwrap_or_else(|cause| panic::resume_unwind(cause)))
+            .collect()
+    })
+}

@@ -1,0 +1,128 @@
+//! "Trigger, then comment when finished."
+
+use super::visa::{Target, invalid, reference};
+use super::{Monitor, Outcome, side_by_side};
+use crate::api::{FollowUp, FollowedUp, Observed, Pass, Progress, VisaRequest};
+use crate::http::HttpError;
+use crate::model::{BuildOrder, Digest, Observation, Parameters};
+use crate::services::teamcity::{State, TeamCity};
+use crate::store::Store;
+
+impl Monitor<'_> {
+    /// The observation is stored before the builds are started, so that a crash cannot lose it.
+    pub fn observe(self, request: &VisaRequest) -> Outcome<Observed> {
+        if request.build.is_some() {
+            return Err(invalid(
+                "builds are started for a pull request or a branch, not for a build",
+            ));
+        }
+        let (store, target) = (self.store()?, self.target(request)?);
+        let ticket = self.ticket(request, &target)?;
+        let (Target { server, suite, branch, base, .. }, at) = (target, self.clock.now());
+        let id =
+            Digest::of_parts([server.name(), &suite, branch.as_str(), &at.to_string()]).short();
+        let order = |suite: &String| BuildOrder {
+            id: Digest::of_parts([&id, suite]).short(),
+            at,
+            server: server.name().to_owned(),
+            suite: suite.clone(),
+            branch: branch.clone(),
+            parameters: Parameters::new(),
+            is_from_scratch: false,
+        };
+        let suites =
+            if request.rerun.is_empty() { std::slice::from_ref(&suite) } else { &request.rerun };
+        suites.iter().try_for_each(|suite| server.check_suite(suite))?;
+        let orders = suites.iter().map(|suite| (order(suite), None)).collect();
+        let mut observation = Observation {
+            id,
+            server: server.name().to_owned(),
+            suite,
+            branch,
+            base,
+            ticket,
+            orders,
+        };
+        store.observe(&observation)?;
+
+        let mut builds = Vec::new();
+        for (order, build) in &mut observation.orders {
+            let started = match server.start(order) {
+                Err(error) if !error.cause().is_some_and(HttpError::is_ambiguous) => {
+                    store.end_observation(&observation.id, &[])?;
+                    return Err(error.into());
+                }
+                started => started?,
+            };
+            *build = Some(started.id);
+            builds.push(reference(&started));
+        }
+        store.update_observation(&observation)?;
+        let Observation { branch, base, ticket, .. } = observation;
+        Ok(Observed { branch, base, ticket, builds })
+    }
+
+    pub fn follow_up(self) -> Pass<FollowedUp> {
+        side_by_side(self.services.teamcity.values(), |server| self.follow_up_on(server))
+            .into_iter()
+            .collect()
+    }
+
+    /// The comments go to the outbox.
+    pub fn follow_up_on(self, server: &TeamCity) -> Pass<FollowedUp> {
+        let mut pass = Pass::<FollowedUp>::default();
+        let Some(store) = pass.unless_failed(self.store()) else { return pass };
+        for mut observation in
+            pass.unless_failed(store.observations(server.name())).unwrap_or_default()
+        {
+            if let Some(progress) =
+                pass.unless_failed(self.progress(&store, server, &mut observation))
+            {
+                let Observation { branch, ticket, .. } = observation;
+                pass.results.visas.push(FollowUp { branch, ticket, progress });
+            }
+        }
+        pass
+    }
+
+    fn progress(
+        self,
+        store: &Store,
+        server: &TeamCity,
+        observation: &mut Observation,
+    ) -> Outcome<Progress> {
+        let (mut is_finished, mut chain) = (true, None);
+        for (order, id) in &mut observation.orders {
+            let build = match id {
+                Some(id) => server.build_if_kept(*id)?,
+                None if order.is_stale(self.clock.now()) => server.ordered_build(order)?,
+                None => Some(server.start(order)?),
+            };
+            let reason = match build {
+                Some(build) if build.state() != State::Cancelled => {
+                    *id = Some(build.id);
+                    is_finished &= build.state().is_finished();
+                    chain = chain.or(id.filter(|_| order.suite == observation.suite));
+                    continue;
+                }
+                Some(build) => format!("build {} was cancelled", build.id),
+                None => format!("TeamCity does not have the build of {}", order.suite),
+            };
+            store.end_observation(&observation.id, &[])?;
+            return Ok(Progress::Dropped { reason });
+        }
+        store.update_observation(observation)?;
+        if !is_finished {
+            return Ok(Progress::Waiting);
+        }
+        let Observation { id, suite, branch, base, ticket, .. } = observation.clone();
+        let visa = self.judge(store, &Target { server, suite, branch, base, build: chain })?;
+        Ok(if store.end_observation(&id, &[self.comment(&ticket, &visa)])? {
+            Progress::Judged { decision: visa.ruling.id, blockers: visa.blockers }
+        } else {
+            Progress::Dropped {
+                reason: "it has been dealt with or replaced in the meantime".to_owned(),
+            }
+        })
+    }
+}

@@ -1,0 +1,154 @@
+//! Looks up what people need to know of an issue: its history, and the commits that may have caused it.
+
+use std::collections::HashMap;
+use std::time::Instant;
+
+use super::Outcome;
+use crate::capabilities::{Past, Question};
+use crate::git::Repository;
+use crate::model::{
+    BranchName, Change, Issue, JobRun, PastResult, PolicyName, Sighting, Status, Window,
+};
+use crate::store::Store;
+
+const STRIP_RUNS: usize = 100;
+/// For a detector that looks further back than that.
+const MAX_RUNS: usize = 10_000;
+const MAX_COMMITS: usize = 20;
+
+pub struct Investigator<'a> {
+    question: &'a Question,
+    past: Past<'a>,
+    store: &'a Store,
+    branch: &'a BranchName,
+    /// By job.
+    windows: HashMap<String, Window>,
+    /// By job, last green run and first run. A bad commit often breaks many tests.
+    commits: HashMap<(String, usize, usize), (Vec<Change>, usize)>,
+}
+
+impl<'a> Investigator<'a> {
+    pub fn new(
+        question: &'a Question,
+        store: &'a Store,
+        branch: &'a BranchName,
+        deadline: Instant,
+    ) -> Self {
+        let past = Past::new(question, store, deadline);
+        Self { question, past, store, branch, windows: HashMap::new(), commits: HashMap::new() }
+    }
+
+    pub fn sighting(&mut self, policy: &PolicyName, issue: &Issue) -> Outcome<Sighting> {
+        let window = self.window(issue)?;
+        let letters = letters(&window, issue);
+        let first = position(&window, issue);
+        let green = first.and_then(|first| letters[..first].rfind(['P', 'R']));
+        let (commits, more_commits) = match green.zip(first) {
+            Some((green, first)) => self.commits(&issue.job, &window.runs, green, first)?,
+            None => (Vec::new(), 0),
+        };
+        let details = self.store.build_details(&issue.job, &issue.first_run)?;
+        let sighting = Sighting {
+            policy: policy.clone(),
+            branch: self.branch.clone(),
+            issue: issue.clone(),
+            strip: letters[letters.len().saturating_sub(STRIP_RUNS)..].to_owned(),
+            started_at: first.map_or(self.question.at, |first| window.runs[first].at),
+            last_green_run: green.map(|green| window.runs[green].run.clone()),
+            commits,
+            more_commits,
+            server: details.as_ref().map(|details| details.server.clone()),
+            url: details.as_ref().and_then(|details| details.url.clone()),
+            parameters: details.map(|details| details.parameters).unwrap_or_default(),
+        };
+        self.windows.insert(issue.job.clone(), window);
+        Ok(sighting)
+    }
+
+    fn window(&mut self, issue: &Issue) -> Outcome<Window> {
+        let known = self.windows.remove(&issue.job);
+        let read =
+            |limit| self.past.job_window(self.past.line(&issue.job, self.branch.as_str())?, limit);
+        let window = known.map_or_else(|| read(STRIP_RUNS), Ok)?;
+        if window.runs.len() == STRIP_RUNS && position(&window, issue).is_none() {
+            self.commits.retain(|(job, ..), _| *job != issue.job);
+            return Ok(read(MAX_RUNS)?);
+        }
+        Ok(window)
+    }
+
+    fn commits(
+        &mut self,
+        job: &str,
+        runs: &[JobRun],
+        green: usize,
+        first: usize,
+    ) -> Outcome<(Vec<Change>, usize)> {
+        let key = (job.to_owned(), green, first);
+        if let Some(known) = self.commits.get(&key) {
+            return Ok(known.clone());
+        }
+        let mut changes = Vec::new();
+        for run in runs[green + 1..=first].iter().rev() {
+            changes.extend(
+                self.store
+                    .build_details(job, run.run.as_str())?
+                    .into_iter()
+                    .flat_map(|details| details.changes),
+            );
+        }
+        let found = if changes.is_empty() {
+            self.commits_in_git(&runs[green], &runs[first])
+        } else {
+            let more = changes.len().saturating_sub(MAX_COMMITS);
+            changes.truncate(MAX_COMMITS);
+            (changes, more)
+        };
+        self.commits.insert(key, found.clone());
+        Ok(found)
+    }
+
+    /// Without a clone that has both ends, all that is known is the later one.
+    fn commits_in_git(&self, green: &JobRun, first: &JobRun) -> (Vec<Change>, usize) {
+        let Some((base, head)) =
+            green.commit.as_ref().zip(first.commit.as_ref()).filter(|(base, head)| base != head)
+        else {
+            return (Vec::new(), 0);
+        };
+        let described =
+            Repository::discover(&self.question.surroundings.repository).and_then(|repository| {
+                let commits = repository.commits_between(base.as_str(), head.as_str())?;
+                let (shown, more) = commits.split_at(commits.len().min(MAX_COMMITS));
+                Ok((repository.describe(shown)?, more.len()))
+            });
+        described.unwrap_or_else(|_| {
+            let summary = format!("and any others since {}; git has them", base.short());
+            (vec![Change { commit: head.to_string(), author: String::new(), summary }], 0)
+        })
+    }
+}
+
+fn position(window: &Window, issue: &Issue) -> Option<usize> {
+    window.runs.iter().rposition(|run| run.run.as_str() == issue.first_run)
+}
+
+/// One ASCII letter for each run.
+fn letters(window: &Window, issue: &Issue) -> String {
+    let of_run = |run: &JobRun| match run {
+        _ if run.is_green() => 'P',
+        _ if run.problems.is_empty() => 'F',
+        _ => 'X',
+    };
+    let of_result = |result: &Option<PastResult>| match result {
+        None => '-',
+        Some(PastResult { muted: true, .. } | PastResult { status: Status::Skipped, .. }) => 'S',
+        Some(PastResult { status: Status::Passed, .. }) => 'P',
+        Some(PastResult { status: Status::Flaky, .. }) => 'R',
+        Some(PastResult { status: Status::Failed | Status::Errored, .. }) => 'F',
+    };
+    match issue.test_id.as_ref().map(|test| window.tests.get(test)) {
+        None => window.runs.iter().map(of_run).collect(),
+        Some(Some(results)) => results.iter().map(of_result).collect(),
+        Some(None) => "?".repeat(window.runs.len()),
+    }
+}

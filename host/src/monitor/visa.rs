@@ -1,0 +1,243 @@
+//! Judging a chain of TeamCity builds against a base.
+
+use std::sync::Arc;
+
+use super::{Monitor, Outcome, messages};
+use crate::api::{BuildRef, JobBuild, Ruling, Visa, VisaRequest};
+use crate::capabilities::Case;
+use crate::gate;
+use crate::model::{BranchName, Chain, Effect, Line, PullRequest, Run, RunId, Subject};
+use crate::render::counted;
+use crate::service::ServiceError;
+use crate::services::github::GitHub;
+use crate::services::jira::{self, Jira};
+use crate::services::teamcity::{Build, Reruns, SuiteRun, TeamCity};
+use crate::store::Store;
+
+/// A request with its defaults filled in.
+pub(super) struct Target<'a> {
+    pub server: &'a TeamCity,
+    pub suite: String,
+    pub branch: BranchName,
+    pub base: BranchName,
+    /// `None` for the branch's latest.
+    pub build: Option<u64>,
+}
+
+impl<'a> Monitor<'a> {
+    pub fn visa(self, request: &VisaRequest) -> Outcome<Visa> {
+        self.judge(&self.store()?, &self.target(request)?)
+    }
+
+    /// The comment goes to the outbox.
+    pub fn comment_visa(self, request: &VisaRequest) -> Outcome<Visa> {
+        let (store, target) = (self.store()?, self.target(request)?);
+        let ticket = self.ticket(request, &target)?;
+        let visa = self.judge(&store, &target)?;
+        store.enqueue(self.comment(&ticket, &visa))?;
+        Ok(Visa { ticket: Some(ticket), ..visa })
+    }
+
+    pub(super) fn comment(self, ticket: &str, visa: &Visa) -> Effect {
+        Effect::Comment {
+            ticket: ticket.to_owned(),
+            message: messages::of_visa(visa, self.clock.now()),
+        }
+    }
+
+    pub(super) fn target(self, request: &VisaRequest) -> Outcome<Target<'a>> {
+        let server = match &request.teamcity {
+            Some(name) => self.services.server(name)?,
+            None => self
+                .services
+                .primary_server()
+                .ok_or_else(|| invalid("a visa needs a [teamcity.NAME] table with `url`"))?,
+        };
+        let settings = server.settings();
+        let (branch, own_suite) = match (request.pr, &request.branch, request.build) {
+            (Some(number), None, None) => (settings.branch_of_pull(number), None),
+            (None, Some(branch), None) => (settings.branch(branch.as_str()), None),
+            (None, None, Some(id)) => {
+                server.build(id).map(|build| (server.branch_of(&build), Some(build.suite)))?
+            }
+            _ => {
+                return Err(invalid(
+                    "give a pull request, a branch or a build, and only one of them",
+                ));
+            }
+        };
+        let defaults = self.default_chains(server);
+        let suite = own_suite.or(request.suite.clone()).or(settings.visa_suite.clone());
+        let suite = suite.or_else(|| Some(defaults.first()?.suite.clone())).ok_or_else(|| {
+            invalid(&format!("cannot tell which chain to judge; pass --suite, or set `visa_suite` under [teamcity.{}]", server.name()))
+        })?;
+
+        let given = request.base.as_ref().map(|base| settings.branch(base.as_str()));
+        let mut tracked = self
+            .watchlist()
+            .chains()
+            .filter(|chain| chain.server == server.name() && chain.branch == branch);
+        let of_own_chain = tracked.find_map(|chain| chain.base.clone());
+        let of_default = defaults.iter().find(|chain| chain.suite == suite).or(defaults.first());
+        let base = given.or(of_own_chain).or(of_default.map(|chain| chain.branch.clone()));
+        Ok(Target {
+            server,
+            suite,
+            branch,
+            base: base.unwrap_or(settings.default_branch.clone()),
+            build: request.build,
+        })
+    }
+
+    /// The chains that a server's default tracked branch has on it.
+    fn default_chains(self, server: &TeamCity) -> Vec<&'a Chain> {
+        let settings = server.settings();
+        let id = settings.default_tracked_branch.as_ref().unwrap_or(&settings.default_branch);
+        let chains =
+            self.watchlist().branches.get(id).into_iter().flat_map(|branch| &branch.chains);
+        chains.filter(|chain| chain.server == server.name()).collect()
+    }
+
+    /// One that Jira has. A visa on the wrong ticket would be worse than none.
+    pub(super) fn ticket(self, request: &VisaRequest, target: &Target) -> Outcome<String> {
+        let jira =
+            self.services.jira.as_ref().ok_or_else(|| {
+                invalid("a comment needs a [jira] table with `url` and `project`")
+            })?;
+        let ticket = match (&request.ticket, jira.ticket_of_branch(target.branch.as_str())) {
+            (Some(given), _) if jira::is_key(given) => given.to_ascii_uppercase(),
+            (Some(given), _) => {
+                return Err(invalid(&format!("`{given}` is not a ticket's key, such as SHOP-12")));
+            }
+            (None, Some(of_branch)) => of_branch,
+            (None, None) => self.ticket_of_pull(jira, target)?,
+        };
+        jira.check_ticket(&ticket)?;
+        Ok(ticket)
+    }
+
+    fn ticket_of_pull(
+        self,
+        jira: &Jira,
+        Target { server, branch, .. }: &Target,
+    ) -> Outcome<String> {
+        let unknown =
+            |cause: String| invalid(&format!("cannot tell the ticket: {cause}; pass --ticket KEY"));
+        let number = server.settings().pull_of_branch(branch);
+        let number = number.ok_or_else(|| {
+            unknown(format!("{branch} is no pull request, nor the branch prefix and a number"))
+        })?;
+        let github = self.services.settings.github.as_ref();
+        let github =
+            github.ok_or_else(|| unknown("reading the title takes a [github] table".to_owned()))?;
+        let title = GitHub::for_server(github).pull(number)?.title;
+        jira.ticket_of_title(&title)?
+            .ok_or_else(|| unknown(format!("the title of pull request {number} names none")))
+    }
+
+    pub(super) fn judge(self, store: &Store, target: &Target) -> Outcome<Visa> {
+        let Target { server, suite, branch, base, build } = target;
+        let generation =
+            self.generation.enforcing(&self.watchlist().visa_policies).map_err(|name| {
+                invalid(&format!("a visa is judged by `{name}`, which is off or no gate"))
+            })?;
+        let (head, reruns) = match build {
+            Some(id) => (Some(server.build(*id)?), Reruns::OfSameCommit),
+            None => (server.latest_build(suite, branch)?, Reruns::OfAnyCommit),
+        };
+        let head = head.ok_or_else(|| {
+            invalid(&format!("{suite} has no finished build on {branch}; --trigger starts one"))
+        })?;
+        let suites = server.chain(head.id, reruns)?;
+        if suites.iter().all(|suite| suite.job.is_blank()) {
+            return Err(invalid(&format!(
+                "the chain of build {} has no tests and no problem, so it shows nothing",
+                head.id
+            )));
+        }
+        let notes = self.sync_base(store, target, &suites)?;
+
+        let job_build = |suite: &SuiteRun| JobBuild {
+            job: server.job(&suite.build.suite).to_string(),
+            build: reference(&suite.build),
+            rerun: suite.is_rerun,
+        };
+        let builds: Vec<JobBuild> = suites.iter().map(job_build).collect();
+        let run = Run {
+            // A rerun makes it another run.
+            id: RunId::new(
+                builds.iter().map(|job| job.build.id).fold(head.id, u64::max).to_string(),
+            ),
+            commit: head.commit(),
+            at: self.clock.now(),
+            has_uncommitted_changes: false,
+            jobs: suites
+                .into_iter()
+                .map(|suite| (server.job(&suite.build.suite), suite.job))
+                .collect(),
+        };
+        // Under the pull request's number, it would stand in for the whole gate's decision.
+        let subject = Subject::Branch(branch.clone());
+        let pull_request = PullRequest {
+            head_ref: Some(branch.clone()),
+            ..PullRequest::new(subject, base.clone())
+        };
+        let case = Arc::new(Case { run, pull_request, base_tips: Vec::new(), memory: None });
+        let surroundings = self.service.surroundings(&self.services.with_local_history());
+        let ruling = Ruling {
+            notes,
+            ..Ruling::from(&gate::decide(&generation, store, &case, &surroundings, &[])?)
+        };
+        Ok(Visa {
+            blockers: ruling.findings.iter().filter(|finding| finding.blocking).count(),
+            ruling,
+            server: server.name().to_owned(),
+            branch: branch.clone(),
+            chain: reference(&head),
+            builds,
+            ticket: None,
+        })
+    }
+
+    /// Returns what the reader should know about the comparison.
+    fn sync_base(
+        self,
+        store: &Store,
+        Target { server, base, .. }: &Target,
+        suites: &[SuiteRun],
+    ) -> Outcome<Vec<String>> {
+        let mut without_history = 0;
+        for SuiteRun { build, .. } in suites {
+            server.sync_suite(store, &build.suite, base, self.clock.now())?;
+            let job = server.job(&build.suite);
+            let line = Line { job: job.as_str(), branch: base.as_str(), asker: None };
+            without_history += usize::from(store.branch_runs(line, 1)?.is_empty());
+        }
+        let elsewhere = suites.iter().filter(|suite| suite.has_other_sources).count();
+        let notes = [
+            (
+                without_history,
+                format!(
+                    "{base} has no builds of {}, so it can excuse nothing there.",
+                    counted(without_history, "suite")
+                ),
+            ),
+            (
+                elsewhere,
+                format!(
+                    "The results of {} are from a rerun on another commit.",
+                    counted(elsewhere, "suite")
+                ),
+            ),
+        ];
+        Ok(notes.into_iter().filter(|(count, _)| *count > 0).map(|(_, note)| note).collect())
+    }
+}
+
+pub(super) fn reference(build: &Build) -> BuildRef {
+    BuildRef { suite: build.suite.clone(), id: build.id, url: build.url() }
+}
+
+pub(super) fn invalid(message: &str) -> ServiceError {
+    ServiceError::Invalid(message.to_owned())
+}

@@ -1,0 +1,184 @@
+//! The work that no request asks for. Each task runs on a thread of its own, and each service has
+//! tasks of its own, so that one that is down holds up no other.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+
+use super::App;
+use crate::api::{Pass, Progress};
+use crate::deploy::Live;
+use crate::model::{Clock, Effect, Recipient, with_causes};
+use crate::monitor::{Resolve, Source};
+use crate::outbox::{self, Undelivered};
+use crate::service::{Code, ServiceError};
+use crate::store::Store;
+
+const TICK: Duration = Duration::from_millis(200);
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Task {
+    Deliver(Recipient),
+    PollGitHub,
+    Detect(Source),
+    Announce,
+    Trigger(String),
+    FollowUp(String),
+}
+
+/// The scheduler ends with the app.
+pub fn spawn(app: &Arc<App>) -> io::Result<()> {
+    let store = Store::open(&app.service.data).map_err(io::Error::other)?;
+    let (app, mut scheduler) = (Arc::downgrade(app), Scheduler::default());
+    let work = move || {
+        while app.upgrade().map(|app| scheduler.tick(&app, &store)).is_some() {
+            thread::sleep(TICK);
+        }
+    };
+    thread::Builder::new().name("scheduler".to_owned()).spawn(work).map(drop)
+}
+
+#[derive(Default)]
+struct Scheduler {
+    running: BTreeMap<Task, JoinHandle<()>>,
+    started: BTreeMap<Task, Instant>,
+    /// When the earliest detection ended that nobody has been told of.
+    detected: Option<Instant>,
+}
+
+impl Scheduler {
+    fn tick(&mut self, app: &Arc<App>, store: &Store) {
+        for (task, _) in self.running.extract_if(.., |_, thread| thread.is_finished()) {
+            if matches!(task, Task::Detect(_)) {
+                self.detected.get_or_insert_with(Instant::now);
+            }
+        }
+        for task in self.due(app, &app.live(), store) {
+            if !self.running.contains_key(&task) {
+                self.start(app, task);
+            }
+        }
+    }
+
+    /// The intervals are read anew each time, so a change to them needs no restart.
+    fn due(&self, app: &App, live: &Live, store: &Store) -> Vec<Task> {
+        let (settings, monitor) = (live.settings(), app.monitor(live));
+        let intervals = settings.watchlist.intervals;
+        let is_past = |since: &Instant, seconds: u32| since.elapsed().as_secs() >= seconds.into();
+
+        let mut periodic = Vec::from_iter(
+            settings.github.as_ref().map(|github| (Task::PollGitHub, github.poll_seconds)),
+        );
+        periodic.extend(
+            Source::all(&settings.watchlist)
+                .into_iter()
+                .map(|source| (Task::Detect(source), intervals.detect)),
+        );
+        periodic.extend(
+            monitor
+                .triggered_servers()
+                .into_iter()
+                .map(|name| (Task::Trigger(name.to_owned()), intervals.trigger)),
+        );
+        periodic.extend(
+            settings.teamcity.keys().map(|name| (Task::FollowUp(name.clone()), intervals.visa)),
+        );
+        periodic.retain(|(task, seconds)| {
+            self.started.get(task).is_none_or(|at| is_past(at, *seconds))
+        });
+
+        let announce =
+            self.detected.filter(|at| is_past(at, intervals.notify_delay)).map(|_| Task::Announce);
+        let awaited = store.awaited(Timestamp::now()).unwrap_or_else(|error| {
+            tracing::error!(reason = with_causes(&error), "cannot read the outbox");
+            Vec::new()
+        });
+        let deliveries = awaited
+            .into_iter()
+            .filter(|recipient| outbox::is_open(&live.services, recipient))
+            .map(Task::Deliver);
+        periodic.into_iter().map(|(task, _)| task).chain(announce).chain(deliveries).collect()
+    }
+
+    fn start(&mut self, app: &Arc<App>, task: Task) {
+        let (app, own) = (app.clone(), task.clone());
+        let work = move || {
+            for reason in own.run(&app).unwrap_or_else(|error| vec![with_causes(&error)]) {
+                tracing::warn!(task = ?own, reason, "failed");
+            }
+        };
+        match thread::Builder::new().name("task".to_owned()).spawn(work) {
+            Ok(thread) => {
+                self.detected.take_if(|_| task == Task::Announce);
+                self.started.insert(task.clone(), Instant::now());
+                self.running.insert(task, thread);
+            }
+            Err(error) => tracing::error!(?task, %error, "cannot start a thread"),
+        }
+    }
+}
+
+impl Task {
+    /// Returns the parts that failed.
+    fn run(&self, app: &App) -> Result<Vec<String>, ServiceError> {
+        let live = app.live();
+        let (monitor, store) = (app.monitor(&live), || Store::open(&app.service.data));
+        Ok(match self {
+            Self::Deliver(recipient @ Recipient::GitHub) => {
+                let publish = |effect: &Effect| {
+                    if let Effect::Publish { pr } = effect { app.publish(*pr) } else { Ok(()) }
+                };
+                let failures = outbox::deliver(&store()?, recipient, Clock::default(), publish)?;
+                failures.iter().map(Undelivered::with_outlook).collect()
+            }
+            Self::Deliver(recipient) => monitor.deliver([recipient.clone()]),
+            Self::PollGitHub => app.poll_github(&store()?).map(|()| Vec::new())?,
+            Self::Detect(source) => {
+                // Only the list of an issue's commits needs it.
+                if let (Source::Recorded, Code::Mirror(mirror)) = (source, &app.service.code) {
+                    let _ = mirror.fetch_branches();
+                }
+                let pass = monitor.detect_in(source);
+                tracing::info!(?source, open = pass.results.issues.len(), rounds = ?pass.rounds, "looked for issues");
+                pass.failures
+            }
+            Self::Announce => {
+                let Pass { results, rounds, failures, .. } = monitor.announce();
+                for message in results.announcements {
+                    tracing::info!(to = ?message.to, issues = message.about.len(), ?rounds, "announcing");
+                }
+                failures
+            }
+            Self::Trigger(server) => {
+                let Pass { results, rounds, failures, .. } =
+                    monitor.trigger_on(server, Resolve::Start);
+                for chain in results.chains.iter().filter(|chain| chain.start) {
+                    tracing::info!(
+                        server,
+                        suite = chain.suite,
+                        branch = chain.branch.as_str(),
+                        ?rounds,
+                        "starting a build"
+                    );
+                }
+                failures
+            }
+            Self::FollowUp(server) => {
+                let pass = monitor.follow_up_on(live.services.server(server)?);
+                for visa in pass
+                    .results
+                    .visas
+                    .iter()
+                    .filter(|visa| !matches!(visa.progress, Progress::Waiting))
+                {
+                    tracing::info!(visa = visa.line(), "an observation has ended");
+                }
+                pass.failures
+            }
+        })
+    }
+}

@@ -1,0 +1,128 @@
+//! Tickets and comments in Jira, both Server and Cloud.
+
+mod markup;
+mod tickets;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+pub use self::tickets::is_key;
+use crate::http::{
+    Connection, Dialect, HttpError, Method, Request, Secret, SecretError, StatusCode, Url,
+};
+use crate::model::Message;
+
+const TOKEN_VARIABLE: &str = "JIRA_TOKEN";
+/// Jira's limit is 32,767 characters.
+const MAX_COMMENT_BYTES: usize = 32_000;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Settings {
+    pub url: Url,
+    pub project: String,
+    /// With one, the token is sent as that user's password, as Cloud wants it.
+    pub user: Option<String>,
+    pub api_version: u8,
+    pub branch_prefix: String,
+    /// What titles name instead of the project, in a ticket's summary.
+    pub title_prefix: Option<String>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum JiraError {
+    #[error("Jira needs a token, in {TOKEN_VARIABLE}")]
+    NoToken,
+    #[error(transparent)]
+    Secret(#[from] SecretError),
+    #[error("cannot {action} in Jira")]
+    Request { action: String, source: HttpError },
+}
+
+impl JiraError {
+    /// Whether Jira has no such ticket, or will not take this comment.
+    pub fn is_final(&self) -> bool {
+        let Self::Request { source, .. } = self else { return false };
+        matches!(source.status(), Some(StatusCode::NOT_FOUND | StatusCode::BAD_REQUEST))
+    }
+}
+
+pub struct Jira {
+    settings: Settings,
+    api: Connection,
+}
+
+impl Jira {
+    pub fn new(settings: Settings) -> Self {
+        let dialect = Dialect { complaint: "/errorMessages/0", ..Dialect::PLAIN };
+        Self { api: Connection::new(settings.url.clone(), dialect), settings }
+    }
+
+    /// Posts nothing if an earlier try got through.
+    pub fn comment(&self, ticket: &str, message: &Message) -> Result<(), JiraError> {
+        if self.has_comment_with(ticket, &message.id)? {
+            return Ok(());
+        }
+        let body = |message: &Message| match self.settings.api_version {
+            2 => json!({ "body": markup::wiki(message) }),
+            _ => json!({ "body": markup::document(message) }),
+        };
+        let message =
+            message.shortened(|message| body(message).to_string().len() <= MAX_COMMENT_BYTES);
+        let request =
+            self.request(Method::POST, &["issue", ticket, "comment"])?.json(&body(&message));
+        call::<Value>(&format!("comment on {ticket}"), request).map(drop)
+    }
+
+    /// An error unless there is such a ticket, and these credentials may see it.
+    pub fn check_ticket(&self, ticket: &str) -> Result<(), JiraError> {
+        let request = self.request(Method::GET, &["issue", ticket])?.query("fields", "summary");
+        call::<Value>(&format!("read {ticket}"), request).map(drop)
+    }
+
+    pub fn check_project(&self) -> Result<(), JiraError> {
+        let project = &self.settings.project;
+        call::<Value>(
+            &format!("read the project {project}"),
+            self.request(Method::GET, &["project", project])?,
+        )
+        .map(drop)
+    }
+
+    fn has_comment_with(&self, ticket: &str, text: &str) -> Result<bool, JiraError> {
+        #[derive(Deserialize)]
+        struct Page {
+            total: usize,
+            comments: Vec<Value>,
+        }
+        let mut seen = 0;
+        loop {
+            let request = self.request(Method::GET, &["issue", ticket, "comment"])?;
+            let request =
+                request.query("startAt", seen.to_string().as_str()).query("maxResults", "100");
+            let Page { total, comments } =
+                call(&format!("read the comments of {ticket}"), request)?;
+            seen += comments.len();
+            let is_there =
+                comments.iter().any(|comment| comment["body"].to_string().contains(text));
+            if is_there || comments.is_empty() || seen >= total {
+                return Ok(is_there);
+            }
+        }
+    }
+
+    fn request(&self, method: Method, path: &[&str]) -> Result<Request<'_>, JiraError> {
+        let token = Secret::from_env(TOKEN_VARIABLE)?.ok_or(JiraError::NoToken)?;
+        let version = self.settings.api_version.to_string();
+        let request = self.api.request(method, &[&["rest", "api", &version], path].concat());
+        Ok(match &self.settings.user {
+            Some(user) => request.basic(user, token),
+            None => request.bearer(Some(token)),
+        })
+    }
+}
+
+fn call<T: DeserializeOwned>(action: &str, request: Request) -> Result<T, JiraError> {
+    let answer = request.send().and_then(|answer| answer.json());
+    answer.map_err(|source| JiraError::Request { action: action.to_owned(), source })
+}

@@ -1,0 +1,107 @@
+//! Which ticket a change belongs to.
+
+use serde::Deserialize;
+
+use super::{Jira, JiraError, call};
+use crate::http::Method;
+
+/// Such as `SHOP-12`.
+pub fn is_key(text: &str) -> bool {
+    text.rsplit_once('-').is_some_and(|(project, number)| {
+        project.starts_with(|c: char| c.is_ascii_alphabetic())
+            && project.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+            && is_number(number)
+    })
+}
+
+impl Jira {
+    /// For a branch that is the prefix and a number.
+    pub fn ticket_of_branch(&self, branch: &str) -> Option<String> {
+        let branch = branch.strip_prefix("refs/heads/").unwrap_or(branch);
+        let (prefix, number) = branch.split_at_checked(self.settings.branch_prefix.len())?;
+        (prefix.eq_ignore_ascii_case(&self.settings.branch_prefix) && is_number(number))
+            .then(|| format!("{}-{number}", self.settings.project))
+    }
+
+    pub fn ticket_of_title(&self, title: &str) -> Result<Option<String>, JiraError> {
+        let own = format!("{}-", self.settings.project);
+        match &self.settings.title_prefix {
+            Some(prefix) if !prefix.eq_ignore_ascii_case(&own) => mention(title, prefix)
+                .map_or(Ok(None), |mention| self.ticket_naming(prefix, &mention)),
+            _ => Ok(mention(title, &own)),
+        }
+    }
+
+    /// The one ticket whose summary has this mention.
+    fn ticket_naming(&self, prefix: &str, wanted: &str) -> Result<Option<String>, JiraError> {
+        #[derive(Deserialize)]
+        struct Found {
+            issues: Vec<Ticket>,
+        }
+        #[derive(Deserialize)]
+        struct Ticket {
+            key: String,
+            fields: Fields,
+        }
+        #[derive(Deserialize)]
+        struct Fields {
+            summary: String,
+        }
+        // The configuration allows no quote or backslash in the project or the prefix.
+        let jql = format!(r#"project = "{}" AND summary ~ "\"{wanted}\"""#, self.settings.project);
+        let path: &[&str] =
+            if self.settings.api_version == 2 { &["search"] } else { &["search", "jql"] };
+        let request =
+            self.request(Method::GET, path)?.query("jql", jql.as_str()).query("fields", "summary");
+        let Found { mut issues } = call(&format!("search for {wanted}"), request)?;
+        issues.retain(|ticket| mention(&ticket.fields.summary, prefix).as_deref() == Some(wanted));
+        Ok(issues
+            .pop()
+            .filter(|_| issues.is_empty())
+            .map(|ticket| ticket.key)
+            .filter(|key| is_key(key)))
+    }
+}
+
+/// The first word that is this prefix, in any case, and a number.
+fn mention(text: &str, prefix: &str) -> Option<String> {
+    let text = text.to_ascii_lowercase();
+    text.match_indices(&prefix.to_ascii_lowercase()).find_map(|(start, _)| {
+        let number = text[start + prefix.len()..].split(|c: char| !c.is_ascii_digit()).next()?;
+        let is_word = !text[..start].ends_with(char::is_alphanumeric);
+        (is_word && is_number(number)).then(|| format!("{prefix}{number}"))
+    })
+}
+
+fn is_number(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::Settings;
+    use super::*;
+
+    #[test]
+    fn a_ticket_is_a_whole_word_of_a_title_or_the_whole_of_a_branch() {
+        let jira = Jira::new(Settings {
+            url: "http://jira.example".parse().unwrap(),
+            project: "SHOP".to_owned(),
+            user: None,
+            api_version: 2,
+            branch_prefix: "shop-".to_owned(),
+            title_prefix: None,
+        });
+        for (title, ticket) in [
+            ("SHOP-12345 Fix the cart", Some("SHOP-12345")),
+            ("Größe: [shop-7], then SHOP-8", Some("SHOP-7")),
+            ("WORKSHOP-3 and shop-x, but SHOP-4", Some("SHOP-4")),
+            ("Fix the shop-", None),
+        ] {
+            assert_eq!(jira.ticket_of_title(title).unwrap().as_deref(), ticket);
+        }
+        let of_branches = ["shop-12", "shop-2.11", "shop-12-fix", "shopé1"]
+            .map(|name| jira.ticket_of_branch(name));
+        assert_eq!(of_branches, [Some("SHOP-12".to_owned()), None, None, None]);
+    }
+}

@@ -1,0 +1,124 @@
+//! Mail, by SMTP.
+
+use std::time::Duration;
+
+use lettre::message::Mailbox;
+use lettre::message::header::ContentType;
+use lettre::transport::smtp::{self, authentication::Credentials};
+use lettre::{SmtpTransport, Transport};
+use serde::{Deserialize, Serialize};
+
+use crate::http::{Secret, SecretError};
+use crate::model::{Message, one_line};
+
+const PASSWORD_VARIABLE: &str = "SMTP_PASSWORD";
+const TIMEOUT: Duration = Duration::from_secs(30);
+/// Refusals of the sign-in. They say nothing against the mail, which can go once that is mended.
+const SIGN_IN_CODES: [u16; 4] = [530, 534, 535, 538];
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Settings {
+    pub host: String,
+    pub port: u16,
+    pub security: Security,
+    pub user: Option<String>,
+    pub from: String,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Security {
+    #[default]
+    Starttls,
+    Tls,
+    None,
+}
+
+impl Security {
+    pub fn usual_port(self) -> u16 {
+        match self {
+            Self::Starttls => 587,
+            Self::Tls => 465,
+            Self::None => 25,
+        }
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum MailError {
+    #[error("`smtp.user` is set, so {PASSWORD_VARIABLE} must be too")]
+    NoPassword,
+    #[error(transparent)]
+    Secret(#[from] SecretError),
+    #[error("cannot write a mail to {to}: {reason}")]
+    Unwritable { to: String, reason: String },
+    #[error("the mail server refused a mail to {to}: {reason}")]
+    Refused { to: String, reason: String, is_final: bool },
+    #[error("cannot use the mail server: {0}")]
+    Unusable(String),
+}
+
+pub fn is_address(text: &str) -> bool {
+    !text.contains(char::is_control) && text.parse::<Mailbox>().is_ok()
+}
+
+impl Settings {
+    pub fn send(&self, to: &str, message: &Message) -> Result<(), MailError> {
+        let mail = self.compose(to, message).map_err(|error| MailError::Unwritable {
+            to: to.to_owned(),
+            reason: error.to_string(),
+        })?;
+        self.transport()?.send(&mail).map(drop).map_err(|error| match error.status() {
+            Some(code) if !SIGN_IN_CODES.contains(&code.into()) => MailError::Refused {
+                to: to.to_owned(),
+                reason: error.to_string(),
+                is_final: error.is_permanent(),
+            },
+            _ => unusable(&error),
+        })
+    }
+
+    /// Connects and signs in.
+    pub fn check(&self) -> Result<(), MailError> {
+        self.transport()?.test_connection().map(drop).map_err(|error| unusable(&error))
+    }
+
+    fn compose(
+        &self,
+        to: &str,
+        message: &Message,
+    ) -> Result<lettre::Message, Box<dyn std::error::Error>> {
+        let from: Mailbox = self.from.parse()?;
+        // A mail program would decode what looks like an encoded word.
+        let subject = one_line(&message.title).replace("=?", "= ?");
+        let mail = lettre::Message::builder()
+            .message_id(Some(format!("<{}@{}>", message.id, from.email.domain())))
+            .from(from)
+            .to(to.parse()?)
+            .subject(subject)
+            .header(ContentType::TEXT_PLAIN);
+        Ok(mail.body(message.plain_text())?)
+    }
+
+    fn transport(&self) -> Result<SmtpTransport, MailError> {
+        let builder = match self.security {
+            Security::Starttls => SmtpTransport::starttls_relay(&self.host),
+            Security::Tls => SmtpTransport::relay(&self.host),
+            Security::None => Ok(SmtpTransport::builder_dangerous(&self.host)),
+        };
+        let mut builder =
+            builder.map_err(|error| unusable(&error))?.port(self.port).timeout(Some(TIMEOUT));
+        if let Some(user) = &self.user {
+            let password =
+                Secret::text_from_env(PASSWORD_VARIABLE)?.ok_or(MailError::NoPassword)?;
+            builder =
+                builder.credentials(Credentials::new(user.clone(), password.expose().to_owned()));
+        }
+        Ok(builder.build())
+    }
+}
+
+/// Its message already has its causes.
+fn unusable(error: &smtp::Error) -> MailError {
+    MailError::Unusable(error.to_string())
+}

@@ -1,0 +1,67 @@
+//! Messages in Slack.
+
+use serde::Deserialize;
+use serde_json::json;
+
+use crate::http::{Connection, Dialect, HttpError, Method, Secret, Url};
+use crate::model::Message;
+
+pub const DEFAULT_API_URL: &str = "https://slack.com/api";
+const TOKEN_VARIABLE: &str = "SLACK_TOKEN";
+/// Slack cuts a text at 40,000 characters.
+const MAX_BYTES: usize = 39_000;
+
+#[derive(Debug, thiserror::Error)]
+pub enum SlackError {
+    #[error("Slack needs a bot token with `chat:write`, in {TOKEN_VARIABLE}")]
+    NoToken,
+    #[error("Slack refused {what}: {reason}")]
+    Refused { what: String, reason: String },
+    #[error("cannot use Slack")]
+    Unusable(#[from] HttpError),
+}
+
+pub struct Slack {
+    api: Connection,
+}
+
+impl Slack {
+    pub fn new(api_url: Url) -> Self {
+        Self { api: Connection::new(api_url, Dialect { complaint: "/error", ..Dialect::PLAIN }) }
+    }
+
+    pub fn post(&self, channel: &str, message: &Message) -> Result<(), SlackError> {
+        let text = |message: &Message| {
+            message.plain_text().replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+        };
+        let body = json!({
+            "channel": channel.trim_start_matches('#'),
+            "text": text(&message.shortened(|message| text(message).len() <= MAX_BYTES)),
+            "mrkdwn": false,
+            "link_names": false,
+            "unfurl_links": false,
+            "unfurl_media": false,
+        });
+        self.call("chat.postMessage", &body, format!("a message for {channel}"))
+    }
+
+    pub fn check_token(&self) -> Result<(), SlackError> {
+        self.call("auth.test", &json!({}), "the token".to_owned())
+    }
+
+    /// Slack reports a failure with a status of success.
+    fn call(&self, method: &str, body: &serde_json::Value, what: String) -> Result<(), SlackError> {
+        #[derive(Deserialize)]
+        struct Verdict {
+            ok: bool,
+        }
+        let token = Secret::from_env(TOKEN_VARIABLE).map_err(HttpError::from)?;
+        let request = self.api.request(Method::POST, &[method]).json(body);
+        let answer = request.bearer(Some(token.ok_or(SlackError::NoToken)?)).send()?;
+        if answer.json::<Verdict>()?.ok {
+            return Ok(());
+        }
+        let reason = answer.text_at("/error").unwrap_or_else(|| "it gave no reason".to_owned());
+        Err(SlackError::Refused { what, reason })
+    }
+}

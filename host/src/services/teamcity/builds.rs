@@ -1,0 +1,73 @@
+//! Finding builds.
+
+use std::ops::ControlFlow;
+
+use super::{Build, Locator, Outcome, TeamCity, if_there};
+use crate::http::Method;
+use crate::model::BranchName;
+
+pub(super) const FIELDS: &str = "id,buildTypeId,state,status,branchName,defaultBranch,composite,personal,\
+    failedToStart,webUrl,startDate,canceledInfo(timestamp),triggered(user(username)),revisions(revision(version))";
+
+impl TeamCity {
+    /// With all its fields.
+    pub fn build(&self, id: u64) -> Outcome<Build> {
+        let request = self.request(Method::GET, &["builds", &Locator::id(id).to_string()]);
+        self.fetch(&format!("read build {id}"), request)
+    }
+
+    /// `None` if TeamCity has deleted it.
+    pub fn build_if_kept(&self, id: u64) -> Outcome<Option<Build>> {
+        if_there(self.build(id))
+    }
+
+    /// As history knows it.
+    pub fn branch_of(&self, build: &Build) -> BranchName {
+        let name = build.branch.as_deref().filter(|_| !build.is_on_default_branch);
+        self.settings().branch(name.unwrap_or("<default>"))
+    }
+
+    /// Visits a suite's builds on a branch, newest first, but for personal ones.
+    pub(super) fn walk_builds(
+        &self,
+        suite: &str,
+        branch: &BranchName,
+        conditions: Locator,
+        mut visit: impl FnMut(Build) -> ControlFlow<()>,
+    ) -> Outcome<()> {
+        // TeamCity's own filter would miss a build that names the default branch outright.
+        let on_branch = if *branch == self.settings().default_branch {
+            Locator::of("default", "any")
+        } else {
+            Locator::of("name", branch)
+        };
+        let locator = conditions
+            .with("buildType", &Locator::id(suite))
+            .with("branch", &on_branch)
+            .and("defaultFilter", false);
+        let first = self.list("builds", &locator, &format!("build({FIELDS})"));
+        self.walk(&format!("list the builds of {suite}"), first, |build: Build| {
+            let is_wanted = !build.is_personal
+                && build.suite.eq_ignore_ascii_case(suite)
+                && self.branch_of(&build).as_str().eq_ignore_ascii_case(branch.as_str());
+            if is_wanted { visit(build) } else { ControlFlow::Continue(()) }
+        })
+    }
+
+    /// The newest `limit` of those.
+    pub(super) fn builds(
+        &self,
+        suite: &str,
+        branch: &BranchName,
+        conditions: Locator,
+        limit: usize,
+    ) -> Outcome<Vec<Build>> {
+        let mut builds = Vec::new();
+        self.walk_builds(suite, branch, conditions, |build| {
+            builds.push(build);
+            if builds.len() < limit { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        })?;
+        builds.truncate(limit);
+        Ok(builds)
+    }
+}

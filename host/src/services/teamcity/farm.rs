@@ -1,0 +1,110 @@
+//! A server as it is now, as far as policies may see it.
+
+use std::collections::BTreeSet;
+
+use jiff::Timestamp;
+
+use super::chain::finished;
+use super::replies::{self, Mute, User};
+use super::results::test_id;
+use super::{Build, Locator, Outcome, State, TeamCity};
+use crate::http::Method;
+use crate::model::{Problem, TestId};
+
+/// The WIT's `teamcity` explains the methods. A scenario has a farm of its own.
+pub trait Farm: Send + Sync {
+    fn user(&self) -> Outcome<String>;
+    fn agents(&self) -> Outcome<Vec<Agent>>;
+    fn queue_length(&self) -> Outcome<u32>;
+    fn unfinished_builds(&self, suite: &str, branch: &str) -> Outcome<Vec<Glance>>;
+    fn finished_builds(&self, suite: &str, branch: &str, limit: usize) -> Outcome<Vec<Glance>>;
+    fn problems(&self, build: u64) -> Outcome<BTreeSet<Problem>>;
+    fn muted_tests(&self, project: &str) -> Outcome<BTreeSet<TestId>>;
+}
+
+#[derive(Clone)]
+pub struct Agent {
+    pub name: String,
+    pub pool: String,
+    pub os: String,
+    pub is_enabled: bool,
+    pub is_busy: bool,
+}
+
+/// A build without its results.
+#[derive(Clone)]
+pub struct Glance {
+    pub id: u64,
+    pub state: State,
+    pub started_at: Option<Timestamp>,
+    pub triggered_by: Option<String>,
+}
+
+impl From<Build> for Glance {
+    fn from(build: Build) -> Self {
+        let (state, triggered_by) = (build.state(), build.triggered_by());
+        Self { id: build.id, state, started_at: build.started_at, triggered_by }
+    }
+}
+
+impl Farm for TeamCity {
+    fn user(&self) -> Outcome<String> {
+        let user: User =
+            self.fetch("read the user", self.request(Method::GET, &["users", "current"]))?;
+        Ok(user.name.unwrap_or_default())
+    }
+
+    fn agents(&self) -> Outcome<Vec<Agent>> {
+        let locator = Locator::of("connected", true).and("authorized", true);
+        let fields = "agent(name,enabled,pool(name),build(id),properties(property(name,value)))";
+        let convert = |agent: replies::Agent| Agent {
+            os: agent.properties.get("teamcity.agent.jvm.os.name").unwrap_or_default().to_owned(),
+            name: agent.name,
+            pool: agent.pool.name,
+            is_enabled: agent.is_enabled,
+            is_busy: agent.build.is_some(),
+        };
+        Ok(self
+            .all("list the agents", self.list("agents", &locator, fields))?
+            .into_iter()
+            .map(convert)
+            .collect())
+    }
+
+    fn queue_length(&self) -> Outcome<u32> {
+        let queued: Vec<Build> =
+            self.all("read the queue", self.list("buildQueue", &Locator::default(), "build(id)"))?;
+        Ok(queued.len().try_into().unwrap_or(u32::MAX))
+    }
+
+    fn unfinished_builds(&self, suite: &str, branch: &str) -> Outcome<Vec<Glance>> {
+        let (branch, mut builds) = (self.settings().branch(branch), Vec::<Glance>::new());
+        // In this order, a build that starts in between is still seen.
+        for state in ["queued", "running"] {
+            for build in self.builds(suite, &branch, Locator::of("state", state), usize::MAX)? {
+                builds.retain(|known| known.id != build.id);
+                builds.push(build.into());
+            }
+        }
+        builds.retain(|build| !build.state.is_finished());
+        Ok(builds)
+    }
+
+    fn finished_builds(&self, suite: &str, branch: &str, limit: usize) -> Outcome<Vec<Glance>> {
+        let builds = self.builds(suite, &self.settings().branch(branch), finished(), limit)?;
+        Ok(builds.into_iter().map(Into::into).collect())
+    }
+
+    fn problems(&self, build: u64) -> Outcome<BTreeSet<Problem>> {
+        let build = self.build(build)?;
+        if build.state().is_finished() { self.problems_of(&build) } else { Ok(BTreeSet::new()) }
+    }
+
+    fn muted_tests(&self, project: &str) -> Outcome<BTreeSet<TestId>> {
+        let locator = Locator::default().with("project", &Locator::id(project));
+        let first = self.list("mutes", &locator, "mute(target(tests(test(name))))");
+        let mutes: Vec<Mute> = self.all(&format!("list the mutes of {project}"), first)?;
+        let tests = mutes.iter().flat_map(|mute| &mute.target.tests.items);
+        Ok(tests.map(|test| test_id(&test.name)).collect())
+    }
+}

@@ -1,0 +1,99 @@
+//! Starting builds.
+
+use serde::Serialize;
+
+use super::builds::FIELDS;
+use super::replies::{Page, Property};
+use super::{Build, Locator, Outcome, TeamCity};
+use crate::http::Method;
+use crate::model::BuildOrder;
+
+/// The parameter that holds an order's id.
+const ORDER: &str = "flakegate.order";
+/// How many of a suite's newest builds in each state are searched for it.
+const SEARCHED: usize = 100;
+
+#[derive(Serialize)]
+#[serde(rename = "build", rename_all = "camelCase")]
+struct NewBuild<'a> {
+    #[serde(rename = "@branchName", skip_serializing_if = "Option::is_none")]
+    branch: Option<&'a str>,
+    build_type: SuiteId<'a>,
+    comment: Comment,
+    triggering_options: Options,
+    properties: Properties,
+}
+
+#[derive(Serialize)]
+struct SuiteId<'a> {
+    #[serde(rename = "@id")]
+    id: &'a str,
+}
+
+#[derive(Serialize)]
+struct Comment {
+    text: &'static str,
+}
+
+#[derive(Serialize)]
+struct Options {
+    #[serde(rename = "@cleanSources")]
+    clean_sources: bool,
+    #[serde(rename = "@rebuildAllDependencies")]
+    rebuild_all_dependencies: bool,
+    #[serde(rename = "@queueAtTop")]
+    queue_at_top: bool,
+}
+
+#[derive(Serialize)]
+struct Properties {
+    property: Vec<Property>,
+}
+
+impl TeamCity {
+    /// Returns the order's build. If an earlier try got through, that is the one.
+    pub fn start(&self, order: &BuildOrder) -> Outcome<Build> {
+        if let Some(build) = self.ordered_build(order)? {
+            return Ok(build);
+        }
+        let parameters =
+            order.parameters.clone().into_iter().chain([(ORDER.to_owned(), order.id.clone())]);
+        let build = NewBuild {
+            branch: (order.branch != self.settings().default_branch)
+                .then_some(order.branch.as_str()),
+            build_type: SuiteId { id: &order.suite },
+            comment: Comment { text: "Started by flakegate" },
+            triggering_options: Options {
+                clean_sources: order.is_from_scratch,
+                rebuild_all_dependencies: order.is_from_scratch,
+                queue_at_top: false,
+            },
+            properties: Properties {
+                property: parameters.map(|(name, value)| Property { name, value }).collect(),
+            },
+        };
+        let action = format!("start {} on {}", order.suite, order.branch);
+        self.fetch(&action, self.request(Method::POST, &["buildQueue"]).xml(&build))
+    }
+
+    pub fn ordered_build(&self, order: &BuildOrder) -> Outcome<Option<Build>> {
+        let fields = format!("build({FIELDS},properties(property(name,value)))");
+        for state in ["queued", "running", "finished"] {
+            let locator = Locator::of("state", state)
+                .with("buildType", &Locator::id(&order.suite))
+                .and("defaultFilter", false)
+                .and("count", SEARCHED);
+            let action = format!("list the builds of {}", order.suite);
+            let newest: Page<Build> =
+                self.fetch(&action, self.list("builds", &locator, &fields))?;
+            let own = newest
+                .items
+                .into_iter()
+                .find(|build| build.properties.get(ORDER) == Some(&order.id));
+            if own.is_some() {
+                return Ok(own);
+            }
+        }
+        Ok(None)
+    }
+}

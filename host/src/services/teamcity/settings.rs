@@ -1,0 +1,66 @@
+//! What the configuration says of one server.
+
+use serde::{Deserialize, Serialize};
+
+use crate::http::Url;
+use crate::model::BranchName;
+
+/// What stands for a pull request's number in `pull_branch`.
+pub const PULL_NUMBER: &str = "{number}";
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Settings {
+    pub url: Url,
+    /// With one, it signs in with a password and not with a token.
+    pub user: Option<String>,
+    pub is_primary: bool,
+    /// What history calls `<default>`.
+    pub default_branch: BranchName,
+    pub default_tracked_branch: Option<BranchName>,
+    pub visa_suite: Option<String>,
+    pub pull_branch: String,
+    pub time_zone: String,
+    /// The build parameters that are kept. Any other may be a secret.
+    pub parameters: Vec<String>,
+    /// How far back a first sync goes.
+    pub history_days: u32,
+}
+
+impl Settings {
+    pub fn new(url: Url) -> Self {
+        Self {
+            url,
+            user: None,
+            is_primary: true,
+            default_branch: BranchName::new("main"),
+            default_tracked_branch: None,
+            visa_suite: None,
+            pull_branch: format!("pull/{PULL_NUMBER}/head"),
+            time_zone: "UTC".to_owned(),
+            parameters: Vec::new(),
+            history_days: 21,
+        }
+    }
+
+    /// What history calls a branch of TeamCity's. The default one goes by three names.
+    pub fn branch(&self, name: &str) -> BranchName {
+        let short = name.strip_prefix("refs/heads/").unwrap_or(name);
+        if name == "<default>" || short == self.default_branch.as_str() {
+            self.default_branch.clone()
+        } else {
+            BranchName::new(name)
+        }
+    }
+
+    pub fn branch_of_pull(&self, number: u64) -> BranchName {
+        BranchName::new(self.pull_branch.replace(PULL_NUMBER, &number.to_string()))
+    }
+
+    pub fn pull_of_branch(&self, branch: &BranchName) -> Option<u64> {
+        let own = self.pull_branch.split_once(PULL_NUMBER);
+        let usual = ["pull/", "refs/pull/"].map(|start| [(start, "/head"), (start, "/merge")]);
+        own.into_iter().chain(usual.into_iter().flatten()).find_map(|(start, end)| {
+            branch.as_str().strip_prefix(start)?.strip_suffix(end)?.parse().ok()
+        })
+    }
+}

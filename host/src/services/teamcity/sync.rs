@@ -1,0 +1,103 @@
+//! Copies finished builds into the store, which keeps them when TeamCity no longer does.
+
+use jiff::{SignedDuration, Timestamp};
+use serde::{Deserialize, Serialize};
+
+use super::{Build, Locator, Outcome, State, TeamCity, TeamCityError, if_there};
+use crate::model::{BranchName, Chain, JobName, Run, RunId};
+use crate::store::{Store, StoreError};
+
+/// A chain's definition takes a request for each suite, and seldom changes.
+const SUITES_FRESH_FOR: SignedDuration = SignedDuration::from_hours(1);
+/// Start dates are whole seconds, and a build is not always listed the moment that it starts.
+const OVERLAP: SignedDuration = SignedDuration::from_mins(10);
+
+#[derive(Serialize, Deserialize)]
+struct KnownSuites {
+    read_at: Timestamp,
+    suites: Vec<String>,
+}
+
+impl TeamCity {
+    /// Returns how many builds were new. A suite that cannot be read does not keep out the others.
+    pub fn sync_chain(&self, store: &Store, chain: &Chain, now: Timestamp) -> Outcome<usize> {
+        let key = self.suites_key(chain);
+        let is_fresh =
+            |known: &KnownSuites| now.duration_since(known.read_at).abs() < SUITES_FRESH_FOR;
+        let suites = if let Some(known) = store.mark(&key)?.filter(is_fresh) {
+            known.suites
+        } else {
+            let known = KnownSuites { read_at: now, suites: self.suites(&chain.suite)? };
+            store.set_mark(&key, &known)?;
+            known.suites
+        };
+        let (mut new_builds, mut first_failure) = (0, None::<TeamCityError>);
+        for suite in suites {
+            match self.sync_suite(store, &suite, &chain.branch, now) {
+                Ok(count) => new_builds += count,
+                Err(error) if error.is_particular() => {
+                    first_failure = first_failure.or(Some(error));
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        first_failure.map_or(Ok(new_builds), Err)
+    }
+
+    /// A chain's jobs as of its last sync.
+    pub fn known_jobs(&self, store: &Store, chain: &Chain) -> Result<Vec<JobName>, StoreError> {
+        let known: Option<KnownSuites> = store.mark(&self.suites_key(chain))?;
+        Ok(known.iter().flat_map(|known| &known.suites).map(|suite| self.job(suite)).collect())
+    }
+
+    /// Returns how many builds were new. Each is stored as it comes, oldest first, so a sync that
+    /// is cut short leaves no gap and loses no work.
+    pub fn sync_suite(
+        &self,
+        store: &Store,
+        suite: &str,
+        branch: &BranchName,
+        now: Timestamp,
+    ) -> Outcome<usize> {
+        let key = ["synced", self.name(), suite, branch.as_str()];
+        let window = SignedDuration::from_hours(24 * i64::from(self.settings().history_days));
+        let since = store.mark(&key)?.unwrap_or_else(|| earlier(now, window));
+        let mut builds =
+            self.builds(suite, branch, Locator::default().started_after(since), usize::MAX)?;
+        builds.sort_by_key(|build| (build.started_at, build.id));
+
+        let (job, mut new_builds) = (self.job(suite), 0);
+        for build in builds.iter().filter(|build| build.has_verdict() && !build.is_composite) {
+            if store.build_details(job.as_str(), &build.id.to_string())?.is_none() {
+                new_builds +=
+                    usize::from(if_there(self.copy(store, &job, branch, build.id))? == Some(true));
+            }
+        }
+        let oldest_running = builds.iter().find(|build| build.state() == State::Running);
+        if let Some(settled) = oldest_running.or(builds.last()).and_then(|build| build.started_at) {
+            store.set_mark(&key, &earlier(settled, OVERLAP).max(since))?;
+        }
+        Ok(new_builds)
+    }
+
+    fn copy(&self, store: &Store, job: &JobName, branch: &BranchName, id: u64) -> Outcome<bool> {
+        let build: Build = self.build(id)?;
+        let Some(at) = build.started_at else { return Ok(false) };
+        let run = Run {
+            id: RunId::new(id.to_string()),
+            commit: build.commit(),
+            at,
+            has_uncommitted_changes: false,
+            jobs: [(job.clone(), self.results(&build)?)].into(),
+        };
+        Ok(store.record_build(&run, branch, &self.details(&build)?)?)
+    }
+
+    fn suites_key<'a>(&'a self, chain: &'a Chain) -> [&'a str; 3] {
+        ["suites", self.name(), &chain.suite]
+    }
+}
+
+fn earlier(time: Timestamp, by: SignedDuration) -> Timestamp {
+    time.checked_sub(by).unwrap_or(time)
+}

@@ -1,0 +1,51 @@
+//! TeamCity, and the services that people are told through. Nothing is started or sent.
+
+use super::Notes;
+use crate::services::Services;
+use crate::services::teamcity::{Farm, TeamCity};
+
+pub fn examine(notes: &mut Notes, services: &Services) {
+    for server in services.teamcity.values() {
+        teamcity(notes.about("teamcity"), services, server);
+    }
+    if let Some(jira) = &services.jira {
+        notes.about("jira").confirm(
+            jira.check_project(),
+            "The project is there.",
+            "Check [jira] and its token.",
+        );
+    }
+    if let Some(slack) = &services.slack {
+        notes.about("slack").confirm(
+            slack.check_token(),
+            "It takes the token.",
+            "Check the token.",
+        );
+    }
+    if let Some(smtp) = &services.settings.smtp {
+        notes.about("mail").confirm(
+            smtp.check(),
+            "The server answers.",
+            "Check [smtp] and its password.",
+        );
+    }
+}
+
+fn teamcity(notes: &mut Notes, services: &Services, server: &TeamCity) -> Option<()> {
+    let name = server.name();
+    let user = notes.expect(server.user(), &format!("Check [teamcity.{name}] and its secret."))?;
+    notes.ok(format!("`{name}` knows flakegate as {user}."));
+    let chains = services.settings.watchlist.chains().filter(|chain| chain.server == name);
+    let mut suites: Vec<&String> =
+        chains.map(|chain| &chain.suite).chain(&server.settings().visa_suite).collect();
+    suites.sort_unstable();
+    suites.dedup();
+    for suite in suites {
+        notes.confirm(
+            server.check_suite(suite),
+            &format!("It has {suite}."),
+            "Check the id, and that the user may see its project.",
+        );
+    }
+    Some(())
+}

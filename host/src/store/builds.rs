@@ -1,0 +1,43 @@
+//! Runs that were fetched from a CI server, and what it said about them.
+
+use rusqlite::{Connection, params};
+
+use super::encoding::{decode_document, encode_document};
+use super::runs::{self, Origin};
+use super::{Fault, Store, StoreError};
+use crate::model::{BranchName, BuildDetails, Run};
+
+impl Store {
+    /// Adds a run of one job to a branch's history. Returns whether it was new.
+    pub fn record_build(
+        &self,
+        run: &Run,
+        branch: &BranchName,
+        details: &BuildDetails,
+    ) -> Result<bool, StoreError> {
+        self.write(|connection| {
+            let mut is_new = false;
+            for job in run.jobs.keys() {
+                is_new |= 1
+                    == connection.execute(
+                        "INSERT INTO builds VALUES (?, ?, ?) ON CONFLICT DO NOTHING",
+                        params![job.as_str(), run.id.as_str(), encode_document(details)?],
+                    )?;
+            }
+            if is_new {
+                runs::insert(connection, run, &Origin::Branch(&branch.clone().into()))?;
+            }
+            Ok(is_new)
+        })
+    }
+
+    pub fn build_details(&self, job: &str, run: &str) -> Result<Option<BuildDetails>, StoreError> {
+        self.read(|connection| details(connection, job, run))
+    }
+}
+
+fn details(connection: &Connection, job: &str, run: &str) -> Result<Option<BuildDetails>, Fault> {
+    let mut select =
+        connection.prepare_cached("SELECT details FROM builds WHERE job = ? AND run = ?")?;
+    select.query_and_then([job, run], |row| decode_document(row, "details"))?.next().transpose()
+}

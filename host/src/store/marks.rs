@@ -1,0 +1,33 @@
+//! Small documents by key, such as how far a sync has come.
+
+use rusqlite::{Connection, OptionalExtension};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::{Fault, Store, StoreError};
+
+impl Store {
+    pub fn mark<T: DeserializeOwned>(&self, key: &[&str]) -> Result<Option<T>, StoreError> {
+        self.read(|connection| {
+            let select = "SELECT document FROM marks WHERE key = ?";
+            let document: Option<String> = connection
+                .query_one(select, [serde_json::to_string(key)?], |row| row.get(0))
+                .optional()?;
+            Ok(document.as_deref().map(serde_json::from_str).transpose()?)
+        })
+    }
+
+    pub fn set_mark(&self, key: &[&str], value: &impl Serialize) -> Result<(), StoreError> {
+        self.write(|connection| set(connection, key, value))
+    }
+}
+
+pub(super) fn set(
+    connection: &Connection,
+    key: &[&str],
+    value: &impl Serialize,
+) -> Result<(), Fault> {
+    let row = [serde_json::to_string(key)?, serde_json::to_string(value)?];
+    connection.execute("REPLACE INTO marks VALUES (?, ?)", row)?;
+    Ok(())
+}

@@ -1,0 +1,52 @@
+//! Visas that wait for their builds.
+
+use rusqlite::{Connection, params};
+
+use super::{Fault, Store, StoreError, outbox};
+use crate::model::{Effect, Observation};
+
+impl Store {
+    /// It takes the place of one that waits for the same suite on the same branch.
+    pub fn observe(&self, observation: &Observation) -> Result<(), StoreError> {
+        self.write(|connection| {
+            let Observation { id, server, suite, branch, .. } = observation;
+            connection.execute(
+                "REPLACE INTO observations VALUES (?, ?, ?, ?, ?)",
+                params![id, server, suite, branch.as_str(), serde_json::to_string(observation)?],
+            )?;
+            Ok(())
+        })
+    }
+
+    /// Keeps what has been learned about one, unless it has ended or been replaced since.
+    pub fn update_observation(&self, observation: &Observation) -> Result<(), StoreError> {
+        self.write(|connection| {
+            let row = [&serde_json::to_string(observation)?, &observation.id];
+            connection.execute("UPDATE observations SET document = ? WHERE id = ?", row)?;
+            Ok(())
+        })
+    }
+
+    /// Oldest first.
+    pub fn observations(&self, server: &str) -> Result<Vec<Observation>, StoreError> {
+        self.read(|connection| of_server(connection, server))
+    }
+
+    /// Returns whether it was still waiting. Only then do the effects go to the outbox.
+    pub fn end_observation(&self, id: &str, effects: &[Effect]) -> Result<bool, StoreError> {
+        self.write(|connection| {
+            let was_waiting =
+                connection.execute("DELETE FROM observations WHERE id = ?", [id])? > 0;
+            outbox::insert(connection, if was_waiting { effects } else { &[] })?;
+            Ok(was_waiting)
+        })
+    }
+}
+
+fn of_server(connection: &Connection, server: &str) -> Result<Vec<Observation>, Fault> {
+    let mut select = connection
+        .prepare_cached("SELECT document FROM observations WHERE server = ? ORDER BY rowid")?;
+    select
+        .query_and_then([server], |row| Ok(serde_json::from_str(&row.get::<_, String>(0)?)?))?
+        .collect()
+}

@@ -1,0 +1,128 @@
+//! Rounds, and what the host does about them.
+
+use jiff::Timestamp;
+use rusqlite::{Connection, params};
+
+use super::decisions::{read_state, save_states};
+use super::deployment::{Component, keep_components};
+use super::encoding::{decode_document, encode_document};
+use super::{Commit, Fault, Sequence, Store, StoreError, issues, marks, outbox};
+use crate::model::{
+    Address, BranchName, Chain, Effect, JobName, PolicyName, Round, Sighting, Topic,
+};
+
+/// How many of a topic's latest rounds are kept although they changed nothing.
+const IDLE_ROUNDS_KEPT: u32 = 20;
+
+/// What is stored together with a round.
+pub enum Deed {
+    /// Nothing, not even the policies' state.
+    Rehearse,
+    /// Makes these the open issues of those jobs.
+    Track {
+        branch: BranchName,
+        jobs: Vec<JobName>,
+        sightings: Vec<Sighting>,
+    },
+    Announce {
+        told: Vec<(u64, Address)>,
+        effects: Vec<Effect>,
+    },
+    Start {
+        chains: Vec<Chain>,
+        effects: Vec<Effect>,
+    },
+}
+
+impl Store {
+    /// How many rounds there have been about a topic.
+    pub fn round_sequence(&self, topic: &Topic) -> Result<Sequence, StoreError> {
+        self.read(|connection| sequence(connection, &key(topic)))
+    }
+
+    pub fn topic_state(
+        &self,
+        topic: &Topic,
+        policy: &PolicyName,
+    ) -> Result<Option<String>, StoreError> {
+        self.read(|connection| read_state(connection, &key(topic), policy))
+    }
+
+    /// When a round last set out to start a chain.
+    pub fn last_started(&self, chain: &Chain) -> Result<Option<Timestamp>, StoreError> {
+        self.mark(&started_key(chain))
+    }
+
+    /// Stores a round, its components and its deed together, provided that the topic's sequence is
+    /// still `read_at`.
+    pub fn commit_round(
+        &self,
+        round: &Round,
+        components: &[Component],
+        deed: &Deed,
+        read_at: Sequence,
+    ) -> Result<Commit, StoreError> {
+        let (topic, record) = (key(&round.topic), encode_document(round));
+        self.write(|connection| {
+            if sequence(connection, &topic)? != read_at {
+                return Ok(Commit::Overtaken);
+            }
+            keep_components(connection, components)?;
+            if !matches!(deed, Deed::Rehearse) {
+                save_states(connection, &topic, &round.outcomes)?;
+            }
+            let acted = carry_out(connection, deed, round.at)?;
+            connection.execute(
+                "INSERT INTO rounds VALUES (?, ?, ? + 1, ?, ?, ?)",
+                params![round.id, topic, read_at.0, round.at.as_millisecond(), acted, record?],
+            )?;
+            connection.execute(
+                "DELETE FROM rounds WHERE topic = ? AND NOT acted AND sequence <= ? + 1 - ?",
+                params![topic, read_at.0, IDLE_ROUNDS_KEPT],
+            )?;
+            Ok(Commit::Done)
+        })
+    }
+
+    /// Up to two rounds whose id starts like this: enough to tell whether it names one.
+    pub fn rounds_starting(&self, id: &str) -> Result<Vec<Round>, StoreError> {
+        self.read(|connection| {
+            let mut select = connection
+                .prepare("SELECT record FROM rounds WHERE id >= ?1 AND id < ?1 || 'g' LIMIT 2")?;
+            select.query_and_then([id], |row| decode_document(row, "record"))?.collect()
+        })
+    }
+}
+
+/// Returns whether that changed anything.
+fn carry_out(connection: &Connection, deed: &Deed, at: Timestamp) -> Result<bool, Fault> {
+    let effects = match deed {
+        Deed::Rehearse => return Ok(false),
+        Deed::Track { branch, jobs, sightings } => {
+            return issues::track(connection, branch, jobs, sightings, at);
+        }
+        Deed::Announce { told, effects } => {
+            issues::note_told(connection, told)?;
+            effects
+        }
+        Deed::Start { chains, effects } => {
+            chains.iter().try_for_each(|chain| marks::set(connection, &started_key(chain), &at))?;
+            effects
+        }
+    };
+    outbox::insert(connection, effects)?;
+    Ok(!effects.is_empty())
+}
+
+fn sequence(connection: &Connection, topic: &str) -> Result<Sequence, Fault> {
+    let select = "SELECT coalesce(max(sequence), 0) FROM rounds WHERE topic = ?";
+    Ok(Sequence(connection.query_one(select, [topic], |row| row.get(0))?))
+}
+
+fn key(Topic { kind, name }: &Topic) -> String {
+    format!("{kind}:{name}")
+}
+
+fn started_key(Chain { server, suite, branch, .. }: &Chain) -> [&str; 4] {
+    ["started", server, suite, branch.as_str()]
+}

@@ -1,0 +1,55 @@
+//! A job's last runs on a branch, seen together.
+
+use std::collections::HashMap;
+use std::ops::ControlFlow;
+
+use roaring::RoaringBitmap;
+
+use super::encoding::Roster;
+use super::history::walk_branch;
+use super::{Store, StoreError, names, runs};
+use crate::model::{BranchName, JobName, Line, Window};
+
+impl Store {
+    /// The jobs that have runs on a branch, sorted.
+    pub fn jobs_of(&self, branch: &BranchName) -> Result<Vec<JobName>, StoreError> {
+        self.read(|connection| {
+            let mut select = connection.prepare_cached(
+                "SELECT DISTINCT job FROM runs JOIN job_runs ON run_id = runs.id
+                 WHERE subject = '' AND branch = ? ORDER BY job",
+            )?;
+            let jobs = select.query_map([branch.as_str()], |row| row.get::<_, String>(0))?;
+            Ok(jobs.map(|job| job.map(JobName::new)).collect::<Result<_, _>>()?)
+        })
+    }
+
+    pub fn job_window(&self, line: Line, limit: usize) -> Result<Window, StoreError> {
+        self.read(|connection| {
+            let (mut runs, mut results) = (Vec::new(), Vec::new());
+            walk_branch(connection, line, |row| {
+                if runs.len() == limit {
+                    return Ok(ControlFlow::Break(()));
+                }
+                let (roster, unreliable) =
+                    (Roster::read(row)?, runs::unreliable(connection, row.get("id")?)?);
+                runs.push(runs::job_run(row, &roster, &unreliable)?);
+                results.push((roster, unreliable));
+                Ok(ControlFlow::Continue(()))
+            })?;
+            runs.reverse();
+            results.reverse();
+
+            let numbers: RoaringBitmap =
+                results.iter().flat_map(|(_, unreliable)| unreliable.keys()).collect();
+            let strip = |number| {
+                let of = |(roster, unreliable): &(Roster, HashMap<_, _>)| {
+                    roster.result(number, unreliable)
+                };
+                results.iter().map(of).collect()
+            };
+            let tests =
+                names::tests(connection, &numbers)?.into_iter().zip(numbers.iter().map(strip));
+            Ok(Window::new(runs, tests.collect()))
+        })
+    }
+}

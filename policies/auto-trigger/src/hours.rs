@@ -1,0 +1,68 @@
+//! The hours in which people need the agents.
+
+use flakegate_sdk::jiff::civil::{DateTime, Time};
+use flakegate_sdk::schedule;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::Settings;
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct WorkingHours {
+    #[schemars(with = "String")]
+    pub from: Time,
+    /// If this is the earlier of the two, the hours end on the next day.
+    #[schemars(with = "String")]
+    pub to: Time,
+    /// The days on which they begin.
+    #[serde(default = "weekdays")]
+    days: Vec<Day>,
+    /// Without it, they hold for every server.
+    server: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+enum Day {
+    Mon,
+    Tue,
+    Wed,
+    Thu,
+    Fri,
+    Sat,
+    Sun,
+}
+
+fn weekdays() -> Vec<Day> {
+    vec![Day::Mon, Day::Tue, Day::Wed, Day::Thu, Day::Fri]
+}
+
+pub fn objection(settings: &Settings, server: &str) -> Option<String> {
+    let now = schedule::local_time();
+    let mut own = settings
+        .working_hours
+        .iter()
+        .filter(|hours| hours.server.as_ref().is_none_or(|name| name == server));
+    let WorkingHours { from, to, .. } = own.find(|hours| hours.contain(now))?;
+    Some(format!(
+        "working hours: {} is between {} and {}",
+        now.strftime("%a %R"),
+        from.strftime("%R"),
+        to.strftime("%R")
+    ))
+}
+
+impl WorkingHours {
+    fn contain(&self, now: DateTime) -> bool {
+        let began = |days_ago| {
+            let day = now.weekday().wrapping_sub(days_ago).to_monday_zero_offset();
+            self.days.iter().any(|own| *own as i8 == day)
+        };
+        let (has_begun, has_not_ended) = (self.from < now.time(), now.time() < self.to);
+        if self.from < self.to {
+            began(0) && has_begun && has_not_ended
+        } else {
+            (began(0) && has_begun) || (began(1) && has_not_ended)
+        }
+    }
+}

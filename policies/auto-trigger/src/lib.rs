@@ -1,0 +1,64 @@
+//! Starts a chain when nothing speaks against it: not the kill switch, the time of day, a busy
+//! server, a build of it that is still under way, or its quiet period.
+
+mod capacity;
+mod hours;
+mod settings;
+#[cfg(test)]
+mod tests;
+
+use std::cell::LazyCell;
+
+use fastrand::Rng;
+use flakegate_sdk::schedule::{self, Chain, Parameter, Plan};
+use flakegate_sdk::{Result, teamcity};
+
+pub use crate::settings::Settings;
+
+flakegate_sdk::export_trigger!(plan);
+
+pub fn plan(settings: &Settings) -> Result<Vec<Plan>> {
+    let server = schedule::server();
+    let for_all = switched_off(settings).or_else(|| hours::objection(settings, &server));
+    // The server is asked once, and only if a chain gets that far.
+    let capacity = LazyCell::new(|| capacity::objection(settings, &server));
+    let mut dice = Rng::with_seed(schedule::seed());
+    let plan = |chain: Chain| {
+        let objection = for_all.clone().or_else(|| quiet(&chain)).or_else(|| capacity.clone());
+        if let Some(reason) = objection.or_else(|| under_way(&server, &chain)) {
+            return chain.wait(reason);
+        }
+        let parameters = chain.parameters.iter().filter_map(|parameter| draw(parameter, &mut dice));
+        chain.start("every condition holds", parameters.collect())
+    };
+    Ok(schedule::chains().into_iter().map(plan).collect())
+}
+
+fn switched_off(settings: &Settings) -> Option<String> {
+    let cause = if settings.disabled {
+        "the setting `disabled`"
+    } else {
+        schedule::is_switched_off().then_some("AUTO_TRIGGERING_BUILD_DISABLED")?
+    };
+    Some(format!("kill switch: {cause} is set"))
+}
+
+fn quiet(chain: &Chain) -> Option<String> {
+    let minutes = (schedule::time().as_millisecond() - chain.last_started?) / 60_000;
+    let quiet = chain.quiet_minutes;
+    (quiet > 0 && minutes < quiet.into())
+        .then(|| format!("quiet period: {minutes} of {quiet} minutes have passed"))
+}
+
+fn under_way(server: &str, chain: &Chain) -> Option<String> {
+    let builds = teamcity::unfinished_builds(server, &chain.suite, &chain.branch);
+    let own = builds.first().map(|_| teamcity::user(server).to_lowercase())?;
+    let build = builds
+        .iter()
+        .find(|build| build.triggered_by.as_ref().is_some_and(|user| user.to_lowercase() == own))?;
+    Some(format!("own build: {} is still queued or running", build.id))
+}
+
+fn draw(parameter: &Parameter, dice: &mut Rng) -> Option<(String, String)> {
+    Some((parameter.name.clone(), dice.choice(&parameter.choices)?.clone()))
+}

@@ -1,0 +1,123 @@
+//! The issues of a test.
+
+use flakegate_sdk::Status;
+use flakegate_sdk::history::{JobRun, PastResult, TestHistory};
+use flakegate_sdk::watch::Issue;
+
+use crate::Settings;
+use crate::streaks::{Mark, Marks};
+
+/// The kind, the position of its first result, and the message.
+type Match = (&'static str, usize, String);
+
+/// A test's results, without the runs that it was absent from.
+struct Test<'a> {
+    settings: &'a Settings,
+    /// Each with the index of its run. A muted one reads as skipped.
+    results: Vec<(usize, PastResult)>,
+    marks: Marks,
+}
+
+/// The first kind that is open.
+pub fn find(
+    settings: &Settings,
+    job: &str,
+    runs: &[JobRun],
+    history: &TestHistory,
+) -> Option<Issue> {
+    let test = Test::new(settings, history);
+    let (kind, start, message) = test
+        .contributed()
+        .or_else(|| test.broken())
+        .or_else(|| test.too_flaky())
+        .or_else(|| test.always_failing())?;
+    let run = |position: usize| &runs[test.results[position].0];
+    Some(
+        Issue::new(kind, job, run(start), message)
+            .after_recovery(test.marks.last_recovery(start).map(run)),
+    )
+}
+
+impl<'a> Test<'a> {
+    fn new(settings: &'a Settings, history: &TestHistory) -> Self {
+        let mut results: Vec<_> = history.by_run().collect();
+        for (_, result) in results.iter_mut().filter(|(_, result)| result.muted) {
+            result.status = Status::Skipped;
+        }
+        let marks = results.iter().map(|(_, result)| match result.status {
+            Status::Passed | Status::Flaky => Mark::Good,
+            Status::Failed | Status::Errored => Mark::Bad,
+            Status::Skipped => Mark::Blank,
+        });
+        let marks = Marks { marks: marks.collect(), recovery: settings.closing_passes };
+        Self { settings, results, marks }
+    }
+
+    fn contributed(&self) -> Option<Match> {
+        let was_absent = self.results.first()?.0 > 0;
+        let is_open = was_absent
+            && self.marks.are(Mark::Bad, 0, self.settings.failures)
+            && self.marks.is_open(0);
+        let message = || format!("It is new, and failed its first {} runs.", self.marks.streak(0));
+        is_open.then(|| ("newContributedTestFailure", 0, message()))
+    }
+
+    fn broken(&self) -> Option<Match> {
+        let Settings { passes, failures, flaky_failures, .. } = *self.settings;
+        let (kind, failures, past) = if self.is_flaky() {
+            ("newFailureForFlakyTest", flaky_failures, "It was flaky, but")
+        } else {
+            ("newFailure", failures, "It was passing, and")
+        };
+        let start = self.marks.open_break(passes, failures)?;
+        Some((
+            kind,
+            start,
+            format!("{past} then failed {} times in a row.", self.marks.streak(start)),
+        ))
+    }
+
+    fn too_flaky(&self) -> Option<Match> {
+        let span = self.settings.flaky_span();
+        let older = self.results.len().checked_sub(2 * span)?;
+        let status = |position: usize| self.results[position].1.status;
+        if (older..older + span).any(|position| status(position) != Status::Passed) {
+            return None;
+        }
+        let unreliable: Vec<usize> =
+            (older + span..self.results.len()).filter(|at| status(*at).is_unreliable()).collect();
+        let (&start, count) = (unreliable.first()?, unreliable.len());
+
+        let is_one_streak = self.marks.streak(start) == count;
+        let is_break = is_one_streak
+            && (start + count == self.results.len() || count >= self.settings.failures);
+        #[expect(clippy::cast_precision_loss, reason = "counts are far below 2^52")]
+        let is_too_often = (100 * count) as f64 > self.settings.flaky_rate * span as f64;
+        let message = || {
+            format!(
+                "It passed {span} times in a row, and then went wrong in {count} of {span} runs."
+            )
+        };
+        (is_too_often && !is_break).then(|| ("newTestWithHighFlakyRate", start, message()))
+    }
+
+    fn always_failing(&self) -> Option<Match> {
+        let count = self.marks.marks.iter().rev().take_while(|mark| **mark == Mark::Bad).count();
+        (self.settings.always_failed && count >= self.settings.always_failures).then(|| {
+            (
+                "newAlwaysFailure",
+                self.results.len() - count,
+                format!("It has failed its last {count} runs."),
+            )
+        })
+    }
+
+    fn is_flaky(&self) -> bool {
+        let flips = self.marks.marks.array_windows().zip(self.results.iter().skip(1)).any(
+            |([before, after], (_, result))| {
+                result.same_code && before != after && ![before, after].contains(&&Mark::Blank)
+            },
+        );
+        flips || self.results.iter().any(|(_, result)| result.status == Status::Flaky)
+    }
+}

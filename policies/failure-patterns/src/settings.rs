@@ -1,0 +1,106 @@
+use flakegate_sdk::history::JobRun;
+use flakegate_sdk::{InvalidSetting, Problem, ci};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct Settings {
+    /// How many of each job's last runs are read.
+    pub history_length: u32,
+    /// How many passes in a row come before a new failure.
+    pub passes: usize,
+    /// How many failures in a row make one.
+    pub failures: usize,
+    /// How many it takes for a test that is flaky on the branch.
+    pub flaky_failures: usize,
+    /// How many passes in a row close an issue.
+    pub closing_passes: usize,
+    /// A test that was steady is too flaky above this share of its runs, in percent.
+    pub flaky_rate: f64,
+    /// How sure it must be that the test was steady. With the rate, it sets how many runs that takes.
+    pub confidence: f64,
+    /// Whether a test that just keeps failing is an issue.
+    pub always_failed: bool,
+    /// How many failures in a row that takes.
+    pub always_failures: usize,
+    /// The problems that are critical.
+    pub critical_problems: Vec<String>,
+    /// How many runs in a row with one of them make an issue.
+    pub critical_runs: usize,
+    /// The jobs, or parents of jobs, that have an issue when they turn red for any reason.
+    pub trusted_suites: Vec<String>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        use Problem::{Compilation, Crash, ExitCode, Metric, OutOfMemory, Timeout};
+        let critical = [Timeout, Crash, OutOfMemory, Metric, Compilation, ExitCode];
+        Self {
+            history_length: 100,
+            passes: 5,
+            failures: 4,
+            flaky_failures: 8,
+            closing_passes: 5,
+            flaky_rate: 20.0,
+            confidence: 0.95,
+            always_failed: false,
+            always_failures: 12,
+            critical_problems: critical.map(|problem| problem.as_str().to_owned()).into(),
+            critical_runs: 3,
+            trusted_suites: Vec::new(),
+        }
+    }
+}
+
+impl flakegate_sdk::Settings for Settings {
+    fn validate(&self) -> Result<(), InvalidSetting> {
+        let check = InvalidSetting::unless;
+        check(
+            (1..=10_000).contains(&self.history_length),
+            "history_length",
+            "must be from 1 to 10000",
+        )?;
+        for (key, count) in [
+            ("passes", self.passes),
+            ("failures", self.failures),
+            ("flaky_failures", self.flaky_failures),
+            ("closing_passes", self.closing_passes),
+            ("always_failures", self.always_failures),
+            ("critical_runs", self.critical_runs),
+        ] {
+            check((1..=10_000).contains(&count), key, "must be from 1 to 10000")?;
+        }
+        check(
+            0.0 < self.flaky_rate && self.flaky_rate < 100.0,
+            "flaky_rate",
+            "must be above 0 and below 100",
+        )?;
+        check(
+            0.0 < self.confidence && self.confidence < 1.0,
+            "confidence",
+            "must be above 0 and below 1",
+        )?;
+        Problem::check_names("critical_problems", &self.critical_problems)
+    }
+}
+
+impl Settings {
+    /// So many passes in a row would be unlikely, at the confidence, for a test that flakes at the rate.
+    #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "it is clamped")]
+    pub(crate) fn flaky_span(&self) -> usize {
+        let runs = (1.0 - self.confidence).ln() / (1.0 - self.flaky_rate / 100.0).ln();
+        runs.abs().ceil().clamp(1.0, 1e6) as usize
+    }
+
+    pub(crate) fn critical_of(&self, run: &JobRun) -> Vec<&'static str> {
+        let names = run.problems.iter().map(|problem| problem.as_str());
+        names
+            .filter(|name| self.critical_problems.iter().any(|critical| critical == name))
+            .collect()
+    }
+
+    pub(crate) fn trusts(&self, job: &str) -> bool {
+        self.trusted_suites.iter().any(|suite| suite == job || suite == ci::parent_job(job))
+    }
+}

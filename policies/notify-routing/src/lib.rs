@@ -1,0 +1,54 @@
+//! Sends a fresh issue to each subscriber who follows its branch, may see its server, and does not
+//! filter it out.
+
+mod settings;
+mod tags;
+#[cfg(test)]
+mod tests;
+
+use flakegate_sdk::news::{self, Delivery, OpenIssue, Subscriber};
+use flakegate_sdk::{Result, log};
+
+pub use crate::settings::Settings;
+use crate::tags::Tagger;
+
+const HOUR_MS: f64 = 3_600_000.0;
+
+flakegate_sdk::export_notifier!(route);
+
+pub fn route(settings: &Settings) -> Result<Vec<Delivery>> {
+    let (now, subscribers, tagger) =
+        (news::time().as_millisecond(), news::subscribers(), Tagger::new(&settings.tags)?);
+    let mut deliveries = Vec::new();
+    for issue in news::issues() {
+        if let Some(reason) = staleness(settings, &issue, now) {
+            log!("issue {}: {reason}", issue.id);
+            continue;
+        }
+        let is_enabled = |branch: &&String| !news::disabled_kinds(branch).contains(&issue.kind);
+        let branches: Vec<&String> = issue.tracked_branches.iter().filter(is_enabled).collect();
+        let tags = tagger.tags(&issue);
+        log!("issue {}: announced on {branches:?}, with the tags {tags:?}", issue.id);
+
+        let wants = |subscriber: &&Subscriber| {
+            let access = subscriber.servers.as_ref().zip(issue.server.as_ref());
+            subscriber.branches.iter().any(|branch| branches.contains(&branch))
+                && access.is_none_or(|(allowed, server)| allowed.contains(server))
+                && (subscriber.tags.is_empty()
+                    || subscriber.tags.iter().any(|tag| tags.contains(&tag.as_str())))
+        };
+        deliveries.extend(subscribers.iter().filter(wants).map(|subscriber| issue.to(subscriber)));
+    }
+    Ok(deliveries)
+}
+
+fn staleness(settings: &Settings, issue: &OpenIssue, now: i64) -> Option<&'static str> {
+    #[expect(clippy::cast_precision_loss, reason = "times are far below 2^52")]
+    let hours_since = |then: i64| (now - then) as f64 / HOUR_MS;
+    let allowed = if issue.announced { settings.announced_hours } else { settings.new_hours };
+    if hours_since(issue.detected_at) > allowed {
+        return Some("it was detected too long ago");
+    }
+    (hours_since(issue.started_at) > 24.0 * settings.build_days)
+        .then_some("its first run is too old")
+}

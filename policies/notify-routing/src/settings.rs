@@ -1,0 +1,33 @@
+use flakegate_sdk::InvalidSetting;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::tags::{Tag, Tagger};
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct Settings {
+    /// For how many hours after its detection an issue is first announced.
+    pub new_hours: f64,
+    /// For how many hours a further subscriber hears of one that has been announced.
+    pub announced_hours: f64,
+    /// Nobody hears of an issue whose first run started more days ago than this.
+    pub build_days: f64,
+    /// The tags that subscribers can filter by.
+    pub tags: Vec<Tag>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { new_hours: 2.0, announced_hours: 24.0, build_days: 10.5, tags: Vec::new() }
+    }
+}
+
+impl flakegate_sdk::Settings for Settings {
+    fn validate(&self) -> Result<(), InvalidSetting> {
+        InvalidSetting::unless(self.new_hours > 0.0, "new_hours", "must be above 0")?;
+        InvalidSetting::unless(self.announced_hours > 0.0, "announced_hours", "must be above 0")?;
+        InvalidSetting::unless(self.build_days > 0.0, "build_days", "must be above 0")?;
+        Tagger::new(&self.tags).map(drop).map_err(|message| InvalidSetting::new("tags", message))
+    }
+}

@@ -1,0 +1,93 @@
+//! Watching branches: issues, notifications, triggers and visas.
+
+mod import;
+mod issues;
+mod notifications;
+mod served;
+mod teamcity;
+mod triggers;
+mod visas;
+
+use std::process::Command;
+
+use jiff::{SignedDuration, Timestamp};
+
+use crate::harness::github::PERSONAL_TOKEN;
+use crate::harness::messaging::{JIRA_TOKEN, SLACK_TOKEN};
+use crate::harness::teamcity::{TOKEN, TeamCity};
+use crate::harness::{Outcome, Project, flakegate};
+
+const FLUSH: &str = "shop.CartTest.flush";
+const SECRETS: [(&str, &str); 4] = [
+    ("TEAMCITY_TOKEN", TOKEN),
+    ("SLACK_TOKEN", SLACK_TOKEN),
+    ("JIRA_TOKEN", JIRA_TOKEN),
+    ("GITHUB_TOKEN", PERSONAL_TOKEN),
+];
+/// A Friday.
+const EVENING: &str = "2026-03-06T20:00:00Z";
+
+/// A TeamCity server whose chain `All` is tracked as `main`, and flakegate with the same clock.
+/// There is no git repository.
+struct Farm {
+    project: Project,
+    teamcity: TeamCity,
+}
+
+impl Farm {
+    /// `more` goes on from the keys of the chain.
+    fn new(more: &str) -> Self {
+        Self::at(EVENING.parse().unwrap(), more)
+    }
+
+    fn at(now: Timestamp, more: &str) -> Self {
+        Self { project: Project::with(&[]), teamcity: TeamCity::start(now) }.with("", more)
+    }
+
+    /// `of_server` goes on from the keys of `[teamcity.ci]`.
+    fn with(self, of_server: &str, more: &str) -> Self {
+        let server = format!(
+            "[teamcity.ci]\nurl = '{}'\nparameters = ['jdk']\n{of_server}",
+            self.teamcity.url
+        );
+        let project = self
+            .project
+            .configure(&format!("{server}\n[[branch.main.chain]]\nsuite = 'All'\n{more}"));
+        Self { project, teamcity: self.teamcity }
+    }
+
+    fn wait(&self, minutes: i64) {
+        self.teamcity.state().now += SignedDuration::from_mins(minutes);
+    }
+
+    /// A chain on the default branch for each letter, a minute apart. Returns the last one's head.
+    fn history(&self, test: &str, letters: &str) -> u64 {
+        let run = |letter| {
+            self.wait(1);
+            self.teamcity.run_chain(None, &[(test, letter), ("shop.Other.green", 'P')])
+        };
+        letters.chars().map(run).fold(0, u64::max)
+    }
+
+    fn command(&self, command: &str) -> Command {
+        let mut flakegate = flakegate(&self.project.path(""));
+        flakegate.args(command.split_whitespace()).envs(SECRETS);
+        flakegate
+    }
+
+    /// The command, at the fake's time.
+    fn timed(&self, command: &str) -> Command {
+        let now = self.teamcity.state().now;
+        self.command(&format!("{command} --at {now}"))
+    }
+
+    fn run(&self, command: &str) -> Outcome {
+        Outcome::of(&mut self.timed(command))
+    }
+
+    /// What cron would do.
+    fn detect_and_notify(&self) -> Outcome {
+        self.run("detect").exits(0);
+        self.run("notify")
+    }
+}

@@ -1,0 +1,100 @@
+//! The same work, done by a server on its own.
+
+use std::fs;
+use std::net::TcpListener;
+
+use jiff::{SignedDuration, Timestamp};
+
+use super::{FLUSH, Farm, SECRETS};
+use crate::harness::messaging::{Jira, MailServer};
+use crate::harness::{Outcome, Server, eventually};
+
+const OFTEN: &str = "[watch]\ndetect_seconds = 1\nnotify_delay_seconds = 0\ntrigger_seconds = 1\nvisa_seconds = 1\n";
+
+fn serve(farm: &Farm) -> Server {
+    farm.project.start(farm.project.serve_command().envs(SECRETS))
+}
+
+fn an_hour_ago() -> Timestamp {
+    Timestamp::now() - SignedDuration::from_hours(1)
+}
+
+#[test]
+fn it_triggers_detects_and_tells_while_other_services_hang() {
+    let (mail, silent) = (MailServer::start(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let silent = format!("http://{}", silent.local_addr().unwrap());
+    let config = format!(
+        "trigger = true\nquiet_minutes = 600\n[[branch.main.chain]]\nserver = 'down'\nsuite = 'All'\ntrigger = true\n[teamcity.down]\nurl = '{silent}'\n\
+         [slack]\napi_url = '{silent}'\n[subscriber.team]\nemail = 'team@example.invalid'\nslack = '#ci'\nbranches = ['main']\n{}{OFTEN}",
+        mail.config()
+    );
+    let farm = Farm::at(an_hour_ago(), "").with("primary = true", &config);
+    farm.history(FLUSH, "PPPPPFFF");
+    let server = serve(&farm);
+    eventually("the nightly is queued", || !farm.teamcity.queued().is_empty());
+    farm.wait(1);
+    farm.teamcity.finish(farm.teamcity.queued()[0], &[(FLUSH, 'F')]);
+    eventually("the mail arrives", || mail.mails().len() == 1);
+    // A mail that is killed on its way may go again.
+    let store = rusqlite::Connection::open(farm.project.path("served/flakegate.db")).unwrap();
+    eventually("it is settled", || {
+        !store
+            .prepare("SELECT 1 FROM outbox WHERE recipient LIKE '%mail%'")
+            .unwrap()
+            .exists([])
+            .unwrap()
+    });
+
+    drop(server);
+    let server = serve(&farm);
+    eventually("it has looked again", || server.log().matches("open=1").count() >= 3);
+    assert_eq!((mail.mails().len(), farm.teamcity.queued().len()), (1, 0));
+}
+
+#[test]
+fn an_observation_survives_a_restart() {
+    let jira = Jira::start();
+    let farm = Farm::at(an_hour_ago(), &format!("{}{OFTEN}", jira.config()));
+    let server = farm.project.start(
+        farm.project
+            .serve_command()
+            .envs(SECRETS)
+            .envs([("FLAKEGATE_TOKEN", "ci"), ("FLAKEGATE_ADMIN_TOKEN", "admin")]),
+    );
+    let observe =
+        |token| Outcome::of(server.client("visa shop-1 --trigger").env("FLAKEGATE_TOKEN", token));
+    observe("ci").refuses(&["admin token"]);
+    observe("admin").exits(0);
+    drop(server);
+
+    let server = serve(&farm);
+    farm.teamcity.finish(farm.teamcity.queued()[0], &[(FLUSH, 'F')]);
+    eventually("the visa is posted", || jira.visas(1).len() == 1);
+    assert_eq!(server.run("visa shop-1 --format json").findings(), "test_blocker!");
+    server.run("visa --pending").refuses(&["by itself"]);
+}
+
+#[test]
+fn detectors_and_triggers_are_swapped_while_it_runs_and_their_rounds_replay() {
+    let farm =
+        Farm::at(an_hour_ago(), "trigger = true\n[policy.auto-trigger.settings]\ndisabled = true");
+    farm.history(FLUSH, "PPPPPFF");
+    let server = serve(&farm);
+    let before = server.run("issues --branch main --format json").exits(0).json();
+    server.run("policy push failure-patterns --set failures=2").exits(0);
+    server.run("issues --branch main").exits(0).prints("newFailure");
+    server
+        .run(&format!("replay {}", before["rounds"][0].as_str().unwrap()))
+        .exits(0)
+        .prints("nothing to report");
+    server.run("explain ffff").refuses(&["there is no decision `ffff`"]);
+
+    server.run("trigger --dry-run").exits(0).prints("kill switch");
+    let path = farm.project.path("flakegate.toml");
+    fs::write(
+        &path,
+        fs::read_to_string(&path).unwrap().replace("disabled = true", "disabled = false\n") + OFTEN,
+    )
+    .unwrap();
+    eventually("it is started", || farm.teamcity.queued().len() == 1);
+}

@@ -1,0 +1,186 @@
+//! From a pull request to its visa.
+
+use std::sync::{Arc, Mutex};
+
+use serde_json::{Value, json};
+
+use super::{FLUSH, Farm};
+use crate::harness::Outcome;
+use crate::harness::github::{GitHub, REPOSITORY};
+use crate::harness::messaging::Jira;
+use crate::harness::teamcity::{Build, Stage};
+use crate::harness::web::{self, Response};
+
+const PULL: Option<&str> = Some("pull/1/head");
+const LOAD: &str = "shop.CartTest.load";
+
+/// On its default branch `flush` often fails, and `load` never.
+fn farm(more: &str) -> Farm {
+    let farm = Farm::new(more);
+    for letter in "PFPP".chars() {
+        farm.wait(1);
+        farm.teamcity.run_chain(None, &[(FLUSH, letter), (LOAD, 'P')]);
+    }
+    farm
+}
+
+fn findings(farm: &Farm, what: &str) -> String {
+    farm.run(&format!("visa {what} --format json")).findings()
+}
+
+#[test]
+fn a_pull_request_is_built_and_its_visa_goes_to_the_ticket_in_its_title() {
+    let (jira, github) = (Jira::start(), GitHub::start(&"a".repeat(40)));
+    github.state().title = "Fix the cart (jira820-2)".to_owned();
+    let farm = farm(&format!(
+        "{}[github]\nrepository = '{REPOSITORY}'\napi_url = '{}'",
+        jira.config(),
+        github.api_url
+    ));
+    farm.run("visa 1").refuses(&["All has no finished build on pull/1/head"]);
+    farm.run("visa 1 --trigger").exits(0).prints("goes to JIRA820-2");
+    let [head] = farm.teamcity.queued().try_into().unwrap();
+    farm.run("visa --pending").exits(0).prints("have not finished");
+
+    let hostile = "shop.NewTest.adds[~admin] {panel} !x.png! *y*\nh1. z";
+    farm.teamcity
+        .finish(head, &[(FLUSH, 'F'), (LOAD, 'F'), (hostile, 'L'), ("shop.NewTest.muted", 'M')]);
+    farm.teamcity.edit(head + 3, |style| {
+        style.problems = vec!["TC_EXECUTION_TIMEOUT"];
+        style.log = format!("{}Found one Java-level deadlock:\n", "x".repeat((1 << 20) - 20));
+    });
+    jira.faults.after("POST /comment", &Response::json(502, &Value::Null));
+    farm.run("visa --pending").exits(2).prints("2 blockers").says("it will be tried again");
+    farm.wait(10);
+    farm.run("visa --pending").exits(0).prints("No visa is pending");
+    let [visa] = jira.visas(2).try_into().unwrap();
+    insta::assert_snapshot!(visa);
+
+    let decision = visa.rsplit(' ').next().unwrap();
+    Outcome::of(&mut farm.command(&format!("replay {decision}")))
+        .exits(1)
+        .says("reproduced exactly");
+    assert_eq!(github.writes(), 0);
+}
+
+#[test]
+fn nothing_is_posted_for_a_build_that_was_cancelled_or_is_gone() {
+    let jira = Jira::start();
+    let farm = farm(&jira.config());
+    for (branch, rerun) in [("shop-1", ""), ("shop-2", ""), ("shop-3", "--rerun Unit")] {
+        farm.teamcity.run_chain(Some(branch), &[(LOAD, 'F')]);
+        farm.run(&format!("visa {branch} --trigger {rerun}")).exits(0);
+    }
+    let [cancelled, gone, rerun] = farm.teamcity.queued().try_into().unwrap();
+    farm.teamcity.edit(cancelled, |build| build.stage = Stage::Cancelled);
+    farm.teamcity.state().builds.remove(&gone);
+    farm.teamcity.finish(rerun, &[(LOAD, 'P')]);
+    farm.run("visa --pending")
+        .exits(0)
+        .prints("was cancelled")
+        .prints("does not have the build")
+        .prints("0 blockers");
+    farm.run("visa --pending").exits(0).prints("No visa is pending");
+    assert_eq!([1, 2, 3].map(|number| jira.visas(number).len()), [0, 0, 1]);
+}
+
+#[test]
+fn without_a_ticket_that_exists_nothing_is_started_or_posted() {
+    let jira = Jira::start();
+    let farm = farm(&jira.config());
+    farm.teamcity.run_chain(Some("topic"), &[(LOAD, 'P')]);
+    farm.run("visa topic --comment").refuses(&["cannot tell the ticket", "--ticket"]);
+    farm.run("visa 1 --trigger").refuses(&["[github]"]);
+    farm.run("visa topic --trigger --ticket JIRA820-99999").refuses(&["Issue Does Not Exist"]);
+    farm.run("visa topic --comment --ticket ../1").refuses(&["not a ticket's key"]);
+    farm.run("visa shop-1 --trigger --rerun Unit --rerun Typo").refuses(&["Typo"]);
+    assert!(farm.teamcity.queued().is_empty());
+    farm.run("visa topic --comment --ticket jira820-1").exits(0).prints("PASS");
+    assert!(jira.visas(1)[0].contains("No blockers found"));
+}
+
+#[test]
+fn a_rerun_supersedes_and_a_cancelled_suite_blocks() {
+    let farm = farm("[policy.blockers]\nmode = 'advise'");
+    let head = farm.teamcity.run_chain(PULL, &[(LOAD, 'F')]);
+    farm.teamcity.edit(head + 3, |style| style.stage = Stage::Cancelled);
+    assert_eq!(findings(&farm, "--pr 1"), "suite_blocker! test_blocker!");
+
+    let rerun = |id: u64, change: fn(&mut Build)| {
+        let mut build = farm.teamcity.state().builds[&id].clone();
+        change(&mut build);
+        farm.teamcity.state().add(build)
+    };
+    rerun(head + 3, |style| style.stage = Stage::Finished);
+    rerun(head + 3, |_| {});
+    rerun(head + 2, |unit| (unit.tests[0].1, unit.commit) = ('P', 999));
+    farm.run("visa pull/1/head")
+        .exits(0)
+        .prints("With the rerun Unit")
+        .prints("a rerun on another commit");
+    assert_eq!(findings(&farm, &format!("--build {head}")), "test_blocker!");
+
+    let newer = farm.teamcity.run_chain(PULL, &[(LOAD, 'P')]);
+    farm.teamcity.edit(newer, |build| build.stage = Stage::Running);
+    farm.run(&format!("visa --build {newer}")).refuses(&["has not finished"]);
+    assert_eq!(farm.run("visa 1 --format json").json()["chain"]["id"], head);
+}
+
+#[test]
+fn the_base_is_the_given_one_or_the_chains_own_or_that_of_the_default_tracked_branch() {
+    let chains = "[[branch.stable.chain]]\nsuite = 'All'\nbranch = 'v2'\n[[branch.old.chain]]\nsuite = 'All'\nbranch = 'v1'\nbase_branch = '<default>'";
+    let farm = farm("").with("default_tracked_branch = 'stable'", chains);
+    for branch in [Some("v1"), Some("v2"), PULL] {
+        farm.teamcity.run_chain(branch, &[(LOAD, 'F')]);
+    }
+    let base = |what: &str| farm.run(&format!("visa {what} --format json")).json()["base"].clone();
+    assert_eq!(["1", "1 --base refs/heads/main", "v1"].map(base), ["v2", "main", "main"]);
+    assert_eq!(
+        [findings(&farm, "1"), findings(&farm, "1 --base <default>")],
+        ["known_failure", "test_blocker!"]
+    );
+    farm.run("visa 1 --base v3").exits(1).prints("v3 has no builds of 3 suites");
+}
+
+#[test]
+fn cloud_gets_a_document_that_fits_its_limit() {
+    let posted = Arc::new(Mutex::new(Value::Null));
+    let url = web::serve_plain({
+        let posted = posted.clone();
+        move |request| {
+            assert!(
+                request.header("authorization").unwrap().starts_with("Basic ")
+                    && request.path().starts_with("/rest/api/3/issue/SHOP-7")
+            );
+            if request.method() == "POST" {
+                *posted.lock().unwrap() = request.json();
+            }
+            Response::json(200, &json!({ "total": 0, "comments": [] }))
+        }
+    });
+    let farm = farm(&format!(
+        "[jira]\nurl = '{url}'\nproject = 'SHOP'\nuser = 'bot@example.invalid'\napi_version = 3"
+    ));
+    let names: Vec<String> =
+        (0..40).map(|number| format!("shop.Big.t{number}[*{}*]", "語".repeat(400))).collect();
+    let head = farm.teamcity.run_chain(Some("shop-7"), &[]);
+    for suite in head + 1..=head + 3 {
+        farm.teamcity.edit(suite, |build| {
+            build.tests = names.iter().map(|name| (name.clone(), 'F')).collect()
+        });
+    }
+    farm.run("visa shop-7 --comment").exits(1);
+    let body = posted.lock().unwrap()["body"].clone();
+    assert_eq!(
+        (&body["type"], &body["content"][1]["attrs"]["panelType"]),
+        (&json!("doc"), &json!("error"))
+    );
+    let text = body.to_string();
+    assert!(
+        text.len() < 32_767
+            && ["Possible blockers (120)", "… and 29 more", "no room", "t0[*語"]
+                .iter()
+                .all(|part| text.contains(part)),
+        "{text}"
+    );
+}
