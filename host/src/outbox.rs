@@ -1,11 +1,20 @@
 //! Carries out the effects that the store holds.
 
-use crate::model::{Address, Clock, Effect, Recipient, with_causes};
+use std::fmt::Display;
+
+use jiff::SignedDuration;
+
+use crate::http::HttpError;
+use crate::model::{Address, BuildOrder, Clock, Effect, Message, Recipient, with_causes};
 use crate::service::ServiceError;
 use crate::services::Services;
 use crate::services::mail::MailError;
 use crate::services::slack::SlackError;
-use crate::store::Store;
+use crate::services::teamcity::TeamCity;
+use crate::store::{Claim, Store};
+
+const NEWS_LIFETIME: SignedDuration = SignedDuration::from_hours(24);
+const VISA_LIFETIME: SignedDuration = SignedDuration::from_hours(7 * 24);
 
 /// An effect that failed.
 pub struct Undelivered {
@@ -31,23 +40,32 @@ enum Prospect {
     Hopeless,
 }
 
+/// Why an effect was not carried out.
+pub struct Setback {
+    cause: String,
+    prospect: Prospect,
+}
+
+impl<E: Into<ServiceError>> From<E> for Setback {
+    fn from(error: E) -> Self {
+        let error = error.into();
+        Self { cause: with_causes(&error), prospect: prospect(&error) }
+    }
+}
+
 /// Works through one recipient's effects that are due, and returns those that failed.
 pub fn deliver(
     store: &Store,
     recipient: &Recipient,
     clock: Clock,
-    carry_out: impl Fn(&Effect) -> Result<(), ServiceError>,
+    carry_out: impl Fn(&Claim) -> Result<(), Setback>,
 ) -> Result<Vec<Undelivered>, ServiceError> {
     let (start, mut failures) = (clock.now(), Vec::new());
     while let Some(claim) = store.claim(recipient, start)? {
-        let failure = if claim.effect.is_stale(clock.now()) {
-            Some((format!("something has waited too long for {recipient}"), Prospect::Hopeless))
-        } else {
-            carry_out(&claim.effect).err().map(|error| (with_causes(&error), prospect(&error)))
-        };
-        let to_retry = failure.as_ref().filter(|(_, prospect)| *prospect != Prospect::Hopeless);
-        store.settle(&claim, to_retry.map(|(cause, _)| cause.as_str()), clock.now())?;
-        if let Some((cause, prospect)) = failure {
+        let setback = carry_out(&claim).err();
+        let to_retry = setback.as_ref().filter(|setback| setback.prospect != Prospect::Hopeless);
+        store.settle(&claim, to_retry.map(|setback| setback.cause.as_str()), clock.now())?;
+        if let Some(Setback { cause, prospect }) = setback {
             let is_abandoned = prospect == Prospect::Hopeless;
             failures.push(Undelivered { cause, is_first_try: claim.failures == 0, is_abandoned });
             if prospect == Prospect::AllWait {
@@ -81,8 +99,14 @@ pub fn send(
         return Ok(Vec::new());
     }
     let closed = || ServiceError::Invalid(format!("nothing here can reach {recipient}"));
-    deliver(store, recipient, clock, |effect| {
-        match effect {
+    deliver(store, recipient, clock, |claim| {
+        match &claim.effect {
+            Effect::Notify { to, message } if is_older(message, NEWS_LIFETIME, clock) => {
+                return Err(stale(message, to));
+            }
+            Effect::Comment { ticket, message } if is_older(message, VISA_LIFETIME, clock) => {
+                return Err(stale(message, ticket));
+            }
             Effect::Upload { run, origin } => {
                 services.uploads_to().ok_or_else(closed)?.upload(run, origin)?;
             }
@@ -95,11 +119,44 @@ pub fn send(
             Effect::Comment { ticket, message } => {
                 services.jira.as_ref().ok_or_else(closed)?.comment(ticket, message)?;
             }
-            Effect::Start(order) => drop(services.server(&order.server)?.start(order)?),
-            Effect::Publish { .. } => return Err(closed()),
+            Effect::Start(order) => {
+                let is_fresh = claim.failures == 0 && !order.is_stale(clock.now());
+                start(store, services.server(&order.server)?, order, is_fresh)?;
+            }
+            Effect::Publish { .. } => return Err(closed().into()),
         }
         Ok(())
     })
+}
+
+/// A start is tried once, since the conditions for it may not hold later. If it turns out not to
+/// have got through, it does not count, and the triggers decide anew.
+fn start(
+    store: &Store,
+    server: &TeamCity,
+    order: &BuildOrder,
+    is_fresh: bool,
+) -> Result<(), Setback> {
+    match if is_fresh { server.start(order).map(Some) } else { server.ordered_build(order) } {
+        Ok(Some(_)) => Ok(()),
+        Ok(None) => Ok(store.forget_start(order)?),
+        Err(error) if error.cause().is_some_and(HttpError::is_ambiguous) => Err(error.into()),
+        Err(error) => {
+            store.forget_start(order)?;
+            Err(Setback { prospect: Prospect::Hopeless, ..error.into() })
+        }
+    }
+}
+
+fn is_older(message: &Message, lifetime: SignedDuration, clock: Clock) -> bool {
+    clock.now().duration_since(message.at) > lifetime
+}
+
+fn stale(message: &Message, to: &dyn Display) -> Setback {
+    Setback {
+        cause: format!("the message for {to} ({}) has failed for too long", message.title),
+        prospect: Prospect::Hopeless,
+    }
 }
 
 fn prospect(error: &ServiceError) -> Prospect {
@@ -110,7 +167,7 @@ fn prospect(error: &ServiceError) -> Prospect {
         ServiceError::Jira(error) if error.is_final() => Prospect::Hopeless,
         ServiceError::Mail(MailError::Refused { .. })
         | ServiceError::Slack(SlackError::Refused { .. }) => Prospect::OneWaits,
-        ServiceError::TeamCity(error) if error.is_particular() => Prospect::OneWaits,
+        ServiceError::Jira(error) if error.is_particular() => Prospect::OneWaits,
         _ => Prospect::AllWait,
     }
 }

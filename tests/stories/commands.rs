@@ -65,7 +65,7 @@ fn inspect_counts_results_and_needs_no_repository() {
     };
     let counts = json!({
         "tests": 5, "passed": 1, "failed": 1, "errored": 1, "skipped": 1, "flaky": 1,
-        "files": 1, "runners": ["generic"],
+        "muted": 0, "files": 1, "runners": ["generic"],
     });
     assert_eq!(inspect("json").exits(0).json(), counts);
     inspect("text")

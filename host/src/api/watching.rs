@@ -21,6 +21,8 @@ pub struct Pass<T> {
     pub rounds: Vec<String>,
     pub notes: Vec<String>,
     pub failures: Vec<String>,
+    /// Each line with the policy that wrote it.
+    pub log: Vec<(PolicyName, String)>,
 }
 
 /// Results that are a list.
@@ -31,7 +33,13 @@ pub trait Listing: Default {
 
 impl<T: Listing> Default for Pass<T> {
     fn default() -> Self {
-        Self { results: T::default(), rounds: Vec::new(), notes: Vec::new(), failures: Vec::new() }
+        Self {
+            results: T::default(),
+            rounds: Vec::new(),
+            notes: Vec::new(),
+            failures: Vec::new(),
+            log: Vec::new(),
+        }
     }
 }
 
@@ -41,6 +49,7 @@ impl<T: Listing> FromIterator<Self> for Pass<T> {
         for mut part in parts {
             whole.results.items().append(part.results.items());
             whole.rounds.extend(part.rounds);
+            whole.log.extend(part.log);
             whole.notes.extend(part.notes);
             whole.failures.extend(part.failures);
         }

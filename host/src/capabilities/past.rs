@@ -37,8 +37,10 @@ impl<'a> Past<'a> {
             let teamcity = teamcity.until(self.deadline);
             teamcity.sync_suite(self.store, job, &BranchName::new(branch), self.question.at)?;
         }
-        let asker = self.case().ok().map(|case| &case.pull_request.subject);
-        Ok(Line { job, branch, asker })
+        let case = self.case().ok();
+        let (asker, before) =
+            (case.map(|case| &case.pull_request.subject), case.and_then(|case| case.history_ends));
+        Ok(Line { job, branch, asker, before })
     }
 
     pub fn unreliable_keys(&self, baseline: &Baseline) -> Answer<HashSet<TestId>> {

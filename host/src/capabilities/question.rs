@@ -41,6 +41,8 @@ pub struct Case {
     pub base_tips: Vec<CommitId>,
     /// The pull request's state and earlier runs, if they came with it and are not the store's.
     pub memory: Option<Memory>,
+    /// For a run of the base branch itself, which must not excuse its own failures.
+    pub history_ends: Option<Timestamp>,
 }
 
 /// What a detector looks at.

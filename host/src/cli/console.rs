@@ -8,6 +8,7 @@ use anyhow::Context;
 
 use super::args::Common;
 use crate::api::Ruling;
+use crate::model::PolicyName;
 use crate::render::plain;
 
 pub fn print(result: &str) -> anyhow::Result<()> {
@@ -26,13 +27,16 @@ pub fn warning(message: &str) {
     labelled(AnsiColor::Yellow.on_default().bold(), "warning", message);
 }
 
-/// What the policies logged, if that was asked for.
 pub fn logs(common: &Common, ruling: &Ruling) {
-    for policy in ruling.policies.iter().filter(|_| common.verbose) {
-        policy
-            .log
-            .iter()
-            .for_each(|line| labelled(Style::new().dimmed(), policy.name.as_str(), line));
+    for policy in &ruling.policies {
+        policy.log.iter().for_each(|line| log(common, &policy.name, line));
+    }
+}
+
+/// What a policy logged, if that was asked for.
+pub fn log(common: &Common, policy: &PolicyName, line: &str) {
+    if common.verbose {
+        labelled(Style::new().dimmed(), policy.as_str(), line);
     }
 }
 

@@ -97,6 +97,9 @@ fn show_verdict(common: &Common, result: &Either<Ruling, impl Render>) -> Result
 }
 
 fn show_pass(common: &Common, pass: &Pass<impl Render>) -> Result<Verdict> {
+    for (policy, line) in &pass.log {
+        console::log(common, policy, line);
+    }
     show(common, pass).and(fail_on(&pass.failures))
 }
 

@@ -20,7 +20,7 @@ fn a_file_changes_only_what_it_names() {
     let config = load("policy.blockers.mode = 'advise'\nlimits.deadline_seconds = 2").unwrap();
     let modes: Vec<_> =
         config.policies.iter().map(|policy| (policy.name.as_str(), policy.mode)).collect();
-    assert_eq!(modes, [("sticky-clearance", Mode::Enforce), ("blockers", Mode::Advise)]);
+    assert_eq!(modes[..2], [("sticky-clearance", Mode::Enforce), ("blockers", Mode::Advise)]);
     assert_eq!(config.policies[1].grant, BTreeSet::from([Capability::Ci, Capability::History]));
     assert_eq!(config.limits, Limits { deadline_seconds: 2.0, ..Limits::default() });
 }
@@ -43,7 +43,7 @@ fn a_mistake_is_pointed_at_by_its_line() {
         ("[policy.blockers]\nmood = 'off'", "unknown field `mood`"),
         ("[policy.blockers]\nmode = 'on'", "unknown variant `on`"),
         ("[policy.blockers]\ngrant = ['network']", "unknown variant `network`"),
-        ("\n[policy.blocker]", "`blocker` is not a stock policy (sticky-clearance, blockers)"),
+        ("\n[policy.blocker]", "`blocker` is not a stock policy (sticky-clearance, blockers, "),
         ("[policy.mine]\nsource = 'stock:none'", "`none` is not a stock policy"),
         ("[policy.mine]\nsource = 'http://example.invalid/a.wasm'", "a source is the path"),
         (

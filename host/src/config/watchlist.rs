@@ -38,7 +38,7 @@ struct ChainTable {
 #[derive(Clone, Deserialize)]
 #[serde(
     untagged,
-    expecting = "a parameter is text in quotes, or a list of such texts to draw from"
+    expecting = "a parameter is text in quotes, or a list of such texts to draw from; a name with dots needs quotes too"
 )]
 pub enum Choices {
     One(String),

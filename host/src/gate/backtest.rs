@@ -57,6 +57,7 @@ pub fn backtest(
             pull_request: then.pull_request.clone(),
             base_tips: then.base_tips.clone(),
             memory: None,
+            history_ends: None,
         });
         let change = match decide(candidate, &scratch, &case, &surroundings, &[]) {
             Ok(now) => compare(&then, &now.outcomes),

@@ -34,7 +34,7 @@ pub fn new_case(
     surroundings: &Surroundings,
 ) -> Result<Case, GitError> {
     let base_tips = Repository::discover(&surroundings.repository)?.tips(&pull_request.base)?;
-    Ok(Case { run, pull_request, base_tips, memory: None })
+    Ok(Case { run, pull_request, base_tips, memory: None, history_ends: None })
 }
 
 /// Decides, and stores the decision with the effects that it calls for. On an error nothing is stored.
@@ -135,7 +135,7 @@ fn notes(
     // Asking another back end would cost a query in every run.
     let is_in_store = surroundings.services.is_history_local();
     for job in case.run.jobs.keys().filter(|_| is_in_store) {
-        let line = Line { job: job.as_str(), branch: base.as_str(), asker: None };
+        let line = Line::whole(job.as_str(), base.as_str());
         if store.branch_runs(line, 1)?.is_empty() {
             without_history.push(job.as_str());
         }

@@ -94,16 +94,4 @@ impl Effect {
             Self::Start(order) => format!("{} {}", order.suite, order.branch),
         }
     }
-
-    /// Whether it has waited so long that it would now mislead, or that the conditions for it may
-    /// no longer hold.
-    pub fn is_stale(&self, now: Timestamp) -> bool {
-        let (since, lifetime) = match self {
-            Self::Upload { .. } | Self::Publish { .. } => return false,
-            Self::Notify { message, .. } => (message.at, SignedDuration::from_hours(24)),
-            Self::Comment { message, .. } => (message.at, SignedDuration::from_hours(7 * 24)),
-            Self::Start(order) => return order.is_stale(now),
-        };
-        now.duration_since(since) > lifetime
-    }
 }

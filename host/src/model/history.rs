@@ -13,6 +13,14 @@ pub struct Line<'a> {
     pub branch: &'a str,
     /// The pull request that asks. The merge groups that tried it are left out.
     pub asker: Option<&'a Subject>,
+    /// Runs from then on are left out. Only the store heeds it.
+    pub before: Option<Timestamp>,
+}
+
+impl<'a> Line<'a> {
+    pub const fn whole(job: &'a str, branch: &'a str) -> Self {
+        Self { job, branch, asker: None, before: None }
+    }
 }
 
 /// One job of a past run.

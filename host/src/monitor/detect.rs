@@ -5,10 +5,11 @@ use std::time::Instant;
 
 use super::sighting::Investigator;
 use super::{Monitor, Outcome, side_by_side};
-use crate::api::{IssueInfo, Issues, Pass, Synced, SyncedChain};
+use crate::api::{IssueInfo, Issues, Listing, Pass, Synced, SyncedChain};
 use crate::capabilities::{Matter, Outlook, Question};
 use crate::model::{BranchName, Chain, JobName, Kind, Mode, Round, Topic, Watchlist};
 use crate::services::bigquery::History;
+use crate::services::teamcity::ChainSync;
 use crate::store::{Deed, Store};
 
 /// Where a tracked branch's runs come from.
@@ -64,14 +65,10 @@ impl Monitor<'_> {
             let mut pass = Pass::<Synced>::default();
             for chain in self.watchlist().chains().filter(|chain| chain.server == *server) {
                 let Chain { server, suite, branch, .. } = chain.clone();
-                let synced = self.store().and_then(|store| self.sync_chain(&store, chain));
-                let synced = pass.unless_failed(synced).map(|new_builds| SyncedChain {
-                    server,
-                    suite,
-                    branch,
-                    new_builds,
-                });
-                pass.results.chains.extend(synced);
+                let synced = self.sync_chain(&mut pass, chain);
+                pass.results.chains.extend(synced.map(|ChainSync { new_builds, .. }| {
+                    SyncedChain { server, suite, branch, new_builds }
+                }));
             }
             pass
         };
@@ -103,23 +100,37 @@ impl Monitor<'_> {
     fn look(self, beat: Beat, purpose: Purpose) -> Pass<Issues> {
         let mut pass = Pass::default();
         let Some(store) = pass.unless_failed(self.store()) else { return pass };
-        // What is stored is worth looking at also while its server is down.
-        if let Some(chain) = beat.chain {
-            pass.unless_failed(self.sync_chain(&store, chain));
+        let synced = beat.chain.map(|chain| self.sync_chain(&mut pass, chain).unwrap_or_default());
+        let jobs = match synced {
+            // Half a history may show a break that has long been mended.
+            Some(synced) if purpose == Purpose::Track => Ok(synced.current),
+            _ => self.jobs(&store, beat),
+        };
+        if let Some(jobs) = pass.unless_failed(jobs).filter(|jobs| !jobs.is_empty()) {
+            pass.take(self.consult(&store, beat, jobs, purpose));
         }
-        match pass.unless_failed(self.jobs(&store, beat)) {
-            Some(jobs) if !jobs.is_empty() => pass.take(self.consult(&store, beat, jobs, purpose)),
-            Some(_) if beat.chain.is_none() => pass.notes.push(format!(
+        let note = match beat.chain {
+            Some(chain) if store.count_runs(&chain.branch).is_ok_and(|runs| runs == 0) => {
+                format!("TeamCity has given no recent build of {chain}.")
+            }
+            None if pass.rounds.is_empty() => format!(
                 "{0} has no history. After each of its runs, fill it with: flakegate record REPORTS --branch {0}",
                 beat.tracked
-            )),
-            _ => {}
-        }
+            ),
+            _ => return pass,
+        };
+        pass.notes.extend(pass.failures.is_empty().then_some(note));
         pass
     }
 
-    fn sync_chain(self, store: &Store, chain: &Chain) -> Outcome<usize> {
-        Ok(self.services.server(&chain.server)?.sync_chain(store, chain, self.clock.now())?)
+    /// What fails is noted in the pass.
+    fn sync_chain(self, pass: &mut Pass<impl Listing>, chain: &Chain) -> Option<ChainSync> {
+        let sync = |store| {
+            Ok(self.services.server(&chain.server)?.sync_chain(&store, chain, self.clock.now())?)
+        };
+        let mut synced = pass.unless_failed(self.store().and_then(sync))?;
+        pass.unless_failed(synced.failure.take().map_or(Ok(()), Err));
+        Some(synced)
     }
 
     fn jobs(self, store: &Store, beat: Beat) -> Outcome<Vec<JobName>> {

@@ -22,7 +22,7 @@ use crate::model::{Clock, Mode, Recipient, Round, Topic, Watchlist, with_causes}
 use crate::outbox::{self, Undelivered};
 use crate::service::{Service, ServiceError};
 use crate::services::Services;
-use crate::store::{Commit, Deed, Store};
+use crate::store::{Backlog, Commit, Deed, Store};
 
 type Outcome<T> = Result<T, ServiceError>;
 
@@ -45,6 +45,19 @@ impl<'a> Monitor<'a> {
             Err(error) => vec![with_causes(&error)],
         };
         side_by_side(recipients, send).concat()
+    }
+
+    /// A note for each of these recipients that has messages which have failed.
+    pub fn waiting(self, recipients: &[Recipient]) -> Outcome<Vec<String>> {
+        let backlogs = self
+            .store()?
+            .backlogs()?
+            .into_iter()
+            .filter(|backlog| recipients.contains(&backlog.recipient));
+        let note = |Backlog { recipient, effects, last_error }| {
+            format!("Waiting for another try: {effects} for {recipient}, after: {last_error}")
+        };
+        Ok(backlogs.map(note).collect())
     }
 
     /// Holds a round and stores it with its deed. If another round about the topic is stored in the
@@ -94,6 +107,10 @@ impl<T: Listing> Pass<T> {
             let failure =
                 |error| format!("advisory policy {} failed: {error}", outcome.policy.name);
             self.notes.extend(outcome.error.as_ref().map(failure));
+        }
+        for outcome in &round.outcomes {
+            self.log
+                .extend(outcome.log.iter().map(|line| (outcome.policy.name.clone(), line.clone())));
         }
         self.rounds.push(round.id);
         self.results.items().extend(items);

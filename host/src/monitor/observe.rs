@@ -4,8 +4,9 @@ use super::visa::{Target, invalid, reference};
 use super::{Monitor, Outcome, side_by_side};
 use crate::api::{FollowUp, FollowedUp, Observed, Pass, Progress, VisaRequest};
 use crate::http::HttpError;
-use crate::model::{BuildOrder, Digest, Observation, Parameters};
-use crate::services::teamcity::{State, TeamCity};
+use crate::model::{BranchName, BuildOrder, Digest, Observation, Parameters};
+use crate::service::ServiceError;
+use crate::services::teamcity::{Farm, State, TeamCity};
 use crate::store::Store;
 
 impl Monitor<'_> {
@@ -19,8 +20,15 @@ impl Monitor<'_> {
         let (store, target) = (self.store()?, self.target(request)?);
         let ticket = self.ticket(request, &target)?;
         let (Target { server, suite, branch, base, .. }, at) = (target, self.clock.now());
-        let id =
-            Digest::of_parts([server.name(), &suite, branch.as_str(), &at.to_string()]).short();
+        let id = Digest::of_parts([
+            server.name(),
+            &suite,
+            branch.as_str(),
+            &at.to_string(),
+            &request.rerun.join(" "),
+            &ticket,
+        ])
+        .short();
         let order = |suite: &String| BuildOrder {
             id: Digest::of_parts([&id, suite]).short(),
             at,
@@ -33,6 +41,17 @@ impl Monitor<'_> {
         let suites =
             if request.rerun.is_empty() { std::slice::from_ref(&suite) } else { &request.rerun };
         suites.iter().try_for_each(|suite| server.check_suite(suite))?;
+        let has_chain = || {
+            Outcome::Ok(
+                server.latest_build(&suite, &branch)?.is_some()
+                    || is_building(server, &suite, &branch)?,
+            )
+        };
+        if !request.rerun.is_empty() && !has_chain()? {
+            return Err(invalid(&format!(
+                "{suite} has no build on {branch} to rerun a part of; leave out --rerun"
+            )));
+        }
         let orders = suites.iter().map(|suite| (order(suite), None)).collect();
         let mut observation = Observation {
             id,
@@ -57,7 +76,7 @@ impl Monitor<'_> {
             *build = Some(started.id);
             builds.push(reference(&started));
         }
-        store.update_observation(&observation)?;
+        store.confirm_observation(&observation)?;
         let Observation { branch, base, ticket, .. } = observation;
         Ok(Observed { branch, base, ticket, builds })
     }
@@ -95,8 +114,11 @@ impl Monitor<'_> {
         for (order, id) in &mut observation.orders {
             let build = match id {
                 Some(id) => server.build_if_kept(*id)?,
-                None if order.is_stale(self.clock.now()) => server.ordered_build(order)?,
-                None => Some(server.start(order)?),
+                None => match server.ordered_build(order)? {
+                    // Whoever asked for it may still be starting it.
+                    None if !order.is_stale(self.clock.now()) => return Ok(Progress::Waiting),
+                    build => build,
+                },
             };
             let reason = match build {
                 Some(build) if build.state() != State::Cancelled => {
@@ -111,12 +133,23 @@ impl Monitor<'_> {
             store.end_observation(&observation.id, &[])?;
             return Ok(Progress::Dropped { reason });
         }
-        store.update_observation(observation)?;
-        if !is_finished {
+        store.confirm_observation(observation)?;
+        // A rerun must not speak for an older chain than the one that is under way.
+        if !is_finished
+            || (chain.is_none() && is_building(server, &observation.suite, &observation.branch)?)
+        {
             return Ok(Progress::Waiting);
         }
         let Observation { id, suite, branch, base, ticket, .. } = observation.clone();
-        let visa = self.judge(store, &Target { server, suite, branch, base, build: chain })?;
+        let visa = match self.judge(store, &Target { server, suite, branch, base, build: chain }) {
+            Err(ServiceError::Invalid(reason)) => {
+                return store
+                    .end_observation(&id, &[])
+                    .map(|_| Progress::Dropped { reason })
+                    .map_err(Into::into);
+            }
+            visa => visa?,
+        };
         Ok(if store.end_observation(&id, &[self.comment(&ticket, &visa)])? {
             Progress::Judged { decision: visa.ruling.id, blockers: visa.blockers }
         } else {
@@ -125,4 +158,8 @@ impl Monitor<'_> {
             }
         })
     }
+}
+
+fn is_building(server: &TeamCity, suite: &str, branch: &BranchName) -> Outcome<bool> {
+    Ok(!server.unfinished_builds(suite, branch.as_str())?.is_empty())
 }

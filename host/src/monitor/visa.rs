@@ -69,7 +69,7 @@ impl<'a> Monitor<'a> {
         let defaults = self.default_chains(server);
         let suite = own_suite.or(request.suite.clone()).or(settings.visa_suite.clone());
         let suite = suite.or_else(|| Some(defaults.first()?.suite.clone())).ok_or_else(|| {
-            invalid(&format!("cannot tell which chain to judge; pass --suite, or set `visa_suite` under [teamcity.{}]", server.name()))
+            invalid(&format!("cannot tell which chain to judge; pass --suite, or set `default_branch` or `visa_suite` under [teamcity.{}]", server.name()))
         })?;
 
         let given = request.base.as_ref().map(|base| settings.branch(base.as_str()));
@@ -143,7 +143,10 @@ impl<'a> Monitor<'a> {
             })?;
         let (head, reruns) = match build {
             Some(id) => (Some(server.build(*id)?), Reruns::OfSameCommit),
-            None => (server.latest_build(suite, branch)?, Reruns::OfAnyCommit),
+            None => (
+                server.check_suite(suite).and_then(|()| server.latest_build(suite, branch))?,
+                Reruns::OfAnyCommit,
+            ),
         };
         let head = head.ok_or_else(|| {
             invalid(&format!("{suite} has no finished build on {branch}; --trigger starts one"))
@@ -163,6 +166,11 @@ impl<'a> Monitor<'a> {
             rerun: suite.is_rerun,
         };
         let builds: Vec<JobBuild> = suites.iter().map(job_build).collect();
+        let starts = suites
+            .iter()
+            .filter(|suite| !suite.job.is_blank())
+            .filter_map(|suite| suite.build.started_at);
+        let history_ends = starts.min().filter(|_| branch == base);
         let run = Run {
             // A rerun makes it another run.
             id: RunId::new(
@@ -182,7 +190,8 @@ impl<'a> Monitor<'a> {
             head_ref: Some(branch.clone()),
             ..PullRequest::new(subject, base.clone())
         };
-        let case = Arc::new(Case { run, pull_request, base_tips: Vec::new(), memory: None });
+        let case =
+            Arc::new(Case { run, pull_request, base_tips: Vec::new(), memory: None, history_ends });
         let surroundings = self.service.surroundings(&self.services.with_local_history());
         let ruling = Ruling {
             notes,
@@ -210,7 +219,7 @@ impl<'a> Monitor<'a> {
         for SuiteRun { build, .. } in suites {
             server.sync_suite(store, &build.suite, base, self.clock.now())?;
             let job = server.job(&build.suite);
-            let line = Line { job: job.as_str(), branch: base.as_str(), asker: None };
+            let line = Line::whole(job.as_str(), base.as_str());
             without_history += usize::from(store.branch_runs(line, 1)?.is_empty());
         }
         let elsewhere = suites.iter().filter(|suite| suite.has_other_sources).count();

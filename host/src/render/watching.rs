@@ -116,7 +116,7 @@ impl Render for Synced {
 impl Render for Announced {
     fn text(&self) -> String {
         if self.announcements.is_empty() {
-            return "Nobody has news.\n".to_owned();
+            return "There is nothing new to announce.\n".to_owned();
         }
         lines(
             self.announcements.iter().map(|message| {

@@ -20,8 +20,15 @@ use crate::store::{Sequence, Store};
 pub const SIGNATURE_HEADER: &str = "X-Hub-Signature-256";
 
 impl App {
+    pub(super) fn carry_out(&self, effect: &Effect) -> Result<(), ServiceError> {
+        match effect {
+            Effect::Publish { pr } => self.publish(*pr),
+            _ => Ok(()),
+        }
+    }
+
     /// Judges again if the last decision is out of date, and posts the verdict.
-    pub(super) fn publish(&self, pr: u64) -> Result<(), ServiceError> {
+    fn publish(&self, pr: u64) -> Result<(), ServiceError> {
         let live = self.live();
         let Some(github) = &live.services.github else { return Ok(()) };
         let (pull, pull_request) = github.pull_request(pr)?;

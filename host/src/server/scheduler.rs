@@ -12,11 +12,11 @@ use jiff::Timestamp;
 use super::App;
 use crate::api::{Pass, Progress};
 use crate::deploy::Live;
-use crate::model::{Clock, Effect, Recipient, with_causes};
+use crate::model::{Clock, Recipient, with_causes};
 use crate::monitor::{Resolve, Source};
 use crate::outbox::{self, Undelivered};
 use crate::service::{Code, ServiceError};
-use crate::store::Store;
+use crate::store::{Claim, Store};
 
 const TICK: Duration = Duration::from_millis(200);
 
@@ -129,9 +129,7 @@ impl Task {
         let (monitor, store) = (app.monitor(&live), || Store::open(&app.service.data));
         Ok(match self {
             Self::Deliver(recipient @ Recipient::GitHub) => {
-                let publish = |effect: &Effect| {
-                    if let Effect::Publish { pr } = effect { app.publish(*pr) } else { Ok(()) }
-                };
+                let publish = |claim: &Claim| Ok(app.carry_out(&claim.effect)?);
                 let failures = outbox::deliver(&store()?, recipient, Clock::default(), publish)?;
                 failures.iter().map(Undelivered::with_outlook).collect()
             }

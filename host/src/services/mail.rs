@@ -54,8 +54,8 @@ pub enum MailError {
     Unwritable { to: String, reason: String },
     #[error("the mail server refused a mail to {to}: {reason}")]
     Refused { to: String, reason: String, is_final: bool },
-    #[error("cannot use the mail server: {0}")]
-    Unusable(String),
+    #[error("cannot use the mail server at {place} (check `security` and `port` too): {reason}")]
+    Unusable { place: String, reason: String },
 }
 
 pub fn is_address(text: &str) -> bool {
@@ -74,13 +74,13 @@ impl Settings {
                 reason: error.to_string(),
                 is_final: error.is_permanent(),
             },
-            _ => unusable(&error),
+            _ => self.unusable(&error),
         })
     }
 
     /// Connects and signs in.
     pub fn check(&self) -> Result<(), MailError> {
-        self.transport()?.test_connection().map(drop).map_err(|error| unusable(&error))
+        self.transport()?.test_connection().map(drop).map_err(|error| self.unusable(&error))
     }
 
     fn compose(
@@ -107,7 +107,7 @@ impl Settings {
             Security::None => Ok(SmtpTransport::builder_dangerous(&self.host)),
         };
         let mut builder =
-            builder.map_err(|error| unusable(&error))?.port(self.port).timeout(Some(TIMEOUT));
+            builder.map_err(|error| self.unusable(&error))?.port(self.port).timeout(Some(TIMEOUT));
         if let Some(user) = &self.user {
             let password =
                 Secret::text_from_env(PASSWORD_VARIABLE)?.ok_or(MailError::NoPassword)?;
@@ -116,9 +116,12 @@ impl Settings {
         }
         Ok(builder.build())
     }
-}
 
-/// Its message already has its causes.
-fn unusable(error: &smtp::Error) -> MailError {
-    MailError::Unusable(error.to_string())
+    /// The error's message already has its causes.
+    fn unusable(&self, error: &smtp::Error) -> MailError {
+        MailError::Unusable {
+            place: format!("{}:{}", self.host, self.port),
+            reason: error.to_string(),
+        }
+    }
 }

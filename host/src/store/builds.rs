@@ -5,7 +5,7 @@ use rusqlite::{Connection, params};
 use super::encoding::{decode_document, encode_document};
 use super::runs::{self, Origin};
 use super::{Fault, Store, StoreError};
-use crate::model::{BranchName, BuildDetails, Run};
+use crate::model::{BranchName, BuildDetails, JobName, Run};
 
 impl Store {
     /// Adds a run of one job to a branch's history. Returns whether it was new.
@@ -20,14 +20,31 @@ impl Store {
             for job in run.jobs.keys() {
                 is_new |= 1
                     == connection.execute(
-                        "INSERT INTO builds VALUES (?, ?, ?) ON CONFLICT DO NOTHING",
-                        params![job.as_str(), run.id.as_str(), encode_document(details)?],
+                        "INSERT INTO builds VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING",
+                        params![
+                            job.as_str(),
+                            run.id.as_str(),
+                            branch.as_str(),
+                            encode_document(details)?
+                        ],
                     )?;
             }
             if is_new {
                 runs::insert(connection, run, &Origin::Branch(&branch.clone().into()))?;
             }
             Ok(is_new)
+        })
+    }
+
+    pub fn has_build(
+        &self,
+        job: &JobName,
+        run: &str,
+        branch: &BranchName,
+    ) -> Result<bool, StoreError> {
+        let select = "SELECT 1 FROM builds WHERE job = ? AND run = ? AND branch = ?";
+        self.read(|connection| {
+            Ok(connection.prepare_cached(select)?.exists([job.as_str(), run, branch.as_str()])?)
         })
     }
 

@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::ops::ControlFlow;
 
+use jiff::Timestamp;
 use roaring::RoaringBitmap;
 use rusqlite::{Connection, Row, named_params, params};
 
@@ -163,9 +164,11 @@ pub(super) fn walk_branch(
 ) -> Result<(), Fault> {
     let mut select = connection.prepare_cached(&format!(
         "{SELECT_JOB_RUNS} WHERE subject = '' AND branch = ? AND job = ? AND ifnull(tries != ?, TRUE)
+             AND ifnull(at_ms < ?, TRUE)
          ORDER BY at_ms DESC, runs.id DESC"
     ))?;
-    let mut rows = select.query(params![line.branch, line.job, line.asker.map(subject_key)])?;
+    let (asker, before) = (line.asker.map(subject_key), line.before.map(Timestamp::as_millisecond));
+    let mut rows = select.query(params![line.branch, line.job, asker, before])?;
     while let Some(row) = rows.next()? {
         if visit(row)?.is_break() {
             break;

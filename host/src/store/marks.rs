@@ -31,3 +31,13 @@ pub(super) fn set(
     connection.execute("REPLACE INTO marks VALUES (?, ?)", row)?;
     Ok(())
 }
+
+pub(super) fn remove_if(
+    connection: &Connection,
+    key: &[&str],
+    value: &impl Serialize,
+) -> Result<(), Fault> {
+    let row = [serde_json::to_string(key)?, serde_json::to_string(value)?];
+    connection.execute("DELETE FROM marks WHERE key = ? AND document = ?", row)?;
+    Ok(())
+}

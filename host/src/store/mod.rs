@@ -27,7 +27,7 @@ use rusqlite::{Connection, ErrorCode, Transaction, TransactionBehavior};
 
 pub use self::decisions::{Commit, Sequence};
 pub use self::deployment::Component;
-pub use self::outbox::Backlog;
+pub use self::outbox::{Backlog, Claim};
 pub use self::rounds::Deed;
 pub use self::runs::Recorded;
 use crate::model::Subject;

@@ -6,7 +6,6 @@ use super::{Fault, Store, StoreError, outbox};
 use crate::model::{Effect, Observation};
 
 impl Store {
-    /// It takes the place of one that waits for the same suite on the same branch.
     pub fn observe(&self, observation: &Observation) -> Result<(), StoreError> {
         self.write(|connection| {
             let Observation { id, server, suite, branch, .. } = observation;
@@ -18,11 +17,18 @@ impl Store {
         })
     }
 
-    /// Keeps what has been learned about one, unless it has ended or been replaced since.
-    pub fn update_observation(&self, observation: &Observation) -> Result<(), StoreError> {
+    /// Keeps the ids of its builds, unless it has ended. It takes the place of earlier ones that
+    /// wait for the same suite on the same branch.
+    pub fn confirm_observation(&self, observation: &Observation) -> Result<(), StoreError> {
         self.write(|connection| {
             let row = [&serde_json::to_string(observation)?, &observation.id];
             connection.execute("UPDATE observations SET document = ? WHERE id = ?", row)?;
+            connection.execute(
+                "DELETE FROM observations WHERE rowid IN (
+                     SELECT earlier.rowid FROM observations AS own JOIN observations AS earlier USING (server, suite, branch)
+                     WHERE own.id = ? AND earlier.rowid < own.rowid)",
+                [&observation.id],
+            )?;
             Ok(())
         })
     }

@@ -8,7 +8,7 @@ use super::deployment::{Component, keep_components};
 use super::encoding::{decode_document, encode_document};
 use super::{Commit, Fault, Sequence, Store, StoreError, issues, marks, outbox};
 use crate::model::{
-    Address, BranchName, Chain, Effect, JobName, PolicyName, Round, Sighting, Topic,
+    Address, BranchName, BuildOrder, Chain, Effect, JobName, PolicyName, Round, Sighting, Topic,
 };
 
 /// How many of a topic's latest rounds are kept although they changed nothing.
@@ -50,7 +50,17 @@ impl Store {
 
     /// When a round last set out to start a chain.
     pub fn last_started(&self, chain: &Chain) -> Result<Option<Timestamp>, StoreError> {
-        self.mark(&started_key(chain))
+        self.mark(&started_key(&chain.server, &chain.suite, &chain.branch))
+    }
+
+    /// For a start that did not take place. The one before it no longer held anything back.
+    pub fn forget_start(
+        &self,
+        BuildOrder { server, suite, branch, at, .. }: &BuildOrder,
+    ) -> Result<(), StoreError> {
+        self.write(|connection| {
+            marks::remove_if(connection, &started_key(server, suite, branch), at)
+        })
     }
 
     /// Stores a round, its components and its deed together, provided that the topic's sequence is
@@ -106,7 +116,9 @@ fn carry_out(connection: &Connection, deed: &Deed, at: Timestamp) -> Result<bool
             effects
         }
         Deed::Start { chains, effects } => {
-            chains.iter().try_for_each(|chain| marks::set(connection, &started_key(chain), &at))?;
+            for Chain { server, suite, branch, .. } in chains {
+                marks::set(connection, &started_key(server, suite, branch), &at)?;
+            }
             effects
         }
     };
@@ -123,6 +135,6 @@ fn key(Topic { kind, name }: &Topic) -> String {
     format!("{kind}:{name}")
 }
 
-fn started_key(Chain { server, suite, branch, .. }: &Chain) -> [&str; 4] {
+fn started_key<'a>(server: &'a str, suite: &'a str, branch: &'a BranchName) -> [&'a str; 4] {
     ["started", server, suite, branch.as_str()]
 }

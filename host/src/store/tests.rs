@@ -9,7 +9,7 @@ use crate::model::{
     TestResult,
 };
 
-const LINE: Line = Line { job: "unit", branch: "main", asker: None };
+const LINE: Line = Line::whole("unit", "main");
 
 struct Fixture {
     store: Store,

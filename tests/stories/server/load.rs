@@ -117,7 +117,7 @@ fn each_misbehaving_policy_gets_a_clear_error_while_other_requests_are_served() 
                 assemble(r#"(component (import "wasi:cli/exit@0.2.0" (instance)))"#),
                 "imports `wasi:cli/exit@0.2.0`",
             ),
-            (assemble("(component)"), "not a gate policy"),
+            (assemble("(component)"), "not a policy of one kind"),
             (assemble("(module)"), "a core module"),
             (b"<html>".to_vec(), "not WebAssembly"),
         ] {

@@ -95,7 +95,7 @@ fn a_bad_file_leaves_the_last_good_generation_serving_and_says_why() {
         ("own.wasm", numbered(2, 0)[..200].to_vec(), "not a valid component"),
         ("flakegate.toml", Vec::new(), "the configuration is empty or gone"),
         ("flakegate.toml", good[..good.len() - 4].into(), "flakegate.toml:3"),
-        ("flakegate.toml", ONLY_OWN.into(), "every policy would be off"),
+        ("flakegate.toml", ONLY_OWN.into(), "every gate would be off"),
         ("flakegate.toml", config("absent.wasm").into(), "absent.wasm"),
         ("flakegate.toml", "policy.blockers.grant = []".into(), "which is not granted"),
         ("flakegate.toml", "policy.blockers.settings.history_length = 0".into(), "must be from 1"),

@@ -65,7 +65,7 @@ fn a_recovery_between_two_looks_makes_news_but_a_pattern_that_comes_and_goes_doe
     farm.run("detect").exits(0).prints("0 open issues");
     farm.history(FLUSH, "FFFF");
     farm.run("detect").exits(0).prints("1 open issue");
-    farm.run("notify").exits(0).prints("Nobody has news");
+    farm.run("notify").exits(0).prints("nothing new");
     assert_eq!(mail.mails().len(), 2);
 }
 
@@ -130,13 +130,16 @@ fn a_refusal_is_a_failure_and_keeps_nobody_else_waiting() {
         .says("Slack refused a message for #absent: channel_not_found; it will be tried again");
     first.says("no such user; it is given up").says("try later; it will be tried again");
 
+    farm.run("notify").exits(0).prints("Waiting for another try: 1 for Slack");
     farm.wait(1);
     assert!(!farm.run("notify").exits(2).says("#absent").says("busy@").stderr.contains("nobody@"));
     Outcome::of(&mut farm.command("doctor"))
         .prints("1 update for Slack failed")
         .prints("It takes the token");
     farm.wait(25 * 60);
-    farm.run("notify").exits(2).says("waited too long for Slack");
+    farm.run("notify")
+        .exits(2)
+        .says("#absent in Slack (main: newFailure in shop.CartTest.flush) has failed for too long");
     farm.run("notify").exits(0);
     assert_eq!((slack.messages().len(), recipients(&mail)), (1, vec!["team".to_owned()]));
 }

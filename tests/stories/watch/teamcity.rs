@@ -79,16 +79,20 @@ fn a_sync_fetches_each_build_once_and_the_store_outlives_them() {
 }
 
 #[test]
-fn a_sync_that_is_cut_short_leaves_no_gap() {
+fn a_sync_that_is_cut_short_opens_no_issue_and_leaves_no_gap() {
     let farm = Farm::new("");
-    let last = farm.history(FLUSH, "PPPPPFFFF") + 2;
+    let last = farm.history(FLUSH, "PPPPPFFFFF") + 2;
     farm.teamcity.faults().instead(
-        &format!("GET /builds/id:{}", last - 8),
+        &format!("GET /builds/id:{last}"),
         1,
         &refusal(403, "Not now"),
     );
-    farm.run("sync").exits(2).says("Not now");
-    assert_eq!(issues(&farm), ["newFailure Unit PPPPPFFFF"]);
+    farm.run("detect").exits(2).says("Not now").prints("0 open issues");
+    farm.teamcity.faults().instead("GET /statistics", 1, &refusal(403, "Hidden"));
+    assert_eq!(issues(&farm), ["newFailure Unit PPPPPFFFFF"]);
+
+    let renamed = farm.with("default_branch = 'master'", "");
+    assert_eq!(issues(&renamed), ["newFailure Unit PPPPPFFFFF"]);
 }
 
 #[test]
@@ -99,7 +103,7 @@ fn mutes_problems_and_trusted_suites_reach_the_detector() {
         let head = farm.history(FLUSH, &letter.to_string());
         farm.teamcity.edit(head + 1, |compile| compile.problems = vec!["TC_OOME"]);
         farm.teamcity.edit(head + 3, |style| {
-            style.problems = vec!["CHECKSTYLE", "SNAPSHOT_DEPENDENCY_ERROR"]
+            style.problems = vec!["CHECKSTYLE", "SNAPSHOT_DEPENDENCY_ERROR"];
         });
     }
     assert_eq!(

@@ -78,7 +78,7 @@ fn parameters_are_passed_and_the_quiet_period_outlasts_the_process() {
 }
 
 #[test]
-fn a_start_whose_answer_was_lost_is_not_made_twice_and_an_old_one_not_at_all() {
+fn a_start_whose_answer_was_lost_is_not_made_twice_and_one_that_failed_is_decided_anew() {
     let farm = Farm::new("trigger = true\nquiet_minutes = 600");
     farm.teamcity.faults().after("POST /buildQueue", &refusal(502, "Bad gateway"));
     farm.run("trigger").exits(2).says("it will be tried again");
@@ -90,9 +90,13 @@ fn a_start_whose_answer_was_lost_is_not_made_twice_and_an_old_one_not_at_all() {
     farm.wait(600);
     farm.teamcity.faults().instead("POST /buildQueue", 1, &refusal(403, "No permission"));
     farm.run("trigger").exits(2).says("No permission");
-    farm.wait(16);
-    farm.run("trigger").exits(2).says("given up");
+    Outcome::of(farm.timed("trigger").env("AUTO_TRIGGERING_BUILD_DISABLED", "true")).exits(0);
+    farm.teamcity.faults().instead("POST /buildQueue", 1, &refusal(503, "Starting up"));
+    farm.run("trigger").exits(2).says("Starting up");
     assert!(farm.teamcity.queued().is_empty());
+    farm.wait(1);
+    farm.run("trigger").exits(0).prints("start  ");
+    assert_eq!(farm.teamcity.queued().len(), 1);
 }
 
 #[test]

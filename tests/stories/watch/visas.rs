@@ -8,7 +8,7 @@ use super::{FLUSH, Farm};
 use crate::harness::Outcome;
 use crate::harness::github::{GitHub, REPOSITORY};
 use crate::harness::messaging::Jira;
-use crate::harness::teamcity::{Build, Stage};
+use crate::harness::teamcity::{Build, Stage, refusal};
 use crate::harness::web::{self, Response};
 
 const PULL: Option<&str> = Some("pull/1/head");
@@ -166,7 +166,7 @@ fn cloud_gets_a_document_that_fits_its_limit() {
     let head = farm.teamcity.run_chain(Some("shop-7"), &[]);
     for suite in head + 1..=head + 3 {
         farm.teamcity.edit(suite, |build| {
-            build.tests = names.iter().map(|name| (name.clone(), 'F')).collect()
+            build.tests = names.iter().map(|name| (name.clone(), 'F')).collect();
         });
     }
     farm.run("visa shop-7 --comment").exits(1);
@@ -183,4 +183,52 @@ fn cloud_gets_a_document_that_fits_its_limit() {
                 .all(|part| text.contains(part)),
         "{text}"
     );
+}
+
+#[test]
+fn what_says_nothing_about_the_commit_never_turns_its_visa_green() {
+    let farm = farm("");
+    let older = farm.teamcity.run_chain(PULL, &[(LOAD, 'P')]);
+    let head = farm.teamcity.run_chain(PULL, &[(LOAD, 'F')]);
+    let copy = |id| farm.teamcity.state().builds[&id].clone();
+    for rerun in [
+        copy(older + 2),
+        Build { tests: Vec::new(), problems: vec!["SNAPSHOT_DEPENDENCY_ERROR"], ..copy(head + 2) },
+    ] {
+        farm.teamcity.state().add(rerun);
+        assert_eq!(findings(&farm, "1"), "test_blocker!");
+    }
+
+    farm.teamcity.edit(older, |head| head.problems = vec!["BuildFailureOnMetric"]);
+    assert_eq!(findings(&farm, &format!("--build {older}")), "suite_blocker!");
+    farm.teamcity.edit(older, |head| head.stage = Stage::Cancelled);
+    assert_eq!(findings(&farm, &format!("--build {older}")), "suite_blocker!");
+
+    farm.wait(1);
+    let of_base = farm.teamcity.run_chain(None, &[(LOAD, 'F')]);
+    assert_eq!(findings(&farm, &format!("--build {of_base}")), "test_blocker!");
+}
+
+#[test]
+fn a_second_request_neither_loses_the_first_nor_speaks_for_an_older_chain() {
+    let jira = Jira::start();
+    let farm = farm(&jira.config());
+    farm.run("visa shop-1 --trigger --rerun Style").refuses(&["leave out --rerun"]);
+    farm.teamcity.run_chain(Some("shop-1"), &[(LOAD, 'P')]);
+    farm.run("visa shop-1 --trigger").exits(0);
+    farm.wait(1);
+    farm.teamcity.faults().instead("POST /buildQueue", 1, &refusal(403, "No permission"));
+    farm.run("visa shop-1 --trigger").refuses(&["No permission"]);
+    farm.run("visa --pending").exits(0).prints("have not finished");
+
+    farm.run("visa shop-1 --trigger --rerun Style").exits(0);
+    let [chain, style] = farm.teamcity.queued().try_into().unwrap();
+    farm.teamcity.finish(style, &[]);
+    farm.run("visa --pending").exits(0).prints("have not finished");
+    farm.teamcity.finish(chain, &[(LOAD, 'F')]);
+    jira.faults.instead("GET /comment", 1, &Response::json(404, &Value::Null));
+    farm.run("visa --pending").exits(2).prints("1 blocker");
+    farm.wait(1);
+    farm.run("visa --pending").exits(0);
+    assert_eq!(jira.visas(1).len(), 1);
 }

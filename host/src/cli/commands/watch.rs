@@ -58,6 +58,7 @@ pub fn notify(common: &Common, time: &ClockArgs) -> Result<Pass<Announced>> {
         );
         let mut pass = monitor.announce();
         pass.failures.extend(monitor.deliver([Recipient::Mail, Recipient::Slack]));
+        pass.notes.extend(monitor.waiting(&[Recipient::Mail, Recipient::Slack])?);
         Ok(pass)
     })
 }
@@ -72,10 +73,12 @@ pub fn trigger(common: &Common, args: &TriggerArgs) -> Result<Pass<Planned>> {
         if args.dry_run {
             return Ok(monitor.trigger(Resolve::DryRun));
         }
+        let deliver =
+            || monitor.deliver(servers.iter().map(|name| Recipient::TeamCity((*name).to_owned())));
+        // First it is settled whether an earlier start got through.
+        let earlier = deliver();
         let mut pass = monitor.trigger(Resolve::Start);
-        pass.failures.extend(
-            monitor.deliver(servers.into_iter().map(|name| Recipient::TeamCity(name.to_owned()))),
-        );
+        pass.failures.extend(earlier.into_iter().chain(deliver()));
         Ok(pass)
     })
 }
@@ -111,6 +114,7 @@ pub fn follow_up(common: &Common, time: &ClockArgs) -> Result<Pass<FollowedUp>> 
     local(common, time, Kind::Gate, |monitor| {
         let mut pass = monitor.follow_up();
         pass.failures.extend(monitor.deliver([Recipient::Jira]));
+        pass.notes.extend(monitor.waiting(&[Recipient::Jira])?);
         Ok(pass)
     })
 }

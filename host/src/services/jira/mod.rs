@@ -40,10 +40,15 @@ pub enum JiraError {
 }
 
 impl JiraError {
-    /// Whether Jira has no such ticket, or will not take this comment.
+    /// Whether it is about one ticket.
+    pub fn is_particular(&self) -> bool {
+        matches!(self, Self::Request { source, .. } if matches!(source.status(), Some(StatusCode::NOT_FOUND | StatusCode::FORBIDDEN)))
+    }
+
+    /// Whether Jira will not take this comment. A 404 may only mean that the token has expired.
     pub fn is_final(&self) -> bool {
         let Self::Request { source, .. } = self else { return false };
-        matches!(source.status(), Some(StatusCode::NOT_FOUND | StatusCode::BAD_REQUEST))
+        source.status() == Some(StatusCode::BAD_REQUEST)
     }
 }
 

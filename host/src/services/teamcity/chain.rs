@@ -1,12 +1,16 @@
 //! A build with all that it depends on.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::mem::take;
 use std::ops::ControlFlow;
 
 use super::replies::Suite;
 use super::{Build, Locator, Outcome, State, TeamCity, TeamCityError};
 use crate::http::Method;
-use crate::model::{BranchName, Job};
+use crate::model::{BranchName, Job, Problem};
+
+/// How many of a suite's latest builds on a branch are searched for a rerun.
+const BUILDS_SEARCHED: usize = 100;
 
 /// Which later builds of a suite take the place of the chain's own.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -68,20 +72,30 @@ impl TeamCity {
     pub fn chain(&self, head: u64, reruns: Reruns) -> Outcome<Vec<SuiteRun>> {
         let head = self.build(head)?;
         let branch = self.branch_of(&head);
-        let suite_run = |own: Build| {
-            let rerun = self.rerun(&own, &branch, reruns)?;
-            let has_other_sources =
-                rerun.as_ref().is_some_and(|rerun| rerun.commit() != own.commit());
-            let (is_rerun, build) = (rerun.is_some(), rerun.unwrap_or(own));
-            Ok(SuiteRun { job: self.results(&build)?, build, is_rerun, has_other_sources })
-        };
-        self.members(head)?.into_values().map(suite_run).collect()
+        let mut suites = Vec::new();
+        for build in self.members(head)?.into_values() {
+            if !build.is_composite {
+                suites.push(self.suite_run(build, &branch, reruns)?);
+                continue;
+            }
+            // Any other problem that it lists is one of its parts'.
+            let mut problems = self.problems_of(&build)?;
+            problems.retain(|problem| {
+                *problem == Problem::Metric
+                    || (*problem == Problem::Cancelled && build.state() == State::Cancelled)
+            });
+            suites.extend(
+                (!problems.is_empty())
+                    .then(|| SuiteRun::own(build, Job::new(Vec::new(), problems, None))),
+            );
+        }
+        Ok(suites)
     }
 
     fn members(&self, head: Build) -> Outcome<BTreeMap<String, Build>> {
-        let head_id = head.id;
         let (mut members, mut seen, mut unread) = (BTreeMap::new(), BTreeSet::new(), vec![head]);
-        while let Some(build) = unread.pop() {
+        let mut is_head = true;
+        while let Some(mut build) = unread.pop() {
             if !build.state().is_finished() {
                 return Err(TeamCityError::Unfinished(build.id));
             }
@@ -91,31 +105,52 @@ impl TeamCity {
                 }
             }
             // A head that exists to start the others does not start itself when one of them fails.
-            let only_gathers = build.id == head_id && build.failed_to_start && !seen.is_empty();
-            let is_newest =
-                members.get(&build.suite).is_none_or(|known: &Build| known.id < build.id);
-            if !build.is_composite && !only_gathers && is_newest {
+            build.is_composite |= take(&mut is_head) && build.failed_to_start && !seen.is_empty();
+            if members.get(&build.suite).is_none_or(|known: &Build| known.id < build.id) {
                 members.insert(build.suite.clone(), build);
             }
         }
         Ok(members)
     }
 
+    fn suite_run(&self, own: Build, branch: &BranchName, reruns: Reruns) -> Outcome<SuiteRun> {
+        let Some(rerun) = self.rerun(&own, branch, reruns)? else {
+            return self.results(&own).map(|job| SuiteRun::own(own, job));
+        };
+        let job = self.results(&rerun)?;
+        // A rerun that never came to its tests does not undo what they found.
+        if job.results().is_empty() {
+            let own_job = self.results(&own)?;
+            if !own_job.results().is_empty() {
+                return Ok(SuiteRun::own(own, own_job));
+            }
+        }
+        Ok(SuiteRun {
+            has_other_sources: rerun.commit() != own.commit(),
+            build: rerun,
+            is_rerun: true,
+            job,
+        })
+    }
+
+    /// Never one of a commit that the branch had before.
     fn rerun(&self, own: &Build, branch: &BranchName, reruns: Reruns) -> Outcome<Option<Build>> {
-        let mut rerun = None;
-        self.walk_builds(&own.suite, branch, finished(), |build| {
-            if build.id <= own.id {
-                return ControlFlow::Break(());
-            }
-            if build.has_verdict()
-                && (reruns == Reruns::OfAnyCommit || build.commit() == own.commit())
-            {
-                rerun = Some(build);
-                return ControlFlow::Break(());
-            }
-            ControlFlow::Continue(())
-        })?;
-        Ok(rerun)
+        let builds = self.builds(&own.suite, branch, finished(), BUILDS_SEARCHED)?;
+        let (later, earlier): (Vec<_>, Vec<_>) =
+            builds.into_iter().partition(|build| build.id > own.id);
+        let is_newer = |build: &Build| {
+            reruns == Reruns::OfAnyCommit
+                && earlier.iter().all(|old| old.commit() != build.commit())
+        };
+        let fitting =
+            later.into_iter().filter(|build| build.commit() == own.commit() || is_newer(build));
+        Ok(fitting.filter(Build::has_verdict).max_by_key(|build| build.id))
+    }
+}
+
+impl SuiteRun {
+    fn own(build: Build, job: Job) -> Self {
+        Self { build, is_rerun: false, has_other_sources: false, job }
     }
 }
 

@@ -25,6 +25,7 @@ use self::locator::Locator;
 pub use self::replies::{Build, State};
 use self::replies::{Page, Reply};
 pub use self::settings::{PULL_NUMBER, Settings};
+pub use self::sync::ChainSync;
 use crate::http::{Connection, Dialect, HttpError, Method, Request, Secret, StatusCode};
 use crate::model::{JobName, MIB};
 use crate::store::StoreError;
@@ -65,9 +66,10 @@ impl TeamCityError {
     pub fn is_particular(&self) -> bool {
         match self.cause() {
             Some(HttpError::Status { status, .. }) => {
-                status.is_client_error() && *status != StatusCode::UNAUTHORIZED
+                *status == StatusCode::INTERNAL_SERVER_ERROR
+                    || (status.is_client_error() && *status != StatusCode::UNAUTHORIZED)
             }
-            cause => matches!(cause, Some(HttpError::TooLarge(_))),
+            cause => matches!(cause, Some(HttpError::TooLarge(_) | HttpError::Malformed(_))),
         }
     }
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::ControlFlow;
 
 use super::replies::{self, Page, ProblemOccurrence, Property, TestOccurrence};
-use super::{Build, Locator, Outcome, State, TeamCity, if_there};
+use super::{Build, Locator, Outcome, State, TeamCity};
 use crate::http::Method;
 use crate::model::{BuildDetails, Change, Job, Problem, Status, TestId, TestResult};
 
@@ -32,7 +32,9 @@ impl TeamCity {
     /// With one result for each name. Occurrences that share a name are retries.
     pub fn tests(&self, build: u64) -> Outcome<Vec<TestResult>> {
         let fields = "testOccurrence(name,status,duration,muted,ignored,details)";
-        let first = self.list("testOccurrences", &of_build(build).and("count", 1000), fields);
+        // Otherwise a test that passed on a retry comes as one failure.
+        let locator = of_build(build).and("expandInvocations", true).and("count", 1000);
+        let first = self.list("testOccurrences", &locator, fields);
         let mut by_name: BTreeMap<String, Vec<TestResult>> = BTreeMap::new();
         self.walk(&format!("read the tests of build {build}"), first, |test: TestOccurrence| {
             let result = result(&test);
@@ -69,7 +71,7 @@ impl TeamCity {
             .map(|(name, value)| (name.to_owned(), value.clone()));
         let statistics = self
             .request(Method::GET, &["builds", &Locator::id(build.id).to_string(), "statistics"]);
-        let statistics: Option<Page<Property>> = if_there(
+        let statistics: Option<Page<Property>> = if_readable(
             self.fetch(&format!("read the statistics of build {}", build.id), statistics),
         )?;
         Ok(BuildDetails {
@@ -113,7 +115,15 @@ impl TeamCity {
             .and_then(|log| log.finds(DEADLOCK));
         let found =
             found.map_err(|error| self.failure(&format!("read the log of build {build}"), error));
-        Ok(if_there(found)? == Some(true))
+        Ok(if_readable(found)? == Some(true))
+    }
+}
+
+/// For what a build's results can do without.
+fn if_readable<T>(outcome: Outcome<T>) -> Outcome<Option<T>> {
+    match outcome {
+        Err(error) if error.is_particular() => Ok(None),
+        outcome => outcome.map(Some),
     }
 }
 

@@ -18,9 +18,18 @@ struct KnownSuites {
     suites: Vec<String>,
 }
 
+#[derive(Default)]
+pub struct ChainSync {
+    pub new_builds: usize,
+    /// The jobs whose history is now whole.
+    pub current: Vec<JobName>,
+    /// Why the first of the others is not.
+    pub failure: Option<TeamCityError>,
+}
+
 impl TeamCity {
-    /// Returns how many builds were new. A suite that cannot be read does not keep out the others.
-    pub fn sync_chain(&self, store: &Store, chain: &Chain, now: Timestamp) -> Outcome<usize> {
+    /// A suite that cannot be read does not keep out the others.
+    pub fn sync_chain(&self, store: &Store, chain: &Chain, now: Timestamp) -> Outcome<ChainSync> {
         let key = self.suites_key(chain);
         let is_fresh =
             |known: &KnownSuites| now.duration_since(known.read_at).abs() < SUITES_FRESH_FOR;
@@ -31,17 +40,18 @@ impl TeamCity {
             store.set_mark(&key, &known)?;
             known.suites
         };
-        let (mut new_builds, mut first_failure) = (0, None::<TeamCityError>);
+        let mut sync = ChainSync::default();
         for suite in suites {
             match self.sync_suite(store, &suite, &chain.branch, now) {
-                Ok(count) => new_builds += count,
-                Err(error) if error.is_particular() => {
-                    first_failure = first_failure.or(Some(error));
+                Ok(count) => {
+                    sync.new_builds += count;
+                    sync.current.push(self.job(&suite));
                 }
+                Err(error) if error.is_particular() => sync.failure = sync.failure.or(Some(error)),
                 Err(error) => return Err(error),
             }
         }
-        first_failure.map_or(Ok(new_builds), Err)
+        Ok(sync)
     }
 
     /// A chain's jobs as of its last sync.
@@ -68,7 +78,7 @@ impl TeamCity {
 
         let (job, mut new_builds) = (self.job(suite), 0);
         for build in builds.iter().filter(|build| build.has_verdict() && !build.is_composite) {
-            if store.build_details(job.as_str(), &build.id.to_string())?.is_none() {
+            if !store.has_build(&job, &build.id.to_string(), branch)? {
                 new_builds +=
                     usize::from(if_there(self.copy(store, &job, branch, build.id))? == Some(true));
             }

@@ -8,6 +8,18 @@ pub fn examine(notes: &mut Notes, services: &Services) {
     for server in services.teamcity.values() {
         teamcity(notes.about("teamcity"), services, server);
     }
+    for (name, _) in services
+        .settings
+        .watchlist
+        .subscribers
+        .iter()
+        .filter(|(_, subscriber)| subscriber.branches.is_empty())
+    {
+        notes.about("subscriber").warn(
+            format!("`{name}` follows no branch, so the stock routing tells it nothing."),
+            "Give it `branches`.",
+        );
+    }
     if let Some(jira) = &services.jira {
         notes.about("jira").confirm(
             jira.check_project(),

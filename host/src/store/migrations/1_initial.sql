@@ -180,9 +180,10 @@ CREATE TABLE told (
 CREATE TABLE builds (
     job     TEXT NOT NULL,
     run     TEXT NOT NULL,
+    branch  TEXT NOT NULL,
     -- JSON, compressed with zlib.
     details BLOB NOT NULL,
-    UNIQUE (job, run)
+    UNIQUE (job, run, branch)
 ) STRICT;
 
 -- Visas that wait for their builds.
@@ -191,8 +192,7 @@ CREATE TABLE observations (
     server   TEXT NOT NULL,
     suite    TEXT NOT NULL,
     branch   TEXT NOT NULL,
-    document TEXT NOT NULL,
-    UNIQUE (server, suite, branch)
+    document TEXT NOT NULL
 ) STRICT;
 
 -- How far each sync has come, which suites a chain has, and when it was last started. Both columns

@@ -79,7 +79,9 @@ fn items(state: &State, list: &str, dimensions: &Dimensions) -> Result<Vec<Strin
         "buildQueue" => {
             builds().filter(|(_, build)| build.stage == Stage::Queued).map(build).collect()
         }
-        "testOccurrences" => own()?.tests.iter().map(test).collect(),
+        "testOccurrences" if dimensions["expandInvocations"] == "true" => {
+            own()?.tests.iter().map(test).collect()
+        }
         "problemOccurrences" => {
             problems(own()?).map(|kind| format!("<problemOccurrence type='{kind}'/>")).collect()
         }
