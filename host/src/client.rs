@@ -6,8 +6,9 @@ use serde::de::DeserializeOwned;
 
 use crate::api::{
     ADMIN_TOKEN_VARIABLE, Backtest, BacktestRequest, CI_TOKEN_VARIABLE, CheckRequest, DisputeQuery,
-    Disputes, IssueQuery, Issues, Observed, Pass, Planned, PolicyChange, PolicyList, RecordRequest,
-    Recording, Ruling, State, StateQuery, Visa, VisaRequest,
+    Disputes, EntryRequest, IssueQuery, Issues, Observed, Pass, Planned, PolicyChange, PolicyList,
+    QueueQuery, QueueStatus, RecordRequest, Recording, Ruling, State, StateQuery, Visa,
+    VisaRequest,
 };
 use crate::http::{
     self, Connection, Dialect, HttpError, Method, Request, Secret, Setback, StatusCode,
@@ -106,6 +107,18 @@ impl Client {
 
     pub fn observe(&self, request: &VisaRequest) -> Result<Observed, ClientError> {
         self.send(self.as_admin(Method::POST, &["visas", "observations"]).json(request))
+    }
+
+    pub fn queue(&self, query: &QueueQuery) -> Result<QueueStatus, ClientError> {
+        self.send(self.as_ci(Method::GET, &["queue"]).queries(query))
+    }
+
+    pub fn remove_entry(&self, request: &EntryRequest) -> Result<QueueStatus, ClientError> {
+        self.send(self.as_admin(Method::POST, &["queue", "removals"]).json(request))
+    }
+
+    pub fn restart_entry(&self, request: &EntryRequest) -> Result<QueueStatus, ClientError> {
+        self.send(self.as_admin(Method::POST, &["queue", "restarts"]).json(request))
     }
 
     pub fn disputes(&self, query: &DisputeQuery) -> Result<Disputes, ClientError> {

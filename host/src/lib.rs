@@ -19,6 +19,7 @@ mod model;
 mod monitor;
 mod outbox;
 mod publish;
+mod queue;
 mod render;
 mod reports;
 mod sandbox;

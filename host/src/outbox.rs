@@ -123,7 +123,7 @@ pub fn send(
                 let is_fresh = claim.failures == 0 && !order.is_stale(clock.now());
                 start(store, services.server(&order.server)?, order, is_fresh)?;
             }
-            Effect::Publish { .. } => return Err(closed().into()),
+            Effect::Publish { .. } | Effect::ShowPlace { .. } => return Err(closed().into()),
         }
         Ok(())
     })

@@ -33,12 +33,13 @@ macro_rules! stock {
     };
 }
 
-pub static ALL: [Stock; 5] = [
+pub static ALL: [Stock; 6] = [
     stock!("sticky-clearance", Gate, [Ci, Git, History]),
     stock!("blockers", Gate, [Ci, History]),
     stock!("failure-patterns", Detector, [History]),
     stock!("auto-trigger", Trigger, [Teamcity]),
     stock!("notify-routing", Notifier, []),
+    stock!("optimistic-merge", Queue, []),
 ];
 
 pub fn with_digest(digest: Digest) -> Option<&'static Stock> {

@@ -40,3 +40,4 @@ world!(gate, "gate", "export_gate_world", {
 world!(detector, "detector", "export_detector_world", { "flakegate:policy/watch@1.0.0": watch });
 world!(trigger, "trigger", "export_trigger_world", { "flakegate:policy/schedule@1.0.0": schedule });
 world!(notifier, "notifier", "export_notifier_world", { "flakegate:policy/news@1.0.0": news });
+world!(queue, "queue", "export_queue_world", { "flakegate:policy/lineup@1.0.0": lineup });

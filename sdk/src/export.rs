@@ -1,7 +1,7 @@
 //! The macros that make a function a policy, and what they expand to.
 
 pub use crate::bindings::flakegate::policy::types::{Description, InvalidSetting};
-pub use crate::bindings::{detector, gate, notifier, trigger};
+pub use crate::bindings::{detector, gate, notifier, queue, trigger};
 use crate::{Assessment, Result, Settings, host, parse_settings};
 
 /// Makes `fn(&Settings) -> Result<Assessment>` this crate's gate policy.
@@ -35,6 +35,14 @@ macro_rules! export_trigger {
 macro_rules! export_notifier {
     ($rule:path) => {
         $crate::export_policy!(notifier, export_notifier_world, route -> Vec<$crate::news::Delivery>, $rule);
+    };
+}
+
+/// Makes `fn(&Settings) -> Result<Vec<lineup::Action>>` this crate's queue policy.
+#[macro_export]
+macro_rules! export_queue {
+    ($rule:path) => {
+        $crate::export_policy!(queue, export_queue_world, steer -> Vec<$crate::lineup::Action>, $rule);
     };
 }
 

@@ -28,8 +28,9 @@
 //! # Ok::<(), flakegate_sdk::Error>(())
 //! ```
 //!
-//! That is a gate. The other kinds are [`export_detector!`], [`export_trigger!`] and
-//! [`export_notifier!`], which read their matter from [`watch`], [`schedule`] and [`news`].
+//! That is a gate. The other kinds are [`export_detector!`], [`export_trigger!`],
+//! [`export_notifier!`] and [`export_queue!`], which read their matter from [`watch`], [`schedule`],
+//! [`news`] and [`lineup`].
 //!
 //! A policy imports only the capabilities that it calls. [`ci`], [`git`], [`history`], [`bigquery`]
 //! and [`teamcity`] must be granted in the configuration; [`state`] and [`log!`] are always there.
@@ -44,6 +45,7 @@ pub mod ci;
 pub mod export;
 pub mod git;
 pub mod history;
+pub mod lineup;
 pub mod log;
 pub mod markdown;
 pub mod news;

@@ -60,6 +60,7 @@ fn a_new_crate_of_each_other_kind_passes_its_scenarios_and_fails_wrong_ones() {
     for (kind, case, mismatch) in [
         ("detector", "tests = { 'a.B.c' = 'PP' }\nissues = ['redStreak']", "expected the issues"),
         ("trigger", "expect = 'wait'", "expected it to wait"),
+        ("queue", "events = [{ add = 'A' }]\nexpect = { A = 'merged' }", "expected A to be merged"),
         ("notifier", "to = ['team']", "expected the subscribers"),
     ] {
         run(&format!("policy new our-{kind} --kind {kind}")).exits(0);

@@ -15,6 +15,7 @@ mod hindsight;
 mod other_ci;
 mod output;
 mod policies;
+mod queue;
 mod server;
 mod setup;
 mod sticky;

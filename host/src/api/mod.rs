@@ -3,6 +3,7 @@
 
 mod authoring;
 mod policies;
+mod queue;
 mod ruling;
 mod setup;
 mod visa;
@@ -17,6 +18,7 @@ pub use self::policies::{
     Backtest, BacktestRequest, ChangedVerdict, PolicyChange, PolicyInfo, PolicyList, Rejection,
     SettingInfo,
 };
+pub use self::queue::{Comparison, EntryRequest, Performance, QueueQuery, QueueStatus};
 pub use self::ruling::{RuledFinding, RuledPolicy, Ruling};
 pub use self::setup::{Checkup, CreatedTables, Diagnosis, Health, Initialised, Made};
 pub use self::visa::{BuildRef, FollowUp, JobBuild, Observed, Progress, Visa, VisaRequest};

@@ -16,6 +16,7 @@ static GATE: Dir = include_dir!("$CARGO_MANIFEST_DIR/../examples/policies/flake-
 static DETECTOR: Dir = include_dir!("$CARGO_MANIFEST_DIR/../examples/policies/red-streak");
 static TRIGGER: Dir = include_dir!("$CARGO_MANIFEST_DIR/../examples/policies/stop-when-red");
 static NOTIFIER: Dir = include_dir!("$CARGO_MANIFEST_DIR/../examples/policies/owners");
+static QUEUE: Dir = include_dir!("$CARGO_MANIFEST_DIR/../examples/policies/one-by-one");
 const WORKSPACE: &str = include_str!("../../../Cargo.toml");
 /// Cargo keeps what it needs of this, so the crate starts on versions that are known to work.
 const LOCK_FILE: &str = include_str!("../../../Cargo.lock");
@@ -50,6 +51,7 @@ pub fn scaffold(folder: &Path, kind: Kind, from: Option<&Stock>) -> Result<Strin
         Kind::Detector => &DETECTOR,
         Kind::Trigger => &TRIGGER,
         Kind::Notifier => &NOTIFIER,
+        Kind::Queue => &QUEUE,
     };
     let source = from
         .map_or(Some(template), |stock| STOCK.get_dir(stock.name))

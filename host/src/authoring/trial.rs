@@ -65,6 +65,7 @@ pub fn run_scenarios(
         Kind::Gate => play::story,
         Kind::Detector => cases::play::<DetectorCase>,
         Kind::Trigger => cases::play::<TriggerCase>,
+        Kind::Queue => cases::queue::play,
         Kind::Notifier => cases::play::<NotifierCase>,
     };
     let result = |path: &PathBuf| {

@@ -2,7 +2,8 @@
 
 pub use self::generated::Offered;
 pub use self::generated::flakegate::policy::{
-    bigquery, ci, findings, git, history, log, news, schedule, state, teamcity, types, watch,
+    bigquery, ci, findings, git, history, lineup, log, news, schedule, state, teamcity, types,
+    watch,
 };
 use super::Call;
 use crate::model;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use crate::model::{
-    BranchName, Chain, CommitId, JobName, Memory, OpenIssue, PullRequest, Run, Watchlist,
+    BranchName, Chain, CommitId, JobName, Memory, OpenIssue, PullRequest, Queue, Run, Watchlist,
 };
 use crate::services::Services;
 
@@ -31,6 +31,7 @@ pub enum Matter {
     Branch(Outlook),
     Chains(Schedule),
     Issues(News),
+    Queue(Lineup),
 }
 
 /// What a gate judges.
@@ -67,4 +68,11 @@ pub struct News {
     /// By id, each with the tracked branches that have its job.
     pub issues: BTreeMap<u64, (OpenIssue, Vec<BranchName>)>,
     pub watchlist: Watchlist,
+}
+
+/// What a queue policy steers.
+pub struct Lineup {
+    pub queue: Queue,
+    /// By a passed entry and a red one that it was tested on, where both runs list their tests.
+    pub unproven: BTreeMap<(String, String), Vec<String>>,
 }

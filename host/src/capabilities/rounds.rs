@@ -76,7 +76,7 @@ impl news::Host for Call {
 }
 
 impl Call {
-    fn now(&mut self, function: &'static str) -> Result<i64> {
+    pub(super) fn now(&mut self, function: &'static str) -> Result<i64> {
         self.answer(function, (), |sources, ()| Ok(sources.question.at.as_millisecond()))
     }
 

@@ -13,8 +13,10 @@ use anyhow::{Result, anyhow};
 use clap::Parser;
 use tracing::Level;
 
-use self::args::{BigQueryCommand, CheckArgs, Cli, Command, Common, PolicyCommand, VisaArgs};
-use self::commands::{authoring, decisions, policies, runs, serve, setup, watch};
+use self::args::{
+    BigQueryCommand, CheckArgs, Cli, Command, Common, PolicyCommand, QueueCommand, VisaArgs,
+};
+use self::commands::{authoring, decisions, policies, queue, runs, serve, setup, watch};
 use crate::api::{Health, Pass, Ruling};
 use crate::model::Verdict;
 use crate::render::{Either, Render};
@@ -65,7 +67,19 @@ fn run(Cli { command, common }: &Cli) -> Result<Verdict> {
         Command::Bigquery(BigQueryCommand::CreateTables) => {
             show(common, &setup::create_tables(common)?)
         }
+        Command::Queue(command) => run_queue(command, common),
         Command::Policy(command) => run_policy(command, common),
+    }
+}
+
+fn run_queue(command: &QueueCommand, common: &Common) -> Result<Verdict> {
+    match command {
+        QueueCommand::Add(args) => show(common, &queue::add(common, args)?),
+        QueueCommand::Status(args) => show(common, &queue::status(common, args)?),
+        QueueCommand::Remove(args) => show(common, &queue::remove(common, args)?),
+        QueueCommand::Restart(args) => show(common, &queue::restart(common, args)?),
+        QueueCommand::Run(args) => show(common, &queue::run(common, args)?),
+        QueueCommand::Simulate(args) => show(common, &queue::simulate(common, args)?),
     }
 }
 

@@ -5,6 +5,7 @@ mod file;
 mod ignite;
 mod messaging;
 mod policy;
+mod queue;
 mod services;
 mod syntax;
 mod teamcity;

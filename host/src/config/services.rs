@@ -95,8 +95,9 @@ pub fn resolve(file: &TomlFile, document: &mut Document) -> Result<Settings, Con
         smtp: document.smtp.take().map(|table| table.resolve(file)).transpose()?,
         ..Settings::default()
     };
-    let Document { branch, subscriber, watch, .. } = document;
+    let Document { branch, subscriber, watch, queue, server, .. } = document;
     Ok(Settings {
+        queue: take(queue).resolve(file, &settings, server.remote.is_some())?,
         watchlist: watchlist::resolve(
             file,
             &settings,

@@ -7,6 +7,7 @@ use toml::{Spanned, Value};
 
 use super::file::TomlFile;
 use super::messaging::{JiraTable, SlackTable, SmtpTable};
+use super::queue::QueueTable;
 use super::services::{BigQueryTable, GitHubTable, HistoryTable};
 use super::teamcity::ServerTables;
 use super::watchlist::{BranchTable, SubscriberTables, WatchTable};
@@ -30,6 +31,7 @@ pub struct Document {
     pub branch: BTreeMap<BranchName, BranchTable>,
     pub subscriber: SubscriberTables,
     pub watch: WatchTable,
+    pub queue: QueueTable,
 }
 
 #[derive(Default, Deserialize)]
@@ -50,7 +52,7 @@ pub struct SettingsTable(pub BTreeMap<Spanned<String>, Value>);
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields, expecting = "a table of the server's keys")]
 pub struct ServerTable {
-    remote: Option<Spanned<String>>,
+    pub remote: Option<Spanned<String>>,
     max_body_mib: Option<Spanned<usize>>,
 }
 

@@ -39,8 +39,8 @@ pub enum DeployError {
 pub struct Files {
     pub draft: Draft,
     pub server: ServerConfig,
-    services: services::Settings,
-    is_blank: bool,
+    pub services: services::Settings,
+    pub is_blank: bool,
 }
 
 impl Files {

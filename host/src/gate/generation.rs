@@ -48,6 +48,10 @@ pub(super) enum Fault {
     NothingToShadow(PolicyName),
     #[error("a policy cannot shadow itself; give the candidate another name")]
     ShadowsItself,
+    #[error(
+        "only one queue policy can enforce; give this one the name `{0}`, or switch that one off"
+    )]
+    SecondQueue(PolicyName),
     #[error(transparent)]
     Store(#[from] StoreError),
 }
@@ -99,7 +103,18 @@ impl Generation {
     }
 
     pub fn enforces(&self, kind: Kind) -> bool {
-        self.members_of(kind).any(|member| member.spec.mode == Mode::Enforce)
+        self.enforcer(kind).is_some()
+    }
+
+    /// The first, if there are several.
+    pub fn enforcer(&self, kind: Kind) -> Option<&PolicyName> {
+        self.enforcers(kind).next()
+    }
+
+    fn enforcers(&self, kind: Kind) -> impl Iterator<Item = &PolicyName> {
+        self.members_of(kind)
+            .filter(|member| member.spec.mode == Mode::Enforce)
+            .map(|member| &member.spec.name)
     }
 
     /// A generation of just these gates, all enforcing. The error is a name that is no gate here.
@@ -149,11 +164,16 @@ impl Loader<'_> {
             spec.mode != Mode::Off && kinds.is_none_or(|(wanted, kind)| wanted == kind)
         };
         let members = draft.manifest.policies.iter().filter(is_wanted).map(load);
-        Ok(Generation {
+        let generation = Generation {
             members: members.collect::<Result<_, _>>()?,
             id: draft.manifest.id(),
             manifest: draft.manifest.clone(),
-        })
+        };
+        if let [first, second, ..] = generation.enforcers(Kind::Queue).collect::<Vec<_>>()[..] {
+            let config = draft.configured.iter().find(|config| config.name == *second);
+            return Err(GenerationError::new(second, config, Fault::SecondQueue(first.clone())));
+        }
+        Ok(generation)
     }
 
     /// Adds the components that are behind URLs to a draft, so that loading it waits for no network.

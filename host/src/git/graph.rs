@@ -144,7 +144,7 @@ impl Repository {
         Ok(self.walk(base, head)?.iter().any(|commit| boundary.contains(&commit.to_string())))
     }
 
-    fn walk(&self, base: Oid, head: Oid) -> Result<Vec<Oid>, GitError> {
+    pub(super) fn walk(&self, base: Oid, head: Oid) -> Result<Vec<Oid>, GitError> {
         let mut walk = self.inner.revwalk()?;
         walk.set_sorting(Sort::TOPOLOGICAL)?;
         walk.push(head)?;

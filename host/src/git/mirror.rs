@@ -6,7 +6,8 @@ use std::time::Instant;
 
 use git2::{AutotagOption, Direction, FetchOptions, FetchPrune};
 
-use super::{GitError, Repository, transport};
+use super::{GitError, Remote, Repository, transport};
+use crate::http::Secret;
 use crate::model::{CommitId, PullRequest};
 
 const BRANCHES: &str = "+refs/heads/*:refs/heads/*";
@@ -42,6 +43,24 @@ impl Mirror {
 
     pub fn path(&self) -> &Path {
         &self.folder
+    }
+
+    pub fn address(&self) -> &str {
+        &self.remote
+    }
+
+    /// For pushing. `token` is used if the environment has none for git.
+    pub fn remote(&self, token: Option<Secret>) -> Result<Remote, GitError> {
+        let token = transport::token(token).map_err(|error| GitError::Other(error.to_string()))?;
+        let address = std::path::absolute(&self.remote)
+            .ok()
+            .filter(|path| path.exists())
+            .map(|path| path.display().to_string());
+        Ok(Remote {
+            repository: self.folder.clone(),
+            address: address.unwrap_or_else(|| self.remote.clone()),
+            token,
+        })
     }
 
     /// Brings the branches up to date. Callers that wait for the same fetch share it.

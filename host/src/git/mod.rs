@@ -1,19 +1,26 @@
-//! The repository's commits and refs. The working tree is looked at only to see if it is clean.
+//! The repository's commits and refs. Only a merge queue ever changes them, or a working tree.
 
+mod advance;
 mod graph;
+mod merging;
 mod mirror;
+mod remote;
 mod scratch;
 mod snapshot;
 mod transport;
+mod worktree;
 
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use git2::{ErrorCode, IndexEntryExtendedFlag, StatusOptions};
 
+pub use self::merging::MergeMethod;
 pub use self::mirror::Mirror;
+pub use self::remote::Remote;
 pub use self::scratch::Scratch;
 pub use self::snapshot::Snapshot;
+pub use self::transport::lending;
 use crate::model::{BranchName, CommitId};
 
 #[derive(Debug, thiserror::Error)]
@@ -45,6 +52,9 @@ pub enum GitError {
     FileTooLarge { path: String, limit_mib: usize },
     #[error("cannot fetch from the remote: {0}")]
     Fetch(String),
+    /// A branch was not moved, and will not be until somebody acts.
+    #[error("{0}")]
+    Refused(String),
     #[error("git: {0}")]
     Other(String),
 }

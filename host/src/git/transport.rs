@@ -1,5 +1,6 @@
 //! Git's smart HTTP protocol over this program's own HTTP client. libgit2's would need OpenSSL.
 
+use std::cell::RefCell;
 use std::io::{self, Read, Write};
 use std::sync::Once;
 use std::time::Duration;
@@ -8,11 +9,29 @@ use git2::transport::{Service, SmartSubtransport, SmartSubtransportStream, Trans
 use reqwest::blocking::{RequestBuilder, Response};
 use reqwest::header::CONTENT_TYPE;
 
-use crate::http::{self, HttpError, Secret};
+use crate::http::{self, HttpError, Secret, SecretError};
 
 const TOKEN_VARIABLE: &str = "FLAKEGATE_GIT_TOKEN";
 /// A large repository takes this long to count its objects.
 const PATIENCE: Duration = Duration::from_mins(2);
+
+thread_local! {
+    /// libgit2 has no way to hand a transport anything but a URL, and calls it on the caller's thread.
+    static LENT: RefCell<Option<Secret>> = const { RefCell::new(None) };
+}
+
+/// The token in the environment, or else `fallback`.
+pub fn token(fallback: Option<Secret>) -> Result<Option<Secret>, SecretError> {
+    Ok(Secret::from_env(TOKEN_VARIABLE)?.or(fallback))
+}
+
+/// Does `work` with a token to fall back on.
+pub fn lending<T>(token: Option<Secret>, work: impl FnOnce() -> T) -> T {
+    LENT.set(token);
+    let result = work();
+    LENT.set(None);
+    result
+}
 
 #[expect(unsafe_code)]
 pub fn register() {
@@ -59,7 +78,7 @@ fn request(remote: &str, service: Service) -> Result<RequestBuilder, HttpError> 
             return Err(HttpError::Transport("a mirror does not push".to_owned()));
         }
     };
-    Ok(match Secret::from_env(TOKEN_VARIABLE)? {
+    Ok(match token(LENT.with_borrow(Clone::clone))? {
         Some(token) => request.basic_auth("x-access-token", Some(token.expose())),
         None => request,
     })

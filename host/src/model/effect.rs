@@ -18,6 +18,10 @@ pub enum Effect {
     Publish {
         pr: u64,
     },
+    /// Likewise, its comment about the merge queue.
+    ShowPlace {
+        pr: u64,
+    },
     /// Sends a mail, or a message in Slack.
     Notify {
         to: Address,
@@ -69,7 +73,7 @@ impl Effect {
     pub fn recipient(&self) -> Recipient {
         match self {
             Self::Upload { .. } => Recipient::BigQuery,
-            Self::Publish { .. } => Recipient::GitHub,
+            Self::Publish { .. } | Self::ShowPlace { .. } => Recipient::GitHub,
             Self::Notify { to: Address::Mail(_), .. } => Recipient::Mail,
             Self::Notify { to: Address::Slack(_), .. } => Recipient::Slack,
             Self::Comment { .. } => Recipient::Jira,
@@ -90,6 +94,7 @@ impl Effect {
                 format!("{} {}", run.id, Digest::of_parts(jobs.chain(at)).short())
             }
             Self::Publish { pr } => pr.to_string(),
+            Self::ShowPlace { pr } => format!("place of {pr}"),
             Self::Notify { message, .. } | Self::Comment { message, .. } => message.id.clone(),
             Self::Start(order) => format!("{} {}", order.suite, order.branch),
         }

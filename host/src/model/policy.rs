@@ -61,6 +61,8 @@ pub enum Kind {
     Trigger,
     /// Says who hears of which issue
     Notifier,
+    /// Runs a merge queue
+    Queue,
 }
 
 /// An interface of the WIT through which a policy reaches the host.

@@ -45,6 +45,7 @@ pub enum Conclusion {
     Issues(Vec<Issue>),
     Plans(Vec<Plan>),
     Deliveries(Vec<Delivery>),
+    Actions(Vec<QueueAction>),
 }
 
 impl Conclusion {
@@ -54,6 +55,10 @@ impl Conclusion {
 
     pub fn plans(&self) -> &[Plan] {
         if let Self::Plans(plans) = self { plans } else { &[] }
+    }
+
+    pub fn actions(&self) -> &[QueueAction] {
+        if let Self::Actions(actions) = self { actions } else { &[] }
     }
 
     pub fn deliveries(&self) -> &[Delivery] {
@@ -75,4 +80,18 @@ pub struct Plan {
 pub struct Delivery {
     pub issue: u64,
     pub subscriber: String,
+}
+
+/// The WIT's `action` explains them.
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display)]
+#[serde(rename_all = "snake_case")]
+pub enum QueueAction {
+    #[strum(to_string = "start {entry} on {on:?}")]
+    Start { entry: String, on: Vec<String>, targets: Vec<String> },
+    #[strum(to_string = "merge {entry}")]
+    Merge { entry: String },
+    #[strum(to_string = "rerun {entry}")]
+    Rerun { entry: String },
+    #[strum(to_string = "fail {entry}: {reason}")]
+    Fail { entry: String, reason: String },
 }

@@ -6,12 +6,12 @@ use std::path::Path;
 
 pub use self::annotations::annotations;
 use crate::api::Ruling;
-use crate::model::{COMMENT_MARKER, MIB, Verdict};
+use crate::model::{COMMENT_MARKER, CommitId, MIB, Verdict};
 use crate::render::{counted, verdict_markdown};
 use crate::services::github::{Conclusion, GitHub, GitHubError, MAX_COMMENT_BYTES, NewCheckRun};
 
 /// The name to require in a branch's protection.
-const CHECK_NAME: &str = "flakegate";
+pub const CHECK_NAME: &str = "flakegate";
 /// The runner takes twice this from a step, which may hold several calls.
 const MAX_SUMMARY_BYTES: usize = MIB / 2;
 
@@ -73,6 +73,25 @@ pub fn verdict(github: &GitHub, ruling: &Ruling, repository: &Path) -> Result<()
         }
         outcome => outcome,
     }
+}
+
+/// For a commit of the merge queue, all of whose pull requests the gate has passed.
+pub fn queue_verdict(github: &GitHub, commit: &CommitId) -> Result<(), GitHubError> {
+    let (name, title, conclusion) =
+        (CHECK_NAME, "The gate has passed each pull request in it", Conclusion::Success);
+    if !github.is_app() {
+        return github.set_status(commit, name, conclusion, title);
+    }
+    github.create_check_run(&NewCheckRun {
+        name,
+        commit,
+        external_id: "merge queue",
+        conclusion,
+        title,
+        summary: title,
+        text: "",
+        annotations: &[],
+    })
 }
 
 fn within(ruling: &Ruling, is_blocking: bool, max_bytes: usize) -> String {

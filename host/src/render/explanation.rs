@@ -26,7 +26,7 @@ impl Render for Round {
                 f,
                 "{}",
                 plain(&format!(
-                    "Round {id} of the {}s, about {}, at {at}.",
+                    "Round {id} of the {} policies, about {}, at {at}.",
                     topic.kind, topic.name
                 ))
             )?;
@@ -77,7 +77,11 @@ fn concluded(conclusion: &Conclusion) -> Vec<String> {
         .deliveries()
         .iter()
         .map(|delivery| format!("{} should know of issue {}", delivery.subscriber, delivery.issue));
-    issues.chain(plans).chain(deliveries).collect()
+    issues
+        .chain(plans)
+        .chain(deliveries)
+        .chain(conclusion.actions().iter().map(ToString::to_string))
+        .collect()
 }
 
 fn policy<T>(

@@ -3,6 +3,7 @@
 mod explanation;
 mod markdown;
 mod policies;
+mod queue;
 mod setup;
 mod summary;
 mod terminal;
@@ -12,6 +13,7 @@ mod watching;
 use serde::Serialize;
 
 pub use self::markdown::fenced;
+pub use self::queue::{entry_line, place_markdown};
 pub use self::summary::{Inspection, tally};
 pub use self::terminal::plain;
 pub use self::watching::{commit_lines, first_run_line, strip_line};

@@ -31,7 +31,7 @@ use crate::model::{Capability, Digest, Kind};
 const TICK: Duration = Duration::from_millis(10);
 const WIT_PACKAGE: &str = "flakegate:policy/";
 /// They give a policy only types, or what it is asked about.
-const FREE_INTERFACES: [&str; 5] = ["types", "findings", "watch", "schedule", "news"];
+const FREE_INTERFACES: [&str; 6] = ["types", "findings", "watch", "schedule", "news", "lineup"];
 
 pub struct Sandbox {
     engine: Engine,

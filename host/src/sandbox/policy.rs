@@ -10,7 +10,7 @@ use wasmtime::{Store, UpdateDeadline};
 use super::error::{CallError, MAX_TRANSFER_BYTES};
 use super::limiter::Limiter;
 use crate::capabilities::bindings::types::{Description, InvalidSetting};
-use crate::capabilities::bindings::{findings, news, schedule, watch};
+use crate::capabilities::bindings::{findings, lineup, news, schedule, watch};
 use crate::capabilities::{Call, Traces, shorten};
 use crate::model::{Assessment, Capability, Conclusion, Digest, Kind, Limits, MIB, Settings};
 
@@ -24,6 +24,7 @@ pub(super) fn main_export(kind: Kind) -> &'static str {
         Kind::Detector => "detect",
         Kind::Trigger => "plan-builds",
         Kind::Notifier => "route",
+        Kind::Queue => "steer",
     }
 }
 
@@ -61,6 +62,7 @@ impl Policy {
                 Kind::Gate => self.main::<findings::Assessment>(instance, store).map(drop),
                 Kind::Detector => self.main::<Vec<watch::Issue>>(instance, store).map(drop),
                 Kind::Trigger => self.main::<Vec<schedule::Plan>>(instance, store).map(drop),
+                Kind::Queue => self.main::<Vec<lineup::Action>>(instance, store).map(drop),
                 Kind::Notifier => self.main::<Vec<news::Delivery>>(instance, store).map(drop),
             }?;
             invoke(export(instance, store, DESCRIBE)?, store, ())
@@ -106,6 +108,9 @@ impl Policy {
             }),
             Kind::Notifier => self.ask(limits, settings, call, |routes: Vec<news::Delivery>| {
                 Conclusion::Deliveries(all(routes))
+            }),
+            Kind::Queue => self.ask(limits, settings, call, |actions: Vec<lineup::Action>| {
+                Conclusion::Actions(all(actions))
             }),
         }
     }

@@ -2,6 +2,7 @@
 
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
@@ -12,7 +13,7 @@ use super::metrics::Metrics;
 use crate::api::{CheckRequest, PolicyChange, PolicyList, Rejection, Ruling};
 use crate::config::ConfigPath;
 use crate::deploy::{DeployError, Deployer, Files, Live};
-use crate::git::{Mirror, Repository};
+use crate::git::{self, Mirror, Repository};
 use crate::model::{Clock, PolicyName, with_causes};
 use crate::monitor::Monitor;
 use crate::sandbox::Sandbox;
@@ -31,6 +32,8 @@ pub struct App {
     pub(super) service: Service,
     pub(super) config: ConfigPath,
     pub(super) metrics: Metrics,
+    /// Counts the reasons that there have been to look at the queues.
+    pub(super) nudges: AtomicU64,
     /// A request takes it once and keeps it, so a swap never waits for one or changes one.
     live: ArcSwap<Live>,
     rejection: ArcSwapOption<Rejection>,
@@ -62,7 +65,8 @@ impl App {
         let code = match &live.server().remote {
             Some(remote) => {
                 let mirror = Mirror::open(Mirror::folder_in(&data), remote.clone())?;
-                if let Err(error) = mirror.fetch_branches() {
+                let token = live.services.git_token(remote);
+                if let Err(error) = git::lending(token, || mirror.fetch_branches()) {
                     tracing::warn!(reason = ?error.to_string(), "the mirror is not up to date");
                 }
                 Code::Mirror(mirror)
@@ -74,6 +78,7 @@ impl App {
             service: Service { sandbox, data, code },
             config,
             metrics: Metrics::new(),
+            nudges: AtomicU64::new(0),
             live: ArcSwap::new(live),
             rejection: ArcSwapOption::empty(),
             deployer: Mutex::new(deployer),
@@ -85,6 +90,10 @@ impl App {
 
     pub(super) fn live(&self) -> Arc<Live> {
         self.live.load_full()
+    }
+
+    pub(super) fn nudge_queues(&self) {
+        self.nudges.fetch_add(1, Ordering::Relaxed);
     }
 
     pub(super) fn monitor<'a>(&'a self, live: &'a Live) -> Monitor<'a> {
@@ -168,6 +177,7 @@ impl App {
         if before.generation.id != live.generation.id {
             tracing::info!(generation = %live.generation.id, cause, "policies are live");
             self.metrics.count_swap("swapped");
+            self.nudge_queues();
         }
         if before.server().remote != live.server().remote {
             tracing::warn!("a change to `server.remote` takes a restart");

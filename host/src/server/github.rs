@@ -23,6 +23,7 @@ impl App {
     pub(super) fn carry_out(&self, effect: &Effect) -> Result<(), ServiceError> {
         match effect {
             Effect::Publish { pr } => self.publish(*pr),
+            Effect::ShowPlace { pr } => self.show_place(*pr),
             _ => Ok(()),
         }
     }
@@ -77,6 +78,9 @@ impl App {
                 "the webhook's content type must be application/json ({error})"
             ))
         })?;
+        if delivery.concerns_queue(event, github.repository()) {
+            self.nudge_queues();
+        }
         let store = Store::open(&self.service.data)?;
         for pr in delivery.pull_requests(event, github.repository()) {
             if store.sequence(&Subject::Number(pr))? != Sequence(0) {

@@ -5,6 +5,7 @@ mod app;
 mod endpoint;
 mod github;
 mod metrics;
+mod queue;
 mod routes;
 mod scheduler;
 mod watcher;

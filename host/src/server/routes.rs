@@ -29,7 +29,7 @@ const POST: Method = (MethodFilter::POST, "post");
 const PATCH: Method = (MethodFilter::PATCH, "patch");
 
 pub fn router(app: Arc<App>, access: Access) -> Router {
-    let api = [decisions, policies, watching]
+    let api = [decisions, policies, watching, queue]
         .into_iter()
         .fold(Api::new(app, access), |api, routes| routes(api));
     api.add(
@@ -132,6 +132,18 @@ fn watching(api: Api) -> Api {
         "Start one, to comment later",
         |app, _, Json(request)| app.monitor(&app.live()).observe(&request),
     )
+}
+
+fn queue(api: Api) -> Api {
+    api.add(GET, "/v1/queue", Ci, "Show a merge queue", |app, _, Query(query)| {
+        app.service.queue(query)
+    })
+    .add(POST, "/v1/queue/removals", Admin, "Take an entry out", |app, _, Json(request)| {
+        app.service.remove_entry(request).inspect(|_| app.nudge_queues())
+    })
+    .add(POST, "/v1/queue/restarts", Admin, "Test an entry again", |app, _, Json(request)| {
+        app.service.restart_entry(request).inspect(|_| app.nudge_queues())
+    })
 }
 
 struct Api {

@@ -4,6 +4,7 @@
 use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -12,7 +13,8 @@ use jiff::Timestamp;
 use super::App;
 use crate::api::{Pass, Progress};
 use crate::deploy::Live;
-use crate::model::{Clock, Recipient, with_causes};
+use crate::git;
+use crate::model::{BranchName, Clock, Recipient, with_causes};
 use crate::monitor::{Resolve, Source};
 use crate::outbox::{self, Undelivered};
 use crate::service::{Code, ServiceError};
@@ -28,6 +30,7 @@ enum Task {
     Announce,
     Trigger(String),
     FollowUp(String),
+    Queue(BranchName),
 }
 
 /// The scheduler ends with the app.
@@ -48,6 +51,7 @@ struct Scheduler {
     started: BTreeMap<Task, Instant>,
     /// When the earliest detection ended that nobody has been told of.
     detected: Option<Instant>,
+    nudges: u64,
 }
 
 impl Scheduler {
@@ -56,6 +60,11 @@ impl Scheduler {
             if matches!(task, Task::Detect(_)) {
                 self.detected.get_or_insert_with(Instant::now);
             }
+        }
+        // A queue that is at work looks again when it is done.
+        let nudges = app.nudges.load(Ordering::Relaxed);
+        if std::mem::replace(&mut self.nudges, nudges) != nudges {
+            self.started.retain(|task, _| !matches!(task, Task::Queue(_)));
         }
         for task in self.due(app, &app.live(), store) {
             if !self.running.contains_key(&task) {
@@ -86,6 +95,13 @@ impl Scheduler {
         );
         periodic.extend(
             settings.teamcity.keys().map(|name| (Task::FollowUp(name.clone()), intervals.visa)),
+        );
+        periodic.extend(
+            settings
+                .queue
+                .branches
+                .iter()
+                .map(|base| (Task::Queue(base.clone()), settings.queue.poll_seconds)),
         );
         periodic.retain(|(task, seconds)| {
             self.started.get(task).is_none_or(|at| is_past(at, *seconds))
@@ -134,11 +150,14 @@ impl Task {
                 failures.iter().map(Undelivered::with_outlook).collect()
             }
             Self::Deliver(recipient) => monitor.deliver([recipient.clone()]),
+            Self::Queue(base) => app.drive_queue(&live, base).map(|()| Vec::new())?,
             Self::PollGitHub => app.poll_github(&store()?).map(|()| Vec::new())?,
             Self::Detect(source) => {
                 // Only the list of an issue's commits needs it.
                 if let (Source::Recorded, Code::Mirror(mirror)) = (source, &app.service.code) {
-                    let _ = mirror.fetch_branches();
+                    let _ = git::lending(live.services.git_token(mirror.address()), || {
+                        mirror.fetch_branches()
+                    });
                 }
                 let pass = monitor.detect_in(source);
                 tracing::info!(?source, open = pass.results.issues.len(), rounds = ?pass.rounds, "looked for issues");

@@ -4,6 +4,7 @@ pub mod bigquery;
 pub mod github;
 pub mod jira;
 pub mod mail;
+mod queue;
 pub mod slack;
 pub mod teamcity;
 
@@ -16,9 +17,10 @@ use serde::{Deserialize, Serialize};
 use self::bigquery::BigQuery;
 use self::github::GitHub;
 use self::jira::Jira;
+pub use self::queue::QueueSettings;
 use self::slack::Slack;
 use self::teamcity::{Farm, TeamCity, TeamCityError};
-use crate::http::Url;
+use crate::http::{Secret, Url};
 use crate::model::Watchlist;
 
 /// What the configuration says of them. A server stores it with its policies.
@@ -33,6 +35,7 @@ pub struct Settings {
     pub slack_api: Option<Url>,
     pub smtp: Option<mail::Settings>,
     pub watchlist: Watchlist,
+    pub queue: QueueSettings,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -107,6 +110,11 @@ impl Services {
     /// Where the store gets a branch's history from when it is asked for it.
     pub fn synced_history(&self) -> Option<&TeamCity> {
         self.primary_server().filter(|_| self.settings.history == HistoryBackend::Teamcity)
+    }
+
+    /// GitHub's token, if this remote is there and one can be had. A fetch will say if it needed one.
+    pub fn git_token(&self, remote: &str) -> Option<Secret> {
+        self.github.as_ref()?.git_token(remote).ok()?
     }
 
     pub fn primary_server(&self) -> Option<&TeamCity> {

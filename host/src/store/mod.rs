@@ -11,6 +11,7 @@ mod names;
 mod observations;
 mod outbox;
 mod pull_requests;
+mod queues;
 mod rounds;
 mod runs;
 mod schema;
@@ -77,6 +78,18 @@ impl Store {
     pub fn open(folder: &Path) -> Result<Self, StoreError> {
         let connection = connect(folder).map_err(|fault| failure(folder, fault))?;
         Ok(Self { connection, folder: folder.to_owned() })
+    }
+
+    /// One that is gone when it is dropped.
+    pub fn in_memory() -> Result<Self, StoreError> {
+        let connect = || {
+            let mut connection = Connection::open_in_memory()?;
+            schema::migrate(&mut connection, schema::MIGRATIONS).map(|()| connection)
+        };
+        Ok(Self {
+            connection: connect().map_err(|fault| failure(Path::new(""), fault))?,
+            folder: PathBuf::new(),
+        })
     }
 
     /// Like [`open`](Self::open), but creates nothing.

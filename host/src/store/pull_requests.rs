@@ -1,12 +1,13 @@
 //! What pull requests have handed in before.
 
+use jiff::Timestamp;
 use roaring::RoaringBitmap;
-use rusqlite::params;
+use rusqlite::{OptionalExtension, params};
 
 use super::encoding::Roster;
-use super::runs::{SELECT_JOB_RUNS, read_job_run};
+use super::runs::{SELECT_JOB_RUNS, read_job_run, read_time};
 use super::{Store, StoreError, names, subject_key};
-use crate::model::{JobName, JobRun, Run, RunId, Subject, TestId};
+use crate::model::{CommitId, JobName, JobRun, Run, RunId, Subject, TestId};
 
 impl Store {
     /// Every run that `subject` has handed in.
@@ -16,6 +17,21 @@ impl Store {
                 connection.prepare_cached("SELECT DISTINCT name FROM runs WHERE subject = ?")?;
             let names = select.query_map([subject_key(subject)], |row| row.get::<_, String>(0))?;
             Ok(names.map(|name| name.map(RunId::new)).collect::<Result<_, _>>()?)
+        })
+    }
+
+    /// When the first of `subject`'s runs of a commit took place.
+    pub fn first_judged(
+        &self,
+        subject: &Subject,
+        commit: &CommitId,
+    ) -> Result<Option<Timestamp>, StoreError> {
+        self.read(|connection| {
+            let select =
+                "SELECT at_ms FROM runs WHERE subject = ? AND sha = ? ORDER BY at_ms LIMIT 1";
+            Ok(connection
+                .query_one(select, [&subject_key(subject), commit.as_str()], read_time)
+                .optional()?)
         })
     }
 

@@ -6,9 +6,10 @@ use rusqlite::{Connection, params};
 use super::decisions::{read_state, save_states};
 use super::deployment::{Component, keep_components};
 use super::encoding::{decode_document, encode_document};
-use super::{Commit, Fault, Sequence, Store, StoreError, issues, marks, outbox};
+use super::{Commit, Fault, Sequence, Store, StoreError, issues, marks, outbox, queues};
 use crate::model::{
-    Address, BranchName, BuildOrder, Chain, Effect, JobName, PolicyName, Round, Sighting, Topic,
+    Address, BranchName, BuildOrder, Chain, Effect, JobName, PolicyName, Queue, Round, Sighting,
+    Topic,
 };
 
 /// How many of a topic's latest rounds are kept although they changed nothing.
@@ -31,6 +32,12 @@ pub enum Deed {
     Start {
         chains: Vec<Chain>,
         effects: Vec<Effect>,
+    },
+    /// Provided that the queue's revision is still `read_at`. `None` leaves it as it is.
+    Steer {
+        base: BranchName,
+        read_at: Sequence,
+        next: Option<Box<Queue>>,
     },
 }
 
@@ -74,7 +81,11 @@ impl Store {
     ) -> Result<Commit, StoreError> {
         let (topic, record) = (key(&round.topic), encode_document(round));
         self.write(|connection| {
-            if sequence(connection, &topic)? != read_at {
+            let is_stale = match deed {
+                Deed::Steer { base, read_at, .. } => queues::read(connection, base)?.1 != *read_at,
+                _ => false,
+            };
+            if is_stale || sequence(connection, &topic)? != read_at {
                 return Ok(Commit::Overtaken);
             }
             keep_components(connection, components)?;
@@ -94,6 +105,16 @@ impl Store {
         })
     }
 
+    /// The ids of the latest ten that changed something, newest first.
+    pub fn acted_rounds(&self, topic: &Topic) -> Result<Vec<String>, StoreError> {
+        self.read(|connection| {
+            let mut select = connection.prepare_cached(
+                "SELECT id FROM rounds WHERE topic = ? AND acted ORDER BY sequence DESC LIMIT 10",
+            )?;
+            Ok(select.query_map([key(topic)], |row| row.get(0))?.collect::<Result<_, _>>()?)
+        })
+    }
+
     /// Up to two rounds whose id starts like this: enough to tell whether it names one.
     pub fn rounds_starting(&self, id: &str) -> Result<Vec<Round>, StoreError> {
         self.read(|connection| {
@@ -107,7 +128,10 @@ impl Store {
 /// Returns whether that changed anything.
 fn carry_out(connection: &Connection, deed: &Deed, at: Timestamp) -> Result<bool, Fault> {
     let effects = match deed {
-        Deed::Rehearse => return Ok(false),
+        Deed::Rehearse | Deed::Steer { next: None, .. } => return Ok(false),
+        Deed::Steer { next: Some(queue), read_at, .. } => {
+            return queues::save(connection, queue, *read_at).map(|()| true);
+        }
         Deed::Track { branch, jobs, sightings } => {
             return issues::track(connection, branch, jobs, sightings, at);
         }

@@ -1,7 +1,7 @@
 //! The hours in which people need the agents.
 
 use flakegate_sdk::jiff::civil::{DateTime, Time};
-use flakegate_sdk::schedule;
+use flakegate_sdk::{schedule, teamcity};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -35,6 +35,12 @@ enum Day {
 
 fn weekdays() -> Vec<Day> {
     vec![Day::Mon, Day::Tue, Day::Wed, Day::Thu, Day::Fri]
+}
+
+/// Hours for a misspelt server would hold for none.
+pub fn unknown_server(settings: &Settings) -> Option<&String> {
+    let mut named = settings.working_hours.iter().filter_map(|hours| hours.server.as_ref());
+    named.find(|name| !teamcity::servers().contains(name))
 }
 
 pub fn objection(settings: &Settings, server: &str) -> Option<String> {

@@ -18,6 +18,12 @@ pub use crate::settings::Settings;
 flakegate_sdk::export_trigger!(plan);
 
 pub fn plan(settings: &Settings) -> Result<Vec<Plan>> {
+    if let Some(name) = hours::unknown_server(settings) {
+        return Err(format!(
+            "`working_hours` names the server `{name}`, which the configuration lacks"
+        )
+        .into());
+    }
     let server = schedule::server();
     let for_all = switched_off(settings).or_else(|| hours::objection(settings, &server));
     // The server is asked once, and only if a chain gets that far.

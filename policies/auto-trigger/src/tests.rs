@@ -46,7 +46,7 @@ fn working_hours_are_local_on_weekdays_and_may_span_midnight() {
         (night, "03T21:00:00", false),
         (night, "05T03:00:00", false),
         (r#"{"from": "09:00", "to": "18:00", "days": ["sat"]}"#, "03T10:00:00", true),
-        (r#"{"from": "09:00", "to": "18:00", "server": "other"}"#, "02T10:00:00", false),
+        (r#"{"from": "09:00", "to": "18:00", "server": "ci"}"#, "02T10:00:00", true),
     ] {
         let mut host = idle();
         (host.run.time, host.teamcity.utc_offset) =
@@ -54,6 +54,18 @@ fn working_hours_are_local_on_weekdays_and_may_span_midnight() {
         let stopper = stopper(host, &format!(r#"{{"working_hours": [{hours}]}}"#));
         assert_eq!(stopper, if stops { "working hours" } else { "" }, "{hours} {utc}");
     }
+}
+
+#[test]
+fn working_hours_may_be_one_servers_but_not_an_unknown_ones() {
+    let settings = parse_settings(
+        r#"{"working_hours": [{"from": "23:00", "to": "01:00", "server": "other"}]}"#,
+    )
+    .unwrap();
+    let objections =
+        idle().run(|| ["other", "ci"].map(|server| hours::objection(&settings, server).is_some()));
+    assert_eq!(objections, [true, false]);
+    assert!(idle().run(|| plan(&settings)).unwrap_err().to_string().contains("`other`"));
 }
 
 #[test]

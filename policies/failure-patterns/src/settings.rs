@@ -72,6 +72,11 @@ impl flakegate_sdk::Settings for Settings {
             check((1..=10_000).contains(&count), key, "must be from 1 to 10000")?;
         }
         check(
+            self.history_length as usize >= self.passes + self.failures,
+            "history_length",
+            "must be at least `passes` and `failures` together",
+        )?;
+        check(
             0.0 < self.flaky_rate && self.flaky_rate < 100.0,
             "flaky_rate",
             "must be above 0 and below 100",

@@ -3,11 +3,13 @@
 //! You state its answers and it repeats them. It reads no reports and parses no source code.
 
 pub(crate) mod imports;
+mod queue;
 mod repository;
 mod watching;
 
 use std::collections::BTreeMap;
 
+pub use queue::FakeQueue;
 pub use repository::FakeRepository;
 pub use watching::{FakeNews, FakeTeamCity};
 
@@ -43,6 +45,8 @@ pub struct FakeHost {
     pub teamcity: FakeTeamCity,
     /// What a notifier is told.
     pub news: FakeNews,
+    /// What a queue policy is told.
+    pub queue: FakeQueue,
     /// The policy's stored document.
     pub state: Option<serde_json::Value>,
     /// What the policy has logged.
@@ -88,6 +92,7 @@ impl FakeHost {
             queries: Vec::new(),
             teamcity: FakeTeamCity::default(),
             news: FakeNews::default(),
+            queue: FakeQueue::default(),
             state: None,
             log: Vec::new(),
             rows: BTreeMap::new(),

@@ -11,8 +11,14 @@ use toml::Table;
 
 use super::{Outcome, workspace_root};
 
-pub const STOCK: [&str; 5] =
-    ["auto-trigger", "blockers", "failure-patterns", "notify-routing", "sticky-clearance"];
+pub const STOCK: [&str; 6] = [
+    "auto-trigger",
+    "blockers",
+    "failure-patterns",
+    "notify-routing",
+    "optimistic-merge",
+    "sticky-clearance",
+];
 
 /// flakegate with the environment that cargo needs. Every crate is built in the workspace's target
 /// folder, where its dependencies are compiled already.

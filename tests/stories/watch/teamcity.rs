@@ -82,11 +82,7 @@ fn a_sync_fetches_each_build_once_and_the_store_outlives_them() {
 fn a_sync_that_is_cut_short_opens_no_issue_and_leaves_no_gap() {
     let farm = Farm::new("");
     let last = farm.history(FLUSH, "PPPPPFFFFF") + 2;
-    farm.teamcity.faults().instead(
-        &format!("GET /builds/id:{last}"),
-        1,
-        &refusal(403, "Not now"),
-    );
+    farm.teamcity.faults().instead(&format!("GET /builds/id:{last}"), 1, &refusal(403, "Not now"));
     farm.run("detect").exits(2).says("Not now").prints("0 open issues");
     farm.teamcity.faults().instead("GET /statistics", 1, &refusal(403, "Hidden"));
     assert_eq!(issues(&farm), ["newFailure Unit PPPPPFFFFF"]);

@@ -1,7 +1,8 @@
-//! The scenario files of detectors, triggers and notifiers: cases that each stand alone.
+//! The scenario files of all kinds but gates: cases that each stand alone.
 
 mod detector;
 mod notifier;
+pub mod queue;
 mod trigger;
 
 use std::sync::Arc;

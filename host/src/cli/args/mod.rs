@@ -1,6 +1,7 @@
 //! The commands and their flags.
 
 mod policy;
+mod queue;
 mod watch;
 
 use std::path::PathBuf;
@@ -10,6 +11,7 @@ use jiff::Timestamp;
 use strum::VariantNames;
 
 pub use self::policy::*;
+pub use self::queue::*;
 pub use self::watch::*;
 use crate::model::{BranchName, JobName, PolicyName, Problem, RunId};
 use crate::render::Format;
@@ -104,6 +106,9 @@ pub enum Command {
     Replay(DecisionArgs),
     /// Decide for many CI jobs, with policies that change while it runs
     Serve(ServeArgs),
+    /// Merge branches through a queue that flaky tests do not jam
+    #[command(subcommand)]
+    Queue(QueueCommand),
     /// Write, try and swap policies
     #[command(subcommand)]
     Policy(PolicyCommand),

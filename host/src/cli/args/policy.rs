@@ -120,7 +120,7 @@ pub struct DisagreementsArgs {
     pub limit: u32,
 }
 
-fn setting(text: &str) -> anyhow::Result<(String, Value)> {
+pub(super) fn setting(text: &str) -> anyhow::Result<(String, Value)> {
     let (key, value) = text.split_once('=').context("write it as KEY=VALUE")?;
     let value = value.trim().parse().ok().and_then(config::to_json).unwrap_or_else(|| value.into());
     Ok((key.trim().to_owned(), value))

@@ -3,6 +3,7 @@
 pub mod authoring;
 pub mod decisions;
 pub mod policies;
+pub mod queue;
 pub mod runs;
 pub mod serve;
 pub mod setup;

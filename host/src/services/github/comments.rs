@@ -1,4 +1,4 @@
-//! The gate's one comment on a pull request.
+//! The gate's comments on a pull request, of which there is one for each marker.
 
 use std::convert::identity;
 
@@ -37,9 +37,13 @@ impl GitHub {
     /// Those that start with the marker and are the gate's, since anyone can paste a marker.
     /// Oldest first. There is more than one only after a race.
     pub fn own_comments(&self, pr: u64) -> Result<Vec<Comment>, GitHubError> {
+        self.marked_comments(pr, COMMENT_MARKER)
+    }
+
+    fn marked_comments(&self, pr: u64, marker: &str) -> Result<Vec<Comment>, GitHubError> {
         let request = self.request(Method::GET, &["issues", &pr.to_string(), "comments"]);
         let mut comments: Vec<Comment> = self.list(READ, request, identity)?;
-        comments.retain(|comment| comment.body.trim_start().starts_with(COMMENT_MARKER));
+        comments.retain(|comment| comment.body.trim_start().starts_with(marker));
         if !comments.is_empty() {
             let login = self.login()?;
             comments.retain(|comment| comment.author().eq_ignore_ascii_case(login));
@@ -47,8 +51,8 @@ impl GitHub {
         Ok(comments)
     }
 
-    /// Leaves exactly one comment of the gate's, with this body. Without `may_create`, a pull
-    /// request that has none is left alone.
+    /// Leaves exactly one comment of the gate's with the marker that this body starts with. Without
+    /// `may_create`, a pull request that has none is left alone.
     pub fn keep_comment(
         &self,
         pr: u64,
@@ -56,9 +60,10 @@ impl GitHub {
         may_create: bool,
     ) -> Result<Option<Comment>, GitHubError> {
         let mut attempts = Attempts::until(None);
-        let mut created = None;
+        let (marker, mut created) =
+            (body.split_inclusive("-->").next().unwrap_or(COMMENT_MARKER), None);
         loop {
-            let mut comments = self.own_comments(pr)?.into_iter();
+            let mut comments = self.marked_comments(pr, marker)?.into_iter();
             // Whether a creation that failed, or one that raced with it, took effect shows only in
             // a new listing.
             let error = match comments.next() {
@@ -90,10 +95,7 @@ impl GitHub {
     /// API tells who edited one.
     pub fn is_untouched(&self, comment: &Comment) -> Result<bool, GitHubError> {
         let query = "query($id: ID!) { node(id: $id) { ... on IssueComment { body editor { __typename login } } } }";
-        let body = json!({ "query": query, "variables": { "id": comment.node_id } });
-        let request = self.connection.request_at(Method::POST, self.repository.graphql_path());
-        let answer: Value =
-            self.call(READ, request.map_err(|error| READ.failed(error))?.json(&body).repeatable())?;
+        let answer = self.graphql(READ, query, &json!({ "id": comment.node_id }))?;
 
         let (node, login) = (&answer["data"]["node"], self.login()?);
         let suffix = if node["editor"]["__typename"] == "Bot" { "[bot]" } else { "" };

@@ -16,7 +16,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use super::{GitHub, GitHubError, Purpose, User};
-use crate::http::{Method, Request, Secret, SecretError};
+use crate::http::{self, Method, Request, Secret, SecretError};
 
 const TOKEN_VARIABLE: &str = "GITHUB_TOKEN";
 /// For another App's token, whose login GitHub does not tell.
@@ -100,6 +100,14 @@ impl GitHub {
             }
         };
         Ok(self.login.get_or_init(|| login))
+    }
+
+    /// The token, if `remote` is on this GitHub. It must go nowhere else.
+    pub fn git_token(&self, remote: &str) -> Result<Option<Secret>, GitHubError> {
+        let origin = |text: &str| http::url(text).ok().map(|url| url.origin());
+        let is_own =
+            origin(remote).is_some_and(|remote| Some(remote) == origin(&self.repository.url()));
+        is_own.then(|| self.token()).transpose()
     }
 
     pub(super) fn token(&self) -> Result<Secret, GitHubError> {

@@ -3,6 +3,7 @@
 mod checks;
 mod comments;
 mod credentials;
+mod merging;
 mod pulls;
 mod repository;
 mod runs;
@@ -14,11 +15,13 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
 pub use self::checks::{Annotation, Conclusion, Level, NewCheckRun};
 pub use self::comments::{Comment, MAX_COMMENT_BYTES};
 use self::credentials::{Credentials, LOGIN_VARIABLE};
-pub use self::pulls::Pull;
+pub use self::merging::{Signal, SignalId, SignalState};
+pub use self::pulls::{Labelling, Pull};
 pub use self::repository::{DEFAULT_API_URL, Repository};
 pub use self::runs::{JobConclusion, WorkflowJob};
 use crate::http::{Answer, Connection, Dialect, HttpError, Method, Request, Setback, StatusCode};
@@ -149,6 +152,22 @@ impl GitHub {
         request: Request,
     ) -> Result<T, GitHubError> {
         self.send(purpose, request)?.json().map_err(|error| purpose.failed(error))
+    }
+
+    fn graphql(
+        &self,
+        purpose: Purpose,
+        query: &str,
+        variables: &Value,
+    ) -> Result<Value, GitHubError> {
+        let request = self
+            .connection
+            .request_at(Method::POST, self.repository.graphql_path())
+            .map_err(|error| purpose.failed(error))?;
+        self.call(
+            purpose,
+            request.json(&json!({ "query": query, "variables": variables })).repeatable(),
+        )
     }
 
     /// Every page of a listing. `items` takes them out of a page.

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::convert::identity;
 
+use jiff::Timestamp;
 use serde::Deserialize;
 
 use super::{GitHub, GitHubError, Purpose, Repository, User};
@@ -19,6 +20,10 @@ pub struct Pull {
     pub number: u64,
     #[serde(default)]
     pub title: String,
+    #[serde(default)]
+    state: String,
+    #[serde(default, rename = "draft")]
+    pub is_draft: bool,
     pub head: Head,
     base: Base,
     user: Option<User>,
@@ -51,7 +56,26 @@ struct Label {
     name: String,
 }
 
+/// A label being applied.
+pub struct Labelling {
+    pub id: u64,
+    pub login: String,
+    pub at: Timestamp,
+}
+
 impl Pull {
+    pub fn base(&self) -> &BranchName {
+        &self.base.branch
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.state == "open"
+    }
+
+    pub fn has_label(&self, name: &str) -> bool {
+        self.labels.iter().any(|label| label.name == name)
+    }
+
     /// `repository` is the one that it merges into, which may itself be a fork.
     pub fn in_repository(&self, repository: &Repository) -> PullRequest {
         let mut labels: Vec<String> = self.labels.iter().map(|label| label.name.clone()).collect();
@@ -80,7 +104,11 @@ impl GitHub {
         let pull = self.pull(number)?;
         let mut pull_request = pull.in_repository(&self.repository);
         if !pull_request.labels.is_empty() {
-            pull_request.labelled_by = self.labelled_by(number)?;
+            pull_request.labelled_by = self
+                .labellings(number)?
+                .into_iter()
+                .map(|(label, labelling)| (label, labelling.login))
+                .collect();
             pull_request.labelled_by.retain(|label, _| pull_request.labels.contains(label));
         }
         Ok((pull, pull_request))
@@ -95,22 +123,29 @@ impl GitHub {
         self.send(LIST, self.request(Method::GET, &["pulls"]).query("per_page", "1")).map(drop)
     }
 
-    fn labelled_by(&self, number: u64) -> Result<BTreeMap<String, String>, GitHubError> {
+    /// By label, for those that have not been removed since.
+    pub fn labellings(&self, number: u64) -> Result<BTreeMap<String, Labelling>, GitHubError> {
         #[derive(Deserialize)]
         struct Entry {
+            #[serde(default)]
+            id: u64,
+            created_at: Option<String>,
             event: Option<String>,
             actor: Option<User>,
             label: Option<Label>,
         }
         let request = self.request(Method::GET, &["issues", &number.to_string(), "events"]);
-        let mut logins = BTreeMap::new();
-        for Entry { event, actor, label } in self.list(READ_EVENTS, request, identity)? {
+        let mut labellings = BTreeMap::new();
+        for Entry { id, created_at, event, actor, label } in
+            self.list(READ_EVENTS, request, identity)?
+        {
             let Some(Label { name }) = label else { continue };
+            let at = created_at.and_then(|text| text.parse().ok()).unwrap_or_default();
             match actor.filter(|_| event.as_deref() == Some("labeled")) {
-                Some(User { login }) => logins.insert(name, login),
-                None => logins.remove(&name),
+                Some(User { login }) => labellings.insert(name, Labelling { id, login, at }),
+                None => labellings.remove(&name),
             };
         }
-        Ok(logins)
+        Ok(labellings)
     }
 }

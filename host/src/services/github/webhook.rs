@@ -47,6 +47,16 @@ struct CheckRun {
 }
 
 impl Delivery {
+    /// Whether it may be a request to merge, a result, or a push.
+    pub fn concerns_queue(&self, event: &str, repository: &Repository) -> bool {
+        self.repository.as_ref().is_some_and(|named| repository.is_named(&named.full_name))
+            && match event {
+                "check_run" => self.action.as_deref() == Some("completed"),
+                "issue_comment" => self.action.as_deref() == Some("created"),
+                _ => matches!(event, "pull_request" | "pull_request_review" | "push" | "status"),
+            }
+    }
+
     /// Those whose verdict or comment may now be out of date. `event` is the `X-GitHub-Event` header.
     pub fn pull_requests(self, event: &str, repository: &Repository) -> Vec<u64> {
         if !self.repository.is_some_and(|named| repository.is_named(&named.full_name)) {

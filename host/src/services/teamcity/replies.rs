@@ -194,6 +194,10 @@ impl Build {
         self.triggered.as_ref()?.user.as_ref()?.name.clone()
     }
 
+    pub fn has_revision(&self, commit: &CommitId) -> bool {
+        self.revisions.items.iter().any(|root| root.version == commit.as_str())
+    }
+
     /// Equal for builds of the same sources. With one git root it is the real commit.
     pub fn commit(&self) -> CommitId {
         let versions: Vec<&str> = self.revisions.items.iter().map(|root| &*root.version).collect();

@@ -152,6 +152,8 @@ CREATE TABLE rounds (
     UNIQUE (topic, sequence)
 ) STRICT;
 
+CREATE INDEX idle_rounds ON rounds (topic, sequence) WHERE NOT acted;
+
 CREATE TABLE issues (
     id          INTEGER PRIMARY KEY AUTOINCREMENT,
     branch      TEXT NOT NULL,
@@ -201,3 +203,30 @@ CREATE TABLE marks (
     key      TEXT PRIMARY KEY,
     document TEXT NOT NULL
 ) STRICT, WITHOUT ROWID;
+
+CREATE TABLE queues (
+    base     TEXT PRIMARY KEY,
+    revision INTEGER NOT NULL,
+    -- JSON, with the entries that have not ended.
+    document TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE ended_entries (
+    id       INTEGER PRIMARY KEY,
+    base     TEXT NOT NULL,
+    pr       INTEGER,
+    -- JSON.
+    document TEXT NOT NULL
+) STRICT;
+
+CREATE INDEX ended_entries_by_base ON ended_entries (base, id);
+CREATE INDEX ended_entries_by_pr ON ended_entries (pr, id);
+
+-- The tests that passed in a green run, for as long as its entry is in the queue.
+CREATE TABLE queue_passes (
+    base  TEXT NOT NULL,
+    run   INTEGER NOT NULL,
+    -- JSON, compressed with zlib.
+    tests BLOB NOT NULL,
+    UNIQUE (base, run)
+) STRICT;

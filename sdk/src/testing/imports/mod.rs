@@ -1,5 +1,6 @@
 //! The WIT's imports, answered by the [`FakeHost`] that is running on this thread.
 
+pub mod lineup;
 mod watching;
 
 use std::cell::RefCell;

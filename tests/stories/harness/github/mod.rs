@@ -2,6 +2,7 @@
 
 mod app;
 mod description;
+mod pulls;
 mod routes;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -13,6 +14,7 @@ use serde_json::{Value, json};
 pub use self::app::{APP_ID, APP_LOGIN, app_key};
 use self::description::Operation;
 pub use self::description::payload;
+pub use self::pulls::WRITER;
 use super::faults::Faults;
 use super::web::{self, Request, Response};
 
@@ -57,6 +59,10 @@ pub struct State {
     pub withheld: Vec<&'static str>,
     /// The App's tokens that are good.
     pub app_tokens: Vec<String>,
+    /// By number, in the place of the one pull request.
+    pub pulls: BTreeMap<u64, Value>,
+    pull_events: Vec<(u64, Value)>,
+    pub unreviewed: Vec<u64>,
     last_id: u64,
 }
 
@@ -145,7 +151,11 @@ impl Drop for GitHub {
 impl Shared {
     fn answer(&self, request: &Request) -> Result<Response, String> {
         if request.path() == "/api/graphql" {
-            return Ok(routes::last_editor(&self.state.lock().unwrap(), &request.json()));
+            let is_about_reviews =
+                request.json()["query"].as_str().unwrap().contains("reviewDecision");
+            let answer =
+                if is_about_reviews { pulls::review_decision } else { routes::last_editor };
+            return Ok(answer(&self.state.lock().unwrap(), &request.json()));
         }
         let path = request.path().strip_prefix("/api/v3").ok_or("the API's prefix is missing")?;
         let operation = Operation::find(request.method(), path)?;

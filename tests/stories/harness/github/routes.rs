@@ -4,7 +4,9 @@ use jiff::{SignedDuration, Timestamp};
 use serde_json::{Value, json};
 
 use super::description::Operation;
-use super::{APP_LOGIN, PERSONAL_TOKEN, State, WORKFLOW_LOGIN, WORKFLOW_TOKEN, app, refusal};
+use super::{
+    APP_LOGIN, PERSONAL_TOKEN, State, WORKFLOW_LOGIN, WORKFLOW_TOKEN, app, pulls, refusal,
+};
 use crate::harness::web::{Request, Response};
 
 const MAX_TEXT_CHARS: usize = 65_535;
@@ -26,6 +28,11 @@ pub fn answer(state: &mut State, operation: &Operation, request: &Request) -> Re
         // A proxy might repeat what it was sent.
         token => return refusal(401, &format!("Bad credentials: {token}")),
     };
+    if !state.pulls.is_empty()
+        && let Some(response) = pulls::answer(state, &route, operation, request, login)
+    {
+        return response;
+    }
     let is_other =
         |name: &str, own: &str| operation.parameters.get(name).is_some_and(|given| given != own);
     if is_other("owner", "acme") || is_other("repo", "shop") || is_other("pull_number", "1") {
@@ -52,7 +59,6 @@ pub fn answer(state: &mut State, operation: &Operation, request: &Request) -> Re
     }
 }
 
-/// The one GraphQL query.
 pub fn last_editor(state: &State, request: &Value) -> Response {
     let id = &request["variables"]["id"];
     let comment = state.comments.iter().find(|comment| comment["node_id"] == *id).unwrap();
@@ -189,7 +195,7 @@ fn write(
 }
 
 /// `wrapper` names the field that holds the items, if the list is in an object.
-fn page(request: &Request, wrapper: Option<&str>, items: &[Value]) -> Response {
+pub fn page(request: &Request, wrapper: Option<&str>, items: &[Value]) -> Response {
     let mut query = request.query();
     let number = |name: &str, default: usize| {
         query.get(name).map_or(default, |value| value.parse().unwrap())

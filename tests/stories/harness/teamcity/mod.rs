@@ -41,6 +41,8 @@ pub struct Build {
     pub stage: Stage,
     pub started_at: Timestamp,
     pub commit: u64,
+    /// A real commit, in the place of the numbered one.
+    pub revision: Option<String>,
     pub by: Option<&'static str>,
     pub parameters: BTreeMap<String, String>,
     pub is_from_scratch: bool,

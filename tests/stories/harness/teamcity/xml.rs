@@ -197,7 +197,7 @@ fn build((id, build): (u64, &Build)) -> String {
             at.strftime(DATE)
         )),
         joined(build.by, |user| format!("<user username='{user}'/>")),
-        hash(build.commit),
+        build.revision.clone().unwrap_or_else(|| hash(build.commit)),
         joined(&build.parameters, |(name, value)| format!(
             "<property name='{name}' value='{}'/>",
             escape(value)

@@ -1,6 +1,8 @@
 //! What can be asked of a data folder. The command line and the server both call this, which is
 //! why their answers are the same.
 
+mod queues;
+
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -15,11 +17,12 @@ use crate::deploy::DeployError;
 use crate::gate::{
     self, BacktestError, Draft, GateError, Generation, GenerationError, Loader, ReplayError,
 };
-use crate::git::{GitError, Mirror};
+use crate::git::{self, GitError, Mirror};
 use crate::model::{
     BranchBuild, CommitId, Decision, Effect, Job, Kind, Memory, Mode, Origin, PullRequest, Round,
     Run, Subject,
 };
+use crate::queue::QueueError;
 use crate::sandbox::{Policy, Sandbox};
 use crate::services::Services;
 use crate::services::bigquery::BigQueryError;
@@ -65,6 +68,8 @@ pub enum ServiceError {
     Slack(#[from] SlackError),
     #[error(transparent)]
     Host(#[from] HostError),
+    #[error(transparent)]
+    Queue(#[from] QueueError),
     #[error(transparent)]
     Git(#[from] GitError),
     #[error(transparent)]
@@ -168,7 +173,10 @@ impl Service {
     ) -> Result<Decision, ServiceError> {
         // Most runs never need git, so a remote that is down stops only those that do.
         let unfetched = match &self.code {
-            Code::Mirror(mirror) => mirror.fetch_for(&run.commit, &pull_request).err(),
+            Code::Mirror(mirror) => {
+                let token = services.git_token(mirror.address());
+                git::lending(token, || mirror.fetch_for(&run.commit, &pull_request).err())
+            }
             Code::Checkout(_) => None,
         };
         if let Some(error) = &unfetched {

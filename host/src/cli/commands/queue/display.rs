@@ -1,0 +1,103 @@
+//! Shows a running queue on standard error: a line for each change, and on a terminal the entries
+//! that wait, redrawn in place.
+
+use std::collections::HashMap;
+use std::fmt::Write as _;
+use std::io::{self, IsTerminal, Write};
+
+use crate::api::QueueStatus;
+use crate::cli::args::Common;
+use crate::cli::console;
+use crate::model::Entry;
+use crate::render::{Format, entry_line};
+
+/// More would scroll off a small terminal, where they could not be redrawn.
+const MAX_ROWS: usize = 15;
+
+pub struct Display {
+    is_live: bool,
+    /// What was last said of each entry.
+    said: HashMap<String, String>,
+    /// The rows that are on the screen.
+    rows: Vec<String>,
+    last_warning: String,
+}
+
+impl Display {
+    pub fn new(common: &Common, start: &QueueStatus) -> Self {
+        let is_live = common.format == Format::Text
+            && io::stderr().is_terminal()
+            && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
+        let ended = start.entries.iter().filter(|entry| entry.ended_at.is_some());
+        Self {
+            is_live,
+            said: ended.map(|entry| (entry.id.clone(), entry_line(entry))).collect(),
+            rows: Vec::new(),
+            last_warning: String::new(),
+        }
+    }
+
+    pub fn show(&mut self, status: &QueueStatus) {
+        let (waiting, others): (Vec<&Entry>, Vec<&Entry>) =
+            status.entries.iter().partition(|entry| self.is_live && entry.ended_at.is_none());
+        let mut news = String::new();
+        for entry in others {
+            let line = entry_line(entry);
+            if self.said.insert(entry.id.clone(), line.clone()).as_ref() != Some(&line) {
+                let _ = writeln!(news, "{line}");
+            }
+        }
+        for entry in &waiting {
+            self.said.remove(&entry.id);
+        }
+        let mut rows: Vec<String> =
+            waiting.iter().take(MAX_ROWS).map(|entry| entry_line(entry)).collect();
+        rows.extend(
+            (waiting.len() > MAX_ROWS).then(|| format!("… and {} more", waiting.len() - MAX_ROWS)),
+        );
+        rows.extend(
+            (self.is_live && waiting.is_empty())
+                .then(|| "Waiting for `flakegate queue add`.".to_owned()),
+        );
+        if news.is_empty() && rows == self.rows {
+            return;
+        }
+        self.erase();
+        let _ = write!(anstream::stderr(), "{news}");
+        for row in &rows {
+            // Without wrapping, so that each takes one line.
+            let _ = write!(io::stderr(), "\x1b[?7l")
+                .and(write!(anstream::stderr(), "{row}"))
+                .and(writeln!(io::stderr(), "\x1b[?7h"));
+        }
+        self.rows = rows;
+    }
+
+    pub fn note(&mut self, message: &str) {
+        self.erase();
+        self.last_warning.clear();
+        console::note(message);
+    }
+
+    /// Not twice in a row.
+    pub fn warn(&mut self, message: &str) {
+        if self.last_warning != message {
+            self.erase();
+            console::warning(message);
+            message.clone_into(&mut self.last_warning);
+        }
+    }
+
+    fn erase(&mut self) {
+        if !self.rows.is_empty() {
+            let _ = write!(io::stderr(), "\x1b[{}F\x1b[J", self.rows.len());
+            self.rows.clear();
+        }
+    }
+}
+
+impl Drop for Display {
+    fn drop(&mut self) {
+        self.erase();
+    }
+}

@@ -1,0 +1,93 @@
+//! The merge queue.
+
+mod display;
+mod run;
+mod simulate;
+
+use anyhow::{Context, Result, bail};
+
+pub use self::run::run;
+pub use self::simulate::simulate;
+use crate::api::{EntryRequest, QueueQuery, QueueStatus};
+use crate::cli::args::{AddArgs, BaseArgs, Common, EntryArgs};
+use crate::cli::console;
+use crate::cli::workspace::{Backend, Workspace};
+use crate::git::Repository;
+use crate::model::{Clock, Entry, EntryState};
+use crate::queue::{self, QueueError};
+use crate::store::Store;
+
+pub fn add(common: &Common, args: &AddArgs) -> Result<QueueStatus> {
+    let workspace = local(common, "on a server, a label or a comment adds a pull request")?;
+    let (repository, settings) =
+        (Repository::discover(&workspace.root)?, workspace.config.load()?.services.queue);
+    let store = Store::open(&workspace.data)?;
+    let base = queue::base(&store, args.queue.base.clone(), || repository.default_branch())?;
+    let branch = &args.branch;
+    let head = repository
+        .resolve(branch.as_str())
+        .or_else(|error| repository.resolve(&format!("origin/{branch}")).map_err(|_| error))?;
+
+    let (title, now) = (
+        repository.describe(std::slice::from_ref(&head))?.remove(0).summary,
+        Clock::default().now(),
+    );
+    let entry =
+        Entry { targets: args.targets.clone(), ..Entry::new(branch.to_string(), head, title, now) };
+    let tip = repository
+        .local_tip(&base)
+        .or_else(|_| repository.fetched_tip(&base))
+        .with_context(|| format!("there is no branch {base} to merge into"))?;
+    let entry = queue::admit(&repository, (&base, &tip), &settings.targets, entry)?;
+    store.edit_queue(&base, |queue| {
+        let known = queue.position(&entry.id).ok().map(|position| &queue.entries[position]);
+        if known.is_some_and(|known| (&known.head, &known.targets) == (&entry.head, &entry.targets))
+        {
+            console::note(&format!("{branch} is in the queue already"));
+            return Ok(());
+        }
+        if known.is_some() {
+            queue.dismiss(
+                &entry.id,
+                EntryState::Cancelled,
+                "It was added anew.".to_owned(),
+                now,
+            )?;
+        }
+        Ok::<_, QueueError>(queue.add(entry)?)
+    })?;
+    Ok(queue::status(&store, &base)?)
+}
+
+pub fn status(common: &Common, BaseArgs { base }: &BaseArgs) -> Result<QueueStatus> {
+    let query = QueueQuery { base: base.clone() };
+    Ok(match Backend::open(common)? {
+        Backend::Remote(client) => client.queue(&query)?,
+        Backend::Local(workspace) => workspace.service()?.queue(query)?,
+    })
+}
+
+pub fn remove(common: &Common, args: &EntryArgs) -> Result<QueueStatus> {
+    Ok(match Backend::open(common)? {
+        Backend::Remote(client) => client.remove_entry(&request(args))?,
+        Backend::Local(workspace) => workspace.service()?.remove_entry(request(args))?,
+    })
+}
+
+pub fn restart(common: &Common, args: &EntryArgs) -> Result<QueueStatus> {
+    Ok(match Backend::open(common)? {
+        Backend::Remote(client) => client.restart_entry(&request(args))?,
+        Backend::Local(workspace) => workspace.service()?.restart_entry(request(args))?,
+    })
+}
+
+fn request(args: &EntryArgs) -> EntryRequest {
+    EntryRequest { base: args.queue.base.clone(), entry: args.entry.clone() }
+}
+
+fn local(common: &Common, otherwise: &str) -> Result<Workspace> {
+    if common.server().is_some() {
+        bail!("{otherwise}");
+    }
+    Workspace::open(common)
+}

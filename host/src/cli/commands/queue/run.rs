@@ -1,0 +1,153 @@
+//! `queue run`: the loop that tests and merges.
+
+use std::sync::Arc;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+
+use super::display::Display;
+use crate::api::QueueStatus;
+use crate::cli::args::{Common, QueueRunArgs};
+use crate::cli::workspace::Workspace;
+use crate::deploy::Files;
+use crate::gate::Generation;
+use crate::git::{Remote, Repository};
+use crate::model::{BranchName, Clock, Kind, Queue};
+use crate::queue::local::{Recipe, Runner};
+use crate::queue::{self, Engine, GitGround};
+use crate::service::Service;
+use crate::services::Services;
+use crate::store::{Sequence, Store};
+
+const TICK: Duration = Duration::from_millis(50);
+/// How often the base and the configuration are looked at while nothing happens.
+const LOOK: Duration = Duration::from_secs(1);
+const LOOK_AT_REMOTE: Duration = Duration::from_secs(10);
+
+pub fn run(common: &Common, args: &QueueRunArgs) -> Result<QueueStatus> {
+    let workspace = super::local(common, "a server runs its queues by itself")?;
+    let (repository, service, store) = (
+        Repository::discover(&workspace.root)?,
+        workspace.service()?,
+        Store::open(&workspace.data)?,
+    );
+    let base = queue::base(&store, args.queue.base.clone(), || repository.default_branch())?;
+    let (program, arguments) = args.command.split_first().context("give the command after `--`")?;
+    let recipe = Recipe {
+        program: program.clone(),
+        arguments: arguments.to_vec(),
+        reports: args.reports.clone(),
+    };
+    let mut shift = Shift {
+        rules: Rules::load(&service, Files::read(&workspace.config)?)?,
+        runner: Runner::new(&store, &workspace.data, &base, recipe)?,
+        remote: args.remote.clone().map(|address| Remote {
+            repository: workspace.root.clone(),
+            address,
+            token: None,
+        }),
+        display: Display::new(common, &queue::status(&store, &base)?),
+        settled: None,
+        looked: Instant::now(),
+    };
+    loop {
+        shift.reload(&workspace, &service);
+        match shift.step(&service, &store, &repository, &base) {
+            Ok(queue) if args.until_empty && queue.entries.is_empty() => {
+                return Ok(queue::status(&store, &base)?);
+            }
+            Ok(_) => thread::sleep(TICK),
+            Err(error) if args.until_empty => return Err(error),
+            Err(error) => {
+                shift.display.warn(&format!("{error:#}; it will be tried again"));
+                thread::sleep(LOOK_AT_REMOTE);
+            }
+        }
+    }
+}
+
+/// The configuration that is in force.
+struct Rules {
+    generation: Generation,
+    services: Arc<Services>,
+    signature: String,
+}
+
+impl Rules {
+    fn load(service: &Service, files: Files) -> Result<Self> {
+        let (signature, services) =
+            (files.signature(), Arc::new(Services::local(&files.services, None)));
+        let generation = service.load(&files.draft.only_for(Kind::Queue))?;
+        ensure!(generation.enforces(Kind::Queue), "no queue policy enforces");
+        Ok(Self { generation, services, signature })
+    }
+}
+
+struct Shift {
+    rules: Rules,
+    runner: Runner,
+    remote: Option<Remote>,
+    display: Display,
+    /// The queue's revision when it last settled, and when that was.
+    settled: Option<(Sequence, Instant)>,
+    looked: Instant,
+}
+
+impl Shift {
+    /// A configuration that is bad, or that an editor has emptied to write it, changes nothing.
+    fn reload(&mut self, workspace: &Workspace, service: &Service) {
+        if self.looked.elapsed() < LOOK {
+            return;
+        }
+        self.looked = Instant::now();
+        let rules = Files::read(&workspace.config).map_err(Into::into).and_then(|files| {
+            let is_news = !files.is_blank && files.signature() != self.rules.signature;
+            is_news.then(|| Rules::load(service, files)).transpose()
+        });
+        match rules {
+            Ok(Some(rules)) => {
+                self.display.note(&format!("generation {} is live", rules.generation.id));
+                (self.rules, self.settled) = (rules, None);
+            }
+            Ok(None) => {}
+            Err(error) => {
+                self.display.warn(&format!("the configuration is not taken up: {error:#}"));
+            }
+        }
+    }
+
+    fn step(
+        &mut self,
+        service: &Service,
+        store: &Store,
+        repository: &Repository,
+        base: &BranchName,
+    ) -> Result<Queue> {
+        let (settings, now) = (&self.rules.services.settings.queue, Clock::default().now());
+        let ground = GitGround::new(repository, base, self.remote.as_ref(), settings.method);
+        let surroundings = service.surroundings(&self.rules.services);
+        let engine = Engine {
+            store,
+            generation: &self.rules.generation,
+            surroundings: &surroundings,
+            ground: &ground,
+            base,
+        };
+        self.runner.collect(engine)?;
+        engine.expire(&store.queue(base)?.0, settings.timeout(), now)?;
+
+        let (queue, revision) = store.queue(base)?;
+        let patience = if self.remote.is_some() { LOOK_AT_REMOTE } else { LOOK };
+        if self.settled.is_some_and(|(known, at)| known == revision && at.elapsed() < patience) {
+            return Ok(queue);
+        }
+        self.settled = None;
+        let queue = engine.settle(now)?;
+        self.runner.follow(engine, repository, &queue)?;
+        // If it has changed, the next step looks again, and so misses no other process's change.
+        self.settled = Some((revision, Instant::now()));
+        self.display.show(&queue::status(store, base)?);
+        Ok(queue)
+    }
+}

@@ -1,0 +1,125 @@
+//! Moves a local branch, and with it the working tree that has it checked out.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use git2::build::CheckoutBuilder;
+use git2::{Diff, DiffOptions, ErrorCode, RepositoryState, Tree};
+
+use super::{GitError, Repository, commit_id};
+use crate::model::{BranchName, CommitId};
+
+impl Repository {
+    pub fn local_tip(&self, branch: &BranchName) -> Result<CommitId, GitError> {
+        let tip = self.inner.refname_to_id(&format!("refs/heads/{branch}"));
+        tip.map(commit_id)
+            .map_err(|_| GitError::Other(format!("there is no local branch {branch}")))
+    }
+
+    /// Returns false, and does nothing, unless the branch is still at `from`.
+    pub fn advance(
+        &self,
+        branch: &BranchName,
+        from: &CommitId,
+        to: &CommitId,
+    ) -> Result<bool, GitError> {
+        if self.local_tip(branch)? != *from {
+            return Ok(false);
+        }
+        let (name, old, new) = (
+            format!("refs/heads/{branch}"),
+            self.commit(from.as_str())?,
+            self.commit(to.as_str())?,
+        );
+        for checkout in self.checkouts_of(&name)? {
+            update(
+                &checkout,
+                &checkout.find_tree(old.tree_id())?,
+                &checkout.find_tree(new.tree_id())?,
+            )?;
+        }
+        match self.inner.reference_matching(
+            &name,
+            new.id(),
+            true,
+            old.id(),
+            "flakegate: merge queue",
+        ) {
+            Err(error) if error.code() == ErrorCode::Modified => Ok(false),
+            moved => Ok(moved.map(|_| true)?),
+        }
+    }
+
+    fn checkouts_of(&self, name: &str) -> Result<Vec<git2::Repository>, GitError> {
+        let mut all = vec![git2::Repository::open(self.common_dir())?];
+        for worktree in self.inner.worktrees()?.iter_bytes() {
+            let worktree = self.inner.find_worktree(&String::from_utf8_lossy(worktree))?;
+            // One whose folder is gone has nothing to update.
+            all.extend(git2::Repository::open_from_worktree(&worktree).ok());
+        }
+        all.retain(|checkout| {
+            !checkout.is_bare()
+                && checkout.head().is_ok_and(|head| head.name_bytes() == name.as_bytes())
+        });
+        Ok(all)
+    }
+}
+
+/// Refuses to touch a file that is neither as it was nor as it will be. So nobody's work is lost,
+/// and an update that was cut short can be made again.
+fn update(checkout: &git2::Repository, old: &Tree, new: &Tree) -> Result<(), GitError> {
+    let root = checkout.workdir().unwrap_or(checkout.path());
+    let refuse = |cause: &str| {
+        Err(GitError::Refused(format!(
+            "the base is checked out in `{}`, where {cause}",
+            root.display()
+        )))
+    };
+    if checkout.state() != RepositoryState::Clean {
+        return refuse("a merge or the like is under way; finish it, or check out another branch");
+    }
+    let changed = paths(&checkout.diff_tree_to_tree(Some(old), Some(new), None)?);
+    if changed.is_empty() {
+        return Ok(());
+    }
+    let (mut options, mut builder) = (DiffOptions::new(), CheckoutBuilder::new());
+    options.disable_pathspec_match(true).ignore_submodules(true);
+    options
+        .include_untracked(true)
+        .recurse_untracked_dirs(true)
+        .include_ignored(true)
+        .recurse_ignored_dirs(true);
+    for path in &changed {
+        options.pathspec(path);
+        builder.path(path);
+    }
+    let mut unlike = |tree| -> Result<_, GitError> {
+        let on_disk = paths(&checkout.diff_tree_to_workdir(Some(tree), Some(&mut options))?);
+        Ok((on_disk, paths(&checkout.diff_tree_to_index(Some(tree), None, Some(&mut options))?)))
+    };
+    let ((disk_old, staged_old), (disk_new, staged_new)) = (unlike(old)?, unlike(new)?);
+    let folders = changed.iter().flat_map(|path| path.ancestors().skip(1));
+    let is_in_the_way = |folder: &&Path| {
+        !changed.contains(*folder)
+            && root.join(folder).symlink_metadata().is_ok_and(|found| !found.is_dir())
+    };
+    let mut own = disk_old
+        .intersection(&disk_new)
+        .chain(staged_old.intersection(&staged_new))
+        .map(PathBuf::as_path);
+    if let Some(path) = own
+        .next()
+        .or_else(|| folders.filter(|folder| !folder.as_os_str().is_empty()).find(is_in_the_way))
+    {
+        return refuse(&format!(
+            "the merge would overwrite changes to `{}`; stash them, or check out another branch",
+            path.display()
+        ));
+    }
+    Ok(checkout
+        .checkout_tree(new.as_object(), Some(builder.force().disable_pathspec_match(true)))?)
+}
+
+fn paths(diff: &Diff) -> BTreeSet<PathBuf> {
+    diff.deltas().filter_map(|delta| delta.new_file().path().map(Path::to_owned)).collect()
+}

@@ -1,0 +1,44 @@
+//! A throwaway checkout. It borrows the repository's objects, and leaves no trace in it.
+
+use std::fs;
+use std::path::Path;
+
+use git2::RepositoryInitOptions;
+use git2::build::CheckoutBuilder;
+
+use super::{GitError, Repository};
+use crate::model::CommitId;
+
+impl Repository {
+    /// `folder` must be empty.
+    pub fn check_out(&self, commit: &CommitId, folder: &Path) -> Result<(), GitError> {
+        let own = git2::Repository::init_opts(
+            folder,
+            RepositoryInitOptions::new().external_template(false),
+        )?
+        .path()
+        .to_owned();
+        let objects = self.common_dir().join("objects");
+        let mut lent =
+            fs::write(own.join("objects/info/alternates"), objects.as_os_str().as_encoded_bytes());
+        if self.is_shallow() {
+            lent = lent.and_then(|()| {
+                fs::copy(self.common_dir().join("shallow"), own.join("shallow")).map(drop)
+            });
+        }
+        lent.map_err(|error| GitError::Other(format!("cannot write a work tree: {error}")))?;
+
+        // Only now does it see those objects.
+        let checkout = git2::Repository::open(folder)?;
+        checkout.set_head_detached(self.commit(commit.as_str())?.id())?;
+        Ok(checkout.checkout_head(Some(CheckoutBuilder::new().force()))?)
+    }
+
+    pub fn has_file(&self, commit: &CommitId, path: &Path) -> Result<bool, GitError> {
+        Ok(self
+            .commit(commit.as_str())?
+            .tree()?
+            .get_path(path.strip_prefix(".").unwrap_or(path))
+            .is_ok())
+    }
+}

@@ -1,0 +1,164 @@
+//! One change in a merge queue. This is a stored format, and part of the JSON output.
+
+use std::collections::BTreeSet;
+
+use jiff::Timestamp;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::model::CommitId;
+
+/// How many names of tests or files a sentence gives.
+const NAMES_SHOWN: usize = 10;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum EntryState {
+    Pending,
+    Testing,
+    Passed,
+    PendingFailure,
+    Merged,
+    Failed,
+    Cancelled,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Entry {
+    /// A branch's name, or `#` and a pull request's number.
+    pub id: String,
+    pub pr: Option<u64>,
+    /// The commit that was added, wherever its branch has gone since.
+    pub head: CommitId,
+    pub title: String,
+    /// Empty for all.
+    pub targets: Vec<String>,
+    #[schemars(with = "String")]
+    pub added_at: Timestamp,
+    pub state: EntryState,
+    /// How many test runs have been started for it.
+    pub runs: u32,
+    /// How often the policy has had it tested again.
+    pub reruns: u32,
+    /// The entries of its last run besides itself, as far as they have not merged.
+    pub tested_on: Vec<String>,
+    /// Its last run, unless it is pending or has a conflict.
+    pub run: Option<TestRun>,
+    /// Why its last finished run was red, if it was.
+    pub red: Option<Red>,
+    pub conflict: Option<Conflict>,
+    #[schemars(with = "Option<String>")]
+    pub ended_at: Option<Timestamp>,
+    /// Why it failed or was cancelled.
+    pub reason: Option<String>,
+    /// The entry whose green run it merged on, if it had none of its own.
+    pub vouched_by: Option<String>,
+    /// Where its merge put the base.
+    pub landed_in: Option<CommitId>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct TestRun {
+    /// Counts the queue's runs.
+    pub id: u64,
+    pub commit: CommitId,
+    /// Empty for all.
+    pub targets: Vec<String>,
+    #[schemars(with = "String")]
+    pub started_at: Timestamp,
+}
+
+pub enum RunResult {
+    Green { passed: Option<BTreeSet<String>> },
+    Red(Red),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Red {
+    /// A sentence.
+    pub cause: String,
+    /// The tests that failed, if the run lists them.
+    pub tests: Option<BTreeSet<String>>,
+}
+
+impl RunResult {
+    /// A run in which no test failed does not show what would have to pass.
+    pub fn red(cause: impl Into<String>, failed: impl IntoIterator<Item = String>) -> Self {
+        let tests =
+            Some(failed.into_iter().collect()).filter(|tests: &BTreeSet<_>| !tests.is_empty());
+        Self::Red(Red { cause: cause.into(), tests })
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Conflict {
+    /// The entry that could not be merged: this one, or one that it depends on.
+    pub entry: String,
+    pub files: Vec<String>,
+}
+
+impl Entry {
+    pub fn new(id: String, head: CommitId, title: String, added_at: Timestamp) -> Self {
+        Self {
+            id,
+            pr: None,
+            head,
+            title,
+            targets: Vec::new(),
+            added_at,
+            state: EntryState::Pending,
+            runs: 0,
+            reruns: 0,
+            tested_on: Vec::new(),
+            run: None,
+            red: None,
+            conflict: None,
+            ended_at: None,
+            reason: None,
+            vouched_by: None,
+            landed_in: None,
+        }
+    }
+
+    #[must_use]
+    pub fn ended(self, state: EntryState, reason: Option<String>, at: Timestamp) -> Self {
+        Self { state, reason, ended_at: Some(at), ..self }
+    }
+
+    /// What is wrong with it, in sentences.
+    pub fn trouble(&self) -> Option<String> {
+        match (&self.conflict, &self.red) {
+            (Some(Conflict { entry, files }), _) if *entry == self.id => {
+                Some(format!("It has conflicts in {}.", listed(files)))
+            }
+            (Some(Conflict { entry, files }), _) => {
+                Some(format!("{entry}, which it depends on, has conflicts in {}.", listed(files)))
+            }
+            (None, Some(Red { cause, tests: Some(tests) })) => {
+                Some(format!("{cause} Failed: {}.", listed(tests)))
+            }
+            (None, red) => red.as_ref().map(|red| red.cause.clone()),
+        }
+    }
+
+    /// Makes it pending, and drops its run.
+    pub fn requeue(&mut self) {
+        (self.state, self.run, self.conflict) = (EntryState::Pending, None, None);
+    }
+
+    /// Likewise, and forgets what its runs have shown.
+    pub(super) fn reset(&mut self) {
+        self.requeue();
+        (self.red, self.tested_on) = (None, Vec::new());
+    }
+}
+
+fn listed<'a>(names: impl IntoIterator<Item = &'a String>) -> String {
+    let mut names = names.into_iter().map(String::as_str);
+    let shown = names.by_ref().take(NAMES_SHOWN).collect::<Vec<_>>().join(", ");
+    match names.count() {
+        0 => shown,
+        more => format!("{shown} and {more} more"),
+    }
+}

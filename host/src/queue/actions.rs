@@ -1,0 +1,140 @@
+//! Checks what a policy asks for, and does it to a queue.
+//!
+//! Whatever the policy says, a merge is of a green run's entries and no others, on top of the base.
+
+use jiff::Timestamp;
+
+use super::{Ground, Outcome, QueueError};
+use crate::model::{
+    CommitId, Conflict, Entry, EntryState, Landing, PolicyName, Queue, QueueAction, TestRun,
+};
+
+/// The base is not moved yet: a merge leaves a landing in the queue.
+pub fn apply(
+    mut queue: Queue,
+    policy: &PolicyName,
+    actions: &[QueueAction],
+    ground: &dyn Ground,
+    now: Timestamp,
+) -> Outcome<Queue> {
+    for action in actions {
+        let done = match action {
+            QueueAction::Start { entry, on, targets } => {
+                start(&mut queue, entry, on, targets, ground, now)
+            }
+            QueueAction::Merge { entry } => merge(&mut queue, entry, ground),
+            QueueAction::Rerun { entry } => rerun(&mut queue, entry),
+            QueueAction::Fail { entry, reason } => fail(&mut queue, entry, reason, now),
+        };
+        done.map_err(|error| match error {
+            QueueError::Refused(_) | QueueError::Invalid(_) => QueueError::Forbidden {
+                policy: policy.clone(),
+                cause: format!("{action}: {error}"),
+            },
+            error => error,
+        })?;
+        if matches!(action, QueueAction::Merge { .. }) {
+            break;
+        }
+    }
+    Ok(queue)
+}
+
+fn start(
+    queue: &mut Queue,
+    id: &str,
+    on: &[String],
+    targets: &[String],
+    ground: &dyn Ground,
+    now: Timestamp,
+) -> Outcome<()> {
+    let position = queue.expect(id, EntryState::Pending)?;
+    let earlier: Vec<String> = queue.entries[..position]
+        .iter()
+        .map(|entry| entry.id.clone())
+        .filter(|id| on.contains(id))
+        .collect();
+    if let Some(other) = on.iter().find(|id| !earlier.contains(id)) {
+        return Err(QueueError::Invalid(format!("`{other}` is not before it in the queue")));
+    }
+    let own = &queue.entries[position].targets;
+    if !targets.is_empty() && (own.is_empty() || own.iter().any(|target| !targets.contains(target)))
+    {
+        return Err(QueueError::Invalid(
+            "the run would leave out some of its own targets".to_owned(),
+        ));
+    }
+    queue.entries[position].tested_on = earlier;
+    if let Some((_, commit)) = combine(queue, position, ground)? {
+        queue.last_run += 1;
+        let entry = &mut queue.entries[position];
+        entry.run = Some(TestRun {
+            id: queue.last_run,
+            commit,
+            targets: targets.to_vec(),
+            started_at: now,
+        });
+        (entry.state, entry.runs) = (EntryState::Testing, entry.runs.saturating_add(1));
+    }
+    Ok(())
+}
+
+fn merge(queue: &mut Queue, id: &str, ground: &dyn Ground) -> Outcome<()> {
+    let position = queue.expect(id, EntryState::Passed)?;
+    if let Some((from, to)) = combine(queue, position, ground)? {
+        let entries = members(queue, position).map(|entry| entry.id.clone()).collect();
+        queue.landing = Some(Landing { from, to, entries });
+    }
+    Ok(())
+}
+
+fn rerun(queue: &mut Queue, id: &str) -> Outcome<()> {
+    let position = queue.expect(id, EntryState::PendingFailure)?;
+    let entry = &mut queue.entries[position];
+    if entry.conflict.is_some() {
+        return Err(QueueError::Invalid("it has a conflict, which no run can mend".to_owned()));
+    }
+    entry.requeue();
+    entry.reruns = entry.reruns.saturating_add(1);
+    Ok(())
+}
+
+fn fail(queue: &mut Queue, id: &str, reason: &str, now: Timestamp) -> Outcome<()> {
+    let trouble = queue.entries[queue.position(id)?].trouble();
+    let reason = format!("{} {reason}", trouble.unwrap_or_default()).trim().to_owned();
+    Ok(queue.dismiss(id, EntryState::Failed, reason, now)?)
+}
+
+/// An entry and what it is tested on, in order.
+fn members(queue: &Queue, position: usize) -> impl Iterator<Item = &Entry> {
+    let entry = &queue.entries[position];
+    queue.entries[..position]
+        .iter()
+        .filter(|earlier| entry.tested_on.contains(&earlier.id))
+        .chain([entry])
+}
+
+/// The base, and the commit that has the members on top of it. A conflict is noted in the entry instead.
+fn combine(
+    queue: &mut Queue,
+    position: usize,
+    ground: &dyn Ground,
+) -> Outcome<Option<(CommitId, CommitId)>> {
+    let base = queue.tip.clone().map_or_else(|| ground.tip(), Ok)?;
+    let mut combined = Ok(base.clone());
+    for member in members(queue, position) {
+        let Ok(onto) = &combined else { break };
+        combined = ground
+            .merge(onto, member)?
+            .map_err(|files| Conflict { entry: member.id.clone(), files });
+    }
+    Ok(match combined {
+        Ok(commit) => Some((base, commit)),
+        Err(conflict) => {
+            let entry = &mut queue.entries[position];
+            (entry.state, entry.run, entry.conflict) =
+                (EntryState::PendingFailure, None, Some(conflict));
+            None
+        }
+    })
+}

@@ -1,0 +1,81 @@
+//! What a queue merges into.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+
+use crate::git::{GitError, MergeMethod, Remote, Repository};
+use crate::model::{BranchName, CommitId, Entry};
+
+pub trait Ground {
+    /// Where the base is now.
+    fn tip(&self) -> Result<CommitId, GitError>;
+    /// A descendant of `onto` that has the entry's change, or the files that conflict.
+    fn merge(
+        &self,
+        onto: &CommitId,
+        entry: &Entry,
+    ) -> Result<Result<CommitId, Vec<String>>, GitError>;
+    fn contains(&self, tip: &CommitId, commit: &CommitId) -> Result<bool, GitError>;
+    /// Returns false, and does nothing, unless the base is still at `from`. After
+    /// [`GitError::Refused`] it has not moved, and after any other error it may have.
+    fn advance(&self, from: &CommitId, to: &CommitId) -> Result<bool, GitError>;
+}
+
+pub struct GitGround<'a> {
+    repository: &'a Repository,
+    base: &'a BranchName,
+    /// Without one, the base is the local branch.
+    remote: Option<&'a Remote>,
+    method: MergeMethod,
+    /// By the commit merged onto and the entry. Runs of one queue share most of their merges.
+    merges: RefCell<HashMap<(CommitId, String), CommitId>>,
+}
+
+impl<'a> GitGround<'a> {
+    pub fn new(
+        repository: &'a Repository,
+        base: &'a BranchName,
+        remote: Option<&'a Remote>,
+        method: MergeMethod,
+    ) -> Self {
+        Self { repository, base, remote, method, merges: RefCell::default() }
+    }
+}
+
+impl Ground for GitGround<'_> {
+    fn tip(&self) -> Result<CommitId, GitError> {
+        self.remote
+            .map_or_else(|| self.repository.local_tip(self.base), |remote| remote.tip(self.base))
+    }
+
+    fn merge(
+        &self,
+        onto: &CommitId,
+        entry: &Entry,
+    ) -> Result<Result<CommitId, Vec<String>>, GitError> {
+        let key = (onto.clone(), format!("{} {}", entry.head, entry.id));
+        if let Some(known) = self.merges.borrow().get(&key) {
+            return Ok(Ok(known.clone()));
+        }
+        let merged = self.repository.merge(onto, entry, self.method)?;
+        self.merges.borrow_mut().extend(merged.clone().map(|commit| (key, commit)));
+        Ok(merged)
+    }
+
+    fn contains(&self, tip: &CommitId, commit: &CommitId) -> Result<bool, GitError> {
+        self.repository.is_reachable(commit.as_str(), tip.as_str())
+    }
+
+    fn advance(&self, from: &CommitId, to: &CommitId) -> Result<bool, GitError> {
+        if !self.contains(to, from)? {
+            return Err(GitError::Refused(format!(
+                "{} does not descend from the base",
+                to.short()
+            )));
+        }
+        match self.remote {
+            Some(remote) => remote.advance(self.base, from, to),
+            None => self.repository.advance(self.base, from, to),
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! Makes an entry of a change.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use glob::{MatchOptions, Pattern};
+
+use super::{Outcome, QueueError};
+use crate::git::Repository;
+use crate::model::{BranchName, CommitId, Entry};
+
+/// Refuses a change that has nothing to merge into the base at `tip`. An entry without targets gets
+/// those whose globs its files match.
+pub fn admit(
+    repository: &Repository,
+    (base, tip): (&BranchName, &CommitId),
+    globs: &BTreeMap<String, Vec<String>>,
+    mut entry: Entry,
+) -> Outcome<Entry> {
+    let fork = repository.merge_base(base, std::slice::from_ref(tip), entry.head.as_str())?;
+    if fork == entry.head {
+        return Err(QueueError::Invalid(format!("{base} has all of {} already", entry.id)));
+    }
+    if entry.targets.is_empty() && !globs.is_empty() {
+        entry.targets =
+            targets(globs, &repository.changed_files(fork.as_str(), entry.head.as_str())?);
+    }
+    Ok(entry)
+}
+
+/// A file that no glob matches may touch anything, so the change then has all targets.
+fn targets(globs: &BTreeMap<String, Vec<String>>, files: &[String]) -> Vec<String> {
+    let options = MatchOptions { require_literal_separator: true, ..MatchOptions::new() };
+    let patterns: Vec<(&String, Pattern)> = globs
+        .iter()
+        .flat_map(|(name, globs)| {
+            globs.iter().filter_map(move |glob| Some((name, Pattern::new(glob).ok()?)))
+        })
+        .collect();
+    let mut targets = BTreeSet::new();
+    for file in files {
+        let mut matching =
+            patterns.iter().filter(|(_, pattern)| pattern.matches_with(file, options)).peekable();
+        if matching.peek().is_none() {
+            return Vec::new();
+        }
+        targets.extend(matching.map(|(name, _)| (*name).clone()));
+    }
+    targets.into_iter().collect()
+}

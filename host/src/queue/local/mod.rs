@@ -1,0 +1,214 @@
+//! Tests a queue's runs with a command on this machine.
+
+mod process;
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitStatus, Stdio};
+
+use tempfile::TempDir;
+
+use self::process::Group;
+use super::{Engine, Outcome, QueueError};
+use crate::git::Repository;
+use crate::model::{
+    BranchName, Digest, Entry, Queue, RunResult, Status, TestResult, TestRun, with_causes,
+};
+use crate::reports;
+use crate::store::Store;
+
+const LOGS_KEPT: u64 = 200;
+/// They would lead git in the work tree back to the real repository.
+const GIT_VARIABLES: [&str; 4] = ["GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_COMMON_DIR"];
+
+pub struct Recipe {
+    pub program: OsString,
+    pub arguments: Vec<OsString>,
+    /// Relative to the work tree.
+    pub reports: Vec<PathBuf>,
+}
+
+/// The one process that runs a queue. Dropping it stops every run.
+pub struct Runner {
+    recipe: Recipe,
+    folder: PathBuf,
+    running: BTreeMap<u64, Running>,
+    /// The lock goes when the process does, however that ends.
+    _exclusive: File,
+}
+
+struct Running {
+    group: Group,
+    tree: TempDir,
+}
+
+impl Runner {
+    /// Runs that an earlier process left behind are started anew.
+    pub fn new(store: &Store, data: &Path, base: &BranchName, recipe: Recipe) -> Outcome<Self> {
+        let folder = data.join("queue").join(Digest::of(base.as_str().as_bytes()).short());
+        let lock = fs::create_dir_all(&folder)
+            .and_then(|()| File::create(folder.join("lock")))
+            .map_err(|error| unwritable(&folder, &error))?;
+        lock.try_lock().map_err(|_| {
+            QueueError::Invalid(format!("another process is running the queue of {base}"))
+        })?;
+        store.edit_queue(base, |queue| {
+            let abandoned: Vec<String> =
+                queue.running().map(|(entry, _)| entry.id.clone()).collect();
+            // One that is being merged needs no run.
+            for id in abandoned {
+                let _ = queue.restart(&id);
+            }
+            Outcome::Ok(())
+        })?;
+        Ok(Self { recipe, folder, running: BTreeMap::new(), _exclusive: lock })
+    }
+
+    /// Reports the runs that have ended.
+    pub fn collect(&mut self, engine: Engine) -> Outcome<()> {
+        let ended: Vec<_> = self
+            .running
+            .iter_mut()
+            .filter_map(|(id, running)| Some((*id, running.group.ended()?)))
+            .collect();
+        for (id, status) in ended {
+            if let Some(Running { group, tree }) = self.running.remove(&id) {
+                let result = self.result(id, status, tree.path());
+                drop(group);
+                engine.report(id, result)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Stops the runs that no longer matter, and starts the new ones.
+    pub fn follow(
+        &mut self,
+        engine: Engine,
+        repository: &Repository,
+        queue: &Queue,
+    ) -> Outcome<()> {
+        let mut stale: Vec<_> = self
+            .running
+            .extract_if(.., |id, _| queue.running().all(|(_, run)| run.id != *id))
+            .collect();
+        for (_, running) in &mut stale {
+            running.group.ask_to_stop();
+        }
+        drop(stale);
+        for (entry, run) in queue.running() {
+            if !self.running.contains_key(&run.id) {
+                match self.start(repository, queue, entry, run)? {
+                    Ok(running) => drop(self.running.insert(run.id, running)),
+                    Err(result) => drop(engine.report(run.id, result)?),
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The inner error is the entry's own fault.
+    fn start(
+        &self,
+        repository: &Repository,
+        queue: &Queue,
+        entry: &Entry,
+        run: &TestRun,
+    ) -> Outcome<Result<Running, RunResult>> {
+        let tree = TempDir::with_prefix("flakegate-run-")
+            .map_err(|error| unwritable(&std::env::temp_dir(), &error))?;
+        if let Err(error) = repository.check_out(&run.commit, tree.path()) {
+            return Ok(Err(RunResult::red(format!("It cannot be checked out: {error}."), [])));
+        }
+        let _ = fs::remove_file(self.log(run.id.saturating_sub(LOGS_KEPT)));
+        let log = File::create(self.log(run.id)).and_then(|log| Ok((log.try_clone()?, log)));
+        let (stdout, stderr) = log.map_err(|error| unwritable(&self.folder, &error))?;
+
+        let mut command = Command::new(&self.recipe.program);
+        command
+            .args(&self.recipe.arguments)
+            .current_dir(&tree)
+            .stdin(Stdio::null())
+            .stdout(stdout)
+            .stderr(stderr);
+        command
+            .env("FLAKEGATE_QUEUE_BASE", queue.base.as_str())
+            .env("FLAKEGATE_QUEUE_ENTRY", &entry.id);
+        command.env("FLAKEGATE_QUEUE_TARGETS", run.targets.join(" "));
+        for variable in GIT_VARIABLES {
+            command.env_remove(variable);
+        }
+        let (program, error) = match Group::spawn(command, tree.path()) {
+            Ok(group) => return Ok(Ok(Running { group, tree })),
+            Err(error) => (Path::new(&self.recipe.program), error),
+        };
+        // A mistyped command must not turn every entry away.
+        let cause = format!("cannot run `{}`: {error}", program.display());
+        let is_of_base = queue
+            .tip
+            .as_ref()
+            .is_some_and(|tip| repository.has_file(tip, program).unwrap_or(false));
+        let is_changed = || {
+            queue.tip.iter().any(|tip| {
+                repository
+                    .changed_files(tip.as_str(), run.commit.as_str())
+                    .is_ok_and(|files| files.iter().any(|file| program.ends_with(file)))
+            })
+        };
+        if is_of_base && is_changed() {
+            Ok(Err(RunResult::red(format!("With it, flakegate {cause}."), [])))
+        } else {
+            Err(QueueError::Invalid(cause))
+        }
+    }
+
+    /// Green takes both a command that succeeds and reports that agree.
+    fn result(&self, id: u64, status: ExitStatus, tree: &Path) -> RunResult {
+        let red = |cause: &str, failed: Vec<String>| {
+            RunResult::red(format!("{cause} Its log is {}.", self.log(id).display()), failed)
+        };
+        let exit = format!("The command ended with {status}.");
+        if self.recipe.reports.is_empty() {
+            return if status.success() {
+                RunResult::Green { passed: None }
+            } else {
+                red(&exit, Vec::new())
+            };
+        }
+        let paths: Vec<PathBuf> = self.recipe.reports.iter().map(|path| tree.join(path)).collect();
+        let results = match reports::read(&paths, None) {
+            Ok(reports) => reports.results,
+            Err(error) if status.success() => {
+                return red(
+                    &format!("Its reports cannot be read: {}.", with_causes(&error)),
+                    Vec::new(),
+                );
+            }
+            Err(_) => Vec::new(),
+        };
+        let names = |is_wanted: fn(Status) -> bool| {
+            results
+                .iter()
+                .filter(move |result| is_wanted(result.status))
+                .map(|TestResult { test, .. }| test.to_string())
+        };
+        match names(Status::is_failure).collect::<Vec<_>>() {
+            failed if !status.success() => red(&exit, failed),
+            failed if !failed.is_empty() => red("Its reports have failures.", failed),
+            _ => RunResult::Green {
+                passed: Some(names(|status| status != Status::Skipped).collect()),
+            },
+        }
+    }
+
+    fn log(&self, run: u64) -> PathBuf {
+        self.folder.join(format!("{run}.log"))
+    }
+}
+
+fn unwritable(folder: &Path, error: &io::Error) -> QueueError {
+    QueueError::Invalid(format!("cannot write in `{}`: {error}", folder.display()))
+}

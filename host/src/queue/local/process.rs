@@ -1,0 +1,59 @@
+//! A command with all that it starts, which ends when this process does, however that happens.
+
+use std::io;
+use std::path::Path;
+use std::process::{Child, Command, ExitStatus};
+
+pub struct Group {
+    command: Child,
+    /// Leads the process group, and kills it once its input closes.
+    warden: Option<Child>,
+}
+
+impl Group {
+    /// If this process dies, `folder` is removed.
+    #[cfg(unix)]
+    pub fn spawn(mut command: Command, folder: &Path) -> io::Result<Self> {
+        use std::os::unix::process::CommandExt;
+        use std::process::Stdio;
+
+        // A line on its input says that the command has ended, so that nothing needs time to tidy up.
+        const WARDEN: &str = r#"trap '' TERM HUP INT; read -r _ || { kill -TERM 0; sleep 1; rm -rf -- "$1"; }; kill -KILL 0"#;
+        let mut shell = Command::new("/bin/sh");
+        shell.args(["-c", WARDEN, "warden"]).arg(folder).process_group(0);
+        let mut warden =
+            shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?;
+        match command.process_group(warden.id().cast_signed()).spawn() {
+            Ok(command) => Ok(Self { command, warden: Some(warden) }),
+            Err(error) => warden.kill().and_then(|()| warden.wait()).and(Err(error)),
+        }
+    }
+
+    #[cfg(not(unix))]
+    pub fn spawn(mut command: Command, _: &Path) -> io::Result<Self> {
+        Ok(Self { command: command.spawn()?, warden: None })
+    }
+
+    pub fn ended(&mut self) -> Option<ExitStatus> {
+        self.command.try_wait().ok().flatten()
+    }
+
+    /// It returns at once, so that several can stop side by side.
+    pub fn ask_to_stop(&mut self) {
+        let has_ended = self.ended().is_some();
+        if let Some(mut input) =
+            self.warden.as_mut().and_then(|warden| warden.stdin.take()).filter(|_| has_ended)
+        {
+            let _ = io::Write::write_all(&mut input, b"\n");
+        }
+    }
+}
+
+impl Drop for Group {
+    fn drop(&mut self) {
+        self.ask_to_stop();
+        let _ = self.warden.as_mut().map(Child::wait);
+        let _ = self.command.kill();
+        let _ = self.command.wait();
+    }
+}

@@ -1,0 +1,218 @@
+//! The merge queue. One engine asks the policy, checks what it says, and carries that out; plain git,
+//! GitHub and the simulator differ only in the ground under it and in who runs the tests.
+
+mod actions;
+mod ground;
+mod intake;
+pub mod local;
+pub mod simulation;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::Timestamp;
+
+pub use self::ground::{GitGround, Ground};
+pub use self::intake::admit;
+use crate::api::QueueStatus;
+use crate::capabilities::{Lineup, Matter, Question, Surroundings};
+use crate::gate::{self, GateError, Generation};
+use crate::git::GitError;
+use crate::model::{
+    BranchName, EntryState, Kind, Landing, PolicyName, Queue, QueueRefusal, RunResult, Topic,
+};
+use crate::store::{Commit, Deed, Sequence, Store, StoreError};
+
+/// How many of the entries that have left a queue its status shows.
+const ENDED_SHOWN: u32 = 100;
+
+#[derive(Debug, thiserror::Error)]
+pub enum QueueError {
+    #[error("no queue policy enforces")]
+    NoPolicy,
+    #[error("policy `{policy}` asked for something that is not allowed: {cause}")]
+    Forbidden { policy: PolicyName, cause: String },
+    #[error("{0}")]
+    Invalid(String),
+    #[error(transparent)]
+    Refused(#[from] QueueRefusal),
+    #[error(transparent)]
+    Policy(#[from] GateError),
+    #[error(transparent)]
+    Git(#[from] GitError),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
+type Outcome<T> = Result<T, QueueError>;
+
+/// The one that is given, or else that of the only queue that there is, or else the default.
+pub fn base(
+    store: &Store,
+    given: Option<BranchName>,
+    default: impl FnOnce() -> Option<BranchName>,
+) -> Outcome<BranchName> {
+    let mut known = store.queue_bases()?;
+    let only = known.pop().filter(|_| known.is_empty());
+    given.or(only).or_else(default).ok_or_else(|| {
+        QueueError::Invalid("cannot tell the queue's base; pass --base BRANCH".to_owned())
+    })
+}
+
+pub fn status(store: &Store, base: &BranchName) -> Result<QueueStatus, StoreError> {
+    let queue = store.queue(base)?.0;
+    Ok(QueueStatus::new(
+        queue,
+        store.ended_entries(base, ENDED_SHOWN)?,
+        store.acted_rounds(&topic(base))?,
+    ))
+}
+
+pub fn remove(
+    store: &Store,
+    base: &BranchName,
+    id: &str,
+    reason: &str,
+    at: Timestamp,
+) -> Outcome<()> {
+    store.edit_queue(base, |queue| {
+        Ok(queue.dismiss(id, EntryState::Cancelled, reason.to_owned(), at)?)
+    })
+}
+
+pub fn restart(store: &Store, base: &BranchName, id: &str) -> Outcome<()> {
+    store.edit_queue(base, |queue| Ok(queue.restart(id)?))
+}
+
+fn topic(base: &BranchName) -> Topic {
+    Topic { kind: Kind::Queue, name: base.to_string() }
+}
+
+#[derive(Clone, Copy)]
+pub struct Engine<'a> {
+    pub store: &'a Store,
+    pub generation: &'a Generation,
+    pub surroundings: &'a Surroundings,
+    pub ground: &'a dyn Ground,
+    pub base: &'a BranchName,
+}
+
+impl Engine<'_> {
+    /// Takes a run's result. That of a run which has been superseded is ignored.
+    pub fn report(self, run: u64, result: RunResult) -> Outcome<bool> {
+        self.edit(|queue| queue.finish(run, result))
+    }
+
+    /// Makes the runs red that have taken longer than this.
+    pub fn expire(self, queue: &Queue, timeout: Duration, now: Timestamp) -> Outcome<()> {
+        for (_, run) in queue.running() {
+            if now.duration_since(run.started_at).as_secs_f64() > timeout.as_secs_f64() {
+                self.report(
+                    run.id,
+                    RunResult::red(
+                        format!("Its run was stopped after {} s.", timeout.as_secs()),
+                        [],
+                    ),
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Finishes a landing that was cut short, if there is one.
+    pub fn recover(self, now: Timestamp) -> Outcome<()> {
+        self.store.queue(self.base)?.0.landing.map_or(Ok(()), |landing| self.land(&landing, now))
+    }
+
+    /// Does what the policy says until it has nothing more to say, and returns the queue.
+    pub fn settle(self, now: Timestamp) -> Outcome<Queue> {
+        let mut has_seen_base = false;
+        loop {
+            let (queue, revision) = self.store.queue(self.base)?;
+            if let Some(landing) = &queue.landing {
+                self.land(landing, now)?;
+                has_seen_base = false;
+            } else if queue.entries.is_empty() {
+                return Ok(queue);
+            } else if !has_seen_base {
+                let tip = self.ground.tip()?;
+                if queue.tip.as_ref() != Some(&tip) {
+                    self.edit(|queue| queue.rebase(tip))?;
+                }
+                has_seen_base = true;
+            } else if self.hold_round(&queue, revision, now)? {
+                return Ok(queue);
+            }
+        }
+    }
+
+    /// Returns whether the policy is content with the queue as it is.
+    fn hold_round(self, queue: &Queue, revision: Sequence, now: Timestamp) -> Outcome<bool> {
+        let topic = topic(self.base);
+        let sequence = self.store.round_sequence(&topic)?;
+        let matter =
+            Matter::Queue(Lineup { queue: queue.clone(), unproven: self.unproven(queue)? });
+        let question =
+            Arc::new(Question { matter, at: now, surroundings: self.surroundings.clone() });
+        let round = gate::hold_round(self.generation, self.store, &topic, sequence, &question)?;
+
+        let outcome = round.enforced().next().ok_or(QueueError::NoPolicy)?;
+        let wanted = outcome.assessment.actions();
+        let next = (!wanted.is_empty())
+            .then(|| actions::apply(queue.clone(), &outcome.policy.name, wanted, self.ground, now));
+        let deed = Deed::Steer {
+            base: self.base.clone(),
+            read_at: revision,
+            next: next.transpose()?.map(Box::new),
+        };
+        let commit = self.store.commit_round(
+            &round,
+            &self.generation.components_of(Kind::Queue),
+            &deed,
+            sequence,
+        )?;
+        Ok(commit == Commit::Done && wanted.is_empty())
+    }
+
+    fn unproven(self, queue: &Queue) -> Outcome<BTreeMap<(String, String), Vec<String>>> {
+        let mut unproven = BTreeMap::new();
+        for entry in queue.entries.iter().filter(|entry| entry.state == EntryState::Passed) {
+            let earlier =
+                queue.entries.iter().filter(|earlier| entry.tested_on.contains(&earlier.id));
+            let failures: Vec<_> = earlier
+                .filter_map(|red| Some((&red.id, red.red.as_ref()?.tests.as_ref()?)))
+                .collect();
+            let Some(run) = entry.run.as_ref().filter(|_| !failures.is_empty()) else { continue };
+            if let Some(passed) = self.store.passed_tests(self.base, run.id)? {
+                for (red, failed) in failures {
+                    unproven.insert(
+                        (entry.id.clone(), red.clone()),
+                        failed.difference(&passed).cloned().collect(),
+                    );
+                }
+            }
+        }
+        Ok(unproven)
+    }
+
+    /// It may have been made already, by a process that died before it could say so.
+    fn land(self, Landing { from, to, .. }: &Landing, now: Timestamp) -> Outcome<()> {
+        let has_landed = || self.ground.contains(&self.ground.tip()?, to);
+        let landed = || Ok(has_landed()? || self.ground.advance(from, to)? || has_landed()?);
+        match landed() {
+            Ok(true) => self.edit(|queue| queue.land(now)),
+            Ok(false) => self.edit(|queue| queue.landing = None),
+            Err(refusal @ GitError::Refused(_)) => {
+                self.edit(|queue| queue.landing = None).and(Err(refusal.into()))
+            }
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    fn edit<T>(self, change: impl FnOnce(&mut Queue) -> T) -> Outcome<T> {
+        self.store.edit_queue(self.base, |queue| Ok(change(queue)))
+    }
+}

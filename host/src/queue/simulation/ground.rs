@@ -1,0 +1,102 @@
+//! A repository that is only a tree of names.
+
+use std::cell::RefCell;
+use std::collections::{BTreeSet, HashMap};
+
+use crate::git::GitError;
+use crate::model::{CommitId, Digest, Entry};
+use crate::queue::Ground;
+
+#[derive(Default)]
+pub struct Imagined(RefCell<State>);
+
+#[derive(Default)]
+struct State {
+    /// `None` is the root.
+    tip: Option<CommitId>,
+    /// Each commit's parent, and the change that it adds.
+    commits: HashMap<CommitId, (CommitId, String)>,
+    /// Both ways round.
+    conflicts: BTreeSet<(String, String)>,
+}
+
+impl Imagined {
+    /// Returns its head.
+    pub fn change(&self, id: &str, conflicts: &[String]) -> CommitId {
+        let pairs = conflicts
+            .iter()
+            .flat_map(|other| [(id.to_owned(), other.clone()), (other.clone(), id.to_owned())]);
+        self.0.borrow_mut().conflicts.extend(pairs);
+        hash(&["head", id])
+    }
+
+    /// Puts a change straight on the base.
+    pub fn push(&self, name: &str) {
+        let commit = self.commit(&self.base(), name);
+        self.0.borrow_mut().tip = Some(commit);
+    }
+
+    pub fn base(&self) -> CommitId {
+        self.0.borrow().tip.clone().unwrap_or_else(|| hash(&[]))
+    }
+
+    /// The changes that a commit has, newest first.
+    pub fn changes(&self, commit: &CommitId) -> Vec<String> {
+        let state = self.0.borrow();
+        let line = std::iter::successors(state.commits.get(commit), |(parent, _)| {
+            state.commits.get(parent)
+        });
+        line.map(|(_, change)| change.clone()).collect()
+    }
+
+    fn commit(&self, parent: &CommitId, change: &str) -> CommitId {
+        let commit = hash(&[parent.as_str(), change]);
+        self.0.borrow_mut().commits.insert(commit.clone(), (parent.clone(), change.to_owned()));
+        commit
+    }
+}
+
+impl Ground for Imagined {
+    fn tip(&self) -> Result<CommitId, GitError> {
+        Ok(self.base())
+    }
+
+    fn merge(
+        &self,
+        onto: &CommitId,
+        entry: &Entry,
+    ) -> Result<Result<CommitId, Vec<String>>, GitError> {
+        let rivals: Vec<String> = self
+            .0
+            .borrow()
+            .conflicts
+            .iter()
+            .filter(|(own, _)| *own == entry.id)
+            .map(|(_, other)| other.clone())
+            .collect();
+        let clashes = |rival: &String| self.changes(onto).contains(rival);
+        let files: Vec<String> =
+            rivals.into_iter().filter(clashes).map(|rival| format!("a file of {rival}")).collect();
+        Ok(if files.is_empty() { Ok(self.commit(onto, &entry.id)) } else { Err(files) })
+    }
+
+    fn contains(&self, tip: &CommitId, commit: &CommitId) -> Result<bool, GitError> {
+        let state = self.0.borrow();
+        Ok(std::iter::successors(Some(tip), |child| {
+            state.commits.get(*child).map(|(parent, _)| parent)
+        })
+        .any(|ancestor| ancestor == commit))
+    }
+
+    fn advance(&self, from: &CommitId, to: &CommitId) -> Result<bool, GitError> {
+        let is_there = self.base() == *from;
+        if is_there {
+            self.0.borrow_mut().tip = Some(to.clone());
+        }
+        Ok(is_there)
+    }
+}
+
+fn hash(parts: &[&str]) -> CommitId {
+    CommitId::new(hex::encode(&Digest::of_parts(parts).0[..20]))
+}

@@ -1,0 +1,90 @@
+//! The real engine and the real policy, on a repository and runs that are made up.
+
+mod ground;
+mod rates;
+mod script;
+mod traffic;
+
+use std::cell::Cell;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use tempfile::TempDir;
+
+pub use self::ground::Imagined;
+pub use self::rates::FlakeRates;
+pub use self::script::{Event, Script};
+pub use self::traffic::Traffic;
+use super::{Engine, Outcome, QueueError};
+use crate::api::QueueStatus;
+use crate::capabilities::Surroundings;
+use crate::gate::Generation;
+use crate::model::{BranchName, Entry, Queue};
+use crate::store::Store;
+
+const START: Timestamp = Timestamp::constant(1_767_225_600, 0);
+
+pub struct Simulation<'a> {
+    pub generation: &'a Generation,
+    pub ground: Imagined,
+    pub now: Cell<Timestamp>,
+    store: Store,
+    base: BranchName,
+    surroundings: Surroundings,
+    /// A policy that asks for history finds an empty one here.
+    _folder: TempDir,
+}
+
+impl<'a> Simulation<'a> {
+    pub fn new(generation: &'a Generation) -> Outcome<Self> {
+        let folder = TempDir::with_prefix("flakegate-simulation-").map_err(|error| {
+            QueueError::Invalid(format!("cannot make a temporary folder: {error}"))
+        })?;
+        let path = folder.path().to_owned();
+        Ok(Self {
+            generation,
+            ground: Imagined::default(),
+            now: Cell::new(START),
+            store: Store::in_memory()?,
+            base: BranchName::new("main"),
+            surroundings: Surroundings {
+                repository: path.clone(),
+                data: path,
+                services: Arc::default(),
+            },
+            _folder: folder,
+        })
+    }
+
+    pub fn engine(&self) -> Engine<'_> {
+        let Self { generation, ground, store, base, surroundings, .. } = self;
+        Engine { store, generation, surroundings, ground, base }
+    }
+
+    pub fn settle(&self) -> Outcome<Queue> {
+        self.engine().settle(self.now.get())
+    }
+
+    /// `conflicts` are the entries that it cannot be merged with.
+    pub fn add(&self, id: &str, targets: Vec<String>, conflicts: &[String]) -> Outcome<()> {
+        let entry = Entry {
+            targets,
+            ..Entry::new(
+                id.to_owned(),
+                self.ground.change(id, conflicts),
+                String::new(),
+                self.now.get(),
+            )
+        };
+        self.store.edit_queue(&self.base, |queue| Ok(queue.add(entry)?))
+    }
+
+    /// With every entry that there has been.
+    pub fn status(&self) -> Outcome<QueueStatus> {
+        Ok(QueueStatus::new(
+            self.store.queue(&self.base)?.0,
+            self.store.ended_entries(&self.base, u32::MAX)?,
+            Vec::new(),
+        ))
+    }
+}

@@ -1,0 +1,179 @@
+//! What the `queue` commands print, and what a pull request is told.
+
+use std::fmt::Write as _;
+
+use anstyle::Style;
+
+use super::text::{BAD, FAINT, GOOD, WARNING};
+use super::{Render, counted, fenced, plain};
+use crate::api::{Comparison, Performance, QueueStatus};
+use crate::model::{BranchName, Entry, EntryState};
+
+/// JSON has more.
+const ENDED_SHOWN: usize = 20;
+const PLACE_MARKER: &str = "<!-- flakegate-merge-queue -->";
+
+impl Render for QueueStatus {
+    fn text(&self) -> String {
+        let ended = self.entries.iter().filter(|entry| entry.ended_at.is_some()).count();
+        let mut text = String::new();
+        for entry in &self.entries[ended.saturating_sub(ENDED_SHOWN)..] {
+            let _ = writeln!(text, "{}", entry_line(entry));
+        }
+        let _ = match self.entries.len() - ended {
+            0 => write!(text, "The queue of {} is empty.", plain(self.base.as_str())),
+            waiting => write!(
+                text,
+                "The queue of {} holds {}.",
+                plain(self.base.as_str()),
+                counted(waiting, "change")
+            ),
+        };
+        let round =
+            self.rounds.first().map(|id| format!(" {FAINT}Last round {}.{FAINT:#}", plain(id)));
+        format!("{text}{}\n", round.unwrap_or_default())
+    }
+}
+
+pub fn entry_line(entry: &Entry) -> String {
+    let style = match entry.state {
+        EntryState::Merged | EntryState::Passed => GOOD,
+        EntryState::Failed => BAD,
+        EntryState::PendingFailure => WARNING,
+        EntryState::Pending | EntryState::Cancelled => FAINT,
+        EntryState::Testing => Style::new(),
+    };
+    let line = format!("{}  {}", entry.id, remark(entry));
+    format!("{style}{:<15}{style:#}  {}", entry.state.to_string(), plain(line.trim_end()))
+}
+
+fn remark(entry: &Entry) -> String {
+    let on = || match &entry.tested_on[..] {
+        [] => "the base".to_owned(),
+        [.., last] if entry.tested_on.len() > 3 => {
+            format!("{last} and {} more", entry.tested_on.len() - 1)
+        }
+        few => few.join(", "),
+    };
+    let trouble = entry.trouble().unwrap_or_default();
+    match (entry.state, &entry.vouched_by) {
+        (EntryState::Merged, Some(voucher)) => {
+            let own =
+                if entry.red.is_some() { "its own was red" } else { "its own had not finished" };
+            format!("On the green run of {voucher}; {own}. Reverting {voucher} may break the base.")
+        }
+        (EntryState::Merged | EntryState::Pending, _) => String::new(),
+        (EntryState::Testing, _) => format!("Run {}, on {}.", entry.runs, on()),
+        (EntryState::Passed, _) => format!("It waits for {}.", on()),
+        (EntryState::PendingFailure, _) => trouble,
+        (EntryState::Failed | EntryState::Cancelled, _) => entry.reason.clone().unwrap_or_default(),
+    }
+}
+
+/// A pull request's comment. `place` counts from one, with the base and the queue's length.
+pub fn place_markdown(entry: &Entry, place: Option<(usize, usize, &BranchName)>) -> String {
+    let state = match entry.state {
+        EntryState::Pending => "waits to be tested",
+        EntryState::Testing => "is being tested",
+        EntryState::Passed => "has passed",
+        EntryState::PendingFailure => "is held, since the fault may not be its own",
+        EntryState::Merged => "was merged",
+        EntryState::Failed => "failed, and has left",
+        EntryState::Cancelled => "is not in it",
+    };
+    let place =
+        place.map(|(number, length, base)| format!("Number {number} of {length} for {base}."));
+    let details: Vec<String> = place
+        .into_iter()
+        .chain([remark(entry)])
+        .filter(|line| !line.is_empty())
+        .map(|line| plain(&line))
+        .collect();
+    let details = if details.is_empty() {
+        String::new()
+    } else {
+        format!("\n{}", fenced("text", &details.join("\n")))
+    };
+    format!("{PLACE_MARKER}\n**Merge queue:** `{}` {state}.\n{details}", entry.head.short())
+}
+
+impl Comparison {
+    fn rows(&self) -> Vec<Vec<String>> {
+        let keys = self
+            .results
+            .first()
+            .into_iter()
+            .flat_map(|first| first.settings.keys().map(|key| plain(key)));
+        let measures = [
+            "Good evicted",
+            "Broken landed",
+            "Intermittent landed",
+            "Runs",
+            "Median minutes",
+            "95th percentile",
+        ];
+        let row = |result: &Performance| {
+            let minutes = |minutes: Option<i64>| {
+                minutes.map_or("-".to_owned(), |minutes| minutes.to_string())
+            };
+            let share = |part, whole| format!("{part} of {whole}");
+            let values = result.settings.values().map(|value| {
+                plain(&value.as_str().map_or_else(|| value.to_string(), str::to_owned))
+            });
+            let measures = [
+                share(result.good_evicted, result.good),
+                share(result.broken_landed, result.broken),
+                share(result.intermittent_landed, result.intermittent),
+                result.runs.to_string(),
+                minutes(result.median_minutes),
+                minutes(result.p95_minutes),
+            ];
+            values.chain(measures).collect()
+        };
+        [keys.chain(measures.map(str::to_owned)).collect()]
+            .into_iter()
+            .chain(self.results.iter().map(row))
+            .collect()
+    }
+
+    fn footer(&self) -> String {
+        let stuck = self.results.iter().map(|result| result.stuck).max().filter(|stuck| *stuck > 0);
+        let stuck = stuck.map(|stuck| {
+            format!(" The policy left up to {} in the queue for good.", counted(stuck, "change"))
+        });
+        format!(
+            "\nFlaky tests fail {:.1}% of runs.{}\n",
+            self.flake_rate,
+            stuck.unwrap_or_default()
+        )
+    }
+}
+
+impl Render for Comparison {
+    fn text(&self) -> String {
+        let rows = self.rows();
+        let width =
+            |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+        let line = |row: &Vec<String>| {
+            row.iter()
+                .enumerate()
+                .map(|(column, cell)| format!("{cell:>0$}", width(column)))
+                .collect::<Vec<_>>()
+                .join("  ")
+                + "\n"
+        };
+        rows.iter().map(line).collect::<String>() + &self.footer()
+    }
+
+    fn markdown(&self) -> String {
+        let mut rows = self.rows();
+        rows.insert(1, vec!["---:".to_owned(); rows[0].len()]);
+        let line = |row: Vec<String>| {
+            format!(
+                "| {} |\n",
+                row.iter().map(|cell| cell.replace('|', "\\|")).collect::<Vec<_>>().join(" | ")
+            )
+        };
+        rows.into_iter().map(line).collect::<String>() + &self.footer()
+    }
+}

@@ -1,0 +1,158 @@
+//! The merge queues on GitHub. A webhook only says when to look: every fact is read from the API.
+
+mod requests;
+mod testers;
+
+use super::App;
+use crate::deploy::Live;
+use crate::git::{GitError, Remote, Repository};
+use crate::model::{BranchName, Clock, CommitId, Entry, EntryState, Queue, with_causes};
+use crate::publish;
+use crate::queue::{Engine, GitGround, Ground, QueueError};
+use crate::render::place_markdown;
+use crate::service::{Code, Service, ServiceError};
+use crate::services::QueueSettings;
+use crate::services::github::GitHub;
+use crate::store::Store;
+
+type Outcome<T> = Result<T, ServiceError>;
+
+/// One base's queue, for one step.
+struct Driver<'a> {
+    engine: Engine<'a>,
+    service: &'a Service,
+    live: &'a Live,
+    settings: &'a QueueSettings,
+    github: &'a GitHub,
+    repository: &'a Repository,
+    remote: &'a Remote,
+}
+
+impl App {
+    /// Takes requests and results, lets the policy act, and starts the runs that it wants.
+    pub(super) fn drive_queue(&self, live: &Live, base: &BranchName) -> Outcome<()> {
+        let (Some(github), Code::Mirror(mirror)) = (&live.services.github, &self.service.code)
+        else {
+            return Err(ServiceError::Invalid(
+                "the queue needs `server.remote`, and a restart after that is set".to_owned(),
+            ));
+        };
+        let (settings, store) = (&live.settings().queue, Store::open(&self.service.data)?);
+        let (repository, remote) = (
+            Repository::discover(mirror.path())?,
+            mirror.remote(github.git_token(mirror.address())?)?,
+        );
+        let ground = Protected {
+            ground: GitGround::new(&repository, base, Some(&remote), settings.method),
+            github,
+        };
+        let surroundings = self.service.surroundings(&live.services);
+        let engine = Engine {
+            store: &store,
+            generation: &live.generation,
+            surroundings: &surroundings,
+            ground: &ground,
+            base,
+        };
+        let driver = Driver {
+            engine,
+            service: &self.service,
+            live,
+            settings,
+            github,
+            repository: &repository,
+            remote: &remote,
+        };
+
+        // Or a pull request that has landed would read as one that somebody has closed.
+        engine.recover(Clock::default().now())?;
+        driver.follow_requests()?;
+        driver.collect_results()?;
+        let settled = engine.settle(Clock::default().now());
+        driver.follow_runs(&store.queue(base)?.0)?;
+        Ok(settled.map(drop)?)
+    }
+
+    /// Brings a pull request's comment up to date with its entry, and tidies up after one that has left.
+    pub(super) fn show_place(&self, pr: u64) -> Outcome<()> {
+        let live = self.live();
+        let Some(github) = &live.services.github else { return Ok(()) };
+        let store = Store::open(&self.service.data)?;
+        for base in store.queue_bases()? {
+            let entries = store.queue(&base)?.0.entries;
+            if let Some((entry, number)) =
+                entries.iter().zip(1..).find(|(entry, _)| entry.pr == Some(pr))
+            {
+                return Ok(github
+                    .keep_comment(
+                        pr,
+                        &place_markdown(entry, Some((number, entries.len(), &base))),
+                        true,
+                    )
+                    .map(drop)?);
+            }
+        }
+        let Some(entry) = store.ended_pull(pr)? else { return Ok(()) };
+        github.keep_comment(pr, &place_markdown(&entry, None), true)?;
+        let (pull, label) = (github.pull(pr)?, &live.settings().queue.label);
+        if pull.has_label(label) && requests::unheard_label(&store, github, pr, label)?.is_none() {
+            github.remove_label(pr, label)?;
+        }
+        // GitHub sees by itself that a merge commit has a pull request in it, but not that a squash does.
+        let is_squashed = || {
+            let mirror = Repository::discover(self.service.repository())?;
+            entry.landed_in.as_ref().map_or(Ok(false), |landed| {
+                mirror.is_reachable(entry.head.as_str(), landed.as_str()).map(|is_in| !is_in)
+            })
+        };
+        if entry.state == EntryState::Merged
+            && pull.is_open()
+            && pull.head.sha == entry.head
+            && is_squashed()?
+        {
+            github.close(pr)?;
+        }
+        Ok(())
+    }
+}
+
+impl Driver<'_> {
+    fn edit(&self, change: impl FnOnce(&mut Queue) -> Result<(), QueueError>) -> Outcome<()> {
+        Ok(self.engine.store.edit_queue(self.engine.base, change)?)
+    }
+}
+
+/// A base that may require the gate's own check, which no workflow posts on a queue's commit.
+struct Protected<'a> {
+    ground: GitGround<'a>,
+    github: &'a GitHub,
+}
+
+impl Ground for Protected<'_> {
+    fn tip(&self) -> Result<CommitId, GitError> {
+        self.ground.tip()
+    }
+
+    fn merge(
+        &self,
+        onto: &CommitId,
+        entry: &Entry,
+    ) -> Result<Result<CommitId, Vec<String>>, GitError> {
+        self.ground.merge(onto, entry)
+    }
+
+    fn contains(&self, tip: &CommitId, commit: &CommitId) -> Result<bool, GitError> {
+        self.ground.contains(tip, commit)
+    }
+
+    fn advance(&self, from: &CommitId, to: &CommitId) -> Result<bool, GitError> {
+        // It fails for a commit that GitHub has not been sent. The push then shows whether it was needed.
+        if let Err(error) = publish::queue_verdict(self.github, to) {
+            tracing::info!(
+                reason = with_causes(&error),
+                "the gate's check is not on the commit that lands"
+            );
+        }
+        self.ground.advance(from, to)
+    }
+}

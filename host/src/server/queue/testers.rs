@@ -1,0 +1,244 @@
+//! Has a queue's runs tested, each on a branch of its own, by the required checks or by TeamCity.
+
+use std::collections::btree_map::Entry::Vacant;
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use super::{Driver, Outcome};
+use crate::model::{
+    BranchName, BuildOrder, Clock, Digest, Entry, Queue, RunResult, Status, TestRun,
+};
+use crate::publish::CHECK_NAME;
+use crate::service::ServiceError;
+use crate::services::github::{Signal, SignalId, SignalState};
+use crate::services::teamcity::{Reruns, State, TeamCity};
+
+pub const BRANCH_PREFIX: &str = "flakegate/queue/";
+
+/// A run's branch. It is stored before it is pushed, so that it is always deleted again.
+#[derive(Serialize, Deserialize)]
+struct Launch {
+    branch: BranchName,
+    /// What the commit had from earlier runs. A rerun tests the same commit.
+    earlier: BTreeSet<SignalId>,
+    is_under_way: bool,
+    build: Option<u64>,
+}
+
+type Launches = BTreeMap<u64, Launch>;
+
+impl Driver<'_> {
+    pub(super) fn collect_results(&self) -> Outcome<()> {
+        let (mut queue, launches) =
+            (self.engine.store.queue(self.engine.base)?.0, self.launches()?);
+        // A run that could not even be started is not the entry's fault, and does not time out.
+        let under_way = |run: &TestRun| launches.get(&run.id).filter(|launch| launch.is_under_way);
+        queue.entries.retain(|entry| entry.run.as_ref().and_then(under_way).is_some());
+        let mut required = BTreeSet::new();
+        for (run, launch) in queue.running().filter_map(|(_, run)| Some((run, under_way(run)?))) {
+            let result = if let Some((build, (server, _))) = launch.build.zip(self.teamcity()?) {
+                of_build(server, build, run)?
+            } else {
+                if required.is_empty() {
+                    required = self.required_checks()?;
+                }
+                let mut signals = self.github.signals(&run.commit)?;
+                signals.retain(|signal| !launch.earlier.contains(&signal.id));
+                of_checks(&required, &signals)
+            };
+            result.map(|result| self.engine.report(run.id, result)).transpose()?;
+        }
+        Ok(self.engine.expire(&queue, self.settings.timeout(), Clock::default().now())?)
+    }
+
+    /// Pushes the branches of new runs, and deletes those of runs that are over.
+    pub(super) fn follow_runs(&self, queue: &Queue) -> Outcome<()> {
+        let mut launches = self.launches()?;
+        for (entry, run) in queue.running() {
+            if !launches.get(&run.id).is_some_and(|launch| launch.is_under_way) {
+                self.launch(&mut launches, entry, run)?;
+            }
+        }
+        let over: Vec<u64> = launches
+            .keys()
+            .copied()
+            .filter(|id| queue.running().all(|(_, run)| run.id != *id))
+            .collect();
+        for id in over {
+            launches.remove(&id).map(|launch| self.remote.set(&launch.branch, None)).transpose()?;
+            self.keep(&launches)?;
+        }
+        Ok(())
+    }
+
+    fn launch(&self, launches: &mut Launches, entry: &Entry, run: &TestRun) -> Outcome<()> {
+        let teamcity = self.teamcity()?;
+        let branch = BranchName::new(format!(
+            "{BRANCH_PREFIX}{}/{}-pr-{}",
+            self.engine.base,
+            run.id,
+            entry.pr.unwrap_or_default()
+        ));
+        if let Vacant(slot) = launches.entry(run.id) {
+            let earlier = match teamcity {
+                Some(_) => Vec::new(),
+                None => self
+                    .required_checks()
+                    .and_then(|_| Ok(self.github.signals_if_known(&run.commit)?))?,
+            };
+            let earlier = earlier.iter().map(|signal| signal.id).collect();
+            slot.insert(Launch {
+                branch: branch.clone(),
+                earlier,
+                is_under_way: false,
+                build: None,
+            });
+            self.keep(launches)?;
+        }
+        self.remote.set(&branch, Some(&run.commit))?;
+        let start = |(server, suite): (&TeamCity, &str)| {
+            server.start(&BuildOrder {
+                id: Digest::of_parts([branch.as_str(), run.commit.as_str()]).short(),
+                at: run.started_at,
+                server: server.name().to_owned(),
+                suite: suite.to_owned(),
+                branch: branch.clone(),
+                parameters: [("env.FLAKEGATE_QUEUE_TARGETS".to_owned(), run.targets.join(" "))]
+                    .into(),
+                is_from_scratch: entry.runs > 1,
+            })
+        };
+        let build = teamcity.map(start).transpose()?.map(|build| build.id);
+        launches
+            .entry(run.id)
+            .and_modify(|launch| (launch.is_under_way, launch.build) = (true, build));
+        self.edit(|queue| {
+            let mut runs = queue.entries.iter_mut().filter_map(|entry| entry.run.as_mut());
+            if let Some(own) = runs.find(|own| own.id == run.id) {
+                own.started_at = Clock::default().now();
+            }
+            Ok(())
+        })?;
+        self.keep(launches)
+    }
+
+    fn required_checks(&self) -> Outcome<BTreeSet<String>> {
+        let mut names = match &self.settings.checks[..] {
+            [] => self.github.required_checks(self.engine.base)?,
+            named => named.iter().cloned().collect(),
+        };
+        names.remove(CHECK_NAME);
+        if names.is_empty() {
+            return Err(ServiceError::Invalid(format!(
+                "{} requires no check that could test a change; set `checks` under [queue]",
+                self.engine.base
+            )));
+        }
+        Ok(names)
+    }
+
+    fn teamcity(&self) -> Outcome<Option<(&TeamCity, &str)>> {
+        let services = &self.live.services;
+        let server =
+            self.settings.teamcity.as_ref().map(|name| services.server(name)).transpose()?;
+        Ok(server.or(services.primary_server()).zip(self.settings.suite.as_deref()))
+    }
+
+    fn launches(&self) -> Outcome<Launches> {
+        Ok(self.engine.store.mark(&["launches", self.engine.base.as_str()])?.unwrap_or_default())
+    }
+
+    fn keep(&self, launches: &Launches) -> Outcome<()> {
+        Ok(self.engine.store.set_mark(&["launches", self.engine.base.as_str()], launches)?)
+    }
+}
+
+/// The checks stand in for tests. A skipped one passes, as on GitHub, but vouches for nothing.
+fn of_checks(required: &BTreeSet<String>, signals: &[Signal]) -> Option<RunResult> {
+    let with = |state| -> BTreeSet<String> {
+        let has = |name: &&String| {
+            signals
+                .iter()
+                .any(|signal| signal.state == state && signal.name.eq_ignore_ascii_case(name))
+        };
+        required.iter().filter(has).cloned().collect()
+    };
+    let (failed, passed) = (with(SignalState::Failed), with(SignalState::Passed));
+    if !failed.is_empty() {
+        return Some(RunResult::red("A required check was red.", failed));
+    }
+    if !with(SignalState::Pending).is_empty()
+        || passed.union(&with(SignalState::Skipped)).count() < required.len()
+    {
+        return None;
+    }
+    Some(if passed.is_empty() {
+        RunResult::red("Every required check was skipped.", [])
+    } else {
+        RunResult::Green { passed: Some(passed) }
+    })
+}
+
+fn of_build(server: &TeamCity, id: u64, run: &TestRun) -> Outcome<Option<RunResult>> {
+    let Some(build) = server.build_if_kept(id)? else {
+        return Ok(Some(RunResult::red(format!("TeamCity no longer has build {id}."), [])));
+    };
+    if !build.state().is_finished() {
+        return Ok(None);
+    }
+    // For a branch that it does not know, TeamCity builds the default one.
+    if build.state() != State::Cancelled && !build.has_revision(&run.commit) {
+        return Ok(Some(RunResult::red(
+            format!(
+                "TeamCity built another commit in build {id}; its branch specification must cover {BRANCH_PREFIX}*."
+            ),
+            [],
+        )));
+    }
+    let suites = server.chain(id, Reruns::OfSameCommit)?;
+    let names = |is_wanted: fn(Status) -> bool| {
+        let results = suites
+            .iter()
+            .flat_map(|suite| suite.job.results())
+            .filter(|result| !result.muted && is_wanted(result.status));
+        results.map(|result| result.test.to_string()).collect::<BTreeSet<_>>()
+    };
+    Ok(Some(match build.state() {
+        State::Succeeded => RunResult::Green {
+            passed: Some(names(|status| matches!(status, Status::Passed | Status::Flaky))),
+        },
+        _ => RunResult::red(format!("Build {id} did not succeed."), names(Status::is_failure)),
+    }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn green_takes_every_required_check_and_one_that_really_ran() {
+        use SignalState::{Failed, Passed, Pending, Skipped};
+        let required = ["lint", "test"].map(str::to_owned).into();
+        for (signals, expected) in [
+            (&[("lint", Passed), ("other", Failed)][..], "waits"),
+            (&[("lint", Passed), ("test", Passed), ("test", Pending)], "waits"),
+            (&[("lint", Skipped), ("Test", Passed)], "green"),
+            (&[("lint", Skipped), ("test", Skipped)], "red"),
+            (&[("test", Passed), ("test", Failed)], "red"),
+        ] {
+            let signal = |(name, state): &(&str, _)| Signal {
+                name: (*name).to_owned(),
+                id: SignalId::Status(1),
+                state: *state,
+            };
+            let found = match of_checks(&required, &signals.iter().map(signal).collect::<Vec<_>>())
+            {
+                None => "waits",
+                Some(RunResult::Green { .. }) => "green",
+                Some(RunResult::Red(_)) => "red",
+            };
+            assert_eq!(found, expected);
+        }
+    }
+}

@@ -1,0 +1,55 @@
+//! Looking at a merge queue, and reaching into it.
+
+use super::{Service, ServiceError};
+use crate::api::{EntryRequest, QueueQuery, QueueStatus};
+use crate::git::Repository;
+use crate::model::{BranchName, Clock};
+use crate::queue::{self, QueueError};
+use crate::store::Store;
+
+impl Service {
+    pub fn queue(&self, QueueQuery { base }: QueueQuery) -> Result<QueueStatus, ServiceError> {
+        self.with_queue(base, |_, _| Ok(()))
+    }
+
+    pub fn remove_entry(
+        &self,
+        EntryRequest { base, entry }: EntryRequest,
+    ) -> Result<QueueStatus, ServiceError> {
+        self.with_queue(base, |store, base| {
+            queue::remove(
+                store,
+                base,
+                &id(store, base, entry)?,
+                "It was removed.",
+                Clock::default().now(),
+            )
+        })
+    }
+
+    pub fn restart_entry(
+        &self,
+        EntryRequest { base, entry }: EntryRequest,
+    ) -> Result<QueueStatus, ServiceError> {
+        self.with_queue(base, |store, base| queue::restart(store, base, &id(store, base, entry)?))
+    }
+
+    fn with_queue(
+        &self,
+        base: Option<BranchName>,
+        work: impl FnOnce(&Store, &BranchName) -> Result<(), QueueError>,
+    ) -> Result<QueueStatus, ServiceError> {
+        let store = self.store()?.map_or_else(Store::in_memory, Ok)?;
+        let base = queue::base(&store, base, || {
+            Repository::discover(self.repository()).ok()?.default_branch()
+        })?;
+        work(&store, &base)?;
+        Ok(queue::status(&store, &base)?)
+    }
+}
+
+/// A shell takes `#` for a comment, so a pull request may be given by its bare number.
+fn id(store: &Store, base: &BranchName, given: String) -> Result<String, QueueError> {
+    let of_pull = format!("#{given}");
+    Ok(if store.queue(base)?.0.position(&of_pull).is_ok() { of_pull } else { given })
+}

@@ -1,0 +1,191 @@
+//! What a merge queue reads: who asks for a merge, whether they may, and what the checks say.
+
+use std::collections::BTreeSet;
+use std::convert::identity;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::{GitHub, GitHubError, Purpose, User};
+use crate::http::{Method, StatusCode};
+use crate::model::{BranchName, CommitId};
+
+const READ: Purpose = Purpose::new("read the pull requests", "`pull-requests: read`");
+const WRITE: Purpose = Purpose::new("change the pull request", "`pull-requests: write`");
+const READ_ACCESS: Purpose = Purpose::new("read who has write access", "`metadata: read`");
+const READ_RULES: Purpose = Purpose::new("read the required checks", "`contents: read`");
+const READ_CHECKS: Purpose = Purpose::new("read the checks", "`checks: read` and `statuses: read`");
+
+/// A comment on any issue or pull request.
+#[derive(Deserialize)]
+pub struct Remark {
+    pub id: u64,
+    #[serde(default)]
+    pub body: String,
+    pub user: Option<User>,
+    pub created_at: Timestamp,
+    pub updated_at: Timestamp,
+    issue_url: String,
+}
+
+impl Remark {
+    pub fn number(&self) -> Option<u64> {
+        self.issue_url.rsplit('/').next()?.parse().ok()
+    }
+}
+
+/// A check run or a commit status. Ids grow, but each kind has its own.
+pub struct Signal {
+    pub name: String,
+    pub id: SignalId,
+    pub state: SignalState,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum SignalId {
+    CheckRun(u64),
+    Status(u64),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum SignalState {
+    Pending,
+    Passed,
+    Skipped,
+    Failed,
+}
+
+impl GitHub {
+    /// Those that were made or changed since then, oldest first.
+    pub fn remarks_since(&self, since: Timestamp) -> Result<Vec<Remark>, GitHubError> {
+        let request = self.request(Method::GET, &["issues", "comments"]);
+        self.list(READ, request.query("since", format!("{since:.0}").as_str()), identity)
+    }
+
+    pub fn may_write(&self, login: &str) -> Result<bool, GitHubError> {
+        match self.call::<Value>(
+            READ_ACCESS,
+            self.request(Method::GET, &["collaborators", login, "permission"]),
+        ) {
+            Err(error) if error.status() == Some(StatusCode::NOT_FOUND) => Ok(false),
+            access => Ok(matches!(access?["permission"].as_str(), Some("admin" | "write"))),
+        }
+    }
+
+    /// Whether it has the reviews that its base requires, if any. Only the GraphQL API tells.
+    pub fn is_reviewed(&self, pr: u64) -> Result<bool, GitHubError> {
+        let query = "query($owner: String!, $name: String!, $number: Int!) { repository(owner: $owner, name: $name) { pullRequest(number: $number) { reviewDecision } } }";
+        let (owner, name) = self.repository.parts();
+        let answer =
+            self.graphql(READ, query, &json!({ "owner": owner, "name": name, "number": pr }))?;
+        let decision = answer
+            .pointer("/data/repository/pullRequest/reviewDecision")
+            .filter(|_| answer["errors"].is_null());
+        Ok(decision.is_some_and(|decision| decision.is_null() || decision == "APPROVED"))
+    }
+
+    pub fn remove_label(&self, pr: u64, label: &str) -> Result<(), GitHubError> {
+        match self.send(
+            WRITE,
+            self.request(Method::DELETE, &["issues", &pr.to_string(), "labels", label]),
+        ) {
+            Err(error) if error.status() != Some(StatusCode::NOT_FOUND) => Err(error),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn close(&self, pr: u64) -> Result<(), GitHubError> {
+        let request = self
+            .request(Method::PATCH, &["pulls", &pr.to_string()])
+            .json(&json!({ "state": "closed" }));
+        self.send(WRITE, request.repeatable()).map(drop)
+    }
+
+    /// By the branch's protection, and by rulesets.
+    pub fn required_checks(&self, branch: &BranchName) -> Result<BTreeSet<String>, GitHubError> {
+        let protected: Value =
+            self.call(READ_RULES, self.request(Method::GET, &["branches", branch.as_str()]))?;
+        let rules: Vec<Value> = match self.list(
+            READ_RULES,
+            self.request(Method::GET, &["rules", "branches", branch.as_str()]),
+            identity,
+        ) {
+            // Some plans and older servers have no rulesets.
+            Err(error) if error.is_denied() => Vec::new(),
+            rules => rules?,
+        };
+        let of_protection = protected["protection"]["required_status_checks"]["contexts"]
+            .as_array()
+            .into_iter()
+            .flatten();
+        let of_rules = rules
+            .iter()
+            .filter_map(|rule| rule["parameters"]["required_status_checks"].as_array())
+            .flatten();
+        Ok(of_protection
+            .chain(of_rules.map(|check| &check["context"]))
+            .filter_map(Value::as_str)
+            .map(str::to_owned)
+            .collect())
+    }
+
+    /// None for a commit that GitHub has not been sent.
+    pub fn signals_if_known(&self, commit: &CommitId) -> Result<Vec<Signal>, GitHubError> {
+        match self.signals(commit) {
+            Err(error)
+                if matches!(
+                    error.status(),
+                    Some(StatusCode::UNPROCESSABLE_ENTITY | StatusCode::NOT_FOUND)
+                ) =>
+            {
+                Ok(Vec::new())
+            }
+            signals => signals,
+        }
+    }
+
+    /// The latest of each check and status of a commit.
+    pub fn signals(&self, commit: &CommitId) -> Result<Vec<Signal>, GitHubError> {
+        #[derive(Deserialize)]
+        struct Page {
+            check_runs: Vec<CheckRun>,
+        }
+        #[derive(Deserialize)]
+        struct CheckRun {
+            id: u64,
+            name: String,
+            conclusion: Option<String>,
+        }
+        #[derive(Deserialize)]
+        struct Status {
+            id: u64,
+            context: String,
+            state: String,
+        }
+        let state = |word: Option<&str>| match word {
+            None | Some("pending") => SignalState::Pending,
+            Some("success") => SignalState::Passed,
+            Some("skipped" | "neutral") => SignalState::Skipped,
+            Some(_) => SignalState::Failed,
+        };
+        let of = |what| self.request(Method::GET, &["commits", commit.as_str(), what]);
+        let runs = self.list(READ_CHECKS, of("check-runs"), |page: Page| page.check_runs)?;
+        let mut newest_first: Vec<Status> = self.list(READ_CHECKS, of("statuses"), identity)?;
+        let mut seen = BTreeSet::new();
+        newest_first.retain(|status| seen.insert(status.context.to_lowercase()));
+
+        let runs = runs.into_iter().map(|run| Signal {
+            state: state(run.conclusion.as_deref()),
+            name: run.name,
+            id: SignalId::CheckRun(run.id),
+        });
+        let statuses = newest_first.into_iter().map(|status| Signal {
+            state: state(Some(&status.state)),
+            name: status.context,
+            id: SignalId::Status(status.id),
+        });
+        Ok(runs.chain(statuses).collect())
+    }
+}

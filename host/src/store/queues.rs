@@ -1,0 +1,138 @@
+//! Merge queues, and the entries that have left them.
+
+use std::collections::BTreeSet;
+
+use rusqlite::{Connection, OptionalExtension, Params, params};
+use serde_json::json;
+
+use super::encoding::{decode_document, encode_document};
+use super::{Fault, Sequence, Store, StoreError, outbox};
+use crate::model::{BranchName, Effect, Entry, Queue};
+
+impl Store {
+    /// With how often it has been written.
+    pub fn queue(&self, base: &BranchName) -> Result<(Queue, Sequence), StoreError> {
+        self.read(|connection| read(connection, base))
+    }
+
+    /// Those that have ever had one.
+    pub fn queue_bases(&self) -> Result<Vec<BranchName>, StoreError> {
+        self.read(|connection| {
+            let mut select = connection.prepare_cached("SELECT base FROM queues ORDER BY base")?;
+            let bases = select.query_map([], |row| row.get::<_, String>(0))?;
+            Ok(bases.map(|base| base.map(BranchName::new)).collect::<Result<_, _>>()?)
+        })
+    }
+
+    /// Changes a queue in one transaction. If `edit` refuses, nothing is written.
+    pub fn edit_queue<T, E: From<StoreError>>(
+        &self,
+        base: &BranchName,
+        edit: impl FnOnce(&mut Queue) -> Result<T, E>,
+    ) -> Result<T, E> {
+        self.write(|connection| {
+            let (mut queue, revision) = read(connection, base)?;
+            let outcome = edit(&mut queue);
+            if outcome.is_ok() {
+                save(connection, &queue, revision)?;
+            }
+            Ok(outcome)
+        })?
+    }
+
+    /// The tests that passed in one of the queue's green runs, if it listed them.
+    pub fn passed_tests(
+        &self,
+        base: &BranchName,
+        run: u64,
+    ) -> Result<Option<BTreeSet<String>>, StoreError> {
+        self.read(|connection| {
+            let mut select = connection
+                .prepare_cached("SELECT tests FROM queue_passes WHERE base = ? AND run = ?")?;
+            let mut rows = select
+                .query_and_then(params![base.as_str(), run.cast_signed()], |row| {
+                    decode_document(row, "tests")
+                })?;
+            rows.next().transpose()
+        })
+    }
+
+    /// The last `limit` to have left a queue, oldest first.
+    pub fn ended_entries(&self, base: &BranchName, limit: u32) -> Result<Vec<Entry>, StoreError> {
+        let mut entries =
+            self.entries("WHERE base = ? ORDER BY id DESC LIMIT ?", params![base.as_str(), limit])?;
+        entries.reverse();
+        Ok(entries)
+    }
+
+    /// How a pull request last left any queue.
+    pub fn ended_pull(&self, pr: u64) -> Result<Option<Entry>, StoreError> {
+        Ok(self.entries("WHERE pr = ? ORDER BY id DESC LIMIT 1", [pr.cast_signed()])?.pop())
+    }
+
+    fn entries(&self, condition: &str, parameters: impl Params) -> Result<Vec<Entry>, StoreError> {
+        self.read(|connection| {
+            let mut select = connection
+                .prepare_cached(&format!("SELECT document FROM ended_entries {condition}"))?;
+            select
+                .query_and_then(parameters, |row| {
+                    Ok(serde_json::from_str(&row.get::<_, String>(0)?)?)
+                })?
+                .collect()
+        })
+    }
+}
+
+pub(super) fn read(connection: &Connection, base: &BranchName) -> Result<(Queue, Sequence), Fault> {
+    let mut select =
+        connection.prepare_cached("SELECT document, revision FROM queues WHERE base = ?")?;
+    Ok(
+        match select.query_one([base.as_str()], |row| <(String, u32)>::try_from(row)).optional()? {
+            Some((document, revision)) => (serde_json::from_str(&document)?, Sequence(revision)),
+            None => (Queue::new(base.clone()), Sequence(0)),
+        },
+    )
+}
+
+/// Each pull request whose place has changed gets an update in the outbox.
+pub(super) fn save(connection: &Connection, queue: &Queue, read_at: Sequence) -> Result<(), Fault> {
+    let base = queue.base.as_str();
+    let mut moved: Vec<_> = queue.ended.iter().filter_map(|entry| entry.pr).collect();
+    if queue.entries.iter().any(|entry| entry.pr.is_some()) {
+        let before = read(connection, &queue.base)?.0.entries;
+        let is_news = |(place, now): &(usize, &Entry)| {
+            before.get(*place).is_none_or(|then| (&then.id, then.state) != (&now.id, now.state))
+        };
+        moved.extend(
+            queue.entries.iter().enumerate().filter(is_news).filter_map(|(_, entry)| entry.pr),
+        );
+    }
+    outbox::insert(
+        connection,
+        &moved.into_iter().map(|pr| Effect::ShowPlace { pr }).collect::<Vec<_>>(),
+    )?;
+
+    connection.execute(
+        "REPLACE INTO queues VALUES (?, ? + 1, ?)",
+        params![base, read_at.0, serde_json::to_string(queue)?],
+    )?;
+    for entry in &queue.ended {
+        connection.execute(
+            "INSERT INTO ended_entries (base, pr, document) VALUES (?, ?, ?)",
+            params![base, entry.pr.map(u64::cast_signed), serde_json::to_string(entry)?],
+        )?;
+    }
+    for (run, tests) in &queue.passes {
+        connection.execute(
+            "REPLACE INTO queue_passes VALUES (?, ?, ?)",
+            params![base, run.cast_signed(), encode_document(tests)?],
+        )?;
+    }
+    let runs: Vec<u64> =
+        queue.entries.iter().filter_map(|entry| Some(entry.run.as_ref()?.id)).collect();
+    connection.execute(
+        "DELETE FROM queue_passes WHERE base = ? AND run NOT IN (SELECT value FROM json_each(?))",
+        [base, &json!(runs).to_string()],
+    )?;
+    Ok(())
+}

@@ -1,0 +1,146 @@
+//! The routes of a repository with several pull requests and a merge queue. They take the place of
+//! the usual ones once there are such pull requests.
+
+use jiff::Timestamp;
+use serde_json::{Value, json};
+
+use super::description::Operation;
+use super::routes::page;
+use super::{GitHub, REPOSITORY, State, refusal};
+use crate::harness::web::{Request, Response};
+
+pub const WRITER: &str = "maintainer";
+
+impl GitHub {
+    pub fn open_pull(&self, number: u64, head: &str) {
+        let pull = json!({
+            "number": number,
+            "state": "open",
+            "draft": false,
+            "title": format!("Change {number}"),
+            "labels": [],
+            "head": { "sha": head, "ref": format!("topic-{number}"), "repo": { "full_name": REPOSITORY } },
+            "base": { "ref": "main" },
+        });
+        self.state().pulls.insert(number, pull);
+    }
+
+    pub fn label_pull(&self, number: u64, login: &str, label: &str) {
+        let mut state = self.state();
+        state.pulls.get_mut(&number).unwrap()["labels"] = json!([{ "name": label }]);
+        let event = json!({ "id": state.next_id(), "event": "labeled", "actor": { "login": login }, "label": { "name": label }, "created_at": now() });
+        state.pull_events.push((number, event));
+    }
+
+    pub fn say(&self, number: u64, login: &str, body: &str) {
+        comment(&mut self.state(), number, login, body);
+    }
+
+    /// The body of its comment that has this text, or nothing.
+    pub fn comment_with(&self, number: u64, text: &str) -> String {
+        let own = comments_of(&self.state(), number);
+        own.iter()
+            .filter_map(|comment| comment["body"].as_str())
+            .find(|body| body.contains(text))
+            .unwrap_or_default()
+            .to_owned()
+    }
+}
+
+pub fn answer(
+    state: &mut State,
+    route: &str,
+    operation: &Operation,
+    request: &Request,
+    login: &str,
+) -> Option<Response> {
+    let number = || {
+        ["pull_number", "issue_number"]
+            .iter()
+            .find_map(|name| operation.parameters.get(*name)?.parse::<u64>().ok())
+            .unwrap()
+    };
+    let done = |body: &Value| Response::json(200, body);
+    Some(match route {
+        "GET /pulls" => page(
+            request,
+            None,
+            &state
+                .pulls
+                .values()
+                .filter(|pull| pull["state"] == "open")
+                .cloned()
+                .collect::<Vec<_>>(),
+        ),
+        "GET /pulls/{pull_number}" => done(&state.pulls[&number()]),
+        "PATCH /pulls/{pull_number}" => {
+            state.pulls.get_mut(&number())?["state"] = request.json()["state"].clone();
+            done(&state.pulls[&number()])
+        }
+        "GET /issues/{issue_number}/events" => {
+            let own = state.pull_events.iter().filter(|(of, _)| *of == number());
+            page(request, None, &own.map(|(_, event)| event.clone()).collect::<Vec<_>>())
+        }
+        "DELETE /issues/{issue_number}/labels/{name}" => {
+            state.pulls.get_mut(&number())?["labels"] = json!([]);
+            done(&json!([]))
+        }
+        "GET /issues/comments" => page(request, None, &state.comments),
+        "GET /issues/{issue_number}/comments" => page(request, None, &comments_of(state, number())),
+        "POST /issues/{issue_number}/comments" => {
+            Response::json(201, &comment(state, number(), login, request.json()["body"].as_str()?))
+        }
+        "GET /collaborators/{username}/permission" => {
+            match operation.parameters["username"].as_str() {
+                WRITER => done(&json!({ "permission": "write" })),
+                "triager" => done(&json!({ "permission": "read" })),
+                _ => refusal(404, "Not Found"),
+            }
+        }
+        "GET /branches/{branch}" => done(
+            &json!({ "protection": { "required_status_checks": { "contexts": ["flakegate", "test"], "checks": [] } } }),
+        ),
+        "GET /rules/branches/{branch}" => page(request, None, &[]),
+        "GET /commits/{ref}/check-runs" if !request.query().contains_key("check_name") => {
+            let own = state.check_runs.iter().filter(|run| {
+                run["head_sha"] == operation.parameters["ref"] && run["name"] != "flakegate"
+            });
+            page(request, Some("check_runs"), &own.cloned().collect::<Vec<_>>())
+        }
+        _ => return None,
+    })
+}
+
+pub fn review_decision(state: &State, request: &Value) -> Response {
+    let is_missing =
+        state.unreviewed.iter().any(|number| request["variables"]["number"] == *number);
+    Response::json(
+        200,
+        &json!({ "data": { "repository": { "pullRequest": { "reviewDecision": is_missing.then_some("REVIEW_REQUIRED") } } } }),
+    )
+}
+
+fn comment(state: &mut State, number: u64, login: &str, body: &str) -> Value {
+    state.add_comment(login, body);
+    let (comment, now) = (state.comments.last_mut().unwrap(), json!(now()));
+    (comment["issue_url"], comment["created_at"], comment["updated_at"]) =
+        (json!(issue_url(number)), now.clone(), now);
+    comment.clone()
+}
+
+fn comments_of(state: &State, number: u64) -> Vec<Value> {
+    state
+        .comments
+        .iter()
+        .filter(|comment| comment["issue_url"] == issue_url(number))
+        .cloned()
+        .collect()
+}
+
+fn issue_url(number: u64) -> String {
+    format!("https://github.example/api/v3/repos/{REPOSITORY}/issues/{number}")
+}
+
+fn now() -> String {
+    format!("{:.0}", Timestamp::now())
+}

@@ -1,0 +1,225 @@
+//! Under a server, against the fake GitHub and a real repository.
+
+use std::collections::BTreeMap;
+
+use aws_lc_rs::hmac;
+use jiff::{SignedDuration, Timestamp};
+use serde_json::json;
+
+use super::summary;
+use crate::harness::github::{APP_ID, GitHub, REPOSITORY, WRITER, app_key};
+use crate::harness::teamcity::{TOKEN, TeamCity};
+use crate::harness::{FLUSH, Project, Server, eventually};
+
+const SECRET: &str = "a secret of the webhook";
+const LABEL: &str = "merge-queue";
+
+struct Hub {
+    project: Project,
+    github: GitHub,
+    server: Server,
+}
+
+impl Hub {
+    /// `keys` go on from those of `[queue]`.
+    fn new(keys: &str) -> Self {
+        let github = GitHub::start("");
+        let project = Project::with(&[("shared", "0\n")]).configure(&format!(
+            "[server]\nremote = 'remote.git'\n[github]\nrepository = '{REPOSITORY}'\napi_url = '{}'\napp_id = {APP_ID}\n[queue]\nbranches = ['main']\n{keys}",
+            github.api_url
+        ));
+        project.git("clone -q --bare . ../remote.git");
+        project.git("-C ../remote.git config receive.denyNonFastForwards true");
+        github.open_pull(99, &project.git("rev-parse main"));
+        Self { server: serve(&project), project, github }
+    }
+
+    /// Pushes a commit to a pull request, and has the gate judge it with this result of its test.
+    fn push(&self, number: u64, file: &str, result: char, flags: &str) {
+        let branch = format!("topic-{number}");
+        let head = self.project.on(&branch, || self.project.commit(&[(file, "x")]));
+        self.project.git(&format!("push -q ../remote.git {branch}:refs/pull/{number}/head"));
+        self.github.open_pull(number, &head);
+        let report = self.project.report(&[(FLUSH, result)]);
+        self.server
+            .run(&format!("check --pr {number} --commit {head} {flags} {report}"))
+            .exits((result == 'F').into());
+    }
+
+    fn webhook(&self, event: &str, action: &str) {
+        let body =
+            json!({ "action": action, "repository": { "full_name": REPOSITORY } }).to_string();
+        let tag =
+            hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, SECRET.as_bytes()), body.as_bytes());
+        let headers = [
+            format!("X-GitHub-Event: {event}"),
+            format!("X-Hub-Signature-256: sha256={}", hex::encode(tag)),
+        ];
+        assert_eq!(
+            self.server.http("POST /v1/github/webhook", &[&headers[0], &headers[1]], &body).0,
+            200
+        );
+    }
+
+    /// The queue's branches on the remote, and their commits.
+    fn branches(&self) -> BTreeMap<String, String> {
+        let refs = self.project.git("-C ../remote.git for-each-ref --format=%(refname:short)=%(objectname) refs/heads/flakegate");
+        refs.lines()
+            .filter_map(|line| line.split_once('='))
+            .map(|(name, commit)| (name.to_owned(), commit.to_owned()))
+            .collect()
+    }
+
+    /// Has CI finish one of the queue's runs, and returns its commit.
+    fn finish(&self, run: &str, conclusion: &str) -> String {
+        let branch = format!("flakegate/queue/main/{run}");
+        eventually(&branch, || self.branches().contains_key(&branch));
+        let commit = self.branches()[&branch].clone();
+        let id = self.github.state().next_id();
+        self.github.state().check_runs.push(
+            json!({ "id": id, "name": "test", "head_sha": commit, "conclusion": conclusion }),
+        );
+        self.webhook("check_run", "completed");
+        commit
+    }
+
+    #[track_caller]
+    fn comes_to(&self, expected: &str) {
+        let is_there = || {
+            summary(&self.server.run("queue status --base main --format json").exits(0).json())
+                == expected
+        };
+        eventually(expected, is_there);
+    }
+
+    #[track_caller]
+    fn tells(&self, number: u64, text: &str) {
+        eventually(text, || self.github.comment_with(number, "Merge queue").contains(text));
+    }
+
+    fn files(&self) -> String {
+        self.project.git("-C ../remote.git ls-tree --name-only main").replace('\n', " ")
+    }
+}
+
+fn serve(project: &Project) -> Server {
+    let secrets = [
+        ("FLAKEGATE_GITHUB_APP_KEY", &*app_key()),
+        ("FLAKEGATE_GITHUB_WEBHOOK_SECRET", SECRET),
+        ("TEAMCITY_TOKEN", TOKEN),
+    ];
+    project.start(project.serve_command().envs(secrets))
+}
+
+#[test]
+fn three_pull_requests_land_through_a_flake_and_a_broken_one_is_turned_away() {
+    // Only webhooks move it.
+    let mut hub = Hub::new("poll_seconds = 86400");
+    for (number, file) in (1..).zip(["one", "two", "broken", "four"]) {
+        hub.push(number, file, 'P', "");
+    }
+    (1..=3).for_each(|number| hub.github.label_pull(number, WRITER, LABEL));
+    hub.github.say(4, WRITER, "/merge");
+    hub.webhook("issue_comment", "created");
+    hub.comes_to("#1=testing/1 #2=testing/1 #3=testing/1 #4=testing/1");
+    hub.tells(3, "Number 3 of 4 for main.");
+
+    hub.finish("1-pr-1", "failure");
+    hub.tells(1, "is held");
+    drop(hub.server);
+    hub.server = serve(&hub.project);
+    let tested = hub.finish("2-pr-2", "success");
+    hub.tells(1, "On the green run of #2; its own was red. Reverting #2 may break the base.");
+    assert_eq!(hub.project.git("-C ../remote.git rev-parse main"), tested);
+    assert!(
+        hub.github
+            .state()
+            .check_runs
+            .iter()
+            .any(|run| run["name"] == "flakegate" && run["head_sha"] == tested)
+    );
+
+    hub.finish("3-pr-3", "failure");
+    hub.finish("4-pr-4", "failure");
+    hub.finish("5-pr-4", "success");
+    hub.comes_to("#1=merged/1 #2=merged/1 #3=failed/1 #4=merged/2");
+    hub.tells(3, "A required check was red. Failed: test.");
+    assert_eq!(hub.files(), "four one shared two");
+    eventually("all is tidy", || {
+        hub.branches().is_empty() && hub.github.state().pulls[&3]["labels"] == json!([])
+    });
+}
+
+#[test]
+fn only_a_writer_gets_a_pull_request_in_and_only_as_it_was_green_when_asked() {
+    let hub = Hub::new("poll_seconds = 1");
+    let later = format!("--at {}", Timestamp::now() + SignedDuration::from_mins(10));
+    for (number, result, flags) in
+        [(1, 'P', ""), (2, 'F', ""), (3, 'P', &*later), (4, 'P', ""), (5, 'P', "")]
+    {
+        hub.push(number, &format!("file-{number}"), result, flags);
+    }
+    hub.github.state().unreviewed.push(4);
+    hub.github.say(5, "stranger", "/merge");
+    hub.github.label_pull(1, "triager", LABEL);
+    (2..=4).for_each(|number| hub.github.label_pull(number, WRITER, LABEL));
+    for (number, reason) in (1..).zip([
+        "triager has no write access",
+        "gate is not green",
+        "older than the gate's verdict",
+        "lacks the reviews",
+    ]) {
+        hub.tells(number, reason);
+    }
+    hub.comes_to("#1=cancelled/0 #2=cancelled/0 #3=cancelled/0 #4=cancelled/0");
+
+    for (leave, reason) in [
+        (&(|| hub.push(5, "more", 'P', "")) as &dyn Fn(), "a new push"),
+        (&|| hub.github.say(5, WRITER, "/merge cancel"), "maintainer took it out"),
+        (&|| assert_eq!(hub.server.run("queue remove 5").code, Some(0)), "It was removed"),
+    ] {
+        hub.github.say(5, WRITER, "/merge");
+        hub.tells(5, "is being tested");
+        leave();
+        hub.tells(5, reason);
+    }
+    assert_eq!(hub.files(), "shared");
+}
+
+#[test]
+fn a_rerun_does_not_take_the_old_result_and_a_squashed_pull_request_is_closed() {
+    let hub = Hub::new(
+        "poll_seconds = 1\nmethod = 'squash'\n[policy.optimistic-merge.settings]\nreruns = 1",
+    );
+    hub.push(1, "one", 'P', "");
+    hub.github.label_pull(1, WRITER, LABEL);
+    let first = hub.finish("1-pr-1", "failure");
+    assert_eq!(hub.finish("2-pr-1", "success"), first);
+    hub.comes_to("#1=merged/2");
+    eventually("it is closed", || hub.github.state().pulls[&1]["state"] == "closed");
+    assert_eq!(hub.project.git("-C ../remote.git log -1 --format=%s main"), "Change 1 (#1)");
+}
+
+#[test]
+fn teamcity_can_run_the_tests_but_only_of_the_right_commit() {
+    let teamcity = TeamCity::start(Timestamp::now());
+    let hub = Hub::new(&format!(
+        "poll_seconds = 1\nsuite = 'All'\n[teamcity.ci]\nurl = '{}'",
+        teamcity.url
+    ));
+    for (number, is_right, expected) in
+        [(1, false, "#1=failed/1"), (2, true, "#1=failed/1 #2=merged/1")]
+    {
+        hub.push(number, &format!("file-{number}"), 'P', "");
+        hub.github.label_pull(number, WRITER, LABEL);
+        eventually("a build is queued", || teamcity.queued().len() == 1);
+        let id = teamcity.queued()[0];
+        teamcity.edit(id, |build| {
+            build.revision =
+                is_right.then(|| hub.branches()[build.branch.as_ref().unwrap()].clone());
+        });
+        teamcity.finish(id, &[("shop.CartTest.flush", 'P')]);
+        hub.comes_to(expected);
+    }
+    hub.tells(1, "TeamCity built another commit");
+}

@@ -1,0 +1,15 @@
+//! The merge queue.
+
+mod github;
+mod plain_git;
+mod simulation;
+
+use serde_json::Value;
+
+/// Each entry as `id=state/runs`.
+fn summary(status: &Value) -> String {
+    let entry = |entry: &Value| {
+        format!("{}={}/{}", entry["id"], entry["state"], entry["runs"]).replace('"', "")
+    };
+    status["entries"].as_array().unwrap().iter().map(entry).collect::<Vec<_>>().join(" ")
+}
