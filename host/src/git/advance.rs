@@ -1,6 +1,7 @@
 //! Moves a local branch, and with it the working tree that has it checked out.
 
 use std::collections::BTreeSet;
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use git2::build::CheckoutBuilder;
@@ -31,6 +32,13 @@ impl Repository {
             self.commit(from.as_str())?,
             self.commit(to.as_str())?,
         );
+        let lock = self.common_dir().join(format!("{name}.lock"));
+        if lock.exists() {
+            return Err(GitError::Refused(format!(
+                "the base is locked; if no git command is running, delete `{}`",
+                lock.display()
+            )));
+        }
         for checkout in self.checkouts_of(&name)? {
             update(
                 &checkout,
@@ -57,12 +65,19 @@ impl Repository {
             // One whose folder is gone has nothing to update.
             all.extend(git2::Repository::open_from_worktree(&worktree).ok());
         }
-        all.retain(|checkout| {
-            !checkout.is_bare()
-                && checkout.head().is_ok_and(|head| head.name_bytes() == name.as_bytes())
-        });
+        all.retain(|checkout| !checkout.is_bare() && is_on(checkout, name));
         Ok(all)
     }
+}
+
+/// A rebase detaches HEAD, and when it ends it puts its branch wherever it sees fit.
+fn is_on(checkout: &git2::Repository, name: &str) -> bool {
+    let is_rebasing = |folder| {
+        let branch = fs::read_to_string(checkout.path().join(folder).join("head-name"));
+        branch.is_ok_and(|branch| branch.trim_end() == name)
+    };
+    checkout.head().is_ok_and(|head| head.name_bytes() == name.as_bytes())
+        || ["rebase-merge", "rebase-apply"].into_iter().any(is_rebasing)
 }
 
 /// Refuses to touch a file that is neither as it was nor as it will be. So nobody's work is lost,
@@ -76,7 +91,9 @@ fn update(checkout: &git2::Repository, old: &Tree, new: &Tree) -> Result<(), Git
         )))
     };
     if checkout.state() != RepositoryState::Clean {
-        return refuse("a merge or the like is under way; finish it, or check out another branch");
+        return refuse(
+            "a merge, rebase or the like is under way; finish it, or check out another branch",
+        );
     }
     let changed = paths(&checkout.diff_tree_to_tree(Some(old), Some(new), None)?);
     if changed.is_empty() {
@@ -112,7 +129,8 @@ fn update(checkout: &git2::Repository, old: &Tree, new: &Tree) -> Result<(), Git
         .or_else(|| folders.filter(|folder| !folder.as_os_str().is_empty()).find(is_in_the_way))
     {
         return refuse(&format!(
-            "the merge would overwrite changes to `{}`; stash them, or check out another branch",
+            "the merge would overwrite changes to `{}`; stash them, or check out another branch, \
+             as you must if a filter or a sparse checkout made them",
             path.display()
         ));
     }

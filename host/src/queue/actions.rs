@@ -57,14 +57,14 @@ fn start(
     if let Some(other) = on.iter().find(|id| !earlier.contains(id)) {
         return Err(QueueError::Invalid(format!("`{other}` is not before it in the queue")));
     }
-    let own = &queue.entries[position].targets;
-    if !targets.is_empty() && (own.is_empty() || own.iter().any(|target| !targets.contains(target)))
-    {
-        return Err(QueueError::Invalid(
-            "the run would leave out some of its own targets".to_owned(),
-        ));
-    }
     queue.entries[position].tested_on = earlier;
+    let is_covered = |entry: &&Entry| {
+        targets.is_empty()
+            || (!entry.targets.is_empty() && entry.targets.iter().all(|own| targets.contains(own)))
+    };
+    if let Some(Entry { id, .. }) = members(queue, position).find(|entry| !is_covered(entry)) {
+        return Err(QueueError::Invalid(format!("the run would leave out targets of `{id}`")));
+    }
     if let Some((_, commit)) = combine(queue, position, ground)? {
         queue.last_run += 1;
         let entry = &mut queue.entries[position];

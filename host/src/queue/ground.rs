@@ -16,8 +16,8 @@ pub trait Ground {
         entry: &Entry,
     ) -> Result<Result<CommitId, Vec<String>>, GitError>;
     fn contains(&self, tip: &CommitId, commit: &CommitId) -> Result<bool, GitError>;
-    /// Returns false, and does nothing, unless the base is still at `from`. After
-    /// [`GitError::Refused`] it has not moved, and after any other error it may have.
+    /// Returns false, and does nothing, unless the base is still at `from`. After an error, it
+    /// may have moved.
     fn advance(&self, from: &CommitId, to: &CommitId) -> Result<bool, GitError>;
 }
 

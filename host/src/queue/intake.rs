@@ -20,9 +20,16 @@ pub fn admit(
     if fork == entry.head {
         return Err(QueueError::Invalid(format!("{base} has all of {} already", entry.id)));
     }
-    if entry.targets.is_empty() && !globs.is_empty() {
+    if globs.is_empty() {
+        return Ok(entry);
+    }
+    if let Some(unknown) = entry.targets.iter().find(|target| !globs.contains_key(*target)) {
+        return Err(QueueError::Invalid(format!("`{unknown}` is not under [queue.targets]")));
+    }
+    if entry.targets.is_empty() {
         entry.targets =
             targets(globs, &repository.changed_files(fork.as_str(), entry.head.as_str())?);
+        entry.targets_since = Some(fork);
     }
     Ok(entry)
 }

@@ -122,9 +122,10 @@ impl Engine<'_> {
         Ok(())
     }
 
-    /// Finishes a landing that was cut short, if there is one.
+    /// Takes note of a landing that was made but not recorded, and drops one that was not made.
     pub fn recover(self, now: Timestamp) -> Outcome<()> {
-        self.store.queue(self.base)?.0.landing.map_or(Ok(()), |landing| self.land(&landing, now))
+        let Some(landing) = self.store.queue(self.base)?.0.landing else { return Ok(()) };
+        self.end_landing(self.has_landed(&landing)?, now)
     }
 
     /// Does what the policy says until it has nothing more to say, and returns the queue.
@@ -143,6 +144,8 @@ impl Engine<'_> {
                     self.edit(|queue| queue.rebase(tip))?;
                 }
                 has_seen_base = true;
+            } else if let Some(id) = self.misjudged(&queue)? {
+                self.edit(|queue| queue.give_all_targets(&id))?;
             } else if self.hold_round(&queue, revision, now)? {
                 return Ok(queue);
             }
@@ -199,17 +202,35 @@ impl Engine<'_> {
     }
 
     /// It may have been made already, by a process that died before it could say so.
-    fn land(self, Landing { from, to, .. }: &Landing, now: Timestamp) -> Outcome<()> {
-        let has_landed = || self.ground.contains(&self.ground.tip()?, to);
-        let landed = || Ok(has_landed()? || self.ground.advance(from, to)? || has_landed()?);
-        match landed() {
-            Ok(true) => self.edit(|queue| queue.land(now)),
-            Ok(false) => self.edit(|queue| queue.landing = None),
-            Err(refusal @ GitError::Refused(_)) => {
-                self.edit(|queue| queue.landing = None).and(Err(refusal.into()))
-            }
-            Err(error) => Err(error.into()),
+    fn land(self, landing: &Landing, now: Timestamp) -> Outcome<()> {
+        if self.has_landed(landing)? {
+            return self.end_landing(true, now);
         }
+        match self.ground.advance(&landing.from, &landing.to) {
+            Ok(has_moved) => self.end_landing(has_moved || self.has_landed(landing)?, now),
+            // While the base cannot be read either, the landing stays.
+            Err(error) => self.recover(now).and(Err(error.into())),
+        }
+    }
+
+    fn has_landed(self, landing: &Landing) -> Result<bool, GitError> {
+        self.ground.contains(&self.ground.tip()?, &landing.to)
+    }
+
+    fn end_landing(self, has_landed: bool, now: Timestamp) -> Outcome<()> {
+        self.edit(|queue| if has_landed { queue.land(now) } else { queue.landing = None })
+    }
+
+    /// An entry that brings more commits to the base than those that its targets came from.
+    fn misjudged(self, queue: &Queue) -> Outcome<Option<String>> {
+        for entry in &queue.entries {
+            if let Some((tip, since)) = queue.tip.as_ref().zip(entry.targets_since.as_ref())
+                && !self.ground.contains(tip, since)?
+            {
+                return Ok(Some(entry.id.clone()));
+            }
+        }
+        Ok(None)
     }
 
     fn edit<T>(self, change: impl FnOnce(&mut Queue) -> T) -> Outcome<T> {

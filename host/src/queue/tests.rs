@@ -210,7 +210,8 @@ fn whatever_a_policy_asks_for_is_checked() {
         ])
         .unwrap();
     simulation.happen(add("D")).unwrap();
-    simulation.happen(add("E")).unwrap();
+    let targets = vec!["x".to_owned()];
+    simulation.happen(Event::Add { id: "E".to_owned(), targets, conflicts: Vec::new() }).unwrap();
     let queue = simulation.engine().store.queue(simulation.engine().base).unwrap().0;
     let names = |names: &[&str]| names.iter().map(|name| (*name).to_owned()).collect();
     let start = |entry: &str, on, targets| QueueAction::Start {
@@ -228,7 +229,8 @@ fn whatever_a_policy_asks_for_is_checked() {
         (start("B", &[], &[]), "not pending"),
         (start("D", &["E"], &[]), "`E` is not before it"),
         (start("D", &["D"], &[]), "`D` is not before it"),
-        (start("D", &[], &["x"]), "its own targets"),
+        (start("D", &[], &["x"]), "targets of `D`"),
+        (start("E", &["D"], &["x"]), "targets of `D`"),
     ] {
         let refusal = actions::apply(
             queue.clone(),
@@ -254,6 +256,9 @@ struct Mortal<'a> {
 
 impl Ground for Mortal<'_> {
     fn tip(&self) -> Result<CommitId, GitError> {
+        if self.has_died.get() {
+            return Err(GitError::Other("killed".to_owned()));
+        }
         self.ground.tip()
     }
 

@@ -20,18 +20,18 @@ impl Store {
         })
     }
 
-    /// When the first of `subject`'s runs of a commit took place.
+    /// When the first of `subject`'s runs of a commit took place, of those from `since` on.
     pub fn first_judged(
         &self,
         subject: &Subject,
         commit: &CommitId,
+        since: Timestamp,
     ) -> Result<Option<Timestamp>, StoreError> {
+        let select = "SELECT at_ms FROM runs WHERE subject = ? AND sha = ? AND at_ms >= ?
+                      ORDER BY at_ms LIMIT 1";
+        let parameters = params![subject_key(subject), commit.as_str(), since.as_millisecond()];
         self.read(|connection| {
-            let select =
-                "SELECT at_ms FROM runs WHERE subject = ? AND sha = ? ORDER BY at_ms LIMIT 1";
-            Ok(connection
-                .query_one(select, [&subject_key(subject), commit.as_str()], read_time)
-                .optional()?)
+            Ok(connection.query_one(select, parameters, read_time).optional()?)
         })
     }
 

@@ -1,6 +1,8 @@
 //! Under a server, against the fake GitHub and a real repository.
 
 use std::collections::BTreeMap;
+use std::fs::{self, Permissions};
+use std::os::unix::fs::PermissionsExt;
 
 use aws_lc_rs::hmac;
 use jiff::{SignedDuration, Timestamp};
@@ -184,6 +186,41 @@ fn only_a_writer_gets_a_pull_request_in_and_only_as_it_was_green_when_asked() {
         hub.tells(5, reason);
     }
     assert_eq!(hub.files(), "shared");
+}
+
+#[test]
+fn a_request_does_not_outlast_a_rewrite_or_a_cancellation() {
+    let hub = Hub::new("poll_seconds = 1");
+    for (number, event) in (1..).zip(["head_ref_force_pushed", "base_ref_changed"]) {
+        hub.push(number, &format!("file-{number}"), 'P', "");
+        hub.github.rewrite_pull(number, event);
+        hub.github.label_pull(number, WRITER, LABEL);
+        hub.tells(number, "a force push or a new base since the request");
+    }
+    hub.push(3, "three", 'P', "");
+    hub.github.say(3, WRITER, "/merge");
+    hub.tells(3, "is being tested");
+    hub.github.label_pull(3, WRITER, LABEL);
+    hub.github.say(3, WRITER, "/merge cancel");
+    eventually("the label is gone", || hub.github.state().pulls[&3]["labels"] == json!([]));
+    hub.comes_to("#1=cancelled/0 #2=cancelled/0 #3=cancelled/1");
+}
+
+#[test]
+fn a_run_that_the_remote_refuses_is_red_and_holds_up_no_other() {
+    let hub = Hub::new("poll_seconds = 1");
+    let hook = hub.project.path("remote.git/hooks/update");
+    fs::create_dir_all(hook.parent().unwrap()).unwrap();
+    let script =
+        "#!/bin/sh\n! git cat-file -e \"$3:secret\" 2>/dev/null || ! echo it has a secret\n";
+    fs::write(&hook, script).unwrap();
+    hub.push(1, "secret", 'P', "");
+    hub.push(2, "two", 'P', "");
+    fs::set_permissions(hook, Permissions::from_mode(0o755)).unwrap();
+    (1..=2).for_each(|number| hub.github.label_pull(number, WRITER, LABEL));
+    hub.tells(1, "it has a secret");
+    let is_second = |branch: &String| branch.ends_with("pr-2");
+    eventually("the other is tested alone", || hub.branches().keys().any(is_second));
 }
 
 #[test]

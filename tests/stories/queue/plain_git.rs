@@ -132,19 +132,24 @@ fn a_flake_is_vouched_for_and_a_broken_branch_and_a_conflict_are_turned_away() {
 fn with_reports_a_successor_must_have_passed_what_failed() {
     let report = |test: &str, child: &str| {
         format!(
-            "<testsuite><testcase classname='shop' name='{test}'>{child}</testcase></testsuite>"
+            "<testsuite><testcase classname='shop' name='{test}'>{child}</testcase><testcase name='load'/></testsuite>"
         )
     };
     let queue = Queue::new("");
     queue.add("a", &[("a.xml", &report("flush", "<failure/>"))]);
     queue.add("skips", &[("skips.xml", &report("flush", "<skipped/>"))]);
     queue.add("silent", &[("silent", "x")]);
+    queue.add(
+        "idle",
+        &[("idle.xml", "<testsuite><testcase name='load'><skipped/></testcase></testsuite>")],
+    );
     let script = r#"[ "$FLAKEGATE_QUEUE_ENTRY" = a ] || sleep 0.5; mkdir out; cp "$FLAKEGATE_QUEUE_ENTRY.xml" out; true"#;
     queue
         .run("--reports out", script)
         .exits(0)
         .prints("Failed: shop.flush.")
-        .prints("Its reports cannot be read");
+        .prints("Its reports cannot be read")
+        .prints("Its reports have no test that ran");
     assert_eq!(queue.files(), "shared skips.xml");
 }
 
@@ -206,6 +211,41 @@ fn a_checked_out_base_is_updated_around_ones_work_or_not_at_all() {
     queue.run("", "true").exits(0);
     assert_eq!(queue.0.git("-C ../linked status --short"), "");
     assert!(queue.0.path("linked/b").exists());
+}
+
+#[test]
+fn a_base_that_is_being_rebased_or_is_locked_is_left_alone() {
+    let queue = Queue::new("");
+    queue.add_all("a");
+    queue.0.git("checkout -q main");
+    queue.0.git("-c sequence.editor=sed\t-i\ts/^pick/edit/ rebase -q -i --root");
+    queue.run("", "true").refuses(&["rebase or the like is under way"]);
+    queue.0.git("rebase --abort");
+
+    let lock = queue.0.repo().join(".git/refs/heads/main.lock");
+    fs::write(&lock, "").unwrap();
+    queue.run("", "true").refuses(&["the base is locked", "main.lock"]);
+    assert_eq!(queue.0.git("status --short"), "");
+    fs::remove_file(lock).unwrap();
+    queue.run("", "true").exits(0);
+    assert_eq!(queue.files(), "a shared");
+}
+
+#[test]
+fn on_a_remote_unpushed_commits_are_tested_too_and_a_failed_push_holds_nobody() {
+    let queue = Queue::new("[queue.targets]\napi = ['api/**']\nweb = ['web/**']");
+    queue.0.git("clone -q --bare . ../remote.git");
+    queue.0.git("remote add origin ../remote.git");
+    queue.0.on("main", || queue.0.commit(&[("api/broken", "x")]));
+    queue.add("w", &[("web/a", "x")]);
+    queue.run("--remote origin", r#"[ "$FLAKEGATE_QUEUE_TARGETS" = web ]"#).exits(0);
+    assert_eq!(queue.summary(), "w=failed/1");
+
+    queue.0.git("config remote.origin.pushurl ../absent.git");
+    queue.add_all("a");
+    queue.run("--remote origin", "true").refuses(&["cannot push"]);
+    Outcome::of(&mut queue.command("remove a")).exits(0);
+    Outcome::of(&mut queue.command("add a --target apii")).refuses(&["`apii` is not under"]);
 }
 
 #[test]
@@ -325,6 +365,7 @@ fn mistakes_are_named_and_turn_nobody_away() {
     refuses("add topic --base absent", "no branch absent");
     refuses("remove a", "`a` is not in the queue");
     queue.add_all("a");
+    queue.0.git("tag a main");
     Outcome::of(&mut queue.command("add a")).exits(0).says("already");
     refuses("run --until-empty -- ./absent", "cannot run `./absent`");
     refuses("run --until-empty --remote absent -- true", "absent");

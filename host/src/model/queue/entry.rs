@@ -34,6 +34,8 @@ pub struct Entry {
     pub title: String,
     /// Empty for all.
     pub targets: Vec<String>,
+    /// If its targets were derived, they cover what it has changed since this commit.
+    pub targets_since: Option<CommitId>,
     #[schemars(with = "String")]
     pub added_at: Timestamp,
     pub state: EntryState,
@@ -106,6 +108,7 @@ impl Entry {
             head,
             title,
             targets: Vec::new(),
+            targets_since: None,
             added_at,
             state: EntryState::Pending,
             runs: 0,

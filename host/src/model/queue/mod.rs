@@ -121,6 +121,13 @@ impl Queue {
         Ok(())
     }
 
+    pub fn give_all_targets(&mut self, id: &str) {
+        for entry in self.entries.iter_mut().filter(|entry| entry.id == id) {
+            (entry.targets, entry.targets_since) = (Vec::new(), None);
+            entry.reset();
+        }
+    }
+
     /// Returns whether the run still mattered.
     pub fn finish(&mut self, run: u64, result: RunResult) -> bool {
         let is_own = |entry: &&mut Entry| {

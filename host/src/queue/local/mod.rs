@@ -198,6 +198,9 @@ impl Runner {
         match names(Status::is_failure).collect::<Vec<_>>() {
             failed if !status.success() => red(&exit, failed),
             failed if !failed.is_empty() => red("Its reports have failures.", failed),
+            _ if results.iter().all(|result| result.status == Status::Skipped) => {
+                red("Its reports have no test that ran.", Vec::new())
+            }
             _ => RunResult::Green {
                 passed: Some(names(|status| status != Status::Skipped).collect()),
             },

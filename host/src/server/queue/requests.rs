@@ -67,22 +67,23 @@ impl Driver<'_> {
         let (store, label) = (self.engine.store, &self.settings.label);
         let queue = store.queue(self.engine.base)?.0;
         let mut labellings = Vec::new();
-        for pull in
-            pulls.iter().filter(|pull| pull.has_label(label) && queue.position(&id(pull)).is_err())
-        {
+        for pull in pulls.iter().filter(|pull| pull.has_label(label)) {
             labellings.extend(
                 unheard_label(store, self.github, pull.number, label)?
                     .map(|labelling| (labelling, pull)),
             );
         }
         labellings.sort_by_key(|(labelling, _)| labelling.id);
-        for (Labelling { id, login, at }, pull) in labellings {
-            let objection =
-                (!self.github.may_write(&login)?).then(|| format!("{login} has no write access."));
-            let entry = self.entry(&Request { pull, at }, objection)?;
-            store.set_mark(&["by label", &pull.number.to_string()], &true)?;
-            self.enter(entry)?;
-            store.set_mark(&["label heard", &pull.number.to_string()], &id)?;
+        for (Labelling { id: heard, login, at }, pull) in labellings {
+            // On one that is in already, it must not wait to put it back once it has left.
+            if queue.position(&id(pull)).is_err() {
+                let objection = (!self.github.may_write(&login)?)
+                    .then(|| format!("{login} has no write access."));
+                let entry = self.entry(&Request { pull, at }, objection)?;
+                store.set_mark(&["by label", &pull.number.to_string()], &true)?;
+                self.enter(entry)?;
+            }
+            store.set_mark(&["label heard", &pull.number.to_string()], &heard)?;
             store.enqueue(Effect::ShowPlace { pr: pull.number })?;
         }
         Ok(())
@@ -140,14 +141,22 @@ impl Driver<'_> {
         let decline = |reason: &str| {
             Ok(entry.clone().ended(EntryState::Cancelled, Some(reason.to_owned()), now))
         };
-        // Otherwise a push right after the request would be merged in its name.
-        let first_judged =
-            self.engine.store.first_judged(&Subject::Number(pull.number), &pull.head.sha)?;
+        // Otherwise the author could put another change in the place of the one that was asked for.
+        let rewrites = self.github.rewrites(pull.number)?;
+        let pushed = rewrites.force_pushed.map_or(Timestamp::MIN, |at| at - CLOCK_SLACK);
+        let first_judged = self.engine.store.first_judged(
+            &Subject::Number(pull.number),
+            &pull.head.sha,
+            pushed,
+        )?;
         match objection {
             Some(objection) => return decline(&objection),
             None if pull.is_draft => return decline("It is a draft."),
             None if !self.is_green(pull)? => {
                 return decline("Its gate is not green. Ask again when it is.");
+            }
+            None if rewrites.force_pushed.max(rewrites.retargeted) >= Some(*at) => {
+                return decline("It has had a force push or a new base since the request.");
             }
             None if first_judged.is_none_or(|judged| judged > *at + CLOCK_SLACK) => {
                 return decline(

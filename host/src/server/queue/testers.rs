@@ -6,8 +6,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::{Driver, Outcome};
+use crate::git::GitError;
 use crate::model::{
-    BranchName, BuildOrder, Clock, Digest, Entry, Queue, RunResult, Status, TestRun,
+    BranchName, BuildOrder, Clock, Digest, Entry, Queue, RunResult, Status, TestRun, with_causes,
 };
 use crate::publish::CHECK_NAME;
 use crate::service::ServiceError;
@@ -52,24 +53,26 @@ impl Driver<'_> {
         Ok(self.engine.expire(&queue, self.settings.timeout(), Clock::default().now())?)
     }
 
-    /// Pushes the branches of new runs, and deletes those of runs that are over.
+    /// Pushes the branches of new runs, and deletes those of runs that are over. One that fails
+    /// holds up no other.
     pub(super) fn follow_runs(&self, queue: &Queue) -> Outcome<()> {
-        let mut launches = self.launches()?;
+        let (mut launches, mut outcome) = (self.launches()?, Ok(()));
         for (entry, run) in queue.running() {
             if !launches.get(&run.id).is_some_and(|launch| launch.is_under_way) {
-                self.launch(&mut launches, entry, run)?;
+                outcome = outcome.and(self.launch(&mut launches, entry, run));
             }
         }
-        let over: Vec<u64> = launches
-            .keys()
-            .copied()
-            .filter(|id| queue.running().all(|(_, run)| run.id != *id))
-            .collect();
-        for id in over {
-            launches.remove(&id).map(|launch| self.remote.set(&launch.branch, None)).transpose()?;
-            self.keep(&launches)?;
-        }
-        Ok(())
+        launches.retain(|id, launch| {
+            let is_deleted = || match self.remote.set(&launch.branch, None) {
+                Ok(()) => true,
+                Err(error) => {
+                    tracing::warn!(reason = with_causes(&error), "a run's branch is still there");
+                    false
+                }
+            };
+            queue.running().any(|(_, run)| run.id == *id) || !is_deleted()
+        });
+        self.keep(&launches).and(outcome)
     }
 
     fn launch(&self, launches: &mut Launches, entry: &Entry, run: &TestRun) -> Outcome<()> {
@@ -96,7 +99,14 @@ impl Driver<'_> {
             });
             self.keep(launches)?;
         }
-        self.remote.set(&branch, Some(&run.commit))?;
+        match self.remote.set(&branch, Some(&run.commit)) {
+            // As for a secret in it, or a workflow that the App may not change.
+            Err(GitError::Refused(cause)) => {
+                let result = RunResult::red(format!("It cannot be tested, as {cause}"), []);
+                return Ok(self.engine.report(run.id, result).map(drop)?);
+            }
+            pushed => pushed?,
+        }
         let start = |(server, suite): (&TeamCity, &str)| {
             server.start(&BuildOrder {
                 id: Digest::of_parts([branch.as_str(), run.commit.as_str()]).short(),

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::{GitHub, GitHubError, Purpose, User};
-use crate::http::{Method, StatusCode};
+use crate::http::{HttpError, Method, StatusCode};
 use crate::model::{BranchName, CommitId};
 
 const READ: Purpose = Purpose::new("read the pull requests", "`pull-requests: read`");
@@ -83,7 +83,8 @@ impl GitHub {
         let decision = answer
             .pointer("/data/repository/pullRequest/reviewDecision")
             .filter(|_| answer["errors"].is_null());
-        Ok(decision.is_some_and(|decision| decision.is_null() || decision == "APPROVED"))
+        let unknown = || READ.failed(HttpError::Malformed(answer["errors"].to_string()));
+        decision.map(|decision| decision.is_null() || decision == "APPROVED").ok_or_else(unknown)
     }
 
     pub fn remove_label(&self, pr: u64, label: &str) -> Result<(), GitHubError> {

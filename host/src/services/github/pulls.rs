@@ -63,6 +63,30 @@ pub struct Labelling {
     pub at: Timestamp,
 }
 
+/// When a pull request last became another change than its commits alone would show.
+#[derive(Default)]
+pub struct Rewrites {
+    pub force_pushed: Option<Timestamp>,
+    pub retargeted: Option<Timestamp>,
+}
+
+#[derive(Deserialize)]
+struct Event {
+    #[serde(default)]
+    id: u64,
+    created_at: Option<String>,
+    #[serde(rename = "event")]
+    kind: Option<String>,
+    actor: Option<User>,
+    label: Option<Label>,
+}
+
+impl Event {
+    fn at(&self) -> Timestamp {
+        self.created_at.as_ref().and_then(|text| text.parse().ok()).unwrap_or_default()
+    }
+}
+
 impl Pull {
     pub fn base(&self) -> &BranchName {
         &self.base.branch
@@ -125,27 +149,35 @@ impl GitHub {
 
     /// By label, for those that have not been removed since.
     pub fn labellings(&self, number: u64) -> Result<BTreeMap<String, Labelling>, GitHubError> {
-        #[derive(Deserialize)]
-        struct Entry {
-            #[serde(default)]
-            id: u64,
-            created_at: Option<String>,
-            event: Option<String>,
-            actor: Option<User>,
-            label: Option<Label>,
-        }
-        let request = self.request(Method::GET, &["issues", &number.to_string(), "events"]);
         let mut labellings = BTreeMap::new();
-        for Entry { id, created_at, event, actor, label } in
-            self.list(READ_EVENTS, request, identity)?
-        {
+        for event in self.events(number)? {
+            let (at, Event { id, kind, actor, label, .. }) = (event.at(), event);
             let Some(Label { name }) = label else { continue };
-            let at = created_at.and_then(|text| text.parse().ok()).unwrap_or_default();
-            match actor.filter(|_| event.as_deref() == Some("labeled")) {
+            match actor.filter(|_| kind.as_deref() == Some("labeled")) {
                 Some(User { login }) => labellings.insert(name, Labelling { id, login, at }),
                 None => labellings.remove(&name),
             };
         }
         Ok(labellings)
+    }
+
+    pub fn rewrites(&self, number: u64) -> Result<Rewrites, GitHubError> {
+        let mut rewrites = Rewrites::default();
+        for event in self.events(number)? {
+            match event.kind.as_deref() {
+                Some("head_ref_force_pushed") => rewrites.force_pushed = Some(event.at()),
+                Some("base_ref_changed" | "automatic_base_change_succeeded") => {
+                    rewrites.retargeted = Some(event.at());
+                }
+                _ => {}
+            }
+        }
+        Ok(rewrites)
+    }
+
+    /// Oldest first.
+    fn events(&self, number: u64) -> Result<Vec<Event>, GitHubError> {
+        let request = self.request(Method::GET, &["issues", &number.to_string(), "events"]);
+        self.list(READ_EVENTS, request, identity)
     }
 }

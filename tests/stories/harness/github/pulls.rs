@@ -32,6 +32,14 @@ impl GitHub {
         state.pull_events.push((number, event));
     }
 
+    /// Something that its author does a minute from now, such as `head_ref_force_pushed`.
+    pub fn rewrite_pull(&self, number: u64, event: &str) {
+        let mut state = self.state();
+        let at = format!("{:.0}", Timestamp::now() + jiff::SignedDuration::from_mins(1));
+        let event = json!({ "id": state.next_id(), "event": event, "created_at": at });
+        state.pull_events.push((number, event));
+    }
+
     pub fn say(&self, number: u64, login: &str, body: &str) {
         comment(&mut self.state(), number, login, body);
     }

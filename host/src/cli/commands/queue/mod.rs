@@ -24,9 +24,11 @@ pub fn add(common: &Common, args: &AddArgs) -> Result<QueueStatus> {
     let store = Store::open(&workspace.data)?;
     let base = queue::base(&store, args.queue.base.clone(), || repository.default_branch())?;
     let branch = &args.branch;
+    // The full names come first, since git would prefer a tag of the same name.
     let head = repository
-        .resolve(branch.as_str())
-        .or_else(|error| repository.resolve(&format!("origin/{branch}")).map_err(|_| error))?;
+        .resolve(&format!("refs/heads/{branch}"))
+        .or_else(|_| repository.resolve(&format!("refs/remotes/origin/{branch}")))
+        .or_else(|_| repository.resolve(branch.as_str()))?;
 
     let (title, now) = (
         repository.describe(std::slice::from_ref(&head))?.remove(0).summary,
