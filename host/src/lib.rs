@@ -6,6 +6,8 @@
 mod actions;
 mod api;
 mod authoring;
+#[cfg(feature = "bench")]
+pub mod bench;
 mod capabilities;
 mod ci;
 pub mod cli;
@@ -30,3 +32,4 @@ mod setup;
 mod source;
 mod stock;
 mod store;
+mod web;

@@ -1,3 +1,7 @@
+/// Reading reports and compiling policies are mostly small allocations, on several threads.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> std::process::ExitCode {
     flakegate::cli::main()
 }

@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-pub use crate::bindings::flakegate::policy::findings::{Assessment, Finding};
+pub use crate::bindings::flakegate::policy::findings::{Alert, AlertState, Assessment, Finding};
 use crate::markdown::{self, code, text};
 use crate::{Location, TestId, TestResult};
 
@@ -100,6 +100,11 @@ impl Default for Assessment {
 
 impl FromIterator<Finding> for Assessment {
     fn from_iter<I: IntoIterator<Item = Finding>>(findings: I) -> Self {
-        Self { findings: findings.into_iter().collect(), notes: Vec::new(), section: String::new() }
+        Self {
+            findings: findings.into_iter().collect(),
+            notes: Vec::new(),
+            section: String::new(),
+            alerts: Vec::new(),
+        }
     }
 }

@@ -64,7 +64,7 @@ use bindings::flakegate::policy as host;
 #[cfg(not(target_family = "wasm"))]
 use testing::imports as host;
 
-pub use assessment::{Assessment, Finding, counted};
+pub use assessment::{Alert, AlertState, Assessment, Finding, counted};
 pub use jiff::{self, Timestamp};
 pub use settings::{InvalidSetting, Settings, parse_settings};
 pub use types::{Location, Problem, Status, TestId, TestResult};

@@ -99,5 +99,6 @@ impl TestResult {
 }
 
 pub(crate) fn timestamp(milliseconds: i64) -> Timestamp {
-    Timestamp::from_millisecond(milliseconds).expect("the host gives only times in range")
+    // The host gives only times in range. Showing the error would double the size of a policy.
+    Timestamp::from_millisecond(milliseconds).unwrap_or(Timestamp::MAX)
 }

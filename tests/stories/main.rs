@@ -9,6 +9,7 @@ mod blockers;
 mod clones;
 mod commands;
 mod concurrency;
+mod dashboard;
 mod github;
 mod harness;
 mod hindsight;

@@ -32,11 +32,13 @@ pub struct QueueStatus {
 }
 
 impl QueueStatus {
+    /// `ended` has the newest first.
     pub fn new(
         Queue { base, entries: waiting, .. }: Queue,
-        ended: Vec<Entry>,
+        mut ended: Vec<Entry>,
         rounds: Vec<String>,
     ) -> Self {
+        ended.reverse();
         let merged = ended
             .iter()
             .filter(|entry| entry.state == EntryState::Merged)

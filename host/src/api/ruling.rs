@@ -30,6 +30,8 @@ pub struct Ruling {
     pub notes: Vec<String>,
     /// Whether the server posts it to GitHub, so that the caller need not.
     pub published: bool,
+    /// The pull request's page, if the server has a public URL.
+    pub url: Option<String>,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -72,8 +74,7 @@ impl Ruling {
 
 impl From<&Decision> for Ruling {
     fn from(decision: &Decision) -> Self {
-        let shown = decision.outcomes.iter().filter(|outcome| outcome.policy.mode != Mode::Shadow);
-        let findings = shown.flat_map(|PolicyOutcome { policy, assessment, .. }| {
+        let findings = decision.shown().flat_map(|PolicyOutcome { policy, assessment, .. }| {
             assessment.findings.iter().map(|finding| RuledFinding::new(policy, finding.clone()))
         });
         Self {
@@ -92,6 +93,7 @@ impl From<&Decision> for Ruling {
             disagreements: decision.disagreements(),
             notes: decision.notes.clone(),
             published: false,
+            url: None,
         }
     }
 }
@@ -112,7 +114,7 @@ impl From<&PolicyOutcome> for RuledPolicy {
 }
 
 impl RuledFinding {
-    fn new(policy: &PolicySpec, finding: Finding) -> Self {
+    pub fn new(policy: &PolicySpec, finding: Finding) -> Self {
         Self {
             policy: policy.name.clone(),
             kind: finding.kind,

@@ -18,7 +18,7 @@ use crate::model::{
     BranchName, CommitId, PolicyName, PullRequest, Run, RunId, Subject, with_causes,
 };
 use crate::services::Services;
-use crate::store::Store;
+use crate::store::{DataFolder, Store};
 
 const BETWEEN_RUNS: SignedDuration = SignedDuration::from_mins(1);
 const SUBJECT: Subject = Subject::Number(1);
@@ -69,8 +69,8 @@ impl Trial {
         commit(&repository, files)?;
         repository.branch("topic")?;
         let head = commit(&repository, &Files::new())?;
-        let data = repository.path().join(".git/flakegate");
-        let store = Store::open(&data)?;
+        let data = DataFolder::new(repository.path().join(".git/flakegate"));
+        let store = data.store()?;
         Ok(Self {
             name: name.clone(),
             generation,

@@ -76,8 +76,26 @@ impl types::TestResult {
 }
 
 impl From<findings::Assessment> for model::Assessment {
-    fn from(findings::Assessment { findings, notes, section }: findings::Assessment) -> Self {
-        Self { findings: findings.into_iter().map(Into::into).collect(), notes, section }
+    fn from(assessment: findings::Assessment) -> Self {
+        Self {
+            findings: assessment.findings.into_iter().map(Into::into).collect(),
+            notes: assessment.notes,
+            section: assessment.section,
+            alerts: assessment.alerts.into_iter().map(Into::into).collect(),
+        }
+    }
+}
+
+impl From<findings::Alert> for model::Alert {
+    fn from(findings::Alert { test, state, clean_runs, needed_runs }: findings::Alert) -> Self {
+        let state = match state {
+            findings::AlertState::Unfixed => model::AlertState::Unfixed,
+            findings::AlertState::Proving => model::AlertState::Proving,
+            findings::AlertState::Fixed => model::AlertState::Fixed,
+            findings::AlertState::Bypassed => model::AlertState::Bypassed,
+            findings::AlertState::Dropped => model::AlertState::Dropped,
+        };
+        Self { test: test.into(), state, clean_runs, needed_runs }
     }
 }
 

@@ -1,6 +1,6 @@
 //! The `git` capability.
 
-use std::path::Path;
+use std::path::PathBuf;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -24,7 +24,9 @@ pub struct Checkout {
 }
 
 impl Backend for Checkout {
-    fn open(path: &Path) -> Result<Self, HostError> {
+    type Place = PathBuf;
+
+    fn open(path: &PathBuf) -> Result<Self, HostError> {
         Ok(Self { repository: Repository::discover(path)?, codebases: Vec::new() })
     }
 }

@@ -1,7 +1,5 @@
 //! The `history` capability.
 
-use std::path::Path;
-
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use wasmtime::Result;
@@ -12,15 +10,17 @@ use super::past::Past;
 use super::worker::Backend;
 use super::{Call, HostError};
 use crate::model::{self, PastResult};
-use crate::store::Store;
+use crate::store::{DataFolder, Store};
 
 const ABSENT: u8 = 0b111;
 const MUTED_BIT: u8 = 1 << 3;
 const SAME_CODE_BIT: u8 = 1 << 4;
 
 impl Backend for Store {
-    fn open(path: &Path) -> Result<Self, HostError> {
-        Ok(Self::open(path)?)
+    type Place = DataFolder;
+
+    fn open(folder: &DataFolder) -> Result<Self, HostError> {
+        Ok(folder.store()?)
     }
 }
 

@@ -10,11 +10,12 @@ use crate::model::{
     BranchName, Chain, CommitId, JobName, Memory, OpenIssue, PullRequest, Queue, Run, Watchlist,
 };
 use crate::services::Services;
+use crate::store::DataFolder;
 
 #[derive(Clone)]
 pub struct Surroundings {
     pub repository: PathBuf,
-    pub data: PathBuf,
+    pub data: DataFolder,
     pub services: Arc<Services>,
 }
 

@@ -1,7 +1,6 @@
 //! Puts a deadline on host calls. Wasmtime can interrupt only guest code, so whatever may block
 //! runs on a thread of its own, and is abandoned there when time is up.
 
-use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread;
 
@@ -9,21 +8,23 @@ use super::{Deadline, HostError};
 
 /// Something that answers questions. It never leaves its thread.
 pub trait Backend: Sized + 'static {
-    fn open(path: &Path) -> Result<Self, HostError>;
+    type Place: Clone + Send;
+
+    fn open(place: &Self::Place) -> Result<Self, HostError>;
 }
 
 type Task<B> = Box<dyn FnOnce(&mut Option<B>) + Send>;
 
 /// Neither the thread nor the back end exists until the first question.
-pub struct Worker<B> {
-    path: PathBuf,
+pub struct Worker<B: Backend> {
+    place: B::Place,
     deadline: Deadline,
     tasks: Option<Sender<Task<B>>>,
 }
 
 impl<B: Backend> Worker<B> {
-    pub fn new(path: PathBuf, deadline: Deadline) -> Self {
-        Self { path, deadline, tasks: None }
+    pub fn new(place: B::Place, deadline: Deadline) -> Self {
+        Self { place, deadline, tasks: None }
     }
 
     pub fn ask<T: Send + 'static>(
@@ -31,9 +32,9 @@ impl<B: Backend> Worker<B> {
         question: impl FnOnce(&mut B) -> Result<T, HostError> + Send + 'static,
     ) -> Result<T, HostError> {
         let (reply, answer) = mpsc::sync_channel(1);
-        let path = self.path.clone();
+        let place = self.place.clone();
         let task = move |slot: &mut Option<B>| {
-            let backend = slot.take().map_or_else(|| B::open(&path), Ok);
+            let backend = slot.take().map_or_else(|| B::open(&place), Ok);
             // Nobody is listening once the deadline has passed.
             let _ = reply.send(backend.and_then(|backend| question(slot.insert(backend))));
         };
@@ -74,13 +75,15 @@ mod tests {
     struct Counter(u32);
 
     impl Backend for Counter {
-        fn open(_: &Path) -> Result<Self, HostError> {
+        type Place = ();
+
+        fn open((): &()) -> Result<Self, HostError> {
             Ok(Self(0))
         }
     }
 
     fn worker(allowed: Duration) -> Worker<Counter> {
-        Worker::new(PathBuf::new(), Deadline::after(allowed))
+        Worker::new((), Deadline::after(allowed))
     }
 
     #[test]

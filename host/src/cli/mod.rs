@@ -44,7 +44,7 @@ fn run(Cli { command, common }: &Cli) -> Result<Verdict> {
         _ => log.without_time().with_max_level(Level::WARN).init(),
     }
     match command {
-        Command::Demo => demo::run(common).map(|()| Verdict::Pass),
+        Command::Demo(args) => demo::run(common, args).map(|()| Verdict::Pass),
         Command::Serve(args) => serve::run(common, args).map(|()| Verdict::Pass),
         Command::Init(args) => show(common, &setup::init(common, args)?),
         Command::Doctor => {

@@ -17,11 +17,12 @@ use crate::model::BranchName;
 use crate::sandbox::Sandbox;
 use crate::service::{Code, Service};
 use crate::services::Services;
+use crate::store::DataFolder;
 
 pub struct Workspace {
     /// The repository's root, or just the folder if it is in none.
     pub root: PathBuf,
-    pub data: PathBuf,
+    pub data: DataFolder,
     pub config: ConfigPath,
     /// Where compiled policies are kept.
     cache: Option<PathBuf>,
@@ -40,7 +41,12 @@ impl Workspace {
         };
         let config =
             common.config.clone().map_or_else(|| ConfigPath::In(root.clone()), ConfigPath::Named);
-        Ok(Self { root, data: common.data.clone().unwrap_or(data), config, cache: cache() })
+        Ok(Self {
+            root,
+            data: DataFolder::new(common.data.clone().unwrap_or(data)),
+            config,
+            cache: cache(),
+        })
     }
 
     /// Makes sure that a pull request cannot loosen its own gate. What is in the repository is read
@@ -75,7 +81,7 @@ impl Workspace {
 
     /// For looking back: it reads the mirror, if a server keeps one in the data folder.
     pub fn reading_service(&self) -> Result<Service> {
-        let mirror = Mirror::folder_in(&self.data);
+        let mirror = Mirror::folder_in(self.data.path());
         let is_mirrored = mirror.is_dir() && self.config.load()?.server.remote.is_some();
         Ok(Service {
             code: Code::Checkout(if is_mirrored { mirror } else { self.root.clone() }),

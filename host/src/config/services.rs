@@ -61,6 +61,12 @@ pub struct GitHubTable {
     poll_seconds: Option<Spanned<u32>>,
 }
 
+fn site(file: &TomlFile, text: &Spanned<String>) -> Result<Url, ConfigError> {
+    let is_bare = |url: &Url| url.path() == "/" && url.query().or(url.fragment()).is_none();
+    let rule = "`public_url` can have no path; give the server a host name or a port of its own";
+    Some(file.url(text)?).filter(is_bare).ok_or_else(|| file.error(text, rule))
+}
+
 /// Takes the tables of services, and of what is watched in them, out of the document.
 pub fn resolve(file: &TomlFile, document: &mut Document) -> Result<Settings, ConfigError> {
     let backend = document.history.backend.take();
@@ -93,6 +99,7 @@ pub fn resolve(file: &TomlFile, document: &mut Document) -> Result<Settings, Con
             .map(|table| url(file, table.api_url, slack::DEFAULT_API_URL))
             .transpose()?,
         smtp: document.smtp.take().map(|table| table.resolve(file)).transpose()?,
+        public_url: document.server.public_url.as_ref().map(|url| site(file, url)).transpose()?,
         ..Settings::default()
     };
     let Document { branch, subscriber, watch, queue, server, .. } = document;

@@ -53,6 +53,7 @@ pub struct SettingsTable(pub BTreeMap<Spanned<String>, Value>);
 #[serde(default, deny_unknown_fields, expecting = "a table of the server's keys")]
 pub struct ServerTable {
     pub remote: Option<Spanned<String>>,
+    pub public_url: Option<Spanned<String>>,
     max_body_mib: Option<Spanned<usize>>,
 }
 

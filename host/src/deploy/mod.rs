@@ -6,10 +6,10 @@ mod ledger;
 use std::sync::Arc;
 
 use self::ledger::Ledger;
-use crate::api::{PolicyChange, PolicyList};
+use crate::api::{PolicyChange, PolicyList, Ruling};
 use crate::config::{ConfigError, ConfigPath, ServerConfig};
 use crate::gate::{Draft, Generation, GenerationError, Loader};
-use crate::model::{Kind, PolicyName};
+use crate::model::{Decision, Kind, Manifest, PolicyName};
 use crate::sandbox::Sandbox;
 use crate::services::github::{GitHub, GitHubError};
 use crate::services::{self, Services};
@@ -23,6 +23,8 @@ pub enum DeployError {
     NothingEarlier,
     #[error("the configuration is empty or gone; to return to the defaults, leave a comment in it")]
     Emptied,
+    #[error("the policies have changed in the meantime; look at them again")]
+    Overtaken,
     #[error("every gate would be off")]
     NoGates,
     #[error(transparent)]
@@ -82,9 +84,19 @@ impl Live {
         &self.ledger.services
     }
 
+    /// What a rollback would return to.
+    pub fn previous(&self) -> Option<&Manifest> {
+        self.ledger.previous().map(|previous| &previous.manifest)
+    }
+
+    pub fn ruling(&self, decision: &Decision) -> Ruling {
+        let url = self.settings().url_of((&decision.pull_request.subject).into());
+        Ruling { url, ..decision.into() }
+    }
+
     pub fn list(&self) -> PolicyList {
         let mut list = self.generation.list();
-        list.previous = self.ledger.previous().map(|previous| previous.manifest.id());
+        list.previous = self.previous().map(Manifest::id);
         for policy in &mut list.policies {
             policy.pushed = self.ledger.live.pushed.contains_key(policy.name.as_str());
         }
@@ -150,9 +162,14 @@ impl Deployer {
         })
     }
 
-    pub fn roll_back(&mut self) -> Result<Arc<Live>, DeployError> {
+    /// With `from`, only if that generation is still live.
+    pub fn roll_back(&mut self, from: Option<&str>) -> Result<Arc<Live>, DeployError> {
         self.change(Draft::default(), |ledger, _| {
-            ledger.ok_or(DeployError::NeverServed)?.roll_back().ok_or(DeployError::NothingEarlier)
+            let ledger = ledger.ok_or(DeployError::NeverServed)?;
+            if from.is_some_and(|id| id != ledger.live.manifest.id()) {
+                return Err(DeployError::Overtaken);
+            }
+            ledger.roll_back().ok_or(DeployError::NothingEarlier)
         })
     }
 

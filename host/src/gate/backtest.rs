@@ -13,7 +13,7 @@ use super::{GateError, Generation, decide};
 use crate::api::ChangedVerdict;
 use crate::capabilities::{Case, Surroundings};
 use crate::model::{Decision, PolicyOutcome, PolicySpec, Verdict, with_causes};
-use crate::store::{Store, StoreError};
+use crate::store::{DataFolder, Store, StoreError};
 
 #[derive(Debug, thiserror::Error)]
 pub enum BacktestError {
@@ -32,8 +32,9 @@ pub fn backtest(
     since: Timestamp,
 ) -> Result<(usize, Vec<ChangedVerdict>), BacktestError> {
     let folder = TempDir::with_prefix("flakegate-backtest-")?;
-    let scratch = Store::open(folder.path())?;
-    let surroundings = Surroundings { data: folder.path().to_owned(), ..surroundings.clone() };
+    let data = DataFolder::new(folder.path());
+    let scratch = data.store()?;
+    let surroundings = Surroundings { data, ..surroundings.clone() };
     let submissions = store.submissions()?;
     // A pull request is judged from its first run on, or the candidate's state would be wrong.
     let in_period = submissions.iter().filter(|submission| submission.at >= since);

@@ -48,6 +48,22 @@ pub fn decide(
     surroundings: &Surroundings,
     effects: &[Effect],
 ) -> Result<Decision, GateError> {
+    let components = generation.components_of(Kind::Gate);
+    loop {
+        let (decision, sequence) = rehearse(generation, store, case, surroundings)?;
+        if store.commit(&case.run, &decision, &components, effects, sequence)? == Commit::Done {
+            return Ok(decision);
+        }
+    }
+}
+
+/// Decides, and stores nothing. With the decision goes the subject's sequence that it builds on.
+pub fn rehearse(
+    generation: &Generation,
+    store: &Store,
+    case: &Arc<Case>,
+    surroundings: &Surroundings,
+) -> Result<(Decision, Sequence), GateError> {
     let Case { run, pull_request, base_tips, memory, .. } = &**case;
     let limits = generation.manifest.limits;
     let (matter, surroundings) = (Matter::Run(case.clone()), surroundings.clone());
@@ -63,27 +79,21 @@ pub fn decide(
             Policy::judge,
         )
     };
-    loop {
-        let sequence = store.sequence(&pull_request.subject)?;
-        let decision = Decision {
-            id: decision_id(case, sequence),
-            generation: generation.id.clone(),
-            limits,
-            run: run.id.clone(),
-            commit: run.commit.clone(),
-            at: run.at,
-            pull_request: pull_request.clone(),
-            base_tips: base_tips.clone(),
-            counts: run.counts(),
-            outcomes: generation.members_of(Kind::Gate).map(consult).collect::<Result<_, _>>()?,
-            notes: notes(generation, store, case, &question.surroundings)?,
-        };
-        if store.commit(run, &decision, &generation.components_of(Kind::Gate), effects, sequence)?
-            == Commit::Done
-        {
-            return Ok(decision);
-        }
-    }
+    let sequence = store.sequence(&pull_request.subject)?;
+    let decision = Decision {
+        id: decision_id(case, sequence),
+        generation: generation.id.clone(),
+        limits,
+        run: run.id.clone(),
+        commit: run.commit.clone(),
+        at: run.at,
+        pull_request: pull_request.clone(),
+        base_tips: base_tips.clone(),
+        counts: run.counts(),
+        outcomes: generation.members_of(Kind::Gate).map(consult).collect::<Result<_, _>>()?,
+        notes: notes(generation, store, case, &question.surroundings)?,
+    };
+    Ok((decision, sequence))
 }
 
 /// [`Policy::judge`] or [`Policy::conclude`].

@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::{Component, Path, PathBuf};
 
+use git2::build::CheckoutBuilder;
 use git2::{RepositoryInitOptions, Signature};
 use tempfile::TempDir;
 
@@ -27,10 +28,18 @@ impl Scratch {
         self.folder.path()
     }
 
-    /// Starts a branch at the current commit.
+    /// Starts a branch at the current commit, in the place of any of that name.
     pub fn branch(&self, name: &str) -> Result<(), GitError> {
-        self.repository.branch(name, &self.repository.head()?.peel_to_commit()?, false)?;
+        self.repository.branch(name, &self.repository.head()?.peel_to_commit()?, true)?;
         Ok(self.repository.set_head(&format!("refs/heads/{name}"))?)
+    }
+
+    /// Checks a branch out.
+    pub fn switch(&self, name: &str) -> Result<(), GitError> {
+        let reference = format!("refs/heads/{name}");
+        let tip = self.repository.revparse_single(&reference)?;
+        self.repository.checkout_tree(&tip, Some(CheckoutBuilder::new().force()))?;
+        Ok(self.repository.set_head(&reference)?)
     }
 
     /// Writes and commits pairs of path and content.

@@ -8,7 +8,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use super::{CommitId, Counts, Limits, Mode, PolicyName, PolicySpec, PullRequest, RunId, TestId};
+use super::{
+    Alert, CommitId, Counts, Limits, Mode, PolicyName, PolicySpec, PullRequest, RunId, TestId,
+};
 
 /// A decision's whole record, from which it can be replayed.
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -32,6 +34,11 @@ pub struct Decision {
 impl Decision {
     pub fn verdict(&self) -> Verdict {
         Verdict::of(&self.outcomes)
+    }
+
+    /// The outcomes that are not only recorded.
+    pub fn shown(&self) -> impl Iterator<Item = &PolicyOutcome> {
+        self.outcomes.iter().filter(|outcome| outcome.policy.mode != Mode::Shadow)
     }
 
     /// Where a shadow policy would block other things than the live policy that it shadows.
@@ -106,11 +113,21 @@ pub struct Assessment {
     pub notes: Vec<String>,
     /// Markdown.
     pub section: String,
+    pub alerts: Vec<Alert>,
 }
 
 impl Assessment {
     pub fn blocking(&self) -> impl Iterator<Item = &Finding> {
         self.findings.iter().filter(|finding| finding.blocking)
+    }
+
+    /// Each finding, with the job whose next run settles it. That of an alert has none.
+    pub fn findings_by_job(&self) -> impl Iterator<Item = (&Finding, Option<&str>)> {
+        let alerted: HashSet<&TestId> = self.alerts.iter().map(|alert| &alert.test).collect();
+        self.findings.iter().map(move |finding| {
+            let is_alert = finding.test.as_ref().is_some_and(|test| alerted.contains(test));
+            (finding, finding.job.as_deref().filter(|_| !is_alert))
+        })
     }
 
     /// The blocking findings about things that `other` does not block, in whatever words.
@@ -132,6 +149,11 @@ pub struct Finding {
 }
 
 impl Finding {
+    /// By convention, the kind of one that only introduces a test ends like this.
+    pub fn is_new_test(kind: &str) -> bool {
+        kind.ends_with("new_test")
+    }
+
     /// The most specific thing that it is about.
     pub fn subject(&self) -> String {
         let test = self.test.as_ref().map(ToString::to_string);

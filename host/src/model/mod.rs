@@ -1,5 +1,6 @@
 //! The words that every other module speaks in. Nothing here does I/O.
 
+mod alert;
 mod clock;
 mod decision;
 mod effect;
@@ -7,6 +8,7 @@ mod history;
 mod ids;
 mod issue;
 mod key;
+mod link;
 mod memory;
 mod message;
 mod observation;
@@ -15,9 +17,11 @@ mod policy;
 mod queue;
 mod round;
 mod run;
+mod standing;
 mod test;
 mod watchlist;
 
+pub use alert::{Alert, AlertState};
 pub use clock::Clock;
 pub use decision::{
     Assessment, Decision, Disagreement, Exchange, Finding, Location, PolicyOutcome, Verdict,
@@ -27,6 +31,7 @@ pub use history::{Baseline, JobRun, Line, PastResult, Window};
 pub use ids::{BranchName, CommitId, Digest, JobName, PolicyName, RunId};
 pub use issue::{BuildDetails, Change, Issue, OpenIssue, Parameters, Sighting};
 pub use key::{bare_index, is_script_path};
+pub use link::Link;
 pub use memory::{MAX_REMEMBERED_FAILURES, Memory};
 pub use message::{Item, Message, Section, Tone, one_line};
 pub use observation::Observation;
@@ -35,6 +40,7 @@ pub use policy::{Capability, Kind, Limits, MIB, Manifest, Mode, PolicySpec, Sett
 pub use queue::{Conflict, Entry, EntryState, Landing, Queue, QueueRefusal, RunResult, TestRun};
 pub use round::{Conclusion, Delivery, Plan, QueueAction, Round, Topic};
 pub use run::{Job, Problem, Run};
+pub use standing::Standing;
 pub use test::{Counts, Status, TestId, TestResult, WHOLE_SUITE};
 pub use watchlist::{Address, Chain, Intervals, Subscriber, TrackedBranch, Watchlist};
 

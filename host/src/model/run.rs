@@ -82,9 +82,8 @@ impl Job {
         reports: Option<Digest>,
     ) -> Self {
         // Tests that share an id cannot be told apart later, so none may hide another's failure.
-        let results: Vec<TestResult> = TestResult::group(results)
-            .filter_map(|same| TestResult::fold(same, Status::max))
-            .collect();
+        let results =
+            TestResult::fold_namesakes(results, |same| TestResult::fold(same, Status::max));
         if results.iter().any(|result| result.status.is_failure() && !result.muted) {
             problems.remove(&Problem::ExitCode);
         }
@@ -96,8 +95,8 @@ impl Job {
         self.results.extend(later.results);
         self.problems.extend(later.problems);
         let results =
-            TestResult::group(self.results).filter_map(|same| TestResult::fold(same, Status::then));
-        Self { results: results.collect(), problems: self.problems, ..later }
+            TestResult::fold_namesakes(self.results, |same| TestResult::fold(same, Status::then));
+        Self { results, problems: self.problems, ..later }
     }
 
     /// Whether the same tests ended the same way, and it has the same problems.

@@ -1,7 +1,7 @@
 //! A test, and what it did.
 
-use std::fmt;
 use std::sync::Arc;
+use std::{fmt, iter};
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -130,17 +130,26 @@ impl TestResult {
         Some(folded)
     }
 
-    /// Sorts results by id, and gathers those that share one in their original order.
-    pub fn group(mut results: Vec<Self>) -> impl Iterator<Item = Vec<Self>> {
+    /// Sorts results by id, and puts what `fold` makes of those that share one in their place. It
+    /// is given them in their original order.
+    pub fn fold_namesakes<I: IntoIterator<Item = Self>>(
+        mut results: Vec<Self>,
+        mut fold: impl FnMut(Vec<Self>) -> I,
+    ) -> Vec<Self> {
+        if results.is_sorted_by(|a, b| a.test < b.test) {
+            return results;
+        }
         results.sort_by(|a, b| a.test.cmp(&b.test));
-        let mut results = results.into_iter().peekable();
-        std::iter::from_fn(move || {
-            let mut group = vec![results.next()?];
-            while let Some(next) = results.next_if(|next| next.test == group[0].test) {
-                group.push(next);
+        let (mut folded, mut rest) = (Vec::with_capacity(results.len()), results.into_iter());
+        while let Some(first) = rest.next() {
+            match rest.as_slice().iter().take_while(|next| next.test == first.test).count() {
+                0 => folded.push(first),
+                more => {
+                    folded.extend(fold(iter::once(first).chain(rest.by_ref().take(more)).collect()))
+                }
             }
-            Some(group)
-        })
+        }
+        folded
     }
 }
 

@@ -28,7 +28,8 @@ impl Monitor<'_> {
         pass
     }
 
-    fn news(self, store: &Store) -> Outcome<News> {
+    /// The open issues, each with the tracked branches that it is one of.
+    pub fn news(self, store: &Store) -> Outcome<News> {
         // Each tracked branch with a branch of history, and its jobs there unless it has them all.
         let mut covered: Vec<(&BranchName, &BranchName, Option<Vec<JobName>>)> = Vec::new();
         for (id, tracked) in &self.watchlist().branches {
@@ -76,7 +77,12 @@ fn address(question: &Question, round: &Round) -> (Deed, Vec<Announcement>) {
         let id = Digest::of_parts([round.id.clone(), to.to_string()]).short();
         effects.push(Effect::Notify {
             to: to.clone(),
-            message: messages::of_issues(id, round.at, &sightings),
+            message: messages::of_issues(
+                id,
+                round.at,
+                &sightings,
+                &question.surroundings.services.settings,
+            ),
         });
         told.extend(ids.into_iter().map(|id| (id, to.clone())));
         let about = sightings.iter().map(|sighting| sighting.issue.subject()).collect();

@@ -3,14 +3,20 @@
 use jiff::Timestamp;
 
 use crate::api::{RuledFinding, Visa};
-use crate::model::{Item, Message, Section, Sighting, Tone};
+use crate::model::{Finding, Item, Link, Message, Section, Sighting, Tone};
 use crate::render::{commit_lines, counted, cut, first_run_line, strip_line, tally};
+use crate::services::Settings;
 
 const MAX_ISSUES_IN_FULL: usize = 10;
 const MAX_TESTS_OF_SUITE: usize = 11;
 const MAX_NAME_CHARS: usize = 300;
 
-pub fn of_issues(id: String, at: Timestamp, sightings: &[&Sighting]) -> Message {
+pub fn of_issues(
+    id: String,
+    at: Timestamp,
+    sightings: &[&Sighting],
+    settings: &Settings,
+) -> Message {
     let name = |sighting: &Sighting| cut(&sighting.issue.subject(), MAX_NAME_CHARS);
     let title = match sightings {
         [only] => format!("{}: {} in {}", only.branch, only.issue.kind, name(only)),
@@ -23,9 +29,11 @@ pub fn of_issues(id: String, at: Timestamp, sightings: &[&Sighting]) -> Message 
         format!("{} in job {} on {branch}", issue.kind, issue.job)
     };
     let section = |sighting: &&Sighting| {
+        let page =
+            settings.url_of(sighting.issue.test_id.as_ref().map_or(Link::Issues, Link::Test));
         let mut items = vec![
             Item::new(format!("{}. {}", place(sighting), cut(&sighting.issue.message, 1000)), None),
-            Item::new(strip_line(sighting), None),
+            Item::new(strip_line(sighting), page),
             Item::new(first_run_line(sighting), sighting.url.clone()),
         ];
         items.extend(commit_lines(sighting).into_iter().map(Item::detail));
@@ -51,7 +59,7 @@ pub fn of_visa(visa: &Visa, at: Timestamp) -> Message {
     let (blocking, others): (Vec<_>, Vec<_>) =
         ruling.findings.iter().partition(|finding| finding.blocking);
     let (new, known): (Vec<_>, Vec<_>) =
-        others.into_iter().partition(|finding| finding.kind.ends_with("new_test"));
+        others.into_iter().partition(|finding| Finding::is_new_test(&finding.kind));
     let section = |heading: String, tone, findings: &[&RuledFinding]| Section {
         heading,
         tone,
@@ -67,6 +75,8 @@ pub fn of_visa(visa: &Visa, at: Timestamp) -> Message {
         ..0,
         [summary].into_iter().chain(ruling.notes.iter().map(|note| Item::new(note, None))),
     );
+    let page = |url: &String| Item::new("The history behind each finding", Some(url.clone()));
+    comparison.items.splice(..0, ruling.url.as_ref().map(page));
     let sections = vec![
         match blockers {
             0 => section("No blockers found".to_owned(), Tone::Good, &[]),

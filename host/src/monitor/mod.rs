@@ -87,7 +87,7 @@ impl<'a> Monitor<'a> {
     }
 
     fn store(self) -> Outcome<Store> {
-        Ok(Store::open(&self.service.data)?)
+        Ok(self.service.data.store()?)
     }
 
     fn surroundings(self) -> Surroundings {

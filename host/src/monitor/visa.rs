@@ -6,9 +6,9 @@ use super::{Monitor, Outcome, messages};
 use crate::api::{BuildRef, JobBuild, Ruling, Visa, VisaRequest};
 use crate::capabilities::Case;
 use crate::gate;
-use crate::model::{BranchName, Chain, Effect, Line, PullRequest, Run, RunId, Subject};
+use crate::model::{BranchName, Chain, Effect, Line, Link, PullRequest, Run, RunId, Subject};
 use crate::render::counted;
-use crate::service::ServiceError;
+use crate::service::{self, ServiceError};
 use crate::services::github::GitHub;
 use crate::services::jira::{self, Jira};
 use crate::services::teamcity::{Build, Reruns, SuiteRun, TeamCity};
@@ -137,10 +137,7 @@ impl<'a> Monitor<'a> {
 
     pub(super) fn judge(self, store: &Store, target: &Target) -> Outcome<Visa> {
         let Target { server, suite, branch, base, build } = target;
-        let generation =
-            self.generation.enforcing(&self.watchlist().visa_policies).map_err(|name| {
-                invalid(&format!("a visa is judged by `{name}`, which is off or no gate"))
-            })?;
+        let generation = service::visa_policies(self.generation, self.services)?;
         let (head, reruns) = match build {
             Some(id) => (Some(server.build(*id)?), Reruns::OfSameCommit),
             None => (
@@ -195,6 +192,7 @@ impl<'a> Monitor<'a> {
         let surroundings = self.service.surroundings(&self.services.with_local_history());
         let ruling = Ruling {
             notes,
+            url: self.services.settings.url_of(Link::Branch(branch.as_str())),
             ..Ruling::from(&gate::decide(&generation, store, &case, &surroundings, &[])?)
         };
         Ok(Visa {

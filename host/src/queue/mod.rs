@@ -24,7 +24,7 @@ use crate::git::GitError;
 use crate::model::{
     BranchName, EntryState, Kind, Landing, PolicyName, Queue, QueueRefusal, RunResult, Topic,
 };
-use crate::store::{Commit, Deed, Sequence, Store, StoreError};
+use crate::store::{Commit, Deed, Sequence, Slice, Store, StoreError};
 
 /// How many of the entries that have left a queue its status shows.
 const ENDED_SHOWN: u32 = 100;
@@ -66,7 +66,7 @@ pub fn status(store: &Store, base: &BranchName) -> Result<QueueStatus, StoreErro
     let queue = store.queue(base)?.0;
     Ok(QueueStatus::new(
         queue,
-        store.ended_entries(base, ENDED_SHOWN)?,
+        store.ended_entries(base, Slice::first(ENDED_SHOWN))?,
         store.acted_rounds(&topic(base))?,
     ))
 }
@@ -87,7 +87,7 @@ pub fn restart(store: &Store, base: &BranchName, id: &str) -> Outcome<()> {
     store.edit_queue(base, |queue| Ok(queue.restart(id)?))
 }
 
-fn topic(base: &BranchName) -> Topic {
+pub fn topic(base: &BranchName) -> Topic {
     Topic { kind: Kind::Queue, name: base.to_string() }
 }
 

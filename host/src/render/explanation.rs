@@ -57,7 +57,7 @@ impl Display for Explanation<'_> {
     }
 }
 
-fn assessed(assessment: &Assessment) -> Vec<String> {
+pub fn assessed(assessment: &Assessment) -> Vec<String> {
     let findings = assessment.findings.iter().map(|finding| {
         let weight = if finding.blocking { "blocking" } else { "not blocking" };
         format!("{} ({weight}), {}: {}", finding.kind, finding.subject(), finding.message)
@@ -65,7 +65,7 @@ fn assessed(assessment: &Assessment) -> Vec<String> {
     findings.chain(assessment.notes.iter().cloned()).collect()
 }
 
-fn concluded(conclusion: &Conclusion) -> Vec<String> {
+pub fn concluded(conclusion: &Conclusion) -> Vec<String> {
     let issues = conclusion
         .issues()
         .iter()

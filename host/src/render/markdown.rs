@@ -20,6 +20,10 @@ impl Display for Comment<'_> {
             }
         }
 
+        if let Some(url) = &ruling.url {
+            writeln!(f, "[See the history behind it]({url}).")?;
+        }
+
         let findings_of = |policy: &RuledPolicy| -> Vec<&RuledFinding> {
             ruling.findings.iter().filter(|finding| finding.policy == policy.name).collect()
         };

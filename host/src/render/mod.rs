@@ -12,8 +12,9 @@ mod watching;
 
 use serde::Serialize;
 
+pub use self::explanation::{assessed, concluded};
 pub use self::markdown::fenced;
-pub use self::queue::{entry_line, place_markdown};
+pub use self::queue::{entry_line, place_markdown, remark};
 pub use self::summary::{Inspection, tally};
 pub use self::terminal::plain;
 pub use self::watching::{commit_lines, first_run_line, strip_line};

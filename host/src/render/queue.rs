@@ -47,7 +47,7 @@ pub fn entry_line(entry: &Entry) -> String {
     format!("{style}{:<15}{style:#}  {}", entry.state.to_string(), plain(line.trim_end()))
 }
 
-fn remark(entry: &Entry) -> String {
+pub fn remark(entry: &Entry) -> String {
     let on = || match &entry.tested_on[..] {
         [] => "the base".to_owned(),
         [.., last] if entry.tested_on.len() > 3 => {
@@ -71,7 +71,11 @@ fn remark(entry: &Entry) -> String {
 }
 
 /// A pull request's comment. `place` counts from one, with the base and the queue's length.
-pub fn place_markdown(entry: &Entry, place: Option<(usize, usize, &BranchName)>) -> String {
+pub fn place_markdown(
+    entry: &Entry,
+    place: Option<(usize, usize, &BranchName)>,
+    url: Option<&str>,
+) -> String {
     let state = match entry.state {
         EntryState::Pending => "waits to be tested",
         EntryState::Testing => "is being tested",
@@ -94,7 +98,8 @@ pub fn place_markdown(entry: &Entry, place: Option<(usize, usize, &BranchName)>)
     } else {
         format!("\n{}", fenced("text", &details.join("\n")))
     };
-    format!("{PLACE_MARKER}\n**Merge queue:** `{}` {state}.\n{details}", entry.head.short())
+    let link = url.map(|url| format!(" [See the queue]({url}).")).unwrap_or_default();
+    format!("{PLACE_MARKER}\n**Merge queue:** `{}` {state}.{link}\n{details}", entry.head.short())
 }
 
 impl Comparison {

@@ -43,6 +43,9 @@ impl Display for Text<'_> {
         list(f, &others, MAX_OTHERS_SHOWN)?;
         writeln!(f)?;
         notes(f, ruling)?;
+        if let Some(url) = &ruling.url {
+            writeln!(f, "{}", plain(url))?;
+        }
         writeln!(f, "{FAINT}{}. Decision {}.{FAINT:#}", tally(&ruling.counts), plain(&ruling.id))
     }
 }

@@ -13,7 +13,7 @@ const FLAKY_NAME_SUFFIX: &str = " (Flaky Test)";
 /// All results, with those of companion files folded into the tests that they are about.
 pub fn merge(reports: Vec<Report>) -> Vec<TestResult> {
     let paths: BTreeSet<PathBuf> = reports.iter().map(|report| report.path.clone()).collect();
-    let mut results = Vec::new();
+    let mut results = Vec::with_capacity(reports.iter().map(|report| report.results.len()).sum());
     let mut flakes = Vec::new();
     for report in reports {
         let is_companion = report.path.to_string_lossy().ends_with(FLAKY_FILE_SUFFIX)
@@ -39,10 +39,11 @@ fn bazel_report_of(attempt: &Path) -> Option<PathBuf> {
 
 /// A flake makes a pass flaky, and leaves a test that never passed a failure.
 fn overlay(mut results: Vec<TestResult>, flakes: Vec<TestResult>) -> Vec<TestResult> {
-    let mut flakes: BTreeMap<TestId, TestResult> = TestResult::group(flakes)
-        .filter_map(|attempts| TestResult::fold(attempts, Status::max))
-        .map(|flake| (flake.test.clone(), flake))
-        .collect();
+    let mut flakes: BTreeMap<TestId, TestResult> =
+        TestResult::fold_namesakes(flakes, |attempts| TestResult::fold(attempts, Status::max))
+            .into_iter()
+            .map(|flake| (flake.test.clone(), flake))
+            .collect();
     for result in &mut results {
         if let Some(flake) = flakes.remove(&result.test) {
             if result.status != Status::Flaky {

@@ -10,11 +10,7 @@ use crate::model::{Status, TestResult, WHOLE_SUITE, bare_index};
 
 pub fn results(suite: Suite, runner: Runner, notes: &mut BTreeSet<Note>) -> Vec<TestResult> {
     let cases = suite.cases.into_iter().map(|case| result(case, runner, notes)).collect();
-    let mut results = Vec::new();
-    for same_name in TestResult::group(cases) {
-        results.extend(fold_repeats(same_name, runner, notes));
-    }
-    results
+    TestResult::fold_namesakes(cases, |same_name| fold_repeats(same_name, runner, notes))
 }
 
 fn result(case: Case, runner: Runner, notes: &mut BTreeSet<Note>) -> TestResult {

@@ -30,7 +30,9 @@ fn resolve(reference: &str) -> Option<char> {
 
 /// An attribute's value. As XML demands, a line break that is not escaped becomes a space.
 pub fn attribute(raw: &str) -> Cow<'_, str> {
-    if raw.bytes().any(|byte| matches!(byte, b'\r' | b'\n' | b'\t')) {
+    if raw.bytes().all(|byte| byte >= b' ' && byte != b'&') {
+        raw.into()
+    } else if raw.bytes().any(|byte| matches!(byte, b'\r' | b'\n' | b'\t')) {
         unescape(&raw.replace("\r\n", " ").replace(['\r', '\n', '\t'], " ")).into_owned().into()
     } else {
         unescape(raw)

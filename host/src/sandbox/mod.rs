@@ -18,7 +18,7 @@ use std::time::Duration;
 use strum::VariantArray;
 use wasmtime::component::types::ComponentItem;
 use wasmtime::component::{Component, HasSelf, Linker};
-use wasmtime::{Config, Engine};
+use wasmtime::{Config, Engine, OptLevel};
 
 use self::cache::Cache;
 pub use self::error::{CallError, LoadError, MAX_COMPONENT_BYTES};
@@ -46,6 +46,8 @@ impl Sandbox {
         config.epoch_interruption(true);
         // A replayed decision must come out the same on any processor.
         config.cranelift_nan_canonicalization(true).relaxed_simd_deterministic(true);
+        // rustc has optimised a policy already, and in CI each check compiles it anew.
+        config.cranelift_opt_level(OptLevel::None);
         let engine = Engine::new(&config).map_err(LoadError::engine)?;
 
         let mut linker = Linker::new(&engine);

@@ -1,5 +1,7 @@
 //! Who may ask what.
 
+use std::collections::BTreeSet;
+
 use axum::http::header::{AUTHORIZATION, HOST, ORIGIN};
 use axum::http::uri::Authority;
 use axum::http::{HeaderMap, StatusCode};
@@ -11,12 +13,17 @@ use crate::api::{ADMIN_TOKEN_VARIABLE, CI_TOKEN_VARIABLE};
 use crate::http::{self, Secret};
 use crate::model::Digest;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+const VIEW_TOKEN_VARIABLE: &str = "FLAKEGATE_VIEW_TOKEN";
+
+/// From the least to the most trusted.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Role {
     Anyone,
     /// Has no token, but must have signed the body, which is checked once that has arrived.
     Signed,
-    /// Hands in runs, and reads.
+    /// Looks at the pages.
+    Viewer,
+    /// Also hands in runs, and reads through the API.
     Ci,
     /// Also changes the policies.
     Admin,
@@ -25,46 +32,66 @@ pub enum Role {
 /// Only the tokens' digests are kept. They are of one length, so comparing them reveals nothing.
 #[derive(Clone, Copy)]
 pub struct Access {
-    ci: Option<Digest>,
-    admin: Option<Digest>,
+    tokens: [(Role, Option<Digest>); 3],
 }
 
 impl Access {
     pub fn from_env() -> Result<Self, ServeError> {
-        let digest = |token: Secret| Digest::of(token.expose().as_bytes());
-        let ci = Secret::from_env(CI_TOKEN_VARIABLE)?.map(digest);
-        let admin = Secret::from_env(ADMIN_TOKEN_VARIABLE)?.map(digest);
-        if ci.is_some() && ci == admin {
-            Err(ServeError::SameTokens)
+        let digest = |variable| -> Result<_, ServeError> {
+            Ok(Secret::from_env(variable)?.map(|token| Digest::of(token.expose().as_bytes())))
+        };
+        let access = Self {
+            tokens: [
+                (Role::Viewer, digest(VIEW_TOKEN_VARIABLE)?),
+                (Role::Ci, digest(CI_TOKEN_VARIABLE)?),
+                (Role::Admin, digest(ADMIN_TOKEN_VARIABLE)?),
+            ],
+        };
+        let distinct: BTreeSet<Digest> = access.tokens().map(|(_, digest)| digest).collect();
+        if distinct.len() == access.tokens().count() {
+            Ok(access)
         } else {
-            Ok(Self { ci, admin })
+            Err(ServeError::SameTokens)
         }
     }
 
+    #[cfg(test)]
+    pub fn of_admin(token: &str) -> Self {
+        Self { tokens: [(Role::Admin, Some(Digest::of(token.as_bytes()))); 3] }
+    }
+
+    pub fn tokens(self) -> impl Iterator<Item = (Role, Digest)> {
+        self.tokens.into_iter().filter_map(|(role, digest)| Some((role, digest?)))
+    }
+
     pub fn is_open(self) -> bool {
-        self.ci.is_none() && self.admin.is_none()
+        self.tokens().next().is_none()
+    }
+
+    pub fn role_of(self, token: &str) -> Option<Role> {
+        let presented = Digest::of(token.as_bytes());
+        self.tokens().find(|(_, own)| own.0.ct_eq(&presented.0).into()).map(|(role, _)| role)
     }
 
     pub fn admit(self, role: Role, headers: &HeaderMap) -> Result<(), Refusal> {
         if self.is_open() && role != Role::Signed {
             return admit_local(headers);
         }
-        let presented = bearer(headers).map(|token| Digest::of(token.as_bytes()));
-        let is = |token: Option<Digest>| {
-            token.zip(presented).is_some_and(|(a, b)| a.0.ct_eq(&b.0).into())
+        let (name, variable) = match role {
+            Role::Admin => ("admin", ADMIN_TOKEN_VARIABLE),
+            _ => ("CI", CI_TOKEN_VARIABLE),
         };
-        match (role, is(self.ci), is(self.admin)) {
-            (Role::Anyone | Role::Signed, ..) | (Role::Ci, true, _) | (_, _, true) => Ok(()),
-            (Role::Admin, true, false) => Err(Refusal::new(
+        match bearer(headers).and_then(|token| self.role_of(token)) {
+            _ if role <= Role::Signed => Ok(()),
+            Some(own) if own >= role => Ok(()),
+            Some(_) => Err(Refusal::new(
                 StatusCode::FORBIDDEN,
-                format!("this needs the server's admin token, in {ADMIN_TOKEN_VARIABLE}"),
+                format!("this needs the server's {name} token, in {variable}"),
             )),
-            (_, false, false) => {
-                let variable =
-                    if role == Role::Admin { ADMIN_TOKEN_VARIABLE } else { CI_TOKEN_VARIABLE };
-                let message = format!("the token is missing or wrong; set {variable}");
-                Err(Refusal::new(StatusCode::UNAUTHORIZED, message))
-            }
+            None => Err(Refusal::new(
+                StatusCode::UNAUTHORIZED,
+                format!("the token is missing or wrong; set {variable}"),
+            )),
         }
     }
 }

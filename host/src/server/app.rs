@@ -18,12 +18,12 @@ use crate::model::{Clock, PolicyName, with_causes};
 use crate::monitor::Monitor;
 use crate::sandbox::Sandbox;
 use crate::service::{Code, Service, ServiceError};
-use crate::store::Store;
+use crate::store::DataFolder;
 
 pub struct Setup {
     pub sandbox: Arc<Sandbox>,
     pub config: ConfigPath,
-    pub data: PathBuf,
+    pub data: DataFolder,
     /// Read unless the configuration names a remote.
     pub repository: PathBuf,
 }
@@ -50,8 +50,8 @@ impl App {
         if files.as_ref().is_ok_and(Files::needs_clone) {
             Repository::discover(&repository)?;
         }
-        let store = Store::open(&data)?;
-        let exclusive = claim(&data)?;
+        let store = data.store()?;
+        let exclusive = claim(data.path())?;
         store.release_claims()?;
         let mut deployer = Deployer::new(sandbox.clone(), store);
         let (live, rejected) = match files.and_then(|files| deployer.apply_files(files)) {
@@ -64,7 +64,7 @@ impl App {
 
         let code = match &live.server().remote {
             Some(remote) => {
-                let mirror = Mirror::open(Mirror::folder_in(&data), remote.clone())?;
+                let mirror = Mirror::open(Mirror::folder_in(data.path()), remote.clone())?;
                 let token = live.services.git_token(remote);
                 if let Err(error) = git::lending(token, || mirror.fetch_branches()) {
                     tracing::warn!(reason = ?error.to_string(), "the mirror is not up to date");
@@ -120,7 +120,7 @@ impl App {
                 tracing::warn!(?subject, reason = ?with_causes(error), "could not decide");
             }
         }
-        Ok(Ruling { published, ..Ruling::from(&decision?) })
+        Ok(Ruling { published, ..live.ruling(&decision?) })
     }
 
     pub(super) fn policies(&self) -> PolicyList {
@@ -135,8 +135,8 @@ impl App {
         self.administer("push", |deployer| deployer.push(name, change))
     }
 
-    pub(super) fn roll_back(&self) -> Result<PolicyList, ServiceError> {
-        self.administer("rollback", Deployer::roll_back)
+    pub(super) fn roll_back(&self, from: Option<&str>) -> Result<PolicyList, ServiceError> {
+        self.administer("rollback", |deployer| deployer.roll_back(from))
     }
 
     /// Returns whether the files were good.
@@ -203,7 +203,7 @@ impl App {
         self.metrics.count_swap("rejected");
     }
 
-    fn list(&self, live: &Live) -> PolicyList {
+    pub(super) fn list(&self, live: &Live) -> PolicyList {
         PolicyList { rejected: self.rejection.load().as_deref().cloned(), ..live.list() }
     }
 }

@@ -83,8 +83,8 @@ pub fn json_content<T: JsonSchema>(schemas: &mut SchemaGenerator) -> Value {
 }
 
 pub struct Refusal {
-    status: StatusCode,
-    message: String,
+    pub status: StatusCode,
+    pub message: String,
 }
 
 impl Refusal {
@@ -100,7 +100,7 @@ fn bad_request(message: String) -> Refusal {
 impl From<ServiceError> for Refusal {
     fn from(error: ServiceError) -> Self {
         let status = match error {
-            ServiceError::NoDecision(_) => StatusCode::NOT_FOUND,
+            ServiceError::NoDecision(_) | ServiceError::Unknown(_) => StatusCode::NOT_FOUND,
             ServiceError::Unfetched { .. }
             | ServiceError::GitHub(_)
             | ServiceError::Jira(_)

@@ -9,7 +9,6 @@ use serde_json::{Value, json};
 
 use super::App;
 use super::endpoint::{Input, Refusal};
-use crate::api::Ruling;
 use crate::http::Secret;
 use crate::model::{Effect, Subject};
 use crate::publish;
@@ -39,7 +38,9 @@ impl App {
             pull_request,
             &pull.head.sha,
         )?;
-        let Some(ruling) = standing.as_ref().map(Ruling::from) else { return Ok(()) };
+        let Some(ruling) = standing.as_ref().map(|decision| live.ruling(decision)) else {
+            return Ok(());
+        };
 
         // Either may fail for want of a permission, which should not cost the other.
         let verdict = publish::verdict(github, &ruling, self.service.repository());
@@ -55,7 +56,9 @@ impl App {
     pub(super) fn poll_github(&self, store: &Store) -> Result<(), ServiceError> {
         let live = self.live();
         let Some(github) = &live.services.github else { return Ok(()) };
-        for pull in github.open_pulls()? {
+        let open = github.open_pulls()?;
+        store.note_open_pulls(&open.iter().map(|pull| pull.number).collect::<Vec<_>>())?;
+        for pull in open {
             let now = pull.in_repository(github.repository());
             let decision = store.latest_decision(&now.subject, &pull.head.sha)?;
             if decision.is_some_and(|decision| !decision.pull_request.is_judged_like(&now)) {
@@ -81,7 +84,7 @@ impl App {
         if delivery.concerns_queue(event, github.repository()) {
             self.nudge_queues();
         }
-        let store = Store::open(&self.service.data)?;
+        let store = self.service.data.store()?;
         for pr in delivery.pull_requests(event, github.repository()) {
             if store.sequence(&Subject::Number(pr))? != Sequence(0) {
                 store.enqueue(Effect::Publish { pr })?;

@@ -5,6 +5,7 @@ mod app;
 mod endpoint;
 mod github;
 mod metrics;
+mod pages;
 mod queue;
 mod routes;
 mod scheduler;
@@ -35,7 +36,7 @@ pub enum ServeError {
         "without a token the server listens only on loopback; to use {0}, set {CI_TOKEN_VARIABLE}"
     )]
     Exposed(SocketAddr),
-    #[error("the two tokens are the same, which would let every CI job change the policies")]
+    #[error("two of the tokens are the same, which would give the lesser one the rights of both")]
     SameTokens,
     #[error(transparent)]
     Token(#[from] SecretError),

@@ -17,7 +17,7 @@ use super::access::Role::{Admin, Ci, Signed};
 use super::access::{Access, Role};
 use super::endpoint::{self, Handler, Input, Refusal, json_content};
 use super::github::{self, Webhook};
-use super::{App, metrics};
+use super::{App, metrics, pages};
 use crate::api::{Failure, IssueQuery, Ruling};
 use crate::model::PolicyName;
 use crate::monitor::Resolve;
@@ -29,6 +29,7 @@ const POST: Method = (MethodFilter::POST, "post");
 const PATCH: Method = (MethodFilter::PATCH, "patch");
 
 pub fn router(app: Arc<App>, access: Access) -> Router {
+    let pages = pages::router(&app, access);
     let api = [decisions, policies, watching, queue]
         .into_iter()
         .fold(Api::new(app, access), |api, routes| routes(api));
@@ -41,7 +42,7 @@ pub fn router(app: Arc<App>, access: Access) -> Router {
     )
     .add_public("/healthz", "Answers once the server is ready", "text/plain", |_| "ok\n".to_owned())
     .add_public("/metrics", "Prometheus metrics", metrics::CONTENT_TYPE, |app| app.metrics.encode())
-    .finish()
+    .finish(pages)
 }
 
 fn decisions(api: Api) -> Api {
@@ -84,7 +85,7 @@ fn policies(api: Api) -> Api {
         },
     )
     .add(POST, "/v1/rollback", Admin, "Return to the previous generation", |app, _, ()| {
-        app.roll_back()
+        app.roll_back(None)
     })
     .add(
         POST,
@@ -178,7 +179,7 @@ impl Api {
         let security = match role {
             Admin => json!([{ "admin": [] }]),
             Signed => json!([{ "github": [] }]),
-            Ci | Role::Anyone => json!([{ "ci": [] }, { "admin": [] }]),
+            Ci | Role::Viewer | Role::Anyone => json!([{ "ci": [] }, { "admin": [] }]),
         };
         let mut operation = json!({
             "summary": summary,
@@ -223,7 +224,7 @@ impl Api {
         Self { router: self.router.route(path, get(serve)), ..self }
     }
 
-    fn finish(mut self) -> Router {
+    fn finish(mut self, pages: Router) -> Router {
         let bearer =
             |description| json!({ "type": "http", "scheme": "bearer", "description": description });
         let document = json!({
@@ -244,6 +245,7 @@ impl Api {
             document.to_string()
         })
         .router
+        .merge(pages)
         .fallback(async || {
             Refusal::new(StatusCode::NOT_FOUND, "there is no such route; see /openapi.json")
         })

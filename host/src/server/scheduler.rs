@@ -35,7 +35,7 @@ enum Task {
 
 /// The scheduler ends with the app.
 pub fn spawn(app: &Arc<App>) -> io::Result<()> {
-    let store = Store::open(&app.service.data).map_err(io::Error::other)?;
+    let store = app.service.data.store().map_err(io::Error::other)?;
     let (app, mut scheduler) = (Arc::downgrade(app), Scheduler::default());
     let work = move || {
         while app.upgrade().map(|app| scheduler.tick(&app, &store)).is_some() {
@@ -142,7 +142,7 @@ impl Task {
     /// Returns the parts that failed.
     fn run(&self, app: &App) -> Result<Vec<String>, ServiceError> {
         let live = app.live();
-        let (monitor, store) = (app.monitor(&live), || Store::open(&app.service.data));
+        let (monitor, store) = (app.monitor(&live), || app.service.data.store());
         Ok(match self {
             Self::Deliver(recipient @ Recipient::GitHub) => {
                 let publish = |claim: &Claim| Ok(app.carry_out(&claim.effect)?);

@@ -19,8 +19,8 @@ use crate::gate::{
 };
 use crate::git::{self, GitError, Mirror};
 use crate::model::{
-    BranchBuild, CommitId, Decision, Effect, Job, Kind, Memory, Mode, Origin, PullRequest, Round,
-    Run, Subject,
+    BranchBuild, BranchName, CommitId, Decision, Effect, Job, Kind, Memory, Mode, Origin,
+    PullRequest, Round, Run, RunId, Standing, Subject,
 };
 use crate::queue::QueueError;
 use crate::sandbox::{Policy, Sandbox};
@@ -31,7 +31,7 @@ use crate::services::jira::JiraError;
 use crate::services::mail::MailError;
 use crate::services::slack::SlackError;
 use crate::services::teamcity::TeamCityError;
-use crate::store::{Recorded, Store, StoreError};
+use crate::store::{DataFolder, Recorded, Slice, Store, StoreError};
 
 const SHORTEST_ID: usize = 4;
 
@@ -39,6 +39,9 @@ const SHORTEST_ID: usize = 4;
 pub enum ServiceError {
     #[error("{0}")]
     Invalid(String),
+    /// What was asked for is not there.
+    #[error("{0}")]
+    Unknown(String),
     #[error("there is no decision `{0}`")]
     NoDecision(String),
     #[error("decision {id} cannot be reproduced")]
@@ -84,7 +87,7 @@ pub enum Code {
 
 pub struct Service {
     pub sandbox: Arc<Sandbox>,
-    pub data: PathBuf,
+    pub data: DataFolder,
     pub code: Code,
 }
 
@@ -98,7 +101,7 @@ impl Service {
         require_evidence(&run)?;
         let build = BranchBuild { branch, trigger, pr };
         let effects = Vec::from_iter(upload(services, &run, || Origin::Branch(build.clone())));
-        let new = Store::open(&self.data)?.record(&run, &build, &effects)? == Recorded::New;
+        let new = self.data.store()?.record(&run, &build, &effects)? == Recorded::New;
         Ok(Recording {
             counts: run.counts(),
             run: run.id,
@@ -144,7 +147,7 @@ impl Service {
         pull_request: PullRequest,
         head: &CommitId,
     ) -> Result<Option<Decision>, ServiceError> {
-        let store = Store::open(&self.data)?;
+        let store = self.data.store()?;
         let Some(last) = store.latest_decision(&pull_request.subject, head)? else {
             return Ok(None);
         };
@@ -184,7 +187,7 @@ impl Service {
         }
         let surroundings = self.surroundings(services);
         let case = Arc::new(Case { memory, ..gate::new_case(run, pull_request, &surroundings)? });
-        gate::decide(generation, &Store::open(&self.data)?, &case, &surroundings, effects).map_err(
+        gate::decide(generation, &self.data.store()?, &case, &surroundings, effects).map_err(
             |decision| match unfetched {
                 Some(source) if decision.is_about_git() => {
                     ServiceError::Unfetched { decision: Box::new(decision), source }
@@ -192,6 +195,28 @@ impl Service {
                 _ => decision.into(),
             },
         )
+    }
+
+    /// What the policies of a visa would find against another base. Nothing is stored.
+    pub fn rehearse(
+        &self,
+        generation: &Generation,
+        services: &Arc<Services>,
+        Standing { pull_request, commit, at, general, .. }: &Standing,
+        base: BranchName,
+    ) -> Result<Decision, ServiceError> {
+        let store = self.data.store()?;
+        let jobs = store.standing_jobs(&pull_request.subject, commit)?;
+        let (id, commit) = (RunId::new(&general.decision), commit.clone());
+        let case = Arc::new(Case {
+            run: Run { id, commit, at: *at, has_uncommitted_changes: false, jobs },
+            pull_request: PullRequest { base, ..pull_request.clone() },
+            base_tips: Vec::new(),
+            memory: None,
+            history_ends: None,
+        });
+        let surroundings = self.surroundings(&services.with_local_history());
+        Ok(gate::rehearse(&visa_policies(generation, services)?, &store, &case, &surroundings)?.0)
     }
 
     pub fn state(
@@ -257,7 +282,8 @@ impl Service {
     }
 
     pub fn disputes(&self, query: &DisputeQuery) -> Result<Disputes, ServiceError> {
-        let (shadow, limit) = (query.policy.as_ref(), query.limit.unwrap_or(50).min(1000));
+        let (shadow, limit) =
+            (query.policy.as_ref(), Slice::first(query.limit.unwrap_or(50).min(1000)));
         let disputed = self.store()?.map(|store| store.disputed_decisions(shadow, limit));
         let (judged, decisions) = disputed.transpose()?.unwrap_or_default();
         if let Some(shadow) = shadow.filter(|_| judged == 0) {
@@ -329,7 +355,7 @@ impl Service {
     }
 
     fn store(&self) -> Result<Option<Store>, StoreError> {
-        Store::open_existing(&self.data)
+        self.data.existing_store()
     }
 
     pub fn surroundings(&self, services: &Arc<Services>) -> Surroundings {
@@ -343,6 +369,15 @@ impl Service {
             Code::Mirror(mirror) => mirror.path(),
         }
     }
+}
+
+pub fn visa_policies(
+    generation: &Generation,
+    services: &Services,
+) -> Result<Generation, ServiceError> {
+    generation.enforcing(&services.settings.watchlist.visa_policies).map_err(|name| {
+        ServiceError::Invalid(format!("a visa is judged by `{name}`, which is off or no gate"))
+    })
 }
 
 fn unreproducible(id: &str, source: ReplayError) -> ServiceError {

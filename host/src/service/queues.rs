@@ -5,7 +5,7 @@ use crate::api::{EntryRequest, QueueQuery, QueueStatus};
 use crate::git::Repository;
 use crate::model::{BranchName, Clock};
 use crate::queue::{self, QueueError};
-use crate::store::Store;
+use crate::store::{DataFolder, Store};
 
 impl Service {
     pub fn queue(&self, QueueQuery { base }: QueueQuery) -> Result<QueueStatus, ServiceError> {
@@ -39,7 +39,7 @@ impl Service {
         base: Option<BranchName>,
         work: impl FnOnce(&Store, &BranchName) -> Result<(), QueueError>,
     ) -> Result<QueueStatus, ServiceError> {
-        let store = self.store()?.map_or_else(Store::in_memory, Ok)?;
+        let store = self.store()?.map_or_else(DataFolder::in_memory, Ok)?;
         let base = queue::base(&store, base, || {
             Repository::discover(self.repository()).ok()?.default_branch()
         })?;

@@ -21,7 +21,7 @@ pub use self::queue::QueueSettings;
 use self::slack::Slack;
 use self::teamcity::{Farm, TeamCity, TeamCityError};
 use crate::http::{Secret, Url};
-use crate::model::Watchlist;
+use crate::model::{Link, Watchlist};
 
 /// What the configuration says of them. A server stores it with its policies.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -36,6 +36,14 @@ pub struct Settings {
     pub smtp: Option<mail::Settings>,
     pub watchlist: Watchlist,
     pub queue: QueueSettings,
+    /// Where people reach the server's pages.
+    pub public_url: Option<Url>,
+}
+
+impl Settings {
+    pub fn url_of(&self, link: Link) -> Option<String> {
+        Some(format!("{}{link}", self.public_url.as_ref()?.origin().ascii_serialization()))
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

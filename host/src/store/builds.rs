@@ -4,7 +4,7 @@ use rusqlite::{Connection, params};
 
 use super::encoding::{decode_document, encode_document};
 use super::runs::{self, Origin};
-use super::{Fault, Store, StoreError};
+use super::{Cached, Fault, Store, StoreError};
 use crate::model::{BranchName, BuildDetails, JobName, Run};
 
 impl Store {
@@ -19,7 +19,7 @@ impl Store {
             let mut is_new = false;
             for job in run.jobs.keys() {
                 is_new |= 1
-                    == connection.execute(
+                    == connection.run(
                         "INSERT INTO builds VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING",
                         params![
                             job.as_str(),
@@ -30,7 +30,12 @@ impl Store {
                     )?;
             }
             if is_new {
-                runs::insert(connection, run, &Origin::Branch(&branch.clone().into()))?;
+                let (row, _) =
+                    runs::insert(connection, run, &Origin::Branch(&branch.clone().into()))?;
+                connection.run(
+                    "UPDATE job_runs SET duration_ms = coalesce(?, duration_ms) WHERE run_id = ?",
+                    params![details.duration_ms.map(u64::cast_signed), row],
+                )?;
             }
             Ok(is_new)
         })

@@ -1,11 +1,14 @@
 //! Decisions, and the policy state that they leave behind.
 
 use rusqlite::{Connection, OptionalExtension, Params, params};
+use serde::de::DeserializeOwned;
 
 use super::deployment::{Component, keep_components};
-use super::encoding::{decode_document, encode_document};
+use super::encoding::{decode_document, encode_document, encode_latencies};
 use super::runs::{self, Origin};
-use super::{Fault, Store, StoreError, outbox, subject_key};
+use super::{
+    Cached, Fault, RunRef, Slice, Store, StoreError, alerts, outbox, standings, subject_key,
+};
 use crate::model::{CommitId, Decision, Effect, Mode, PolicyName, PolicyOutcome, Run, Subject};
 
 /// How many decisions there have been about a subject, or rounds about a topic.
@@ -53,16 +56,19 @@ impl Store {
             keep_components(connection, components)?;
             outbox::insert(connection, effects)?;
             let origin = Origin::PullRequest(&decision.pull_request, Some(&decision.id));
-            let (run, _) = runs::insert(connection, run, &origin)?;
+            let (row, _) = runs::insert(connection, run, &origin)?;
+            standings::update(connection, &subject, decision, run)?;
+            alerts::update(connection, &subject, decision)?;
             save_states(connection, &subject, &decision.outcomes)?;
-            connection.execute(
-                "INSERT INTO decisions VALUES (?, ?, ? + 1, ?, ?, ?)",
+            connection.run(
+                "INSERT INTO decisions VALUES (?, ?, ? + 1, ?, ?, ?, ?)",
                 params![
                     decision.id,
                     subject,
                     read_at.0,
-                    run,
+                    row,
                     decision.verdict().to_string(),
+                    encode_latencies(&decision.outcomes),
                     record?
                 ],
             )?;
@@ -71,7 +77,7 @@ impl Store {
             for shadow in policies.filter(|policy| policy.mode == Mode::Shadow) {
                 let disagreed =
                     disagreements.iter().any(|disagreement| disagreement.shadow == shadow.name);
-                connection.execute(
+                connection.run(
                     "INSERT INTO shadowed (decision_id, shadow, disagreed) VALUES (?, ?, ?)",
                     params![decision.id, shadow.name.as_str(), disagreed],
                 )?;
@@ -86,7 +92,7 @@ impl Store {
         subject: &Subject,
         commit: &CommitId,
     ) -> Result<Option<Decision>, StoreError> {
-        let latest = self.decisions(
+        let latest = self.records(
             "SELECT record FROM decisions WHERE id = (
                  SELECT decisions.id FROM decisions JOIN runs ON runs.id = run_id
                  WHERE decisions.subject = ? ORDER BY sha = ? DESC, sequence DESC LIMIT 1)",
@@ -95,49 +101,60 @@ impl Store {
         Ok(latest?.pop())
     }
 
+    /// The id, the run and whether it blocked, for each decision about a subject, newest first.
+    pub fn verdicts(
+        &self,
+        subject: &Subject,
+        Slice { offset, limit }: Slice,
+    ) -> Result<Vec<(String, RunRef, bool)>, StoreError> {
+        let select = "SELECT decisions.id AS decision, runs.*, verdict = 'block' AS blocked
+                      FROM decisions JOIN runs ON runs.id = run_id
+                      WHERE decisions.subject = ? ORDER BY sequence DESC LIMIT ? OFFSET ?";
+        self.rows(select, params![subject_key(subject), limit, offset], |row| {
+            Ok((row.get("decision")?, RunRef::read(row)?, row.get("blocked")?))
+        })
+    }
+
     /// Whether no decision about the same subject has come after this one.
     pub fn is_latest(&self, decision: &Decision) -> Result<bool, StoreError> {
         let select =
             "SELECT id = ? FROM decisions WHERE subject = ? ORDER BY sequence DESC LIMIT 1";
         let parameters = [&decision.id, &subject_key(&decision.pull_request.subject)];
-        self.read(|connection| Ok(connection.query_one(select, parameters, |row| row.get(0))?))
+        self.read(|connection| Ok(connection.one(select, parameters, |row| row.get(0))?))
     }
 
     /// Up to two decisions whose id starts like this: enough to tell whether it names one.
     pub fn decisions_starting(&self, id: &str) -> Result<Vec<Decision>, StoreError> {
-        self.decisions(
-            "SELECT record FROM decisions WHERE id >= ?1 AND id < ?1 || 'g' LIMIT 2",
-            [id],
-        )
+        self.records("SELECT record FROM decisions WHERE id >= ?1 AND id < ?1 || 'g' LIMIT 2", [id])
     }
 
     /// How many decisions this shadow policy, or any, stood beside, and the newest that it disputed.
     pub fn disputed_decisions(
         &self,
         shadow: Option<&PolicyName>,
-        limit: u32,
+        Slice { offset, limit }: Slice,
     ) -> Result<(u32, Vec<Decision>), StoreError> {
         let shadow = shadow.map(PolicyName::as_str);
         let count =
             "SELECT count(DISTINCT decision_id) FROM shadowed WHERE ?1 IS NULL OR shadow = ?1";
         let judged =
-            self.read(|connection| Ok(connection.query_one(count, [shadow], |row| row.get(0))?))?;
-        let disputed = self.decisions(
+            self.read(|connection| Ok(connection.one(count, [shadow], |row| row.get(0))?))?;
+        let disputed = self.records(
             "SELECT record FROM decisions JOIN (
                  SELECT decision_id, max(id) AS position FROM shadowed
                  WHERE disagreed AND (?1 IS NULL OR shadow = ?1)
-                 GROUP BY decision_id ORDER BY position DESC LIMIT ?2
+                 GROUP BY decision_id ORDER BY position DESC LIMIT ?2 OFFSET ?3
              ) ON decision_id = decisions.id ORDER BY position DESC",
-            params![shadow, limit],
+            params![shadow, limit, offset],
         )?;
         Ok((judged, disputed))
     }
 
-    fn decisions(
+    pub(super) fn records<T: DeserializeOwned>(
         &self,
         select: &str,
         parameters: impl Params,
-    ) -> Result<Vec<Decision>, StoreError> {
+    ) -> Result<Vec<T>, StoreError> {
         self.read(|connection| {
             let mut select = connection.prepare_cached(select)?;
             select.query_and_then(parameters, |row| decode_document(row, "record"))?.collect()
@@ -151,7 +168,7 @@ pub(super) fn read_state(
     policy: &PolicyName,
 ) -> Result<Option<String>, Fault> {
     let select = "SELECT document FROM policy_states WHERE subject = ? AND policy = ?";
-    Ok(connection.query_one(select, [subject, policy.as_str()], |row| row.get(0)).optional()?)
+    Ok(connection.one(select, [subject, policy.as_str()], |row| row.get(0)).optional()?)
 }
 
 pub(super) fn save_states<T>(
@@ -162,7 +179,7 @@ pub(super) fn save_states<T>(
     for outcome in outcomes {
         if let Some(document) = &outcome.state {
             let row = [subject, outcome.policy.name.as_str(), document];
-            connection.execute("REPLACE INTO policy_states VALUES (?, ?, ?)", row)?;
+            connection.run("REPLACE INTO policy_states VALUES (?, ?, ?)", row)?;
         }
     }
     Ok(())
@@ -170,5 +187,5 @@ pub(super) fn save_states<T>(
 
 fn sequence(connection: &Connection, subject: &str) -> Result<Sequence, Fault> {
     let select = "SELECT coalesce(max(sequence), 0) FROM decisions WHERE subject = ?";
-    Ok(Sequence(connection.query_one(select, [subject], |row| row.get(0))?))
+    Ok(Sequence(connection.one(select, [subject], |row| row.get(0))?))
 }

@@ -4,7 +4,7 @@ use rusqlite::{Connection, OptionalExtension, params};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Commit, Fault, Store, StoreError};
+use super::{Cached, Commit, Fault, Store, StoreError};
 use crate::model::Digest;
 
 pub type Component<'a> = (Digest, &'a [u8]);
@@ -19,7 +19,7 @@ impl Store {
         self.read(|connection| {
             let select = "SELECT bytes FROM components WHERE digest = ?";
             let bytes: Option<Vec<u8>> =
-                connection.query_one(select, [digest.0], |row| row.get(0)).optional()?;
+                connection.one(select, [digest.0], |row| row.get(0)).optional()?;
             Ok(bytes.filter(|bytes| Digest::of(bytes) == digest))
         })
     }
@@ -28,7 +28,7 @@ impl Store {
         self.read(|connection| {
             let select = "SELECT document FROM deployment";
             let document: Option<String> =
-                connection.query_one(select, [], |row| row.get(0)).optional()?;
+                connection.one(select, [], |row| row.get(0)).optional()?;
             Ok((revision(connection)?, document.as_deref().map(serde_json::from_str).transpose()?))
         })
     }
@@ -46,7 +46,7 @@ impl Store {
             }
             keep_components(connection, components)?;
             let document = serde_json::to_string(document)?;
-            connection.execute(
+            connection.run(
                 "REPLACE INTO deployment VALUES (1, ? + 1, ?)",
                 params![read_at.0, document],
             )?;
@@ -62,7 +62,7 @@ pub(super) fn keep_components(
     let mut is_kept = connection.prepare_cached("SELECT 1 FROM components WHERE digest = ?")?;
     for (digest, bytes) in components {
         if !is_kept.exists([digest.0])? {
-            connection.execute("INSERT INTO components VALUES (?, ?)", params![digest.0, bytes])?;
+            connection.run("INSERT INTO components VALUES (?, ?)", params![digest.0, bytes])?;
         }
     }
     Ok(())
@@ -70,5 +70,5 @@ pub(super) fn keep_components(
 
 fn revision(connection: &Connection) -> Result<Revision, Fault> {
     let select = "SELECT coalesce(max(revision), 0) FROM deployment";
-    Ok(Revision(connection.query_one(select, [], |row| row.get(0))?))
+    Ok(Revision(connection.one(select, [], |row| row.get(0))?))
 }

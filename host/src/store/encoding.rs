@@ -1,10 +1,10 @@
 //! How sets of tests and large documents are kept in blobs.
 
 use std::collections::HashMap;
-use std::io::{BufReader, BufWriter, IntoInnerError};
+use std::io::{BufWriter, IntoInnerError, Read};
 
 use flate2::Compression;
-use flate2::read::ZlibDecoder;
+use flate2::bufread::ZlibDecoder;
 use flate2::write::ZlibEncoder;
 use roaring::RoaringBitmap;
 use rusqlite::Row;
@@ -12,7 +12,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::Fault;
-use crate::model::{PastResult, Status};
+use crate::model::{PastResult, PolicyOutcome, Status};
 
 pub fn encode_document(document: &impl Serialize) -> Result<Vec<u8>, Fault> {
     let mut blob = BufWriter::new(ZlibEncoder::new(Vec::new(), Compression::fast()));
@@ -21,12 +21,24 @@ pub fn encode_document(document: &impl Serialize) -> Result<Vec<u8>, Fault> {
 }
 
 pub fn decode_document<T: DeserializeOwned>(row: &Row, column: &str) -> Result<T, Fault> {
-    let blob: Vec<u8> = row.get(column)?;
-    Ok(serde_json::from_reader(BufReader::new(ZlibDecoder::new(blob.as_slice())))?)
+    let mut json = Vec::new();
+    ZlibDecoder::new(blob(row, column)?).read_to_end(&mut json)?;
+    Ok(serde_json::from_slice(&json)?)
 }
 
 pub fn decode_set(row: &Row, column: &str) -> Result<RoaringBitmap, Fault> {
-    Ok(RoaringBitmap::deserialize_from(row.get::<_, Vec<u8>>(column)?.as_slice())?)
+    Ok(RoaringBitmap::deserialize_from(blob(row, column)?)?)
+}
+
+fn blob<'a>(row: &'a Row, column: &str) -> rusqlite::Result<&'a [u8]> {
+    Ok(row.get_ref(column)?.as_blob()?)
+}
+
+/// Each policy's microseconds.
+pub fn encode_latencies<T>(outcomes: &[PolicyOutcome<T>]) -> String {
+    let latency =
+        |outcome: &PolicyOutcome<T>| (outcome.policy.name.to_string(), outcome.duration_us);
+    outcomes.iter().map(latency).collect::<serde_json::Value>().to_string()
 }
 
 /// A job's tests are numbered together, so a set is mostly a few ranges.

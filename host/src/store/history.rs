@@ -9,7 +9,7 @@ use rusqlite::{Connection, Row, named_params, params};
 
 use super::encoding::Roster;
 use super::runs::{self, SELECT_JOB_RUNS};
-use super::{Fault, Store, StoreError, names, subject_key};
+use super::{Cached, Fault, Store, StoreError, names, subject_key};
 use crate::model::{Baseline, BranchName, JobRun, Line, PastResult, Status, Subject, TestId};
 
 impl Store {
@@ -17,9 +17,7 @@ impl Store {
     pub fn count_runs(&self, branch: &BranchName) -> Result<u32, StoreError> {
         let count = "SELECT count(DISTINCT run_id) FROM runs JOIN job_runs ON run_id = runs.id
                      WHERE subject = '' AND branch = ?";
-        self.read(
-            |connection| Ok(connection.query_one(count, [branch.as_str()], |row| row.get(0))?),
-        )
+        self.read(|connection| Ok(connection.one(count, [branch.as_str()], |row| row.get(0))?))
     }
 
     /// Newest first.

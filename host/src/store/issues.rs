@@ -7,7 +7,7 @@ use rusqlite::{Connection, Row, params};
 use serde_json::json;
 
 use super::runs::read_time;
-use super::{Fault, Store, StoreError};
+use super::{Cached, Fault, Store, StoreError};
 use crate::model::{Address, BranchName, JobName, OpenIssue, Sighting};
 
 impl Store {
@@ -57,14 +57,14 @@ pub(super) fn track(
             }
         }
         has_changed |= known.is_none();
-        open.insert(connection.query_one(
+        open.insert(connection.one(
             "INSERT INTO issues VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, NULL)
              ON CONFLICT DO UPDATE SET sighting = ?6, closed_ms = NULL RETURNING id",
             params![known, branch.as_str(), job, test, policy, document, at.as_millisecond()],
             |row| row.get::<_, i64>(0),
         )?);
     }
-    let closed = connection.execute(
+    let closed = connection.run(
         "UPDATE issues SET closed_ms = ? WHERE closed_ms IS NULL AND branch = ?
              AND job IN (SELECT value FROM json_each(?)) AND id NOT IN (SELECT value FROM json_each(?))",
         params![at.as_millisecond(), branch.as_str(), json!(jobs).to_string(), json!(open).to_string()],

@@ -4,14 +4,14 @@ use rusqlite::{Connection, OptionalExtension};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Fault, Store, StoreError};
+use super::{Cached, Fault, Store, StoreError};
 
 impl Store {
     pub fn mark<T: DeserializeOwned>(&self, key: &[&str]) -> Result<Option<T>, StoreError> {
         self.read(|connection| {
             let select = "SELECT document FROM marks WHERE key = ?";
             let document: Option<String> = connection
-                .query_one(select, [serde_json::to_string(key)?], |row| row.get(0))
+                .one(select, [serde_json::to_string(key)?], |row| row.get(0))
                 .optional()?;
             Ok(document.as_deref().map(serde_json::from_str).transpose()?)
         })
@@ -28,7 +28,7 @@ pub(super) fn set(
     value: &impl Serialize,
 ) -> Result<(), Fault> {
     let row = [serde_json::to_string(key)?, serde_json::to_string(value)?];
-    connection.execute("REPLACE INTO marks VALUES (?, ?)", row)?;
+    connection.run("REPLACE INTO marks VALUES (?, ?)", row)?;
     Ok(())
 }
 
@@ -38,6 +38,6 @@ pub(super) fn remove_if(
     value: &impl Serialize,
 ) -> Result<(), Fault> {
     let row = [serde_json::to_string(key)?, serde_json::to_string(value)?];
-    connection.execute("DELETE FROM marks WHERE key = ? AND document = ?", row)?;
+    connection.run("DELETE FROM marks WHERE key = ? AND document = ?", row)?;
     Ok(())
 }

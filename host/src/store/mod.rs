@@ -1,9 +1,14 @@
 //! Runs, policy state and decisions, in SQLite. All SQL lives in this module.
 
+mod alerts;
+mod browse;
 mod builds;
 mod decisions;
 mod deployment;
+mod dossier;
+mod durations;
 mod encoding;
+mod folder;
 mod history;
 mod issues;
 mod marks;
@@ -15,27 +20,29 @@ mod queues;
 mod rounds;
 mod runs;
 mod schema;
+mod standings;
+mod statistics;
 mod submissions;
 #[cfg(test)]
 mod tests;
 mod window;
 
-use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
-use std::{fs, io, thread};
+use std::io;
+use std::path::PathBuf;
 
-use rusqlite::{Connection, ErrorCode, Transaction, TransactionBehavior};
+use rusqlite::{Connection, Params, Row, Transaction, TransactionBehavior};
 
+pub use self::alerts::{AlertRecord, Hindsight};
+pub use self::browse::RunRef;
 pub use self::decisions::{Commit, Sequence};
 pub use self::deployment::Component;
+pub use self::dossier::{Dossier, Mishap, Sample};
+pub use self::folder::DataFolder;
 pub use self::outbox::{Backlog, Claim};
 pub use self::rounds::Deed;
 pub use self::runs::Recorded;
-use crate::model::Subject;
-
-const FILE_NAME: &str = "flakegate.db";
-/// How long to wait for other processes, whose transactions last well under a second.
-const BUSY_TIMEOUT: Duration = Duration::from_mins(1);
+pub use self::statistics::{TIMED_CALLS, TimedRun};
+use crate::model::{BranchName, Subject};
 
 #[derive(Debug, thiserror::Error)]
 #[error("cannot use the store `{path}`")]
@@ -68,96 +75,84 @@ impl From<rusqlite::Error> for Fault {
     }
 }
 
+/// A part of a long list.
+#[derive(Clone, Copy)]
+pub struct Slice {
+    pub offset: u32,
+    pub limit: u32,
+}
+
+impl Slice {
+    pub fn first(limit: u32) -> Self {
+        Self { offset: 0, limit }
+    }
+
+    pub fn of<T>(self, all: &[T]) -> &[T] {
+        let rest = all.get(self.offset as usize..).unwrap_or_default();
+        &rest[..rest.len().min(self.limit as usize)]
+    }
+}
+
+/// From [`DataFolder::store`].
 pub struct Store {
-    connection: Connection,
-    folder: PathBuf,
+    /// Without one, it reads through the folder's writer.
+    reader: Option<Connection>,
+    folder: DataFolder,
+}
+
+impl Drop for Store {
+    fn drop(&mut self) {
+        if let Some(connection) = self.reader.take() {
+            self.folder.take_back(connection);
+        }
+    }
 }
 
 impl Store {
-    /// Opens the store in a data folder, creating or migrating it as needed.
-    pub fn open(folder: &Path) -> Result<Self, StoreError> {
-        let connection = connect(folder).map_err(|fault| failure(folder, fault))?;
-        Ok(Self { connection, folder: folder.to_owned() })
-    }
-
-    /// One that is gone when it is dropped.
-    pub fn in_memory() -> Result<Self, StoreError> {
-        let connect = || {
-            let mut connection = Connection::open_in_memory()?;
-            schema::migrate(&mut connection, schema::MIGRATIONS).map(|()| connection)
-        };
-        Ok(Self {
-            connection: connect().map_err(|fault| failure(Path::new(""), fault))?,
-            folder: PathBuf::new(),
-        })
-    }
-
-    /// Like [`open`](Self::open), but creates nothing.
-    pub fn open_existing(folder: &Path) -> Result<Option<Self>, StoreError> {
-        let exists =
-            folder.join(FILE_NAME).try_exists().map_err(|error| failure(folder, error.into()))?;
-        exists.then(|| Self::open(folder)).transpose()
-    }
-
     /// Runs queries that all see the store as it was at one moment.
     fn read<T>(
         &self,
         queries: impl FnOnce(&Connection) -> Result<T, Fault>,
     ) -> Result<T, StoreError> {
-        self.transaction(TransactionBehavior::Deferred, queries)
+        let read = |connection: &_| transaction(connection, TransactionBehavior::Deferred, queries);
+        match &self.reader {
+            Some(reader) => read(reader),
+            None => self.folder.with_writer(read),
+        }
+        .map_err(|fault| self.folder.failure(fault))
+    }
+
+    /// For a question that is one query.
+    fn rows<T>(
+        &self,
+        select: &str,
+        parameters: impl Params,
+        read: impl FnMut(&Row) -> rusqlite::Result<T>,
+    ) -> Result<Vec<T>, StoreError> {
+        self.read(|connection| {
+            let mut select = connection.prepare_cached(select)?;
+            Ok(select.query_map(parameters, read)?.collect::<Result<_, _>>()?)
+        })
     }
 
     fn write<T>(
         &self,
         changes: impl FnOnce(&Connection) -> Result<T, Fault>,
     ) -> Result<T, StoreError> {
-        self.transaction(TransactionBehavior::Immediate, changes)
-    }
-
-    fn transaction<T>(
-        &self,
-        behavior: TransactionBehavior,
-        work: impl FnOnce(&Connection) -> Result<T, Fault>,
-    ) -> Result<T, StoreError> {
-        let attempt = || {
-            let transaction = Transaction::new_unchecked(&self.connection, behavior)?;
-            let value = work(&transaction)?;
-            transaction.commit()?;
-            Ok(value)
-        };
-        attempt().map_err(|fault| failure(&self.folder, fault))
+        let write = |writer: &_| transaction(writer, TransactionBehavior::Immediate, changes);
+        self.folder.with_writer(write).map_err(|fault| self.folder.failure(fault))
     }
 }
 
-fn failure(folder: &Path, fault: Fault) -> StoreError {
-    StoreError { path: folder.join(FILE_NAME), fault }
-}
-
-fn connect(folder: &Path) -> Result<Connection, Fault> {
-    fs::create_dir_all(folder)?;
-    // An absolute path cannot be mistaken for a URI.
-    let mut connection = Connection::open(std::path::absolute(folder.join(FILE_NAME))?)?;
-    connection.busy_timeout(BUSY_TIMEOUT)?;
-    connection.execute_batch("PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON")?;
-    schema::migrate(&mut connection, schema::MIGRATIONS)?;
-    use_write_ahead_log(&connection)?;
-    Ok(connection)
-}
-
-/// SQLite does not wait for the lock that this switch needs, so first users would collide.
-fn use_write_ahead_log(connection: &Connection) -> Result<(), Fault> {
-    let start = Instant::now();
-    loop {
-        match connection.pragma_update(None, "journal_mode", "WAL") {
-            Err(error)
-                if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy)
-                    && start.elapsed() < BUSY_TIMEOUT =>
-            {
-                thread::sleep(Duration::from_millis(5));
-            }
-            outcome => return Ok(outcome?),
-        }
-    }
+fn transaction<T>(
+    connection: &Connection,
+    behavior: TransactionBehavior,
+    work: impl FnOnce(&Connection) -> Result<T, Fault>,
+) -> Result<T, Fault> {
+    let transaction = Transaction::new_unchecked(connection, behavior)?;
+    let value = work(&transaction)?;
+    transaction.commit()?;
+    Ok(value)
 }
 
 /// How a subject is written in the tables.
@@ -165,5 +160,40 @@ fn subject_key(subject: &Subject) -> String {
     match subject {
         Subject::Number(number) => format!("pr:{number}"),
         Subject::Branch(name) => format!("branch:{name}"),
+    }
+}
+
+/// `None` for a branch's own run.
+fn read_subject(row: &Row) -> rusqlite::Result<Option<Subject>> {
+    Ok(match row.get::<_, String>("subject")?.split_once(':') {
+        Some(("pr", number)) => number.parse().ok().map(Subject::Number),
+        Some((_, name)) => Some(Subject::Branch(BranchName::new(name))),
+        None => None,
+    })
+}
+
+/// A connection's `execute` and `query_one`, for statements that are prepared only once.
+trait Cached {
+    fn run(&self, sql: &str, parameters: impl Params) -> rusqlite::Result<usize>;
+    fn one<T>(
+        &self,
+        sql: &str,
+        parameters: impl Params,
+        read: impl FnOnce(&Row) -> rusqlite::Result<T>,
+    ) -> rusqlite::Result<T>;
+}
+
+impl Cached for Connection {
+    fn run(&self, sql: &str, parameters: impl Params) -> rusqlite::Result<usize> {
+        self.prepare_cached(sql)?.execute(parameters)
+    }
+
+    fn one<T>(
+        &self,
+        sql: &str,
+        parameters: impl Params,
+        read: impl FnOnce(&Row) -> rusqlite::Result<T>,
+    ) -> rusqlite::Result<T> {
+        self.prepare_cached(sql)?.query_one(parameters, read)
     }
 }

@@ -1,6 +1,8 @@
 //! The number that stands for each test id.
 
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+use std::sync::Arc;
 
 use roaring::RoaringBitmap;
 use rusqlite::{Connection, OptionalExtension, Row, params};
@@ -16,9 +18,22 @@ pub fn numbers(connection: &Connection, tests: &[&TestId]) -> Result<Vec<Option<
     )?;
     let mut numbers = Vec::with_capacity(tests.len());
     for same_class in tests.chunk_by(|a, b| a.class == b.class) {
-        let rows = select.query_map([&*same_class[0].class], |row| row.try_into())?;
-        let known: HashMap<String, u32> = rows.collect::<Result<_, _>>()?;
-        numbers.extend(same_class.iter().map(|test| known.get(&test.name).copied()));
+        let start = numbers.len();
+        numbers.resize(start + same_class.len(), None);
+        let mut by_name: Vec<(&[u8], usize)> = same_class
+            .iter()
+            .zip(start..)
+            .map(|(test, place)| (test.name.as_bytes(), place))
+            .collect();
+        by_name.sort_unstable();
+        let mut rows = select.query([&*same_class[0].class])?;
+        while let Some(row) = rows.next()? {
+            let name = row.get_ref(0)?.as_bytes().map_err(rusqlite::Error::from)?;
+            let first = by_name.partition_point(|(own, _)| *own < name);
+            for (_, place) in by_name[first..].iter().take_while(|(own, _)| *own == name) {
+                numbers[*place] = Some(row.get(1)?);
+            }
+        }
     }
     Ok(numbers)
 }
@@ -56,15 +71,44 @@ fn intern_class(connection: &Connection, name: &str) -> Result<i64, Fault> {
     })
 }
 
-/// The tests that have these numbers.
+/// The tests that have these numbers, in their order.
 pub fn tests(connection: &Connection, numbers: &RoaringBitmap) -> Result<Vec<TestId>, Fault> {
+    let mut select =
+        connection.prepare_cached("SELECT class_id, name FROM tests WHERE id BETWEEN ? AND ?")?;
+    let mut select_class = connection.prepare_cached("SELECT name FROM classes WHERE id = ?")?;
+    let mut classes: HashMap<i64, Arc<str>> = HashMap::new();
+    let (mut tests, mut ranges) = (Vec::new(), numbers.iter());
+    while let Some(range) = ranges.next_range() {
+        for row in select.query_map([range.start(), range.end()], |row| row.try_into())? {
+            let (class, name): (i64, String) = row?;
+            let class = match classes.entry(class) {
+                Entry::Occupied(known) => known.into_mut(),
+                Entry::Vacant(slot) => {
+                    slot.insert(select_class.query_one([class], |row| row.get(0))?)
+                }
+            };
+            tests.push(TestId::new(class.clone(), name));
+        }
+    }
+    if tests.len() as u64 == numbers.len() {
+        Ok(tests)
+    } else {
+        Err(rusqlite::Error::QueryReturnedNoRows.into())
+    }
+}
+
+/// The tests that have this key, with their numbers.
+pub fn cases_of(connection: &Connection, key: &TestId) -> Result<Vec<(u32, TestId)>, Fault> {
+    // A key is the start of each of its cases, and what follows it in a class sorts before `A`.
     let mut select = connection.prepare_cached(
-        "SELECT classes.name, tests.name FROM tests JOIN classes ON classes.id = class_id WHERE tests.id = ?",
+        "SELECT classes.name, tests.name, tests.id FROM classes JOIN tests ON class_id = classes.id
+         WHERE classes.name >= ?1 AND classes.name < ?1 || 'A' AND instr(tests.name, ?2) = 1",
     )?;
-    Ok(numbers
-        .iter()
-        .map(|number| select.query_one([number], test_id))
-        .collect::<Result<_, _>>()?)
+    let cases =
+        select.query_map([&*key.class, &key.name], |row| Ok((row.get(2)?, test_id(row)?)))?;
+    let mut cases: Vec<(u32, TestId)> = cases.collect::<Result<_, _>>()?;
+    cases.retain(|(_, case)| case.key() == *key);
+    Ok(cases)
 }
 
 /// Reads a row of a class's name and a test's.

@@ -2,14 +2,14 @@
 
 use rusqlite::{Connection, params};
 
-use super::{Fault, Store, StoreError, outbox};
+use super::{Cached, Fault, Store, StoreError, outbox};
 use crate::model::{Effect, Observation};
 
 impl Store {
     pub fn observe(&self, observation: &Observation) -> Result<(), StoreError> {
         self.write(|connection| {
             let Observation { id, server, suite, branch, .. } = observation;
-            connection.execute(
+            connection.run(
                 "REPLACE INTO observations VALUES (?, ?, ?, ?, ?)",
                 params![id, server, suite, branch.as_str(), serde_json::to_string(observation)?],
             )?;
@@ -22,8 +22,8 @@ impl Store {
     pub fn confirm_observation(&self, observation: &Observation) -> Result<(), StoreError> {
         self.write(|connection| {
             let row = [&serde_json::to_string(observation)?, &observation.id];
-            connection.execute("UPDATE observations SET document = ? WHERE id = ?", row)?;
-            connection.execute(
+            connection.run("UPDATE observations SET document = ? WHERE id = ?", row)?;
+            connection.run(
                 "DELETE FROM observations WHERE rowid IN (
                      SELECT earlier.rowid FROM observations AS own JOIN observations AS earlier USING (server, suite, branch)
                      WHERE own.id = ? AND earlier.rowid < own.rowid)",
@@ -41,8 +41,7 @@ impl Store {
     /// Returns whether it was still waiting. Only then do the effects go to the outbox.
     pub fn end_observation(&self, id: &str, effects: &[Effect]) -> Result<bool, StoreError> {
         self.write(|connection| {
-            let was_waiting =
-                connection.execute("DELETE FROM observations WHERE id = ?", [id])? > 0;
+            let was_waiting = connection.run("DELETE FROM observations WHERE id = ?", [id])? > 0;
             outbox::insert(connection, if was_waiting { effects } else { &[] })?;
             Ok(was_waiting)
         })

@@ -7,7 +7,7 @@ use rusqlite::{Connection, Row, params};
 use serde_json::json;
 
 use super::encoding::{decode_document, encode_document};
-use super::{Fault, Store, StoreError};
+use super::{Cached, Fault, Store, StoreError};
 use crate::model::{Effect, Recipient};
 
 /// How long an effect is left to whoever took it, in case they die.
@@ -74,8 +74,8 @@ impl Store {
         let pause = Duration::from_secs(2u64.saturating_pow(claim.failures)).min(LONGEST_PAUSE);
         self.write(|connection| {
             match error {
-                None => connection.execute("DELETE FROM outbox WHERE id = ?", [claim.id])?,
-                Some(error) => connection.execute(
+                None => connection.run("DELETE FROM outbox WHERE id = ?", [claim.id])?,
+                Some(error) => connection.run(
                     "UPDATE outbox SET due_ms = ?, failures = failures + 1, last_error = ? WHERE id = ?",
                     params![after(now.as_millisecond(), pause), error, claim.id],
                 )?,
@@ -106,7 +106,7 @@ fn read_recipient(row: &Row) -> Result<Recipient, Fault> {
 
 pub(super) fn insert(connection: &Connection, effects: &[Effect]) -> Result<(), Fault> {
     for effect in effects {
-        connection.execute(
+        connection.run(
             "REPLACE INTO outbox (recipient, key, effect) VALUES (?, ?, ?)",
             params![json!(effect.recipient()).to_string(), effect.key(), encode_document(effect)?],
         )?;

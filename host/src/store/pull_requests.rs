@@ -6,7 +6,7 @@ use rusqlite::{OptionalExtension, params};
 
 use super::encoding::Roster;
 use super::runs::{SELECT_JOB_RUNS, read_job_run, read_time};
-use super::{Store, StoreError, names, subject_key};
+use super::{Cached, Store, StoreError, names, subject_key};
 use crate::model::{CommitId, JobName, JobRun, Run, RunId, Subject, TestId};
 
 impl Store {
@@ -30,9 +30,7 @@ impl Store {
         let select = "SELECT at_ms FROM runs WHERE subject = ? AND sha = ? AND at_ms >= ?
                       ORDER BY at_ms LIMIT 1";
         let parameters = params![subject_key(subject), commit.as_str(), since.as_millisecond()];
-        self.read(|connection| {
-            Ok(connection.query_one(select, parameters, read_time).optional()?)
-        })
+        self.read(|connection| Ok(connection.one(select, parameters, read_time).optional()?))
     }
 
     /// A job's runs for `subject` on `run`'s commit, newest first, up to `run` itself.

@@ -6,7 +6,7 @@ use rusqlite::{Connection, OptionalExtension, Params, params};
 use serde_json::json;
 
 use super::encoding::{decode_document, encode_document};
-use super::{Fault, Sequence, Store, StoreError, outbox};
+use super::{Cached, Fault, Sequence, Slice, Store, StoreError, outbox};
 use crate::model::{BranchName, Effect, Entry, Queue};
 
 impl Store {
@@ -57,12 +57,20 @@ impl Store {
         })
     }
 
-    /// The last `limit` to have left a queue, oldest first.
-    pub fn ended_entries(&self, base: &BranchName, limit: u32) -> Result<Vec<Entry>, StoreError> {
-        let mut entries =
-            self.entries("WHERE base = ? ORDER BY id DESC LIMIT ?", params![base.as_str(), limit])?;
-        entries.reverse();
-        Ok(entries)
+    /// Those that have left a queue, newest first.
+    pub fn ended_entries(&self, base: &BranchName, slice: Slice) -> Result<Vec<Entry>, StoreError> {
+        let condition = "WHERE base = ? ORDER BY id DESC LIMIT ? OFFSET ?";
+        self.entries(condition, params![base.as_str(), slice.limit, slice.offset])
+    }
+
+    /// Likewise, those that merged on another's run.
+    pub fn vouched_entries(
+        &self,
+        base: &BranchName,
+        slice: Slice,
+    ) -> Result<Vec<Entry>, StoreError> {
+        let condition = "WHERE base = ? AND document ->> 'vouched_by' NOT NULL ORDER BY id DESC LIMIT ? OFFSET ?";
+        self.entries(condition, params![base.as_str(), slice.limit, slice.offset])
     }
 
     /// How a pull request last left any queue.
@@ -112,25 +120,25 @@ pub(super) fn save(connection: &Connection, queue: &Queue, read_at: Sequence) ->
         &moved.into_iter().map(|pr| Effect::ShowPlace { pr }).collect::<Vec<_>>(),
     )?;
 
-    connection.execute(
+    connection.run(
         "REPLACE INTO queues VALUES (?, ? + 1, ?)",
         params![base, read_at.0, serde_json::to_string(queue)?],
     )?;
     for entry in &queue.ended {
-        connection.execute(
+        connection.run(
             "INSERT INTO ended_entries (base, pr, document) VALUES (?, ?, ?)",
             params![base, entry.pr.map(u64::cast_signed), serde_json::to_string(entry)?],
         )?;
     }
     for (run, tests) in &queue.passes {
-        connection.execute(
+        connection.run(
             "REPLACE INTO queue_passes VALUES (?, ?, ?)",
             params![base, run.cast_signed(), encode_document(tests)?],
         )?;
     }
     let runs: Vec<u64> =
         queue.entries.iter().filter_map(|entry| Some(entry.run.as_ref()?.id)).collect();
-    connection.execute(
+    connection.run(
         "DELETE FROM queue_passes WHERE base = ? AND run NOT IN (SELECT value FROM json_each(?))",
         [base, &json!(runs).to_string()],
     )?;

@@ -5,8 +5,8 @@ use rusqlite::{Connection, params};
 
 use super::decisions::{read_state, save_states};
 use super::deployment::{Component, keep_components};
-use super::encoding::{decode_document, encode_document};
-use super::{Commit, Fault, Sequence, Store, StoreError, issues, marks, outbox, queues};
+use super::encoding::{encode_document, encode_latencies};
+use super::{Cached, Commit, Fault, Sequence, Store, StoreError, issues, marks, outbox, queues};
 use crate::model::{
     Address, BranchName, BuildOrder, Chain, Effect, JobName, PolicyName, Queue, Round, Sighting,
     Topic,
@@ -93,11 +93,19 @@ impl Store {
                 save_states(connection, &topic, &round.outcomes)?;
             }
             let acted = carry_out(connection, deed, round.at)?;
-            connection.execute(
-                "INSERT INTO rounds VALUES (?, ?, ? + 1, ?, ?, ?)",
-                params![round.id, topic, read_at.0, round.at.as_millisecond(), acted, record?],
+            connection.run(
+                "INSERT INTO rounds VALUES (?, ?, ? + 1, ?, ?, ?, ?)",
+                params![
+                    round.id,
+                    topic,
+                    read_at.0,
+                    round.at.as_millisecond(),
+                    acted,
+                    encode_latencies(&round.outcomes),
+                    record?
+                ],
             )?;
-            connection.execute(
+            connection.run(
                 "DELETE FROM rounds WHERE topic = ? AND NOT acted AND sequence <= ? + 1 - ?",
                 params![topic, read_at.0, IDLE_ROUNDS_KEPT],
             )?;
@@ -117,11 +125,12 @@ impl Store {
 
     /// Up to two rounds whose id starts like this: enough to tell whether it names one.
     pub fn rounds_starting(&self, id: &str) -> Result<Vec<Round>, StoreError> {
-        self.read(|connection| {
-            let mut select = connection
-                .prepare("SELECT record FROM rounds WHERE id >= ?1 AND id < ?1 || 'g' LIMIT 2")?;
-            select.query_and_then([id], |row| decode_document(row, "record"))?.collect()
-        })
+        self.records("SELECT record FROM rounds WHERE id >= ?1 AND id < ?1 || 'g' LIMIT 2", [id])
+    }
+
+    pub fn latest_round(&self, topic: &Topic) -> Result<Option<Round>, StoreError> {
+        let select = "SELECT record FROM rounds WHERE topic = ? ORDER BY sequence DESC LIMIT 1";
+        Ok(self.records(select, [key(topic)])?.pop())
     }
 }
 
@@ -152,7 +161,7 @@ fn carry_out(connection: &Connection, deed: &Deed, at: Timestamp) -> Result<bool
 
 fn sequence(connection: &Connection, topic: &str) -> Result<Sequence, Fault> {
     let select = "SELECT coalesce(max(sequence), 0) FROM rounds WHERE topic = ?";
-    Ok(Sequence(connection.query_one(select, [topic], |row| row.get(0))?))
+    Ok(Sequence(connection.one(select, [topic], |row| row.get(0))?))
 }
 
 fn key(Topic { kind, name }: &Topic) -> String {

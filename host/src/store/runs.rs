@@ -4,11 +4,12 @@ use std::collections::{BTreeSet, HashMap};
 use std::str::FromStr;
 
 use jiff::Timestamp;
+use roaring::RoaringBitmap;
 use rusqlite::types::Type;
-use rusqlite::{Connection, Row, params};
+use rusqlite::{Connection, Row, RowIndex, params};
 
 use super::encoding::{Roster, encode_set};
-use super::{Fault, Store, StoreError, names, outbox, subject_key, submissions};
+use super::{Cached, Fault, Store, StoreError, durations, names, outbox, subject_key, submissions};
 use crate::model::{
     BranchBuild, BranchName, CommitId, Effect, Job, JobName, JobRun, Problem, PullRequest, Run,
     RunId, Status, Subject,
@@ -77,8 +78,13 @@ pub(super) fn insert(
             Some(earlier) => insert_run(connection, run, earlier, origin)?.0,
             None => row,
         };
-        insert_job(connection, own_row, name, job, &numbers)?;
-        submissions::insert_job(connection, submission, name, job, &numbers)?;
+        let (job_run, before) = insert_job(connection, own_row, name, job, &numbers)?;
+        let is_branch = matches!(origin, Origin::Branch(_));
+        if is_branch {
+            let taken = job.results().iter().map(|result| result.duration_ms);
+            durations::save(connection, job_run, &before, numbers.iter().copied().zip(taken))?;
+        }
+        submissions::insert_job(connection, submission, (name, job), &numbers, !is_branch)?;
     }
     Ok((row, recorded))
 }
@@ -102,12 +108,12 @@ fn insert_run(
     };
     let (name, sha, branch) = (id.as_str(), run.commit.as_str(), branch.as_str());
     let (head_ref, at) = (head_ref.map(BranchName::as_str), run.at.as_millisecond());
-    let inserted = connection.execute(
+    let inserted = connection.run(
         "INSERT INTO runs (subject, sha, name, branch, head_ref, tries, at_ms, is_dirty)
          VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
         params![subject, sha, name, branch, head_ref, tries, at, run.has_uncommitted_changes],
     )?;
-    let row = connection.query_one(
+    let row = connection.one(
         "UPDATE runs SET is_dirty = is_dirty OR ?
          WHERE subject = ? AND sha = ? AND name = ? AND branch = ? RETURNING id",
         params![run.has_uncommitted_changes, subject, sha, name, branch],
@@ -117,13 +123,14 @@ fn insert_run(
 }
 
 /// A job that is reported twice in one run counts once, and loses nothing that either call said.
+/// Returns its row, and the tests that it had before.
 fn insert_job(
     connection: &Connection,
     run: i64,
     name: &JobName,
     job: &Job,
     numbers: &[u32],
-) -> Result<(), Fault> {
+) -> Result<(i64, RoaringBitmap), Fault> {
     let mut select =
         connection.prepare_cached(&format!("{SELECT_JOB_RUNS} WHERE run_id = ? AND job = ?"))?;
     let (Roster { mut reported, mut skipped, mut muted }, mut problems, before) =
@@ -134,9 +141,13 @@ fn insert_job(
             None => Default::default(),
         };
 
-    let mut changed = Vec::new();
+    let (reported_before, mut changed, mut duration_ms) = (reported.clone(), Vec::new(), 0_u32);
     for (result, &number) in job.results().iter().zip(numbers) {
         let is_first = reported.insert(number);
+        if is_first {
+            duration_ms =
+                duration_ms.saturating_add(result.duration_ms.try_into().unwrap_or(u32::MAX));
+        }
         if result.status != Status::Skipped {
             skipped.remove(number);
         } else if is_first {
@@ -155,12 +166,14 @@ fn insert_job(
     problems.extend(job.problems());
     let problems = problems.iter().map(Problem::to_string).collect::<Vec<_>>().join(" ");
 
-    let job_run: i64 = connection.query_one(
-        "INSERT INTO job_runs (run_id, job, problems, reported, skipped, muted) VALUES (?1, ?2, ?3, ?4, ?5, ?6)
-         ON CONFLICT DO UPDATE SET problems = ?3, reported = ?4, skipped = ?5, muted = ?6 RETURNING id",
-        params![run, name.as_str(), problems, encode_set(reported)?, encode_set(skipped)?, encode_set(muted)?],
-        |row| row.get(0),
+    let mut upsert = connection.prepare_cached(
+        "INSERT INTO job_runs VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT DO UPDATE
+         SET problems = ?3, duration_ms = duration_ms + ?4, reported = ?5, skipped = ?6, muted = ?7 RETURNING id",
     )?;
+    let (reported, skipped, muted) =
+        (encode_set(reported)?, encode_set(skipped)?, encode_set(muted)?);
+    let row = params![run, name.as_str(), problems, duration_ms, reported, skipped, muted];
+    let job_run: i64 = upsert.query_one(row, |row| row.get(0))?;
     let mut upsert = connection.prepare_cached(
         "INSERT INTO unreliable_results VALUES (?1, ?2, ?3, coalesce(?4, ''))
          ON CONFLICT DO UPDATE SET status = ?3, message = coalesce(?4, message)",
@@ -168,7 +181,7 @@ fn insert_job(
     for (number, status, message) in changed {
         upsert.execute(params![job_run, number, status.to_string(), message])?;
     }
-    Ok(())
+    Ok((job_run, reported_before))
 }
 
 pub(super) fn read_job_run(connection: &Connection, row: &Row) -> Result<JobRun, Fault> {
@@ -200,14 +213,20 @@ pub(super) fn unreliable(
 ) -> Result<HashMap<u32, Status>, Fault> {
     let mut select = connection
         .prepare_cached("SELECT test_id, status FROM unreliable_results WHERE job_run_id = ?")?;
-    let rows = select.query_map([job_run], |row| {
-        Ok((row.get(0)?, Status::from_str(row.get_ref(1)?.as_str()?).map_err(damaged)?))
-    })?;
+    let rows = select.query_map([job_run], |row| Ok((row.get(0)?, read_name(row, 1)?)))?;
     Ok(rows.collect::<Result<_, _>>()?)
 }
 
 pub(super) fn read_time(row: &Row) -> rusqlite::Result<Timestamp> {
     Timestamp::from_millisecond(row.get("at_ms")?).map_err(damaged)
+}
+
+/// One of an enum's cases.
+pub(super) fn read_name<T: FromStr<Err = strum::ParseError>>(
+    row: &Row,
+    column: impl RowIndex,
+) -> rusqlite::Result<T> {
+    row.get_ref(column)?.as_str()?.parse().map_err(damaged)
 }
 
 fn read_problems(row: &Row) -> rusqlite::Result<BTreeSet<Problem>> {

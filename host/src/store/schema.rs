@@ -25,12 +25,12 @@ pub fn migrate(connection: &mut Connection, migrations: &[&str]) -> Result<(), F
 }
 
 fn missing<'a>(connection: &Connection, migrations: &'a [&str]) -> Result<&'a [&'a str], Fault> {
-    let (application, version, is_empty): (i64, u32, bool) = connection.query_row(
-        "SELECT application_id, user_version, NOT EXISTS (SELECT 1 FROM sqlite_schema)
+    let (application, version, is_empty): (i64, u32, bool) = connection
+        .prepare_cached(
+            "SELECT application_id, user_version, NOT EXISTS (SELECT 1 FROM sqlite_schema)
          FROM pragma_application_id, pragma_user_version",
-        [],
-        |row| row.try_into(),
-    )?;
+        )?
+        .query_one([], |row| row.try_into())?;
     if application != i64::from(APPLICATION_ID) && !is_empty {
         return Err(Fault::Foreign);
     }

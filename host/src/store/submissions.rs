@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::encoding::{decode_document, decode_set, encode_document, encode_set};
 use super::runs::read_time;
-use super::{Fault, Store, StoreError, names, subject_key};
+use super::{Cached, Fault, Store, StoreError, names, subject_key};
 use crate::model::{
     BranchBuild, BranchName, CommitId, Digest, Job, JobName, Problem, Run, RunId, Status, Subject,
     TestId, TestResult,
@@ -66,7 +66,7 @@ impl Store {
         })
     }
 
-    /// The run that a call brought, with durations under a second as zero.
+    /// The run that a call brought, with durations under a second, and a branch's, as zero.
     pub fn submitted_run(&self, submission: &Submission) -> Result<Run, StoreError> {
         self.read(|connection| read_run(connection, "submissions.id", submission.row))
     }
@@ -154,16 +154,20 @@ pub(super) fn insert(
     ])?)
 }
 
+/// Only a run that `is_judged` keeps durations, since no policy can ask for those of a branch.
 pub(super) fn insert_job(
     connection: &Connection,
     submission: i64,
-    name: &JobName,
-    job: &Job,
+    (name, job): (&JobName, &Job),
     numbers: &[u32],
+    is_judged: bool,
 ) -> Result<(), Fault> {
     let notable = job.results().iter().enumerate().filter_map(|(position, result)| {
-        let duration =
-            if result.duration_ms < MIN_KEPT_DURATION_MS { 0 } else { result.duration_ms };
+        let duration = if is_judged && result.duration_ms >= MIN_KEPT_DURATION_MS {
+            result.duration_ms
+        } else {
+            0
+        };
         (result.status != Status::Passed || duration > 0)
             .then(|| (position, result.status, duration, result.failures.clone()))
     });
@@ -183,7 +187,7 @@ pub(super) fn insert_job(
     let reports = job.reports().map(|digest| digest.0);
     let carried_from = job.carried_from.as_ref().map(RunId::as_str);
     let (tests, details) = (encode_set(numbers.iter().collect())?, encode_document(&details)?);
-    connection.execute(
+    connection.run(
         "INSERT INTO submitted_jobs VALUES (?, ?, ?, ?, ?, ?)",
         params![submission, name.as_str(), reports, carried_from, tests, details],
     )?;

@@ -1,12 +1,14 @@
 use std::collections::BTreeSet;
+use std::fs;
 
 use jiff::Timestamp;
 use tempfile::TempDir;
 
+use super::folder::FILE_NAME;
 use super::*;
 use crate::model::{
-    BranchName, CommitId, Job, JobName, Line, PastResult, Problem, Run, RunId, Status, TestId,
-    TestResult,
+    BranchName, CommitId, Job, JobName, Line, PastResult, Problem, PullRequest, Run, RunId, Status,
+    TestId, TestResult,
 };
 
 const LINE: Line = Line::whole("unit", "main");
@@ -19,7 +21,7 @@ struct Fixture {
 impl Fixture {
     fn new() -> Self {
         let folder = TempDir::new().unwrap();
-        Self { store: Store::open(folder.path()).unwrap(), folder }
+        Self { store: DataFolder::new(folder.path()).store().unwrap(), folder }
     }
 
     fn record(&self, run: &Run) -> Recorded {
@@ -136,8 +138,15 @@ fn passing_results_take_no_rows() {
     for number in 0..5 {
         fixture.record(&run(number, 1, results.clone()));
     }
-    let count =
-        |query| fixture.store.connection.query_one(query, [], |row| row.get::<_, u32>(0)).unwrap();
+    let count = |query| {
+        fixture
+            .store
+            .reader
+            .as_ref()
+            .unwrap()
+            .query_one(query, [], |row| row.get::<_, u32>(0))
+            .unwrap()
+    };
     assert_eq!(count("SELECT count(*) FROM tests"), 2000);
     assert_eq!(count("SELECT count(*) FROM unreliable_results"), 0);
     assert!(count("SELECT max(length(reported)) FROM job_runs") < 32);
@@ -146,13 +155,19 @@ fn passing_results_take_no_rows() {
 #[test]
 fn a_damaged_store_is_an_error_and_not_an_empty_history() {
     let fixture = Fixture::new().with_history("P");
-    fixture.store.connection.execute("UPDATE job_runs SET reported = x'00'", []).unwrap();
+    fixture
+        .store
+        .reader
+        .as_ref()
+        .unwrap()
+        .execute("UPDATE job_runs SET reported = x'00'", [])
+        .unwrap();
     fixture.store.test_histories(LINE, &[&test("m")], 9).unwrap_err();
 
     let Fixture { store, folder } = fixture;
     drop(store);
     fs::write(folder.path().join(FILE_NAME), "not a database, and long enough to show it").unwrap();
-    assert!(Store::open(folder.path()).is_err());
+    assert!(DataFolder::new(folder.path()).store().is_err());
 }
 
 #[test]
@@ -175,8 +190,9 @@ fn each_call_can_be_read_back_as_it_arrived() {
             result("a", Status::Passed),
         ],
     );
+    let pull_request = PullRequest::new(Subject::Number(1), BranchName::new("main"));
     fixture.record(&first);
-    fixture.record(&second);
+    fixture.store.record_undecided(&second, &pull_request).unwrap();
 
     let submissions = fixture.store.submissions().unwrap();
     let read_back: Vec<_> =

@@ -34,7 +34,7 @@ pub fn judge(settings: &Settings) -> Result<Assessment> {
             findings.extend(comparison.new_tests());
         }
     }
-    Ok(Assessment { section: section::render(&findings), findings, notes: Vec::new() })
+    Ok(Assessment { section: section::render(&findings), findings, ..Assessment::default() })
 }
 
 /// One job of the run beside the same job on the base branch.
@@ -127,8 +127,11 @@ impl Comparison<'_> {
     }
 
     fn new_tests(&self) -> Vec<Finding> {
-        // Without results to compare with, every test would look new.
-        if self.base_runs().iter().all(|run| run.tests == 0) {
+        // Without results to compare with, every test would look new. The last run mostly has some.
+        let has_tests = |runs: &[JobRun]| runs.iter().any(|run| run.tests > 0);
+        if !has_tests(&history::branch_runs(&self.job.name, self.base, 1))
+            && !has_tests(self.base_runs())
+        {
             return Vec::new();
         }
         history::untried_tests(&self.job.name, self.base, self.settings.history_length)

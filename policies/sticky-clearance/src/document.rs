@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::hash::Hasher;
 
-use flakegate_sdk::{Result, TestId, Timestamp, ci, state};
+use flakegate_sdk::{Result, TestId, ci, state};
 use fnv::FnvHasher;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -16,12 +16,15 @@ use crate::tracking::Tracking;
 
 const SCHEMA_VERSION: u32 = 1;
 
+/// RFC 3339. Nothing is computed from it, and a parser would make the policy slower to compile.
+type Time = String;
+
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Document {
     schema_version: u32,
     pr_number: Option<u64>,
     last_known_head_sha: String,
-    last_updated_at: Timestamp,
+    last_updated_at: Time,
     pub tests: Vec<Entry>,
     #[serde(default)]
     pub snapshots: Snapshots,
@@ -42,9 +45,9 @@ pub struct Entry {
     pub method_last_modified_sha: Option<String>,
     pub clean_runs_since_modified: u32,
     pub last_observed_sha: String,
-    pub last_observed_at: Timestamp,
+    pub last_observed_at: Time,
     pub status: EntryStatus,
-    pub cleared_at: Option<Timestamp>,
+    pub cleared_at: Option<Time>,
     #[serde(default)]
     pub cleared_sha: Option<String>,
     #[serde(default)]
@@ -106,7 +109,7 @@ impl Document {
     pub fn finish(&mut self, cx: &Context) {
         self.pr_number = cx.pull_request.number;
         self.last_known_head_sha.clone_from(&cx.run.commit);
-        self.last_updated_at = cx.run.time;
+        self.last_updated_at = cx.run.time.to_string();
         let in_use: BTreeSet<String> = self.snapshot_ids().cloned().collect();
         self.snapshots.0.retain(|id, _| in_use.contains(id));
     }
@@ -160,12 +163,12 @@ impl Entry {
 
     pub fn observe(&mut self, cx: &Context) {
         self.last_observed_sha.clone_from(&cx.run.commit);
-        self.last_observed_at = cx.run.time;
+        self.last_observed_at = cx.run.time.to_string();
     }
 
     pub fn close(&mut self, cx: &Context, status: EntryStatus) {
         self.status = status;
-        self.cleared_at = Some(cx.run.time);
+        self.cleared_at = Some(cx.run.time.to_string());
         self.cleared_sha = Some(cx.run.commit.clone());
         self.cleared_in_run = Some(cx.run.id.clone());
         if status == EntryStatus::ClearedViaBypass {

@@ -1,6 +1,6 @@
 //! The entries in plain text, for the terminal and for JSON.
 
-use flakegate_sdk::{Assessment, Finding, counted};
+use flakegate_sdk::{Alert, AlertState, Assessment, Finding, counted};
 
 use crate::context::Context;
 use crate::document::{Document, Entry, EntryStatus};
@@ -17,7 +17,20 @@ pub fn assess(cx: &Context, document: &Document, excused: Option<Excused>) -> As
         let note = |key| format!("{key}: flaked, but is not flagged: {reason}.");
         assessment.notes.extend(keys.iter().map(note));
     }
+    assessment.alerts = document.tests.iter().map(|entry| alert(cx.settings, entry)).collect();
     assessment
+}
+
+fn alert(settings: &Settings, entry: &Entry) -> Alert {
+    let state = match entry.status {
+        EntryStatus::Active if entry.method_last_modified_sha.is_none() => AlertState::Unfixed,
+        EntryStatus::Active => AlertState::Proving,
+        EntryStatus::ClearedViaFix => AlertState::Fixed,
+        EntryStatus::ClearedViaBypass => AlertState::Bypassed,
+        EntryStatus::DroppedForcePush => AlertState::Dropped,
+    };
+    let (clean_runs, needed_runs) = (entry.clean_runs_since_modified, settings.clean_runs);
+    Alert { test: entry.key(), state, clean_runs, needed_runs }
 }
 
 fn finding(cx: &Context, entry: &Entry) -> Finding {

@@ -113,12 +113,13 @@ fn passed_on_a_rerun(cx: &Context, job: &str) -> Vec<TestResult> {
 fn baseline(cx: &Context) -> Result<Baseline> {
     let Context { settings, run, pull_request, head, .. } = cx;
     let window = SignedDuration::from_hours(24 * i64::from(settings.baseline_days));
+    let since = run.time.checked_sub(window).map_err(|_| "`baseline_days` reaches too far back")?;
     let mut branches = settings.baseline_branches.clone();
     branches.push(pull_request.base.clone());
     Ok(Baseline {
         // A branch of the same name as the base, as in a fork, must not hide the base's own runs.
         except_ref: pull_request.head_ref.clone().filter(|name| *name != pull_request.base),
         except_commits: git::commits_between(head.base(), &head.commit),
-        ..Baseline::new(run.time.checked_sub(window)?..=run.time, branches)
+        ..Baseline::new(since..=run.time, branches)
     })
 }

@@ -58,10 +58,16 @@ fn active_item(settings: &Settings, entry: &Entry) -> String {
             "Clean runs since the fix: {} / {}",
             entry.clean_runs_since_modified, settings.clean_runs
         )),
-        Some(format!("Last seen: {} UTC", entry.last_observed_at.strftime("%F %T"))),
+        Some(format!("Last seen: {}", to_the_second(&entry.last_observed_at))),
         widening(settings, entry),
     ];
     lines.into_iter().flatten().collect::<Vec<_>>().join("\n  - ")
+}
+
+fn to_the_second(time: &str) -> String {
+    let is_plain = |utc: &&str| utc.chars().all(|c| c.is_ascii_digit() || "-T:".contains(c));
+    let utc = time.get(..19).filter(is_plain).filter(|_| time.ends_with('Z'));
+    utc.map_or_else(|| code(time), |utc| format!("{} UTC", utc.replace('T', " ")))
 }
 
 fn closed_item(entry: &Entry) -> String {

@@ -2,6 +2,7 @@
 
 pub mod actions;
 pub mod bigquery;
+pub mod browser;
 pub mod components;
 mod faults;
 pub mod github;

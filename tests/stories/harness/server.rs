@@ -81,6 +81,21 @@ impl Server {
 
     /// Sends `METHOD PATH` with these header lines, which may replace `Host` and the body's length.
     pub fn http(&self, request: &str, headers: &[&str], body: &str) -> (u16, String) {
+        let answer = self.exchange(request, headers, body);
+        (answer[9..12].parse().unwrap(), answer.split_once("\r\n\r\n").unwrap().1.to_owned())
+    }
+
+    /// A page's text, with one space in the place of its tags.
+    #[track_caller]
+    pub fn page(&self, path: &str) -> String {
+        let (status, html) = self.http(&format!("GET {path}"), &[], "");
+        assert_eq!(status, 200, "{html}");
+        let texts = html.split('<').filter_map(|piece| Some(piece.split_once('>')?.1));
+        texts.flat_map(str::split_whitespace).collect::<Vec<_>>().join(" ")
+    }
+
+    /// Like [`http`](Self::http), and returns the whole answer.
+    pub fn exchange(&self, request: &str, headers: &[&str], body: &str) -> String {
         let has = |names: &[&str]| {
             headers.iter().any(|line| names.iter().any(|name| line.starts_with(name)))
         };
@@ -97,8 +112,7 @@ impl Server {
         let _ = stream.write_all(format!("{}\r\n\r\n{body}", lines.join("\r\n")).as_bytes());
         let mut answer = Vec::new();
         let _ = stream.read_to_end(&mut answer);
-        let answer = String::from_utf8(answer).unwrap();
-        (answer[9..12].parse().unwrap(), answer.split_once("\r\n\r\n").unwrap().1.to_owned())
+        String::from_utf8(answer).unwrap()
     }
 
     pub fn log(&self) -> String {

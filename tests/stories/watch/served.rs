@@ -24,7 +24,7 @@ fn it_triggers_detects_and_tells_while_other_services_hang() {
     let (mail, silent) = (MailServer::start(), TcpListener::bind("127.0.0.1:0").unwrap());
     let silent = format!("http://{}", silent.local_addr().unwrap());
     let config = format!(
-        "trigger = true\nquiet_minutes = 600\n[[branch.main.chain]]\nserver = 'down'\nsuite = 'All'\ntrigger = true\n[teamcity.down]\nurl = '{silent}'\n\
+        "trigger = true\nquiet_minutes = 600\n[server]\npublic_url = 'http://gate.invalid'\n[[branch.main.chain]]\nserver = 'down'\nsuite = 'All'\ntrigger = true\n[teamcity.down]\nurl = '{silent}'\n\
          [slack]\napi_url = '{silent}'\n[subscriber.team]\nemail = 'team@example.invalid'\nslack = '#ci'\nbranches = ['main']\n{}{OFTEN}",
         mail.config()
     );
@@ -35,6 +35,7 @@ fn it_triggers_detects_and_tells_while_other_services_hang() {
     farm.wait(1);
     farm.teamcity.finish(farm.teamcity.queued()[0], &[(FLUSH, 'F')]);
     eventually("the mail arrives", || mail.mails().len() == 1);
+    assert!(format!("{:?}", mail.mails()).contains("http://gate.invalid/test?"));
     // A mail that is killed on its way may go again.
     let store = rusqlite::Connection::open(farm.project.path("served/flakegate.db")).unwrap();
     eventually("it is settled", || {
@@ -72,6 +73,32 @@ fn an_observation_survives_a_restart() {
     eventually("the visa is posted", || jira.visas(1).len() == 1);
     assert_eq!(server.run("visa shop-1 --format json").findings(), "test_blocker!");
     server.run("visa --pending").refuses(&["by itself"]);
+}
+
+#[test]
+fn its_pages_judge_a_build_comment_in_jira_and_trigger() {
+    let jira = Jira::start();
+    let public = "[server]\npublic_url = 'https://gate.example.invalid'\n";
+    let farm = Farm::at(an_hour_ago(), &format!("{}{public}{OFTEN}", jira.config()));
+    farm.history(FLUSH, "PP");
+    let build = farm.teamcity.run_chain(Some("shop-1"), &[(FLUSH, 'F')]);
+    let server = serve(&farm);
+    let post = |form: &str| server.http("POST /actions/visa", &[], form);
+
+    assert!(server.page(&format!("/search?q={build}")).contains(&format!("Judge build {build}")));
+    assert_eq!(post(&format!("deed=judge&build={build}")).0, 303);
+    assert!(server.page("/branch?name=shop-1").contains("Fails 0.0% of 2 runs on main"));
+    let (status, page) = post("deed=comment&branch=shop-1&ticket=no+key");
+    assert!(status == 422 && page.contains("is not a ticket's key"), "{page}");
+
+    assert_eq!(post("deed=comment&branch=shop-1&ticket=").0, 303);
+    eventually("the visa is posted", || jira.visas(1).len() == 1);
+    assert!(jira.visas(1)[0].contains("https://gate.example.invalid/branch?name=shop-1"));
+
+    assert_eq!(post("deed=trigger&branch=shop-1").0, 303);
+    assert!(server.page("/branch?name=shop-1").contains("against main will go to JIRA820-1"));
+    farm.teamcity.finish(farm.teamcity.queued()[0], &[(FLUSH, 'P')]);
+    eventually("the next one is posted", || jira.visas(1).len() == 2);
 }
 
 #[test]

@@ -23,7 +23,7 @@ use crate::config::{SettingsTable, TomlFile};
 use crate::gate::{self, GateError, Generation};
 use crate::model::{Conclusion, Topic, with_causes};
 use crate::services::Services;
-use crate::store::{Sequence, Store};
+use crate::store::{DataFolder, Sequence, Store};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -79,10 +79,11 @@ fn play_case(
     subscribers: &Subscribers,
 ) -> Result<Option<Mismatch>, Fault> {
     let folder = TempDir::with_prefix("flakegate-case-")?;
-    let (store, path) = (Store::open(folder.path())?, folder.path().to_owned());
+    let data = DataFolder::new(folder.path());
+    let store = data.store()?;
     let (matter, at) = case.stage(Stage { store: &store, services: &mut services, subscribers })?;
     let surroundings =
-        Surroundings { repository: path.clone(), data: path, services: Arc::new(services) };
+        Surroundings { repository: folder.path().to_owned(), data, services: Arc::new(services) };
     let topic = Topic { kind: candidate.policy.kind, name: "a scenario".to_owned() };
     match gate::hold_round(
         generation,

@@ -73,7 +73,7 @@ impl Common {
 #[derive(Subcommand)]
 pub enum Command {
     /// Watch a flaky test get flagged, survive lucky re-runs and clear after a fix
-    Demo,
+    Demo(DemoArgs),
     /// Write a configuration and a GitHub workflow
     Init(InitArgs),
     /// Try the configuration and each of its services, and say what to mend
@@ -104,7 +104,7 @@ pub enum Command {
     Explain(DecisionArgs),
     /// Reproduce a decision or a round from its record
     Replay(DecisionArgs),
-    /// Decide for many CI jobs, with policies that change while it runs
+    /// Decide for many CI jobs and serve the dashboard, with policies that change while it runs
     Serve(ServeArgs),
     /// Merge branches through a queue that flaky tests do not jam
     #[command(subcommand)]
@@ -121,6 +121,15 @@ pub enum Command {
 pub enum BigQueryCommand {
     /// Create the dataset and the two tables, where they are missing
     CreateTables,
+}
+
+#[derive(Args)]
+pub struct DemoArgs {
+    /// Serve the dashboard on a month of made-up history instead
+    #[arg(long)]
+    pub serve: bool,
+    #[command(flatten)]
+    pub server: ServeArgs,
 }
 
 #[derive(Args)]

@@ -15,7 +15,6 @@ use crate::cli::workspace::{self, Backend, Workspace};
 use crate::deploy::{DeployError, Deployer};
 use crate::gate::{self, Draft};
 use crate::stock;
-use crate::store::Store;
 
 pub fn list(common: &Common) -> Result<PolicyList> {
     Ok(match Backend::open(common)? {
@@ -90,13 +89,13 @@ pub fn push(common: &Common, args: &PushArgs) -> Result<PolicyList> {
 pub fn roll_back(common: &Common) -> Result<PolicyList> {
     Ok(match Backend::open(common)? {
         Backend::Remote(client) => client.roll_back()?,
-        Backend::Local(workspace) => deployer(&workspace)?.roll_back()?.list(),
+        Backend::Local(workspace) => deployer(&workspace)?.roll_back(None)?.list(),
     })
 }
 
 /// A server on this data folder follows what is stored there, now or when it next starts.
 fn deployer(workspace: &Workspace) -> Result<Deployer> {
-    let store = Store::open_existing(&workspace.data)?.ok_or(DeployError::NeverServed)?;
+    let store = workspace.data.existing_store()?.ok_or(DeployError::NeverServed)?;
     Ok(Deployer::new(workspace::sandbox()?, store))
 }
 

@@ -1,7 +1,6 @@
 //! Handing in a run.
 
 use std::io;
-use std::path::Path;
 
 use anyhow::{Context, Result, bail};
 
@@ -20,7 +19,7 @@ use crate::outbox::{self, Undelivered};
 use crate::render::{Either, Inspection};
 use crate::services::Services;
 use crate::services::teamcity::{self, TeamCity};
-use crate::store::Store;
+use crate::store::DataFolder;
 
 /// In CI, a run that belongs to a branch's history is only recorded.
 pub type Checked = Either<Ruling, Recording>;
@@ -132,11 +131,11 @@ fn judge(
     Ok(posted)
 }
 
-fn upload(data: &Path, services: &Services) -> Result<Option<Undelivered>> {
+fn upload(data: &DataFolder, services: &Services) -> Result<Option<Undelivered>> {
     if services.uploads_to().is_none() {
         return Ok(None);
     }
-    Ok(outbox::send(&Store::open(data)?, services, &Recipient::BigQuery, Clock::default())?.pop())
+    Ok(outbox::send(&data.store()?, services, &Recipient::BigQuery, Clock::default())?.pop())
 }
 
 fn not_uploaded(Undelivered { cause, .. }: &Undelivered) -> String {

@@ -19,6 +19,10 @@ pub fn run(common: &Common, args: &ServeArgs) -> Result<()> {
         }
         error => error.into(),
     })?;
+    until_stopped(server, app)
+}
+
+pub fn until_stopped(server: Server, app: App) -> Result<()> {
     Ok(server.run(app, |address| {
         // The server is of use whether or not anyone reads this.
         let _ = console::print(&format!("Listening on http://{address}\n"));

@@ -20,7 +20,7 @@ use crate::api::QueueStatus;
 use crate::capabilities::Surroundings;
 use crate::gate::Generation;
 use crate::model::{BranchName, Entry, Queue};
-use crate::store::Store;
+use crate::store::{DataFolder, Slice, Store};
 
 const START: Timestamp = Timestamp::constant(1_767_225_600, 0);
 
@@ -45,11 +45,11 @@ impl<'a> Simulation<'a> {
             generation,
             ground: Imagined::default(),
             now: Cell::new(START),
-            store: Store::in_memory()?,
+            store: DataFolder::in_memory()?,
             base: BranchName::new("main"),
             surroundings: Surroundings {
                 repository: path.clone(),
-                data: path,
+                data: DataFolder::new(path),
                 services: Arc::default(),
             },
             _folder: folder,
@@ -83,7 +83,7 @@ impl<'a> Simulation<'a> {
     pub fn status(&self) -> Outcome<QueueStatus> {
         Ok(QueueStatus::new(
             self.store.queue(&self.base)?.0,
-            self.store.ended_entries(&self.base, u32::MAX)?,
+            self.store.ended_entries(&self.base, Slice::first(u32::MAX))?,
             Vec::new(),
         ))
     }

@@ -6,14 +6,13 @@ mod testers;
 use super::App;
 use crate::deploy::Live;
 use crate::git::{GitError, Remote, Repository};
-use crate::model::{BranchName, Clock, CommitId, Entry, EntryState, Queue, with_causes};
+use crate::model::{BranchName, Clock, CommitId, Entry, EntryState, Link, Queue, with_causes};
 use crate::publish;
 use crate::queue::{Engine, GitGround, Ground, QueueError};
 use crate::render::place_markdown;
 use crate::service::{Code, Service, ServiceError};
 use crate::services::QueueSettings;
 use crate::services::github::GitHub;
-use crate::store::Store;
 
 type Outcome<T> = Result<T, ServiceError>;
 
@@ -37,7 +36,7 @@ impl App {
                 "the queue needs `server.remote`, and a restart after that is set".to_owned(),
             ));
         };
-        let (settings, store) = (&live.settings().queue, Store::open(&self.service.data)?);
+        let (settings, store) = (&live.settings().queue, self.service.data.store()?);
         let (repository, remote) = (
             Repository::discover(mirror.path())?,
             mirror.remote(github.git_token(mirror.address())?)?,
@@ -77,7 +76,8 @@ impl App {
     pub(super) fn show_place(&self, pr: u64) -> Outcome<()> {
         let live = self.live();
         let Some(github) = &live.services.github else { return Ok(()) };
-        let store = Store::open(&self.service.data)?;
+        let store = self.service.data.store()?;
+        let url = live.settings().url_of(Link::Queue);
         for base in store.queue_bases()? {
             let entries = store.queue(&base)?.0.entries;
             if let Some((entry, number)) =
@@ -86,14 +86,18 @@ impl App {
                 return Ok(github
                     .keep_comment(
                         pr,
-                        &place_markdown(entry, Some((number, entries.len(), &base))),
+                        &place_markdown(
+                            entry,
+                            Some((number, entries.len(), &base)),
+                            url.as_deref(),
+                        ),
                         true,
                     )
                     .map(drop)?);
             }
         }
         let Some(entry) = store.ended_pull(pr)? else { return Ok(()) };
-        github.keep_comment(pr, &place_markdown(&entry, None), true)?;
+        github.keep_comment(pr, &place_markdown(&entry, None, url.as_deref()), true)?;
         let (pull, label) = (github.pull(pr)?, &live.settings().queue.label);
         if pull.has_label(label) && requests::unheard_label(&store, github, pr, label)?.is_none() {
             github.remove_label(pr, label)?;

@@ -20,7 +20,7 @@ use crate::render::counted;
 use crate::service::Service;
 use crate::services::Services;
 use crate::services::github::GitHub;
-use crate::store::{Backlog, Store};
+use crate::store::{Backlog, DataFolder, Store};
 
 pub struct Patient<'a> {
     pub service: &'a Service,
@@ -145,9 +145,9 @@ fn clone(notes: &mut Notes, root: &Path) -> Option<BranchName> {
 }
 
 /// `branch` is given if the store holds its history.
-fn store(notes: &mut Notes, data: &Path, branch: Option<&BranchName>) {
+fn store(notes: &mut Notes, data: &DataFolder, branch: Option<&BranchName>) {
     let advice = "Check --data, and the folder's permissions.";
-    let Some(store) = notes.expect(Store::open_existing(data), advice) else { return };
+    let Some(store) = notes.expect(data.existing_store(), advice) else { return };
     if let Some(branch) = branch {
         let runs = store.as_ref().map_or(Ok(0), |store| store.count_runs(branch));
         if let Some(runs) = notes.expect(runs, advice) {

@@ -7,9 +7,11 @@ CREATE TABLE classes (
 CREATE TABLE tests (
     id       INTEGER PRIMARY KEY,
     class_id INTEGER NOT NULL REFERENCES classes,
-    name     TEXT NOT NULL,
-    UNIQUE (class_id, name)
+    -- Distinct within its class. A unique index would store it twice.
+    name     TEXT NOT NULL
 ) STRICT;
+
+CREATE INDEX tests_by_class ON tests (class_id);
 
 CREATE TABLE runs (
     id       INTEGER PRIMARY KEY,
@@ -32,11 +34,14 @@ CREATE INDEX runs_by_time ON runs (at_ms);
 
 -- A passing result costs a bit at most: it is in `reported`, and nowhere else.
 CREATE TABLE job_runs (
-    id       INTEGER PRIMARY KEY,
+    -- Never reused, so that it tells which of two arrived later.
+    id       INTEGER PRIMARY KEY AUTOINCREMENT,
     run_id   INTEGER NOT NULL REFERENCES runs,
     job      TEXT NOT NULL,
     -- Names separated by spaces.
     problems TEXT NOT NULL,
+    -- The build's own, if CI gave it, or else the sum of its tests'.
+    duration_ms INTEGER NOT NULL,
     -- Sets of test numbers, in the portable format of Roaring bitmaps.
     reported BLOB NOT NULL,
     skipped  BLOB NOT NULL,
@@ -51,6 +56,20 @@ CREATE TABLE unreliable_results (
     message    TEXT NOT NULL,
     PRIMARY KEY (job_run_id, test_id)
 ) STRICT, WITHOUT ROWID;
+
+CREATE INDEX unreliable_results_by_test ON unreliable_results (test_id);
+
+-- Only for the latest runs of each job on each branch.
+CREATE TABLE durations (
+    job_run_id INTEGER PRIMARY KEY REFERENCES job_runs,
+    branch     TEXT NOT NULL,
+    job        TEXT NOT NULL,
+    at_ms      INTEGER NOT NULL,
+    -- A byte for each reported test, in the order of their numbers.
+    steps      BLOB NOT NULL
+) STRICT;
+
+CREATE INDEX durations_by_line ON durations (branch, job, at_ms);
 
 -- Each call of `record` or `check` as it arrived. The tables above hold their sum; these are what
 -- a backtest feeds to a policy again.
@@ -95,10 +114,41 @@ CREATE TABLE decisions (
     sequence INTEGER NOT NULL,
     run_id   INTEGER NOT NULL REFERENCES runs,
     verdict  TEXT NOT NULL,
+    -- JSON: each policy's microseconds.
+    latencies TEXT NOT NULL,
     -- JSON, compressed with zlib.
     record   BLOB NOT NULL,
     UNIQUE (subject, sequence)
 ) STRICT;
+
+CREATE INDEX decisions_by_run ON decisions (run_id);
+
+CREATE TABLE standings (
+    subject    TEXT PRIMARY KEY,
+    at_ms      INTEGER NOT NULL,
+    is_blocked INTEGER NOT NULL,
+    is_closed  INTEGER NOT NULL,
+    -- JSON.
+    document   TEXT NOT NULL
+) STRICT;
+
+CREATE INDEX standings_by_time ON standings (is_blocked, at_ms);
+
+CREATE TABLE alerts (
+    id           INTEGER PRIMARY KEY,
+    subject      TEXT NOT NULL,
+    policy       TEXT NOT NULL,
+    -- The test's key.
+    class        TEXT NOT NULL,
+    name         TEXT NOT NULL,
+    state        TEXT NOT NULL,
+    raised_ms    INTEGER NOT NULL,
+    -- The newest row of `job_runs` at that time.
+    last_job_run INTEGER NOT NULL
+) STRICT;
+
+CREATE INDEX alerts_by_subject ON alerts (subject, policy);
+CREATE INDEX alerts_by_time ON alerts (raised_ms);
 
 -- Each decision that a shadow policy stood beside.
 CREATE TABLE shadowed (
@@ -107,6 +157,8 @@ CREATE TABLE shadowed (
     shadow      TEXT NOT NULL,
     disagreed   INTEGER NOT NULL
 ) STRICT;
+
+CREATE INDEX shadowed_by_decision ON shadowed (decision_id);
 
 -- Every component that has decided or been deployed, for replay and rollback.
 CREATE TABLE components (
@@ -147,6 +199,8 @@ CREATE TABLE rounds (
     at_ms    INTEGER NOT NULL,
     -- Of the rounds that changed nothing, only the latest are kept.
     acted    INTEGER NOT NULL,
+    -- JSON: each policy's microseconds.
+    latencies TEXT NOT NULL,
     -- JSON, compressed with zlib.
     record   BLOB NOT NULL,
     UNIQUE (topic, sequence)

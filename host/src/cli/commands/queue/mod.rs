@@ -15,13 +15,12 @@ use crate::cli::workspace::{Backend, Workspace};
 use crate::git::Repository;
 use crate::model::{Clock, Entry, EntryState};
 use crate::queue::{self, QueueError};
-use crate::store::Store;
 
 pub fn add(common: &Common, args: &AddArgs) -> Result<QueueStatus> {
     let workspace = local(common, "on a server, a label or a comment adds a pull request")?;
     let (repository, settings) =
         (Repository::discover(&workspace.root)?, workspace.config.load()?.services.queue);
-    let store = Store::open(&workspace.data)?;
+    let store = workspace.data.store()?;
     let base = queue::base(&store, args.queue.base.clone(), || repository.default_branch())?;
     let branch = &args.branch;
     // The full names come first, since git would prefer a tag of the same name.

@@ -27,11 +27,8 @@ const LOOK_AT_REMOTE: Duration = Duration::from_secs(10);
 
 pub fn run(common: &Common, args: &QueueRunArgs) -> Result<QueueStatus> {
     let workspace = super::local(common, "a server runs its queues by itself")?;
-    let (repository, service, store) = (
-        Repository::discover(&workspace.root)?,
-        workspace.service()?,
-        Store::open(&workspace.data)?,
-    );
+    let (repository, service, store) =
+        (Repository::discover(&workspace.root)?, workspace.service()?, workspace.data.store()?);
     let base = queue::base(&store, args.queue.base.clone(), || repository.default_branch())?;
     let (program, arguments) = args.command.split_first().context("give the command after `--`")?;
     let recipe = Recipe {
@@ -41,7 +38,7 @@ pub fn run(common: &Common, args: &QueueRunArgs) -> Result<QueueStatus> {
     };
     let mut shift = Shift {
         rules: Rules::load(&service, Files::read(&workspace.config)?)?,
-        runner: Runner::new(&store, &workspace.data, &base, recipe)?,
+        runner: Runner::new(&store, workspace.data.path(), &base, recipe)?,
         remote: args.remote.clone().map(|address| Remote {
             repository: workspace.root.clone(),
             address,

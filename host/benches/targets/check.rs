@@ -1,0 +1,129 @@
+//! `flakegate check`, as a whole process.
+
+use std::fs::{self, File};
+use std::io::{BufWriter, Write};
+use std::process::Command;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+
+use crate::measure::{self, peak_memory, report, report_ratio, run, side_by_side};
+use crate::monorepo::{self, RUNS};
+use crate::project::Project;
+
+const TESTS: u32 = 50_000;
+const PARSE: &str = "import glob, sys, xml.etree.ElementTree as tree
+for path in glob.glob(sys.argv[1] + '/*.xml'): tree.parse(path)";
+
+/// Each time for another pull request, so that none is a repeat.
+fn checker(project: &Project) -> impl FnMut() -> Result<()> {
+    let mut numbers = 1..;
+    move || {
+        run(&mut project.hand_in(&format!("check --pr {}", numbers.next().unwrap_or(0)))).map(drop)
+    }
+}
+
+pub fn of_a_monorepo() -> Result<()> {
+    let (project, python) = (monorepo::with_history(TESTS)?, measure::python()?);
+    let bytes = fs::read_dir(project.path("data"))?.map(|file| Ok(file?.metadata()?.len()));
+    let bytes = f64::from(u32::try_from(bytes.sum::<Result<u64>>()?)?);
+    let each = bytes / f64::from(TESTS * RUNS);
+    report(
+        "store",
+        &format!("{:.2} MB, which is {each:.2} bytes for each result", bytes / 1e6),
+        each < 1.0,
+    );
+
+    let mut parse =
+        || run(Command::new(&python).args(["-c", PARSE]).arg(project.path("reports"))).map(drop);
+    let [ours, theirs] = side_by_side(21, [&mut checker(&project), &mut parse])?;
+    report_ratio("time", ours, ("ElementTree", theirs), 1.0);
+    let memory = peak_memory(&project.hand_in("check --pr 999"))?;
+    report("memory", &format!("{memory:.0} MB"), memory < 150.0);
+    Ok(())
+}
+
+pub fn at_ten_times_the_tests() -> Result<()> {
+    let (small, large) = (monorepo::with_history(TESTS)?, monorepo::with_history(10 * TESTS)?);
+    let [ours, theirs] = side_by_side(9, [&mut checker(&large), &mut checker(&small)])?;
+    report_ratio("time", ours, ("a tenth of the tests", theirs), 12.0);
+    Ok(())
+}
+
+pub fn of_captured_output() -> Result<()> {
+    let project = Project::new()?;
+    project.write("reports/TEST-all.xml", "")?;
+    let mut file = BufWriter::new(File::create(project.path("reports/TEST-all.xml"))?);
+    let output =
+        "12:00:00.000 [main] DEBUG com.example.shop.Cart - added <item> to the cart & saved\n"
+            .repeat(12_100);
+    write!(file, "<testsuite name='all'>")?;
+    for test in 0..1000 {
+        write!(
+            file,
+            "<testcase classname='shop.Test' name='case{test}'><system-out><![CDATA[{output}]]></system-out></testcase>"
+        )?;
+    }
+    write!(file, "</testsuite>")?;
+    ensure!(file.into_inner()?.metadata()?.len() >= 1_000_000_000);
+
+    let [time] = side_by_side(3, [&mut checker(&project)])?;
+    let memory = peak_memory(&project.hand_in("check --pr 999"))?;
+    report("memory", &format!("{memory:.0} MB, in {time:.1?}"), memory < 100.0);
+    Ok(())
+}
+
+pub fn with_an_alert() -> Result<()> {
+    let project = Project::new()?;
+    let source = |number: u32, limit: u32| {
+        let (folder, name) = (
+            format!("repo/module{}/src/test/java/shop/part{}", number / 400, number / 20),
+            format!("Feature{number}Test"),
+        );
+        let code = format!(
+            "package shop.part{};\n\nclass {name} {{\n    @Test\n    void works() {{ check({limit}); }}\n}}\n",
+            number / 20
+        );
+        project.write(&format!("{folder}/{name}.java"), &code)
+    };
+    (0..20_000).try_for_each(|number| source(number, 0))?;
+    project.commit()?;
+    project.git("gc -q")?;
+    project.git("checkout -q -b topic")?;
+    source(7777, 1)?;
+    project.commit()?;
+
+    let write_report = |serial: u32, child: &str| {
+        let case = format!(
+            "<testcase classname='shop.part388.Feature7777Test' name='works'>{child}</testcase>"
+        );
+        project
+            .write("reports/TEST-one.xml", &format!("<testsuite id='{serial}'>{case}</testsuite>"))
+    };
+    write_report(0, "<flakyFailure/>")?;
+    run(&mut project.hand_in("check --pr 1"))?;
+    let check = |cache: &str| {
+        write_report(fastrand::u32(..), "")?;
+        let verdict =
+            run(project.hand_in("check --pr 1").env("FLAKEGATE_CACHE_DIR", project.path(cache)))?;
+        ensure!(
+            verdict.contains("Feature7777Test.java:5") && verdict.contains("No fix yet"),
+            "{verdict}"
+        );
+        Ok(())
+    };
+    // Until then, git takes files as new as the index for changed, and reads them all.
+    std::thread::sleep(Duration::from_secs(2));
+    let [warm, cold, status] = side_by_side(
+        15,
+        [
+            &mut || check("cache"),
+            &mut || check(&format!("cache-{}", fastrand::u64(..))),
+            &mut || project.git("status").map(drop),
+        ],
+    )?;
+    report_ratio("warm", warm, ("git status", status), 5.0);
+    let more = cold.saturating_sub(warm);
+    report("cold", &format!("{more:.1?} more"), more < Duration::from_millis(500));
+    Ok(())
+}

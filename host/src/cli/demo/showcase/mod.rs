@@ -1,0 +1,184 @@
+//! A month in the life of a web shop, for the server's pages. Its reports are made up, and all that
+//! follows from them is the work of the real reader, policies, store and queue.
+
+mod pulls;
+mod queue;
+mod suite;
+
+use std::fs;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::{Result, ensure};
+use jiff::{SignedDuration, Timestamp};
+use tempfile::TempDir;
+
+use self::suite::{Mishap, Suite};
+use crate::api::RecordRequest;
+use crate::cli::commands::serve;
+use crate::cli::{console, workspace};
+use crate::config::ConfigPath;
+use crate::deploy::{Deployer, Files, Live};
+use crate::git::Scratch;
+use crate::model::{BranchName, Clock, CommitId, Job, JobName, Run, RunId};
+use crate::monitor::Monitor;
+use crate::reports;
+use crate::server::{App, Server, Setup};
+use crate::service::{Code, Service};
+use crate::store::DataFolder;
+
+const MAIN: &str = "main";
+const RELEASE: &str = "release/4.2";
+/// Main is built this often, and has been so many times.
+const HOURS_APART: i64 = 6;
+const BUILDS: u32 = 104;
+
+const CONFIG: &str = r#"
+[branch.main]
+[branch."release/4.2"]
+
+[policy.optimistic-merge]
+settings = { mode = "parallel", concurrency = 4 }
+"#;
+const SHADOW: &str = r#"
+[policy.lenient-blockers]
+source = "stock:blockers"
+mode = "shadow"
+shadows = "blockers"
+settings = { max_fail_rate = 1.0 }
+"#;
+const TYPO: &str = "\n[policy.sticky-clearance]\nsettings = { clean_run = 2 }\n";
+
+const SUMMARIES: [&str; 5] = [
+    "Tidy the price rules",
+    "Log slow queries",
+    "Update the card library",
+    "Round rates up",
+    "Shorten a timeout",
+];
+
+pub fn serve(listen: &str) -> Result<()> {
+    let server = Server::new(listen)?;
+    console::note("making a month of history; it is deleted when you stop this with Ctrl-C");
+    let (repository, folder) = (Scratch::new()?, TempDir::with_prefix("flakegate-demo-")?);
+    let (config, data) =
+        (folder.path().join("flakegate.toml"), DataFolder::new(folder.path().join("data")));
+    let (sandbox, root) = (workspace::sandbox()?, repository.path().to_owned());
+
+    let mut deployer = Deployer::new(sandbox.clone(), data.store()?);
+    let mut deploy = |text: String| -> Result<Arc<Live>> {
+        fs::write(&config, text)?;
+        Ok(deployer.apply_files(Files::read(&ConfigPath::Named(config.clone()))?)?)
+    };
+    let mut shop = Shop {
+        service: Service {
+            sandbox: sandbox.clone(),
+            data: data.clone(),
+            code: Code::Checkout(root.clone()),
+        },
+        live: deploy(CONFIG.to_owned())?,
+        repository: &repository,
+        report: folder.path().join("report.xml"),
+        suite: Suite::new(),
+        now: Clock::default().now()
+            - SignedDuration::from_hours(HOURS_APART * i64::from(BUILDS) - 3),
+        runs: 0,
+    };
+    shop.open()?;
+    for build in 0..BUILDS {
+        if build == BUILDS - 12 {
+            shop.live = deploy(format!("{CONFIG}{SHADOW}"))?;
+        }
+        shop.build(build)?;
+    }
+    shop.fill_queue()?;
+    shop.detect()?;
+    console::note("the demo now makes a typo in its configuration, to show a rejected change");
+    fs::write(&config, format!("{CONFIG}{SHADOW}{TYPO}"))?;
+
+    let setup = Setup { sandbox, config: ConfigPath::Named(config), data, repository: root };
+    serve::until_stopped(server, App::start(setup)?)
+}
+
+struct Shop<'a> {
+    service: Service,
+    live: Arc<Live>,
+    repository: &'a Scratch,
+    report: PathBuf,
+    suite: Suite,
+    now: Timestamp,
+    runs: u32,
+}
+
+impl Shop<'_> {
+    fn open(&self) -> Result<()> {
+        let sources = suite::sources();
+        let files: Vec<_> =
+            sources.iter().map(|(path, code)| (path.as_str(), code.as_str())).collect();
+        self.repository.commit("Open the shop", &files)?;
+        self.repository.branch(RELEASE)?;
+        Ok(self.repository.switch(MAIN)?)
+    }
+
+    /// One build of main, and what happens until the next.
+    fn build(&mut self, number: u32) -> Result<()> {
+        let next = self.now + SignedDuration::from_hours(HOURS_APART);
+        self.suite.build = number;
+        self.record(MAIN, SUMMARIES[number as usize % SUMMARIES.len()], &suite::on_main(number))?;
+        if number % 4 == 2 {
+            self.record(RELEASE, "Backport a fix", &suite::on_release(number))?;
+        }
+        for pull in pulls::ALL.iter().filter(|pull| pull.after_build == number) {
+            self.play(pull)?;
+        }
+        if number + 1 < BUILDS {
+            self.now = next;
+        }
+        Ok(())
+    }
+
+    fn record(&mut self, branch: &str, summary: &str, mishaps: &[Mishap]) -> Result<()> {
+        self.repository.switch(branch)?;
+        let commit = self.change(summary, "Shop")?;
+        let request =
+            RecordRequest::new(self.run(commit, None, mishaps)?, BranchName::new(branch).into());
+        self.service.record(&self.live.services, request)?;
+        Ok(())
+    }
+
+    /// Commits a change to a class of the shop itself.
+    fn change(&self, summary: &str, class: &str) -> Result<CommitId> {
+        let code = format!("package shop;\n\nclass {class} {{ int revision = {}; }}\n", self.runs);
+        Ok(self
+            .repository
+            .commit(summary, &[(&format!("src/main/java/shop/{class}.java"), &code)])?)
+    }
+
+    /// Has the runner write its reports, and reads them.
+    fn run(
+        &mut self,
+        commit: CommitId,
+        added: Option<suite::Test>,
+        mishaps: &[Mishap],
+    ) -> Result<Run> {
+        (self.runs, self.now) = (self.runs + 1, self.now + SignedDuration::from_mins(9));
+        let mut jobs = std::collections::BTreeMap::new();
+        for job in suite::JOBS {
+            fs::write(&self.report, self.suite.report(job, added, mishaps))?;
+            let read = reports::read(std::slice::from_ref(&self.report), None)?;
+            let problems = mishaps.iter().filter_map(|mishap| mishap.problem_of(job)).collect();
+            jobs.insert(JobName::new(job), Job::new(read.results, problems, Some(read.digest)));
+        }
+        let id = RunId::new((8100 + self.runs).to_string());
+        Ok(Run { id, commit, at: self.now, has_uncommitted_changes: false, jobs })
+    }
+
+    fn detect(&self) -> Result<()> {
+        let Live { generation, services, .. } = &*self.live;
+        let pass =
+            Monitor { service: &self.service, generation, services, clock: Clock(Some(self.now)) }
+                .detect();
+        ensure!(pass.failures.is_empty(), pass.failures.join("; "));
+        Ok(())
+    }
+}

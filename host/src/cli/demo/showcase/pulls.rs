@@ -1,0 +1,134 @@
+//! The shop's pull requests.
+
+use anyhow::Result;
+
+use super::suite::{self, LATE_FLAKE, Mishap, RARELY_RED, RED_ON_MAIN, Test};
+use super::{MAIN, Shop};
+use crate::api::CheckRequest;
+use crate::model::{BranchName, CommitId, Problem, PullRequest, Subject};
+
+const SLEEPS: &str = "shop.start(); Thread.sleep(50); assertTrue(shop.isDone());";
+const WAITS: &str = "shop.start().get(); assertTrue(shop.isDone());";
+const RACE: &str = "expected: <true> but was: <false>";
+
+pub struct Pull {
+    pub after_build: u32,
+    pub number: u64,
+    pub branch: &'static str,
+    pub story: Story,
+}
+
+#[derive(Clone, Copy)]
+pub enum Story {
+    /// It adds no test, and this goes wrong.
+    Plain(&'static [Mishap]),
+    /// Its new test flakes and has not been fixed, and this goes wrong besides.
+    Flaky(Test, &'static [Mishap]),
+    /// Its new test flakes and is fixed, and then runs so many times.
+    Fixed(Test, u32),
+    Bypassed(Test),
+    /// Its new test flakes, and a force push takes it away.
+    Withdrawn(Test),
+}
+
+const fn pull(after_build: u32, number: u64, branch: &'static str, story: Story) -> Pull {
+    Pull { after_build, number, branch, story }
+}
+
+const BROKEN_TOTALS: [Mishap; 3] = [
+    Mishap::Fails(("PriceTest", "updatesForMembers"), "expected: <17.10> but was: <19.00>"),
+    Mishap::Fails(RARELY_RED, "expected: <19.00> but was: <17.10>"),
+    RED_ON_MAIN,
+];
+
+pub const ALL: [Pull; 11] = [
+    pull(55, 461, "wish-lists", Story::Fixed(("CartTest", "movesToWishList"), 3)),
+    pull(63, 464, "gift-cards", Story::Fixed(("CouponTest", "redeemsGiftCard"), 3)),
+    pull(69, 467, "hotfix-refunds", Story::Bypassed(("OrderIT", "refundsOnce"))),
+    pull(76, 470, "stock-webhooks", Story::Withdrawn(("InventoryIT", "notifiesWhenLow"))),
+    pull(82, 473, "saved-searches", Story::Fixed(("SearchPageTest", "remembersQuery"), 3)),
+    pull(94, 476, "split-orders", Story::Fixed(("OrderIT", "splitsByWarehouse"), 3)),
+    pull(
+        96,
+        478,
+        "order-emails",
+        Story::Plain(&[Mishap::Flakes(LATE_FLAKE, "Order # was saved twice")]),
+    ),
+    pull(
+        100,
+        479,
+        "new-search-index",
+        Story::Plain(&[Mishap::Breaks("browser", Problem::OutOfMemory), RED_ON_MAIN]),
+    ),
+    pull(102, 480, "retry-payments", Story::Fixed(("CheckoutIT", "retriesDeclinedCard"), 2)),
+    pull(102, 481, "update-readme", Story::Plain(&[RED_ON_MAIN])),
+    pull(
+        103,
+        482,
+        "member-discounts",
+        Story::Flaky(("CartTest", "appliesDiscountInBackground"), &BROKEN_TOTALS),
+    ),
+];
+
+impl Shop<'_> {
+    /// Returns its head.
+    pub(super) fn play(&mut self, pull: &Pull) -> Result<CommitId> {
+        let mut head = self.start(pull)?;
+        let (test, also) = match pull.story {
+            Story::Plain(mishaps) => return self.check(pull, head, None, mishaps, None),
+            Story::Flaky(test, mishaps) => (test, mishaps),
+            Story::Fixed(test, _) | Story::Bypassed(test) | Story::Withdrawn(test) => {
+                (test, &[][..])
+            }
+        };
+        head = self.write_test("Test it", test, SLEEPS)?;
+        head = self.check(
+            pull,
+            head,
+            Some(test),
+            &[&[Mishap::Flakes(test, RACE)], also].concat(),
+            None,
+        )?;
+        match pull.story {
+            Story::Fixed(_, runs) => {
+                head = self.write_test("Wait for it, and do not sleep", test, WAITS)?;
+                (0..runs).try_fold(head, |head, _| self.check(pull, head, Some(test), &[], None))
+            }
+            Story::Bypassed(_) => {
+                self.check(pull, head, Some(test), &[], Some("ci:flaky-test-bypass"))
+            }
+            Story::Withdrawn(_) => {
+                self.start(pull).and_then(|head| self.check(pull, head, None, &[], None))
+            }
+            Story::Plain(_) | Story::Flaky(..) => self.check(pull, head, Some(test), also, None),
+        }
+    }
+
+    fn start(&self, pull: &Pull) -> Result<CommitId> {
+        self.repository.switch(MAIN)?;
+        self.repository.branch(pull.branch)?;
+        self.change(pull.branch, &format!("Feature{}", pull.number))
+    }
+
+    fn write_test(&self, summary: &str, (class, method): Test, body: &str) -> Result<CommitId> {
+        let (path, code) = suite::source(class, Some((method, body)));
+        Ok(self.repository.commit(summary, &[(&path, &code)])?)
+    }
+
+    fn check(
+        &mut self,
+        pull: &Pull,
+        head: CommitId,
+        added: Option<Test>,
+        mishaps: &[Mishap],
+        label: Option<&str>,
+    ) -> Result<CommitId> {
+        let pull_request = PullRequest {
+            head_ref: Some(BranchName::new(pull.branch)),
+            labels: Vec::from_iter(label.map(str::to_owned)),
+            ..PullRequest::new(Subject::Number(pull.number), BranchName::new(MAIN))
+        };
+        let request = CheckRequest { run: self.run(head, added, mishaps)?, pull_request };
+        Ok(self.service.check(&self.live.generation, &self.live.services, request, None)?.commit)
+    }
+}

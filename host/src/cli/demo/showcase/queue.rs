@@ -1,0 +1,67 @@
+//! The shop's merge queue.
+
+use anyhow::Result;
+
+use super::pulls::{Pull, Story};
+use super::{BUILDS, MAIN, Shop};
+use crate::git::{MergeMethod, Repository};
+use crate::model::{BranchName, Entry, RunResult};
+use crate::queue::{Engine, GitGround, QueueError};
+
+/// Number, branch, title and targets.
+const ENTRIES: [(u64, &str, &str, &str); 9] = [
+    (483, "free-shipping", "Ship for free over 50 euros", "api"),
+    (484, "vat-numbers", "Check VAT numbers", "api"),
+    (485, "drop-old-coupons", "Drop the old coupon format", "api"),
+    (486, "cache-prices", "Cache prices for a minute", "api"),
+    (487, "dark-mode", "Add a dark mode", "web"),
+    (488, "order-notes", "Let customers leave a note", "api"),
+    (489, "bigger-photos", "Show bigger photos", "web"),
+    (490, "show-stock", "Show what is in stock", "api web"),
+    (491, "faster-images", "Load images lazily", "web"),
+];
+
+/// After an entry has been added, the runs that end, and the test that fails in each.
+const RESULTS: [(u64, u64, Option<&str>); 4] = [
+    (484, 483, Some("shop.CheckoutIT.retriesForGuests")),
+    (484, 484, None),
+    (485, 485, Some("shop.CouponTest.loadsForGuests")),
+    (489, 486, Some("shop.InventoryIT.updatesForMembers")),
+];
+
+impl Shop<'_> {
+    pub(super) fn fill_queue(&mut self) -> Result<()> {
+        let (store, base) = (self.service.data.store()?, BranchName::new(MAIN));
+        let repository = Repository::discover(self.repository.path())?;
+        let ground = GitGround::new(&repository, &base, None, MergeMethod::Merge);
+        let (live, surroundings) =
+            (self.live.clone(), self.service.surroundings(&self.live.services));
+        let engine = Engine {
+            store: &store,
+            generation: &live.generation,
+            surroundings: &surroundings,
+            ground: &ground,
+            base: &base,
+        };
+        for (number, branch, title, targets) in ENTRIES {
+            let head =
+                self.play(&Pull { after_build: BUILDS, number, branch, story: Story::Plain(&[]) })?;
+            let entry = Entry {
+                pr: Some(number),
+                targets: targets.split(' ').map(str::to_owned).collect(),
+                ..Entry::new(format!("#{number}"), head, title.to_owned(), self.now)
+            };
+            store.edit_queue(&base, |queue| queue.add(entry).map_err(QueueError::from))?;
+            let mut queue = engine.settle(self.now)?;
+            for (_, ended, failure) in RESULTS.iter().filter(|(after, ..)| *after == number) {
+                let result = failure.map_or(RunResult::Green { passed: None }, |test| {
+                    RunResult::red("Its run was red.", [test.to_owned()])
+                });
+                let run = queue.running().find(|(entry, _)| entry.pr == Some(*ended));
+                run.map(|(_, run)| engine.report(run.id, result)).transpose()?;
+                queue = engine.settle(self.now)?;
+            }
+        }
+        Ok(())
+    }
+}

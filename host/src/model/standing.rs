@@ -1,0 +1,72 @@
+//! Where a pull request stands, after all the decisions about its latest commit. Jobs that report
+//! one by one each get a decision of their own, and the last says nothing of the others' failures.
+
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::{CommitId, Decision, Finding, JobName, Mode, PullRequest};
+
+/// This is a stored format.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Standing {
+    pub pull_request: PullRequest,
+    pub commit: CommitId,
+    pub at: Timestamp,
+    /// What the latest decision found that is no one job's.
+    pub general: Share,
+    pub jobs: BTreeMap<JobName, Share>,
+}
+
+/// Some of a decision's findings, in short.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Share {
+    pub decision: String,
+    pub findings: usize,
+    pub blocking: usize,
+    pub first_blocking: Option<Finding>,
+}
+
+impl Standing {
+    /// `jobs` are those that the decision saw.
+    pub fn after<'a>(
+        before: Option<Self>,
+        decision: &Decision,
+        jobs: impl IntoIterator<Item = &'a JobName>,
+    ) -> Self {
+        let Decision { id, commit, at, pull_request, .. } = decision;
+        let mut general = Share { decision: id.clone(), ..Share::default() };
+        let mut own: BTreeMap<_, _> =
+            jobs.into_iter().map(|job| (job.clone(), general.clone())).collect();
+        for outcome in decision.shown() {
+            for (finding, job) in outcome.assessment.findings_by_job() {
+                let share = job.and_then(|job| own.get_mut(job)).unwrap_or(&mut general);
+                share.findings += 1;
+                if finding.blocking && outcome.policy.mode == Mode::Enforce {
+                    share.blocking += 1;
+                    share.first_blocking.get_or_insert_with(|| finding.clone());
+                }
+            }
+        }
+        let is_same_change = |before: &Self| {
+            (&before.commit, &before.pull_request.base) == (commit, &pull_request.base)
+        };
+        let mut jobs = before.filter(is_same_change).map(|before| before.jobs).unwrap_or_default();
+        jobs.append(&mut own);
+        let pull_request = PullRequest { runs: Vec::new(), ..pull_request.clone() };
+        Self { pull_request, commit: commit.clone(), at: *at, general, jobs }
+    }
+
+    pub fn shares(&self) -> impl Iterator<Item = &Share> {
+        [&self.general].into_iter().chain(self.jobs.values())
+    }
+
+    pub fn blocking(&self) -> usize {
+        self.shares().map(|share| share.blocking).sum()
+    }
+
+    pub fn first_blocking(&self) -> Option<&Finding> {
+        self.shares().find_map(|share| share.first_blocking.as_ref())
+    }
+}

@@ -1,0 +1,131 @@
+//! What the pages' forms do. Each ends in a redirect, so that a reload repeats nothing.
+
+use axum::Router;
+use axum::body::Bytes;
+use axum::extract::DefaultBodyLimit;
+use axum::http::header::SET_COOKIE;
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Redirect, Response};
+use axum::routing::post;
+use jiff::Timestamp;
+
+use super::{Site, failure, html, session};
+use crate::api::VisaRequest;
+use crate::model::{BranchName, Link};
+use crate::server::App;
+use crate::server::access::Role;
+use crate::server::endpoint::Refusal;
+use crate::service::ServiceError;
+use crate::web::{self, Done, Visitor, action};
+
+const MAX_FORM_BYTES: usize = 64 * 1024;
+
+type Answer = Result<Response, Refusal>;
+type Handler = fn(&Site, &Form) -> Answer;
+
+struct Form {
+    headers: HeaderMap,
+    body: Bytes,
+}
+
+impl Form {
+    /// `None` if it was left empty.
+    fn field(&self, name: &str) -> Option<String> {
+        let (_, value) = url::form_urlencoded::parse(&self.body).find(|(own, _)| own == name)?;
+        Some(value.trim().to_owned()).filter(|value| !value.is_empty())
+    }
+}
+
+pub fn router(site: &Site) -> Router {
+    let handlers: [(&str, Handler); 4] = [
+        (action::SIGN_IN, |site, form| Ok(sign_in(site, form))),
+        (action::SIGN_OUT, |site, form| Ok(sign_out(site, form))),
+        (action::VISA, |site, form| act(site, form, visa)),
+        (action::ROLLBACK, |site, form| act(site, form, roll_back)),
+    ];
+    let add = |router: Router, (path, handler): (&'static str, Handler)| {
+        let site = site.clone();
+        let serve = move |headers: HeaderMap, body: Bytes| {
+            site.respond(path, move |site| {
+                site.access.admit(Role::Anyone, &headers)?;
+                session::require_own_page(
+                    &headers,
+                    site.app.live().settings().public_url.as_ref(),
+                )?;
+                handler(site, &Form { headers, body })
+            })
+        };
+        router.route(path, post(serve).get(Redirect::to("/")))
+    };
+    handlers.into_iter().fold(Router::new(), add).layer(DefaultBodyLimit::max(MAX_FORM_BYTES))
+}
+
+fn sign_in(site: &Site, form: &Form) -> Response {
+    // Only a path of this server, whatever a browser would make of slashes and spaces.
+    let is_local = |next: &String| {
+        next.starts_with('/')
+            && !next[1..].starts_with(['/', '\\'])
+            && next.bytes().all(|byte| byte.is_ascii_graphic())
+    };
+    let next = form.field("next").filter(is_local).unwrap_or_else(|| Link::Overview.to_string());
+    let (token, live) = (form.field("token").unwrap_or_default(), site.app.live());
+    let public_url = live.settings().public_url.as_ref();
+    let Some(cookie) = session::sign_in(site.access, &token, public_url, Timestamp::now()) else {
+        let page = web::sign_in(&next, Some("That is none of this server's tokens."));
+        return html(StatusCode::UNAUTHORIZED, &page, None);
+    };
+    ([(SET_COOKIE, cookie)], Redirect::to(&next)).into_response()
+}
+
+fn sign_out(site: &Site, form: &Form) -> Response {
+    let cookie = author(site, form).ok().map(|_| [(SET_COOKIE, session::sign_out())]);
+    (cookie, Redirect::to("/")).into_response()
+}
+
+/// Whoever was given this form.
+fn author(site: &Site, form: &Form) -> Result<Visitor, Refusal> {
+    let visitor = session::visitor(site.access, &form.headers, Timestamp::now())?;
+    let given = form.field("form_token").unwrap_or_default();
+    visitor.filter(|visitor| session::is_same(&visitor.form_token, &given)).ok_or_else(|| {
+        Refusal::new(
+            StatusCode::FORBIDDEN,
+            "this form is not from your session; sign in, and load its page again",
+        )
+    })
+}
+
+/// `deed` returns where to go next.
+fn act(site: &Site, form: &Form, deed: fn(&App, &Form) -> Result<String, ServiceError>) -> Answer {
+    let visitor = author(site, form)?;
+    if !visitor.may_act {
+        return Err(Refusal::new(StatusCode::FORBIDDEN, "this takes the admin token"));
+    }
+    Ok(match deed(&site.app, form) {
+        Ok(next) => Redirect::to(&next).into_response(),
+        Err(error) => failure(&error.into(), Some(&visitor)),
+    })
+}
+
+fn roll_back(app: &App, form: &Form) -> Result<String, ServiceError> {
+    app.roll_back(Some(&form.field("from").unwrap_or_default()))?;
+    Ok(format!("{}?done={}", Link::Policies, Done::RolledBack))
+}
+
+fn visa(app: &App, form: &Form) -> Result<String, ServiceError> {
+    let request = VisaRequest {
+        branch: form.field("branch").map(BranchName::new),
+        build: form.field("build").and_then(|build| build.parse().ok()),
+        base: form.field("base").map(BranchName::new),
+        ticket: form.field("ticket"),
+        ..VisaRequest::default()
+    };
+    let live = app.live();
+    let monitor = app.monitor(&live);
+    let (branch, done) = match form.field("deed").as_deref() {
+        Some("judge") => (monitor.visa(&request)?.branch, Done::Judged),
+        Some("comment") => (monitor.comment_visa(&request)?.branch, Done::Commented),
+        Some("trigger") => (monitor.observe(&request)?.branch, Done::Triggered),
+        _ => return Err(ServiceError::Invalid("the form names no action".to_owned())),
+    };
+    Ok(format!("{}&done={done}", Link::Branch(branch.as_str())))
+}

@@ -1,0 +1,126 @@
+//! Signing in, and telling the pages' own forms from those of other sites.
+//!
+//! The cookie is an expiry time, signed with the token's digest. So it never holds the token, lasts
+//! through a restart, and ends when the token is changed.
+
+use aws_lc_rs::hmac;
+use axum::http::header::{COOKIE, HOST, ORIGIN};
+use axum::http::{HeaderMap, StatusCode};
+use jiff::{SignedDuration, Timestamp};
+use subtle::ConstantTimeEq;
+
+use crate::http::Url;
+use crate::model::Digest;
+use crate::server::access::{Access, Role};
+use crate::server::endpoint::Refusal;
+use crate::web::Visitor;
+
+const COOKIE_NAME: &str = "flakegate_session";
+const LIFETIME: SignedDuration = SignedDuration::from_hours(30 * 24);
+const ADMIN_LIFETIME: SignedDuration = SignedDuration::from_hours(12);
+
+/// `None` for someone who has to sign in.
+pub fn visitor(
+    access: Access,
+    headers: &HeaderMap,
+    now: Timestamp,
+) -> Result<Option<Visitor>, Refusal> {
+    access.admit(Role::Anyone, headers)?;
+    if access.is_open() {
+        // With no cookie to ride on, another site is kept out by its `Origin` alone.
+        return Ok(Some(Visitor { may_act: true, is_signed_in: false, form_token: String::new() }));
+    }
+    let cookies = headers
+        .get_all(COOKIE)
+        .iter()
+        .filter_map(|line| line.to_str().ok())
+        .flat_map(|line| line.split(';'));
+    let mut own =
+        cookies.filter_map(|cookie| cookie.trim().strip_prefix(COOKIE_NAME)?.strip_prefix('='));
+    let of_cookie = |cookie: &str| {
+        let (expiry, signature) = cookie.split_once('.')?;
+        let (role, key) =
+            access.tokens().find(|(_, key)| is_same(&sign(*key, "session", expiry), signature))?;
+        let form_token = sign(key, "form", expiry);
+        (expiry.parse::<i64>().ok()? > now.as_second()).then_some(Visitor {
+            may_act: role == Role::Admin,
+            is_signed_in: true,
+            form_token,
+        })
+    };
+    Ok(own.find_map(of_cookie))
+}
+
+/// The `Set-Cookie` header that signs in with a token, if it is one of the server's.
+pub fn sign_in(
+    access: Access,
+    token: &str,
+    public_url: Option<&Url>,
+    now: Timestamp,
+) -> Option<String> {
+    let role = access.role_of(token)?;
+    let lifetime = if role == Role::Admin { ADMIN_LIFETIME } else { LIFETIME };
+    let expiry = (now + lifetime).as_second().to_string();
+    let signature = sign(Digest::of(token.as_bytes()), "session", &expiry);
+    let secure =
+        if public_url.is_some_and(|url| url.scheme() == "https") { "; Secure" } else { "" };
+    Some(cookie(&format!("{expiry}.{signature}"), lifetime) + secure)
+}
+
+pub fn sign_out() -> String {
+    cookie("", SignedDuration::ZERO)
+}
+
+/// Browsers say where a form was. Older ones give only its origin, and a client that says nothing is no browser.
+pub fn require_own_page(headers: &HeaderMap, public_url: Option<&Url>) -> Result<(), Refusal> {
+    let header = |name| headers.get(name).map(|value| value.to_str().unwrap_or_default());
+    let is_own = match (header("sec-fetch-site"), header(ORIGIN.as_str())) {
+        (Some(site), _) => site == "same-origin",
+        (None, Some(origin)) => {
+            origin.split_once("://").is_some_and(|(_, host)| Some(host) == header(HOST.as_str()))
+                || public_url.is_some_and(|url| url.origin().ascii_serialization() == origin)
+        }
+        (None, None) => true,
+    };
+    is_own
+        .then_some(())
+        .ok_or_else(|| Refusal::new(StatusCode::FORBIDDEN, "this form came from another site"))
+}
+
+pub fn is_same(own: &str, given: &str) -> bool {
+    own.as_bytes().ct_eq(given.as_bytes()).into()
+}
+
+/// `Lax` lets a link in a comment arrive signed in.
+fn cookie(value: &str, lifetime: SignedDuration) -> String {
+    format!("{COOKIE_NAME}={value}; Max-Age={}; Path=/; HttpOnly; SameSite=Lax", lifetime.as_secs())
+}
+
+fn sign(key: Digest, purpose: &str, expiry: &str) -> String {
+    hex::encode(hmac::sign(
+        &hmac::Key::new(hmac::HMAC_SHA256, &key.0),
+        format!("{purpose} {expiry}").as_bytes(),
+    ))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_session_ends_with_its_time_or_its_token_and_cannot_be_prolonged() {
+        let (access, now) = (Access::of_admin("secret"), Timestamp::UNIX_EPOCH);
+        let cookie = sign_in(access, "secret", None, now).unwrap();
+        let is_in = |access, cookie: &str, hours| {
+            let headers = HeaderMap::from_iter([(COOKIE, cookie.parse().unwrap())]);
+            visitor(access, &headers, now + SignedDuration::from_hours(hours))
+                .ok()
+                .unwrap()
+                .is_some()
+        };
+        assert!(is_in(access, &cookie, 11));
+        assert!(!is_in(access, &cookie, 12));
+        assert!(!is_in(access, &cookie.replacen('=', "=9", 1), 0));
+        assert!(!is_in(Access::of_admin("another"), &cookie, 0));
+    }
+}

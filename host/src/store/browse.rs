@@ -1,0 +1,127 @@
+//! Finding things by name, and looking into one run.
+
+use jiff::Timestamp;
+use rusqlite::{OptionalExtension, Row, params};
+
+use super::runs::{read_job_run, read_name, read_time};
+use super::{Cached, Slice, Store, StoreError, names, read_subject};
+use crate::model::{BranchName, CommitId, JobRun, RunId, Status, Subject, TestId};
+
+/// How far back the questions look that are about all jobs at once, so that they stay quick.
+pub(super) const NEWEST_JOB_RUNS: u32 = 10_000;
+
+pub struct RunRef {
+    /// Its number in the store.
+    pub number: i64,
+    pub id: RunId,
+    /// `None` for a branch's own run.
+    pub subject: Option<Subject>,
+    /// The branch itself, or the subject's base.
+    pub branch: BranchName,
+    pub commit: CommitId,
+    pub at: Timestamp,
+}
+
+impl RunRef {
+    /// From the columns of `runs`.
+    pub(super) fn read(row: &Row) -> rusqlite::Result<Self> {
+        Ok(Self {
+            number: row.get("id")?,
+            id: RunId::new(row.get::<_, String>("name")?),
+            subject: read_subject(row)?,
+            branch: BranchName::new(row.get::<_, String>("branch")?),
+            commit: CommitId::new(row.get::<_, String>("sha")?),
+            at: read_time(row)?,
+        })
+    }
+}
+
+/// A test that was flaky, failed or errored in a run.
+pub struct Casualty {
+    pub test: TestId,
+    pub job: String,
+    pub status: Status,
+    pub message: String,
+}
+
+impl Store {
+    /// Those that have runs of their own, the one with the most first.
+    pub fn branches(&self) -> Result<Vec<BranchName>, StoreError> {
+        let select = "SELECT branch FROM runs WHERE subject = '' GROUP BY branch ORDER BY count(*) DESC, branch";
+        self.rows(select, [], |row| Ok(BranchName::new(row.get::<_, String>(0)?)))
+    }
+
+    /// Those whose name has this text, whatever the case of its ASCII letters.
+    pub fn find_tests(
+        &self,
+        text: &str,
+        Slice { offset, limit }: Slice,
+    ) -> Result<Vec<TestId>, StoreError> {
+        let select = "SELECT classes.name, tests.name FROM tests JOIN classes ON classes.id = class_id
+                      WHERE classes.name || '.' || tests.name LIKE ? ESCAPE '\\' ORDER BY tests.id LIMIT ? OFFSET ?";
+        self.rows(select, params![containing(text), limit, offset], names::test_id)
+    }
+
+    /// By their id, with or without an attempt, or by the start of their commit. Newest first.
+    pub fn find_runs(
+        &self,
+        text: &str,
+        Slice { offset, limit }: Slice,
+    ) -> Result<Vec<RunRef>, StoreError> {
+        let select = "SELECT * FROM runs WHERE name = ?1 OR instr(name, ?1 || '/') = 1
+                          OR (length(?1) >= 7 AND instr(sha, ?1) = 1)
+                      ORDER BY +at_ms DESC LIMIT ?2 OFFSET ?3";
+        self.rows(select, params![text, limit, offset], RunRef::read)
+    }
+
+    /// A branch's own, newest first.
+    pub fn runs_on(
+        &self,
+        branch: &BranchName,
+        Slice { offset, limit }: Slice,
+    ) -> Result<Vec<RunRef>, StoreError> {
+        let select = "SELECT * FROM runs WHERE subject = '' AND branch = ? ORDER BY at_ms DESC LIMIT ? OFFSET ?";
+        self.rows(select, params![branch.as_str(), limit, offset], RunRef::read)
+    }
+
+    pub fn run(&self, number: i64) -> Result<Option<RunRef>, StoreError> {
+        let select = "SELECT * FROM runs WHERE id = ?";
+        self.read(|connection| Ok(connection.one(select, [number], RunRef::read).optional()?))
+    }
+
+    /// By name.
+    pub fn jobs_in(&self, run: &RunRef) -> Result<Vec<(String, JobRun)>, StoreError> {
+        self.read(|connection| {
+            let mut select = connection.prepare_cached(
+                "SELECT job_runs.*, name, sha, at_ms, is_dirty FROM job_runs JOIN runs ON runs.id = run_id
+                 WHERE run_id = ? ORDER BY job",
+            )?;
+            let job = |row: &Row| Ok((row.get("job")?, read_job_run(connection, row)?));
+            select.query_and_then([run.number], job)?.collect()
+        })
+    }
+
+    pub fn casualties(
+        &self,
+        run: &RunRef,
+        Slice { offset, limit }: Slice,
+    ) -> Result<Vec<Casualty>, StoreError> {
+        let select = "SELECT classes.name, tests.name, job, status, message FROM job_runs
+                      JOIN unreliable_results ON job_run_id = job_runs.id
+                      JOIN tests ON tests.id = test_id JOIN classes ON classes.id = class_id
+                      WHERE run_id = ? ORDER BY job, test_id LIMIT ? OFFSET ?";
+        self.rows(select, params![run.number, limit, offset], |row| {
+            Ok(Casualty {
+                test: names::test_id(row)?,
+                job: row.get("job")?,
+                status: read_name(row, "status")?,
+                message: row.get("message")?,
+            })
+        })
+    }
+}
+
+/// A pattern for `LIKE`.
+pub(super) fn containing(text: &str) -> String {
+    format!("%{}%", text.replace('\\', "\\\\").replace('%', "\\%").replace('_', "\\_"))
+}

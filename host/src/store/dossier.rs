@@ -1,0 +1,121 @@
+//! All that is known of one test.
+
+use std::collections::{BTreeMap, HashMap};
+
+use rusqlite::{Connection, Row};
+
+use super::browse::{NEWEST_JOB_RUNS, RunRef};
+use super::durations::{self, RUNS_WITH_DURATIONS};
+use super::encoding::{Roster, decode_set};
+use super::runs::read_name;
+use super::{Fault, Store, StoreError, names};
+use crate::model::{BranchName, JobName, PastResult, Status, TestId};
+
+/// How many of a test's failures and flakes are looked at.
+pub const NEWEST_MISHAPS: u32 = 1000;
+
+#[derive(Default)]
+pub struct Dossier {
+    /// Its last results in each job of each branch, oldest first.
+    pub lines: BTreeMap<(BranchName, JobName), Vec<Sample>>,
+    /// On branches and in pull requests, newest first.
+    pub mishaps: Vec<Mishap>,
+}
+
+pub struct Sample {
+    pub result: PastResult,
+    pub duration_ms: Option<u64>,
+}
+
+/// A result that was flaky, failed or errored.
+pub struct Mishap {
+    pub run: RunRef,
+    pub job: String,
+    pub status: Status,
+    pub message: String,
+}
+
+impl Store {
+    /// With up to `limit` results in each line. `None` for a test that no run has had.
+    pub fn dossier(&self, test: &TestId, limit: usize) -> Result<Option<Dossier>, StoreError> {
+        self.read(|connection| {
+            let Some(&Some(number)) = names::numbers(connection, &[test])?.first() else {
+                return Ok(None);
+            };
+            let lines = lines(connection, number, limit)?;
+            Ok(Some(Dossier { lines, mishaps: mishaps(connection, number)? }))
+        })
+    }
+
+    /// The tests that are this key with parameters.
+    pub fn cases_of(&self, key: &TestId) -> Result<Vec<TestId>, StoreError> {
+        let cases = self.read(|connection| names::cases_of(connection, key))?;
+        Ok(cases.into_iter().map(|(_, test)| test).collect())
+    }
+}
+
+fn lines(
+    connection: &Connection,
+    test: u32,
+    limit: usize,
+) -> Result<BTreeMap<(BranchName, JobName), Vec<Sample>>, Fault> {
+    let mut select = connection.prepare_cached(
+        "SELECT job_runs.id, branch, job, reported, skipped, muted,
+             (SELECT status FROM unreliable_results WHERE job_run_id = job_runs.id AND test_id = ?) AS status
+         FROM runs INDEXED BY runs_by_time JOIN job_runs ON run_id = runs.id
+         WHERE subject = '' ORDER BY at_ms DESC, runs.id DESC LIMIT ?",
+    )?;
+    let (mut rows, mut lines) = (select.query([test, NEWEST_JOB_RUNS])?, BTreeMap::new());
+    while let Some(row) = rows.next()? {
+        if !decode_set(row, "reported")?.contains(test) {
+            continue;
+        }
+        let (branch, job): (String, String) = (row.get("branch")?, row.get("job")?);
+        let samples: &mut Vec<_> =
+            lines.entry((BranchName::new(branch), JobName::new(job))).or_default();
+        if samples.len() < limit {
+            let is_timed = samples.len() < RUNS_WITH_DURATIONS as usize;
+            samples.extend(sample(connection, row, test, is_timed)?);
+        }
+    }
+    for samples in lines.values_mut() {
+        samples.reverse();
+    }
+    Ok(lines)
+}
+
+fn sample(
+    connection: &Connection,
+    row: &Row,
+    test: u32,
+    is_timed: bool,
+) -> Result<Option<Sample>, Fault> {
+    let (roster, mut unreliable) = (Roster::read(row)?, HashMap::new());
+    if row.get::<_, Option<String>>("status")?.is_some() {
+        unreliable.insert(test, read_name(row, "status")?);
+    }
+    let Some(result) = roster.result(test, &unreliable) else { return Ok(None) };
+    let duration_ms = if is_timed && result.status != Status::Skipped {
+        durations::read(connection, row.get("id")?, roster.reported.rank(test))?
+    } else {
+        None
+    };
+    Ok(Some(Sample { result, duration_ms }))
+}
+
+fn mishaps(connection: &Connection, test: u32) -> Result<Vec<Mishap>, Fault> {
+    let mut select = connection.prepare_cached(
+        "SELECT runs.*, job, status, message FROM unreliable_results
+         JOIN job_runs ON job_runs.id = job_run_id JOIN runs ON runs.id = run_id
+         WHERE test_id = ? ORDER BY at_ms DESC LIMIT ?",
+    )?;
+    let mishaps = select.query_map([test, NEWEST_MISHAPS], |row| {
+        Ok(Mishap {
+            run: RunRef::read(row)?,
+            job: row.get("job")?,
+            status: read_name(row, "status")?,
+            message: row.get("message")?,
+        })
+    })?;
+    Ok(mishaps.collect::<Result<_, _>>()?)
+}

@@ -1,0 +1,91 @@
+//! Where each pull request stands.
+
+use jiff::Timestamp;
+use rusqlite::{Connection, Params, params};
+use serde_json::json;
+
+use super::browse::containing;
+use super::{Cached, Fault, Slice, Store, StoreError, subject_key};
+use crate::model::{Decision, Run, Standing, Subject};
+
+impl Store {
+    pub fn standing(&self, subject: &Subject) -> Result<Option<Standing>, StoreError> {
+        self.read(|connection| of_subject(connection, &subject_key(subject)))
+    }
+
+    /// Those that are not known to be closed and were judged since then, newest first, and how many
+    /// there are in all.
+    pub fn standings(
+        &self,
+        is_blocked: bool,
+        since: Timestamp,
+        Slice { offset, limit }: Slice,
+    ) -> Result<(Vec<Standing>, u32), StoreError> {
+        const WANTED: &str = "WHERE is_blocked = ? AND at_ms >= ? AND NOT is_closed";
+        let since = since.as_millisecond();
+        self.read(|connection| {
+            let count = format!("SELECT count(*) FROM standings {WANTED}");
+            let count = connection.one(&count, params![is_blocked, since], |row| row.get(0))?;
+            let page = format!("{WANTED} ORDER BY at_ms DESC LIMIT ? OFFSET ?");
+            Ok((select(connection, &page, params![is_blocked, since, limit, offset])?, count))
+        })
+    }
+
+    /// By a pull request's number, or by part of its branch's name.
+    pub fn find_standings(
+        &self,
+        text: &str,
+        Slice { offset, limit }: Slice,
+    ) -> Result<Vec<Standing>, StoreError> {
+        let condition =
+            "WHERE subject = ?1 OR document ->> '$.pull_request.head_ref' LIKE ?2 ESCAPE '\\'
+                         ORDER BY subject = ?1 DESC, at_ms DESC LIMIT ?3 OFFSET ?4";
+        let number = format!("pr:{}", text.trim_start_matches('#'));
+        self.read(|connection| {
+            select(connection, condition, params![number, containing(text), limit, offset])
+        })
+    }
+
+    /// Takes all other pull requests for closed, until they are judged again.
+    pub fn note_open_pulls(&self, numbers: &[u64]) -> Result<(), StoreError> {
+        let update = "UPDATE standings SET is_closed = NOT is_closed WHERE subject GLOB 'pr:*'
+                      AND is_closed = (subject IN (SELECT 'pr:' || value FROM json_each(?)))";
+        self.write(|connection| {
+            Ok(connection.run(update, [json!(numbers).to_string()]).map(drop)?)
+        })
+    }
+}
+
+pub(super) fn update(
+    connection: &Connection,
+    subject: &str,
+    decision: &Decision,
+    run: &Run,
+) -> Result<(), Fault> {
+    let standing = Standing::after(of_subject(connection, subject)?, decision, run.jobs.keys());
+    connection.prepare_cached("REPLACE INTO standings VALUES (?, ?, ?, FALSE, ?)")?.execute(
+        params![
+            subject,
+            standing.at.as_millisecond(),
+            standing.blocking() > 0,
+            serde_json::to_string(&standing)?
+        ],
+    )?;
+    Ok(())
+}
+
+fn of_subject(connection: &Connection, subject: &str) -> Result<Option<Standing>, Fault> {
+    Ok(select(connection, "WHERE subject = ?", [subject])?.pop())
+}
+
+fn select(
+    connection: &Connection,
+    condition: &str,
+    parameters: impl Params,
+) -> Result<Vec<Standing>, Fault> {
+    let mut select =
+        connection.prepare_cached(&format!("SELECT document FROM standings {condition}"))?;
+    select
+        .query_and_then(parameters, |row| Ok(serde_json::from_str(&row.get::<_, String>(0)?)?))?
+        .collect()
+}

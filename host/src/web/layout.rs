@@ -1,0 +1,102 @@
+//! What is around every page.
+
+use std::sync::LazyLock;
+
+use maud::{DOCTYPE, Markup, html};
+
+use super::action;
+use crate::model::{Digest, Link};
+
+pub const STYLE: &str = include_str!("style.css");
+const ICON: &str = "data:image/svg+xml,%3Csvg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 16 16'%3E\
+    %3Cpath fill='%232563c9' d='M1 9h4v6H1zM6 1h4v14H6zM11 9h4v6h-4z'/%3E%3C/svg%3E";
+
+const SECTIONS: [(&str, Link); 5] = [
+    ("Overview", Link::Overview),
+    ("Issues", Link::Issues),
+    ("Trends", Link::Trends),
+    ("Queue", Link::Queue),
+    ("Policies", Link::Policies),
+];
+
+/// It changes with the style sheet, which browsers may therefore keep.
+pub fn style_path() -> &'static str {
+    static PATH: LazyLock<String> =
+        LazyLock::new(|| format!("/style-{}.css", Digest::of(STYLE.as_bytes()).short()));
+    &PATH
+}
+
+/// Whoever looks at a page.
+pub struct Visitor {
+    pub may_act: bool,
+    pub is_signed_in: bool,
+    /// Another site cannot know it, and so cannot fill in a form for them.
+    pub form_token: String,
+}
+
+impl Visitor {
+    pub(super) fn form(&self, action: &str, fields: &Markup) -> Markup {
+        html! {
+            form.controls method="post" action=(action) {
+                input type="hidden" name="form_token" value=(self.form_token);
+                (fields)
+            }
+        }
+    }
+}
+
+pub struct Page {
+    title: String,
+    body: Markup,
+}
+
+impl Page {
+    pub(super) fn new(title: impl Into<String>, body: Markup) -> Self {
+        Self { title: title.into(), body }
+    }
+
+    /// Without a visitor, it leads nowhere else.
+    pub fn html(&self, visitor: Option<&Visitor>) -> String {
+        let document = html! {
+            (DOCTYPE)
+            html lang="en" {
+                head {
+                    meta charset="utf-8";
+                    meta name="viewport" content="width=device-width, initial-scale=1";
+                    title { (self.title) " · flakegate" }
+                    link rel="icon" href=(ICON);
+                    link rel="stylesheet" href=(style_path());
+                }
+                body {
+                    header.top {
+                        a.brand href=(Link::Overview) { "flakegate" }
+                        @if let Some(visitor) = visitor { (self.navigation(visitor)) }
+                    }
+                    main { (self.body) }
+                }
+            }
+        };
+        document.into_string()
+    }
+
+    fn navigation(&self, visitor: &Visitor) -> Markup {
+        html! {
+            nav aria-label="Sections" {
+                @for (name, link) in SECTIONS {
+                    a href=(link) aria-current=[(name == self.title).then_some("page")] { (name) }
+                }
+            }
+            form role="search" action="/search" {
+                input
+                    type="search"
+                    name="q"
+                    aria-label="Search"
+                    required
+                    placeholder="Test, pull request, branch or build";
+            }
+            @if visitor.is_signed_in {
+                (visitor.form(action::SIGN_OUT, &html! { button.quiet { "Sign out" } }))
+            }
+        }
+    }
+}

@@ -1,0 +1,59 @@
+//! The server's pages. They are plain HTML and SVG with one style sheet and no script, and maud
+//! escapes all that goes into them. Nothing here knows of HTTP.
+
+mod charts;
+mod layout;
+mod pages;
+mod paging;
+mod parts;
+
+use std::collections::BTreeMap;
+
+use jiff::{SignedDuration, Timestamp};
+
+pub use self::layout::{Page, STYLE, Visitor, style_path};
+pub use self::pages::{Done, PAGES, failure, sign_in};
+use crate::api::PolicyList;
+use crate::model::Manifest;
+use crate::monitor::Monitor;
+use crate::service::ServiceError;
+use crate::store::Store;
+
+/// Where the forms post to.
+pub mod action {
+    pub const SIGN_IN: &str = "/sign-in";
+    pub const SIGN_OUT: &str = "/sign-out";
+    pub const VISA: &str = "/actions/visa";
+    pub const ROLLBACK: &str = "/actions/rollback";
+}
+
+/// What counts as "lately", and the period over which alerts are held against their target.
+const RECENT_DAYS: i64 = 14;
+
+type Outcome<T> = Result<T, ServiceError>;
+
+/// It is given the path's parameter, which is empty if the path has none.
+pub type View = fn(&Visit, &str) -> Outcome<Page>;
+
+/// One request for a page.
+pub struct Visit<'a> {
+    pub monitor: Monitor<'a>,
+    pub policies: PolicyList,
+    /// What a rollback would return to.
+    pub previous: Option<&'a Manifest>,
+    pub store: &'a Store,
+    pub visitor: &'a Visitor,
+    pub query: BTreeMap<String, String>,
+    pub now: Timestamp,
+}
+
+impl Visit<'_> {
+    /// A form sends a field that was left empty.
+    fn given(&self, name: &str) -> Option<&str> {
+        self.query.get(name).map(String::as_str).filter(|value| !value.is_empty())
+    }
+
+    fn recently(&self) -> Timestamp {
+        self.now - SignedDuration::from_hours(24 * RECENT_DAYS)
+    }
+}

@@ -1,0 +1,273 @@
+//! What stands against a pull request, each finding beside the base branch's history.
+
+use std::collections::{BTreeSet, HashSet};
+
+use maud::{Markup, html};
+
+use crate::api::RuledFinding;
+use crate::model::{
+    Alert, AlertState, BranchName, Decision, Finding, Line, PolicyName, Standing, TestId,
+};
+use crate::render::counted;
+use crate::web::charts::{self, Mark, STRIP_RUNS, Strip};
+use crate::web::parts::{self, Tone, counted_title, section};
+use crate::web::{Outcome, Visit};
+
+const ROWS: u32 = 20;
+const MAX_STEPS: u32 = 10;
+
+pub struct Findings {
+    pub base: BranchName,
+    pub all: Vec<RuledFinding>,
+    pub notes: Vec<String>,
+    alerts: Vec<(PolicyName, Alert)>,
+}
+
+impl Findings {
+    /// Those of the latest decision, and those of earlier ones about jobs that it did not see.
+    pub fn of(visit: &Visit, standing: &Standing) -> Outcome<Self> {
+        let latest = visit.monitor.service.decision(&standing.general.decision)?;
+        let mut findings = Self {
+            base: standing.pull_request.base.clone(),
+            all: ruled(&latest, |_| true),
+            notes: latest.notes.clone(),
+            alerts: Vec::new(),
+        };
+        for outcome in latest.shown() {
+            let name = &outcome.policy.name;
+            findings.alerts.extend(
+                outcome.assessment.alerts.iter().map(|alert| (name.clone(), alert.clone())),
+            );
+            findings.notes.extend(outcome.assessment.notes.iter().cloned());
+            findings.notes.extend(
+                outcome.error.iter().map(|error| format!("Advisory policy {name} failed: {error}")),
+            );
+        }
+        findings.alerts.sort_by_key(|(_, alert)| !alert.state.is_active());
+
+        let shares = standing
+            .jobs
+            .values()
+            .filter(|share| share.findings > 0 && share.decision != latest.id);
+        for id in shares.map(|share| &share.decision).collect::<BTreeSet<_>>() {
+            let stands = |job: Option<&str>| {
+                job.and_then(|job| standing.jobs.get(job))
+                    .is_some_and(|share| share.decision == *id)
+            };
+            findings.all.extend(ruled(&visit.monitor.service.decision(id)?, stands));
+        }
+        Ok(findings)
+    }
+
+    /// Has the policies of a visa look again, and keeps what the others found.
+    pub fn try_base(
+        &mut self,
+        visit: &Visit,
+        standing: &Standing,
+        base: BranchName,
+    ) -> Outcome<()> {
+        let monitor = visit.monitor;
+        let trial = monitor.service.rehearse(
+            monitor.generation,
+            monitor.services,
+            standing,
+            base.clone(),
+        )?;
+        self.all.retain(|finding| {
+            trial.outcomes.iter().all(|outcome| outcome.policy.name != finding.policy)
+        });
+        self.all.extend(ruled(&trial, |_| true));
+        self.base = base;
+        Ok(())
+    }
+
+    pub fn alerts(&self, visit: &Visit) -> Markup {
+        let page = visit.pager("alerts", ROWS).of(&self.alerts);
+        let rows = page.rows("There are no more.", |(policy, alert)| {
+            let is_own = |finding: &&RuledFinding| {
+                finding.policy == *policy && finding.test_id.as_ref() == Some(&alert.test)
+            };
+            html! {
+                div.line { (parts::alert_state(alert.state)) (parts::test(&alert.test)) }
+                @if alert.state.is_active() {
+                    (progress(alert))
+                    @if let Some(finding) = self.all.iter().find(is_own) { (explanation(finding)) }
+                }
+            }
+        });
+        let active = self.alerts.iter().filter(|(_, alert)| alert.state.is_active()).count();
+        html! {
+            @if !self.alerts.is_empty() {
+                (section("alerts", counted_title("Sticky alerts", active), &rows))
+            }
+        }
+    }
+
+    pub fn against_base(&self, visit: &Visit) -> Outcome<Markup> {
+        let active = self.alerts.iter().filter(|(_, alert)| alert.state.is_active());
+        let alerted: HashSet<(&PolicyName, &TestId)> =
+            active.map(|(policy, alert)| (policy, &alert.test)).collect();
+        let is_alert = |finding: &RuledFinding| {
+            finding.test_id.as_ref().is_some_and(|test| alerted.contains(&(&finding.policy, test)))
+        };
+        let (blockers, others): (Vec<_>, Vec<_>) = self
+            .all
+            .iter()
+            .filter(|finding| !is_alert(finding))
+            .partition(|finding| finding.would_block);
+        let (new, known): (Vec<_>, Vec<_>) =
+            others.into_iter().partition(|finding| Finding::is_new_test(&finding.kind));
+
+        let new_tests = visit.pager("new", ROWS).of(&new).rows("It adds no test.", |finding| {
+            html! {
+                div.line {
+                    (about(finding))
+                    span.aside { (parts::text(&finding.message)) }
+                }
+            }
+        });
+        let none = format!("Nothing is wrong that {} does not explain.", self.base);
+        Ok(html! {
+            (self.compared(visit, ("blockers", "Possible blockers"), &blockers, &none)?)
+            @if !known.is_empty() {
+                (self.compared(visit, ("known", "Not blocking"), &known, "There are no more.")?)
+            }
+            (section("new", counted_title("New tests", new.len()), &new_tests))
+        })
+    }
+
+    fn compared(
+        &self,
+        visit: &Visit,
+        (id, title): (&str, &str),
+        findings: &[&RuledFinding],
+        none: &str,
+    ) -> Outcome<Markup> {
+        let page = visit.pager(id, ROWS).of(findings.iter().copied());
+        let strips = self.strips(visit, &page.items)?;
+        let page = page.with(strips);
+        let rows = page.rows(none, |(finding, strip)| {
+            html! {
+                div.line {
+                    @match (finding.blocking, finding.would_block) {
+                        (true, _) => (Tone::Bad.badge("blocks")),
+                        (false, true) => (Tone::Warning.badge("advice")),
+                        (false, false) => (Tone::Plain.badge("info")),
+                    }
+                    (about(finding))
+                }
+                (explanation(finding))
+                @if let Some(strip) = strip {
+                    div.history {
+                        span {
+                            @if strip.ran() == 0 { "No history on " (self.base) } @else {
+                                "Fails "
+                                b { (parts::percent(strip.count(Mark::Failed), strip.ran())) }
+                                " of "
+                                (counted(strip.ran(), "run"))
+                                " on "
+                                (self.base)
+                            }
+                        }
+                        (strip)
+                    }
+                }
+            }
+        });
+        let has_strips =
+            page.items.iter().any(|(_, strip)| strip.as_ref().is_some_and(|strip| strip.ran() > 0));
+        let body = if has_strips { charts::with_legend(&rows) } else { rows };
+        Ok(section(id, counted_title(title, findings.len()), &body))
+    }
+
+    /// One for each finding that is about a job. The tests of one job share a pass over its runs.
+    fn strips(&self, visit: &Visit, findings: &[&RuledFinding]) -> Outcome<Vec<Option<Strip>>> {
+        let mut strips = Vec::new();
+        for of_job in findings.chunk_by(|a, b| a.job == b.job) {
+            let Some(job) = &of_job[0].job else {
+                strips.extend(of_job.iter().map(|_| None));
+                continue;
+            };
+            let line = Line::whole(job, self.base.as_str());
+            let tests: Vec<&TestId> =
+                of_job.iter().filter_map(|finding| finding.test_id.as_ref()).collect();
+            let mut histories = visit.store.test_histories(line, &tests, STRIP_RUNS)?.into_iter();
+            for finding in of_job {
+                strips.push(match finding.test_id {
+                    Some(_) => histories.next().map(|history| history.iter().collect()),
+                    None => Some(visit.store.branch_runs(line, STRIP_RUNS)?.iter().rev().collect()),
+                });
+            }
+        }
+        Ok(strips)
+    }
+}
+
+/// `is_wanted` is given the job whose next run settles a finding.
+fn ruled(decision: &Decision, is_wanted: impl Fn(Option<&str>) -> bool) -> Vec<RuledFinding> {
+    let mut findings = Vec::new();
+    for outcome in decision.shown() {
+        let wanted = outcome.assessment.findings_by_job().filter(|(_, job)| is_wanted(*job));
+        findings
+            .extend(wanted.map(|(finding, _)| RuledFinding::new(&outcome.policy, finding.clone())));
+    }
+    findings
+}
+
+/// The most specific thing that it is about.
+pub fn about(finding: &RuledFinding) -> Markup {
+    html! {
+        @if let Some(test) = &finding.test_id {
+            (parts::test(test))
+        } @else if let Some(location) = &finding.location {
+            code { (parts::text(&location.to_string())) }
+        } @else if let Some(job) = &finding.job {
+            b { "Job " (parts::text(job)) }
+        } @else {
+            b { "The run" }
+        }
+    }
+}
+
+fn explanation(finding: &RuledFinding) -> Markup {
+    html! {
+        p { (parts::text(&finding.message)) }
+        @if let Some(advice) = &finding.advice {
+            p {
+                b { "Next: " }
+                (parts::text(advice))
+            }
+        }
+        p.faint {
+            @if let Some(location) = &finding.location { (parts::text(&location.to_string())) " · " }
+            @if let Some(job) = &finding.job { "job " (parts::text(job)) " · " }
+            "policy "
+            (finding.policy)
+        }
+    }
+}
+
+fn progress(Alert { state, clean_runs, needed_runs, .. }: &Alert) -> Markup {
+    let step = |is_done: bool, name: &str| {
+        html! {
+            li.done[is_done] {
+                b role="img" aria-label=(if is_done { "done:" } else { "to do:" }) {
+                    @if is_done { "✓" }
+                }
+                (name)
+            }
+        }
+    };
+    html! {
+        ol.progress {
+            (step(*state == AlertState::Proving, "Fix"))
+            @if *needed_runs > MAX_STEPS {
+                (step(false, &format!("{clean_runs} of {needed_runs} clean runs")))
+            } @else {
+                @for run in 1..=*needed_runs {
+                    (step(run <= *clean_runs, &format!("Clean run {run}")))
+                }
+            }
+        }
+    }
+}

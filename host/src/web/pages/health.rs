@@ -1,0 +1,68 @@
+//! How the gate's own alerts have turned out.
+
+use maud::{Markup, html};
+
+use crate::model::AlertState;
+use crate::store::{AlertRecord, Hindsight};
+use crate::web::parts::{self, Tone, figure, percent};
+use crate::web::{Outcome, RECENT_DAYS, Visit};
+
+/// The share of alerts that may be false. It judges the gate, and no pull request.
+const TARGET_PERCENT: usize = 5;
+
+pub fn section(visit: &Visit) -> Outcome<Markup> {
+    let mut alerts = visit.store.alerts_since(visit.recently())?;
+    alerts.sort_by_key(|alert| alert.hindsight != Hindsight::False);
+    let with = |state| alerts.iter().filter(|alert| alert.state == state).count();
+    let shown = |hindsight| alerts.iter().filter(|alert| alert.hindsight == hindsight).count();
+    let (raised, mistaken, doubtful) =
+        (alerts.len(), shown(Hindsight::False), shown(Hindsight::Doubtful));
+    let (tone, relation) = if mistaken * 100 <= raised * TARGET_PERCENT {
+        (Tone::Good, "within")
+    } else {
+        (Tone::Bad, "over")
+    };
+    let headline = format!(
+        "{} of alerts were later shown to be false, which is \
+         {relation} the target of {TARGET_PERCENT}%.",
+        percent(mistaken, raised)
+    );
+    let evidence = html! {
+        p {
+            "That is " (mistaken) " of " (raised) ": "
+            "their tests then failed or flaked where the change was not."
+            @if doubtful > 0 {
+                " For " (doubtful) " more that happened only once the change may have been merged."
+            }
+        }
+    };
+    let page = visit.pager("health", 10).of(&alerts);
+    let body = html! {
+        @if raised > 0 {
+            (tone.banner(&headline, &evidence))
+            dl.figures {
+                (figure("Still active", with(AlertState::Unfixed) + with(AlertState::Proving)))
+                (figure("Cleared by a fix", with(AlertState::Fixed)))
+                (figure("Cleared by bypass", with(AlertState::Bypassed)))
+                (figure("Dropped by force push", with(AlertState::Dropped)))
+            }
+        }
+        (page.rows("No alert has been raised.", |alert| row(visit, alert)))
+    };
+    Ok(parts::section("health", format!("The gate's health in {RECENT_DAYS} days"), &body))
+}
+
+fn row(visit: &Visit, alert: &AlertRecord) -> Markup {
+    html! {
+        div.line {
+            (parts::alert_state(alert.state))
+            (parts::test(&alert.test))
+            @match alert.hindsight {
+                Hindsight::False => (Tone::Bad.badge("false")),
+                Hindsight::Doubtful => (Tone::Warning.badge("in doubt")),
+                Hindsight::Nothing => {}
+            }
+            span.aside { (parts::subject(&alert.subject)) ", " (visit.ago(alert.raised_at)) }
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! The open issues of each tracked branch.
+
+use maud::{Markup, html};
+
+use crate::model::{BranchName, OpenIssue, Sighting};
+use crate::render::{commit_lines, counted};
+use crate::web::charts::{self, Mark, Strip};
+use crate::web::parts::{self, Tone, counted_title, section};
+use crate::web::{Outcome, Page, Visit};
+
+const ROWS: u32 = 20;
+const HOW_TO_TRACK: &str =
+    "To have a branch watched for new failures, give it a table in the configuration:";
+
+pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
+    let open = visit.monitor.news(visit.store)?.issues;
+    let mut tracked: Vec<&BranchName> = visit.monitor.watchlist().branches.keys().collect();
+    tracked.retain(|name| visit.given("branch").is_none_or(|wanted| wanted == name.as_str()));
+    let untracked = if visit.given("branch").is_some() {
+        "This branch is not tracked"
+    } else {
+        "No branch is tracked"
+    };
+    let body = html! {
+        h1 { "Issues" }
+        @if tracked.is_empty() {
+            (parts::hint(untracked, HOW_TO_TRACK, "[branch.main]"))
+        }
+        @for (place, name) in tracked.into_iter().enumerate() {
+            @let id = format!("branch{place}");
+            @let own: Vec<&OpenIssue> = open
+                .values()
+                .rev()
+                .filter(|(_, of)| of.contains(name))
+                .map(|(issue, _)| issue)
+                .collect();
+            (of_branch(visit, &id, name, &own))
+        }
+    };
+    Ok(Page::new("Issues", body))
+}
+
+pub fn headline(Sighting { issue, .. }: &Sighting) -> Markup {
+    html! {
+        div.line {
+            (Tone::Bad.badge(parts::text(&issue.kind)))
+            @if let Some(test) = &issue.test_id { (parts::test(test)) } @else {
+                b { "Job " (parts::text(&issue.job)) }
+            }
+        }
+    }
+}
+
+fn row(visit: &Visit, OpenIssue { sighting, told, .. }: &OpenIssue) -> Markup {
+    let Sighting { issue, branch, strip, started_at, last_green_run, url, .. } = sighting;
+    let commits = commit_lines(sighting);
+    let first_run = format!("run {}", parts::text(&issue.first_run));
+    html! {
+        (headline(sighting))
+        p { (parts::text(&issue.message)) }
+        div.history {
+            span { "Job " (parts::text(&issue.job)) " on " (parts::branch(branch.as_str())) }
+            (strip.chars().map(Mark::of_letter).collect::<Strip>())
+        }
+        p.faint {
+            "It began with "
+            (parts::outside(url.as_deref(), first_run))
+            ", "
+            (visit.ago(*started_at))
+            "."
+            @if let Some(run) = last_green_run { " The last green one was " (run) "." }
+            @if !told.is_empty() { " Announced to " (counted(told.len(), "recipient")) "." }
+        }
+        @if !commits.is_empty() {
+            pre { (commits.join("\n")) }
+        }
+    }
+}
+
+fn of_branch(visit: &Visit, id: &str, name: &BranchName, open: &[&OpenIssue]) -> Markup {
+    let page = visit.pager(id, ROWS).of(open);
+    let rows = page.rows("It has no open issue.", |issue| row(visit, issue));
+    let body = if open.is_empty() { rows } else { charts::with_legend(&rows) };
+    section(id, counted_title(name.as_str(), open.len()), &body)
+}

@@ -1,0 +1,194 @@
+//! One test: how reliable it is, how long it takes, and how it fails.
+
+use std::cmp::Reverse;
+use std::collections::HashMap;
+
+use maud::{Markup, html};
+
+use crate::model::TestId;
+use crate::render::{counted, cut};
+use crate::service::ServiceError;
+use crate::store::{Dossier, Mishap, Sample};
+use crate::web::charts::{self, Chart, Mark, STRIP_RUNS, Strip};
+use crate::web::parts::{self, counted_title, figure, percent, section};
+use crate::web::{Outcome, Page, Visit};
+
+const ROWS: u32 = 10;
+
+pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
+    let mut test = TestId::new(
+        visit.given("class").unwrap_or_default(),
+        visit.given("name").unwrap_or_default(),
+    );
+    // An alert names a key, which may stand for several tests.
+    let mut cases = visit.store.cases_of(&test)?;
+    if let [only] = &cases[..] {
+        test = only.clone();
+    }
+    cases.retain(|case| *case != test);
+    let dossier = visit.store.dossier(&test, STRIP_RUNS)?;
+    if dossier.is_none() && cases.is_empty() {
+        return Err(ServiceError::Unknown(format!(
+            "no run has had a test `{}`",
+            parts::text(&test.to_string())
+        )));
+    }
+    let rows = visit
+        .pager("cases", 5 * ROWS)
+        .of(&cases)
+        .rows("There are no more.", |case| parts::test(case));
+    let body = html! {
+        h1.code { (parts::text(&test.name)) }
+        p.facts {
+            code { (parts::text(&test.class)) }
+        }
+        @if let Some(dossier) = &dossier { (record(visit, dossier)) }
+        @if !cases.is_empty() {
+            (section("cases", counted_title("Its cases", cases.len()), &rows))
+        }
+    };
+    Ok(Page::new(cut(&test.name, 100), body))
+}
+
+fn record(visit: &Visit, Dossier { lines, mishaps }: &Dossier) -> Markup {
+    let strip = |samples: &[Sample]| samples.iter().map(|sample| &sample.result).collect::<Strip>();
+    let total = |count: &dyn Fn(&Strip) -> usize| {
+        lines.values().map(|samples| count(&strip(samples))).sum::<usize>()
+    };
+    let (ran, durations) =
+        (total(&Strip::ran), lines.values().flatten().filter_map(|sample| sample.duration_ms));
+
+    let mut by_length = Vec::from_iter(lines);
+    by_length.sort_by_key(|(_, samples)| Reverse(samples.len()));
+    let history = visit.pager("history", ROWS).of(by_length).rows(
+        "It has not run on any branch, only in pull requests.",
+        |((branch, job), samples)| {
+            let strip = strip(samples);
+            html! {
+                div.line {
+                    b { (parts::branch(branch.as_str())) ", job " (job) }
+                }
+                div.history {
+                    span {
+                        "Fails "
+                        b { (percent(strip.count(Mark::Failed), strip.ran())) }
+                        ", flakes "
+                        b { (percent(strip.count(Mark::Flaky), strip.ran())) }
+                        " of "
+                        (counted(strip.ran(), "run"))
+                    }
+                    (strip)
+                }
+                (timing(samples))
+            }
+        },
+    );
+    let groups = group(mishaps);
+    let page = visit.pager("messages", ROWS).of(&groups);
+    let messages = page.rows("It has never failed or flaked.", |alike| {
+        let last = alike[0];
+        html! {
+            div.line {
+                b { (counted(alike.len(), "time")) }
+                span.aside { "last on " (parts::place(&last.run)) ", " (visit.ago(last.run.at)) }
+            }
+            @if last.message.is_empty() {
+                p.faint { "The runner gave no message." }
+            } @else {
+                pre { (parts::text(&last.message)) }
+            }
+        }
+    });
+    let latest = visit.pager("latest", ROWS).of(mishaps).rows("There are no more.", |mishap| {
+        html! {
+            div.line {
+                (parts::status(mishap.status))
+                span { (parts::place(&mishap.run)) ", job " (mishap.job) }
+                span.aside { (visit.run(&mishap.run)) }
+            }
+        }
+    });
+    let share = |mark| percent(total(&|strip| strip.count(mark)), ran);
+    let median = parts::spread(durations.collect()).map(|[_, median, _]| parts::duration(median));
+    let history = if lines.is_empty() { history } else { charts::with_legend(&history) };
+    html! {
+        dl.figures {
+            (figure("Fail rate", share(Mark::Failed)))
+            (figure("Flake rate", share(Mark::Flaky)))
+            (figure("Runs on branches", ran))
+            (figure("Median duration", median.as_deref().unwrap_or("–")))
+        }
+        (section("history", "History by branch and job", &history))
+        (section("messages", counted_title("Failure messages", groups.len()), &messages))
+        @if !mishaps.is_empty() { (section("latest", "Latest failures and flakes", &latest)) }
+    }
+}
+
+fn timing(samples: &[Sample]) -> Markup {
+    let durations: Vec<u64> = samples.iter().filter_map(|sample| sample.duration_ms).collect();
+    let Some([least, median, greatest]) =
+        parts::spread(durations.clone()).filter(|[.., greatest]| *greatest > 0)
+    else {
+        return html! {};
+    };
+    let gaps = f64::from(u32::try_from(durations.len() - 1).unwrap_or(u32::MAX).max(1));
+    let points: Vec<(f64, u64)> =
+        (0..).map(|place: u32| f64::from(place) / gaps).zip(durations).collect();
+    let chart = Chart {
+        title: "Its duration in each run",
+        points: &points,
+        median,
+        scale: [0, greatest],
+        show: parts::duration,
+        ends: Default::default(),
+    };
+    html! {
+        div.history {
+            span {
+                "Takes "
+                b { (parts::duration(median)) }
+                ", from "
+                (parts::duration(least))
+                " to "
+                (parts::duration(greatest))
+                " in the last "
+                (counted(points.len(), "run"))
+            }
+            div.small { (chart) }
+        }
+    }
+}
+
+/// The commonest first, and in each the latest first.
+fn group(mishaps: &[Mishap]) -> Vec<Vec<&Mishap>> {
+    let mut groups: HashMap<String, Vec<&Mishap>> = HashMap::new();
+    for mishap in mishaps {
+        groups.entry(gist(&mishap.message)).or_default().push(mishap);
+    }
+    let mut groups: Vec<_> = groups.into_values().collect();
+    groups.sort_by_key(|alike| {
+        Reverse((alike.len(), alike[0].run.at, alike[0].run.number, &alike[0].job))
+    });
+    groups
+}
+
+/// A message without what differs from one time to the next: numbers, addresses and ids.
+fn gist(message: &str) -> String {
+    let words = message.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
+    let is_id = |word: &str| {
+        word.contains(|c: char| c.is_ascii_digit()) || word.chars().all(|c| c.is_ascii_hexdigit())
+    };
+    words.filter(|word| !is_id(word)).collect::<Vec<_>>().join(" ")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::gist;
+
+    #[test]
+    fn messages_that_differ_only_in_numbers_and_ids_are_alike() {
+        assert_eq!(gist("Cart@1f3a timed out after 503ms"), gist("Cart@beef timed out after 12ms"));
+        assert_eq!(gist("port 50112 is taken"), gist("port 9 is taken"));
+        assert_ne!(gist("port 9 is taken"), gist("port 9 is closed"));
+    }
+}

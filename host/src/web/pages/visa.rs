@@ -1,0 +1,96 @@
+//! The actions that take TeamCity and Jira.
+
+use maud::{Markup, html};
+
+use super::notices;
+use crate::model::{BranchName, Link, Standing};
+use crate::web::parts::{self, Tone, section};
+use crate::web::{Outcome, Visit, action};
+
+/// `branch` is TeamCity's name for it, if there is a TeamCity. `visa` is its last visa, if the page
+/// shows another verdict.
+pub fn actions(
+    visit: &Visit,
+    branch: Option<&BranchName>,
+    visa: Option<&Standing>,
+) -> Outcome<Markup> {
+    let services = visit.monitor.services;
+    let server = services.primary_server();
+    let mut pending = server
+        .map(|server| visit.store.observations(server.name()))
+        .transpose()?
+        .unwrap_or_default();
+    pending.retain(|observation| Some(&observation.branch) == branch);
+
+    let has_jira = branch.is_some() && services.jira.is_some();
+    let is_off = !(has_jira && visit.visitor.may_act);
+    let fields = html! {
+        @if let Some(branch) = branch {
+            input type="hidden" name="branch" value=(branch);
+        }
+        @if let Some(base) = visit.given("base") {
+            input type="hidden" name="base" value=(base);
+        }
+        label {
+            "Ticket"
+            input name="ticket" placeholder="From the title or branch" disabled[is_off];
+        }
+        button name="deed" value="comment" disabled[is_off] { "Comment in Jira" }
+        button name="deed" value="trigger" disabled[is_off] { "Trigger, then comment" }
+        @if branch.is_some() {
+            button name="deed" value="judge" disabled[!visit.visitor.may_act] { "Only judge" }
+        }
+    };
+    Ok(section(
+        "visa",
+        "Visa",
+        &html! {
+            @if let Some(visa) = visa {
+                div.line {
+                    (parts::verdict(visa.blocking() > 0))
+                    a href=(Link::from(&visa.pull_request.subject)) { "Its last visa" }
+                    span.aside { (visit.ago(visa.at)) }
+                }
+            }
+            @for observation in &pending {
+                div.line {
+                    (Tone::Busy.badge("building"))
+                    span {
+                        "The visa of "
+                        (observation.suite)
+                        " against "
+                        (observation.base)
+                        " will go to "
+                        (observation.ticket)
+                        "."
+                    }
+                }
+            }
+            (visit.visitor.form(action::VISA, &fields))
+            @if has_jira { (notices::needs_admin(visit)) } @else {
+                p.faint {
+                    "A visa takes "
+                    code { "[teamcity.NAME]" }
+                    " and "
+                    code { "[jira]" }
+                    " in the configuration."
+                }
+            }
+        },
+    ))
+}
+
+/// For a number that only TeamCity may know.
+pub fn of_number(visit: &Visit, number: u64) -> Markup {
+    let fields = html! {
+        input type="hidden" name="build" value=(number);
+        button name="deed" value="judge" disabled[!visit.visitor.may_act] { "Judge build " (number) }
+        a href=(Link::Pull(number)) { "Or open pull request " (number) }
+    };
+    let body = html! { (visit.visitor.form(action::VISA, &fields)) (notices::needs_admin(visit)) };
+    html! {
+        @if visit.monitor.services.primary_server().is_some() {
+            (section("visa", "In TeamCity", &body))
+        }
+    }
+}

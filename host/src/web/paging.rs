@@ -1,0 +1,101 @@
+//! Long lists, a page at a time. Each list on a page has its own parameter in the query.
+
+use maud::{Markup, html};
+use url::form_urlencoded::Serializer;
+
+use super::Visit;
+use crate::store::Slice;
+
+pub struct Pager<'a> {
+    visit: &'a Visit<'a>,
+    /// The name of its parameter, and the id of its section.
+    name: &'a str,
+    size: u32,
+    /// From one.
+    number: u32,
+}
+
+/// One page of a list.
+pub struct Paged<T> {
+    pub items: Vec<T>,
+    pub links: Markup,
+}
+
+impl<'a> Visit<'a> {
+    pub(super) fn pager(&'a self, name: &'a str, size: u32) -> Pager<'a> {
+        let number = self.given(name).and_then(|number| number.parse().ok());
+        Pager { visit: self, name, size, number: number.unwrap_or(1).max(1) }
+    }
+}
+
+impl Pager<'_> {
+    /// What to ask the store for. It is one too many, which shows whether there is a next page.
+    pub fn slice(&self) -> Slice {
+        Slice { offset: (self.number - 1).saturating_mul(self.size), limit: self.size + 1 }
+    }
+
+    /// For what the store has answered.
+    pub fn page<T>(&self, mut items: Vec<T>) -> Paged<T> {
+        let has_more = items.len() > self.size as usize;
+        items.truncate(self.size as usize);
+        let links = html! {
+            @if self.number > 1 || has_more {
+                nav.pager aria-label="Pages" {
+                    @if self.number > 1 {
+                        a rel="prev" href=(self.href(self.number - 1)) { "← Previous" }
+                    }
+                    span { "Page " (self.number) }
+                    @if has_more {
+                        a rel="next" href=(self.href(self.number + 1)) { "Next →" }
+                    }
+                }
+            }
+        };
+        Paged { items, links }
+    }
+
+    /// For a list that is at hand.
+    pub fn of<T>(&self, all: impl IntoIterator<Item = T>) -> Paged<T> {
+        let Slice { offset, limit } = self.slice();
+        self.page(all.into_iter().skip(offset as usize).take(limit as usize).collect())
+    }
+
+    fn href(&self, number: u32) -> String {
+        let others = self
+            .visit
+            .query
+            .iter()
+            .filter(|(name, _)| ![self.name, "done"].contains(&name.as_str()));
+        let mut query = Serializer::new(String::new());
+        query.extend_pairs(others).append_pair(self.name, &number.to_string());
+        format!("?{}#{}", query.finish(), self.name)
+    }
+}
+
+impl<T> Paged<T> {
+    /// Looks something up for each item.
+    pub fn try_with<U, E>(self, more: impl Fn(&T) -> Result<U, E>) -> Result<Paged<(T, U)>, E> {
+        let found = self.items.iter().map(more).collect::<Result<_, _>>()?;
+        Ok(self.with(found))
+    }
+
+    pub fn with<U>(self, more: Vec<U>) -> Paged<(T, U)> {
+        Paged { items: self.items.into_iter().zip(more).collect(), links: self.links }
+    }
+
+    /// A row for each item, or the words for none.
+    pub fn rows(&self, none: &str, row: impl Fn(&T) -> Markup) -> Markup {
+        html! {
+            @if self.items.is_empty() {
+                p.empty { (none) }
+            } @else {
+                ul.rows {
+                    @for item in &self.items {
+                        li { (row(item)) }
+                    }
+                }
+            }
+            (self.links)
+        }
+    }
+}

@@ -1,0 +1,130 @@
+//! Headless Chromium, through its driver. It can resolve no name, and so reaches only loopback.
+
+use std::io::{BufRead, BufReader, Read};
+use std::os::unix::fs::MetadataExt;
+use std::process::{Child, Stdio};
+use std::{fs, io, thread};
+
+use reqwest::Method;
+use reqwest::blocking::Client;
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use super::{eventually, isolated};
+
+const FLAGS: [&str; 10] = [
+    "--headless",
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-dev-shm-usage",
+    "--disable-sync",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--no-first-run",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+];
+
+pub struct Browser {
+    driver: Child,
+    client: Client,
+    session: String,
+    _home: TempDir,
+}
+
+impl Browser {
+    pub fn start() -> Self {
+        let home = TempDir::new().unwrap();
+        let mut driver = isolated("chromedriver", home.path());
+        driver.arg("--port=0").env("HOME", home.path()).stdout(Stdio::piped());
+        let mut driver =
+            driver.spawn().expect("chromedriver is missing; run scripts/install-test-services");
+        let mut output = BufReader::new(driver.stdout.take().unwrap());
+        let port = output.by_ref().lines().find_map(|line| {
+            Some(line.ok()?.split_once("successfully on port ")?.1.trim_end_matches('.').to_owned())
+        });
+        thread::spawn(move || io::copy(&mut output, &mut io::sink()));
+
+        let (client, session) = (
+            Client::builder().no_proxy().timeout(None).build().unwrap(),
+            format!("http://127.0.0.1:{}/session", port.unwrap()),
+        );
+        let mut browser = Self { driver, client, session, _home: home };
+        // Chromium's own sandbox refuses to run as root.
+        let is_root = fs::metadata("/proc/self").unwrap().uid() == 0;
+        let flags: Vec<_> = FLAGS.into_iter().chain(is_root.then_some("--no-sandbox")).collect();
+        let options = json!({ "goog:chromeOptions": { "args": flags }, "goog:loggingPrefs": { "browser": "SEVERE" } });
+        let started = browser.post("", &json!({ "capabilities": { "alwaysMatch": options } }));
+        browser.session = format!("{}/{}", browser.session, started["sessionId"].as_str().unwrap());
+        browser
+    }
+
+    pub fn open(&self, url: &str) {
+        self.post("/url", &json!({ "url": url }));
+    }
+
+    /// The link or the button that has this text.
+    #[track_caller]
+    pub fn click(&self, text: &str) {
+        let element = self.find(&format!("(//a | //button)[contains(., '{text}')]"));
+        self.post(&format!("/element/{element}/click"), &json!({}));
+    }
+
+    /// Types into the field of this name, and presses Enter.
+    #[track_caller]
+    pub fn submit(&self, field: &str, text: &str) {
+        let element = self.find(&format!("//input[@name = '{field}']"));
+        self.post(
+            &format!("/element/{element}/value"),
+            &json!({ "text": format!("{text}\u{e007}") }),
+        );
+    }
+
+    #[track_caller]
+    pub fn shows(&self, text: &str) {
+        let body = || self.evaluate("document.body?.innerText ?? ''");
+        eventually(text, || {
+            body().as_str().unwrap().split_whitespace().collect::<Vec<_>>().join(" ").contains(text)
+        });
+    }
+
+    pub fn evaluate(&self, expression: &str) -> Value {
+        self.post("/execute/sync", &json!({ "script": format!("return {expression}"), "args": [] }))
+    }
+
+    pub fn resize(&self, width: u32) {
+        let metrics =
+            json!({ "width": width, "height": 800, "deviceScaleFactor": 1, "mobile": false });
+        self.post(
+            "/goog/cdp/execute",
+            &json!({ "cmd": "Emulation.setDeviceMetricsOverride", "params": metrics }),
+        );
+    }
+
+    /// What its console has complained of since the last call, such as breaches of a page's policy.
+    pub fn complaints(&self) -> Value {
+        self.post("/se/log", &json!({ "type": "browser" }))
+    }
+
+    #[track_caller]
+    fn find(&self, path: &str) -> String {
+        let found = self.post("/element", &json!({ "using": "xpath", "value": path }));
+        found.as_object().unwrap().values().next().unwrap().as_str().unwrap().to_owned()
+    }
+
+    #[track_caller]
+    fn post(&self, path: &str, body: &Value) -> Value {
+        let answer = self.client.post(format!("{}{path}", self.session)).json(body).send().unwrap();
+        let (status, mut answer) = (answer.status(), answer.json::<Value>().unwrap());
+        assert!(status.is_success(), "{body}: {}", answer["value"]["message"]);
+        answer["value"].take()
+    }
+}
+
+impl Drop for Browser {
+    fn drop(&mut self) {
+        let _ = self.client.request(Method::DELETE, &self.session).send();
+        let _ = self.driver.kill();
+        let _ = self.driver.wait();
+    }
+}
