@@ -14,12 +14,15 @@ pub mod cli;
 mod client;
 mod config;
 mod deploy;
+#[cfg(test)]
+mod fuzz;
 mod gate;
 mod git;
 mod http;
 mod model;
 mod monitor;
 mod outbox;
+mod progress;
 mod publish;
 mod queue;
 mod render;

@@ -181,3 +181,42 @@ fn doctor_tries_the_app_the_workflows_token_and_a_server() {
         .exits(0)
         .prints("These policies load");
 }
+
+#[test]
+fn the_schema_is_the_published_one_and_agrees_with_the_reader() {
+    let (project, root) = (Project::java(), crate::harness::workspace_root());
+    let printed = Outcome::of(flakegate(&project.repo()).arg("schema"));
+    let published = fs::read_to_string(root.join("docs/flakegate.schema.json")).unwrap();
+    assert!(
+        printed.exits(0).stdout == published,
+        "run: flakegate schema >docs/flakegate.schema.json"
+    );
+
+    let schema = jsonschema::validator_for(&printed.json()).unwrap();
+    let is_valid =
+        |text: &str| schema.is_valid(&serde_json::json!(text.parse::<toml::Table>().unwrap()));
+    let imported =
+        Outcome::of(flakegate(root).args(["import", "tests/stories/watch/branches.json"]));
+    let examples = ["examples/flakegate.toml", "examples/github/bigquery.toml"]
+        .map(|path| fs::read_to_string(root.join(path)).unwrap());
+    for text in examples.iter().chain([&imported.exits(0).stdout]) {
+        assert!(is_valid(text), "{text}");
+    }
+    for (text, is_good) in [
+        ("policy.sticky-clearance.settings.fix_scope = 'file'", true),
+        ("policy.sticky-clearance.settings.fix_scope = 'line'", false),
+        ("policy.blockers.settings.max_fail_rat = 1", false),
+        ("policy.blockers.mode = 'loud'", false),
+        ("history.keep_days = 90", true),
+        ("history.keep_days = 'long'", false),
+        ("github.app_id = 1", false),
+        ("sever.remote = 'x'", false),
+    ] {
+        fs::write(project.path("flakegate.toml"), text).unwrap();
+        assert_eq!(
+            [is_valid(text), project.flakegate(&["schema"]).code == Some(0)],
+            [is_good; 2],
+            "{text}"
+        );
+    }
+}

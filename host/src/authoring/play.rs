@@ -10,10 +10,10 @@ use serde_json::Value;
 use super::expect::START;
 use super::story::{Scenario, Step};
 use super::trial::{Candidate, Fault, Mismatch, TrialError};
-use crate::capabilities::Surroundings;
+use crate::capabilities::{Case, Surroundings};
 use crate::config::TomlFile;
 use crate::gate::{self, GateError, Generation};
-use crate::git::{GitError, Scratch};
+use crate::git::{GitError, Repository, Scratch};
 use crate::model::{
     BranchName, CommitId, PolicyName, PullRequest, Run, RunId, Subject, with_causes,
 };
@@ -114,7 +114,8 @@ impl Trial {
             ..PullRequest::new(SUBJECT, BranchName::new("main"))
         };
         let run = self.next_run(step, self.head.clone());
-        let case = gate::new_case(run, pull_request, &self.surroundings)?;
+        let base_tips = Repository::discover(self.repository.path())?.tips(&pull_request.base)?;
+        let case = Case { run, pull_request, base_tips, memory: None, history_ends: None };
         let outcome = match gate::decide(
             &self.generation,
             &self.store,

@@ -9,17 +9,13 @@ use toml::{Table, Value};
 use crate::model::Kind;
 use crate::stock::Stock;
 
-static WIT: Dir = include_dir!("$CARGO_MANIFEST_DIR/../wit");
-static SDK: Dir = include_dir!("$CARGO_MANIFEST_DIR/../sdk");
-static STOCK: Dir = include_dir!("$CARGO_MANIFEST_DIR/../policies");
-static GATE: Dir = include_dir!("$CARGO_MANIFEST_DIR/../examples/policies/flake-limit");
-static DETECTOR: Dir = include_dir!("$CARGO_MANIFEST_DIR/../examples/policies/red-streak");
-static TRIGGER: Dir = include_dir!("$CARGO_MANIFEST_DIR/../examples/policies/stop-when-red");
-static NOTIFIER: Dir = include_dir!("$CARGO_MANIFEST_DIR/../examples/policies/owners");
-static QUEUE: Dir = include_dir!("$CARGO_MANIFEST_DIR/../examples/policies/one-by-one");
-const WORKSPACE: &str = include_str!("../../../Cargo.toml");
+static WIT: Dir = include_dir!("$CARGO_MANIFEST_DIR/embedded/wit");
+static CRATES: Dir = include_dir!("$CARGO_MANIFEST_DIR/embedded/crates");
+/// What `Cargo.toml` is called in those.
+const MANIFEST: &str = "manifest.toml";
+const WORKSPACE: &str = include_str!("../../embedded/workspace.toml");
 /// Cargo keeps what it needs of this, so the crate starts on versions that are known to work.
-const LOCK_FILE: &str = include_str!("../../../Cargo.lock");
+const LOCK_FILE: &str = include_str!("../../embedded/workspace.lock");
 
 const SDK_FOLDER: &str = "vendor/flakegate/sdk";
 const WIT_FOLDER: &str = "vendor/flakegate/wit";
@@ -46,26 +42,25 @@ pub fn scaffold(folder: &Path, kind: Kind, from: Option<&Stock>) -> Result<Strin
     if folder.exists() && !fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_none()) {
         return Err(ScaffoldError::Exists(folder.to_owned()));
     }
-    let template = match kind {
-        Kind::Gate => &GATE,
-        Kind::Detector => &DETECTOR,
-        Kind::Trigger => &TRIGGER,
-        Kind::Notifier => &NOTIFIER,
-        Kind::Queue => &QUEUE,
+    let example = match kind {
+        Kind::Gate => "flake-limit",
+        Kind::Detector => "red-streak",
+        Kind::Trigger => "stop-when-red",
+        Kind::Notifier => "owners",
+        Kind::Queue => "one-by-one",
     };
-    let source = from
-        .map_or(Some(template), |stock| STOCK.get_dir(stock.name))
-        .ok_or(ScaffoldError::Damaged)?;
+    let embedded = |name| CRATES.get_dir(name).ok_or(ScaffoldError::Damaged);
+    let (source, sdk) = (embedded(from.map_or(example, |stock| stock.name))?, embedded("sdk")?);
     let own_manifest = manifest(source, Some(&name)).ok_or(ScaffoldError::Damaged)?;
-    let sdk_manifest = manifest(&SDK, None).ok_or(ScaffoldError::Damaged)?;
+    let sdk_manifest = manifest(sdk, None).ok_or(ScaffoldError::Damaged)?;
 
     copy(source, folder)?;
-    copy(&SDK, &folder.join(SDK_FOLDER))?;
+    copy(sdk, &folder.join(SDK_FOLDER))?;
     copy(&WIT, &folder.join(WIT_FOLDER))?;
     write(&folder.join("Cargo.toml"), own_manifest.as_bytes())?;
     write(&folder.join(SDK_FOLDER).join("Cargo.toml"), sdk_manifest.as_bytes())?;
     write(&folder.join("Cargo.lock"), LOCK_FILE.as_bytes())?;
-    write(&folder.join("rustfmt.toml"), include_bytes!("../../../rustfmt.toml"))?;
+    write(&folder.join("rustfmt.toml"), include_bytes!("../../embedded/rustfmt.toml"))?;
     write(&folder.join(".gitignore"), b"/target\n")?;
     Ok(name)
 }
@@ -88,7 +83,7 @@ fn crate_name(folder: &Path) -> Result<String, ScaffoldError> {
 /// it is the new crate, and otherwise the SDK.
 fn manifest(source: &Dir, name: Option<&str>) -> Option<String> {
     let original: Table =
-        source.get_file(source.path().join("Cargo.toml"))?.contents_utf8()?.parse().ok()?;
+        source.get_file(source.path().join(MANIFEST))?.contents_utf8()?.parse().ok()?;
     let workspace: Table = WORKSPACE.parse().ok()?;
     let section = |title: &str| -> Option<String> {
         let line = |(key, value): (&String, &Value)| {
@@ -121,6 +116,7 @@ fn copy(source: &Dir, target: &Path) -> Result<(), ScaffoldError> {
         let target = target.join(entry.path().file_name().unwrap_or_default());
         match entry {
             DirEntry::Dir(folder) => copy(folder, &target),
+            DirEntry::File(_) if target.ends_with(MANIFEST) => Ok(()),
             DirEntry::File(file) => write(&target, file.contents()),
         }
     })

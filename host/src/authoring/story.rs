@@ -6,10 +6,9 @@ use std::num::NonZeroU16;
 use jiff::Timestamp;
 use serde::Deserialize;
 use serde_json::Value;
-use toml::Spanned;
 
 use super::expect::{same_items, says, test_id, time};
-use crate::config::{self, SettingsTable};
+use crate::config::{self, SettingsTable, Spanned};
 use crate::model::{BranchName, Job, JobName, PolicyOutcome, Problem, Status, TestResult, Verdict};
 
 #[derive(Deserialize)]

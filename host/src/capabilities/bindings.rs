@@ -10,7 +10,7 @@ use crate::model;
 
 mod generated {
     wasmtime::component::bindgen!({
-        path: "../wit",
+        path: "embedded/wit",
         world: "offered",
         imports: { default: trappable },
         additional_derives: [serde::Serialize, serde::Deserialize],

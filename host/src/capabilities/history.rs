@@ -1,5 +1,7 @@
 //! The `history` capability.
 
+use std::time::Instant;
+
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use wasmtime::Result;
@@ -33,7 +35,7 @@ impl history::Host for Call {
 
     fn unreliable_keys(&mut self, keys: Vec<TestId>, baseline: Baseline) -> Result<Vec<TestId>> {
         self.ask_past("history.unreliable-keys", (keys, baseline), |past, (mut keys, baseline)| {
-            let unreliable = past.unreliable_keys(&baseline.into())?;
+            let unreliable = past.unreliable_keys(&convert(keys.clone()), &baseline.into())?;
             keys.retain(|key| unreliable.contains(&key.clone().into()));
             Ok(keys)
         })
@@ -139,12 +141,19 @@ impl Call {
         arguments: A,
         look_up: fn(&Past, A) -> Result<T, HostError>,
     ) -> Result<T> {
-        let deadline = self.deadline.instant();
+        let (deadline, missed) = (self.deadline.instant(), self.deadline.missed());
         self.answer(function, arguments, |sources, arguments| {
             let question = sources.question.clone();
-            sources
-                .history
-                .ask(move |store| look_up(&Past::new(&question, store, deadline), arguments))
+            if !sources.services().is_history_local() {
+                return sources
+                    .history
+                    .ask(move |store| look_up(&Past::new(&question, store, deadline), arguments));
+            }
+            // SQLite can be interrupted, so it needs no thread of its own.
+            let mut store = question.surroundings.data.store()?;
+            store.give_up_at(deadline)?;
+            look_up(&Past::new(&question, &store, deadline), arguments)
+                .map_err(|error| if Instant::now() > deadline { missed } else { error })
         })
     }
 }

@@ -43,14 +43,15 @@ impl<'a> Past<'a> {
         Ok(Line { job, branch, asker, before })
     }
 
-    pub fn unreliable_keys(&self, baseline: &Baseline) -> Answer<HashSet<TestId>> {
+    /// At least those of `keys` that are.
+    pub fn unreliable_keys(&self, keys: &[TestId], baseline: &Baseline) -> Answer<HashSet<TestId>> {
         let Case { run, pull_request, .. } = self.case()?;
         let subject = &pull_request.subject;
         let Some(remote) = &self.remote else {
             for job in run.jobs.keys() {
                 self.line(job.as_str(), pull_request.base.as_str())?;
             }
-            return Ok(self.store.unreliable_keys(subject, baseline)?);
+            return Ok(self.store.unreliable_keys(subject, keys, baseline)?);
         };
         let mut own_runs = self.store.runs_of(subject)?;
         own_runs.extend(pull_request.runs.iter().chain([&run.id]).cloned());

@@ -19,6 +19,7 @@ use self::args::{
 use self::commands::{authoring, decisions, policies, queue, runs, serve, setup, watch};
 use crate::api::{Health, Pass, Ruling};
 use crate::model::Verdict;
+use crate::progress;
 use crate::render::{Either, Render};
 
 const BLOCKED: u8 = 1;
@@ -43,6 +44,9 @@ fn run(Cli { command, common }: &Cli) -> Result<Verdict> {
         // A command that waits for a rate limit says so.
         _ => log.without_time().with_max_level(Level::WARN).init(),
     }
+    if !matches!(command, Command::Serve(_) | Command::Demo(_) | Command::Queue(_)) {
+        progress::enable();
+    }
     match command {
         Command::Demo(args) => demo::run(common, args).map(|()| Verdict::Pass),
         Command::Serve(args) => serve::run(common, args).map(|()| Verdict::Pass),
@@ -51,6 +55,8 @@ fn run(Cli { command, common }: &Cli) -> Result<Verdict> {
             let checkup = setup::doctor(common)?;
             show(common, &checkup).map(|_| unless(checkup.count(Health::Problem)))
         }
+        Command::Schema => setup::schema(common).map(|()| Verdict::Pass),
+        Command::Completions { shell } => setup::completions(*shell).map(|()| Verdict::Pass),
         Command::Inspect(args) => show(common, &runs::inspect(args)?),
         Command::Record(args) => show(common, &runs::record(common, args)?),
         Command::Check(args) => check(common, args),

@@ -83,18 +83,19 @@ impl Workspace {
     pub fn reading_service(&self) -> Result<Service> {
         let mirror = Mirror::folder_in(self.data.path());
         let is_mirrored = mirror.is_dir() && self.config.load()?.server.remote.is_some();
-        Ok(Service {
-            code: Code::Checkout(if is_mirrored { mirror } else { self.root.clone() }),
-            ..self.service()?
-        })
+        self.service_on(if is_mirrored { mirror } else { self.root.clone() })
     }
 
     pub fn service(&self) -> Result<Service> {
-        Ok(Service {
-            sandbox: sandbox_with(self.cache.clone())?,
-            data: self.data.clone(),
-            code: Code::Checkout(self.root.clone()),
-        })
+        self.service_on(self.root.clone())
+    }
+
+    fn service_on(&self, repository: PathBuf) -> Result<Service> {
+        Ok(Service::new(
+            sandbox_with(self.cache.clone())?,
+            self.data.clone(),
+            Code::Checkout(repository),
+        ))
     }
 }
 

@@ -8,9 +8,8 @@ use std::path::{Path, PathBuf};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use serde::de::DeserializeOwned;
-use toml::Spanned;
 
-use super::{Committed, ConfigError, Place};
+use super::{Committed, ConfigError, Place, Spanned};
 use crate::http::{self, Url};
 use crate::model::MIB;
 

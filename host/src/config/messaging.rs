@@ -1,16 +1,16 @@
 //! The tables of the services that people are told through.
 
+use schemars::JsonSchema;
 use serde::Deserialize;
-use toml::Spanned;
 
-use super::{ConfigError, TomlFile};
+use super::{ConfigError, Spanned, TomlFile};
 use crate::http;
 use crate::services::jira;
 use crate::services::mail::{self, Security};
 
 pub const NOT_AN_ADDRESS: &str = "that is no mail address";
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table with `url` and `project`")]
 pub struct JiraTable {
     url: Spanned<String>,
@@ -21,13 +21,13 @@ pub struct JiraTable {
     title_prefix: Option<Spanned<String>>,
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table with `api_url`")]
 pub struct SlackTable {
     pub api_url: Option<Spanned<String>>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table with `host` and `from`")]
 pub struct SmtpTable {
     host: String,

@@ -6,7 +6,9 @@ mod ignite;
 mod messaging;
 mod policy;
 mod queue;
+mod schema;
 mod services;
+mod spanned;
 mod syntax;
 mod teamcity;
 #[cfg(test)]
@@ -22,6 +24,8 @@ pub use self::committed::Committed;
 pub use self::file::TomlFile;
 pub use self::ignite::import;
 pub use self::policy::{PolicyConfig, Source};
+pub use self::schema::schema;
+pub use self::spanned::Spanned;
 pub use self::syntax::{SettingsTable, to_json};
 pub use self::watchlist::Choices;
 use crate::model::{Limits, PolicyName};

@@ -4,10 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::path::PathBuf;
 
-use toml::Spanned;
-
 use super::syntax::PolicyTable;
-use super::{Committed, ConfigError, Place, TomlFile};
+use super::{Committed, ConfigError, Place, Spanned, TomlFile};
 use crate::http::{self, Url};
 use crate::model::{Capability, Digest, Mode, PolicyName, Settings};
 use crate::stock::{self, Stock};

@@ -2,24 +2,31 @@
 
 use std::collections::BTreeMap;
 
+use schemars::JsonSchema;
 use serde::Deserialize;
-use toml::Spanned;
 
-use super::{ConfigError, TomlFile};
+use super::{ConfigError, Spanned, TomlFile};
 use crate::git::MergeMethod;
 use crate::model::BranchName;
 use crate::services::{QueueSettings, Settings};
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a table of the queue's keys")]
 pub struct QueueTable {
     method: MergeMethod,
+    /// A longer run is stopped, and is red.
     timeout_seconds: Option<Spanned<u32>>,
+    /// The globs of each target's files.
     targets: BTreeMap<String, Vec<Spanned<String>>>,
+    /// The bases that have a queue on GitHub.
     branches: Option<Spanned<Vec<BranchName>>>,
+    /// It puts a pull request in the queue.
     label: Option<String>,
+    /// So does this.
     comment: Option<Spanned<String>>,
+    /// Those that make a run green, if not the ones that the base requires.
     checks: Vec<String>,
+    /// The TeamCity chain that runs the tests in their place.
     suite: Option<Spanned<String>>,
     teamcity: Option<Spanned<String>>,
     poll_seconds: Option<Spanned<u32>>,

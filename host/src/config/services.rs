@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::mem::take;
 
+use schemars::JsonSchema;
 use serde::Deserialize;
-use toml::Spanned;
 
 use super::messaging::SlackTable;
 use super::syntax::Document;
 use super::watchlist::{self, SubscriberTable};
-use super::{ConfigError, TomlFile, teamcity};
+use super::{ConfigError, Spanned, TomlFile, teamcity};
 use crate::http::Url;
 use crate::services::bigquery::{self, Identifier, NamedQuery, ParameterType};
 use crate::services::github::{self, Repository};
@@ -20,13 +20,15 @@ const DEFAULT_MAX_BYTES_BILLED: u64 = 100 << 30;
 /// BigQuery bills at least this much for each table that a query reads.
 const MIN_BYTES_BILLED: u64 = 10 << 20;
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a table with `backend`")]
 pub struct HistoryTable {
     backend: Option<Spanned<HistoryBackend>>,
+    /// Older runs are dropped from the store, except those of a pull request with an active alert.
+    keep_days: Option<Spanned<u32>>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table with `project` and `dataset`")]
 pub struct BigQueryTable {
     project: Spanned<String>,
@@ -35,28 +37,36 @@ pub struct BigQueryTable {
     build_table: Option<Spanned<String>>,
     endpoint: Option<Spanned<String>>,
     location: Option<String>,
+    /// What the rows call the repository.
     ci_url: Option<String>,
+    /// Whether runs are sent there.
     upload: Option<bool>,
     history_days: Option<Spanned<u32>>,
+    /// The most that one query may read.
     max_bytes_billed: Option<Spanned<u64>>,
+    /// The queries that policies may run, by name.
     #[serde(default)]
     query: BTreeMap<String, QueryTable>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table with `sql`")]
 struct QueryTable {
     sql: String,
     #[serde(default)]
+    #[schemars(with = "BTreeMap<String, String>")]
     parameters: BTreeMap<String, ParameterType>,
     max_bytes_billed: Option<Spanned<u64>>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table with `repository`")]
 pub struct GitHubTable {
+    /// As `OWNER/NAME`.
     repository: Spanned<String>,
+    /// Only for GitHub Enterprise.
     api_url: Option<Spanned<String>>,
+    /// Without it, the server uses a token.
     app_id: Option<u64>,
     poll_seconds: Option<Spanned<u32>>,
 }
@@ -91,6 +101,7 @@ pub fn resolve(file: &TomlFile, document: &mut Document) -> Result<Settings, Con
     let slack = document.slack.take().or(uses_slack.then(SlackTable::default));
     let settings = Settings {
         history: backend.map(Spanned::into_inner).unwrap_or_default(),
+        keep_days: file.within(document.history.keep_days.take(), "keep_days", 1..=36_500)?,
         bigquery: document.bigquery.take().map(|table| table.resolve(file)).transpose()?,
         github: document.github.take().map(|table| table.resolve(file)).transpose()?,
         teamcity: teamcity::resolve(file, take(&mut document.teamcity))?,

@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use schemars::JsonSchema;
 use serde::Deserialize;
-use toml::{Spanned, Value};
+use toml::Value;
 
 use super::file::TomlFile;
 use super::messaging::{JiraTable, SlackTable, SmtpTable};
@@ -11,55 +12,74 @@ use super::queue::QueueTable;
 use super::services::{BigQueryTable, GitHubTable, HistoryTable};
 use super::teamcity::ServerTables;
 use super::watchlist::{BranchTable, SubscriberTables, WatchTable};
-use super::{ConfigError, ServerConfig};
+use super::{ConfigError, ServerConfig, Spanned};
 use crate::http;
 use crate::model::{BranchName, Capability, Digest, Limits, Mode, PolicyName, Settings};
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Document {
+    /// Each policy, by the name under which it runs.
     pub policy: BTreeMap<Spanned<PolicyName>, PolicyTable>,
+    /// The bounds on each call of each policy.
     pub limits: LimitsTable,
+    /// For `flakegate serve`.
     pub server: ServerTable,
+    /// Where past runs are kept.
     pub history: HistoryTable,
     pub bigquery: Option<BigQueryTable>,
+    /// The repository whose pull requests a server comments on.
     pub github: Option<GitHubTable>,
+    /// Each server, by a name of your choice.
     pub teamcity: ServerTables,
+    /// Where visas go.
     pub jira: Option<JiraTable>,
     pub slack: Option<SlackTable>,
     pub smtp: Option<SmtpTable>,
+    /// The branches that are watched for new failures.
     pub branch: BTreeMap<BranchName, BranchTable>,
+    /// Who hears of issues, by a name of your choice.
     pub subscriber: SubscriberTables,
+    /// How often a server does its rounds.
     pub watch: WatchTable,
+    /// The merge queue.
     pub queue: QueueTable,
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a table of a policy's keys")]
 pub struct PolicyTable {
+    /// A component's path or https URL, or `stock:NAME`. A stock policy's name needs none.
     pub source: Option<Spanned<String>>,
+    /// The component's digest, which an https source must have.
     pub sha256: Option<Spanned<Digest>>,
     pub mode: Mode,
+    /// The live policy that it is compared with in shadow mode.
     pub shadows: Option<Spanned<PolicyName>>,
+    /// What it may ask the host.
     pub grant: Option<BTreeSet<Capability>>,
     pub settings: SettingsTable,
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(transparent)]
-pub struct SettingsTable(pub BTreeMap<Spanned<String>, Value>);
+pub struct SettingsTable(#[schemars(with = "Settings")] pub BTreeMap<Spanned<String>, Value>);
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a table of the server's keys")]
 pub struct ServerTable {
+    /// The URL or path of a repository to keep a mirror of.
     pub remote: Option<Spanned<String>>,
+    /// Where people reach the dashboard. Comments and messages then link to it.
     pub public_url: Option<Spanned<String>>,
+    /// Larger requests are refused.
     max_body_mib: Option<Spanned<usize>>,
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a table of limits")]
 pub struct LimitsTable {
+    /// It includes the time that the host takes to answer.
     deadline_seconds: Option<Spanned<f64>>,
     memory_mib: Option<Spanned<usize>>,
 }

@@ -3,29 +3,35 @@
 use std::collections::BTreeMap;
 
 use jiff::tz::TimeZone;
+use schemars::JsonSchema;
 use serde::Deserialize;
-use toml::Spanned;
 
-use super::{ConfigError, TomlFile};
+use super::{ConfigError, Spanned, TomlFile};
 use crate::model::BranchName;
 use crate::services::teamcity::{PULL_NUMBER, Settings};
 
 pub type ServerTables = BTreeMap<Spanned<String>, TeamCityTable>;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a server's table, such as [teamcity.ci] with `url`")]
 pub struct TeamCityTable {
     url: Spanned<String>,
+    /// With one, it signs in with a password and not with a token.
     user: Option<String>,
     #[serde(default)]
     primary: bool,
+    /// What history calls `<default>`.
     default_branch: Option<BranchName>,
     pub default_tracked_branch: Option<Spanned<BranchName>>,
+    /// The chain that a visa judges.
     visa_suite: Option<String>,
+    /// A pull request's branch, with `{number}` in it.
     pull_branch: Option<Spanned<String>>,
     time_zone: Option<Spanned<String>>,
+    /// The build parameters that are kept.
     #[serde(default)]
     parameters: Vec<String>,
+    /// How far back a first sync goes.
     history_days: Option<Spanned<u32>>,
 }
 

@@ -2,40 +2,45 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use schemars::JsonSchema;
 use serde::Deserialize;
-use toml::Spanned;
 
 use super::messaging::NOT_AN_ADDRESS;
-use super::{ConfigError, TomlFile};
+use super::{ConfigError, Spanned, TomlFile};
 use crate::model::{
     Address, BranchName, Chain, Intervals, PolicyName, Subscriber, TrackedBranch, Watchlist,
 };
 use crate::services::{Settings, mail};
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a branch's table, such as [branch.main]")]
 pub struct BranchTable {
+    /// Its builds in TeamCity. Without any, it has the runs that are recorded for it.
     chain: Vec<Spanned<ChainTable>>,
+    /// These are still found, but not announced.
     disable_issue_types: Vec<String>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table with `suite`")]
 struct ChainTable {
     server: Option<String>,
     suite: String,
     branch: Option<BranchName>,
     base_branch: Option<BranchName>,
+    /// Whether it is started when there is room.
     #[serde(default)]
     trigger: bool,
+    /// The least time between two starts.
     #[serde(default)]
     quiet_minutes: u32,
+    /// Each with its value, or several to draw from.
     #[serde(default)]
     parameters: BTreeMap<String, Choices>,
 }
 
 /// A parameter's value, or several to draw from.
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(
     untagged,
     expecting = "a parameter is text in quotes, or a list of such texts to draw from; a name with dots needs quotes too"
@@ -54,7 +59,7 @@ impl From<Choices> for Vec<String> {
     }
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a subscriber's table, such as [subscriber.team]")]
 pub struct SubscriberTable {
     email: Option<Spanned<String>>,
@@ -66,7 +71,7 @@ pub struct SubscriberTable {
     servers: Option<Vec<Spanned<String>>>,
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a table of intervals")]
 pub struct WatchTable {
     detect_seconds: Option<Spanned<u32>>,

@@ -13,6 +13,7 @@ use super::{GateError, Generation, decide};
 use crate::api::ChangedVerdict;
 use crate::capabilities::{Case, Surroundings};
 use crate::model::{Decision, PolicyOutcome, PolicySpec, Verdict, with_causes};
+use crate::progress::Progress;
 use crate::store::{DataFolder, Store, StoreError};
 
 #[derive(Debug, thiserror::Error)]
@@ -41,7 +42,7 @@ pub fn backtest(
     let subjects: HashSet<&str> = in_period.map(|submission| submission.subject.as_str()).collect();
 
     let (mut decisions, mut changes) = (0, Vec::new());
-    for submission in &submissions {
+    for submission in Progress::over("Judging past runs", submissions.iter()) {
         let run = store.submitted_run(submission)?;
         let recorded =
             submission.decision.as_ref().map(|id| store.decisions_starting(id)).transpose()?;

@@ -5,10 +5,9 @@ use std::time::Instant;
 
 use super::generation::{Generation, Member};
 use crate::capabilities::{Call, Case, HostError, Matter, Question, Surroundings};
-use crate::git::{GitError, Repository};
 use crate::model::{
-    Decision, Digest, Effect, Kind, Limits, Line, Mode, PolicyName, PolicyOutcome, PullRequest,
-    Run, Settings, with_causes,
+    Decision, Digest, Effect, Kind, Limits, Line, Mode, PolicyName, PolicyOutcome, Settings,
+    with_causes,
 };
 use crate::sandbox::{Answered, CallError, Policy};
 use crate::store::{Commit, Sequence, Store, StoreError};
@@ -25,16 +24,6 @@ impl GateError {
     pub fn is_about_git(&self) -> bool {
         matches!(self, Self::Policy { source: CallError::Host(HostError::Git(_)), .. })
     }
-}
-
-/// A run as it is to be judged now, against the base branch as it stands.
-pub fn new_case(
-    run: Run,
-    pull_request: PullRequest,
-    surroundings: &Surroundings,
-) -> Result<Case, GitError> {
-    let base_tips = Repository::discover(&surroundings.repository)?.tips(&pull_request.base)?;
-    Ok(Case { run, pull_request, base_tips, memory: None, history_ends: None })
 }
 
 /// Decides, and stores the decision with the effects that it calls for. On an error nothing is stored.

@@ -131,6 +131,13 @@ impl Generation {
         Ok(Self { id: manifest.id(), manifest, members })
     }
 
+    /// Each policy's name, and the JSON Schema of its settings.
+    pub fn settings_schemas(&self) -> impl Iterator<Item = (&str, Value)> {
+        self.members.iter().filter_map(|Member { spec, description, .. }| {
+            Some((spec.name.as_str(), serde_json::from_str(&description.settings_schema).ok()?))
+        })
+    }
+
     pub fn list(&self) -> PolicyList {
         let info = |member: &Member| info(&member.policy, &member.description, Some(&member.spec));
         let policies = self.members.iter().map(info).collect();

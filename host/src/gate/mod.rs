@@ -8,7 +8,7 @@ mod replay;
 mod round;
 
 pub use self::backtest::{BacktestError, backtest};
-pub use self::decide::{GateError, decide, new_case, rehearse};
+pub use self::decide::{GateError, decide, rehearse};
 pub use self::draft::Draft;
 pub use self::generation::{Generation, GenerationError, Loader, describe};
 pub use self::replay::{ReplayError, replay};

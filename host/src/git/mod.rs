@@ -7,6 +7,7 @@ mod mirror;
 mod remote;
 mod scratch;
 mod snapshot;
+mod tips;
 mod transport;
 mod worktree;
 
@@ -20,6 +21,7 @@ pub use self::mirror::Mirror;
 pub use self::remote::Remote;
 pub use self::scratch::Scratch;
 pub use self::snapshot::Snapshot;
+pub use self::tips::TipReader;
 pub use self::transport::lending;
 use crate::model::{BranchName, CommitId};
 

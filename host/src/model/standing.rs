@@ -29,7 +29,7 @@ pub struct Share {
 }
 
 impl Standing {
-    /// `jobs` are those that the decision saw.
+    /// `before` [is about](Self::is_about) the same change, and `jobs` are those that the decision saw.
     pub fn after<'a>(
         before: Option<Self>,
         decision: &Decision,
@@ -49,13 +49,15 @@ impl Standing {
                 }
             }
         }
-        let is_same_change = |before: &Self| {
-            (&before.commit, &before.pull_request.base) == (commit, &pull_request.base)
-        };
-        let mut jobs = before.filter(is_same_change).map(|before| before.jobs).unwrap_or_default();
+        let mut jobs = before.map(|before| before.jobs).unwrap_or_default();
         jobs.append(&mut own);
         let pull_request = PullRequest { runs: Vec::new(), ..pull_request.clone() };
         Self { pull_request, commit: commit.clone(), at: *at, general, jobs }
+    }
+
+    /// Whether the decision judged the same commit against the same base.
+    pub fn is_about(&self, decision: &Decision) -> bool {
+        self.commit == decision.commit && self.pull_request.base == decision.pull_request.base
     }
 
     pub fn shares(&self) -> impl Iterator<Item = &Share> {

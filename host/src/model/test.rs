@@ -145,7 +145,8 @@ impl TestResult {
             match rest.as_slice().iter().take_while(|next| next.test == first.test).count() {
                 0 => folded.push(first),
                 more => {
-                    folded.extend(fold(iter::once(first).chain(rest.by_ref().take(more)).collect()))
+                    let namesakes = iter::once(first).chain(rest.by_ref().take(more));
+                    folded.extend(fold(namesakes.collect()));
                 }
             }
         }

@@ -31,7 +31,7 @@ impl<R: Read> Utf8Stream<R> {
         let mut stream = Self {
             source,
             decoder: None,
-            undecoded: Vec::new(),
+            undecoded: Vec::with_capacity(16 * 1024),
             text: String::new(),
             consumed: 0,
             is_exhausted: false,

@@ -9,6 +9,8 @@ mod discover;
 mod error;
 mod notes;
 mod parse;
+#[cfg(test)]
+mod properties;
 mod retries;
 mod runner;
 #[cfg(test)]
@@ -30,6 +32,7 @@ use self::notes::Note;
 pub use self::notes::Notes;
 pub use self::runner::Runner;
 use crate::model::{Digest, TestResult};
+use crate::progress::Progress;
 
 /// The reports of one job.
 #[derive(Debug)]
@@ -59,8 +62,10 @@ pub fn read(paths: &[PathBuf], runner: Option<Runner>) -> Result<Reports, Report
     let mut seen = BTreeSet::new();
     for path in paths {
         let candidates = discover::candidates(path)?;
+        let bytes = candidates.iter().filter_map(|file| Some(file.path.metadata().ok()?.len()));
+        let progress = Progress::new("Reading reports", bytes.sum());
         let read: Vec<_> =
-            candidates.par_iter().map(|file| read_file(&file.path, runner)).collect();
+            candidates.par_iter().map(|file| read_file(&file.path, runner, &progress)).collect();
         let mut has_report = false;
         for (Candidate { path, is_named }, report) in candidates.into_iter().zip(read) {
             match report {
@@ -94,12 +99,12 @@ pub fn read(paths: &[PathBuf], runner: Option<Runner>) -> Result<Reports, Report
     })
 }
 
-fn read_file(path: &Path, runner: Option<Runner>) -> Result<Report, Fault> {
+fn read_file(path: &Path, runner: Option<Runner>, progress: &Progress) -> Result<Report, Fault> {
     let file = File::open(path)?;
     if file.metadata()?.len() > error::MAX_FILE_BYTES {
         return Err(Fault::TooLarge);
     }
-    let document = parse::parse(file)?;
+    let document = parse::parse(progress.reading(file))?;
     let mut report = Report {
         path: path.to_owned(),
         results: Vec::new(),

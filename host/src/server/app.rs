@@ -75,7 +75,7 @@ impl App {
         };
         tracing::info!(generation = %live.generation.id, "policies are live");
         let app = Self {
-            service: Service { sandbox, data, code },
+            service: Service::new(sandbox, data, code),
             config,
             metrics: Metrics::new(),
             nudges: AtomicU64::new(0),

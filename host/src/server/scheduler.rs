@@ -21,6 +21,7 @@ use crate::service::{Code, ServiceError};
 use crate::store::{Claim, Store};
 
 const TICK: Duration = Duration::from_millis(200);
+const TIDY_SECONDS: u32 = 3600;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Task {
@@ -31,6 +32,7 @@ enum Task {
     Trigger(String),
     FollowUp(String),
     Queue(BranchName),
+    Tidy,
 }
 
 /// The scheduler ends with the app.
@@ -103,6 +105,7 @@ impl Scheduler {
                 .iter()
                 .map(|base| (Task::Queue(base.clone()), settings.queue.poll_seconds)),
         );
+        periodic.extend(settings.keep_days.map(|_| (Task::Tidy, TIDY_SECONDS)));
         periodic.retain(|(task, seconds)| {
             self.started.get(task).is_none_or(|at| is_past(at, *seconds))
         });
@@ -151,6 +154,7 @@ impl Task {
             }
             Self::Deliver(recipient) => monitor.deliver([recipient.clone()]),
             Self::Queue(base) => app.drive_queue(&live, base).map(|()| Vec::new())?,
+            Self::Tidy => app.service.tidy(&live.services).map(|()| Vec::new())?,
             Self::PollGitHub => app.poll_github(&store()?).map(|()| Vec::new())?,
             Self::Detect(source) => {
                 // Only the list of an issue's commits needs it.

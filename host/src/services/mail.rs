@@ -6,6 +6,7 @@ use lettre::message::Mailbox;
 use lettre::message::header::ContentType;
 use lettre::transport::smtp::{self, authentication::Credentials};
 use lettre::{SmtpTransport, Transport};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::http::{Secret, SecretError};
@@ -25,7 +26,7 @@ pub struct Settings {
     pub from: String,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Security {
     #[default]

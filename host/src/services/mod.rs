@@ -12,6 +12,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::bigquery::BigQuery;
@@ -28,6 +29,8 @@ use crate::model::{Link, Watchlist};
 #[serde(default)]
 pub struct Settings {
     pub history: HistoryBackend,
+    /// For how long the store keeps runs, if not for ever.
+    pub keep_days: Option<u32>,
     pub bigquery: Option<bigquery::Settings>,
     pub github: Option<github::Settings>,
     pub teamcity: BTreeMap<String, teamcity::Settings>,
@@ -46,7 +49,7 @@ impl Settings {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum HistoryBackend {
     #[default]

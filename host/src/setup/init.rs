@@ -10,10 +10,10 @@ use crate::api::{CI_TOKEN_VARIABLE, Initialised, Made};
 use crate::config::FILE_NAME;
 use crate::model::BranchName;
 
-const CONFIG: &str = include_str!("../../../examples/flakegate.toml");
-const CACHE_WORKFLOW: &str = include_str!("../../../examples/github/cache.yml");
-const SERVER_WORKFLOW: &str = include_str!("../../../examples/github/server.yml");
-const BIGQUERY_WORKFLOW: &str = include_str!("../../../examples/github/bigquery.yml");
+const CONFIG: &str = include_str!("../../embedded/flakegate.toml");
+const CACHE_WORKFLOW: &str = include_str!("../../embedded/github/cache.yml");
+const SERVER_WORKFLOW: &str = include_str!("../../embedded/github/server.yml");
+const BIGQUERY_WORKFLOW: &str = include_str!("../../embedded/github/bigquery.yml");
 const EXAMPLE_SERVER: &str = "https://flakegate.example.com";
 
 #[derive(Debug, thiserror::Error)]

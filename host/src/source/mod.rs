@@ -7,7 +7,7 @@ mod locate;
 mod outline;
 mod spelling;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 use std::cell::{OnceCell, RefCell};
 use std::collections::{BTreeMap, HashMap};

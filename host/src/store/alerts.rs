@@ -7,7 +7,7 @@ use rusqlite::{Connection, Row, named_params, params};
 
 use super::runs::{read_name, read_time};
 use super::{Cached, Fault, Store, StoreError, names, read_subject};
-use crate::model::{AlertState, Decision, Subject, TestId};
+use crate::model::{AlertState, Decision, Mode, Subject, TestId};
 
 pub struct AlertRecord {
     pub subject: Subject,
@@ -35,7 +35,8 @@ impl Store {
                 "SELECT class, name, subject, state, raised_ms AS at_ms, last_job_run,
                      document ->> '$.pull_request.head_ref' AS head_ref,
                      iif(is_blocked AND NOT is_closed, NULL, standings.at_ms) AS mergeable_ms
-                 FROM alerts JOIN standings USING (subject) WHERE raised_ms >= ? ORDER BY raised_ms DESC",
+                 FROM alerts JOIN standings USING (subject) WHERE raised_ms >= ? AND NOT is_shadow
+                 ORDER BY raised_ms DESC",
             )?;
             let record = |row: &Row| {
                 let (test, state) = (names::test_id(row)?, read_name(row, "state")?);
@@ -48,7 +49,13 @@ impl Store {
                     None => Hindsight::Nothing,
                 };
                 let (subject, raised_at) = (read_subject(row)?, read_time(row)?);
-                Ok(subject.map(|subject| AlertRecord { subject, test, state, raised_at, hindsight }))
+                Ok(subject.map(|subject| AlertRecord {
+                    subject,
+                    test,
+                    state,
+                    raised_at,
+                    hindsight,
+                }))
             };
             let records = select.query_and_then([since.as_millisecond()], record)?;
             records.filter_map(Result::transpose).collect()
@@ -89,10 +96,10 @@ pub(super) fn update(
         "SELECT class, name, id, state FROM alerts WHERE subject = ? AND policy = ? ORDER BY id",
     )?;
     let mut upsert = connection.prepare_cached(
-        "INSERT INTO alerts VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, (SELECT coalesce(max(id), 0) FROM job_runs))
-         ON CONFLICT DO UPDATE SET state = ?6",
+        "INSERT INTO alerts VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, (SELECT coalesce(max(id), 0) FROM job_runs), ?8)
+         ON CONFLICT DO UPDATE SET state = ?6, is_shadow = ?8",
     )?;
-    for outcome in decision.shown().filter(|outcome| outcome.error.is_none()) {
+    for outcome in decision.outcomes.iter().filter(|outcome| outcome.error.is_none()) {
         let policy = outcome.policy.name.as_str();
         let rows = select.query_map([subject, policy], |row| {
             Ok((names::test_id(row)?, (row.get("id")?, read_name(row, "state")?)))
@@ -103,7 +110,7 @@ pub(super) fn update(
             let known = latest
                 .remove(&alert.test)
                 .filter(|(_, state)| state.is_active() || !alert.state.is_active());
-            if known.is_none_or(|(_, state)| state != alert.state) {
+            if known.is_none_or(|(_, state)| state != alert.state || state.is_active()) {
                 upsert.execute(params![
                     known.map(|(id, _)| id),
                     subject,
@@ -111,7 +118,8 @@ pub(super) fn update(
                     &*alert.test.class,
                     alert.test.name,
                     alert.state.to_string(),
-                    decision.at.as_millisecond()
+                    decision.at.as_millisecond(),
+                    outcome.policy.mode == Mode::Shadow
                 ])?;
             }
         }

@@ -1,13 +1,16 @@
 //! A data folder, and what one process's users of its store share.
 
+#[cfg(unix)]
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
-use std::{fs, thread};
+use std::{fs, io, thread};
 
-use parking_lot::{FairMutex, Mutex};
+use parking_lot::Mutex;
 use rusqlite::{Connection, ErrorCode};
 
+use super::writer::Writer;
 use super::{Fault, Store, StoreError, schema};
 
 pub(super) const FILE_NAME: &str = "flakegate.db";
@@ -15,6 +18,9 @@ pub(super) const FILE_NAME: &str = "flakegate.db";
 const BUSY_TIMEOUT: Duration = Duration::from_mins(1);
 /// More than there are different statements in a check.
 const CACHED_STATEMENTS: usize = 128;
+
+/// Its device and inode.
+type FileIdentity = (u64, u64);
 
 #[derive(Clone, Default)]
 pub struct DataFolder(Arc<Shared>);
@@ -24,9 +30,9 @@ struct Shared {
     path: PathBuf,
     /// Opening a connection and preparing its statements takes longer than a small check.
     idle: Mutex<Vec<Connection>>,
-    /// Threads queue here in order, where SQLite would have each sleep and try again. And a
-    /// connection keeps its cache only for as long as no other one writes.
-    writer: FairMutex<Option<Connection>>,
+    writer: Writer,
+    /// Of the file that it first opened.
+    identity: OnceLock<FileIdentity>,
 }
 
 impl DataFolder {
@@ -41,15 +47,18 @@ impl DataFolder {
     /// Creates or migrates the store as needed.
     pub fn store(&self) -> Result<Store, StoreError> {
         let idle = self.0.idle.lock().pop();
-        let reader = match idle {
-            // A newer flakegate may have migrated it in the meantime.
-            Some(mut idle) => schema::migrate(&mut idle, schema::MIGRATIONS).map(|()| idle),
-            None => connect(self.path()),
-        };
-        Ok(Store {
-            reader: Some(reader.map_err(|fault| self.failure(fault))?),
-            folder: self.clone(),
-        })
+        let reader =
+            idle.map_or_else(|| self.connect(), Ok).map_err(|fault| self.failure(fault))?;
+        Ok(Store { reader: Some(reader), folder: self.clone() })
+    }
+
+    fn connect(&self) -> Result<Connection, Fault> {
+        self.require_same_file()?;
+        let connection = connect(self.path())?;
+        if let Some(identity) = self.identity() {
+            self.0.identity.get_or_init(|| identity);
+        }
+        Ok(connection)
     }
 
     /// Like [`store`](Self::store), but creates nothing.
@@ -66,27 +75,44 @@ impl DataFolder {
             let mut connection = Connection::open_in_memory()?;
             schema::migrate(&mut connection, schema::MIGRATIONS).map(|()| connection)
         };
-        *folder.0.writer.lock() = Some(connect().map_err(|fault| folder.failure(fault))?);
+        folder.0.writer.write(connect, |_| Ok(())).map_err(|fault| folder.failure(fault))?;
         Ok(Store { reader: None, folder })
     }
 
-    pub(super) fn take_back(&self, connection: Connection) {
-        if connection.is_autocommit() {
+    pub(super) fn take_back(&self, mut connection: Connection) {
+        if connection.is_autocommit()
+            && connection.progress_handler(0, None::<fn() -> bool>).is_ok()
+        {
             self.0.idle.lock().push(connection);
         }
     }
 
-    pub(super) fn with_writer<T>(
+    pub(super) fn write<T>(
         &self,
-        work: impl FnOnce(&Connection) -> Result<T, Fault>,
-    ) -> Result<T, Fault> {
-        let mut slot = self.0.writer.lock();
-        // One whose rollback has failed is of no more use.
-        let writer = slot
-            .take()
-            .filter(Connection::is_autocommit)
-            .map_or_else(|| connect(self.path()), Ok)?;
-        work(slot.insert(writer))
+        changes: impl FnOnce(&Connection) -> Result<T, Fault>,
+    ) -> Result<T, StoreError> {
+        let write = || {
+            self.require_same_file()?;
+            self.0.writer.write(|| self.connect(), changes)
+        };
+        write().map_err(|fault| self.failure(fault))
+    }
+
+    /// SQLite would go on writing to a file that has lost its name.
+    fn require_same_file(&self) -> Result<(), Fault> {
+        match self.0.identity.get() {
+            Some(opened) if Some(*opened) != self.identity() => Err(Fault::Replaced),
+            _ => Ok(()),
+        }
+    }
+
+    fn identity(&self) -> Option<FileIdentity> {
+        let metadata = fs::metadata(self.path().join(FILE_NAME)).ok()?;
+        // Windows lets nobody delete a file that SQLite has open.
+        cfg_select! {
+            unix => Some((metadata.dev(), metadata.ino())),
+            _ => Some((0, 0)),
+        }
     }
 
     pub(super) fn failure(&self, fault: Fault) -> StoreError {
@@ -95,6 +121,9 @@ impl DataFolder {
 }
 
 fn connect(folder: &Path) -> Result<Connection, Fault> {
+    if folder.as_os_str().is_empty() {
+        return Err(io::Error::other("it has no folder").into());
+    }
     fs::create_dir_all(folder)?;
     // An absolute path cannot be mistaken for a URI.
     let mut connection = Connection::open(std::path::absolute(folder.join(FILE_NAME))?)?;

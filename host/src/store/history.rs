@@ -78,42 +78,51 @@ impl Store {
         })
     }
 
-    /// The keys that have a flaky, failed or errored case in the baseline. `subject`'s own runs
+    /// Those of `keys` that have a flaky, failed or errored case in the baseline. `subject`'s own runs
     /// never count, nor do other pull requests' runs of its commits.
     pub fn unreliable_keys(
         &self,
         subject: &Subject,
+        keys: &[TestId],
         baseline: &Baseline,
     ) -> Result<HashSet<TestId>, StoreError> {
         let literal = |pattern: &String| pattern.replace('[', "[[]").replace('?', "[?]");
         let patterns: serde_json::Value = baseline.branches.iter().map(literal).collect();
-        let commits = serde_json::Value::from(baseline.except_commits.as_slice());
+        let commits = serde_json::Value::from(baseline.except_commits.as_slice()).to_string();
+        let (patterns, subject) = (patterns.to_string(), subject_key(subject));
         self.read(|connection| {
             let mut select = connection.prepare_cached(
-                "SELECT classes.name, tests.name FROM tests JOIN classes ON classes.id = class_id
-                 WHERE tests.id IN (
-                     SELECT test_id FROM runs
-                     JOIN job_runs ON run_id = runs.id
-                     JOIN unreliable_results ON job_run_id = job_runs.id
-                     WHERE at_ms BETWEEN :since AND :until
-                       AND sha NOT IN (SELECT value FROM json_each(:commits))
-                       AND CASE subject
-                           WHEN '' THEN branch IS NOT :ref AND tries IS NOT :subject
-                               AND EXISTS (SELECT 1 FROM json_each(:patterns) WHERE branch GLOB value)
-                           ELSE (head_ref IS NULL OR head_ref IS NOT :ref)
-                               AND sha NOT IN (SELECT sha FROM runs WHERE subject = :subject)
-                       END)",
+                "SELECT 1 FROM unreliable_results
+                 CROSS JOIN job_runs ON job_run_id = job_runs.id CROSS JOIN runs ON run_id = runs.id
+                 WHERE test_id = :test AND at_ms BETWEEN :since AND :until
+                   AND sha NOT IN (SELECT value FROM json_each(:commits))
+                   AND CASE subject
+                       WHEN '' THEN branch IS NOT :ref AND tries IS NOT :subject
+                           AND EXISTS (SELECT 1 FROM json_each(:patterns) WHERE branch GLOB value)
+                       ELSE (head_ref IS NULL OR head_ref IS NOT :ref)
+                           AND sha NOT IN (SELECT sha FROM runs WHERE subject = :subject)
+                   END
+                 ORDER BY job_run_id DESC",
             )?;
-            let parameters = named_params! {
-                ":since": baseline.since_ms,
-                ":until": baseline.until_ms,
-                ":commits": commits.to_string(),
-                ":ref": baseline.except_ref,
-                ":patterns": patterns.to_string(),
-                ":subject": subject_key(subject),
-            };
-            let keys = select.query_map(parameters, |row| Ok(names::test_id(row)?.key()))?;
-            Ok(keys.collect::<Result<_, _>>()?)
+            let mut unreliable = HashSet::new();
+            for key in keys {
+                for (case, _) in names::cases_of(connection, key)? {
+                    let parameters = named_params! {
+                        ":test": case,
+                        ":since": baseline.since_ms,
+                        ":until": baseline.until_ms,
+                        ":commits": commits,
+                        ":ref": baseline.except_ref,
+                        ":patterns": patterns,
+                        ":subject": subject,
+                    };
+                    if select.exists(parameters)? {
+                        unreliable.insert(key.clone());
+                        break;
+                    }
+                }
+            }
+            Ok(unreliable)
         })
     }
 }

@@ -17,6 +17,7 @@ mod observations;
 mod outbox;
 mod pull_requests;
 mod queues;
+mod retention;
 mod rounds;
 mod runs;
 mod schema;
@@ -26,11 +27,13 @@ mod submissions;
 #[cfg(test)]
 mod tests;
 mod window;
+mod writer;
 
 use std::io;
 use std::path::PathBuf;
+use std::time::Instant;
 
-use rusqlite::{Connection, Params, Row, Transaction, TransactionBehavior};
+use rusqlite::{Connection, Params, Row};
 
 pub use self::alerts::{AlertRecord, Hindsight};
 pub use self::browse::RunRef;
@@ -60,6 +63,10 @@ enum Fault {
     Io(#[from] io::Error),
     #[error("a stored document is damaged")]
     Json(#[from] serde_json::Error),
+    #[error("{0}")]
+    Uncommitted(String),
+    #[error("it was deleted or replaced while in use; start flakegate again")]
+    Replaced,
     #[error("it belongs to another program")]
     Foreign,
     #[error(
@@ -114,12 +121,23 @@ impl Store {
         &self,
         queries: impl FnOnce(&Connection) -> Result<T, Fault>,
     ) -> Result<T, StoreError> {
-        let read = |connection: &_| transaction(connection, TransactionBehavior::Deferred, queries);
-        match &self.reader {
-            Some(reader) => read(reader),
-            None => self.folder.with_writer(read),
-        }
-        .map_err(|fault| self.folder.failure(fault))
+        let Some(reader) = &self.reader else { return self.write(queries) };
+        let read = || {
+            let transaction = reader.unchecked_transaction()?;
+            let value = queries(&transaction)?;
+            transaction.commit()?;
+            Ok(value)
+        };
+        read().map_err(|fault| self.folder.failure(fault))
+    }
+
+    /// From then on, its queries fail.
+    pub fn give_up_at(&mut self, deadline: Instant) -> Result<(), StoreError> {
+        const STEPS_BETWEEN_LOOKS: i32 = 1000;
+        let is_late = move || Instant::now() > deadline;
+        let set =
+            |reader: &mut Connection| reader.progress_handler(STEPS_BETWEEN_LOOKS, Some(is_late));
+        self.reader.as_mut().map_or(Ok(()), set).map_err(|error| self.folder.failure(error.into()))
     }
 
     /// For a question that is one query.
@@ -139,20 +157,8 @@ impl Store {
         &self,
         changes: impl FnOnce(&Connection) -> Result<T, Fault>,
     ) -> Result<T, StoreError> {
-        let write = |writer: &_| transaction(writer, TransactionBehavior::Immediate, changes);
-        self.folder.with_writer(write).map_err(|fault| self.folder.failure(fault))
+        self.folder.write(changes)
     }
-}
-
-fn transaction<T>(
-    connection: &Connection,
-    behavior: TransactionBehavior,
-    work: impl FnOnce(&Connection) -> Result<T, Fault>,
-) -> Result<T, Fault> {
-    let transaction = Transaction::new_unchecked(connection, behavior)?;
-    let value = work(&transaction)?;
-    transaction.commit()?;
-    Ok(value)
 }
 
 /// How a subject is written in the tables.

@@ -2,7 +2,7 @@
 
 use rusqlite::{Connection, TransactionBehavior};
 
-use super::Fault;
+use super::{Cached, Fault};
 
 /// Only ever appended to: a released migration has already run on users' stores.
 pub const MIGRATIONS: &[&str] = &[include_str!("migrations/1_initial.sql")];
@@ -22,6 +22,13 @@ pub fn migrate(connection: &mut Connection, migrations: &[&str]) -> Result<(), F
     transaction.pragma_update(None, "application_id", APPLICATION_ID)?;
     transaction.pragma_update(None, "user_version", latest_version(migrations))?;
     Ok(transaction.commit()?)
+}
+
+/// A newer flakegate may migrate the store while this one has it open.
+pub fn require_known(connection: &Connection) -> Result<(), Fault> {
+    let (found, known) =
+        (connection.one("PRAGMA user_version", [], |row| row.get(0))?, latest_version(MIGRATIONS));
+    if found > known { Err(Fault::Newer { found, known }) } else { Ok(()) }
 }
 
 fn missing<'a>(connection: &Connection, migrations: &'a [&str]) -> Result<&'a [&'a str], Fault> {

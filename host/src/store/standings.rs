@@ -5,8 +5,9 @@ use rusqlite::{Connection, Params, params};
 use serde_json::json;
 
 use super::browse::containing;
+use super::encoding::decode_document;
 use super::{Cached, Fault, Slice, Store, StoreError, subject_key};
-use crate::model::{Decision, Run, Standing, Subject};
+use crate::model::{Decision, JobName, Run, Standing, Subject};
 
 impl Store {
     pub fn standing(&self, subject: &Subject) -> Result<Option<Standing>, StoreError> {
@@ -62,7 +63,11 @@ pub(super) fn update(
     decision: &Decision,
     run: &Run,
 ) -> Result<(), Fault> {
-    let standing = Standing::after(of_subject(connection, subject)?, decision, run.jobs.keys());
+    let before = match of_subject(connection, subject)? {
+        Some(other) if !other.is_about(decision) => of_same_change(connection, subject, decision)?,
+        before => before,
+    };
+    let standing = Standing::after(before, decision, run.jobs.keys());
     connection.prepare_cached("REPLACE INTO standings VALUES (?, ?, ?, FALSE, ?)")?.execute(
         params![
             subject,
@@ -72,6 +77,29 @@ pub(super) fn update(
         ],
     )?;
     Ok(())
+}
+
+/// Where the decision's commit and base stood, before a run of another one came between.
+fn of_same_change(
+    connection: &Connection,
+    subject: &str,
+    decision: &Decision,
+) -> Result<Option<Standing>, Fault> {
+    let mut select = connection.prepare_cached(
+        "SELECT record, (SELECT json_group_array(job) FROM submissions
+                         JOIN submitted_jobs ON submission_id = submissions.id
+                         WHERE decision_id = decisions.id) AS jobs
+         FROM runs JOIN decisions ON run_id = runs.id
+         WHERE runs.subject = ? AND sha = ? AND branch = ? ORDER BY sequence",
+    )?;
+    let mut rows =
+        select.query([subject, decision.commit.as_str(), decision.pull_request.base.as_str()])?;
+    let mut standing = None;
+    while let Some(row) = rows.next()? {
+        let jobs: Vec<JobName> = serde_json::from_str(&row.get::<_, String>("jobs")?)?;
+        standing = Some(Standing::after(standing, &decode_document(row, "record")?, &jobs));
+    }
+    Ok(standing)
 }
 
 fn of_subject(connection: &Connection, subject: &str) -> Result<Option<Standing>, Fault> {

@@ -19,6 +19,7 @@ pub struct Pager<'a> {
 pub struct Paged<T> {
     pub items: Vec<T>,
     pub links: Markup,
+    is_first: bool,
 }
 
 impl<'a> Visit<'a> {
@@ -51,7 +52,7 @@ impl Pager<'_> {
                 }
             }
         };
-        Paged { items, links }
+        Paged { items, links, is_first: self.number == 1 }
     }
 
     /// For a list that is at hand.
@@ -80,14 +81,15 @@ impl<T> Paged<T> {
     }
 
     pub fn with<U>(self, more: Vec<U>) -> Paged<(T, U)> {
-        Paged { items: self.items.into_iter().zip(more).collect(), links: self.links }
+        let Self { items, links, is_first } = self;
+        Paged { items: items.into_iter().zip(more).collect(), links, is_first }
     }
 
     /// A row for each item, or the words for none.
     pub fn rows(&self, none: &str, row: impl Fn(&T) -> Markup) -> Markup {
         html! {
             @if self.items.is_empty() {
-                p.empty { (none) }
+                p.empty { @if self.is_first { (none) } @else { "The list ends before this page." } }
             } @else {
                 ul.rows {
                     @for item in &self.items {

@@ -72,6 +72,17 @@ fn a_job_that_reported_earlier_still_blocks_until_it_or_a_new_commit_passes() {
     site.run("check --pr 1", "lint", &[]).exits(0);
     has(&site.server.page("/"), &["Blocked pull requests 0", "Passing 1"]);
     has(&site.server.page("/pulls/1"), &["It passes."]);
+    has(&site.server.page("/?passing=9"), &["The list ends before this page."]);
+}
+
+#[test]
+fn a_late_run_of_another_commit_does_not_wipe_out_what_the_head_had() {
+    let site = Site::new("");
+    site.project.commit(&[]);
+    site.run("check --pr 1", "unit", &[(FLUSH, 'F')]).exits(1);
+    site.run("check --pr 1 --commit HEAD~", "unit", &[(FLUSH, 'P')]).exits(0);
+    site.run("check --pr 1", "lint", &[]).exits(0);
+    has(&site.server.page("/pulls/1"), &["It is blocked by 1 finding."]);
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, BufReader, Read};
 use std::os::unix::fs::MetadataExt;
+use std::path::Path;
 use std::process::{Child, Stdio};
 use std::{fs, io, thread};
 
@@ -32,23 +33,32 @@ pub struct Browser {
     _home: TempDir,
 }
 
+fn start_driver(home: &Path) -> Option<(Child, String)> {
+    let mut driver = isolated("chromedriver", home);
+    driver.arg("--port=0").env("HOME", home).stdout(Stdio::piped());
+    let mut driver =
+        driver.spawn().expect("chromedriver is missing; run scripts/install-test-services");
+    let mut output = BufReader::new(driver.stdout.take().unwrap());
+    let port = output.by_ref().lines().map(Result::unwrap).find_map(|line| {
+        println!("{line}");
+        Some(line.split_once("successfully on port ")?.1.trim_end_matches('.').to_owned())
+    });
+    let Some(port) = port else {
+        driver.wait().unwrap();
+        return None;
+    };
+    thread::spawn(move || io::copy(&mut output, &mut io::sink()));
+    Some((driver, port))
+}
+
 impl Browser {
     pub fn start() -> Self {
         let home = TempDir::new().unwrap();
-        let mut driver = isolated("chromedriver", home.path());
-        driver.arg("--port=0").env("HOME", home.path()).stdout(Stdio::piped());
-        let mut driver =
-            driver.spawn().expect("chromedriver is missing; run scripts/install-test-services");
-        let mut output = BufReader::new(driver.stdout.take().unwrap());
-        let port = output.by_ref().lines().find_map(|line| {
-            Some(line.ok()?.split_once("successfully on port ")?.1.trim_end_matches('.').to_owned())
-        });
-        thread::spawn(move || io::copy(&mut output, &mut io::sink()));
-
-        let (client, session) = (
-            Client::builder().no_proxy().timeout(None).build().unwrap(),
-            format!("http://127.0.0.1:{}/session", port.unwrap()),
-        );
+        // It takes a free port of IPv6, and exits if another test has the same one of IPv4.
+        let (driver, port) =
+            (0..5).find_map(|_| start_driver(home.path())).expect("chromedriver did not start");
+        let client = Client::builder().no_proxy().timeout(None).build().unwrap();
+        let session = format!("http://127.0.0.1:{port}/session");
         let mut browser = Self { driver, client, session, _home: home };
         // Chromium's own sandbox refuses to run as root.
         let is_root = fs::metadata("/proc/self").unwrap().uid() == 0;

@@ -115,6 +115,10 @@ impl Server {
         String::from_utf8(answer).unwrap()
     }
 
+    pub fn id(&self) -> u32 {
+        self.process.id()
+    }
+
     pub fn log(&self) -> String {
         fs::read_to_string(&self.log).unwrap()
     }
@@ -131,9 +135,12 @@ impl Server {
         stat.split(' ').nth(13).unwrap().parse().unwrap()
     }
 
-    pub fn ask_to_stop(&self) {
-        Outcome::of(Command::new("sh").args(["-c", &format!("kill -TERM {}", self.process.id())]))
-            .exits(0);
+    /// Such as `TERM`.
+    pub fn signal(&self, name: &str) {
+        Outcome::of(
+            Command::new("sh").args(["-c", &format!("kill -{name} {}", self.process.id())]),
+        )
+        .exits(0);
     }
 
     pub fn exit_code(mut self) -> Option<i32> {

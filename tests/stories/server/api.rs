@@ -170,7 +170,7 @@ fn a_stop_waits_for_the_check_that_is_under_way() {
         let idle = server.cpu_ticks();
         let check = scope.spawn(|| server.check(&request));
         eventually("the policy spins", || server.cpu_ticks() > idle + 30 || check.is_finished());
-        server.ask_to_stop();
+        server.signal("TERM");
         assert_eq!(check.join().unwrap()["verdict"], "pass");
     });
     assert_eq!(server.exit_code(), Some(0));

@@ -3,6 +3,7 @@
 mod counter;
 mod fixes;
 mod flagging;
+mod properties;
 mod rewrites;
 
 use serde_json::Value;

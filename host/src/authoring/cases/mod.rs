@@ -11,7 +11,6 @@ use jiff::Timestamp;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use tempfile::TempDir;
-use toml::Spanned;
 
 pub use self::detector::DetectorCase;
 pub use self::notifier::NotifierCase;
@@ -19,7 +18,7 @@ use self::notifier::Subscribers;
 pub use self::trigger::TriggerCase;
 use super::trial::{Candidate, Fault, Mismatch, TrialError};
 use crate::capabilities::{Matter, Question, Surroundings};
-use crate::config::{SettingsTable, TomlFile};
+use crate::config::{SettingsTable, Spanned, TomlFile};
 use crate::gate::{self, GateError, Generation};
 use crate::model::{Conclusion, Topic, with_causes};
 use crate::services::Services;

@@ -3,10 +3,9 @@
 use std::collections::BTreeMap;
 
 use serde::Deserialize;
-use toml::Spanned;
 
 use crate::authoring::trial::{Candidate, Mismatch, TrialError};
-use crate::config::{SettingsTable, TomlFile};
+use crate::config::{SettingsTable, Spanned, TomlFile};
 use crate::model::{EntryState, with_causes};
 use crate::queue::simulation::{Event, Simulation};
 

@@ -78,6 +78,10 @@ pub enum Command {
     Init(InitArgs),
     /// Try the configuration and each of its services, and say what to mend
     Doctor,
+    /// Print the configuration's JSON Schema, with the settings of its policies
+    Schema,
+    /// Print the script that completes flakegate's commands in a shell
+    Completions { shell: clap_complete::Shell },
     /// Count the results in JUnit reports, or of a TeamCity build
     Inspect(InspectArgs),
     /// Add a run to a branch's history

@@ -14,9 +14,10 @@ use crate::cli::workspace::{self, Backend};
 use crate::gate::Draft;
 use crate::git::Repository;
 use crate::http;
-use crate::model::{Clock, Kind, Recipient};
+use crate::model::{Clock, Kind, Recipient, with_causes};
 use crate::outbox::{self, Undelivered};
 use crate::render::{Either, Inspection};
+use crate::service::Service;
 use crate::services::Services;
 use crate::services::teamcity::{self, TeamCity};
 use crate::store::DataFolder;
@@ -85,7 +86,9 @@ fn add_to_history(
         Backend::Local(workspace) => workspace,
     };
     let services = workspace::services(&workspace.config.load()?, build);
-    let recording = workspace.service()?.record(&services, request)?;
+    let service = workspace.service()?;
+    let recording = service.record(&services, request)?;
+    tidy(&service, &services);
     match upload(&workspace.data, &services)? {
         Some(Undelivered { cause, is_first_try: true, .. }) => {
             bail!(
@@ -127,8 +130,16 @@ fn judge(
         })?,
         None => Ruling::from(&service.check(&generation, &services, request, None)?).into(),
     };
+    tidy(&service, &services);
     posted.warnings.extend(upload(&workspace.data, &services)?.as_ref().map(not_uploaded));
     Ok(posted)
+}
+
+/// Nothing else depends on it, so its failure changes no exit code.
+pub fn tidy(service: &Service, services: &Services) {
+    if let Err(error) = service.tidy(services) {
+        console::warning(&format!("old runs were not dropped: {}", with_causes(&error)));
+    }
 }
 
 fn upload(data: &DataFolder, services: &Services) -> Result<Option<Undelivered>> {

@@ -3,14 +3,18 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
+use clap::CommandFactory;
+use clap_complete::Shell;
 
 use crate::api::{Checkup, CreatedTables, Initialised, Made};
-use crate::cli::args::{Common, InitArgs};
+use crate::cli::args::{Cli, Common, InitArgs};
+use crate::cli::console;
 use crate::cli::workspace::{self, Workspace};
+use crate::gate::Draft;
 use crate::git::Repository;
-use crate::http;
 use crate::model::BranchName;
 use crate::setup::{self, Patient, Plan, SetUp};
+use crate::{config, http};
 
 const PATIENCE: Duration = Duration::from_mins(2);
 
@@ -52,4 +56,16 @@ pub fn create_tables(common: &Common) -> Result<CreatedTables> {
         services.bigquery.as_ref().context("the configuration has no [bigquery] table")?;
     let tables = bigquery.create_tables(Instant::now() + PATIENCE)?;
     Ok(CreatedTables { tables: tables.into_iter().map(|(name, new)| Made { name, new }).collect() })
+}
+
+pub fn schema(common: &Common) -> Result<()> {
+    let workspace = Workspace::open(common)?;
+    let generation = workspace.service()?.load(&Draft::read(workspace.config.load()?)?)?;
+    console::print(&format!("{:#}\n", config::schema(generation.settings_schemas())))
+}
+
+pub fn completions(shell: Shell) -> Result<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "flakegate", &mut script);
+    console::print(&String::from_utf8_lossy(&script))
 }

@@ -2,6 +2,7 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
+use super::runs;
 use crate::api::{
     Announced, FollowedUp, Imported, IssueQuery, Issues, Observed, Pass, Planned, Synced, Visa,
     VisaRequest,
@@ -160,6 +161,7 @@ fn local<T>(
     let (config, service) = (workspace.config.load()?, workspace.reading_service()?);
     let services = workspace::services(&config, None);
     let generation = service.load(&Draft::read(config)?.only_for(kind))?;
+    runs::tidy(&service, &services);
     work(Monitor {
         service: &service,
         generation: &generation,

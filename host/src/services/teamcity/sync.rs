@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Build, Locator, Outcome, State, TeamCity, TeamCityError, if_there};
 use crate::model::{BranchName, Chain, JobName, Run, RunId};
+use crate::progress::Progress;
 use crate::store::{Store, StoreError};
 
 /// A chain's definition takes a request for each suite, and seldom changes.
@@ -41,7 +42,7 @@ impl TeamCity {
             known.suites
         };
         let mut sync = ChainSync::default();
-        for suite in suites {
+        for suite in Progress::over(&format!("Syncing {chain}"), suites.into_iter()) {
             match self.sync_suite(store, &suite, &chain.branch, now) {
                 Ok(count) => {
                     sync.new_builds += count;
@@ -77,7 +78,8 @@ impl TeamCity {
         builds.sort_by_key(|build| (build.started_at, build.id));
 
         let (job, mut new_builds) = (self.job(suite), 0);
-        for build in builds.iter().filter(|build| build.has_verdict() && !build.is_composite) {
+        let all = Progress::over(&format!("Builds of {suite}"), builds.iter());
+        for build in all.filter(|build| build.has_verdict() && !build.is_composite) {
             if !store.has_build(&job, &build.id.to_string(), branch)? {
                 new_builds +=
                     usize::from(if_there(self.copy(store, &job, branch, build.id))? == Some(true));

@@ -144,7 +144,9 @@ CREATE TABLE alerts (
     state        TEXT NOT NULL,
     raised_ms    INTEGER NOT NULL,
     -- The newest row of `job_runs` at that time.
-    last_job_run INTEGER NOT NULL
+    last_job_run INTEGER NOT NULL,
+    -- Nobody is shown it, but it stands once its policy enforces.
+    is_shadow    INTEGER NOT NULL
 ) STRICT;
 
 CREATE INDEX alerts_by_subject ON alerts (subject, policy);

@@ -61,7 +61,8 @@ pub enum Done {
 }
 
 pub fn done(visit: &Visit) -> Markup {
-    let words = visit.given("done").and_then(|done| done.parse().ok()).map(|done| match done {
+    let done = visit.given("done").filter(|_| visit.visitor.may_act);
+    let words = done.and_then(|done| done.parse().ok()).map(|done| match done {
         Done::Judged => "The build has been judged.",
         Done::Commented => "This visa is on its way to Jira.",
         Done::Triggered => {

@@ -71,11 +71,7 @@ pub fn serve(listen: &str) -> Result<()> {
         Ok(deployer.apply_files(Files::read(&ConfigPath::Named(config.clone()))?)?)
     };
     let mut shop = Shop {
-        service: Service {
-            sandbox: sandbox.clone(),
-            data: data.clone(),
-            code: Code::Checkout(root.clone()),
-        },
+        service: Service::new(sandbox.clone(), data.clone(), Code::Checkout(root.clone())),
         live: deploy(CONFIG.to_owned())?,
         repository: &repository,
         report: folder.path().join("report.xml"),

@@ -1,0 +1,25 @@
+//! Reads where branches stand, without opening the repository each time.
+
+use std::path::Path;
+use std::rc::Rc;
+
+use parking_lot::Mutex;
+
+use super::{GitError, Repository};
+use crate::model::{BranchName, CommitId};
+
+/// For one repository.
+#[derive(Default)]
+pub struct TipReader {
+    idle: Mutex<Vec<git2::Repository>>,
+}
+
+impl TipReader {
+    pub fn tips(&self, path: &Path, branch: &BranchName) -> Result<Vec<CommitId>, GitError> {
+        let idle = self.idle.lock().pop().map(|inner| Repository { inner: Rc::new(inner) });
+        let repository = idle.map_or_else(|| Repository::discover(path), Ok)?;
+        let tips = repository.tips(branch)?;
+        self.idle.lock().extend(Rc::into_inner(repository.inner));
+        Ok(tips)
+    }
+}

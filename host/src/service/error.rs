@@ -1,0 +1,58 @@
+//! Why a request could not be answered.
+
+use crate::capabilities::HostError;
+use crate::deploy::DeployError;
+use crate::gate::{BacktestError, GateError, GenerationError, ReplayError};
+use crate::git::GitError;
+use crate::queue::QueueError;
+use crate::services::bigquery::BigQueryError;
+use crate::services::github::GitHubError;
+use crate::services::jira::JiraError;
+use crate::services::mail::MailError;
+use crate::services::slack::SlackError;
+use crate::services::teamcity::TeamCityError;
+use crate::store::StoreError;
+
+#[derive(Debug, thiserror::Error)]
+pub enum ServiceError {
+    #[error("{0}")]
+    Invalid(String),
+    /// What was asked for is not there.
+    #[error("{0}")]
+    Unknown(String),
+    #[error("there is no decision `{0}`")]
+    NoDecision(String),
+    #[error("decision {id} cannot be reproduced")]
+    Replay { id: String, source: Box<ReplayError> },
+    /// A policy needed what the mirror could not get.
+    #[error("{decision}")]
+    Unfetched { decision: Box<GateError>, source: GitError },
+    #[error(transparent)]
+    Gate(#[from] GateError),
+    #[error(transparent)]
+    Generation(#[from] GenerationError),
+    #[error(transparent)]
+    Backtest(#[from] BacktestError),
+    #[error(transparent)]
+    Deploy(#[from] DeployError),
+    #[error(transparent)]
+    BigQuery(#[from] BigQueryError),
+    #[error(transparent)]
+    GitHub(#[from] GitHubError),
+    #[error(transparent)]
+    TeamCity(#[from] TeamCityError),
+    #[error(transparent)]
+    Jira(#[from] JiraError),
+    #[error(transparent)]
+    Mail(#[from] MailError),
+    #[error(transparent)]
+    Slack(#[from] SlackError),
+    #[error(transparent)]
+    Host(#[from] HostError),
+    #[error(transparent)]
+    Queue(#[from] QueueError),
+    #[error(transparent)]
+    Git(#[from] GitError),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}

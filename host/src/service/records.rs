@@ -1,0 +1,78 @@
+//! Reading and replaying what is stored.
+
+use super::{Service, ServiceError};
+use crate::api::{State, StateQuery};
+use crate::gate::{self, ReplayError};
+use crate::model::{Decision, Round, Subject};
+use crate::sandbox::Policy;
+use crate::store::{Store, StoreError};
+
+const SHORTEST_ID: usize = 4;
+
+impl Service {
+    pub fn state(
+        &self,
+        StateQuery { policy, pr, branch }: StateQuery,
+    ) -> Result<State, ServiceError> {
+        let subject = pr.map(Subject::Number).or(branch.map(Subject::Branch));
+        let subject =
+            subject.ok_or_else(|| ServiceError::Invalid("give `pr` or `branch`".to_owned()))?;
+        let document =
+            self.store()?.map(|store| store.state(&subject, &policy)).transpose()?.flatten();
+        let damaged =
+            |_| ServiceError::Invalid(format!("the stored state of policy `{policy}` is damaged"));
+        Ok(State(serde_json::from_str(document.as_deref().unwrap_or("null")).map_err(damaged)?))
+    }
+
+    pub fn decision(&self, id: &str) -> Result<Decision, ServiceError> {
+        self.find(id, Store::decisions_starting)
+    }
+
+    pub fn round(&self, id: &str) -> Result<Round, ServiceError> {
+        self.find(id, Store::rounds_starting)
+    }
+
+    /// By its id, or the start of it.
+    fn find<T>(
+        &self,
+        id: &str,
+        starting: fn(&Store, &str) -> Result<Vec<T>, StoreError>,
+    ) -> Result<T, ServiceError> {
+        let store = self.store()?.filter(|_| id.len() >= SHORTEST_ID);
+        let mut found = store.map(|store| starting(&store, id)).transpose()?.unwrap_or_default();
+        if found.len() > 1 {
+            return Err(ServiceError::Invalid(format!(
+                "more than one decision's id starts with `{id}`"
+            )));
+        }
+        found.pop().ok_or_else(|| ServiceError::NoDecision(id.to_owned()))
+    }
+
+    pub fn replay(&self, id: &str) -> Result<Decision, ServiceError> {
+        let (mut decision, store) = (self.decision(id)?, self.store()?);
+        gate::replay(
+            self.loader(store.as_ref()),
+            decision.limits,
+            &mut decision.outcomes,
+            Policy::judge,
+        )
+        .map_err(|source| unreproducible(id, source))?;
+        Ok(decision)
+    }
+
+    pub fn replay_round(&self, id: &str) -> Result<Round, ServiceError> {
+        let (mut round, store) = (self.round(id)?, self.store()?);
+        gate::replay(
+            self.loader(store.as_ref()),
+            round.limits,
+            &mut round.outcomes,
+            Policy::conclude,
+        )
+        .map_err(|source| unreproducible(id, source))?;
+        Ok(round)
+    }
+}
+
+fn unreproducible(id: &str, source: ReplayError) -> ServiceError {
+    ServiceError::Replay { id: id.to_owned(), source: Box::new(source) }
+}

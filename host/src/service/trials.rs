@@ -1,0 +1,73 @@
+//! How a policy fares that is not live: in shadow mode, or on past runs.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+use super::{Service, ServiceError};
+use crate::api::{Backtest, BacktestRequest, Dispute, DisputeQuery, Disputes};
+use crate::gate::{self, Draft};
+use crate::model::{Kind, Mode};
+use crate::services::Services;
+use crate::store::Slice;
+
+impl Service {
+    pub fn disputes(&self, query: &DisputeQuery) -> Result<Disputes, ServiceError> {
+        let (shadow, limit) =
+            (query.policy.as_ref(), Slice::first(query.limit.unwrap_or(50).min(1000)));
+        let disputed = self.store()?.map(|store| store.disputed_decisions(shadow, limit));
+        let (judged, decisions) = disputed.transpose()?.unwrap_or_default();
+        if let Some(shadow) = shadow.filter(|_| judged == 0) {
+            return Err(ServiceError::Invalid(format!(
+                "no policy `{shadow}` has judged a run in shadow mode"
+            )));
+        }
+        let mut disagreements = Vec::new();
+        for decision in &decisions {
+            let wanted = decision
+                .disagreements()
+                .into_iter()
+                .filter(|d| shadow.is_none_or(|name| d.shadow == *name));
+            disagreements.extend(
+                wanted.map(|disagreement| Dispute { decision: decision.into(), disagreement }),
+            );
+        }
+        Ok(Disputes { judged, disagreements })
+    }
+
+    /// `draft` holds the policies that the candidate is a change to.
+    pub fn backtest(
+        &self,
+        mut draft: Draft,
+        services: &Arc<Services>,
+        request: BacktestRequest,
+    ) -> Result<Backtest, ServiceError> {
+        let BacktestRequest { policy, mut change, since } = request;
+        let nothing =
+            || ServiceError::Invalid("there are no past decisions to try it on".to_owned());
+        let store = self.store()?.ok_or_else(nothing)?;
+        change.mode = Some(Mode::Enforce);
+        // A second copy of a stock policy that is live replaces nothing.
+        let is_second_copy =
+            draft.manifest.policy(&policy).is_some_and(|spec| spec.mode != Mode::Shadow);
+        draft.change(&policy, &change)?;
+        draft.manifest.policies.retain(|spec| spec.name == policy);
+        for spec in draft.manifest.policies.iter_mut().filter(|_| is_second_copy) {
+            spec.shadows.clone_from(&change.shadows);
+        }
+
+        let candidate = self.loader(Some(&store)).load(&draft)?;
+        if !candidate.has(Kind::Gate) {
+            return Err(ServiceError::Invalid(format!(
+                "`{policy}` is no gate, so it has no verdicts to compare; try it in advise mode"
+            )));
+        }
+        let (decisions, changes) = gate::backtest(
+            &candidate,
+            &store,
+            &self.surroundings(services),
+            since.unwrap_or(Timestamp::MIN),
+        )?;
+        if decisions == 0 { Err(nothing()) } else { Ok(Backtest { policy, decisions, changes }) }
+    }
+}

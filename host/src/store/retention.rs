@@ -1,0 +1,76 @@
+//! Forgetting what is old. No policy's state is ever dropped.
+
+use jiff::Timestamp;
+use rusqlite::{Connection, named_params};
+
+use super::{Cached, Fault, Store, StoreError};
+
+/// So that other writers get their turn.
+const RUNS_AT_A_TIME: u32 = 200;
+
+/// Of each job on each branch. Policies look back by runs, however few there are in a day.
+const RUNS_ALWAYS_KEPT: u32 = 100;
+
+/// A pull request goes as a whole or not at all, and stays while it is blocked or has an active alert.
+const EXPIRED_RUNS: &str = "
+    WITH recent AS (
+        SELECT run_id, row_number() OVER (PARTITION BY branch, job ORDER BY at_ms DESC, run_id DESC) AS age
+        FROM runs JOIN job_runs ON run_id = runs.id WHERE subject = '')
+    SELECT json_group_array(id) FROM (
+        SELECT id FROM runs WHERE at_ms < :cutoff AND NOT iif(
+            subject = '',
+            id IN (SELECT run_id FROM recent WHERE age <= :kept),
+            EXISTS (SELECT 1 FROM alerts WHERE subject = runs.subject AND state IN ('unfixed', 'proving'))
+            OR EXISTS (SELECT 1 FROM standings WHERE subject = runs.subject
+                       AND (at_ms >= :cutoff OR (is_blocked AND NOT is_closed)))
+            OR EXISTS (SELECT 1 FROM runs AS other WHERE subject = runs.subject AND at_ms >= :cutoff))
+        ORDER BY at_ms LIMIT :limit)";
+
+/// In the order of their foreign keys. `doomed` has the runs.
+const OF_RUNS: [&str; 11] = [
+    "standings WHERE subject IN (SELECT subject FROM runs WHERE id IN doomed)",
+    "alerts WHERE subject IN (SELECT subject FROM runs WHERE id IN doomed)",
+    "builds WHERE (job, run, branch) IN
+         (SELECT job, name, branch FROM runs JOIN job_runs ON run_id = runs.id WHERE runs.id IN doomed AND subject = '')",
+    "submitted_jobs WHERE submission_id IN (SELECT id FROM submissions WHERE run_id IN doomed)",
+    "submissions WHERE run_id IN doomed",
+    "shadowed WHERE decision_id IN (SELECT id FROM decisions WHERE run_id IN doomed)",
+    "decisions WHERE run_id IN doomed",
+    "durations WHERE job_run_id IN (SELECT id FROM job_runs WHERE run_id IN doomed)",
+    "unreliable_results WHERE job_run_id IN (SELECT id FROM job_runs WHERE run_id IN doomed)",
+    "job_runs WHERE run_id IN doomed",
+    "runs WHERE id IN doomed",
+];
+
+const OTHERS: [&str; 4] = [
+    "rounds WHERE at_ms < ?1 AND sequence < (SELECT max(sequence) FROM rounds AS other WHERE topic = rounds.topic)",
+    "told WHERE issue_id IN (SELECT id FROM issues WHERE closed_ms < ?1)",
+    "issues WHERE closed_ms < ?1",
+    "ended_entries WHERE unixepoch(document ->> 'ended_at') * 1000 < ?1",
+];
+
+impl Store {
+    /// The file does not shrink: new runs take the room.
+    pub fn forget_before(&self, cutoff: Timestamp) -> Result<(), StoreError> {
+        while self.write(|connection| forget_some(connection, cutoff.as_millisecond()))? {}
+        Ok(())
+    }
+}
+
+/// Returns whether there may be more.
+fn forget_some(connection: &Connection, cutoff: i64) -> Result<bool, Fault> {
+    let parameters =
+        named_params! { ":cutoff": cutoff, ":kept": RUNS_ALWAYS_KEPT, ":limit": RUNS_AT_A_TIME };
+    let runs: String = connection.one(EXPIRED_RUNS, parameters, |row| row.get(0))?;
+    if runs == "[]" {
+        for rows in OTHERS {
+            connection.execute(&format!("DELETE FROM {rows}"), [cutoff])?;
+        }
+        return Ok(false);
+    }
+    for rows in OF_RUNS {
+        let delete = format!("WITH doomed AS (SELECT value FROM json_each(?)) DELETE FROM {rows}");
+        connection.execute(&delete, [&runs])?;
+    }
+    Ok(true)
+}

@@ -1,0 +1,133 @@
+//! The one connection through which a process writes.
+//!
+//! Threads queue for it in order, where SQLite would have each sleep and try again. Those that come
+//! together share a transaction, and so one sync of the disk. Each has a savepoint of its own, and
+//! returns only once that transaction is committed.
+
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::FairMutex;
+use rusqlite::Connection;
+
+use super::{Cached, Fault, schema};
+
+/// The first of a batch waits for all the others.
+const MAX_BATCH: usize = 8;
+
+#[derive(Default)]
+pub struct Writer {
+    waiting: AtomicUsize,
+    state: FairMutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    connection: Option<Connection>,
+    /// How the open transaction ends. Each of its members has a copy.
+    batch: Arc<OnceLock<Result<(), String>>>,
+}
+
+impl Writer {
+    /// `connect` is called if it has no connection yet.
+    pub fn write<T>(
+        &self,
+        connect: impl FnOnce() -> Result<Connection, Fault>,
+        changes: impl FnOnce(&Connection) -> Result<T, Fault>,
+    ) -> Result<T, Fault> {
+        self.waiting.fetch_add(1, Ordering::SeqCst);
+        let mut state = self.state.lock();
+        self.waiting.fetch_sub(1, Ordering::SeqCst);
+        let connection = state.connection.take().map_or_else(connect, Ok)?;
+        let batch = state.batch.clone();
+
+        // The others of its batch must be answered, whatever becomes of this one.
+        let done = panic::catch_unwind(AssertUnwindSafe(|| apply(&connection, changes)));
+        let has_room =
+            Arc::strong_count(&batch) <= MAX_BATCH && self.waiting.load(Ordering::SeqCst) > 0;
+        let ending = match &done {
+            Ok(Ok(Ok(_) | Err(_))) if has_room => None,
+            Ok(Ok(_)) => {
+                Some(connection.run("COMMIT", []).map(drop).map_err(|error| error.to_string()))
+            }
+            Ok(Err(fault)) => Some(Err(fault.to_string())),
+            Err(_) => Some(Err("another write in the same transaction panicked".to_owned())),
+        };
+        // After a failure the connection is closed, which rolls back what it may have left.
+        state.connection = Some(connection).filter(|_| !matches!(ending, Some(Err(_))));
+        if let Some(ending) = ending {
+            std::mem::take(&mut state.batch).get_or_init(|| ending);
+        }
+        drop(state);
+
+        let value = done.unwrap_or_else(|cause| panic::resume_unwind(cause))??;
+        batch.wait().clone().map(|()| value).map_err(Fault::Uncommitted)
+    }
+}
+
+/// The inner error is this write's alone, and has been undone. The outer one ends the transaction.
+fn apply<T>(
+    connection: &Connection,
+    changes: impl FnOnce(&Connection) -> Result<T, Fault>,
+) -> Result<Result<T, Fault>, Fault> {
+    if connection.is_autocommit() {
+        connection.run("BEGIN IMMEDIATE", [])?;
+        schema::require_known(connection)?;
+    }
+    connection.run("SAVEPOINT own", [])?;
+    let outcome = match changes(connection) {
+        // A full disk, for one, has SQLite roll everything back.
+        Err(fault) if connection.is_autocommit() => return Err(fault),
+        Err(fault) => connection.run("ROLLBACK TO own", []).map(|_| Err(fault))?,
+        done => done,
+    };
+    connection.run("RELEASE own", [])?;
+    Ok(outcome)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::thread;
+
+    use super::*;
+
+    /// Inserts 1, 2 and 3 in one batch. `second` ends the write of 2. Returns which succeeded, and the rows.
+    fn batch(second: fn(&Connection) -> Result<(), Fault>) -> (Vec<bool>, String) {
+        let (folder, writer) = (tempfile::TempDir::new().unwrap(), &Writer::default());
+        let connect = || Ok(Connection::open(folder.path().join("db"))?);
+        connect().unwrap().execute_batch("CREATE TABLE t (n)").unwrap();
+        let outcomes = thread::scope(|scope| {
+            let turn = writer.state.lock();
+            let start = |number: u8| {
+                let write = move |connection: &Connection| {
+                    connection.run("INSERT INTO t VALUES (?)", [number])?;
+                    if number == 2 { second(connection) } else { Ok(()) }
+                };
+                let thread = scope.spawn(move || writer.write(connect, write));
+                while writer.waiting.load(Ordering::SeqCst) < number.into() {
+                    thread::yield_now();
+                }
+                // It counts itself a moment before it takes its place.
+                thread::sleep(std::time::Duration::from_millis(200));
+                thread
+            };
+            let threads = [1, 2, 3].map(start);
+            drop(turn);
+            threads.map(|thread| matches!(thread.join(), Ok(Ok(())))).to_vec()
+        });
+        let rows = connect().unwrap().one("SELECT group_concat(n) FROM t", [], |row| row.get(0));
+        (outcomes, rows.unwrap())
+    }
+
+    #[test]
+    fn a_write_is_acknowledged_exactly_if_it_is_stored() {
+        assert_eq!(batch(|_| Ok(())), (vec![true; 3], "1,2,3".to_owned()));
+        assert_eq!(batch(|_| Err(Fault::Foreign)), (vec![true, false, true], "1,3".to_owned()));
+        let all_lost = |connection: &Connection| {
+            connection.run("ROLLBACK", []).map(|_| Err(Fault::Foreign))?
+        };
+        assert_eq!(batch(all_lost), (vec![false, false, true], "3".to_owned()));
+        assert_eq!(batch(|_| panic!("on purpose")), (vec![false, false, true], "3".to_owned()));
+    }
+}

@@ -1,0 +1,99 @@
+//! What users have from released versions. The files in `tests/frozen` never change.
+
+use std::fs::{self, File};
+use std::io;
+use std::path::PathBuf;
+
+use flate2::read::GzDecoder;
+use serde_json::Value;
+
+use crate::harness::actions::Actions;
+use crate::harness::github::WORKFLOW_LOGIN;
+use crate::harness::{FLUSH, Outcome, Project, TEST_FILE, flakegate, workspace_root};
+
+fn frozen(name: &str) -> PathBuf {
+    workspace_root().join("tests/frozen/1").join(name)
+}
+
+#[test]
+fn a_component_of_each_world_still_passes_its_scenarios() {
+    for world in ["gate", "detector", "trigger", "notifier", "queue"] {
+        let mut test = flakegate(&frozen(world));
+        Outcome::of(test.args(["policy", "test", "--component", "policy.wasm"])).exits(0);
+    }
+}
+
+#[test]
+fn every_function_that_a_policy_could_import_still_links() {
+    // It exports nothing, which the host notices only once it is linked.
+    Outcome::of(flakegate(&frozen("")).args(["policy", "inspect", "every-import.wasm"]))
+        .refuses(&["it is not a policy of one kind"]);
+}
+
+#[test]
+fn a_store_still_opens_replays_and_shows_all_that_it_had() {
+    let project = Project::java();
+    fs::create_dir(project.repo().join(".git/flakegate")).unwrap();
+    let mut store = File::create(project.repo().join(".git/flakegate/flakegate.db")).unwrap();
+    io::copy(&mut GzDecoder::new(File::open(frozen("flakegate.db.gz")).unwrap()), &mut store)
+        .unwrap();
+
+    let ids = |table: &str| -> Vec<String> {
+        let (store, select) =
+            (project.store(), format!("SELECT id FROM {table} WHERE rowid % 5 = 0"));
+        store
+            .prepare(&select)
+            .unwrap()
+            .query_map([], |row| row.get(0))
+            .unwrap()
+            .map(Result::unwrap)
+            .collect()
+    };
+    let records = [ids("decisions"), ids("rounds")].concat();
+    assert!(records.len() > 10);
+    for id in records {
+        project.flakegate(&["replay", &id]).says("reproduced exactly");
+    }
+    let json = |words: &str| -> Value {
+        project.flakegate(&words.split(' ').collect::<Vec<_>>()).exits(0).json()
+    };
+    let alert = &json("state --pr 480 --policy sticky-clearance")["tests"][0];
+    assert_eq!(
+        (&alert["status"], &alert["clean_runs_since_modified"]),
+        (&"active".into(), &2.into())
+    );
+    assert_eq!(json("queue status --format json")["merged"].to_string(), r##"["#483","#484"]"##);
+    assert_eq!(
+        json("issues --branch main --format json")["issues"][0]["test"],
+        "shop.ShippingRateTest.loadsInEuros"
+    );
+
+    // A configuration that is rejected has the server run the stored generation and settings.
+    fs::write(project.repo().join("flakegate.toml"), "not TOML").unwrap();
+    let server =
+        project.start(flakegate(&project.repo()).args(["serve", "--listen", "127.0.0.1:0"]));
+    for (path, text) in [
+        ("/policies", "lenient-blockers would not block"),
+        ("/pulls/482?base=release/4.2", "It is blocked by 3 findings."),
+        ("/test?class=shop.TaxTest&name=validatesInEuros", "Fails 2.0%"),
+        ("/issues", "newCriticalFailure"),
+    ] {
+        assert!(server.page(path).contains(text), "{path}");
+    }
+    server.run("policy rollback").exits(0);
+}
+
+#[test]
+fn a_pull_requests_state_still_blocks_and_still_clears() {
+    let actions = Actions::new("");
+    actions.github.state().withheld.extend(["checks: read", "checks: write"]);
+    actions
+        .github
+        .state()
+        .add_comment(WORKFLOW_LOGIN, &fs::read_to_string(frozen("comment.md")).unwrap());
+    actions.push();
+    assert_eq!(actions.gate(&[(FLUSH, 'P')]).findings(), "new_flake!");
+    actions.project.edit(TEST_FILE, "sleep(1)", "await(1)");
+    actions.push();
+    assert_eq!(actions.reruns("PPP"), ["new_flake!", "new_flake!", ""]);
+}
