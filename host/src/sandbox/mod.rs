@@ -48,6 +48,8 @@ impl Sandbox {
         config.cranelift_nan_canonicalization(true).relaxed_simd_deterministic(true);
         // rustc has optimised a policy already, and in CI each check compiles it anew.
         config.cranelift_opt_level(OptLevel::None);
+        // Only debuggers and profilers would read these.
+        config.generate_address_map(false).native_unwind_info(cfg!(windows));
         let engine = Engine::new(&config).map_err(LoadError::engine)?;
 
         let mut linker = Linker::new(&engine);

@@ -4,10 +4,12 @@ use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::thread;
 use std::time::Instant;
 
 use arc_swap::{ArcSwap, ArcSwapOption};
 use jiff::Timestamp;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::metrics::Metrics;
 use crate::api::{CheckRequest, PolicyChange, PolicyList, Rejection, Ruling};
@@ -39,6 +41,7 @@ pub struct App {
     rejection: ArcSwapOption<Rejection>,
     /// Held while a generation is compiled. Checks never take it.
     deployer: Mutex<Deployer>,
+    compilers: ThreadPool,
     /// A second server on this data folder would replace this one's policies with its own.
     _exclusive: File,
 }
@@ -78,6 +81,7 @@ impl App {
             service: Service::new(sandbox, data, code),
             config,
             metrics: Metrics::new(),
+            compilers: compilers()?,
             nudges: AtomicU64::new(0),
             live: ArcSwap::new(live),
             rejection: ArcSwapOption::empty(),
@@ -158,7 +162,7 @@ impl App {
     fn administer(
         &self,
         cause: &'static str,
-        change: impl FnOnce(&mut Deployer) -> Result<Arc<Live>, DeployError>,
+        change: impl FnOnce(&mut Deployer) -> Result<Arc<Live>, DeployError> + Send,
     ) -> Result<PolicyList, ServiceError> {
         let live = self
             .swap(cause, change)
@@ -169,10 +173,11 @@ impl App {
     fn swap(
         &self,
         cause: &'static str,
-        change: impl FnOnce(&mut Deployer) -> Result<Arc<Live>, DeployError>,
+        change: impl FnOnce(&mut Deployer) -> Result<Arc<Live>, DeployError> + Send,
     ) -> Result<Arc<Live>, DeployError> {
         let mut deployer = self.deployer.lock().unwrap_or_else(PoisonError::into_inner);
-        let live = change(&mut deployer)?;
+        let deployer = &mut *deployer;
+        let live = self.compilers.install(|| change(deployer))?;
         let before = self.live.swap(live.clone());
         if before.generation.id != live.generation.id {
             tracing::info!(generation = %live.generation.id, cause, "policies are live");
@@ -217,4 +222,11 @@ fn claim(data: &Path) -> Result<File, ServiceError> {
             TryLockError::Error(error) => format!("cannot lock `{}`: {error}", data.display()),
         })
     })
+}
+
+/// Where swaps are compiled: on half the cores, so that checks keep the others.
+fn compilers() -> Result<ThreadPool, ServiceError> {
+    let threads = thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(2));
+    let pool = ThreadPoolBuilder::new().num_threads(threads).build();
+    pool.map_err(|error| ServiceError::Invalid(format!("cannot start a thread: {error}")))
 }

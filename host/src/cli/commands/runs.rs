@@ -1,18 +1,18 @@
 //! Handing in a run.
 
-use std::io;
+use std::panic::resume_unwind;
+use std::{io, thread};
 
 use anyhow::{Context, Result, bail};
 
-use crate::actions::{Posted, Runner, Thread};
-use crate::api::{CheckRequest, RecordRequest, Recording, Ruling};
+use crate::actions::{Posted, Runner};
+use crate::api::{RecordRequest, Recording, Ruling};
 use crate::ci::Build;
-use crate::cli::args::{CheckArgs, Common, InspectArgs, RecordArgs};
+use crate::cli::args::{CheckArgs, Common, InspectArgs, RecordArgs, RunArgs};
 use crate::cli::console;
-use crate::cli::input::{self, Input, Task};
+use crate::cli::input::{self, Change, Input, Task};
 use crate::cli::workspace::{self, Backend};
 use crate::gate::Draft;
-use crate::git::Repository;
 use crate::http;
 use crate::model::{Clock, Kind, Recipient, with_causes};
 use crate::outbox::{self, Undelivered};
@@ -57,8 +57,8 @@ pub fn check(common: &Common, args: &CheckArgs) -> Result<Checked> {
                 report(&|runner| runner.report_recording(&recording));
                 Either::Right(recording)
             }
-            Task::Judge(request, thread) => {
-                let posted = judge(common, build.as_ref(), &input.repository, *request, thread)?;
+            Task::Judge(change) => {
+                let posted = judge(common, build.as_ref(), &input, &args.run, *change)?;
                 console::logs(common, &posted.ruling);
                 // The runner's annotations show them in its log as well.
                 posted
@@ -104,27 +104,34 @@ fn add_to_history(
 fn judge(
     common: &Common,
     build: Option<&Build>,
-    repository: &Repository,
-    request: CheckRequest,
-    thread: Option<Thread>,
+    input: &Input,
+    args: &RunArgs,
+    change: Change,
 ) -> Result<Posted> {
     let mut workspace = match Backend::open(common)? {
         Backend::Local(workspace) => workspace,
         Backend::Remote(client) => {
-            let ruling = client.check(&request)?;
-            return Ok(match thread {
+            let ruling = client.check(&input.check_request(args, &change)?)?;
+            return Ok(match change.thread {
                 Some(thread) if !ruling.published => thread.comment(ruling),
                 _ => ruling.into(),
             });
         }
     };
     if build.is_some() {
-        workspace.distrust_checkout(repository, &request.pull_request.base)?;
+        workspace.distrust_checkout(&input.repository, &change.pull_request.base)?;
     }
     let (config, service) = (workspace.config.load()?, workspace.service()?);
     let services = workspace::services(&config, build);
-    let generation = service.load(&Draft::read(config)?.only_for(Kind::Gate))?;
-    let mut posted = match thread {
+    let draft = Draft::read(config)?.only_for(Kind::Gate);
+    // In CI there is no compile cache, and reading the run mostly waits for the disk and for GitHub.
+    let (request, generation) = thread::scope(|scope| {
+        let loading = scope.spawn(|| service.load(&draft));
+        (input.check_request(args, &change), loading.join())
+    });
+    let (request, generation) =
+        (request?, generation.unwrap_or_else(|cause| resume_unwind(cause))?);
+    let mut posted = match change.thread {
         Some(thread) => thread.judge(&request.run, |memory| {
             anyhow::Ok(service.check(&generation, &services, request.clone(), Some(memory))?)
         })?,

@@ -32,9 +32,16 @@ pub struct Input<'a> {
 
 /// What `check` is to do.
 pub enum Task<'a> {
-    /// With the pull request on GitHub, in a workflow.
-    Judge(Box<CheckRequest>, Option<Thread<'a>>),
+    Judge(Box<Change<'a>>),
     Record(RecordRequest),
+}
+
+/// What is to be judged, before [its reports are read](Input::check_request).
+pub struct Change<'a> {
+    pub pull_request: PullRequest,
+    /// The pull request on GitHub, in a workflow.
+    pub thread: Option<Thread<'a>>,
+    commit: CommitId,
 }
 
 impl<'a> Input<'a> {
@@ -104,15 +111,20 @@ impl<'a> Input<'a> {
             }
             (thread, known) = (Some(opened), Some(live));
         }
-        let mut run = self.run(&args.run, &revisions, self.workflow_jobs()?.as_ref())?;
-        if thread.as_ref().is_some_and(|thread| *thread.head() != run.commit) {
+        let commit = self.commit(&args.run, &revisions)?;
+        let pull_request = self.pull_request(args, known)?;
+        Ok(Task::Judge(Box::new(Change { pull_request, thread, commit })))
+    }
+
+    pub fn check_request(&self, args: &RunArgs, change: &Change) -> Result<CheckRequest> {
+        let mut run = self.run(args, change.commit.clone(), self.workflow_jobs()?.as_ref())?;
+        if change.thread.as_ref().is_some_and(|thread| *thread.head() != run.commit) {
             console::note(
                 "this commit is no longer the pull request's head, so the run can raise an alert but clear none",
             );
             run.mark_outdated();
         }
-        let pull_request = self.pull_request(args, known)?;
-        Ok(Task::Judge(Box::new(CheckRequest { run, pull_request }), thread))
+        Ok(CheckRequest { run, pull_request: change.pull_request.clone() })
     }
 
     fn history(&self, args: &RunArgs, build: BranchBuild) -> Result<RecordRequest> {
@@ -123,11 +135,11 @@ impl<'a> Input<'a> {
             }
             jobs => jobs?,
         };
-        Ok(RecordRequest::new(self.run(args, &self.revisions(), jobs.as_ref())?, build))
+        let commit = self.commit(args, &self.revisions())?;
+        Ok(RecordRequest::new(self.run(args, commit, jobs.as_ref())?, build))
     }
 
-    fn run(&self, args: &RunArgs, revisions: &[String], of_workflow: Option<&Jobs>) -> Result<Run> {
-        let commit = self.commit(args, revisions)?;
+    fn run(&self, args: &RunArgs, commit: CommitId, of_workflow: Option<&Jobs>) -> Result<Run> {
         let jobs = jobs::read(args, of_workflow)?;
         if jobs.values().all(Job::is_blank) {
             let paths: Vec<_> =
