@@ -192,3 +192,12 @@ fn a_backtest_builds_up_the_candidates_state_and_sees_the_base_as_it_stood() {
     let failing = format!("new --source {wild} --grant ci --set behaviour=fail");
     assert_eq!(project.backtest(&failing, &ids), "0:error 1:error 2:error 3:error");
 }
+
+#[test]
+fn a_backtest_lists_a_finding_once_however_many_jobs_had_it() {
+    let project = Project::java().configure("policy.blockers.mode = 'advise'");
+    let [unit, again] = [(); 2].map(|()| project.report(&[(FLUSH, 'F')]));
+    project.flakegate(&["check", &format!("unit={unit}"), &format!("again={again}")]).exits(0);
+    let backtest = project.flakegate(&["policy", "backtest", "blockers"]);
+    assert_eq!(backtest.stdout.matches("blocks shop.CartTest.flush").count(), 1);
+}

@@ -1,5 +1,6 @@
 //! What the `policy` commands print.
 
+use std::collections::HashSet;
 use std::fmt::Write as _;
 
 use serde_json::{Value, json};
@@ -189,9 +190,13 @@ fn findings(verb: &str, findings: &[Finding]) -> String {
     let line = |finding: &Finding| {
         format!("  {}\n", plain(&format!("{verb} {}: {}", finding.subject(), finding.message)))
     };
-    let mut text: String = findings.iter().take(MAX_FINDINGS_SHOWN).map(line).collect();
-    if findings.len() > MAX_FINDINGS_SHOWN {
-        let _ = writeln!(text, "  … and {} more", findings.len() - MAX_FINDINGS_SHOWN);
+    // A test may have the same finding in several jobs.
+    let mut seen = HashSet::new();
+    let lines: Vec<_> =
+        findings.iter().map(line).filter(|line| seen.insert(line.clone())).collect();
+    let mut text: String = lines.iter().take(MAX_FINDINGS_SHOWN).map(String::as_str).collect();
+    if lines.len() > MAX_FINDINGS_SHOWN {
+        let _ = writeln!(text, "  … and {} more", lines.len() - MAX_FINDINGS_SHOWN);
     }
     text
 }
