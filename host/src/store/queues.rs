@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use rusqlite::{Connection, OptionalExtension, Params, params};
 use serde_json::json;
 
-use super::encoding::{decode_document, encode_document};
+use super::encoding::encode_document;
 use super::{Cached, Fault, Sequence, Slice, Store, StoreError, outbox};
 use crate::model::{BranchName, Effect, Entry, Queue};
 
@@ -17,11 +17,8 @@ impl Store {
 
     /// Those that have ever had one.
     pub fn queue_bases(&self) -> Result<Vec<BranchName>, StoreError> {
-        self.read(|connection| {
-            let mut select = connection.prepare_cached("SELECT base FROM queues ORDER BY base")?;
-            let bases = select.query_map([], |row| row.get::<_, String>(0))?;
-            Ok(bases.map(|base| base.map(BranchName::new)).collect::<Result<_, _>>()?)
-        })
+        let select = "SELECT base FROM queues ORDER BY base";
+        self.rows(select, [], |row| Ok(BranchName::new(row.get::<_, String>(0)?)))
     }
 
     /// Changes a queue in one transaction. If `edit` refuses, nothing is written.
@@ -46,15 +43,8 @@ impl Store {
         base: &BranchName,
         run: u64,
     ) -> Result<Option<BTreeSet<String>>, StoreError> {
-        self.read(|connection| {
-            let mut select = connection
-                .prepare_cached("SELECT tests FROM queue_passes WHERE base = ? AND run = ?")?;
-            let mut rows = select
-                .query_and_then(params![base.as_str(), run.cast_signed()], |row| {
-                    decode_document(row, "tests")
-                })?;
-            rows.next().transpose()
-        })
+        let select = "SELECT tests AS record FROM queue_passes WHERE base = ? AND run = ?";
+        Ok(self.records(select, params![base.as_str(), run.cast_signed()])?.pop())
     }
 
     /// Those that have left a queue, newest first.

@@ -115,12 +115,9 @@ impl Store {
 
     /// The ids of the latest ten that changed something, newest first.
     pub fn acted_rounds(&self, topic: &Topic) -> Result<Vec<String>, StoreError> {
-        self.read(|connection| {
-            let mut select = connection.prepare_cached(
-                "SELECT id FROM rounds WHERE topic = ? AND acted ORDER BY sequence DESC LIMIT 10",
-            )?;
-            Ok(select.query_map([key(topic)], |row| row.get(0))?.collect::<Result<_, _>>()?)
-        })
+        let select =
+            "SELECT id FROM rounds WHERE topic = ? AND acted ORDER BY sequence DESC LIMIT 10";
+        self.rows(select, [key(topic)], |row| row.get(0))
     }
 
     /// Up to two rounds whose id starts like this: enough to tell whether it names one.

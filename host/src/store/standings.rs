@@ -68,7 +68,8 @@ pub(super) fn update(
         before => before,
     };
     let standing = Standing::after(before, decision, run.jobs.keys());
-    connection.prepare_cached("REPLACE INTO standings VALUES (?, ?, ?, FALSE, ?)")?.execute(
+    connection.run(
+        "REPLACE INTO standings VALUES (?, ?, ?, FALSE, ?)",
         params![
             subject,
             standing.at.as_millisecond(),

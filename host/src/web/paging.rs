@@ -85,6 +85,11 @@ impl<T> Paged<T> {
         Paged { items: items.into_iter().zip(more).collect(), links, is_first }
     }
 
+    /// For a list that is shown only if it has items.
+    pub fn list(&self, row: impl Fn(&T) -> Markup) -> Markup {
+        self.rows("", row)
+    }
+
     /// A row for each item, or the words for none.
     pub fn rows(&self, none: &str, row: impl Fn(&T) -> Markup) -> Markup {
         html! {

@@ -140,6 +140,17 @@ pub fn branch(name: &str) -> Markup {
     }
 }
 
+/// The first few in a sentence, and how many more there are.
+pub fn first_of<T>(items: &[T], shown: usize, name: impl Fn(&T) -> Markup) -> Markup {
+    html! {
+        @for (place, item) in items.iter().enumerate().take(shown) {
+            @if place > 0 { ", " }
+            (name(item))
+        }
+        @if items.len() > shown { " and " (items.len() - shown) " more" }
+    }
+}
+
 /// Where it ran.
 pub fn place(run: &RunRef) -> Markup {
     run.subject.as_ref().map_or_else(|| branch(run.branch.as_str()), subject)

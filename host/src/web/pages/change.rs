@@ -175,7 +175,7 @@ fn choice_of_base(visit: &Visit, chosen: &BranchName) -> Outcome<Markup> {
 fn decisions(visit: &Visit, standing: &Standing) -> Outcome<Markup> {
     let pager = visit.pager("decisions", 10);
     let page = pager.page(visit.store.verdicts(&standing.pull_request.subject, pager.slice())?);
-    let rows = page.rows("There are no more.", |(id, run, is_blocked)| {
+    let rows = page.list(|(id, run, is_blocked)| {
         html! {
             div.line {
                 (parts::verdict(*is_blocked))

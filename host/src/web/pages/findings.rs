@@ -83,7 +83,7 @@ impl Findings {
 
     pub fn alerts(&self, visit: &Visit) -> Markup {
         let page = visit.pager("alerts", ROWS).of(&self.alerts);
-        let rows = page.rows("There are no more.", |(policy, alert)| {
+        let rows = page.list(|(policy, alert)| {
             let is_own = |finding: &&RuledFinding| {
                 finding.policy == *policy && finding.test_id.as_ref() == Some(&alert.test)
             };
@@ -130,7 +130,7 @@ impl Findings {
         Ok(html! {
             (self.compared(visit, ("blockers", "Possible blockers"), &blockers, &none)?)
             @if !known.is_empty() {
-                (self.compared(visit, ("known", "Not blocking"), &known, "There are no more.")?)
+                (self.compared(visit, ("known", "Not blocking"), &known, "")?)
             }
             (section("new", counted_title("New tests", new.len()), &new_tests))
         })

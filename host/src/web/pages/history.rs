@@ -22,7 +22,7 @@ pub fn of_branch(visit: &Visit, branch: &BranchName) -> Outcome<Option<Markup>> 
     let page = page.try_with(|job| {
         visit.store.branch_runs(Line::whole(job.as_str(), branch.as_str()), STRIP_RUNS)
     })?;
-    let job_rows = page.rows("There are no more.", |(job, runs)| {
+    let job_rows = page.list(|(job, runs)| {
         let strip: Strip = runs.iter().rev().collect();
         html! {
             @if let Some(latest) = runs.first() { (job_line(job.as_str(), latest, None)) }
@@ -39,15 +39,14 @@ pub fn of_branch(visit: &Visit, branch: &BranchName) -> Outcome<Option<Markup>> 
     });
     let pager = visit.pager("runs", ROWS / 2);
     let page = pager.page(visit.store.runs_on(branch, pager.slice())?);
-    let run_rows =
-        page.try_with(|run| visit.store.jobs_in(run))?.rows("There are no more.", |(run, jobs)| {
-            html! {
-                div.line {
-                    (colour(jobs.iter().all(|(_, job)| job.is_green())))
-                    span { (visit.run(run)) }
-                }
+    let run_rows = page.try_with(|run| visit.store.jobs_in(run))?.list(|(run, jobs)| {
+        html! {
+            div.line {
+                (colour(jobs.iter().all(|(_, job)| job.is_green())))
+                span { (visit.run(run)) }
             }
-        });
+        }
+    });
     let name: String = byte_serialize(branch.as_str().as_bytes()).collect();
     Ok(Some(html! {
         p.facts {

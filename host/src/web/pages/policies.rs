@@ -14,7 +14,7 @@ use crate::web::{Outcome, Page, Visit, action};
 pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
     let PolicyList { generation, policies, off, .. } = &visit.policies;
     let latencies = visit.store.latencies()?;
-    let rows = visit.pager("live", 25).of(policies).rows("There are no more.", |policy| {
+    let rows = visit.pager("live", 25).of(policies).list(|policy| {
         row(visit, policy, latencies.get(policy.name.as_str()).map_or(&[], Vec::as_slice))
     });
     let live = html! {
@@ -135,17 +135,13 @@ fn disagreements(visit: &Visit) -> Outcome<Markup> {
 }
 
 fn dispute(visit: &Visit, decision: &Decision) -> Markup {
-    let listed = |findings: &[Finding]| {
+    let name = |finding: &Finding| {
         html! {
-            @for (place, finding) in findings.iter().enumerate().take(3) {
-                @if place > 0 { ", " }
-                @if let Some(test) = &finding.test { (parts::test(test)) } @else {
-                    (parts::text(&finding.subject()))
-                }
-            }
-            @if findings.len() > 3 { " and " (findings.len() - 3) " more" }
+            @if let Some(test) = &finding.test { (parts::test(test)) }
+            @else { (parts::text(&finding.subject())) }
         }
     };
+    let listed = |findings: &[Finding]| parts::first_of(findings, 3, name);
     html! {
         div.line {
             b { (parts::subject(&decision.pull_request.subject)) }

@@ -102,15 +102,7 @@ fn waiting(entry: &Entry, all: &[Entry]) -> Markup {
     let later: Vec<&Entry> = all.iter().filter(includes_it).collect();
     let earlier: Vec<&Entry> =
         all.iter().filter(|other| entry.tested_on.contains(&other.id)).collect();
-    let names = |entries: &[&Entry]| {
-        html! {
-            @for (place, entry) in entries.iter().enumerate().take(5) {
-                @if place > 0 { ", " }
-                (name(entry))
-            }
-            @if entries.len() > 5 { " and " (entries.len() - 5) " more" }
-        }
-    };
+    let names = |entries: &[&Entry]| parts::first_of(entries, 5, |entry| name(entry));
     html! {
         @if let Some(trouble) = entry.trouble() {
             p { (parts::text(&trouble)) }

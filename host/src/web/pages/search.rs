@@ -76,5 +76,5 @@ pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
 }
 
 fn group<T>(id: &str, title: &str, page: &Paged<T>, row: impl Fn(&T) -> Markup) -> Option<Markup> {
-    (!page.items.is_empty()).then(|| section(id, title, &page.rows("", row)))
+    (!page.items.is_empty()).then(|| section(id, title, &page.list(row)))
 }

@@ -33,10 +33,7 @@ pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
             parts::text(&test.to_string())
         )));
     }
-    let rows = visit
-        .pager("cases", 5 * ROWS)
-        .of(&cases)
-        .rows("There are no more.", |case| parts::test(case));
+    let rows = visit.pager("cases", 5 * ROWS).of(&cases).list(|case| parts::test(case));
     let body = html! {
         h1.code { (parts::text(&test.name)) }
         p.facts {
@@ -99,7 +96,7 @@ fn record(visit: &Visit, Dossier { lines, mishaps }: &Dossier) -> Markup {
             }
         }
     });
-    let latest = visit.pager("latest", ROWS).of(mishaps).rows("There are no more.", |mishap| {
+    let latest = visit.pager("latest", ROWS).of(mishaps).list(|mishap| {
         html! {
             div.line {
                 (parts::status(mishap.status))

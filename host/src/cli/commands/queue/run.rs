@@ -15,7 +15,7 @@ use crate::gate::Generation;
 use crate::git::{Remote, Repository};
 use crate::model::{BranchName, Clock, Kind, Queue};
 use crate::queue::local::{Recipe, Runner};
-use crate::queue::{self, Engine, GitGround};
+use crate::queue::{self, Engine, GitGround, QueueError};
 use crate::service::Service;
 use crate::services::Services;
 use crate::store::{Sequence, Store};
@@ -76,7 +76,7 @@ impl Rules {
         let (signature, services) =
             (files.signature(), Arc::new(Services::local(&files.services, None)));
         let generation = service.load(&files.draft.only_for(Kind::Queue))?;
-        ensure!(generation.enforces(Kind::Queue), "no queue policy enforces");
+        ensure!(generation.enforces(Kind::Queue), QueueError::NoPolicy);
         Ok(Self { generation, services, signature })
     }
 }

@@ -9,6 +9,7 @@ use crate::cli::workspace::Workspace;
 use crate::config::TomlFile;
 use crate::gate::{Draft, Generation, Loader};
 use crate::model::{Kind, Settings};
+use crate::queue::QueueError;
 use crate::queue::simulation::{FlakeRates, Script, Simulation, Traffic};
 use crate::render::Either;
 
@@ -18,7 +19,7 @@ pub fn simulate(common: &Common, args: &SimulateArgs) -> Result<Either<QueueStat
     let workspace = Workspace::open(common)?;
     let service = workspace.service()?;
     let configured = service.load(&Draft::read(workspace.config.load()?)?.only_for(Kind::Queue))?;
-    let policy = configured.enforcer(Kind::Queue).context("no queue policy enforces")?;
+    let policy = configured.enforcer(Kind::Queue).ok_or(QueueError::NoPolicy)?;
     let with = |mut settings: Settings| -> Result<Generation> {
         for (key, value) in &args.settings {
             settings.entry(key).or_insert_with(|| value.clone());
