@@ -56,6 +56,25 @@ fn a_slow_report_shows_progress_on_a_terminal_and_nowhere_else() {
 }
 
 #[test]
+fn a_running_queue_is_redrawn_in_place_on_a_terminal_and_logged_elsewhere() {
+    const UP_ONE_ROW_AND_ERASE: &str = "\u{1b}[1F\u{1b}[J";
+    let (project, words) = (Project::with(&[("shared", "0")]), "queue run --until-empty -- true");
+    let add = |branch: &str| {
+        project.on(branch, || project.commit(&[(branch, "x")]));
+        project.flakegate(&["queue", "add", branch]).exits(0);
+    };
+    add("one");
+    let mut live = on_a_terminal(&project, words);
+    let shown = Outcome::of(live.env("FLAKEGATE_CACHE_DIR", env!("CARGO_TARGET_TMPDIR"))).stdout;
+    let (erased, left) = shown.split_once(UP_ONE_ROW_AND_ERASE).unwrap();
+    assert!(erased.contains("testing") && left.contains("merged"), "{shown}");
+
+    add("two");
+    let logged = Outcome::of(flakegate(&project.repo()).args(words.split(' '))).stderr;
+    assert!(logged.contains("testing") && !logged.contains('\u{1b}'), "{logged}");
+}
+
+#[test]
 fn bash_completes_a_subcommand() {
     let script = format!(
         "source <('{}' completions bash); COMP_WORDS=(flakegate policy roll); COMP_CWORD=2; _flakegate flakegate roll policy; echo $COMPREPLY",

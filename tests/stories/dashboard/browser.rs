@@ -32,6 +32,8 @@ fn from_the_overview_to_a_blocked_pull_request_to_its_test_and_a_rollback() {
     browser.click("Policies");
     browser.shows("lenient-blockers would not block shop.TaxTest.validatesInEuros");
     browser.shows("`clean_run`: unknown setting");
+    browser.shows(", 95th percentile ");
+    browser.shows("granted ci, git, history");
     browser.click("Roll back");
     browser.shows("The previous generation is live again.");
     let live = server.http("GET /v1/policies", &["Authorization: Bearer secret"], "").1;

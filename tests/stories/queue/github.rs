@@ -27,7 +27,7 @@ impl Hub {
     fn new(keys: &str) -> Self {
         let github = GitHub::start("");
         let project = Project::with(&[("shared", "0\n")]).configure(&format!(
-            "[server]\nremote = 'remote.git'\n[github]\nrepository = '{REPOSITORY}'\napi_url = '{}'\napp_id = {APP_ID}\n[queue]\nbranches = ['main']\n{keys}",
+            "[server]\nremote = 'remote.git'\npublic_url = 'https://gate.invalid'\n[github]\nrepository = '{REPOSITORY}'\napi_url = '{}'\napp_id = {APP_ID}\n[queue]\nbranches = ['main']\n{keys}",
             github.api_url
         ));
         project.git("clone -q --bare . ../remote.git");
@@ -128,6 +128,12 @@ fn three_pull_requests_land_through_a_flake_and_a_broken_one_is_turned_away() {
 
     hub.finish("1-pr-1", "failure");
     hub.tells(1, "is held");
+    hub.tells(1, "[See the queue](https://gate.invalid/queue)");
+    let page = hub.server.page("/queue");
+    assert!(
+        page.contains("It is part of the runs of #2 , #3 , #4 , which are under way."),
+        "{page}"
+    );
     drop(hub.server);
     hub.server = serve(&hub.project);
     let tested = hub.finish("2-pr-2", "success");
@@ -147,6 +153,10 @@ fn three_pull_requests_land_through_a_flake_and_a_broken_one_is_turned_away() {
     hub.comes_to("#1=merged/1 #2=merged/1 #3=failed/1 #4=merged/2");
     hub.tells(3, "A required check was red. Failed: test.");
     assert_eq!(hub.files(), "four one shared two");
+    let page = hub.server.page("/queue");
+    let (_, rest) = page.split_once("Optimistic merges").unwrap();
+    let (vouched, _) = rest.split_once("Left the queue").unwrap();
+    assert!(vouched.contains("On the green run of #2") && !vouched.contains("#4"), "{page}");
     eventually("all is tidy", || {
         hub.branches().is_empty() && hub.github.state().pulls[&3]["labels"] == json!([])
     });
