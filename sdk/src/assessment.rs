@@ -6,7 +6,7 @@ pub use crate::bindings::flakegate::policy::findings::{Alert, AlertState, Assess
 use crate::markdown::{self, code, text};
 use crate::{Location, TestId, TestResult};
 
-/// A count for a message: "1 run", "2 runs".
+/// Formats a count with its noun for a message: "1 run", "2 runs".
 pub fn counted(count: impl Display, noun: &str) -> String {
     let count = count.to_string();
     format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
@@ -31,32 +31,32 @@ impl Finding {
         }
     }
 
-    /// Names the test and the job of this result.
+    /// Sets the finding's test and job from this result.
     pub fn about(self, result: &TestResult) -> Self {
         self.for_test(result.test.clone()).in_job(&result.job)
     }
 
-    /// Names the test.
+    /// Sets the test that the finding is about.
     pub fn for_test(self, test: TestId) -> Self {
         Self { test: Some(test), ..self }
     }
 
-    /// Names the job.
+    /// Sets the job that the finding is about.
     pub fn in_job(self, job: impl Into<String>) -> Self {
         Self { job: Some(job.into()), ..self }
     }
 
-    /// Points at a line of code.
+    /// Sets the line of code that the finding is about.
     pub fn at(self, path: impl Into<String>, line: u32) -> Self {
         Self { location: Some(Location { path: path.into(), line }), ..self }
     }
 
-    /// Says what to do next.
+    /// Sets the advice on what to do next.
     pub fn with_advice(self, advice: impl Into<String>) -> Self {
         Self { advice: Some(advice.into()), ..self }
     }
 
-    /// One line of Markdown, with all of its text escaped.
+    /// Formats the finding as one line of Markdown, with all of its text escaped.
     pub fn to_markdown(&self) -> String {
         let subject: Vec<String> = [
             self.test.as_ref().map(|test| code(&test.to_string())),

@@ -6,8 +6,9 @@ use serde::de::DeserializeOwned;
 use crate::Result;
 use crate::host::bigquery as host;
 
-/// Runs the query `[bigquery.query.NAME]`. The fields of `parameters` are bound to those of the
-/// query, and each row is read by its column names. Timestamps are [`Timestamp`](crate::Timestamp)s.
+/// Runs the query that the configuration defines in `[bigquery.query.NAME]`. The fields of
+/// `parameters` are bound to the query's parameters, and each row is deserialised by column name.
+/// Use [`Timestamp`](crate::Timestamp) for timestamps.
 pub fn query<Row: DeserializeOwned>(name: &str, parameters: &impl Serialize) -> Result<Vec<Row>> {
     let rows = host::query(name, &serde_json::to_string(parameters)?);
     serde_json::from_str(&rows)

@@ -1,4 +1,4 @@
-//! Generated from the WIT. The rest of the crate decides what a policy gets to see of it.
+//! Bindings generated from the WIT. The rest of the crate chooses which parts policies can see.
 
 #![allow(unsafe_code, missing_docs, clippy::pedantic)]
 
@@ -9,7 +9,7 @@ wit_bindgen::generate!({
     additional_derives: [PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize],
 });
 
-/// The exports of one world, on the imports above.
+/// Generates the exports of one world, reusing the imports generated above.
 macro_rules! world {
     ($module:ident, $world:literal, $export:literal, { $($interface:literal: $own:ident),* }) => {
         pub mod $module {

@@ -8,7 +8,8 @@ use crate::{Problem, Status, TestId, TestResult, Timestamp};
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Run {
-    /// The jobs of one run may arrive in separate calls that share this id.
+    /// The run's id. The jobs of one run may be reported in separate calls of the policy, which all
+    /// have the same run id.
     pub id: String,
     /// The commit that was tested.
     pub commit: String,
@@ -24,11 +25,12 @@ pub struct Run {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Job {
-    /// Such as `unit` or `integration/postgres`.
+    /// The job's name, such as `unit` or `integration/postgres`.
     pub name: String,
     /// What went wrong, apart from failed tests.
     pub problems: Vec<Problem>,
-    /// Whether its results are, or may be, from an earlier run, as when only other jobs were re-run.
+    /// Whether the job's results are, or may be, carried over from an earlier run, for example
+    /// because only other jobs were re-run.
     pub is_carried_over: bool,
 }
 
@@ -36,17 +38,17 @@ pub struct Job {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct PullRequest {
-    /// `None` for a branch that is checked before it has a pull request.
+    /// The pull request's number; `None` if a branch is checked before it has a pull request.
     pub number: Option<u64>,
-    /// The branch that it would merge into.
+    /// The branch that the pull request would merge into.
     pub base: String,
-    /// The name of its own branch, if known.
+    /// The name of the pull request's own branch, if known.
     pub head_ref: Option<String>,
-    /// Its author's login, if known.
+    /// The login of the pull request's author, if known.
     pub author: Option<String>,
-    /// Its labels.
+    /// The pull request's labels.
     pub labels: Vec<String>,
-    /// Whether it comes from a fork.
+    /// Whether the pull request comes from a fork.
     pub is_fork: bool,
 }
 
@@ -79,27 +81,29 @@ pub fn pull_request() -> PullRequest {
     }
 }
 
-/// The login of whoever applied one of the pull request's labels, if known.
+/// The login of the user who added this label to the pull request, if known.
 pub fn labelled_by(label: &str) -> Option<String> {
     host::labelled_by(label)
 }
 
-/// The results, in all jobs, that ended in one of these ways.
+/// The results from all jobs that have one of these statuses, sorted by job and test.
 pub fn results_with_status(statuses: &[Status]) -> Vec<TestResult> {
     host::results_with_status(statuses)
 }
 
-/// The results, in all jobs, of every case of these keys.
+/// The results from all jobs whose key is in `keys`. A key is a test's id without parameters, so
+/// this returns every case of a parameterised test.
 pub fn results_for_keys(keys: &[TestId]) -> Vec<TestResult> {
     host::results_for_keys(keys)
 }
 
-/// The results, in all jobs, whose test name contains `text`.
+/// The results from all jobs whose test name contains `text`.
 pub fn results_named(text: &str) -> Vec<TestResult> {
     host::results_named(text)
 }
 
-/// A job's name up to its first `/`, which the entries of a build matrix share.
+/// The part of a job's name before the first `/`. All jobs of one build matrix have the same
+/// parent.
 pub fn parent_job(job: &str) -> &str {
     job.split_once('/').map_or(job, |(parent, _)| parent)
 }

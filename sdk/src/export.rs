@@ -82,12 +82,13 @@ macro_rules! export_policy {
     };
 }
 
-/// Where it is not called, it is passed only to name its settings type.
+/// A policy's function. `describe` and `validate_settings` never call it: they take it only to
+/// infer the settings type.
 type Rule<S, C> = fn(&S) -> Result<C>;
 
 /// What a policy returns.
 pub trait Conclusion: Sized {
-    /// Fills in what the policy of this name may leave out.
+    /// Fills in the parts that a policy may leave out, given the policy's name.
     fn complete(self, _name: &str) -> Self {
         self
     }

@@ -1,8 +1,10 @@
-//! The repository's commits, never its working tree. Needs the `git` grant.
+//! Reads the repository's commits, never its working tree. Needs the `git` grant.
 //!
-//! Commits are full hashes. A question that the clone cannot answer ends the policy's call, and the
-//! user is told what to fetch. A *fingerprint* is a digest of code that ignores whitespace,
-//! comments and a formatter's choices; it may be kept in state.
+//! Commits are given as full hashes. If the clone lacks the data for an answer, the host ends the
+//! policy's call and tells the user what to fetch.
+//!
+//! A *fingerprint* is a hash of code that ignores whitespace, comments and changes that a formatter
+//! makes. It is stable across releases, so a policy may store it in its state.
 
 pub use crate::bindings::flakegate::policy::git::{Declaration, TestQuery, TestSource};
 use crate::host::git as host;
@@ -14,7 +16,7 @@ impl From<&TestResult> for TestQuery {
     }
 }
 
-/// Whether the clone has this commit. One that was force-pushed away is often missing.
+/// Whether the clone has this commit. A commit that a force push removed is often missing.
 pub fn has_commit(commit: &str) -> bool {
     host::has_commit(commit)
 }
@@ -29,18 +31,19 @@ pub fn is_reachable(commit: &str, head: &str) -> bool {
     host::is_reachable(commit, head)
 }
 
-/// The commits that `head` has and `base` lacks, newest first.
+/// The commits that are reachable from `head` but not from `base`, newest first.
 pub fn commits_between(base: &str, head: &str) -> Vec<String> {
     host::commits_between(base, head)
 }
 
-/// Up to `limit` commits, newest first, that led to these files as they are at `head`.
-/// The search goes back a thousand commits.
+/// Up to `limit` commits in the history of `head` that changed these files, newest first. The
+/// search goes back at most 1,000 commits.
 pub fn commits_touching(head: &str, paths: &[String], limit: u32) -> Vec<String> {
     host::commits_touching(head, paths, limit)
 }
 
-/// The paths that differ between two commits, sorted. A rename gives both of its paths.
+/// The paths that differ between two commits, sorted. For a renamed file, both the old and the new
+/// path are listed.
 pub fn changed_files(base: &str, head: &str) -> Vec<String> {
     host::changed_files(base, head)
 }
@@ -55,17 +58,20 @@ pub fn read_text(commit: &str, path: &str) -> Option<String> {
     read_file(commit, path).map(|bytes| String::from_utf8_lossy(&bytes).into_owned())
 }
 
-/// The fingerprint of each file, in order; `None` for one that is missing or has no tokens.
+/// The fingerprint of each file, in the order of `paths`; `None` for a file that is missing or has
+/// no tokens.
 pub fn file_fingerprints(commit: &str, paths: &[String]) -> Vec<Option<String>> {
     host::file_fingerprints(commit, paths)
 }
 
-/// Whether a file could not be parsed in full, so that a test may be in it and not be found.
+/// Whether a file could not be parsed completely. If so, the file may contain a test that the host
+/// cannot locate.
 pub fn has_syntax_errors(commit: &str, path: &str) -> bool {
     host::has_syntax_errors(commit, path)
 }
 
-/// The sources of each test, in order: usually one, more if its id fits several equally well.
+/// The source locations of each test, in the order of `tests`. A test usually has one location, but
+/// has several if its id matches several places equally well.
 pub fn locate_tests(commit: &str, tests: &[TestQuery]) -> Vec<Vec<TestSource>> {
     host::locate_tests(commit, tests)
 }
@@ -76,7 +82,7 @@ pub fn locate_test(commit: &str, test: &TestId, path_hint: Option<&str>) -> Vec<
     locate_tests(commit, &[query]).pop().unwrap_or_default()
 }
 
-/// The declarations in these files that have this fingerprint, whatever they are called.
+/// The declarations in these files that have this fingerprint, whatever their names are.
 pub fn find_declarations(commit: &str, fingerprint: &str, paths: &[String]) -> Vec<Declaration> {
     host::find_declarations(commit, fingerprint, paths)
 }

@@ -14,9 +14,9 @@ pub(crate) const SAME_CODE_BIT: u8 = 1 << 4;
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Window {
-    /// Oldest first.
+    /// The runs, oldest first.
     pub runs: Vec<JobRun>,
-    /// Every test that was flaky, failed or errored in one of them.
+    /// Every test that was flaky, failed or errored in at least one of the runs, sorted.
     pub tests: Vec<(TestId, TestHistory)>,
 }
 
@@ -30,9 +30,9 @@ pub struct TestHistory(Vec<u8>);
 pub struct PastResult {
     /// How the test ended.
     pub status: Status,
-    /// Whether the CI server had muted it.
+    /// Whether the CI server had muted the test.
     pub muted: bool,
-    /// Whether it tested the same code as the result before it.
+    /// Whether this result's run tested the same code as the previous result's run.
     pub same_code: bool,
 }
 
@@ -42,7 +42,8 @@ impl TestHistory {
         self.by_run().map(|(_, result)| result)
     }
 
-    /// For a test of a [`Window`], each result with the index of its run. Runs without it are left out.
+    /// For a test in a [`Window`], each result with the index of its run. Runs that did not report
+    /// the test are left out.
     pub fn by_run(&self) -> impl Iterator<Item = (usize, PastResult)> + Clone {
         self.0.iter().enumerate().filter_map(|(run, byte)| {
             let status = *Status::ALL.get(usize::from(byte & STATUS_BITS))?;
@@ -62,12 +63,12 @@ impl TestHistory {
         self.results().filter(|result| result.status != Status::Skipped).count()
     }
 
-    /// How many results ended failed or errored.
+    /// How many results are failed or errored.
     pub fn failures(&self) -> usize {
         self.results().filter(|result| result.status.is_failure()).count()
     }
 
-    /// Whether it holds a flaky result, or a pass next to a failure on the same code.
+    /// Whether the history has a flaky result, or a pass next to a failure on the same code.
     pub fn is_flaky(&self) -> bool {
         let flips = |(before, after): (PastResult, PastResult)| {
             let pair = [before.status, after.status];
@@ -81,7 +82,7 @@ impl TestHistory {
 }
 
 impl JobRun {
-    /// Whether it had neither a problem nor a failure.
+    /// Whether the job had no problems and no failed tests.
     pub fn is_green(&self) -> bool {
         self.problems.is_empty() && self.failures == 0
     }
@@ -100,24 +101,26 @@ impl Baseline {
     }
 }
 
-/// Whether questions about branches and other pull requests go to a service that bills for each,
-/// or is slow. A policy should then ask only when something went wrong.
+/// Whether the history of branches and other pull requests is in a service that is slow or bills
+/// for each query. If so, a policy should query that history only when something went wrong.
 pub fn is_metered() -> bool {
     host::is_metered()
 }
 
-/// Those of `keys` that have a flaky, failed or errored case in the baseline.
+/// Filters `keys` to the unreliable ones. A key is unreliable if any of its test cases was flaky,
+/// failed or errored in a run of the baseline.
 pub fn unreliable_keys(keys: &[TestId], baseline: &Baseline) -> Vec<TestId> {
     host::unreliable_keys(keys, baseline)
 }
 
-/// For each test, in order, its last `limit` results in a job on a branch.
+/// Each test's last `limit` results in a job on a branch, oldest first. The histories are in the
+/// order of `tests`.
 pub fn test_histories(job: &str, branch: &str, tests: &[TestId], limit: u32) -> Vec<TestHistory> {
     host::test_histories(job, branch, tests, limit).into_iter().map(TestHistory).collect()
 }
 
-/// The tests that a job ran in this call and whose last `limit` results in that job on a branch
-/// are all skips, or do not exist.
+/// The tests that `job` ran in this call and that have no history in that job on `branch`. A test
+/// has no history if it has no results there, or if its last `limit` results are all skips.
 pub fn untried_tests(job: &str, branch: &str, limit: u32) -> Vec<UntriedTest> {
     host::untried_tests(job, branch, limit)
 }
@@ -127,26 +130,27 @@ pub fn branch_runs(job: &str, branch: &str, limit: u32) -> Vec<JobRun> {
     host::branch_runs(job, branch, limit)
 }
 
-/// A job's last `limit` runs on a branch, with the tests that went wrong in them.
+/// A job's last `limit` runs on a branch, with the tests that were flaky, failed or errored in
+/// those runs.
 pub fn job_window(job: &str, branch: &str, limit: u32) -> Window {
     let window = host::job_window(job, branch, limit);
     let tests = window.tests.into_iter().map(|strip| (strip.test, TestHistory(strip.results)));
     Window { runs: window.runs, tests: tests.collect() }
 }
 
-/// A job's earlier runs for this pull request on this commit, newest first. If an earlier call of
-/// this run reported the job, that comes first.
+/// A job's earlier runs for this pull request on this commit, newest first. If the job was already
+/// reported in an earlier call of the current run, that report comes first.
 pub fn earlier_runs(job: &str) -> Vec<JobRun> {
     host::earlier_runs(job)
 }
 
-/// The tests that ended failed or errored in one of [`earlier_runs`].
+/// The tests that failed or errored in one of the runs that [`earlier_runs`] returns.
 pub fn earlier_failures(job: &str, run_id: &str) -> Vec<TestId> {
     host::earlier_failures(job, run_id)
 }
 
-/// The jobs of this call whose reports are, byte for byte, ones that this pull request has handed
-/// in before.
+/// The jobs in this call whose reports are byte for byte the same as reports that this pull request
+/// has submitted before.
 pub fn repeated_jobs() -> Vec<String> {
     host::repeated_jobs()
 }

@@ -28,12 +28,12 @@
 //! # Ok::<(), flakegate_sdk::Error>(())
 //! ```
 //!
-//! That is a gate. The other kinds are [`export_detector!`], [`export_trigger!`],
-//! [`export_notifier!`] and [`export_queue!`], which read their matter from [`watch`], [`schedule`],
-//! [`news`] and [`lineup`].
+//! The example above is a gate. The other kinds of policy use [`export_detector!`],
+//! [`export_trigger!`], [`export_notifier!`] and [`export_queue!`], and read their input from
+//! [`watch`], [`schedule`], [`news`] and [`lineup`] respectively.
 //!
 //! A policy imports only the capabilities that it calls. [`ci`], [`git`], [`history`], [`bigquery`]
-//! and [`teamcity`] must be granted in the configuration; [`state`] and [`log!`] are always there.
+//! and [`teamcity`] must be granted in the configuration. [`state`] and [`log!`] need no grant.
 
 #![warn(missing_docs)]
 
@@ -58,7 +58,8 @@ pub mod testing;
 mod types;
 pub mod watch;
 
-// Chosen at compile time, so that the linker can drop the imports that a policy never calls.
+// The real or fake host is chosen at compile time, so that the linker can drop the imports that a
+// policy never calls.
 #[cfg(target_family = "wasm")]
 use bindings::flakegate::policy as host;
 #[cfg(not(target_family = "wasm"))]
@@ -69,7 +70,7 @@ pub use jiff::{self, Timestamp};
 pub use settings::{InvalidSetting, Settings, parse_settings};
 pub use types::{Location, Problem, Status, TestId, TestResult};
 
-/// Why a policy could not decide. The gate never passes on it.
+/// Why a policy could not decide. An error is never treated as a pass.
 pub type Error = Box<dyn std::error::Error>;
 
 /// What a policy's function returns.

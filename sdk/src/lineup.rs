@@ -1,4 +1,4 @@
-//! The merge queue that a queue policy steers, and what it returns.
+//! The merge queue of one base branch, and the actions that a queue policy can return.
 
 use crate::Timestamp;
 pub use crate::bindings::flakegate::policy::lineup::{Action, Blame, Entry, EntryState, Trial};
@@ -6,7 +6,8 @@ use crate::host::lineup as host;
 use crate::types::timestamp;
 
 impl Entry {
-    /// The action that tests it on top of these earlier entries, for all their targets.
+    /// The action that tests this entry on top of the earlier entries `on`. The run covers the
+    /// targets of all these entries.
     pub fn start<'a>(&'a self, on: impl IntoIterator<Item = &'a Self>) -> Action {
         let on: Vec<&Self> = on.into_iter().collect();
         let all = || on.iter().copied().chain([self]);
@@ -20,22 +21,22 @@ impl Entry {
         Action::Start(Trial { entry: self.id.clone(), on, targets })
     }
 
-    /// The action that merges it, with all that it was tested on.
+    /// The action that merges this entry, together with all entries that it was tested on.
     pub fn merge(&self) -> Action {
         Action::Merge(self.id.clone())
     }
 
-    /// The action that has it tested again.
+    /// The action that makes this red entry pending again, so that it can be retested.
     pub fn rerun(&self) -> Action {
         Action::Rerun(self.id.clone())
     }
 
-    /// The action that turns it away.
+    /// The action that removes this entry from the queue as failed.
     pub fn fail(&self, reason: impl Into<String>) -> Action {
         Action::Fail(Blame { entry: self.id.clone(), reason: reason.into() })
     }
 
-    /// Whether they have a target in common. One without targets has them all.
+    /// Whether the two entries share a target. An entry with an empty list has all targets.
     pub fn overlaps(&self, other: &Self) -> bool {
         self.targets.is_empty()
             || other.targets.is_empty()
@@ -53,17 +54,18 @@ pub fn entries() -> Vec<Entry> {
     host::entries()
 }
 
-/// The tests that failed for a red entry, if its run listed them.
+/// The tests that failed in a red entry's run; `None` if the run did not list its tests.
 pub fn failed_tests(entry: &Entry) -> Option<Vec<String>> {
     host::failed_tests(&entry.id)
 }
 
-/// Those of `red`'s failed tests that did not pass for `passed`, if both runs list their tests.
+/// The tests that failed in the run of `red` and did not pass in the run of `passed`, where
+/// `passed` was tested on top of `red`; `None` unless both runs list their tests.
 pub fn unproven_tests(passed: &Entry, red: &Entry) -> Option<Vec<String>> {
     host::unproven_tests(&passed.id, &red.id)
 }
 
-/// The time. A policy has no other clock.
+/// The current time. A policy has no other clock.
 pub fn time() -> Timestamp {
     timestamp(host::time())
 }

@@ -1,4 +1,4 @@
-//! A policy's account of its reasoning, which `flakegate check -v` shows.
+//! A log in which a policy explains its reasoning. `flakegate check -v` shows it.
 
 /// Adds a line to the decision's record. Lines past the host's limit are dropped.
 pub fn write(line: &str) {

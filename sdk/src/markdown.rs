@@ -1,8 +1,9 @@
-//! Puts other people's text into a Markdown section without letting it act as markup.
+//! Escapes untrusted text, such as test names, so that it cannot act as markup in a Markdown
+//! section.
 
 use std::fmt::Write as _;
 
-/// How many items [`list`] shows, so that an outage does not bury the comment.
+/// The most items that [`list`] shows, so that an outage does not flood the comment.
 pub const MAX_LIST_ITEMS: usize = 50;
 
 /// Shows a name as code: no formatting, HTML, link, mention or emoji in it takes effect.
@@ -11,7 +12,8 @@ pub fn code(name: &str) -> String {
     if !name.is_empty() && name.chars().all(fits_backticks) {
         return format!("`{name}`");
     }
-    // Entities keep even the raw comment free of look-alike markers and mentions.
+    // With HTML entities, even the comment's raw source contains nothing that looks like a mention
+    // or like one of flakegate's markers.
     let mut html = String::from("<code>");
     for c in name.chars() {
         if is_invisible(c) {
@@ -25,7 +27,7 @@ pub fn code(name: &str) -> String {
     html + "</code>"
 }
 
-/// Shows a sentence as it is. Words that could act as markup are shown as [`code`].
+/// Shows a sentence as plain text. Words that could act as markup are shown as [`code`].
 pub fn text(sentence: &str) -> String {
     let words = sentence.split(|c: char| c.is_whitespace() || is_invisible(c));
     let shown = words.filter(|word| !word.is_empty()).enumerate().map(|(position, word)| {
@@ -50,7 +52,8 @@ pub fn list(items: impl IntoIterator<Item = String>) -> String {
     list
 }
 
-/// Hides Markdown behind a summary line, which is HTML.
+/// A collapsed block that shows only `summary` until it is opened. `summary` is HTML, and `body` is
+/// Markdown.
 pub fn details(summary: &str, body: &str) -> String {
     format!("<details>\n<summary>{summary}</summary>\n\n{body}\n</details>\n")
 }
@@ -61,7 +64,7 @@ fn is_prose(word: &str) -> bool {
         && stem.chars().all(|c| !c.is_ascii_punctuation() || ".,;'\"()%/?-".contains(c))
 }
 
-/// Control characters, and the marks that reorder the text around them.
+/// Whether `c` is a control character, or a Unicode mark that reorders the text around it.
 fn is_invisible(c: char) -> bool {
     c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }

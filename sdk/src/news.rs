@@ -1,4 +1,4 @@
-//! The issues and the subscribers that a notifier brings together, and what it returns.
+//! A notifier's input (issues and subscribers) and output (deliveries).
 
 use crate::Timestamp;
 pub use crate::bindings::flakegate::policy::news::{Delivery, OpenIssue, Subscriber};
@@ -6,12 +6,12 @@ use crate::host::news as host;
 use crate::types::timestamp;
 
 impl OpenIssue {
-    /// Has this subscriber told of it, unless they have been.
+    /// A delivery that notifies `subscriber` of this issue, unless they have been notified already.
     pub fn to(&self, subscriber: &Subscriber) -> Delivery {
         Delivery { issue: self.id, subscriber: subscriber.name.clone() }
     }
 
-    /// The value of one of its first run's parameters.
+    /// The value of a parameter of the issue's first run.
     pub fn parameter(&self, name: &str) -> Option<&str> {
         self.parameters.iter().find(|(known, _)| known == name).map(|(_, value)| value.as_str())
     }
@@ -22,17 +22,17 @@ pub fn issues() -> Vec<OpenIssue> {
     host::issues()
 }
 
-/// The subscribers, by name.
+/// The subscribers, sorted by name.
 pub fn subscribers() -> Vec<Subscriber> {
     host::subscribers()
 }
 
-/// The kinds of issue that a tracked branch does not want announced.
+/// The kinds of issue for which a tracked branch has disabled notifications.
 pub fn disabled_kinds(tracked_branch: &str) -> Vec<String> {
     host::disabled_kinds(tracked_branch)
 }
 
-/// The time. A policy has no other clock.
+/// The current time. A policy has no other clock.
 pub fn time() -> Timestamp {
     timestamp(host::time())
 }

@@ -1,4 +1,4 @@
-//! The builds that a trigger may start on one server, and what it returns.
+//! A trigger's input (the chains that it may start on one server) and output (plans).
 
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
@@ -9,33 +9,33 @@ use crate::host::schedule as host;
 use crate::types::timestamp;
 
 impl Chain {
-    /// A plan to start it, with these parameters besides those of other triggers.
+    /// A plan to start this chain. `parameters` are added to the parameters from other triggers.
     pub fn start(&self, reason: impl Into<String>, parameters: Vec<(String, String)>) -> Plan {
         Plan { chain: self.id.clone(), start: true, reason: reason.into(), parameters }
     }
 
-    /// A plan that keeps it from starting, whatever other triggers say.
+    /// A plan that prevents this chain from starting, whatever other triggers return.
     pub fn wait(&self, reason: impl Into<String>) -> Plan {
         Plan { start: false, ..self.start(reason, Vec::new()) }
     }
 }
 
-/// The server's name, as [`teamcity`](crate::teamcity) takes it.
+/// The server's name, in the form that [`teamcity`](crate::teamcity) expects.
 pub fn server() -> String {
     host::server()
 }
 
-/// Its chains that the configuration wants started.
+/// The server's chains for which the configuration enables triggering.
 pub fn chains() -> Vec<Chain> {
     host::chains()
 }
 
-/// The time. A policy has no other clock.
+/// The current time. A policy has no other clock.
 pub fn time() -> Timestamp {
     timestamp(host::time())
 }
 
-/// That time in the server's time zone.
+/// The current time in the server's time zone.
 pub fn local_time() -> DateTime {
     Offset::from_seconds(host::utc_offset()).unwrap_or(Offset::UTC).to_datetime(time())
 }

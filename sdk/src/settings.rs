@@ -1,4 +1,5 @@
-//! Typed settings, read from the JSON that the host makes of the configuration.
+//! Typed settings. The host converts them from the configuration to JSON, and this module parses
+//! that JSON.
 
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -6,10 +7,10 @@ use serde::de::DeserializeOwned;
 
 pub use crate::bindings::flakegate::policy::types::InvalidSetting;
 
-/// A policy's settings. Doc comments and defaults become their schema, and a key that the struct
-/// does not have is refused.
+/// A policy's settings. The struct's doc comments and defaults go into the settings' JSON Schema. A
+/// key that the struct does not have is refused.
 pub trait Settings: Serialize + DeserializeOwned + JsonSchema {
-    /// Checks what the types cannot. It runs before the policy is put to work.
+    /// Checks what the types cannot express, such as ranges. It runs before the policy is used.
     fn validate(&self) -> Result<(), InvalidSetting> {
         Ok(())
     }
@@ -21,7 +22,7 @@ impl InvalidSetting {
         Self { key: key.into(), message: message.into() }
     }
 
-    /// Refuses the setting `key` unless `holds`.
+    /// Refuses the setting `key` with `message` unless `holds` is true.
     pub fn unless(holds: bool, key: &str, message: &str) -> Result<(), Self> {
         if holds { Ok(()) } else { Err(Self::new(key, message)) }
     }
@@ -39,7 +40,7 @@ pub fn parse_settings<S: Settings>(json: &str) -> Result<S, InvalidSetting> {
         value,
         &mut note_unknown,
     ));
-    // A misspelt key is the likeliest reason for a missing one, so it is reported first.
+    // A missing key is most likely misspelt, so an unknown key is reported first.
     if let Some(path) = unknown {
         return Err(unknown_setting::<S>(&path));
     }

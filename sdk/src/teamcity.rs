@@ -1,7 +1,8 @@
-//! The configuration's TeamCity servers as they are now, read-only. Needs the `teamcity` grant.
+//! Read-only access to the current state of the configured TeamCity servers. Needs the `teamcity`
+//! grant.
 //!
-//! A server is given by its name in the configuration, a suite by its build configuration's id, and
-//! the default branch as `<default>`.
+//! Identify a server by its name in the configuration, a suite by its build configuration's id, and
+//! the default branch as `<default>`. If a server cannot answer, the host ends the policy's call.
 
 pub use crate::bindings::flakegate::policy::teamcity::{Agent, Build, BuildState};
 use crate::host::teamcity as host;
@@ -12,7 +13,7 @@ pub fn servers() -> Vec<String> {
     host::servers()
 }
 
-/// The user as whom the host signs in, and so starts builds.
+/// The TeamCity user that the host signs in as. The host starts its builds as this user.
 pub fn user(server: &str) -> String {
     host::user(server)
 }

@@ -63,7 +63,7 @@ impl Problem {
         Self::Other,
     ];
 
-    /// Refuses the setting `key` unless each of these is a problem's name.
+    /// Refuses the setting `key` unless every item of `names` is the name of a problem.
     pub fn check_names(key: &str, names: &[String]) -> Result<(), InvalidSetting> {
         let known = Self::ALL.map(Self::as_str);
         match names.iter().find(|name| !known.contains(&name.as_str())) {
@@ -99,6 +99,7 @@ impl TestResult {
 }
 
 pub(crate) fn timestamp(milliseconds: i64) -> Timestamp {
-    // The host gives only times in range. Showing the error would double the size of a policy.
+    // The host only passes times that are in range. The code to format the error would double the
+    // size of a policy.
     Timestamp::from_millisecond(milliseconds).unwrap_or(Timestamp::MAX)
 }

@@ -1,4 +1,4 @@
-//! The branch that a detector looks at, and what it returns.
+//! A detector's input (a branch and its jobs) and output (issues).
 
 pub use crate::bindings::flakegate::policy::watch::Issue;
 use crate::history::JobRun;
@@ -19,13 +19,16 @@ impl Issue {
         }
     }
 
-    /// Makes it an issue of one test.
+    /// Makes this an issue of one test instead of the whole job.
     pub fn for_test(self, test: TestId) -> Self {
         Self { test: Some(test), ..self }
     }
 
-    /// Names the last run before it in which all was well. Any earlier issue of this test or job is
-    /// then over, and this one is announced. Without such a run, it is taken for the same.
+    /// Sets the last healthy run before this issue began. An issue of the same test or job that
+    /// began before that run is then over, and this issue is announced as new.
+    ///
+    /// With `None`, this issue is new only if the earlier issue was closed and had a different
+    /// first run.
     pub fn after_recovery(self, run: Option<&JobRun>) -> Self {
         Self { recovered_at: run.map(|run| run.time), ..self }
     }
@@ -41,7 +44,7 @@ pub fn jobs() -> Vec<String> {
     host::jobs()
 }
 
-/// The time. A policy has no other clock.
+/// The current time. A policy has no other clock.
 pub fn time() -> Timestamp {
     timestamp(host::time())
 }

@@ -1,6 +1,7 @@
 //! A fake host, so that a policy's unit tests run under plain `cargo test`.
 //!
-//! You state its answers and it repeats them. It reads no reports and parses no source code.
+//! You set up the answers, and the fake host returns them to the policy. It reads no reports and
+//! parses no source code.
 
 pub(crate) mod imports;
 mod queue;
@@ -21,31 +22,32 @@ use crate::{Problem, Status, TestId, TestResult, Timestamp};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct FakeHost {
-    /// The run being judged. Its commit is the repository's head, and its time is every policy's.
+    /// The run being judged. Its commit is set to the repository's head. Its time is also the clock
+    /// for every other kind of policy.
     pub run: Run,
-    /// Pull request 1 into `main`, unless changed.
+    /// The pull request. By default it has number 1 and merges into `main`.
     pub pull_request: PullRequest,
-    /// Who applied each of its labels.
+    /// For each of the pull request's labels, the login of the user who added it.
     pub labelled_by: BTreeMap<String, String>,
     /// The run's results.
     pub results: Vec<TestResult>,
     /// The commits of the base branch and of the pull request.
     pub repository: FakeRepository,
-    /// The keys that the baseline knows to be unreliable.
+    /// The test keys that are unreliable in the baseline.
     pub unreliable_keys: Vec<TestId>,
     /// The tests that another pull request ran first.
     pub seen_elsewhere_first: Vec<TestId>,
-    /// The jobs whose reports were handed in before.
+    /// The jobs whose reports were submitted before.
     pub repeated_jobs: Vec<String>,
-    /// Whether history is in a service that bills for each question.
+    /// Whether the history is in a service that bills for each query.
     pub is_metered: bool,
     /// The name and the parameters of each query that the policy has run.
     pub queries: Vec<(String, serde_json::Value)>,
-    /// The TeamCity server, and what a trigger is told.
+    /// The TeamCity server, and the input of a trigger.
     pub teamcity: FakeTeamCity,
-    /// What a notifier is told.
+    /// The input of a notifier.
     pub news: FakeNews,
-    /// What a queue policy is told.
+    /// The input of a queue policy.
     pub queue: FakeQueue,
     /// The policy's stored document.
     pub state: Option<serde_json::Value>,
@@ -102,7 +104,7 @@ impl FakeHost {
         }
     }
 
-    /// Adds a result to the run. `test` is read by [`test_id`].
+    /// Adds a result to the run. `test` is parsed by [`test_id`].
     pub fn with_result(mut self, job: &str, test: &str, status: Status) -> Self {
         self.job(job);
         let without_parameters = test.split(['(', '[']).next().unwrap_or(test);
@@ -125,13 +127,17 @@ impl FakeHost {
         self
     }
 
-    /// Gives a test a history on the base branch, oldest first: `P`assed, flaky (`R`etried),
-    /// `F`ailed, `E`rrored, `S`kipped, failed but `M`uted, or absent (`-`). A lower-case result tested
-    /// the same code as the one before. The job gets runs `r1`, `r2` and on, as far as it lacks them.
+    /// Gives a test a history on the base branch. `results` has one letter for each run, oldest
+    /// first: `P` passed, `R` flaky (passed on a retry), `F` failed, `E` errored, `S` skipped, `M`
+    /// failed but muted, or `-` absent. A lower-case letter means that the run tested the same code
+    /// as the previous run.
+    ///
+    /// If the job has too few base runs for this history, runs are added with the ids `r1`, `r2`
+    /// and so on.
     ///
     /// # Panics
     ///
-    /// On any other letter.
+    /// Panics if `results` contains any other character.
     pub fn with_history(mut self, job: &str, test: &str, results: &str) -> Self {
         let bytes = results.chars().map(|letter| {
             let status = match letter.to_ascii_uppercase() {
@@ -151,7 +157,8 @@ impl FakeHost {
         self
     }
 
-    /// Adds the newest run of a job on the base branch. Run `rN` took place N milliseconds after 1970 began.
+    /// Adds a run of a job on the base branch, as its newest run. The Nth run has the id `rN`, and
+    /// its time is N milliseconds after the Unix epoch.
     pub fn with_base_run(mut self, job: &str, problems: &[Problem]) -> Self {
         let time =
             self.base_runs.get(job).into_iter().flatten().next().map_or(1, |run| run.time + 1);
@@ -160,7 +167,8 @@ impl FakeHost {
         self
     }
 
-    /// Adds the newest earlier run of a job, for this pull request on this commit.
+    /// Adds an earlier run of a job for this pull request on this commit. It becomes the newest of
+    /// the earlier runs.
     pub fn with_earlier_run(mut self, job: &str, failures: &[&str], problems: &[Problem]) -> Self {
         let id = format!("earlier-{}", self.earlier_runs.get(job).map_or(0, Vec::len));
         let run = self.past_run(id, problems, failures.len());
@@ -169,13 +177,13 @@ impl FakeHost {
         self
     }
 
-    /// Gives a named query its answer, a JSON array of rows, whatever its parameters.
+    /// Sets the rows that a named query returns, whatever its parameters. `rows` is a JSON array.
     pub fn with_query(mut self, name: &str, rows: &str) -> Self {
         self.rows.insert(name.to_owned(), rows.to_owned());
         self
     }
 
-    /// Forgets the run's jobs and results and gives it a new id. State and history stay.
+    /// Starts a new run with this id and no jobs or results. State and history are kept.
     pub fn next_run(mut self, id: &str) -> Self {
         id.clone_into(&mut self.run.id);
         self.run.jobs.clear();
@@ -183,7 +191,7 @@ impl FakeHost {
         self
     }
 
-    /// Calls a policy, answering in the host's place until it returns.
+    /// Calls `policy`. Until it returns, this fake answers all of its calls to the host.
     pub fn run<T>(&mut self, policy: impl FnOnce() -> T) -> T {
         self.run.commit = self.repository.head().to_owned();
         imports::answer_from(self, policy)
@@ -215,7 +223,8 @@ impl FakeHost {
     }
 }
 
-/// Reads `shop.CartTest.sizes(int)[2]` as the class `shop.CartTest` and the name after it.
+/// Parses a test's id. For example, `shop.CartTest.sizes(int)[2]` has the class `shop.CartTest` and
+/// the name `sizes(int)[2]`.
 pub fn test_id(id: &str) -> TestId {
     let parameters = id.find(['(', '[']).unwrap_or(id.len());
     match id[..parameters].rfind('.') {

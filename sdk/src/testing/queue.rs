@@ -9,14 +9,16 @@ use crate::lineup::{Entry, EntryState};
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct FakeQueue {
-    /// Its entries, in order.
+    /// The queue's entries, in order.
     pub entries: Vec<Entry>,
-    /// By entry: the tests that failed for a red one, or passed for a passed one, if they are listed.
+    /// The tests that each entry's run listed, by entry id: the failed tests of a red entry, or the
+    /// passed tests of a passed entry. Leave an entry out if its run listed no tests.
     pub tests: BTreeMap<String, Vec<String>>,
 }
 
 impl FakeHost {
-    /// Adds an entry that has all targets. Unless it is pending, it was tested on all before it.
+    /// Adds an entry that has all targets. Unless `state` is pending, the entry counts as tested on
+    /// top of all earlier entries.
     pub fn with_entry(mut self, id: &str, state: EntryState) -> Self {
         let has_run = state != EntryState::Pending;
         let earlier = self.queue.entries.iter().filter(|_| has_run);

@@ -1,4 +1,4 @@
-//! The fake host's commits: one straight line, of which the first part is the base branch.
+//! The fake host's repository: a linear history whose first commits are the base branch.
 
 use std::collections::BTreeMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -7,8 +7,8 @@ use super::test_id;
 use crate::git::{Declaration, TestSource};
 use crate::{Location, TestId};
 
-/// A line of commits. Each edit makes one, on the pull request unless [`merge`](Self::merge)
-/// follows.
+/// A linear history of commits. Each edit makes one commit, which belongs to the pull request until
+/// [`merge`](Self::merge) is called.
 #[derive(Clone, Debug)]
 pub struct FakeRepository {
     commits: Vec<Commit>,
@@ -60,7 +60,7 @@ impl FakeRepository {
         &self.commits[self.base].id
     }
 
-    /// The commits up to and including `head`, oldest first; none if it is unknown.
+    /// The commits up to and including `head`, oldest first; empty if `head` is unknown.
     pub(super) fn up_to(&self, head: &str) -> &[Commit] {
         let end = self.commits.iter().position(|commit| commit.id == head);
         &self.commits[..end.map_or(0, |index| index + 1)]

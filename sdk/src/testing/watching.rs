@@ -8,27 +8,28 @@ use crate::schedule::Chain;
 use crate::teamcity::{Agent, Build};
 use crate::{Problem, TestId};
 
-/// The one server of a [`FakeHost`], which is called `ci` and knows the host as `flakegate`.
+/// The only TeamCity server of a [`FakeHost`]. Its name is `ci`, and the host's user on it is
+/// `flakegate`.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct FakeTeamCity {
     /// The chains that a trigger may start.
     pub chains: Vec<Chain>,
-    /// How many seconds its time zone is ahead of UTC.
+    /// How many seconds the server's time zone is ahead of UTC.
     pub utc_offset: i32,
-    /// The random number.
+    /// The value that [`schedule::seed`](crate::schedule::seed) returns.
     pub seed: u64,
     /// Whether the kill switch in the environment is set.
     pub is_switched_off: bool,
-    /// Its agents.
+    /// The server's agents.
     pub agents: Vec<Agent>,
     /// How many builds are queued.
     pub queue_length: u32,
-    /// The builds of every suite and branch, newest first.
+    /// The builds, newest first. The same list is used for every suite and branch.
     pub builds: Vec<Build>,
-    /// The problems of builds, by their ids.
+    /// The problems of each build, by build id.
     pub problems: BTreeMap<u64, Vec<Problem>>,
-    /// The tests that are muted, in every project.
+    /// The muted tests. The same list is used for every project.
     pub muted_tests: Vec<TestId>,
 }
 
@@ -40,12 +41,13 @@ pub struct FakeNews {
     pub issues: Vec<OpenIssue>,
     /// The subscribers.
     pub subscribers: Vec<Subscriber>,
-    /// By tracked branch.
+    /// The kinds of issue whose notifications are disabled, by tracked branch.
     pub disabled_kinds: BTreeMap<String, Vec<String>>,
 }
 
 impl FakeHost {
-    /// Adds a chain on the default branch that has never been started. Its id is its suite.
+    /// Adds a chain on the default branch that has never been started. `suite` is also the chain's
+    /// id.
     pub fn with_chain(mut self, suite: &str) -> Self {
         self.teamcity.chains.push(Chain {
             id: suite.to_owned(),
@@ -70,7 +72,8 @@ impl FakeHost {
         self
     }
 
-    /// Adds an issue of a test in the job `unit`, which began and was detected just now.
+    /// Adds an issue of a test in the job `unit`. The issue began and was detected at the current
+    /// time.
     pub fn with_issue(mut self, tracked_branch: &str, kind: &str, test: &str) -> Self {
         let now = self.run.time.as_millisecond();
         self.news.issues.push(OpenIssue {
@@ -88,7 +91,7 @@ impl FakeHost {
         self
     }
 
-    /// Adds a subscriber to one tracked branch, with no filter.
+    /// Adds a subscriber who follows one tracked branch and has no filter.
     pub fn with_subscriber(mut self, name: &str, tracked_branch: &str) -> Self {
         self.news.subscribers.push(Subscriber {
             name: name.to_owned(),
