@@ -1,4 +1,4 @@
-//! Whether the server has room.
+//! Checks whether the server has the capacity for another build.
 
 use flakegate_sdk::teamcity::{self, Agent};
 

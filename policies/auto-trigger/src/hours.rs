@@ -1,4 +1,4 @@
-//! The hours in which people need the agents.
+//! Working hours, in which no chain is started because people need the agents.
 
 use flakegate_sdk::jiff::civil::{DateTime, Time};
 use flakegate_sdk::{schedule, teamcity};
@@ -11,13 +11,13 @@ use crate::Settings;
 pub struct WorkingHours {
     #[schemars(with = "String")]
     pub from: Time,
-    /// If this is the earlier of the two, the hours end on the next day.
+    /// When the working hours end. If `to` is earlier than `from`, they end on the next day.
     #[schemars(with = "String")]
     pub to: Time,
-    /// The days on which they begin.
+    /// The days on which the working hours begin.
     #[serde(default = "weekdays")]
     days: Vec<Day>,
-    /// Without it, they hold for every server.
+    /// The server that these working hours apply to. If not set, they apply to every server.
     server: Option<String>,
 }
 
@@ -37,7 +37,8 @@ fn weekdays() -> Vec<Day> {
     vec![Day::Mon, Day::Tue, Day::Wed, Day::Thu, Day::Fri]
 }
 
-/// Hours for a misspelt server would hold for none.
+/// Finds a server in `working_hours` that is not configured. With a misspelt name, the hours would
+/// silently apply to no server.
 pub fn unknown_server(settings: &Settings) -> Option<&String> {
     let mut named = settings.working_hours.iter().filter_map(|hours| hours.server.as_ref());
     named.find(|name| !teamcity::servers().contains(name))

@@ -1,5 +1,5 @@
-//! Starts a chain when nothing speaks against it: not the kill switch, the time of day, a busy
-//! server, a build of it that is still under way, or its quiet period.
+//! Starts a chain unless one of these prevents it: the kill switch, working hours, the chain's
+//! quiet period, a busy server, or an unfinished build of the chain that flakegate started.
 
 mod capacity;
 mod hours;
@@ -26,7 +26,7 @@ pub fn plan(settings: &Settings) -> Result<Vec<Plan>> {
     }
     let server = schedule::server();
     let for_all = switched_off(settings).or_else(|| hours::objection(settings, &server));
-    // The server is asked once, and only if a chain gets that far.
+    // The server's capacity is queried at most once, and only if a chain passes the earlier checks.
     let capacity = LazyCell::new(|| capacity::objection(settings, &server));
     let mut dice = Rng::with_seed(schedule::seed());
     let plan = |chain: Chain| {

@@ -7,17 +7,18 @@ use crate::hours::WorkingHours;
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Settings {
-    /// The kill switch: nothing is started while it is set.
+    /// The kill switch: no build is started while this is true.
     pub disabled: bool,
-    /// When nothing is started, in each server's time zone.
+    /// The hours in which no build is started, in each server's time zone.
     pub working_hours: Vec<WorkingHours>,
-    /// Nothing is started while more builds than this are queued.
+    /// No build is started while more than this many builds are queued.
     pub max_queue: u32,
-    /// The share of all agents that must be free, in percent.
+    /// The percentage of all agents that must be free to start a build.
     pub min_free_agents: usize,
-    /// Likewise of the Windows agents, if there are any.
+    /// The percentage of Windows agents that must be free to start a build. It is ignored if there
+    /// are no Windows agents.
     pub min_free_windows_agents: usize,
-    /// A Windows agent counts only if it is enabled and its pool's name has this in it.
+    /// A Windows agent counts only if it is enabled and its pool's name contains this text.
     pub windows_pool: String,
 }
 

@@ -14,7 +14,7 @@ fn first_plan(mut host: FakeHost, settings: &str) -> Plan {
     host.run(|| plan(&parse_settings(settings).unwrap())).unwrap().remove(0)
 }
 
-/// The name of the condition that stops the chain, or nothing if it starts.
+/// The name of the condition that stops the chain, or an empty string if the chain starts.
 fn stopper(host: FakeHost, settings: &str) -> String {
     let Plan { start, reason, .. } = first_plan(host, settings);
     if start { String::new() } else { reason.split(':').next().unwrap().to_owned() }
@@ -33,7 +33,7 @@ fn either_kill_switch_stops_everything() {
 fn working_hours_are_local_on_weekdays_and_may_span_midnight() {
     let day = r#"{"from": "09:00", "to": "18:00"}"#;
     let night = r#"{"from": "22:00", "to": "06:00"}"#;
-    // The 2nd of January 2026 is a Friday, and the server is two hours ahead.
+    // The 2nd of January 2026 is a Friday, and the server is two hours ahead of UTC.
     for (hours, utc, stops) in [
         (day, "02T07:00:00", false),
         (day, "02T07:00:01", true),

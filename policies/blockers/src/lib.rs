@@ -1,4 +1,5 @@
-//! Holds a pull request's failures against the base branch: what is red only here blocks.
+//! Compares a pull request's failures with the base branch's history, and blocks on the failures
+//! that the history does not explain.
 
 mod section;
 mod settings;
@@ -37,7 +38,7 @@ pub fn judge(settings: &Settings) -> Result<Assessment> {
     Ok(Assessment { section: section::render(&findings), findings, ..Assessment::default() })
 }
 
-/// One job of the run beside the same job on the base branch.
+/// Compares one job of the run with the same job on the base branch.
 struct Comparison<'a> {
     settings: &'a Settings,
     base: &'a str,
@@ -55,7 +56,8 @@ impl Comparison<'_> {
         })
     }
 
-    /// The base's record is context only: a broken job proves nothing about the change.
+    /// A finding if the job has a blocking problem. The base's history appears in the message but
+    /// never excuses the problem, because a broken job has not shown that the change works.
     fn suite_blocker(&self) -> Option<Finding> {
         let Self { settings, base, job, .. } = self;
         let blocks = |problem: &&Problem| settings.blocks_on(**problem, &job.name);
@@ -127,7 +129,8 @@ impl Comparison<'_> {
     }
 
     fn new_tests(&self) -> Vec<Finding> {
-        // Without results to compare with, every test would look new. The last run mostly has some.
+        // Without results on the base, every test would look new. The last run usually has results,
+        // so it is checked before the whole history is loaded.
         let has_tests = |runs: &[JobRun]| runs.iter().any(|run| run.tests > 0);
         if !has_tests(&history::branch_runs(&self.job.name, self.base, 1))
             && !has_tests(self.base_runs())

@@ -1,4 +1,4 @@
-//! This policy's part of the comment.
+//! This policy's section of the pull request comment.
 
 use flakegate_sdk::Finding;
 use flakegate_sdk::markdown::{details, list};

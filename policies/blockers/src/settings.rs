@@ -5,24 +5,27 @@ use serde::{Deserialize, Serialize};
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Settings {
-    /// A failure blocks if the test fails less often than this on the base branch, in percent.
+    /// A failure blocks if the test's fail rate on the base branch is below this percentage, unless
+    /// the test is known to be flaky there.
     pub max_fail_rate: f64,
-    /// How many of a test's last results on the base branch count.
+    /// How many of a test's most recent results on the base branch are considered.
     pub history_length: u32,
-    /// When new tests are looked for.
+    /// When to look for tests that the pull request adds.
     pub new_tests: NewTests,
-    /// A new test that averages more seconds than this is reported as slow.
+    /// A new test is reported as slow if its mean duration is above this many seconds.
     pub slow_test_seconds: f64,
-    /// The problems that block in any job.
+    /// The job problems, such as `timeout`, that block in any job.
     pub blocking_problems: Vec<String>,
-    /// The jobs, or parents of jobs, in which every problem blocks.
+    /// The jobs in which every problem blocks. A parent's name, such as `lint` for `lint/linux`,
+    /// covers all of its jobs.
     pub trusted_suites: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum NewTests {
-    /// Unless history is in another service, which this would have to ask in every run.
+    /// Look for new tests unless the history is in an external service, which would then be queried
+    /// in every run.
     Auto,
     Always,
     Never,

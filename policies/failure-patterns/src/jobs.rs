@@ -1,4 +1,4 @@
-//! The issues of a whole job.
+//! Finds issues that affect a whole job.
 
 use flakegate_sdk::history::JobRun;
 use flakegate_sdk::watch::Issue;

@@ -1,4 +1,4 @@
-//! The issues of a test.
+//! Finds issues of a single test.
 
 use flakegate_sdk::Status;
 use flakegate_sdk::history::{JobRun, PastResult, TestHistory};
@@ -7,18 +7,18 @@ use flakegate_sdk::watch::Issue;
 use crate::Settings;
 use crate::streaks::{Mark, Marks};
 
-/// The kind, the position of its first result, and the message.
+/// A matched pattern: the issue's kind, the position of its first result, and its message.
 type Match = (&'static str, usize, String);
 
 /// A test's results, without the runs that it was absent from.
 struct Test<'a> {
     settings: &'a Settings,
-    /// Each with the index of its run. A muted one reads as skipped.
+    /// Each result with the index of its run. A muted result is treated as skipped.
     results: Vec<(usize, PastResult)>,
     marks: Marks,
 }
 
-/// The first kind that is open.
+/// The test's open issue, if any. If several patterns match, the first in the order below wins.
 pub fn find(
     settings: &Settings,
     job: &str,

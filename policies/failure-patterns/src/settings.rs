@@ -6,29 +6,32 @@ use serde::{Deserialize, Serialize};
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Settings {
-    /// How many of each job's last runs are read.
+    /// How many of each job's most recent runs are read.
     pub history_length: u32,
-    /// How many passes in a row come before a new failure.
+    /// How many passes in a row must come before the failures for them to count as a new failure.
     pub passes: usize,
-    /// How many failures in a row make one.
+    /// How many failures in a row count as a new failure.
     pub failures: usize,
-    /// How many it takes for a test that is flaky on the branch.
+    /// How many failures in a row count as a new failure if the test is flaky on the branch.
     pub flaky_failures: usize,
     /// How many passes in a row close an issue.
     pub closing_passes: usize,
-    /// A test that was steady is too flaky above this share of its runs, in percent.
+    /// A test that used to be stable gets an issue if it is flaky or fails in more than this
+    /// percentage of its recent runs.
     pub flaky_rate: f64,
-    /// How sure it must be that the test was steady. With the rate, it sets how many runs that takes.
+    /// The statistical confidence, between 0 and 1, that a test used to be stable. Together with
+    /// `flaky_rate`, it determines how many passes in a row show that a test was stable.
     pub confidence: f64,
-    /// Whether a test that just keeps failing is an issue.
+    /// Whether a test that keeps failing gets an issue even if it was not seen to pass before.
     pub always_failed: bool,
-    /// How many failures in a row that takes.
+    /// How many failures in a row raise an issue when `always_failed` is true.
     pub always_failures: usize,
-    /// The problems that are critical.
+    /// The job problems, such as `timeout`, that count as critical.
     pub critical_problems: Vec<String>,
-    /// How many runs in a row with one of them make an issue.
+    /// How many runs in a row with a critical problem raise an issue.
     pub critical_runs: usize,
-    /// The jobs, or parents of jobs, that have an issue when they turn red for any reason.
+    /// The jobs that get an issue when they turn red for any reason. A parent's name, such as
+    /// `lint` for `lint/linux`, covers all of its jobs.
     pub trusted_suites: Vec<String>,
 }
 
@@ -91,7 +94,8 @@ impl flakegate_sdk::Settings for Settings {
 }
 
 impl Settings {
-    /// So many passes in a row would be unlikely, at the confidence, for a test that flakes at the rate.
+    /// How many passes in a row show that a test was stable. A test that flakes at `flaky_rate`
+    /// would pass this many times in a row with a probability of at most 1 - `confidence`.
     #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "it is clamped")]
     pub(crate) fn flaky_span(&self) -> usize {
         let runs = (1.0 - self.confidence).ln() / (1.0 - self.flaky_rate / 100.0).ln();

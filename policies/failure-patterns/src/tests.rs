@@ -3,7 +3,8 @@ use flakegate_sdk::{Problem, parse_settings};
 
 use super::*;
 
-/// Each issue's kind, its first run, and the number of the run at which it had last recovered.
+/// Lists each issue's kind, its first run, and the number of the run at which the test or job had
+/// last recovered.
 fn outline(mut host: FakeHost, settings: &str) -> String {
     let issues = host.run(|| detect(&parse_settings(settings).unwrap())).unwrap();
     let line = |issue: &Issue| {
@@ -91,7 +92,7 @@ fn a_high_flaky_rate_follows_a_steady_stretch_and_is_no_break() {
             ("PPPPPPPPPPPPP PPPPFPPPPRPPFP", ""),
         ],
     );
-    // Two in four is not above a half.
+    // Two flaky results in four runs are exactly 50%, which is not above the rate.
     assert_tests(
         r#"{"flaky_rate": 50, "confidence": 0.9}"#,
         &[("PPPP RPRP", ""), ("PPPP RPRR", "newTestWithHighFlakyRate r5 0")],

@@ -1,5 +1,5 @@
-//! Sends a fresh issue to each subscriber who follows its branch, may see its server, and does not
-//! filter it out.
+//! Sends each recent issue to every subscriber who follows the issue's branch, may receive issues
+//! from its server, and does not filter it out by tag.
 
 mod settings;
 mod tags;

@@ -7,11 +7,13 @@ use crate::tags::{Tag, Tagger};
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Settings {
-    /// For how many hours after its detection an issue is first announced.
+    /// An issue that nobody has been notified of is sent only within this many hours of its
+    /// detection.
     pub new_hours: f64,
-    /// For how many hours a further subscriber hears of one that has been announced.
+    /// An issue that has already been announced is sent to further subscribers only within this
+    /// many hours of its detection.
     pub announced_hours: f64,
-    /// Nobody hears of an issue whose first run started more days ago than this.
+    /// An issue is not sent if its first run started more than this many days ago.
     pub build_days: f64,
     /// The tags that subscribers can filter by.
     pub tags: Vec<Tag>,

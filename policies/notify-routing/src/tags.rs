@@ -1,4 +1,4 @@
-//! Tags, which follow from a build's parameters.
+//! Derives an issue's tags from the parameters of its build.
 
 use flakegate_sdk::news::OpenIssue;
 use regex_lite::Regex;
@@ -8,11 +8,12 @@ use serde::{Deserialize, Serialize};
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Tag {
     label: String,
-    /// A parameter of the build, `_suiteId` or `_suiteName`.
+    /// The name of the build parameter to check, or `_suiteId` or `_suiteName`.
     parameter: String,
-    /// What the parameter must be.
+    /// The exact value that the parameter must have. Set either `value` or `pattern`.
     value: Option<String>,
-    /// Or a regular expression that must be found in it.
+    /// A regular expression that must match somewhere in the parameter's value. Set either `value`
+    /// or `pattern`.
     pattern: Option<String>,
 }
 
@@ -33,7 +34,7 @@ impl<'a> Tagger<'a> {
 
     pub fn tags(&self, issue: &OpenIssue) -> Vec<&'a str> {
         let fits = |(tag, regex): &&(&Tag, Option<Regex>)| {
-            // Outside TeamCity, a job stands for the suite.
+            // Outside TeamCity, the job's name is used as the suite's id and name.
             let job = tag.parameter.starts_with("_suite").then_some(issue.job.as_str());
             issue.parameter(&tag.parameter).or(job).is_some_and(|value| match regex {
                 Some(regex) => regex.is_match(value),

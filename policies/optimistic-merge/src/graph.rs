@@ -1,4 +1,5 @@
-//! Which entry depends on which. Entries go by their position, and depend only on earlier ones.
+//! The dependencies between entries. An entry is identified by its position in the queue, and
+//! depends only on earlier entries.
 
 use std::collections::BTreeMap;
 
@@ -12,7 +13,8 @@ pub struct Graph {
 }
 
 impl Graph {
-    /// An entry that has a run depends on what was in it, also if the mode has changed since.
+    /// An entry whose run has started depends on the entries in that run, even if the mode has
+    /// changed since.
     pub fn new(entries: &[Entry], mode: Mode) -> Self {
         let positions: BTreeMap<&str, usize> =
             entries.iter().map(|entry| entry.id.as_str()).zip(0..).collect();
@@ -46,7 +48,8 @@ impl Graph {
         self.dependencies[position].is_clear()
     }
 
-    /// Each entry that depends on this one, with the length of the longest chain between them.
+    /// Maps each entry that depends on `from` to its level, which is the length of the longest
+    /// chain of dependencies between the two.
     pub fn levels(&self, from: usize) -> BTreeMap<usize, usize> {
         let mut levels = BTreeMap::new();
         for successor in

@@ -1,5 +1,6 @@
-//! Tests each entry on top of those that it depends on. A red entry is held while its successors
-//! run, since a green run that includes it shows that its failure was a flake.
+//! Tests each entry on top of the entries that it depends on. A red entry stays in the queue while
+//! its successors run, because a green run that includes the entry shows that its failure was a
+//! flake.
 
 mod graph;
 mod settings;
@@ -14,7 +15,8 @@ pub use crate::settings::{Mode, Settings};
 
 flakegate_sdk::export_queue!(steer);
 
-/// It returns one kind of action at a time, as each changes what the next should be.
+/// Returns only one kind of action in each call, because each kind changes which actions should
+/// follow.
 pub fn steer(settings: &Settings) -> Result<Vec<Action>> {
     let entries = lineup::entries();
     let queue = Queue { settings, graph: Graph::new(&entries, settings.mode), entries: &entries };
@@ -61,7 +63,8 @@ impl Queue<'_> {
         unproven.is_empty()
     }
 
-    /// `None` while the fault may be another entry's, or a successor may yet show that there is none.
+    /// Reruns or fails a red entry. Returns `None` while an earlier entry may have caused the
+    /// failure, or while a successor's run may still show that the failure was a flake.
     fn blame(&self, position: usize) -> Option<Action> {
         let entry = &self.entries[position];
         if !self.graph.is_first_in_line(position) {

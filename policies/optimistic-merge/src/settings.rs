@@ -5,15 +5,18 @@ use serde::{Deserialize, Serialize};
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Settings {
-    /// Whether an entry depends on every earlier one (linear), or on those that share a target (parallel).
+    /// With `linear`, an entry depends on every earlier entry. With `parallel`, it depends on the
+    /// earlier entries that share a target with it, and on their dependencies.
     pub mode: Mode,
-    /// Whether a green entry takes the entries that it depends on with it, running or red.
+    /// Whether a green entry merges together with the entries that it depends on, even if they are
+    /// still running or are red.
     pub optimistic: bool,
-    /// For how many levels of successors a red entry is held.
+    /// How many levels of successors (later entries that depend on it) a red entry waits for before
+    /// it is rerun or fails.
     pub pending_failure_depth: usize,
     /// How many entries are tested at once.
     pub concurrency: usize,
-    /// How often an entry that is to blame is tested again.
+    /// How many times a red entry that is blamed for its failure is retested before it fails.
     pub reruns: u32,
 }
 

@@ -43,7 +43,7 @@ impl<'a> Context<'a> {
         self.earlier_runs.get(job).map_or(&[], Vec::as_slice)
     }
 
-    /// Whether a job's reports are new. Old ones handed in again are no evidence.
+    /// Whether a job's reports are new. Reports that are submitted a second time prove nothing.
     pub fn is_fresh(&self, job: &str) -> bool {
         !self.repeated_jobs.iter().any(|repeated| repeated == job)
     }
@@ -52,7 +52,9 @@ impl<'a> Context<'a> {
         self.run.jobs.iter().any(|known| known.name == job && known.is_carried_over)
     }
 
-    /// The jobs of this call that can speak for a test flagged in `flagged_jobs`.
+    /// The jobs in this call that can give a clean run to a test that was flagged in
+    /// `flagged_jobs`. Such a job has the same parent as a flagged job, really ran, has new
+    /// reports, and had no problem in this run.
     pub fn witnesses(&self, flagged_jobs: &BTreeSet<String>) -> Vec<&Job> {
         let is_sibling = |job: &Job| {
             flagged_jobs.iter().any(|flagged| ci::parent_job(flagged) == ci::parent_job(&job.name))

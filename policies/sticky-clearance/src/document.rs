@@ -16,7 +16,8 @@ use crate::tracking::Tracking;
 
 const SCHEMA_VERSION: u32 = 1;
 
-/// RFC 3339. Nothing is computed from it, and a parser would make the policy slower to compile.
+/// An RFC 3339 time, kept as text. Nothing is computed from it, and a time parser would make the
+/// policy slower to compile.
 type Time = String;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -52,10 +53,11 @@ pub struct Entry {
     pub cleared_sha: Option<String>,
     #[serde(default)]
     pub cleared_in_run: Option<String>,
-    /// Who applied the bypass label that cleared it, if that is known.
+    /// The user who added the bypass label that cleared this entry, if known.
     #[serde(default)]
     pub bypassed_by: Option<String>,
-    /// The runs that have flagged, counted or reset this entry, and so cannot count again.
+    /// The ids of the runs that flagged this entry, counted as clean, or reset its counter. These
+    /// runs cannot count as clean again.
     #[serde(default)]
     pub spent_runs: BTreeSet<String>,
     #[serde(default)]
@@ -105,7 +107,7 @@ impl Document {
         Ok(document)
     }
 
-    /// Makes the document ready to be saved.
+    /// Prepares the document for saving: records the current run and removes unused snapshots.
     pub fn finish(&mut self, cx: &Context) {
         self.pr_number = cx.pull_request.number;
         self.last_known_head_sha.clone_from(&cx.run.commit);
@@ -201,7 +203,8 @@ impl Snapshots {
     }
 }
 
-/// A short digest that, unlike the standard hasher's, is the same in every build.
+/// A short hash that is the same in every build, which the standard library's hasher does not
+/// guarantee.
 pub fn digest<'a>(parts: impl IntoIterator<Item = &'a str>) -> String {
     let mut hasher = FnvHasher::default();
     for part in parts {

@@ -1,4 +1,4 @@
-//! The entries in plain text, for the terminal and for JSON.
+//! Turns the entries into plain-text findings, notes and alerts, for the terminal and for JSON.
 
 use flakegate_sdk::{Alert, AlertState, Assessment, Finding, counted};
 
@@ -71,7 +71,8 @@ fn finding(cx: &Context, entry: &Entry) -> Finding {
     }
 }
 
-/// How a closed entry ended. `show` makes a login fit for the text around it.
+/// Describes how a closed entry ended. `show` formats a login for the output, which is plain text
+/// or Markdown.
 pub fn closure(entry: &Entry, show: fn(&str) -> String) -> String {
     match entry.status {
         EntryStatus::Active => "still active".to_owned(),
@@ -89,7 +90,7 @@ pub fn closure(entry: &Entry, show: fn(&str) -> String) -> String {
     }
 }
 
-/// Says so when a wider scope than the configured one applies.
+/// A sentence for the user if the entry's scope is wider than the configured scope.
 pub fn widening(settings: &Settings, entry: &Entry) -> Option<String> {
     let scope = entry.scope(settings);
     let missing = if scope == Scope::File { "method" } else { "source" };

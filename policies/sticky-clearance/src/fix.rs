@@ -8,14 +8,15 @@ use crate::settings::Scope;
 use crate::tracking::Tracking;
 use crate::whereabouts::Whereabouts;
 
-/// How far back the fixing commit is looked for. It is only shown, so a near miss does no harm.
+/// How many commits are searched for the fixing commit. That commit is only displayed, so an
+/// inexact answer does no harm.
 const MAX_COMMITS_SEARCHED: u32 = 50;
 
 /// How the code in scope differs from the code that flaked.
 pub struct Fix {
     method_changed: bool,
     files: Files,
-    /// Equal for equal code, however the history was rewritten.
+    /// A hash of the fixed code, so the id stays the same when the git history is rewritten.
     pub id: String,
 }
 
@@ -46,7 +47,8 @@ impl Fix {
         (method_changed || !files.is_empty()).then_some(Self { method_changed, files, id })
     }
 
-    /// The oldest commit since which the fixed code has been as it is at `head`.
+    /// The commit that made the fix: the oldest commit since which the fixed code has been the same
+    /// as at `head`.
     pub fn commit(&self, head: &str, tracking: &Tracking, now: &Whereabouts) -> String {
         let method_path = now.path.as_ref().filter(|_| self.method_changed);
         let paths: Vec<String> = match method_path {
@@ -62,10 +64,11 @@ impl Fix {
     }
 }
 
-/// The pull request's source files whose tokens differ from `flaky`, apart from pure moves.
+/// The pull request's source files whose fingerprints differ from the snapshot `flaky`. Files that
+/// were only moved are left out.
 fn changed_sources(revision: &Revision, flaky: &Files) -> Files {
-    // A file that the pull request had not touched yet is compared with today's base, so that
-    // what a rebase brings in is not mistaken for the author's work.
+    // A file that the pull request had not touched when the test flaked is compared with the
+    // current merge base, so that changes from a rebase are not mistaken for the author's work.
     let touched_since = revision.changed_sources().keys().filter(|path| !flaky.contains_key(*path));
     let mut before = files_at(revision.base(), touched_since);
     before.extend(flaky.clone());

@@ -52,7 +52,8 @@ pub fn flag_new_flakes(cx: &Context, document: &mut Document) -> Result<Option<E
 fn flag(cx: &Context, document: &mut Document, key: &TestId, cases: &[TestResult]) {
     log!("{key}: flaked, and is not in the baseline");
     let mut entry = Entry::new(cx, key, jobs(cases).collect());
-    // In Go a parent flakes along with its subtest, which says more about where the code is.
+    // In Go, a parent test flakes whenever its subtest does. The subtest's name locates the code
+    // more precisely.
     let deepest = cases.iter().max_by_key(|case| case.test.name.matches('/').count());
     let Some(deepest) = deepest else { return };
     let (mut tracking, path) = Tracking::start(&cx.head, &deepest.into(), &mut document.snapshots);
@@ -86,7 +87,8 @@ fn flakes(cx: &Context) -> Flakes {
     flakes
 }
 
-/// Many runners leave no trace of retries, so failing and then passing on one commit counts too.
+/// The tests that pass now, but failed earlier in this job on the same commit. They count as flaky,
+/// because many test runners do not report retries.
 fn passed_on_a_rerun(cx: &Context, job: &str) -> Vec<TestResult> {
     let is_evidence = |run: &JobRun| {
         run.problems.is_empty()
@@ -117,7 +119,8 @@ fn baseline(cx: &Context) -> Result<Baseline> {
     let mut branches = settings.baseline_branches.clone();
     branches.push(pull_request.base.clone());
     Ok(Baseline {
-        // A branch of the same name as the base, as in a fork, must not hide the base's own runs.
+        // In a fork, the pull request's branch may have the same name as the base. Excluding that
+        // name would hide the base's own runs.
         except_ref: pull_request.head_ref.clone().filter(|name| *name != pull_request.base),
         except_commits: git::commits_between(head.base(), &head.commit),
         ..Baseline::new(since..=run.time, branches)

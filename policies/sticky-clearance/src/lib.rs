@@ -1,5 +1,5 @@
-//! Flags tests that newly flake in a pull request, and keeps the alert up until the test is fixed
-//! and has run clean, however many lucky re-runs come in between.
+//! Flags tests that newly flake in a pull request. The alert stays active until the test is fixed
+//! and has had enough clean runs. Re-runs that pass without a fix do not clear it.
 
 mod context;
 mod document;

@@ -1,4 +1,4 @@
-//! Moves each existing entry on by one run.
+//! Updates each existing entry with the results of the current run.
 
 use std::collections::BTreeSet;
 
@@ -15,15 +15,16 @@ use crate::whereabouts::{self, Whereabouts};
 /// What this call shows about a flagged test.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Sighting {
-    /// It flaked, failed or errored, in any job.
+    /// The test flaked, failed or errored, in any job.
     Unreliable,
-    /// Every case passed at the first try in its job, or it is deleted and its job ran without it.
+    /// Every case passed at the first try in the test's job, or the test is deleted and its job ran
+    /// without it.
     Clean,
-    /// Its job skipped it.
+    /// The test's job skipped the test.
     Skipped,
-    /// Its job ran without it.
+    /// The test's job ran, but did not report the test.
     Absent,
-    /// Its job has no sound, fresh reports in this call.
+    /// This call has no usable reports from the test's job: see `Context::eligible_jobs`.
     Unknown,
 }
 
@@ -49,8 +50,8 @@ pub fn review_entries(cx: &Context, document: &mut Document) {
     drop_superseded(&mut document.tests);
 }
 
-/// A later call of the run that closed an entry may still bring a flake, and a change that was
-/// force-pushed away may be pushed back.
+/// Whether a closed entry must be reopened. The run that closed the entry may report a flake in a
+/// later call, and a change that a force push removed may be pushed again.
 fn was_closed_too_early(cx: &Context, entry: &Entry) -> bool {
     let fails_in_same_run = || {
         entry.was_closed_by(cx)
@@ -67,7 +68,8 @@ fn was_closed_too_early(cx: &Context, entry: &Entry) -> bool {
     }
 }
 
-/// Works out the tracking of an entry that has only the fields of the plain schema.
+/// Builds the `Tracking` for an entry that has only the basic fields of schema version 1, such as
+/// an entry that another tool wrote.
 fn adopt(cx: &Context, entry: &mut Entry, snapshots: &mut Snapshots) -> Tracking {
     let flagged = git::has_commit(&entry.first_flagged_sha).then_some(&entry.first_flagged_sha);
     let revision = cx.revision(flagged.unwrap_or(&cx.head.commit));
@@ -76,7 +78,8 @@ fn adopt(cx: &Context, entry: &mut Entry, snapshots: &mut Snapshots) -> Tracking
 
     if let Some(fixed) = &entry.method_last_modified_sha {
         if flagged.is_none() && !tracking.flaky_methods.is_empty() {
-            // The flaky form is lost, and the entry vouches that today's is another one.
+            // The flagged commit is gone, so the flaky method's fingerprint is unknown. The entry
+            // records a fix, so use a placeholder that differs from every real fingerprint.
             tracking.flaky_methods = ["unknown".to_owned()].into();
         }
         let fixed = cx.revision(if git::has_commit(fixed) { fixed } else { &cx.head.commit });
@@ -89,7 +92,8 @@ fn adopt(cx: &Context, entry: &mut Entry, snapshots: &mut Snapshots) -> Tracking
     tracking
 }
 
-/// A rename can give an entry the key of another. An active one wins, else the older one.
+/// After a test is renamed, two entries can have the same key. This keeps the active entry, or the
+/// older entry if both or neither are active.
 fn drop_superseded(entries: &mut Vec<Entry>) {
     for entry in std::mem::take(entries) {
         match entries.iter_mut().find(|kept| kept.key == entry.key) {
@@ -106,7 +110,7 @@ fn fresh_results(cx: &Context, entry: &Entry) -> Vec<TestResult> {
     results
 }
 
-/// One active entry, in one call.
+/// The update of one active entry in one call.
 struct Review<'a> {
     cx: &'a Context<'a>,
     entry: &'a mut Entry,
@@ -160,7 +164,8 @@ impl Review<'_> {
         }
     }
 
-    /// False only if a force push took the offending change away and the test is well.
+    /// Whether the alert stays active. False only if a force push removed the offending change, and
+    /// the test now passes or no longer exists.
     fn survives_rewrite(&mut self, now: &Whereabouts, sighting: Sighting) -> bool {
         let head = &self.cx.head.commit;
         if git::is_reachable(&self.tracking.anchor_sha, head) {
@@ -171,7 +176,7 @@ impl Review<'_> {
                 Sighting::Clean => return false,
                 // For a test that was never located, absence is the only sign of deletion.
                 Sighting::Absent if now.path.is_none() => return false,
-                // The test may yet arrive with another job of this run.
+                // Another job of this run may still report the test.
                 Sighting::Absent | Sighting::Unknown => return true,
                 Sighting::Unreliable | Sighting::Skipped => {}
             }
@@ -187,7 +192,8 @@ impl Review<'_> {
         }
         let offending = self.snapshots.get(&self.tracking.offending_sources);
         let on_base = files_at(head.base(), offending.keys());
-        // A file that is on neither side may only have moved, with the change still in it.
+        // A file that exists neither at the head nor on the base may only have been moved, and may
+        // still contain the change.
         let was_added_and_withdrawn = |path: &String| {
             let old_base = &self.tracking.base_sha;
             let is_heir = |(other, form): (&String, &Option<String>)| {

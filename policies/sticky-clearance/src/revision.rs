@@ -1,5 +1,5 @@
-//! The pull request at one commit. Git is asked only when needed, so that a run without flakes
-//! or alerts works in any clone.
+//! The pull request at one commit. Git is queried only when needed, so that a run without flakes or
+//! alerts works in any clone.
 
 use std::cell::OnceCell;
 use std::collections::BTreeMap;
@@ -32,7 +32,7 @@ impl<'a> Revision<'a> {
         }
     }
 
-    /// The commit at which the pull request leaves its base branch.
+    /// The merge base of the pull request and its base branch.
     pub fn base(&self) -> &str {
         self.base.get_or_init(|| git::merge_base(&self.base_branch, &self.commit))
     }
@@ -42,7 +42,8 @@ impl<'a> Revision<'a> {
         self.changed_paths.get_or_init(|| git::changed_files(self.base(), &self.commit))
     }
 
-    /// The source files whose tokens the pull request changes, as they are at this commit.
+    /// The source files whose fingerprints the pull request changes, with their fingerprints at
+    /// this commit.
     pub fn changed_sources(&self) -> &Files {
         self.changed_sources.get_or_init(|| {
             let sources = self.changed_paths().iter().filter(|path| self.settings.is_source(path));

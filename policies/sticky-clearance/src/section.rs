@@ -1,4 +1,5 @@
-//! This policy's part of the comment, in its active, mixed and cleared forms.
+//! This policy's section of the pull request comment. Its layout depends on whether the alerts are
+//! all active, all cleared, or mixed.
 
 use flakegate_sdk::counted;
 use flakegate_sdk::markdown::{code, details, list};

@@ -6,31 +6,34 @@ use serde::{Deserialize, Serialize};
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Settings {
-    /// How many clean runs after a fix clear an alert.
+    /// How many clean runs a test needs after its fix to clear the alert.
     pub clean_runs: u32,
     /// Which code must change to count as a fix.
     pub fix_scope: Scope,
-    /// Whether a flake or failure after a fix demands another fix.
+    /// Whether a test that flakes or fails after a fix needs another fix.
     pub refix_after_flake: bool,
-    /// How many days back an unreliable result excuses a flake.
+    /// How many days of history are searched. A flake is not flagged if the test was flaky, failed
+    /// or errored on a baseline branch or in another pull request in that time.
     pub baseline_days: u32,
-    /// The branches, besides the base, whose results excuse a flake. `*` stands for any text.
+    /// The branches, besides the base branch, whose history is searched for known flaky tests. `*`
+    /// matches any text.
     pub baseline_branches: Vec<String>,
-    /// A run of a job with more failures than this was an outage, and is no evidence of a flake.
+    /// A run of a job with more failures than this counts as an outage. A test that fails in an
+    /// outage and passes on a re-run is not treated as flaky.
     pub outage_failures: u32,
-    /// The label that clears every alert.
+    /// The pull request label that clears every alert.
     pub bypass_label: String,
-    /// Whether nothing is flagged in pull requests from forks.
+    /// Whether pull requests from forks are exempt, so that no test is flagged in them.
     pub exempt_forks: bool,
-    /// The authors in whose pull requests nothing is flagged.
+    /// No test is flagged in pull requests by these authors.
     pub exempt_authors: Vec<String>,
-    /// Nothing is flagged in a pull request whose branch starts with one of these.
+    /// No test is flagged in a pull request whose branch name starts with one of these prefixes.
     pub exempt_head_ref_prefixes: Vec<String>,
     /// The file name extensions of source files.
     pub source_extensions: Vec<String>,
 }
 
-/// The code in which a change is a fix. Each scope includes the ones before it.
+/// Which code must change to count as a fix. Each scope includes the narrower scopes before it.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
 )]
@@ -86,7 +89,7 @@ impl flakegate_sdk::Settings for Settings {
 }
 
 impl Settings {
-    /// Why nothing is flagged in this pull request, if that is so.
+    /// Why this pull request is exempt from flagging, or `None` if it is not exempt.
     pub(crate) fn exemption(&self, pull_request: &PullRequest) -> Option<&'static str> {
         let PullRequest { author, head_ref, is_fork, .. } = pull_request;
         let has_prefix = |name: &String| {

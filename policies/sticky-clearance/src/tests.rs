@@ -1,4 +1,5 @@
-//! What the stories cannot reach from the command line: state that other tools wrote.
+//! Tests for what the end-to-end tests cannot set up from the command line: state that other tools
+//! wrote.
 
 use flakegate_sdk::testing::FakeHost;
 use flakegate_sdk::{Problem, Status, parse_settings};
@@ -9,7 +10,7 @@ use super::*;
 const TEST: &str = "shop.CartTest.flush";
 const FILE: &str = "CartTest.java";
 
-/// A pull request that changes production code beside one test.
+/// A repository with one test, and a pull request that changes only production code.
 fn pull_request() -> FakeHost {
     let mut host = FakeHost::new();
     host.repository
@@ -37,7 +38,7 @@ fn plain_document(flagged: &str, fixed: Option<&str>, clean_runs: u32) -> Value 
     })
 }
 
-/// Judges a run in which the test passes, and returns its entry.
+/// Judges a run in which the test passes, and returns the test's stored entry.
 fn pass(host: &mut FakeHost, run: &str) -> Value {
     *host = host.clone().next_run(run).with_result("unit", TEST, Status::Passed);
     host.run(|| judge(&Settings::default())).unwrap();

@@ -1,5 +1,5 @@
-//! What an entry remembers of the code as it was when the test flaked. It holds fingerprints
-//! rather than commits to look them up in, because a force push takes those commits away.
+//! What an entry remembers about the code at the time when the test flaked. It stores fingerprints
+//! instead of looking them up in old commits, because a force push removes those commits.
 
 use std::collections::BTreeSet;
 
@@ -14,42 +14,47 @@ use crate::whereabouts::{Whereabouts, qualified_name};
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Tracking {
-    /// A case that flaked, as reported, by which the source is located.
+    /// The reported id of one case that flaked. It is used to locate the test's source.
     pub test: TestId,
-    /// The cases that were skipped already when it flaked. They cannot hold up a clean run.
+    /// The cases that were already skipped when the test flaked. Skipping them does not prevent a
+    /// clean run.
     pub skipped_cases: BTreeSet<String>,
-    /// The flagging commit, or the head at which a rewritten history was first seen.
+    /// The commit used to detect a force push. At first this is the commit where the test was
+    /// flagged. After a rewrite of the history, it is the head at which the rewrite was first seen.
     pub anchor_sha: String,
-    /// The merge base when it was flagged.
+    /// The merge base when the test was flagged.
     pub base_sha: String,
     /// The line where the test was last seen.
     pub line: u32,
-    /// Whether the pull request had added or changed the method.
+    /// Whether the pull request had added or changed the test method when the test was flagged.
     pub touched_method: bool,
-    /// The snapshot of the source files that the pull request had changed.
+    /// The id of the snapshot of the source files that the pull request had changed when the test
+    /// was flagged.
     pub offending_sources: String,
-    /// The keys that it had before a rename or a move.
+    /// The keys that the test had before it was renamed or moved.
     pub former_keys: BTreeSet<String>,
-    /// The method's name, after those of the classes around it.
+    /// The method's name, prefixed with the names of its enclosing classes.
     pub declared_as: String,
-    /// Other methods of its file with the same tokens, which must not be taken for a rename.
+    /// Other methods in the test's file that have the same fingerprint. They must not be mistaken
+    /// for the renamed test.
     pub twins: BTreeSet<String>,
-    /// Whether its file had its name in it. Without a method, that is how deletion shows.
+    /// Whether the test's file contained the test's name. If the method could not be located, the
+    /// test counts as deleted when the name disappears from the file.
     pub named_in_file: bool,
-    /// The method as it was last seen.
+    /// The method's fingerprint when it was last seen.
     pub last_method: Option<String>,
-    /// The forms of the method that need a fix; empty if it could not be located.
+    /// The fingerprints of the method's flaky versions; empty if the method could not be located.
     pub flaky_methods: BTreeSet<String>,
-    /// The form of its file that needs a fix, if that could be located.
+    /// The fingerprint of the flaky version of the test's file, if the file could be located.
     pub flaky_file: Option<String>,
-    /// The snapshot of the changed source files that need a fix.
+    /// The id of the snapshot that holds the flaky versions of the changed source files.
     pub flaky_sources: String,
-    /// Identifies the fix that the counter is counting for.
+    /// The id of the fix whose clean runs are being counted.
     pub fix: Option<String>,
 }
 
 impl Tracking {
-    /// Starts from the code at `revision`. Also returns the test's file, if it was found.
+    /// Starts tracking from the code at `revision`. Also returns the test's file, if it was found.
     pub fn start(
         revision: &Revision,
         query: &TestQuery,
@@ -57,7 +62,7 @@ impl Tracking {
     ) -> (Self, Option<String>) {
         let mut sources =
             git::locate_test(&revision.commit, &query.test, query.path_hint.as_deref());
-        // Of two modules with the same test, the one that the pull request touches is the suspect.
+        // If two modules have the same test, prefer the test whose file the pull request changes.
         sources.sort_by_key(|source| !revision.changed_paths().contains(&source.location.path));
         let source = sources.into_iter().next();
         let changed_sources = snapshots.add(revision.changed_sources());
@@ -121,7 +126,8 @@ impl Tracking {
         sources.into_iter().find(|source| source.location.path == path)?.fingerprint
     }
 
-    /// Whether the file has the first word of the test's own name in it.
+    /// Whether the file contains the first word of the test's name, without the names of enclosing
+    /// groups.
     pub fn may_be_in(&self, commit: &str, path: &str) -> bool {
         let own_name = self.test.name.rsplit(['>', '›']).next().unwrap_or_default().trim_start();
         let word = own_name.split(['(', '[', '/', ' ']).next().unwrap_or_default();
@@ -129,7 +135,7 @@ impl Tracking {
         git::read_text(commit, path).is_some_and(|text| text.contains(word))
     }
 
-    /// Declares the code at `revision` flaky too, so that only a further change is a fix.
+    /// Records the code at `revision` as flaky too, so that only a further change counts as a fix.
     pub fn demand_fix(
         &mut self,
         revision: &Revision,
@@ -142,7 +148,7 @@ impl Tracking {
         self.fix = None;
     }
 
-    /// Keeps a rename or a move from passing for a fix in the scopes that look at whole files.
+    /// Prevents a rename or a move from counting as a fix in the scopes that compare whole files.
     pub fn discount_move(
         &mut self,
         revision: &Revision,

@@ -12,16 +12,17 @@ use crate::tracking::Tracking;
 
 #[derive(Debug, Default)]
 pub struct Whereabouts {
-    /// The test's file, or the one it was last in.
+    /// The test's file, or the last file that contained the test.
     pub path: Option<String>,
-    /// The method's fingerprint, if it is there and can be located.
+    /// The method's fingerprint, if the method exists and can be located.
     pub method: Option<String>,
     pub is_deleted: bool,
-    /// Whether the same tokens now stand under another name or in another file.
+    /// Whether the same code now has another name or is in another file.
     pub has_moved: bool,
 }
 
-/// Looks for the test at the head, and updates the entry's key and place if it has moved.
+/// Looks for the test at the head commit. If the test was renamed or moved, this updates the
+/// entry's key and location.
 pub fn follow(cx: &Context, entry: &mut Entry, tracking: &mut Tracking) -> Whereabouts {
     let Some(path) = entry.file_path.clone() else { return Whereabouts::default() };
     let now = if tracking.flaky_methods.is_empty() {
@@ -90,13 +91,15 @@ fn follow_method(
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Search {
-    /// The id no longer leads to the file, so the method may be in any file that has changed.
+    /// The test's id is no longer found in its file, so the method may be in any file that has
+    /// changed.
     Everywhere,
-    /// The id leads to other tokens. That is a fix, unless a new method has only taken the name.
+    /// The test's id is still found in its file, but with different code. That is a fix, unless the
+    /// flaky method was renamed within the file and a new method took its name.
     BesideNamesake,
 }
 
-/// Looks for the method's tokens under any name.
+/// Looks for a method that has the test's fingerprint, under any name.
 fn follow_tokens(
     cx: &Context,
     entry: &mut Entry,
@@ -127,8 +130,9 @@ fn follow_tokens(
 
     let (method, declaration, successor) = copies.into_iter().find_map(|(method, copy)| {
         let cases = cases_declared_by(cx, &copy);
-        // A method that no job has reported yet gets its new key from a later call. If it is the
-        // very method that the test inherited, though, it is the heir that has gone.
+        // If no job has reported this method yet, a later call supplies its new key. The exception
+        // is a method that still has its old file and name: the test inherited that method, and the
+        // subclass has been removed.
         let is_unreported = search == Search::Everywhere
             && cases.is_empty()
             && (copy.location.path != old_path || qualified_name(&copy) != tracking.declared_as);
@@ -147,7 +151,8 @@ fn follow_tokens(
     Some(Whereabouts { path, method: Some(method), is_deleted: false, has_moved: true })
 }
 
-/// This run's results that come from a declaration. Only they know its id in the runner's style.
+/// This run's results that belong to a declaration. Only a result shows which id the test runner
+/// gives the declaration.
 fn cases_declared_by(cx: &Context, declaration: &Declaration) -> Vec<TestResult> {
     let named = ci::results_named(&declaration.name);
     let query = |case: &TestResult| TestQuery {
@@ -161,8 +166,8 @@ fn cases_declared_by(cx: &Context, declaration: &Declaration) -> Vec<TestResult>
         .collect()
 }
 
-/// The case that the flagged test has become. One that stood beside it when it was flagged, such
-/// as a sibling subclass's, is not that.
+/// The case that the flagged test was renamed to. A different test that already existed when the
+/// test was flagged, such as the same method in a sibling subclass, does not qualify.
 fn successor(entry: &Entry, tracking: &Tracking, mut cases: Vec<TestResult>) -> Option<TestResult> {
     let is_own = |case: &TestResult| {
         case.key == entry.key() || tracking.former_keys.contains(&case.key.to_string())
