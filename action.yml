@@ -45,7 +45,8 @@ outputs:
 runs:
   using: composite
   steps:
-    # This comes first, so that nothing in a cache can take the place of what is installed next.
+    # The cache is restored first, so that its files cannot replace the binary that the next step
+    # installs.
     - name: Restore the history
       if: ${{ inputs.cache == 'true' && !inputs.server }}
       uses: actions/cache/restore@v4

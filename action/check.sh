@@ -1,8 +1,10 @@
 #!/usr/bin/env bash
-# The action's main step. Its inputs arrive as variables, so that none of them is ever run as code.
+# The action's main step. Its inputs arrive as environment variables, so that no input is ever run
+# as code.
 set -euo pipefail
 
-# A checkout has one commit by default. The gate needs the base branch, and the way back to it.
+# By default, a checkout has only one commit. The gate needs the base branch, and the history back
+# to the merge base.
 fetch() {
   local options=(--quiet --no-tags --no-recurse-submodules)
   [[ $(git rev-parse --is-shallow-repository) == false ]] || options+=(--unshallow)
@@ -11,7 +13,8 @@ fetch() {
 }
 if [[ -n ${GITHUB_BASE_REF:-} && -z ${FLAKEGATE_SERVER:-} ]]; then
   fetch "$GITHUB_BASE_REF"
-  # A re-run has the base of the first run, and a stacked pull request may have moved on since.
+  # A re-run still sees the first run's base branch, but a stacked pull request may have been
+  # retargeted since. So the default branch is fetched too.
   [[ ${DEFAULT_BRANCH:-$GITHUB_BASE_REF} == "$GITHUB_BASE_REF" ]] || fetch "$DEFAULT_BRANCH"
 fi
 
@@ -23,6 +26,6 @@ while read -r report; do
   [[ -z $report ]] || arguments+=("$report")
 done <<<"$REPORTS"
 
-# The folder for compiled policies could have come out of a cache.
+# Do not use a folder of compiled policies: it could have been restored from an untrusted cache.
 unset FLAKEGATE_CACHE_DIR
 exec "$BINARY" "${arguments[@]}"

@@ -1,5 +1,5 @@
-# flakegate with its history in BigQuery. Alerts travel with each pull request. The gate has a job
-# of its own, so that no test runs beside the credentials. Require both jobs.
+# flakegate with its history in BigQuery. Alerts are stored with each pull request. The gate runs in
+# its own job, so that tests cannot read the credentials. Make both jobs required checks.
 name: Tests
 
 on:
@@ -26,7 +26,7 @@ jobs:
 
   flakegate:
     needs: [test]
-    # A required job that is skipped counts as passed.
+    # Always run, because GitHub counts a skipped required job as passed.
     if: ${{ always() }}
     runs-on: ubuntu-latest
     permissions:
@@ -38,13 +38,13 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - uses: actions/download-artifact@v4
-        # A job that broke has none, and the gate says so.
+        # A job that broke uploads no reports. Continue, so that the gate can report that.
         continue-on-error: true
         with:
           name: test
           path: ${{ runner.temp }}/reports/test
       - uses: google-github-actions/auth@v2
-        # Forks get no identity. A green run needs none.
+        # Pull requests from forks get no workload identity. A green run does not need it.
         if: ${{ !github.event.pull_request || github.event.pull_request.head.repo.full_name == github.repository }}
         with:
           workload_identity_provider: ${{ vars.GCP_IDENTITY_PROVIDER }}

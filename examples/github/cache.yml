@@ -1,5 +1,5 @@
-# flakegate with no infrastructure. Alerts travel with each pull request, and the default branch's
-# history is kept in the Actions cache.
+# flakegate with no infrastructure. Alerts are stored with each pull request, and the default
+# branch's history is kept in the Actions cache.
 name: Tests
 
 on:

@@ -22,7 +22,8 @@ jobs:
         if: ${{ !cancelled() }}
         with:
           reports: "test=**/target/surefire-reports"
-          # Forks get no secrets, so they are judged in the job, without history.
+          # Pull requests from forks get no secrets, so they are judged in this job, without the
+          # server's history.
           server: ${{ secrets.FLAKEGATE_TOKEN && 'https://flakegate.example.com' || '' }}
           server-token: ${{ secrets.FLAKEGATE_TOKEN }}
           cache: false

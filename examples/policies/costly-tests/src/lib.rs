@@ -1,5 +1,5 @@
-//! Stops putting up with a known flake once it has broken too many builds. The count comes from a
-//! query in the configuration, which `examples/github/bigquery.toml` has.
+//! Blocks on a known flaky test once it has broken too many builds. The count comes from a query in
+//! the configuration: see `examples/github/bigquery.toml`.
 
 use std::collections::BTreeSet;
 
@@ -10,9 +10,9 @@ use serde::{Deserialize, Serialize};
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Settings {
-    /// How many builds a test may have broken.
+    /// How many builds a flaky test may have broken before it blocks.
     max_broken_builds: u32,
-    /// How many days back they are counted.
+    /// How many days back broken builds are counted.
     days: u32,
 }
 
@@ -40,7 +40,7 @@ flakegate_sdk::export_gate!(judge);
 
 pub fn judge(&Settings { max_broken_builds, days }: &Settings) -> Result<Assessment> {
     let flakes = ci::results_with_status(&[Status::Flaky]);
-    // Every query is billed, so there is one for all the flakes, and none for a green run.
+    // Every query is billed, so run one query for all the flakes, and no query if nothing flaked.
     if flakes.is_empty() {
         return Ok(Assessment::default());
     }

@@ -1,4 +1,4 @@
-//! Gives each test a budget of flakes. A known flake is put up with until it has spent that, and
+//! Gives each test a budget of flakes. A flaky test is tolerated until it exceeds the budget, and
 //! then blocks, so that somebody fixes it.
 
 use flakegate_sdk::{Assessment, Finding, InvalidSetting, Result, Status, ci, history};
@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Settings {
-    /// How often a test may flake, this run included.
+    /// How many times a test may flake, including in this run.
     budget: usize,
-    /// How many of its last results on the base branch count.
+    /// How many of the test's most recent results on the base branch are considered.
     window: u32,
 }
 

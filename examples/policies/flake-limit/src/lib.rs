@@ -13,7 +13,7 @@ pub struct Settings {
 
 impl flakegate_sdk::Settings for Settings {}
 
-/// What is remembered about a pull request from run to run.
+/// What the policy remembers about a pull request from run to run.
 #[derive(Default, Serialize, Deserialize)]
 struct State {
     flaked: std::collections::BTreeSet<String>,

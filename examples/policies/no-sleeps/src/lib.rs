@@ -5,7 +5,7 @@ use flakegate_sdk::{Assessment, Finding, Result, ci, git};
 #[derive(serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
 #[serde(default)]
 pub struct Settings {
-    /// A new line that contains one of these is a sleep.
+    /// An added line counts as a sleep if it contains one of these strings.
     calls: Vec<String>,
 }
 
@@ -29,7 +29,7 @@ pub fn judge(settings: &Settings) -> Result<Assessment> {
         }
         let before = git::read_text(&base, &path).unwrap_or_default();
         let after = git::read_text(&head, &path).unwrap_or_default();
-        // Each old line excuses one line like it, wherever that has moved to.
+        // Each old line cancels out one identical new line, so a sleep that only moved is not new.
         let mut old_lines: Vec<&str> = before.lines().map(str::trim).collect();
         for (number, line) in (1..).zip(after.lines()) {
             let sleeps = settings.calls.iter().any(|call| line.contains(call));

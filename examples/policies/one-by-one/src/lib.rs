@@ -1,4 +1,5 @@
-//! The plainest queue: only its first entry is ever tested. It spends the fewest runs and the most time.
+//! The simplest merge queue: it only ever tests the first entry. This needs the fewest runs, but
+//! takes the most time.
 
 use flakegate_sdk::Result;
 use flakegate_sdk::lineup::{self, Action, Entry, EntryState};
@@ -9,7 +10,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Settings {
-    /// How often a red entry is tested again.
+    /// How many times a red entry is retested before it fails.
     reruns: u32,
 }
 
@@ -17,7 +18,7 @@ impl flakegate_sdk::Settings for Settings {}
 
 flakegate_sdk::export_queue!(steer);
 
-/// The host calls it again after each change, until it returns nothing.
+/// The host calls this after each change to the queue, until it returns no actions.
 pub fn steer(settings: &Settings) -> Result<Vec<Action>> {
     let next = |first: &Entry| match first.state {
         EntryState::Pending => Some(first.start([])),

@@ -1,4 +1,5 @@
-//! Tells whoever owns a test of its issues, on any tracked branch. It adds to the stock routing.
+//! Notifies a test's owner of the test's issues, on any tracked branch. These notifications are
+//! sent in addition to those of the stock notifier.
 
 use std::collections::BTreeMap;
 
@@ -11,7 +12,8 @@ use serde::{Deserialize, Serialize};
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Settings {
-    /// For the start of a test's name, the subscriber who owns it. The longest that fits counts.
+    /// Maps a prefix of a test's id to the subscriber who owns the test. The longest matching
+    /// prefix wins.
     owners: BTreeMap<String, String>,
 }
 

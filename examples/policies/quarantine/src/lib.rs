@@ -1,5 +1,5 @@
-//! Every failure blocks, except that of a test on the quarantine list. Each entry has an owner and
-//! runs out, so that quarantine does not become a way to forget a test.
+//! Every failure blocks, unless the test is on the quarantine list. Each entry has an owner and an
+//! expiry date, so that quarantined tests are not forgotten.
 
 use flakegate_sdk::jiff::civil::Date;
 use flakegate_sdk::jiff::tz::Offset;
@@ -16,10 +16,10 @@ pub struct Settings {
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 struct Entry {
-    /// A test's id, or its key for all of its cases.
+    /// A test's id, or its key (the id without parameters) to cover all of its cases.
     test: String,
     owner: String,
-    /// The last day, in UTC.
+    /// The last day of the quarantine, in UTC.
     #[schemars(with = "String")]
     until: Date,
 }

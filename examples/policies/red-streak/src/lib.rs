@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Settings {
-    /// How many red runs in a row make an issue.
+    /// How many red runs in a row raise an issue.
     red_runs: usize,
 }
 

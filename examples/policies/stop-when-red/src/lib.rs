@@ -1,5 +1,6 @@
-//! Saves the agents from a chain that keeps failing. A chain starts only if every trigger agrees,
-//! so this works beside the stock one. A build that somebody starts and that passes lifts it.
+//! Stops starting a chain that keeps failing, so that it does not waste agents. A chain starts only
+//! if every trigger agrees, so this policy works alongside the stock trigger. The chain is started
+//! again once someone runs a build manually and that build passes.
 
 use flakegate_sdk::schedule::{self, Chain, Plan};
 use flakegate_sdk::teamcity::{self, BuildState};

@@ -1,4 +1,5 @@
-//! Does one thing that the sandbox must survive, after saving state that must then be dropped.
+//! A test policy that misbehaves in one chosen way, which the sandbox must survive. It saves state
+//! first, so that tests can check that the state of a failed call is discarded.
 
 use std::hint::black_box;
 use std::sync::atomic::{AtomicU32, Ordering};
@@ -8,7 +9,7 @@ use flakegate_sdk::{Assessment, Finding, Result, Status, ci, log, state};
 #[derive(serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
 pub struct Settings {
     behaviour: Behaviour,
-    /// If given, it behaves well in pull requests without this label.
+    /// If set, the policy misbehaves only in pull requests that have this label.
     label: Option<String>,
 }
 
@@ -36,7 +37,8 @@ impl flakegate_sdk::Settings for Settings {
     }
 }
 
-/// Shows whether memory outlives a call: each call validates the settings once.
+/// Counts validations, to show whether memory survives between calls. Each call validates the
+/// settings once, so a fresh instance counts 1.
 static VALIDATIONS: AtomicU32 = AtomicU32::new(0);
 
 flakegate_sdk::export_gate!(judge);
