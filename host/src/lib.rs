@@ -3,36 +3,17 @@
 //! This library exists for the `flakegate` binary, and its Rust API is not stable.
 //! `docs/ARCHITECTURE.md` has the map of its modules.
 
-mod actions;
-mod api;
-mod authoring;
-#[cfg(feature = "bench")]
-pub mod bench;
-mod capabilities;
-mod ci;
 pub mod cli;
-mod client;
+mod code;
 mod config;
-mod deploy;
-#[cfg(test)]
-mod fuzz;
-mod gate;
-mod git;
-mod http;
+mod engine;
+mod integrations;
 mod model;
-mod monitor;
-mod outbox;
-mod progress;
-mod publish;
-mod queue;
 mod render;
 mod reports;
-mod sandbox;
+mod runtime;
 mod server;
-mod service;
-mod services;
-mod setup;
-mod source;
-mod stock;
 mod store;
-mod web;
+
+#[cfg(feature = "bench")]
+pub use runtime::bench;

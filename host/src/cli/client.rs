@@ -1,17 +1,18 @@
-//! Asks a flakegate server what [`Service`](crate::service::Service) would be asked locally.
+//! Asks a flakegate server what [`Service`](crate::engine::Service) would be asked locally.
 
 use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 
-use crate::api::{
+use crate::integrations::Secret;
+use crate::integrations::http::{
+    self, Connection, Dialect, HttpError, Method, Request, Setback, StatusCode,
+};
+use crate::model::api::{
     ADMIN_TOKEN_VARIABLE, Backtest, BacktestRequest, CI_TOKEN_VARIABLE, CheckRequest, DisputeQuery,
     Disputes, EntryRequest, IssueQuery, Issues, Observed, Pass, Planned, PolicyChange, PolicyList,
     QueueQuery, QueueStatus, RecordRequest, Recording, Ruling, State, StateQuery, Visa,
     VisaRequest,
-};
-use crate::http::{
-    self, Connection, Dialect, HttpError, Method, Request, Secret, Setback, StatusCode,
 };
 use crate::model::{Decision, MIB, PolicyName, Round};
 

@@ -7,8 +7,8 @@ use anstyle::{AnsiColor, Style};
 use anyhow::Context;
 
 use super::args::Common;
-use crate::api::Ruling;
 use crate::model::PolicyName;
+use crate::model::api::Ruling;
 use crate::render::plain;
 
 pub fn print(result: &str) -> anyhow::Result<()> {

@@ -10,9 +10,10 @@ use std::{env, fs};
 
 use fastrand::Rng;
 
+use crate::code::source;
 use crate::config::{self, ConfigPath};
-use crate::queue::simulation::{FlakeRates, Script};
-use crate::{reports, source};
+use crate::engine::merge_queue::simulation::{FlakeRates, Script};
+use crate::reports;
 
 const USUAL_ROUNDS: u64 = 300;
 const ODDITIES: [&str; 24] = [
@@ -96,7 +97,7 @@ fn targets() -> Vec<Target> {
         (REPORT, Box::new(keys)),
         (CONFIG, Box::new(|path| ConfigPath::Named(path.to_owned()).load().is_ok())),
         (
-            include_str!("../../tests/stories/watch/branches.json"),
+            include_str!("../../../tests/stories/watch/branches.json"),
             Box::new(|path| config::import(path).is_ok()),
         ),
         (

@@ -1,10 +1,15 @@
 //! The command line. Results go to standard output, and everything else to standard error.
 
 mod args;
+mod authoring;
+mod client;
 mod commands;
 mod console;
 mod demo;
+#[cfg(test)]
+mod fuzz;
 mod input;
+mod setup;
 mod workspace;
 
 use std::process::ExitCode;
@@ -16,10 +21,9 @@ use tracing::Level;
 use self::args::{
     BigQueryCommand, CheckArgs, Cli, Command, Common, PolicyCommand, QueueCommand, VisaArgs,
 };
-use self::commands::{authoring, decisions, policies, queue, runs, serve, setup, watch};
-use crate::api::{Health, Pass, Ruling};
-use crate::model::Verdict;
-use crate::progress;
+use self::commands::{decisions, policies, queue, runs, serve, watch};
+use crate::model::api::{Health, Pass, Ruling};
+use crate::model::{Verdict, progress};
 use crate::render::{Either, Render};
 
 const BLOCKED: u8 = 1;
@@ -50,13 +54,15 @@ fn run(Cli { command, common }: &Cli) -> Result<Verdict> {
     match command {
         Command::Demo(args) => demo::run(common, args).map(|()| Verdict::Pass),
         Command::Serve(args) => serve::run(common, args).map(|()| Verdict::Pass),
-        Command::Init(args) => show(common, &setup::init(common, args)?),
+        Command::Init(args) => show(common, &commands::setup::init(common, args)?),
         Command::Doctor => {
-            let checkup = setup::doctor(common)?;
+            let checkup = commands::setup::doctor(common)?;
             show(common, &checkup).map(|_| unless(checkup.count(Health::Problem)))
         }
-        Command::Schema => setup::schema(common).map(|()| Verdict::Pass),
-        Command::Completions { shell } => setup::completions(*shell).map(|()| Verdict::Pass),
+        Command::Schema => commands::setup::schema(common).map(|()| Verdict::Pass),
+        Command::Completions { shell } => {
+            commands::setup::completions(*shell).map(|()| Verdict::Pass)
+        }
         Command::Inspect(args) => show(common, &runs::inspect(args)?),
         Command::Record(args) => show(common, &runs::record(common, args)?),
         Command::Check(args) => check(common, args),
@@ -71,7 +77,7 @@ fn run(Cli { command, common }: &Cli) -> Result<Verdict> {
         Command::Trigger(args) => show_pass(common, &watch::trigger(common, args)?),
         Command::Import(args) => show(common, &watch::import(args)?),
         Command::Bigquery(BigQueryCommand::CreateTables) => {
-            show(common, &setup::create_tables(common)?)
+            show(common, &commands::setup::create_tables(common)?)
         }
         Command::Queue(command) => run_queue(command, common),
         Command::Policy(command) => run_policy(command, common),
@@ -91,10 +97,10 @@ fn run_queue(command: &QueueCommand, common: &Common) -> Result<Verdict> {
 
 fn run_policy(command: &PolicyCommand, common: &Common) -> Result<Verdict> {
     match command {
-        PolicyCommand::New(args) => show(common, &authoring::new(args)?),
-        PolicyCommand::Build(args) => show(common, &authoring::build(args)?),
+        PolicyCommand::New(args) => show(common, &commands::authoring::new(args)?),
+        PolicyCommand::Build(args) => show(common, &commands::authoring::build(args)?),
         PolicyCommand::Test(args) => {
-            let results = authoring::test(args)?;
+            let results = commands::authoring::test(args)?;
             show(common, &results).map(|_| unless(results.failed))
         }
         PolicyCommand::List => show(common, &policies::list(common)?),

@@ -9,14 +9,15 @@ use etcetera::BaseStrategy;
 
 use super::args::Common;
 use super::console;
-use crate::ci::Build;
-use crate::client::Client;
+use crate::cli::client::Client;
+use crate::code::git::{GitError, Repository};
 use crate::config::{Committed, Config, ConfigPath};
-use crate::git::{GitError, Mirror, Repository};
+use crate::engine::{Code, Service};
+use crate::integrations::Services;
+use crate::integrations::ci::Build;
+use crate::integrations::git_remote::Mirror;
 use crate::model::BranchName;
-use crate::sandbox::Sandbox;
-use crate::service::{Code, Service};
-use crate::services::Services;
+use crate::runtime::sandbox::Sandbox;
 use crate::store::DataFolder;
 
 pub struct Workspace {

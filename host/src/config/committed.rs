@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::git::{GitError, Repository};
+use crate::code::git::{GitError, Repository};
 use crate::model::{BranchName, CommitId};
 
 #[derive(Clone, Debug)]

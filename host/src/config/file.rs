@@ -10,7 +10,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use serde::de::DeserializeOwned;
 
 use super::{Committed, ConfigError, Place, Spanned};
-use crate::http::{self, Url};
+use crate::integrations::http::{self, Url};
 use crate::model::MIB;
 
 const MAX_BYTES: usize = MIB;

@@ -4,9 +4,8 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{ConfigError, Spanned, TomlFile};
-use crate::http;
-use crate::services::jira;
-use crate::services::mail::{self, Security};
+use crate::integrations::mail::{self, Security};
+use crate::integrations::{http, jira};
 
 pub const NOT_AN_ADDRESS: &str = "that is no mail address";
 

@@ -9,6 +9,7 @@ mod queue;
 mod schema;
 mod services;
 mod spanned;
+pub mod stock;
 mod syntax;
 mod teamcity;
 #[cfg(test)]
@@ -26,11 +27,11 @@ pub use self::ignite::import;
 pub use self::policy::{PolicyConfig, Source};
 pub use self::schema::schema;
 pub use self::spanned::Spanned;
+use self::stock::Stock;
 pub use self::syntax::{SettingsTable, to_json};
 pub use self::watchlist::Choices;
+use crate::integrations::HistoryBackend;
 use crate::model::{Limits, PolicyName};
-use crate::services::HistoryBackend;
-use crate::stock::{self, Stock};
 
 pub const FILE_NAME: &str = "flakegate.toml";
 /// A query takes seconds, and a policy may need one for each job.
@@ -66,7 +67,7 @@ pub struct Config {
     pub policies: Vec<PolicyConfig>,
     pub limits: Limits,
     pub server: ServerConfig,
-    pub services: crate::services::Settings,
+    pub services: crate::integrations::Settings,
     /// Whether there is no file, or nothing at all in it.
     pub is_blank: bool,
 }
@@ -101,7 +102,7 @@ impl Default for Config {
             policies: stock::ALL.iter().map(stock).collect(),
             limits: Limits::default(),
             server: ServerConfig::default(),
-            services: crate::services::Settings::default(),
+            services: crate::integrations::Settings::default(),
             is_blank: true,
         }
     }

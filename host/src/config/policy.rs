@@ -6,9 +6,9 @@ use std::path::PathBuf;
 
 use super::syntax::PolicyTable;
 use super::{Committed, ConfigError, Place, Spanned, TomlFile};
-use crate::http::{self, Url};
+use crate::config::stock::{self, Stock};
+use crate::integrations::http::{self, Url};
 use crate::model::{Capability, Digest, Mode, PolicyName, Settings};
-use crate::stock::{self, Stock};
 
 #[derive(Debug)]
 pub struct PolicyConfig {

@@ -6,9 +6,8 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{ConfigError, Spanned, TomlFile};
-use crate::git::MergeMethod;
-use crate::model::BranchName;
-use crate::services::{QueueSettings, Settings};
+use crate::integrations::Settings;
+use crate::model::{BranchName, MergeMethod, QueueSettings};
 
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a table of the queue's keys")]

@@ -10,10 +10,10 @@ use super::messaging::SlackTable;
 use super::syntax::Document;
 use super::watchlist::{self, SubscriberTable};
 use super::{ConfigError, Spanned, TomlFile, teamcity};
-use crate::http::Url;
-use crate::services::bigquery::{self, Identifier, NamedQuery, ParameterType};
-use crate::services::github::{self, Repository};
-use crate::services::{HistoryBackend, Settings, slack};
+use crate::integrations::bigquery::{self, Identifier, NamedQuery, ParameterType};
+use crate::integrations::github::{self, Repository};
+use crate::integrations::http::Url;
+use crate::integrations::{HistoryBackend, Settings, slack};
 
 const BIGQUERY_ENDPOINT: &str = "https://bigquery.googleapis.com";
 const DEFAULT_MAX_BYTES_BILLED: u64 = 100 << 30;

@@ -26,7 +26,7 @@ macro_rules! stock {
         Stock {
             name: $name,
             kind: Kind::$kind,
-            component: include_bytes!(concat!("../stock/", $name, ".wasm")),
+            component: include_bytes!(concat!("../../stock/", $name, ".wasm")),
             grant: &[$(Capability::$capability),*],
             digest: OnceLock::new(),
         }

@@ -13,7 +13,7 @@ use super::services::{BigQueryTable, GitHubTable, HistoryTable};
 use super::teamcity::ServerTables;
 use super::watchlist::{BranchTable, SubscriberTables, WatchTable};
 use super::{ConfigError, ServerConfig, Spanned};
-use crate::http;
+use crate::integrations::http;
 use crate::model::{BranchName, Capability, Digest, Limits, Mode, PolicyName, Settings};
 
 #[derive(Default, Deserialize, JsonSchema)]

@@ -7,8 +7,8 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{ConfigError, Spanned, TomlFile};
+use crate::integrations::teamcity::{PULL_NUMBER, Settings};
 use crate::model::BranchName;
-use crate::services::teamcity::{PULL_NUMBER, Settings};
 
 pub type ServerTables = BTreeMap<Spanned<String>, TeamCityTable>;
 

@@ -7,10 +7,10 @@ use serde::Deserialize;
 
 use super::messaging::NOT_AN_ADDRESS;
 use super::{ConfigError, Spanned, TomlFile};
+use crate::integrations::{Settings, mail};
 use crate::model::{
     Address, BranchName, Chain, Intervals, PolicyName, Subscriber, TrackedBranch, Watchlist,
 };
-use crate::services::{Settings, mail};
 
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a branch's table, such as [branch.main]")]

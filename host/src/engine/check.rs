@@ -3,15 +3,14 @@
 use std::sync::Arc;
 
 use super::{Code, Service, ServiceError};
-use crate::api::{CheckRequest, RecordRequest, Recording};
-use crate::capabilities::Case;
-use crate::gate::{self, Generation};
-use crate::git;
+use crate::integrations::{Services, git_remote};
+use crate::model::api::{CheckRequest, RecordRequest, Recording};
 use crate::model::{
     BranchBuild, BranchName, CommitId, Decision, Effect, Job, Memory, Origin, PullRequest, Run,
     RunId, Standing,
 };
-use crate::services::Services;
+use crate::runtime::capabilities::Case;
+use crate::runtime::{self, Generation};
 use crate::store::Recorded;
 
 impl Service {
@@ -101,7 +100,7 @@ impl Service {
         let unfetched = match &self.code {
             Code::Mirror(mirror) => {
                 let token = services.git_token(mirror.address());
-                git::lending(token, || mirror.fetch_for(&run.commit, &pull_request).err())
+                git_remote::lending(token, || mirror.fetch_for(&run.commit, &pull_request).err())
             }
             Code::Checkout(_) => None,
         };
@@ -111,7 +110,7 @@ impl Service {
         let surroundings = self.surroundings(services);
         let base_tips = self.tips.tips(self.repository(), &pull_request.base)?;
         let case = Arc::new(Case { run, pull_request, base_tips, memory, history_ends: None });
-        gate::decide(generation, &self.data.store()?, &case, &surroundings, effects).map_err(
+        runtime::decide(generation, &self.data.store()?, &case, &surroundings, effects).map_err(
             |decision| match unfetched {
                 Some(source) if decision.is_about_git() => {
                     ServiceError::Unfetched { decision: Box::new(decision), source }
@@ -140,7 +139,8 @@ impl Service {
             history_ends: None,
         });
         let surroundings = self.surroundings(&services.with_local_history());
-        Ok(gate::rehearse(&visa_policies(generation, services)?, &store, &case, &surroundings)?.0)
+        Ok(runtime::rehearse(&visa_policies(generation, services)?, &store, &case, &surroundings)?
+            .0)
     }
 }
 

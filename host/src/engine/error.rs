@@ -1,16 +1,16 @@
 //! Why a request could not be answered.
 
-use crate::capabilities::HostError;
-use crate::deploy::DeployError;
-use crate::gate::{BacktestError, GateError, GenerationError, ReplayError};
-use crate::git::GitError;
-use crate::queue::QueueError;
-use crate::services::bigquery::BigQueryError;
-use crate::services::github::GitHubError;
-use crate::services::jira::JiraError;
-use crate::services::mail::MailError;
-use crate::services::slack::SlackError;
-use crate::services::teamcity::TeamCityError;
+use crate::code::git::GitError;
+use crate::engine::deployment::DeployError;
+use crate::engine::merge_queue::QueueError;
+use crate::integrations::bigquery::BigQueryError;
+use crate::integrations::github::GitHubError;
+use crate::integrations::jira::JiraError;
+use crate::integrations::mail::MailError;
+use crate::integrations::slack::SlackError;
+use crate::integrations::teamcity::TeamCityError;
+use crate::runtime::capabilities::HostError;
+use crate::runtime::{BacktestError, GateError, GenerationError, ReplayError};
 use crate::store::StoreError;
 
 #[derive(Debug, thiserror::Error)]

@@ -1,25 +1,29 @@
 //! What can be asked of a data folder. The command line and the server both call this, which is
 //! why their answers are the same.
 
+mod check;
+pub mod deployment;
 mod error;
-mod queues;
+pub mod merge_queue;
+pub mod outbox;
 mod records;
-mod runs;
 mod trials;
+pub mod watch;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
 
+pub use self::check::visa_policies;
 pub use self::error::ServiceError;
-pub use self::runs::visa_policies;
-use crate::capabilities::Surroundings;
-use crate::deploy::DeployError;
-use crate::gate::{Draft, Generation, Loader};
-use crate::git::{Mirror, TipReader};
-use crate::sandbox::Sandbox;
-use crate::services::Services;
+use crate::code::git::TipReader;
+use crate::engine::deployment::DeployError;
+use crate::integrations::Services;
+use crate::integrations::git_remote::Mirror;
+use crate::runtime::capabilities::Surroundings;
+use crate::runtime::sandbox::Sandbox;
+use crate::runtime::{Draft, Generation, Loader};
 use crate::store::{DataFolder, Store, StoreError};
 
 /// Where policies read commits.

@@ -4,13 +4,13 @@ use std::fmt::Display;
 
 use jiff::SignedDuration;
 
-use crate::http::HttpError;
+use crate::engine::ServiceError;
+use crate::integrations::Services;
+use crate::integrations::http::HttpError;
+use crate::integrations::mail::MailError;
+use crate::integrations::slack::SlackError;
+use crate::integrations::teamcity::TeamCity;
 use crate::model::{Address, BuildOrder, Clock, Effect, Message, Recipient, with_causes};
-use crate::service::ServiceError;
-use crate::services::Services;
-use crate::services::mail::MailError;
-use crate::services::slack::SlackError;
-use crate::services::teamcity::TeamCity;
 use crate::store::{Claim, Store};
 
 const NEWS_LIFETIME: SignedDuration = SignedDuration::from_hours(24);

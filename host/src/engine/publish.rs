@@ -9,11 +9,11 @@ use serde_json::{Value, json};
 
 use super::App;
 use super::endpoint::{Input, Refusal};
-use crate::http::Secret;
+use crate::engine::ServiceError;
+use crate::integrations::Secret;
+use crate::integrations::github::publish;
+use crate::integrations::github::webhook::{self, Delivery};
 use crate::model::{Effect, Subject};
-use crate::publish;
-use crate::service::ServiceError;
-use crate::services::github::webhook::{self, Delivery};
 use crate::store::{Sequence, Store};
 
 pub const SIGNATURE_HEADER: &str = "X-Hub-Signature-256";

@@ -1,10 +1,10 @@
 //! Reading and replaying what is stored.
 
 use super::{Service, ServiceError};
-use crate::api::{State, StateQuery};
-use crate::gate::{self, ReplayError};
+use crate::model::api::{State, StateQuery};
 use crate::model::{Decision, Round, Subject};
-use crate::sandbox::Policy;
+use crate::runtime::sandbox::Policy;
+use crate::runtime::{self, ReplayError};
 use crate::store::{Store, StoreError};
 
 const SHORTEST_ID: usize = 4;
@@ -50,7 +50,7 @@ impl Service {
 
     pub fn replay(&self, id: &str) -> Result<Decision, ServiceError> {
         let (mut decision, store) = (self.decision(id)?, self.store()?);
-        gate::replay(
+        runtime::replay(
             self.loader(store.as_ref()),
             decision.limits,
             &mut decision.outcomes,
@@ -62,7 +62,7 @@ impl Service {
 
     pub fn replay_round(&self, id: &str) -> Result<Round, ServiceError> {
         let (mut round, store) = (self.round(id)?, self.store()?);
-        gate::replay(
+        runtime::replay(
             self.loader(store.as_ref()),
             round.limits,
             &mut round.outcomes,

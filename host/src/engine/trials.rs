@@ -5,10 +5,10 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::{Service, ServiceError};
-use crate::api::{Backtest, BacktestRequest, Dispute, DisputeQuery, Disputes};
-use crate::gate::{self, Draft};
+use crate::integrations::Services;
+use crate::model::api::{Backtest, BacktestRequest, Dispute, DisputeQuery, Disputes};
 use crate::model::{Kind, Mode};
-use crate::services::Services;
+use crate::runtime::{self, Draft};
 use crate::store::Slice;
 
 impl Service {
@@ -62,7 +62,7 @@ impl Service {
                 "`{policy}` is no gate, so it has no verdicts to compare; try it in advise mode"
             )));
         }
-        let (decisions, changes) = gate::backtest(
+        let (decisions, changes) = runtime::backtest(
             &candidate,
             &store,
             &self.surroundings(services),

@@ -4,12 +4,13 @@ use std::time::Duration;
 
 use lettre::message::Mailbox;
 use lettre::message::header::ContentType;
-use lettre::transport::smtp::{self, authentication::Credentials};
+use lettre::transport::smtp::authentication::Credentials;
+use lettre::transport::smtp::{self};
 use lettre::{SmtpTransport, Transport};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::http::{Secret, SecretError};
+use crate::integrations::{Secret, SecretError};
 use crate::model::{Message, one_line};
 
 const PASSWORD_VARIABLE: &str = "SMTP_PASSWORD";

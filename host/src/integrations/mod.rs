@@ -1,10 +1,13 @@
 //! Clients of other people's services. None of them connects, or reads a secret, until it is used.
 
 pub mod bigquery;
+pub mod ci;
+pub mod git_remote;
 pub mod github;
+pub mod http;
 pub mod jira;
 pub mod mail;
-mod queue;
+mod secrets;
 pub mod slack;
 pub mod teamcity;
 
@@ -18,11 +21,11 @@ use serde::{Deserialize, Serialize};
 use self::bigquery::BigQuery;
 use self::github::GitHub;
 use self::jira::Jira;
-pub use self::queue::QueueSettings;
+pub use self::secrets::{Secret, SecretError};
 use self::slack::Slack;
 use self::teamcity::{Farm, TeamCity, TeamCityError};
-use crate::http::{Secret, Url};
-use crate::model::{Link, Watchlist};
+use crate::integrations::http::Url;
+use crate::model::{Link, QueueSettings, Watchlist};
 
 /// What the configuration says of them. A server stores it with its policies.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -3,7 +3,8 @@
 use serde::Deserialize;
 use serde_json::json;
 
-use crate::http::{Connection, Dialect, HttpError, Method, Secret, Url};
+use crate::integrations::Secret;
+use crate::integrations::http::{Connection, Dialect, HttpError, Method, Url};
 use crate::model::Message;
 
 pub const DEFAULT_API_URL: &str = "https://slack.com/api";

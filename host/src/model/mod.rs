@@ -1,6 +1,7 @@
 //! The words that every other module speaks in. Nothing here does I/O.
 
 mod alert;
+pub mod api;
 mod clock;
 mod decision;
 mod effect;
@@ -14,6 +15,7 @@ mod message;
 mod observation;
 mod origin;
 mod policy;
+pub mod progress;
 mod queue;
 mod round;
 mod run;
@@ -37,7 +39,10 @@ pub use message::{Item, Message, Section, Tone, one_line};
 pub use observation::Observation;
 pub use origin::{BranchBuild, Origin, PullRequest, Subject, Trigger};
 pub use policy::{Capability, Kind, Limits, MIB, Manifest, Mode, PolicySpec, Settings};
-pub use queue::{Conflict, Entry, EntryState, Landing, Queue, QueueRefusal, RunResult, TestRun};
+pub use queue::{
+    Conflict, Entry, EntryState, Landing, MergeMethod, Queue, QueueRefusal, QueueSettings,
+    RunResult, TestRun,
+};
 pub use round::{Conclusion, Delivery, Plan, QueueAction, Round, Topic};
 pub use run::{Job, Problem, Run};
 pub use standing::Standing;

@@ -4,8 +4,8 @@ use std::fmt::{self, Display, Formatter};
 
 use super::summary::tally;
 use super::{counted, plain};
-use crate::api::{RuledFinding, RuledPolicy, Ruling};
 use crate::model::Mode;
+use crate::model::api::{RuledFinding, RuledPolicy, Ruling};
 
 pub struct Comment<'a>(pub &'a Ruling);
 

@@ -18,8 +18,8 @@ pub use self::queue::{entry_line, place_markdown, remark};
 pub use self::summary::{Inspection, tally};
 pub use self::terminal::plain;
 pub use self::watching::{commit_lines, first_run_line, strip_line};
-use crate::api::{Ruling, State};
 use crate::model::COMMENT_MARKER;
+use crate::model::api::{Ruling, State};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {

@@ -6,7 +6,7 @@ use std::fmt::Write as _;
 use serde_json::{Value, json};
 
 use super::{Render, counted, cut, plain};
-use crate::api::{
+use crate::model::api::{
     Backtest, BuiltPolicy, DecisionRef, Disputes, NewPolicy, PolicyInfo, PolicyList,
     ScenarioResults, SettingInfo,
 };

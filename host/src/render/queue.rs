@@ -6,7 +6,7 @@ use anstyle::Style;
 
 use super::text::{BAD, FAINT, GOOD, WARNING};
 use super::{Render, counted, fenced, plain};
-use crate::api::{Comparison, Performance, QueueStatus};
+use crate::model::api::{Comparison, Performance, QueueStatus};
 use crate::model::{BranchName, Entry, EntryState};
 
 /// JSON has more.

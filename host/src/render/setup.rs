@@ -4,7 +4,7 @@ use std::fmt::Write as _;
 
 use super::text::{BAD, GOOD, STRONG, WARNING};
 use super::{Render, counted, plain};
-use crate::api::{Checkup, CreatedTables, Diagnosis, Health, Initialised, Made};
+use crate::model::api::{Checkup, CreatedTables, Diagnosis, Health, Initialised, Made};
 
 impl Render for Initialised {
     fn text(&self) -> String {

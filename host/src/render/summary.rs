@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::markdown::fenced;
 use super::{Render, counted, plain};
-use crate::api::Recording;
+use crate::model::api::Recording;
 use crate::model::{Counts, TestResult};
 use crate::reports::{Reports, Runner};
 

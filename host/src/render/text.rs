@@ -6,7 +6,7 @@ use anstyle::{AnsiColor, Style};
 
 use super::summary::tally;
 use super::{counted, plain};
-use crate::api::{RuledFinding, Ruling};
+use crate::model::api::{RuledFinding, Ruling};
 
 /// JSON has them all.
 const MAX_BLOCKING_SHOWN: usize = 50;

@@ -4,7 +4,7 @@ use std::fmt::Write as _;
 
 use super::text::{BAD, FAINT, GOOD, STRONG, WARNING};
 use super::{Render, counted, cut, fenced, plain};
-use crate::api::{
+use crate::model::api::{
     Announced, BuildRef, FollowUp, FollowedUp, Imported, IssueInfo, Issues, Observed, Pass,
     Planned, PlannedChain, Progress, Synced, SyncedChain, Visa,
 };

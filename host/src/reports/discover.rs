@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use walkdir::WalkDir;
 
 use super::ReportError;
-use super::companions::BAZEL_ATTEMPTS;
+use super::junit::companions::BAZEL_ATTEMPTS;
 
 pub struct Candidate {
     pub path: PathBuf,

@@ -3,15 +3,11 @@
 //! `discover` finds the files. Each goes through `decode`, `xml` and `parse`; `runner` tells who
 //! wrote it, and `retries` what that means. `companions` then adds retries kept in other files.
 
-mod companions;
 mod decode;
 mod discover;
 mod error;
+mod junit;
 mod notes;
-mod parse;
-#[cfg(test)]
-mod properties;
-mod retries;
 mod runner;
 #[cfg(test)]
 mod tests;
@@ -28,11 +24,12 @@ use self::discover::Candidate;
 pub use self::discover::{exists, has_files};
 use self::error::Fault;
 pub use self::error::ReportError;
+use self::junit::{companions, parse, retries};
 use self::notes::Note;
 pub use self::notes::Notes;
 pub use self::runner::Runner;
+use crate::model::progress::Progress;
 use crate::model::{Digest, TestResult};
-use crate::progress::Progress;
 
 /// The reports of one job.
 #[derive(Debug)]

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::parse::{Case, Header, Suite};
+use super::junit::parse::{Case, Header, Suite};
 use crate::model::is_script_path;
 
 #[derive(

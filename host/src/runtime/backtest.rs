@@ -10,10 +10,10 @@ use jiff::Timestamp;
 use tempfile::TempDir;
 
 use super::{GateError, Generation, decide};
-use crate::api::ChangedVerdict;
-use crate::capabilities::{Case, Surroundings};
+use crate::model::api::ChangedVerdict;
+use crate::model::progress::Progress;
 use crate::model::{Decision, PolicyOutcome, PolicySpec, Verdict, with_causes};
-use crate::progress::Progress;
+use crate::runtime::capabilities::{Case, Surroundings};
 use crate::store::{DataFolder, Store, StoreError};
 
 #[derive(Debug, thiserror::Error)]

@@ -10,11 +10,11 @@ use serde_json::value::to_raw_value;
 use wasmtime::component::{Component, InstancePre, Linker};
 use wasmtime::{Engine, Result, Store};
 
-use crate::capabilities::bindings::{history, lineup, types};
-use crate::capabilities::{Call, Lineup, Matter, Question, Surroundings};
+use crate::config::stock;
 use crate::model::{BranchName, CommitId, Entry, Exchange, Limits, Queue, Settings};
-use crate::sandbox::{Policy, Sandbox};
-use crate::stock;
+use crate::runtime::capabilities::bindings::{history, lineup, types};
+use crate::runtime::capabilities::{Call, Lineup, Matter, Question, Surroundings};
+use crate::runtime::sandbox::{Policy, Sandbox};
 use crate::store::DataFolder;
 
 fn load(name: &str) -> Result<Policy> {

@@ -4,12 +4,12 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::generation::{Generation, Member};
-use crate::capabilities::{Call, Case, HostError, Matter, Question, Surroundings};
 use crate::model::{
     Decision, Digest, Effect, Kind, Limits, Line, Mode, PolicyName, PolicyOutcome, Settings,
     with_causes,
 };
-use crate::sandbox::{Answered, CallError, Policy};
+use crate::runtime::capabilities::{Call, Case, HostError, Matter, Question, Surroundings};
+use crate::runtime::sandbox::{Answered, CallError, Policy};
 use crate::store::{Commit, Sequence, Store, StoreError};
 
 #[derive(Debug, thiserror::Error)]

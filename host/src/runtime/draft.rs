@@ -4,10 +4,10 @@ use std::collections::{BTreeSet, HashMap};
 use std::io;
 
 use super::generation::{Fault, GenerationError};
-use crate::api::PolicyChange;
 use crate::config::{Config, PolicyConfig, Source};
+use crate::model::api::PolicyChange;
 use crate::model::{Digest, Kind, Manifest, Mode, PolicyName, PolicySpec, Settings};
-use crate::sandbox::read_component;
+use crate::runtime::sandbox::read_component;
 
 #[derive(Default)]
 pub struct Draft {

@@ -7,13 +7,12 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::Draft;
-use crate::api::{PolicyInfo, PolicyList, SettingInfo};
-use crate::capabilities::bindings::types::Description;
-use crate::config::{Place, PolicyConfig, Source};
-use crate::http::{self, HttpError};
+use crate::config::{Place, PolicyConfig, Source, stock};
+use crate::integrations::http::{self, HttpError};
+use crate::model::api::{PolicyInfo, PolicyList, SettingInfo};
 use crate::model::{Capability, Digest, Kind, Limits, Manifest, Mode, PolicyName, PolicySpec};
-use crate::sandbox::{CallError, LoadError, MAX_COMPONENT_BYTES, Policy, Sandbox};
-use crate::stock;
+use crate::runtime::capabilities::bindings::types::Description;
+use crate::runtime::sandbox::{CallError, LoadError, MAX_COMPONENT_BYTES, Policy, Sandbox};
 use crate::store::{Component, Store, StoreError};
 
 #[derive(Debug, thiserror::Error)]

@@ -1,11 +1,15 @@
 //! Loads policies, and puts questions to them. No rule lives here.
 
 mod backtest;
+#[cfg(feature = "bench")]
+pub mod bench;
+pub mod capabilities;
 mod decide;
 mod draft;
 mod generation;
 mod replay;
 mod round;
+pub mod sandbox;
 
 pub use self::backtest::{BacktestError, backtest};
 pub use self::decide::{GateError, decide, rehearse};

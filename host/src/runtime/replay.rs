@@ -2,8 +2,8 @@
 
 use super::decide::Ask;
 use super::{Draft, GateError, GenerationError, Loader};
-use crate::capabilities::Call;
 use crate::model::{Limits, Manifest, PolicyName, PolicyOutcome};
+use crate::runtime::capabilities::Call;
 
 #[derive(Debug, thiserror::Error)]
 pub enum ReplayError {

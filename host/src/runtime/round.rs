@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::generation::Member;
 use super::{GateError, Generation};
-use crate::capabilities::{Call, Question};
 use crate::model::{Digest, Round, Topic};
-use crate::sandbox::Policy;
+use crate::runtime::capabilities::{Call, Question};
+use crate::runtime::sandbox::Policy;
 use crate::store::{Sequence, Store};
 
 /// Asks every policy of the topic's kind. It stores nothing: that is for whoever acts on the round.

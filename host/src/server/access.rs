@@ -9,9 +9,10 @@ use subtle::ConstantTimeEq;
 
 use super::ServeError;
 use super::endpoint::Refusal;
-use crate::api::{ADMIN_TOKEN_VARIABLE, CI_TOKEN_VARIABLE};
-use crate::http::{self, Secret};
+use crate::integrations::Secret;
+use crate::integrations::http::{self};
 use crate::model::Digest;
+use crate::model::api::{ADMIN_TOKEN_VARIABLE, CI_TOKEN_VARIABLE};
 
 const VIEW_TOKEN_VARIABLE: &str = "FLAKEGATE_VIEW_TOKEN";
 

@@ -22,12 +22,12 @@ use tokio::time::timeout;
 
 use super::App;
 use super::access::{Access, Role};
-use crate::api::Failure;
-use crate::deploy::DeployError;
-use crate::gate::GateError;
+use crate::engine::ServiceError;
+use crate::engine::deployment::DeployError;
+use crate::integrations::teamcity::TeamCityError;
+use crate::model::api::Failure;
 use crate::model::{MIB, with_causes};
-use crate::service::ServiceError;
-use crate::services::teamcity::TeamCityError;
+use crate::runtime::GateError;
 
 const BODY_TIMEOUT: Duration = Duration::from_mins(5);
 const DISCARD_TIMEOUT: Duration = Duration::from_secs(10);

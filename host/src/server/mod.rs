@@ -1,15 +1,17 @@
 //! `flakegate serve`: the service over HTTP, with policies that change while it runs.
 
 mod access;
-mod app;
+mod dashboard;
 mod endpoint;
+#[path = "../engine/publish.rs"]
 mod github;
 mod metrics;
-mod pages;
+#[path = "../engine/merge_queue/forge/mod.rs"]
 mod queue;
+mod reload;
 mod routes;
 mod scheduler;
-mod watcher;
+mod served;
 
 use std::io;
 use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
@@ -19,9 +21,9 @@ use std::time::Duration;
 use tokio::sync::oneshot;
 
 use self::access::Access;
-pub use self::app::{App, Setup};
-use crate::api::CI_TOKEN_VARIABLE;
-use crate::http::SecretError;
+pub use self::served::{App, Setup};
+use crate::integrations::SecretError;
+use crate::model::api::CI_TOKEN_VARIABLE;
 
 /// Each may hold a policy's memory, so this bounds the server's. Further requests wait.
 const MAX_CONCURRENT_REQUESTS: usize = 64;
@@ -69,7 +71,7 @@ impl Server {
             .map_err(|source| ServeError::Listen { address: address.to_string(), source })?;
         listener.set_nonblocking(true)?;
         let app = Arc::new(app);
-        watcher::spawn(Arc::downgrade(&app))?;
+        reload::spawn(Arc::downgrade(&app))?;
         scheduler::spawn(&app)?;
 
         let runtime = tokio::runtime::Builder::new_multi_thread()

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use super::App;
-use crate::deploy::Files;
+use crate::engine::deployment::Files;
 use crate::model::with_causes;
 
 /// A change counts when two readings in a row agree, so it is seen within twice this time.

@@ -17,11 +17,11 @@ use super::access::Role::{Admin, Ci, Signed};
 use super::access::{Access, Role};
 use super::endpoint::{self, Handler, Input, Refusal, json_content};
 use super::github::{self, Webhook};
-use super::{App, metrics, pages};
-use crate::api::{Failure, IssueQuery, Ruling};
+use super::{App, dashboard, metrics};
+use crate::engine::ServiceError;
+use crate::engine::watch::Resolve;
 use crate::model::PolicyName;
-use crate::monitor::Resolve;
-use crate::service::ServiceError;
+use crate::model::api::{Failure, IssueQuery, Ruling};
 
 type Method = (MethodFilter, &'static str);
 const GET: Method = (MethodFilter::GET, "get");
@@ -29,7 +29,7 @@ const POST: Method = (MethodFilter::POST, "post");
 const PATCH: Method = (MethodFilter::PATCH, "patch");
 
 pub fn router(app: Arc<App>, access: Access) -> Router {
-    let pages = pages::router(&app, access);
+    let pages = dashboard::routes::router(&app, access);
     let api = [decisions, policies, watching, queue]
         .into_iter()
         .fold(Api::new(app, access), |api, routes| routes(api));

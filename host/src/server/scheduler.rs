@@ -11,13 +11,13 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 
 use super::App;
-use crate::api::{Pass, Progress};
-use crate::deploy::Live;
-use crate::git;
+use crate::engine::deployment::Live;
+use crate::engine::outbox::{self, Undelivered};
+use crate::engine::watch::{Resolve, Source};
+use crate::engine::{Code, ServiceError};
+use crate::integrations::git_remote;
+use crate::model::api::{Pass, Progress};
 use crate::model::{BranchName, Clock, Recipient, with_causes};
-use crate::monitor::{Resolve, Source};
-use crate::outbox::{self, Undelivered};
-use crate::service::{Code, ServiceError};
 use crate::store::{Claim, Store};
 
 const TICK: Duration = Duration::from_millis(200);
@@ -159,7 +159,7 @@ impl Task {
             Self::Detect(source) => {
                 // Only the list of an issue's commits needs it.
                 if let (Source::Recorded, Code::Mirror(mirror)) = (source, &app.service.code) {
-                    let _ = git::lending(live.services.git_token(mirror.address()), || {
+                    let _ = git_remote::lending(live.services.git_token(mirror.address()), || {
                         mirror.fetch_branches()
                     });
                 }

@@ -12,14 +12,16 @@ use jiff::Timestamp;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::metrics::Metrics;
-use crate::api::{CheckRequest, PolicyChange, PolicyList, Rejection, Ruling};
+use crate::code::git::Repository;
 use crate::config::ConfigPath;
-use crate::deploy::{DeployError, Deployer, Files, Live};
-use crate::git::{self, Mirror, Repository};
+use crate::engine::deployment::{DeployError, Deployer, Files, Live};
+use crate::engine::watch::Monitor;
+use crate::engine::{Code, Service, ServiceError};
+use crate::integrations::git_remote;
+use crate::integrations::git_remote::Mirror;
+use crate::model::api::{CheckRequest, PolicyChange, PolicyList, Rejection, Ruling};
 use crate::model::{Clock, PolicyName, with_causes};
-use crate::monitor::Monitor;
-use crate::sandbox::Sandbox;
-use crate::service::{Code, Service, ServiceError};
+use crate::runtime::sandbox::Sandbox;
 use crate::store::DataFolder;
 
 pub struct Setup {
@@ -69,7 +71,7 @@ impl App {
             Some(remote) => {
                 let mirror = Mirror::open(Mirror::folder_in(data.path()), remote.clone())?;
                 let token = live.services.git_token(remote);
-                if let Err(error) = git::lending(token, || mirror.fetch_branches()) {
+                if let Err(error) = git_remote::lending(token, || mirror.fetch_branches()) {
                     tracing::warn!(reason = ?error.to_string(), "the mirror is not up to date");
                 }
                 Code::Mirror(mirror)

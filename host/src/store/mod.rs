@@ -5,7 +5,6 @@ mod browse;
 mod builds;
 mod decisions;
 mod deployment;
-mod dossier;
 mod durations;
 mod encoding;
 mod folder;
@@ -24,6 +23,7 @@ mod schema;
 mod standings;
 mod statistics;
 mod submissions;
+mod test_details;
 #[cfg(test)]
 mod tests;
 mod window;
@@ -39,12 +39,12 @@ pub use self::alerts::{AlertRecord, Hindsight};
 pub use self::browse::RunRef;
 pub use self::decisions::{Commit, Sequence};
 pub use self::deployment::Component;
-pub use self::dossier::{Dossier, Mishap, Sample};
 pub use self::folder::DataFolder;
 pub use self::outbox::{Backlog, Claim};
 pub use self::rounds::Deed;
 pub use self::runs::Recorded;
 pub use self::statistics::{TIMED_CALLS, TimedRun};
+pub use self::test_details::{Dossier, Mishap, Sample};
 use crate::model::{BranchName, Subject};
 
 #[derive(Debug, thiserror::Error)]

@@ -7,7 +7,7 @@ pub mod components;
 mod faults;
 pub mod github;
 pub mod messaging;
-mod outcome;
+mod output;
 pub mod report;
 mod server;
 pub mod teamcity;
@@ -21,7 +21,7 @@ use std::{env, fs};
 use serde_json::Value;
 use tempfile::TempDir;
 
-pub use self::outcome::Outcome;
+pub use self::output::Outcome;
 pub use self::server::{Server, eventually};
 
 pub const TEST_FILE: &str = "src/test/java/shop/CartTest.java";

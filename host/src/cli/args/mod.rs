@@ -13,10 +13,10 @@ use strum::VariantNames;
 pub use self::policy::*;
 pub use self::queue::*;
 pub use self::watch::*;
+use crate::integrations::bigquery::Identifier;
 use crate::model::{BranchName, JobName, PolicyName, Problem, RunId};
 use crate::render::Format;
 use crate::reports::Runner;
-use crate::services::bigquery::Identifier;
 
 /// A CI gate for teams with flaky tests.
 #[derive(Parser)]

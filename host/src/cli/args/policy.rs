@@ -7,8 +7,9 @@ use clap::{Args, Subcommand};
 use jiff::Timestamp;
 use serde_json::Value;
 
+use crate::cli::authoring;
+use crate::config;
 use crate::model::{Capability, Kind, Mode, PolicyName};
-use crate::{authoring, config};
 
 #[derive(Subcommand)]
 pub enum PolicyCommand {

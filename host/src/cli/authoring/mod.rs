@@ -5,11 +5,11 @@ mod cases;
 mod expect;
 mod play;
 mod scaffold;
+mod scenarios;
 mod story;
 mod toolchain;
-mod trial;
 
 pub use self::build::build;
 pub use self::expect::parse_time;
 pub use self::scaffold::scaffold;
-pub use self::trial::{run_scenarios, scenario_files};
+pub use self::scenarios::{run_scenarios, scenario_files};

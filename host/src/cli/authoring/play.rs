@@ -8,16 +8,16 @@ use jiff::{SignedDuration, Timestamp};
 use serde_json::Value;
 
 use super::expect::START;
+use super::scenarios::{Candidate, Fault, Mismatch, TrialError};
 use super::story::{Scenario, Step};
-use super::trial::{Candidate, Fault, Mismatch, TrialError};
-use crate::capabilities::{Case, Surroundings};
+use crate::code::git::{GitError, Repository, Scratch};
 use crate::config::TomlFile;
-use crate::gate::{self, GateError, Generation};
-use crate::git::{GitError, Repository, Scratch};
+use crate::integrations::Services;
 use crate::model::{
     BranchName, CommitId, PolicyName, PullRequest, Run, RunId, Subject, with_causes,
 };
-use crate::services::Services;
+use crate::runtime::capabilities::{Case, Surroundings};
+use crate::runtime::{self, GateError, Generation};
 use crate::store::{DataFolder, Store};
 
 const BETWEEN_RUNS: SignedDuration = SignedDuration::from_mins(1);
@@ -116,7 +116,7 @@ impl Trial {
         let run = self.next_run(step, self.head.clone());
         let base_tips = Repository::discover(self.repository.path())?.tips(&pull_request.base)?;
         let case = Case { run, pull_request, base_tips, memory: None, history_ends: None };
-        let outcome = match gate::decide(
+        let outcome = match runtime::decide(
             &self.generation,
             &self.store,
             &Arc::new(case),

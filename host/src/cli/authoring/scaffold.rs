@@ -6,16 +6,16 @@ use std::{fs, io};
 use include_dir::{Dir, DirEntry, include_dir};
 use toml::{Table, Value};
 
+use crate::config::stock::Stock;
 use crate::model::Kind;
-use crate::stock::Stock;
 
 static WIT: Dir = include_dir!("$CARGO_MANIFEST_DIR/embedded/wit");
 static CRATES: Dir = include_dir!("$CARGO_MANIFEST_DIR/embedded/crates");
 /// What `Cargo.toml` is called in those.
 const MANIFEST: &str = "manifest.toml";
-const WORKSPACE: &str = include_str!("../../embedded/workspace.toml");
+const WORKSPACE: &str = include_str!("../../../embedded/workspace.toml");
 /// Cargo keeps what it needs of this, so the crate starts on versions that are known to work.
-const LOCK_FILE: &str = include_str!("../../embedded/workspace.lock");
+const LOCK_FILE: &str = include_str!("../../../embedded/workspace.lock");
 
 const SDK_FOLDER: &str = "vendor/flakegate/sdk";
 const WIT_FOLDER: &str = "vendor/flakegate/wit";
@@ -60,7 +60,7 @@ pub fn scaffold(folder: &Path, kind: Kind, from: Option<&Stock>) -> Result<Strin
     write(&folder.join("Cargo.toml"), own_manifest.as_bytes())?;
     write(&folder.join(SDK_FOLDER).join("Cargo.toml"), sdk_manifest.as_bytes())?;
     write(&folder.join("Cargo.lock"), LOCK_FILE.as_bytes())?;
-    write(&folder.join("rustfmt.toml"), include_bytes!("../../embedded/rustfmt.toml"))?;
+    write(&folder.join("rustfmt.toml"), include_bytes!("../../../embedded/rustfmt.toml"))?;
     write(&folder.join(".gitignore"), b"/target\n")?;
     Ok(name)
 }

@@ -5,12 +5,12 @@ use std::{fs, io};
 
 use super::cases::{self, DetectorCase, NotifierCase, TriggerCase};
 use super::play;
-use crate::api::{PolicyChange, ScenarioResult, ScenarioResults};
+use crate::code::git::GitError;
 use crate::config::{ConfigError, Place, TomlFile};
-use crate::gate::{Draft, Generation, GenerationError, Loader};
-use crate::git::GitError;
+use crate::model::api::{PolicyChange, ScenarioResult, ScenarioResults};
 use crate::model::{Kind, Mode, PolicyName, Settings};
-use crate::sandbox::{Policy, Sandbox};
+use crate::runtime::sandbox::{Policy, Sandbox};
+use crate::runtime::{Draft, Generation, GenerationError, Loader};
 use crate::store::StoreError;
 
 /// A scenario that cannot be played, as opposed to one whose expectations are not met.

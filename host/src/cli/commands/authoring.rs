@@ -7,12 +7,13 @@ use std::path::Path;
 use anyhow::{Context, Result, bail};
 use tempfile::NamedTempFile;
 
-use crate::api::{BuiltPolicy, NewPolicy, PolicyInfo, ScenarioResults};
 use crate::cli::args::{BuildArgs, NewArgs, TestArgs};
-use crate::cli::workspace;
+use crate::cli::{authoring, workspace};
+use crate::config::stock;
+use crate::model::api::{BuiltPolicy, NewPolicy, PolicyInfo, ScenarioResults};
 use crate::model::{Kind, PolicyName};
-use crate::sandbox::{self, Policy, Sandbox};
-use crate::{authoring, gate, stock};
+use crate::runtime;
+use crate::runtime::sandbox::{self, Policy, Sandbox};
 
 pub fn new(args: &NewArgs) -> Result<NewPolicy> {
     let from = args.from.as_deref().map(stock::find).transpose()?;
@@ -58,7 +59,7 @@ pub fn read_component(path: &Path) -> Result<Vec<u8>> {
 fn validate(sandbox: &Sandbox, component: Vec<u8>, origin: &Path) -> Result<(Policy, PolicyInfo)> {
     let invalid = || format!("`{}` does not give a usable policy", origin.display());
     let policy = sandbox.load(component.into()).with_context(invalid)?;
-    let info = gate::describe(&policy).with_context(invalid)?;
+    let info = runtime::describe(&policy).with_context(invalid)?;
     Ok((policy, info))
 }
 

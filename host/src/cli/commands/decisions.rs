@@ -2,15 +2,15 @@
 
 use anyhow::{Context, Result};
 
-use crate::api::{Ruling, State, StateQuery};
 use crate::cli::args::{Common, DecisionArgs, StateArgs};
+use crate::cli::client::ClientError;
 use crate::cli::workspace::Backend;
 use crate::cli::{console, input};
-use crate::client::ClientError;
-use crate::git::Repository;
+use crate::code::git::Repository;
+use crate::engine::ServiceError;
+use crate::model::api::{Ruling, State, StateQuery};
 use crate::model::{Decision, Round};
 use crate::render::Either;
-use crate::service::ServiceError;
 
 pub fn state(common: &Common, args: &StateArgs) -> Result<State> {
     let branch = match args.pr {

@@ -5,16 +5,16 @@ use std::path::Path;
 use anyhow::{Context, Result};
 
 use super::authoring::read_component;
-use crate::api::{
-    Backtest, BacktestRequest, DisputeQuery, Disputes, PolicyChange, PolicyInfo, PolicyList,
-};
 use crate::cli::args::{
     BacktestArgs, ChangeArgs, Common, DisagreementsArgs, InspectPolicyArgs, PushArgs,
 };
 use crate::cli::workspace::{self, Backend, Workspace};
-use crate::deploy::{DeployError, Deployer};
-use crate::gate::{self, Draft};
-use crate::stock;
+use crate::config::stock;
+use crate::engine::deployment::{DeployError, Deployer};
+use crate::model::api::{
+    Backtest, BacktestRequest, DisputeQuery, Disputes, PolicyChange, PolicyInfo, PolicyList,
+};
+use crate::runtime::{self, Draft};
 
 pub fn list(common: &Common) -> Result<PolicyList> {
     Ok(match Backend::open(common)? {
@@ -49,7 +49,7 @@ pub fn inspect(
             .into()
     };
     let unusable = || format!("cannot load `{policy}`");
-    gate::describe(&workspace::sandbox()?.load(bytes).with_context(unusable)?)
+    runtime::describe(&workspace::sandbox()?.load(bytes).with_context(unusable)?)
         .with_context(unusable)
 }
 

@@ -5,21 +5,20 @@ use std::{io, thread};
 
 use anyhow::{Context, Result, bail};
 
-use crate::actions::{Posted, Runner};
-use crate::api::{RecordRequest, Recording, Ruling};
-use crate::ci::Build;
 use crate::cli::args::{CheckArgs, Common, InspectArgs, RecordArgs, RunArgs};
 use crate::cli::console;
 use crate::cli::input::{self, Change, Input, Task};
 use crate::cli::workspace::{self, Backend};
-use crate::gate::Draft;
-use crate::http;
+use crate::engine::Service;
+use crate::engine::outbox::{self, Undelivered};
+use crate::integrations::ci::Build;
+use crate::integrations::github::actions::{Posted, Runner};
+use crate::integrations::teamcity::{self, TeamCity};
+use crate::integrations::{Services, http};
+use crate::model::api::{RecordRequest, Recording, Ruling};
 use crate::model::{Clock, Kind, Recipient, with_causes};
-use crate::outbox::{self, Undelivered};
 use crate::render::{Either, Inspection};
-use crate::service::Service;
-use crate::services::Services;
-use crate::services::teamcity::{self, TeamCity};
+use crate::runtime::Draft;
 use crate::store::DataFolder;
 
 /// In CI, a run that belongs to a branch's history is only recorded.

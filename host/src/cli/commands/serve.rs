@@ -5,9 +5,9 @@ use anyhow::{Result, anyhow};
 use crate::cli::args::{Common, ServeArgs};
 use crate::cli::console;
 use crate::cli::workspace::{self, Workspace};
-use crate::git::GitError;
+use crate::code::git::GitError;
+use crate::engine::ServiceError;
 use crate::server::{App, Server, Setup};
-use crate::service::ServiceError;
 
 pub fn run(common: &Common, args: &ServeArgs) -> Result<()> {
     let server = Server::new(&args.listen)?;

@@ -6,15 +6,16 @@ use anyhow::{Context, Result, bail};
 use clap::CommandFactory;
 use clap_complete::Shell;
 
-use crate::api::{Checkup, CreatedTables, Initialised, Made};
 use crate::cli::args::{Cli, Common, InitArgs};
 use crate::cli::console;
+use crate::cli::setup::{self, Patient, Plan, SetUp};
 use crate::cli::workspace::{self, Workspace};
-use crate::gate::Draft;
-use crate::git::Repository;
+use crate::code::git::Repository;
+use crate::config;
+use crate::integrations::http;
 use crate::model::BranchName;
-use crate::setup::{self, Patient, Plan, SetUp};
-use crate::{config, http};
+use crate::model::api::{Checkup, CreatedTables, Initialised, Made};
+use crate::runtime::Draft;
 
 const PATIENCE: Duration = Duration::from_mins(2);
 

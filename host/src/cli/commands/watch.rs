@@ -3,19 +3,19 @@
 use anyhow::{Context, Result, bail, ensure};
 
 use super::runs;
-use crate::api::{
+use crate::cli::args::{ClockArgs, Common, ImportArgs, IssuesArgs, TriggerArgs, VisaArgs};
+use crate::cli::client::Client;
+use crate::cli::console;
+use crate::cli::workspace::{self, Workspace};
+use crate::code::git::Repository;
+use crate::config;
+use crate::engine::watch::{Monitor, Resolve};
+use crate::model::api::{
     Announced, FollowedUp, Imported, IssueQuery, Issues, Observed, Pass, Planned, Synced, Visa,
     VisaRequest,
 };
-use crate::cli::args::{ClockArgs, Common, ImportArgs, IssuesArgs, TriggerArgs, VisaArgs};
-use crate::cli::console;
-use crate::cli::workspace::{self, Workspace};
-use crate::client::Client;
-use crate::config;
-use crate::gate::Draft;
-use crate::git::Repository;
 use crate::model::{Kind, Recipient};
-use crate::monitor::{Monitor, Resolve};
+use crate::runtime::Draft;
 
 pub fn issues(common: &Common, args: &IssuesArgs) -> Result<Pass<Issues>> {
     let default = || Repository::discover(&common.repo).ok()?.default_branch();

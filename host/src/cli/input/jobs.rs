@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use crate::actions::{JobFacts, Jobs};
 use crate::cli::args::RunArgs;
 use crate::cli::console;
+use crate::integrations::github::actions::{JobFacts, Jobs};
 use crate::model::{Job, JobName, Problem, TestId, TestResult};
 use crate::reports::{self, Reports, Runner};
 

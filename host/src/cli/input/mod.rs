@@ -11,15 +11,15 @@ use jiff::Timestamp;
 pub use self::jobs::reports;
 use super::args::{CheckArgs, Common, RecordArgs, RunArgs};
 use super::console;
-use crate::actions::{Jobs, Thread};
-use crate::api::{CheckRequest, RecordRequest};
-use crate::ci::{Build, Event};
-use crate::git::Repository;
+use crate::code::git::Repository;
+use crate::integrations::ci::{Build, Event};
+use crate::integrations::github::actions::{Jobs, Thread};
+use crate::integrations::github::{GitHub, GitHubError};
+use crate::model::api::{CheckRequest, RecordRequest};
 use crate::model::{
     BranchBuild, BranchName, Clock, CommitId, Digest, Job, JobName, PullRequest, Run, RunId,
     Subject,
 };
-use crate::services::github::{GitHub, GitHubError};
 
 pub const NO_SUBJECT: &str =
     "the commit is on no branch, so the pull request is unknown; pass --pr N";

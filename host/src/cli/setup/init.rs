@@ -6,14 +6,14 @@ use std::path::{Path, PathBuf};
 
 use super::toolchains::{self, MAVEN};
 use super::{ACTION_PLACEHOLDER, ADVISORY_MARK, WORKFLOWS};
-use crate::api::{CI_TOKEN_VARIABLE, Initialised, Made};
 use crate::config::FILE_NAME;
 use crate::model::BranchName;
+use crate::model::api::{CI_TOKEN_VARIABLE, Initialised, Made};
 
-const CONFIG: &str = include_str!("../../embedded/flakegate.toml");
-const CACHE_WORKFLOW: &str = include_str!("../../embedded/github/cache.yml");
-const SERVER_WORKFLOW: &str = include_str!("../../embedded/github/server.yml");
-const BIGQUERY_WORKFLOW: &str = include_str!("../../embedded/github/bigquery.yml");
+const CONFIG: &str = include_str!("../../../embedded/flakegate.toml");
+const CACHE_WORKFLOW: &str = include_str!("../../../embedded/github/cache.yml");
+const SERVER_WORKFLOW: &str = include_str!("../../../embedded/github/server.yml");
+const BIGQUERY_WORKFLOW: &str = include_str!("../../../embedded/github/bigquery.yml");
 const EXAMPLE_SERVER: &str = "https://flakegate.example.com";
 
 #[derive(Debug, thiserror::Error)]

@@ -3,19 +3,9 @@
 use std::collections::BTreeSet;
 
 use git2::{Commit, IndexConflict, Signature, Time};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 
 use super::{GitError, Repository, commit_id};
-use crate::model::{CommitId, Entry, one_line};
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum MergeMethod {
-    #[default]
-    Merge,
-    Squash,
-}
+use crate::model::{CommitId, Entry, MergeMethod, one_line};
 
 impl Repository {
     /// The commit that has `entry` on top of `onto`, or the files that conflict. The same arguments

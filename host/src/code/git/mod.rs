@@ -3,12 +3,9 @@
 mod advance;
 mod graph;
 mod merging;
-mod mirror;
-mod remote;
 mod scratch;
 mod snapshot;
 mod tips;
-mod transport;
 mod worktree;
 
 use std::path::{Path, PathBuf};
@@ -16,13 +13,9 @@ use std::rc::Rc;
 
 use git2::{ErrorCode, IndexEntryExtendedFlag, StatusOptions};
 
-pub use self::merging::MergeMethod;
-pub use self::mirror::Mirror;
-pub use self::remote::Remote;
 pub use self::scratch::Scratch;
 pub use self::snapshot::Snapshot;
 pub use self::tips::TipReader;
-pub use self::transport::lending;
 use crate::model::{BranchName, CommitId};
 
 #[derive(Debug, thiserror::Error)]

@@ -21,7 +21,7 @@ use self::language::Language;
 pub use self::locate::TestSource;
 pub use self::outline::Declaration;
 use self::outline::Outline;
-use crate::git::{GitError, Snapshot};
+use crate::code::git::{GitError, Snapshot};
 
 /// How many files are held in memory to be fingerprinted in parallel.
 const BATCH_FILES: usize = 64;

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use self::format::{Bot, Chain, Channel, Parameter, Server};
 use super::{Config, ConfigError, TomlFile};
-use crate::api::Imported;
+use crate::model::api::Imported;
 
 /// The parser recurses without a limit of its own.
 const MAX_BRACKETS: usize = 3000;

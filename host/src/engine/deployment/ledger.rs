@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::config::ServerConfig;
+use crate::integrations;
 use crate::model::{Manifest, PolicyName, PolicySpec};
-use crate::services;
 
 const MAX_EARLIER_GENERATIONS: usize = 20;
 
@@ -18,7 +18,7 @@ pub struct Ledger {
     /// What the files said when they were last good. Only a change from this is news.
     pub(super) files: Manifest,
     pub server: ServerConfig,
-    pub services: services::Settings,
+    pub services: integrations::Settings,
     pub has_config: bool,
 }
 
@@ -36,7 +36,7 @@ impl Ledger {
             earlier: Vec::new(),
             files,
             server: ServerConfig::default(),
-            services: services::Settings::default(),
+            services: integrations::Settings::default(),
             has_config: false,
         }
     }

@@ -6,13 +6,13 @@ mod ledger;
 use std::sync::Arc;
 
 use self::ledger::Ledger;
-use crate::api::{PolicyChange, PolicyList, Ruling};
 use crate::config::{ConfigError, ConfigPath, ServerConfig};
-use crate::gate::{Draft, Generation, GenerationError, Loader};
+use crate::integrations::github::{GitHub, GitHubError};
+use crate::integrations::{self, Services};
+use crate::model::api::{PolicyChange, PolicyList, Ruling};
 use crate::model::{Decision, Kind, Manifest, PolicyName};
-use crate::sandbox::Sandbox;
-use crate::services::github::{GitHub, GitHubError};
-use crate::services::{self, Services};
+use crate::runtime::sandbox::Sandbox;
+use crate::runtime::{Draft, Generation, GenerationError, Loader};
 use crate::store::{Commit, Store, StoreError};
 
 #[derive(Debug, thiserror::Error)]
@@ -41,7 +41,7 @@ pub enum DeployError {
 pub struct Files {
     pub draft: Draft,
     pub server: ServerConfig,
-    pub services: services::Settings,
+    pub services: integrations::Settings,
     pub is_blank: bool,
 }
 
@@ -80,7 +80,7 @@ impl Live {
         &self.ledger.server
     }
 
-    pub fn settings(&self) -> &services::Settings {
+    pub fn settings(&self) -> &integrations::Settings {
         &self.ledger.services
     }
 

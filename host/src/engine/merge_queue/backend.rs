@@ -3,8 +3,9 @@
 use std::cell::RefCell;
 use std::collections::HashMap;
 
-use crate::git::{GitError, MergeMethod, Remote, Repository};
-use crate::model::{BranchName, CommitId, Entry};
+use crate::code::git::{GitError, Repository};
+use crate::integrations::git_remote::Remote;
+use crate::model::{BranchName, CommitId, Entry, MergeMethod};
 
 pub trait Ground {
     /// Where the base is now.

@@ -1,10 +1,10 @@
 //! Looking at a merge queue, and reaching into it.
 
-use super::{Service, ServiceError};
-use crate::api::{EntryRequest, QueueQuery, QueueStatus};
-use crate::git::Repository;
+use crate::code::git::Repository;
+use crate::engine::merge_queue::{self, QueueError};
+use crate::engine::{Service, ServiceError};
+use crate::model::api::{EntryRequest, QueueQuery, QueueStatus};
 use crate::model::{BranchName, Clock};
-use crate::queue::{self, QueueError};
 use crate::store::{DataFolder, Store};
 
 impl Service {
@@ -17,7 +17,7 @@ impl Service {
         EntryRequest { base, entry }: EntryRequest,
     ) -> Result<QueueStatus, ServiceError> {
         self.with_queue(base, |store, base| {
-            queue::remove(
+            merge_queue::remove(
                 store,
                 base,
                 &id(store, base, entry)?,
@@ -31,7 +31,9 @@ impl Service {
         &self,
         EntryRequest { base, entry }: EntryRequest,
     ) -> Result<QueueStatus, ServiceError> {
-        self.with_queue(base, |store, base| queue::restart(store, base, &id(store, base, entry)?))
+        self.with_queue(base, |store, base| {
+            merge_queue::restart(store, base, &id(store, base, entry)?)
+        })
     }
 
     fn with_queue(
@@ -39,12 +41,12 @@ impl Service {
         base: Option<BranchName>,
         work: impl FnOnce(&Store, &BranchName) -> Result<(), QueueError>,
     ) -> Result<QueueStatus, ServiceError> {
-        let store = self.store()?.map_or_else(DataFolder::in_memory, Ok)?;
-        let base = queue::base(&store, base, || {
+        let store = self.data.existing_store()?.map_or_else(DataFolder::in_memory, Ok)?;
+        let base = merge_queue::base(&store, base, || {
             Repository::discover(self.repository()).ok()?.default_branch()
         })?;
         work(&store, &base)?;
-        Ok(queue::status(&store, &base)?)
+        Ok(merge_queue::status(&store, &base)?)
     }
 }
 

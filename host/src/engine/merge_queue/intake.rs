@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use glob::{MatchOptions, Pattern};
 
 use super::{Outcome, QueueError};
-use crate::git::Repository;
+use crate::code::git::Repository;
 use crate::model::{BranchName, CommitId, Entry};
 
 /// Refuses a change that has nothing to merge into the base at `tip`. An entry without targets gets

@@ -2,7 +2,8 @@
 //! GitHub and the simulator differ only in the ground under it and in who runs the tests.
 
 mod actions;
-mod ground;
+mod backend;
+mod commands;
 mod intake;
 pub mod local;
 pub mod simulation;
@@ -15,15 +16,15 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-pub use self::ground::{GitGround, Ground};
+pub use self::backend::{GitGround, Ground};
 pub use self::intake::admit;
-use crate::api::QueueStatus;
-use crate::capabilities::{Lineup, Matter, Question, Surroundings};
-use crate::gate::{self, GateError, Generation};
-use crate::git::GitError;
+use crate::code::git::GitError;
+use crate::model::api::QueueStatus;
 use crate::model::{
     BranchName, EntryState, Kind, Landing, PolicyName, Queue, QueueRefusal, RunResult, Topic,
 };
+use crate::runtime::capabilities::{Lineup, Matter, Question, Surroundings};
+use crate::runtime::{self, GateError, Generation};
 use crate::store::{Commit, Deed, Sequence, Slice, Store, StoreError};
 
 /// How many of the entries that have left a queue its status shows.
@@ -160,7 +161,7 @@ impl Engine<'_> {
             Matter::Queue(Lineup { queue: queue.clone(), unproven: self.unproven(queue)? });
         let question =
             Arc::new(Question { matter, at: now, surroundings: self.surroundings.clone() });
-        let round = gate::hold_round(self.generation, self.store, &topic, sequence, &question)?;
+        let round = runtime::hold_round(self.generation, self.store, &topic, sequence, &question)?;
 
         let outcome = round.enforced().next().ok_or(QueueError::NoPolicy)?;
         let wanted = outcome.assessment.actions();

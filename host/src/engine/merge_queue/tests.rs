@@ -10,11 +10,11 @@ use serde_json::json;
 
 use super::simulation::{Event, Imagined, Simulation};
 use super::*;
-use crate::api::PolicyChange;
 use crate::config::Config;
-use crate::gate::{Draft, Loader};
+use crate::model::api::PolicyChange;
 use crate::model::{CommitId, Entry, QueueAction};
-use crate::sandbox::Sandbox;
+use crate::runtime::sandbox::Sandbox;
+use crate::runtime::{Draft, Loader};
 
 const SEEDS: u64 = 150;
 

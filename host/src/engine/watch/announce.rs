@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Monitor, Outcome, messages};
-use crate::api::{Announced, Announcement, Pass};
-use crate::capabilities::{Matter, News, Question};
+use crate::model::api::{Announced, Announcement, Pass};
 use crate::model::{
     Address, BranchName, Digest, Effect, JobName, Kind, OpenIssue, Round, Sighting, Topic,
 };
+use crate::runtime::capabilities::{Matter, News, Question};
 use crate::store::{Deed, Store};
 
 impl Monitor<'_> {

@@ -4,11 +4,11 @@ use std::collections::HashMap;
 use std::time::Instant;
 
 use super::Outcome;
-use crate::capabilities::{Past, Question};
-use crate::git::Repository;
+use crate::code::git::Repository;
 use crate::model::{
     BranchName, Change, Issue, JobRun, PastResult, PolicyName, Sighting, Status, Window,
 };
+use crate::runtime::capabilities::{Past, Question};
 use crate::store::Store;
 
 const STRIP_RUNS: usize = 100;

@@ -3,13 +3,13 @@
 use std::collections::BTreeSet;
 use std::time::Instant;
 
-use super::sighting::Investigator;
+use super::details::Investigator;
 use super::{Monitor, Outcome, side_by_side};
-use crate::api::{IssueInfo, Issues, Listing, Pass, Synced, SyncedChain};
-use crate::capabilities::{Matter, Outlook, Question};
+use crate::integrations::bigquery::History;
+use crate::integrations::teamcity::ChainSync;
+use crate::model::api::{IssueInfo, Issues, Listing, Pass, Synced, SyncedChain};
 use crate::model::{BranchName, Chain, JobName, Kind, Mode, Round, Topic, Watchlist};
-use crate::services::bigquery::History;
-use crate::services::teamcity::ChainSync;
+use crate::runtime::capabilities::{Matter, Outlook, Question};
 use crate::store::{Deed, Store};
 
 /// Where a tracked branch's runs come from.

@@ -2,10 +2,10 @@
 
 use jiff::Timestamp;
 
-use crate::api::{RuledFinding, Visa};
+use crate::integrations::Settings;
+use crate::model::api::{RuledFinding, Visa};
 use crate::model::{Finding, Item, Link, Message, Section, Sighting, Tone};
 use crate::render::{commit_lines, counted, cut, first_run_line, strip_line, tally};
-use crate::services::Settings;
 
 const MAX_ISSUES_IN_FULL: usize = 10;
 const MAX_TESTS_OF_SUITE: usize = 11;

@@ -2,10 +2,10 @@
 //! policies decide each of these, and this module acts on what they say.
 
 mod announce;
+mod details;
 mod detect;
 mod messages;
 mod observe;
-mod sighting;
 mod trigger;
 mod visa;
 
@@ -15,13 +15,13 @@ use std::{panic, thread};
 
 pub use self::detect::Source;
 pub use self::trigger::Resolve;
-use crate::api::{Listing, Pass};
-use crate::capabilities::{Matter, Question, Surroundings};
-use crate::gate::{self, Generation};
+use crate::engine::outbox::{self, Undelivered};
+use crate::engine::{Service, ServiceError};
+use crate::integrations::Services;
+use crate::model::api::{Listing, Pass};
 use crate::model::{Clock, Mode, Recipient, Round, Topic, Watchlist, with_causes};
-use crate::outbox::{self, Undelivered};
-use crate::service::{Service, ServiceError};
-use crate::services::Services;
+use crate::runtime::capabilities::{Matter, Question, Surroundings};
+use crate::runtime::{self, Generation};
 use crate::store::{Backlog, Commit, Deed, Store};
 
 type Outcome<T> = Result<T, ServiceError>;
@@ -77,7 +77,7 @@ impl<'a> Monitor<'a> {
                 surroundings: surroundings.clone(),
             };
             let question = Arc::new(question);
-            let round = gate::hold_round(self.generation, store, &topic, sequence, &question)?;
+            let round = runtime::hold_round(self.generation, store, &topic, sequence, &question)?;
             let (deed, result) = act(&question, &round)?;
             let components = self.generation.components_of(topic.kind);
             if store.commit_round(&round, &components, &deed, sequence)? == Commit::Done {

@@ -2,11 +2,11 @@
 
 use super::visa::{Target, invalid, reference};
 use super::{Monitor, Outcome, side_by_side};
-use crate::api::{FollowUp, FollowedUp, Observed, Pass, Progress, VisaRequest};
-use crate::http::HttpError;
+use crate::engine::ServiceError;
+use crate::integrations::http::HttpError;
+use crate::integrations::teamcity::{Farm, State, TeamCity};
+use crate::model::api::{FollowUp, FollowedUp, Observed, Pass, Progress, VisaRequest};
 use crate::model::{BranchName, BuildOrder, Digest, Observation, Parameters};
-use crate::service::ServiceError;
-use crate::services::teamcity::{Farm, State, TeamCity};
 use crate::store::Store;
 
 impl Monitor<'_> {

@@ -7,12 +7,12 @@ use std::hash::{BuildHasher, RandomState};
 use jiff::tz::TimeZone;
 
 use super::{Monitor, Outcome, side_by_side};
-use crate::api::{Pass, Planned, PlannedChain, Vote};
-use crate::capabilities::{Matter, Question, Schedule};
+use crate::engine::ServiceError;
+use crate::model::api::{Pass, Planned, PlannedChain, Vote};
 use crate::model::{
     BuildOrder, Chain, Conclusion, Digest, Effect, Kind, Mode, Plan, PolicyOutcome, Round, Topic,
 };
-use crate::service::ServiceError;
+use crate::runtime::capabilities::{Matter, Question, Schedule};
 use crate::store::{Deed, Store};
 
 const KILL_SWITCH: &str = "AUTO_TRIGGERING_BUILD_DISABLED";

@@ -3,15 +3,15 @@
 use std::sync::Arc;
 
 use super::{Monitor, Outcome, messages};
-use crate::api::{BuildRef, JobBuild, Ruling, Visa, VisaRequest};
-use crate::capabilities::Case;
-use crate::gate;
+use crate::engine::{self, ServiceError};
+use crate::integrations::github::GitHub;
+use crate::integrations::jira::{self, Jira};
+use crate::integrations::teamcity::{Build, Reruns, SuiteRun, TeamCity};
+use crate::model::api::{BuildRef, JobBuild, Ruling, Visa, VisaRequest};
 use crate::model::{BranchName, Chain, Effect, Line, Link, PullRequest, Run, RunId, Subject};
 use crate::render::counted;
-use crate::service::{self, ServiceError};
-use crate::services::github::GitHub;
-use crate::services::jira::{self, Jira};
-use crate::services::teamcity::{Build, Reruns, SuiteRun, TeamCity};
+use crate::runtime;
+use crate::runtime::capabilities::Case;
 use crate::store::Store;
 
 /// A request with its defaults filled in.
@@ -137,7 +137,7 @@ impl<'a> Monitor<'a> {
 
     pub(super) fn judge(self, store: &Store, target: &Target) -> Outcome<Visa> {
         let Target { server, suite, branch, base, build } = target;
-        let generation = service::visa_policies(self.generation, self.services)?;
+        let generation = engine::visa_policies(self.generation, self.services)?;
         let (head, reruns) = match build {
             Some(id) => (Some(server.build(*id)?), Reruns::OfSameCommit),
             None => (
@@ -193,7 +193,7 @@ impl<'a> Monitor<'a> {
         let ruling = Ruling {
             notes,
             url: self.services.settings.url_of(Link::Branch(branch.as_str())),
-            ..Ruling::from(&gate::decide(&generation, store, &case, &surroundings, &[])?)
+            ..Ruling::from(&runtime::decide(&generation, store, &case, &surroundings, &[])?)
         };
         Ok(Visa {
             blockers: ruling.findings.iter().filter(|finding| finding.blocking).count(),

@@ -7,7 +7,8 @@ use std::time::{Duration, Instant};
 use google_cloud_auth::credentials::Builder;
 
 use super::BigQueryError;
-use crate::http::{self, Secret, Url};
+use crate::integrations::Secret;
+use crate::integrations::http::{self, Url};
 use crate::model::with_causes;
 
 pub const TOKEN_VARIABLE: &str = "GOOGLE_OAUTH_ACCESS_TOKEN";

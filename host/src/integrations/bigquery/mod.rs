@@ -17,7 +17,7 @@ use self::credentials::Credentials;
 pub use self::history::History;
 pub use self::parameters::ParameterType;
 pub use self::settings::{Identifier, NamedQuery, Settings};
-use crate::http::{Answer, Connection, Dialect, HttpError, Method, Request, Setback};
+use crate::integrations::http::{Answer, Connection, Dialect, HttpError, Method, Request, Setback};
 
 const REASON: &str = "/error/errors/0/reason";
 const DIALECT: Dialect = Dialect {

@@ -11,7 +11,7 @@ use serde_json::{Map, Value, json};
 use super::parameters::Parameter;
 use super::rows::{self, Schema};
 use super::{BigQuery, BigQueryError, NamedQuery};
-use crate::http::{Attempts, HttpError, Method, Setback};
+use crate::integrations::http::{Attempts, HttpError, Method, Setback};
 
 const ACTION: &str = "run a query";
 const MAX_ROWS: usize = 500_000;

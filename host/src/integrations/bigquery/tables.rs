@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::rows::Schema;
 use super::{BigQuery, BigQueryError};
-use crate::http::{Method, StatusCode};
+use crate::integrations::http::{Method, StatusCode};
 use crate::model::{Subject, TestId, WHOLE_SUITE};
 
 /// Name, type, and whether it is required.

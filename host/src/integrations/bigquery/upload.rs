@@ -9,7 +9,7 @@ use super::parameters::timestamp;
 use super::query::Complaint;
 use super::tables::{branch_ref, stored_name, subject_ref};
 use super::{BigQuery, BigQueryError};
-use crate::http::{Attempts, Method, Setback};
+use crate::integrations::http::{Attempts, Method, Setback};
 use crate::model::{
     BranchBuild, Digest, Job, JobName, Origin, Problem, Run, Status, TestResult, Trigger,
 };

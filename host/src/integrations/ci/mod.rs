@@ -1,6 +1,5 @@
 //! What a CI system's variables say about the build, for the flags that were left out.
 
-mod github;
 mod others;
 mod teamcity;
 #[cfg(test)]
@@ -10,7 +9,7 @@ use std::env;
 use std::path::PathBuf;
 use std::str::FromStr;
 
-pub use self::github::Workflow;
+use super::github::actions::{self, Workflow};
 use crate::model::{BranchBuild, BranchName, PullRequest, RunId, Subject};
 
 #[derive(Debug, thiserror::Error)]
@@ -59,7 +58,7 @@ impl Build {
     fn read(variables: &Variables) -> Result<Option<Self>, CiError> {
         type Reader = fn(&Variables) -> Result<Build, CiError>;
         const SYSTEMS: [(&str, Reader); 5] = [
-            ("GITHUB_ACTIONS", github::build),
+            ("GITHUB_ACTIONS", actions::build),
             ("GITLAB_CI", others::gitlab),
             ("BUILDKITE", others::buildkite),
             ("TEAMCITY_VERSION", teamcity::build),
@@ -88,14 +87,14 @@ impl Build {
 }
 
 /// An empty variable is unset.
-struct Variables<'a>(&'a dyn Fn(&str) -> Option<String>);
+pub struct Variables<'a>(&'a dyn Fn(&str) -> Option<String>);
 
 impl Variables<'_> {
-    fn text(&self, name: &str) -> Option<String> {
+    pub fn text(&self, name: &str) -> Option<String> {
         self.0(name).filter(|value| !value.is_empty())
     }
 
-    fn optional<T: FromStr<Err: ToString>>(
+    pub fn optional<T: FromStr<Err: ToString>>(
         &self,
         name: &'static str,
     ) -> Result<Option<T>, CiError> {
@@ -103,11 +102,11 @@ impl Variables<'_> {
         self.text(name).map(|value| value.parse().map_err(invalid)).transpose()
     }
 
-    fn required<T: FromStr<Err: ToString>>(&self, name: &'static str) -> Result<T, CiError> {
+    pub fn required<T: FromStr<Err: ToString>>(&self, name: &'static str) -> Result<T, CiError> {
         self.optional(name)?.ok_or(CiError::Missing(name))
     }
 
-    fn branch(&self, name: &'static str) -> Result<Option<BranchName>, CiError> {
+    pub fn branch(&self, name: &'static str) -> Result<Option<BranchName>, CiError> {
         Ok(self.optional(name)?.map(BranchName::without_prefix))
     }
 

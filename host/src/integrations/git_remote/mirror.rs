@@ -6,8 +6,9 @@ use std::time::Instant;
 
 use git2::{AutotagOption, Direction, FetchOptions, FetchPrune};
 
-use super::{GitError, Remote, Repository, transport};
-use crate::http::Secret;
+use super::{Remote, transport};
+use crate::code::git::{GitError, Repository};
+use crate::integrations::Secret;
 use crate::model::{CommitId, PullRequest};
 
 const BRANCHES: &str = "+refs/heads/*:refs/heads/*";

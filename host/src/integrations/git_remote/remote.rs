@@ -5,8 +5,8 @@ use std::process::{Command, Output, Stdio};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 
-use super::{GitError, Repository};
-use crate::http::Secret;
+use crate::code::git::{GitError, Repository};
+use crate::integrations::Secret;
 use crate::model::{BranchName, CommitId};
 
 const SETTINGS: [&str; 4] =

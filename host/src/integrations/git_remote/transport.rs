@@ -9,7 +9,8 @@ use git2::transport::{Service, SmartSubtransport, SmartSubtransportStream, Trans
 use reqwest::blocking::{RequestBuilder, Response};
 use reqwest::header::CONTENT_TYPE;
 
-use crate::http::{self, HttpError, Secret, SecretError};
+use crate::integrations::http::{self, HttpError};
+use crate::integrations::{Secret, SecretError};
 
 const TOKEN_VARIABLE: &str = "FLAKEGATE_GIT_TOKEN";
 /// A large repository takes this long to count its objects.

@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use crate::api::{RuledFinding, Ruling};
-use crate::git::Repository;
+use crate::code::git::Repository;
+use crate::code::source::Codebase;
+use crate::integrations::github::{Annotation, Level};
 use crate::model::Location;
+use crate::model::api::{RuledFinding, Ruling};
 use crate::render::{cut, plain};
-use crate::services::github::{Annotation, Level};
-use crate::source::Codebase;
 
 /// As many as one request for a check run may have.
 const MAX_ANNOTATIONS: usize = 50;

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{GitHub, GitHubError, Purpose};
-use crate::http::{Method, StatusCode};
+use crate::integrations::http::{Method, StatusCode};
 use crate::model::{CommitId, Location};
 
 const MAX_DESCRIPTION_CHARS: usize = 140;

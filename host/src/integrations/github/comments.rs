@@ -6,7 +6,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{GitHub, GitHubError, Purpose, User};
-use crate::http::{Attempts, Method, Setback, StatusCode};
+use crate::integrations::http::{Attempts, Method, Setback, StatusCode};
 use crate::model::COMMENT_MARKER;
 
 /// GitHub counts characters, of which there are never more.

@@ -16,7 +16,8 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use super::{GitHub, GitHubError, Purpose, User};
-use crate::http::{self, Method, Request, Secret, SecretError};
+use crate::integrations::http::{self, Method, Request};
+use crate::integrations::{Secret, SecretError};
 
 const TOKEN_VARIABLE: &str = "GITHUB_TOKEN";
 /// For another App's token, whose login GitHub does not tell.

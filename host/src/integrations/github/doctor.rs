@@ -1,8 +1,8 @@
 //! The credentials and their permissions.
 
 use super::Notes;
-use crate::http::Secret;
-use crate::services::github::{GitHub, webhook};
+use crate::integrations::Secret;
+use crate::integrations::github::{GitHub, webhook};
 
 const APP_PERMISSIONS: [&str; 2] = ["pull_requests", "checks"];
 

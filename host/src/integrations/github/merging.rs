@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::{GitHub, GitHubError, Purpose, User};
-use crate::http::{HttpError, Method, StatusCode};
+use crate::integrations::http::{HttpError, Method, StatusCode};
 use crate::model::{BranchName, CommitId};
 
 const READ: Purpose = Purpose::new("read the pull requests", "`pull-requests: read`");

@@ -1,9 +1,12 @@
 //! GitHub's REST API, for one repository.
 
+pub mod actions;
+mod annotations;
 mod checks;
 mod comments;
 mod credentials;
 mod merging;
+pub mod publish;
 mod pulls;
 mod repository;
 mod runs;
@@ -24,7 +27,9 @@ pub use self::merging::{Signal, SignalId, SignalState};
 pub use self::pulls::{Labelling, Pull};
 pub use self::repository::{DEFAULT_API_URL, Repository};
 pub use self::runs::{JobConclusion, WorkflowJob};
-use crate::http::{Answer, Connection, Dialect, HttpError, Method, Request, Setback, StatusCode};
+use crate::integrations::http::{
+    Answer, Connection, Dialect, HttpError, Method, Request, Setback, StatusCode,
+};
 
 /// Ten thousand items. A listing that goes on is refused, not cut short.
 const MAX_PAGES: usize = 100;

@@ -1,14 +1,14 @@
 //! A verdict as GitHub shows it, whether a workflow or a server posts it.
 
-mod annotations;
-
 use std::path::Path;
 
-pub use self::annotations::annotations;
-use crate::api::Ruling;
+pub use super::annotations::annotations;
+use crate::integrations::github::{
+    Conclusion, GitHub, GitHubError, MAX_COMMENT_BYTES, NewCheckRun,
+};
+use crate::model::api::Ruling;
 use crate::model::{COMMENT_MARKER, CommitId, MIB, Verdict};
 use crate::render::{counted, verdict_markdown};
-use crate::services::github::{Conclusion, GitHub, GitHubError, MAX_COMMENT_BYTES, NewCheckRun};
 
 /// The name to require in a branch's protection.
 pub const CHECK_NAME: &str = "flakegate";

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use serde::Deserialize;
 
 use super::{GitHub, GitHubError, Purpose, Repository, User};
-use crate::http::Method;
+use crate::integrations::http::Method;
 use crate::model::{BranchName, CommitId, PullRequest, Subject};
 
 const READ: Purpose = Purpose::new("read the pull request", "`pull-requests: read`");

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::http::Url;
+use crate::integrations::http::Url;
 
 pub const DEFAULT_API_URL: &str = "https://api.github.com";
 

@@ -5,7 +5,7 @@ use serde::Deserialize;
 
 use super::pulls::RepositoryName;
 use super::{GitHub, GitHubError, Pull, Purpose};
-use crate::http::Method;
+use crate::integrations::http::Method;
 use crate::model::CommitId;
 
 const READ_JOBS: Purpose = Purpose::new("read the run's jobs", "`actions: read`");

@@ -6,7 +6,7 @@ use serde::de::IgnoredAny;
 
 use super::Repository;
 use super::pulls::RepositoryName;
-use crate::http::Secret;
+use crate::integrations::Secret;
 
 pub const SECRET_VARIABLE: &str = "FLAKEGATE_GITHUB_WEBHOOK_SECRET";
 

@@ -10,7 +10,8 @@ use reqwest::redirect::Policy as Redirects;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Attempts, HttpError, Method, Secret, Setback, StatusCode, Url, builder};
+use super::{Attempts, HttpError, Method, Setback, StatusCode, Url, builder};
+use crate::integrations::Secret;
 use crate::model::MIB;
 
 const MAX_COMPLAINT_CHARS: usize = 8000;

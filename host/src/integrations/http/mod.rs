@@ -3,7 +3,6 @@
 
 mod connection;
 mod retry;
-mod secret;
 
 use std::error::Error as _;
 use std::time::Duration;
@@ -15,7 +14,7 @@ pub use url::Url;
 
 pub use self::connection::{Answer, Connection, Dialect, Request};
 pub use self::retry::{Attempts, Setback};
-pub use self::secret::{Secret, SecretError};
+use super::SecretError;
 use crate::model::MIB;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);

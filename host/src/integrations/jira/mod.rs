@@ -8,9 +8,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 pub use self::tickets::is_key;
-use crate::http::{
-    Connection, Dialect, HttpError, Method, Request, Secret, SecretError, StatusCode, Url,
-};
+use crate::integrations::http::{Connection, Dialect, HttpError, Method, Request, StatusCode, Url};
+use crate::integrations::{Secret, SecretError};
 use crate::model::Message;
 
 const TOKEN_VARIABLE: &str = "JIRA_TOKEN";

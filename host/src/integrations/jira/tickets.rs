@@ -3,7 +3,7 @@
 use serde::Deserialize;
 
 use super::{Jira, JiraError, call};
-use crate::http::Method;
+use crate::integrations::http::Method;
 
 /// Such as `SHOP-12`.
 pub fn is_key(text: &str) -> bool {

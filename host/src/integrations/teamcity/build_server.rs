@@ -8,7 +8,7 @@ use super::chain::finished;
 use super::replies::{self, Mute, User};
 use super::results::test_id;
 use super::{Build, Locator, Outcome, State, TeamCity};
-use crate::http::Method;
+use crate::integrations::http::Method;
 use crate::model::{Problem, TestId};
 
 /// The WIT's `teamcity` explains the methods. A scenario has a farm of its own.

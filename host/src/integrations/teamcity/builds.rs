@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use super::{Build, Locator, Outcome, TeamCity, if_there};
-use crate::http::Method;
+use crate::integrations::http::Method;
 use crate::model::BranchName;
 
 pub(super) const FIELDS: &str = "id,buildTypeId,state,status,branchName,defaultBranch,composite,personal,\

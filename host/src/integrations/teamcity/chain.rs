@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 
 use super::replies::Suite;
 use super::{Build, Locator, Outcome, State, TeamCity, TeamCityError};
-use crate::http::Method;
+use crate::integrations::http::Method;
 use crate::model::{BranchName, Job, Problem};
 
 /// How many of a suite's latest builds on a branch are searched for a rerun.

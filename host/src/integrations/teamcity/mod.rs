@@ -1,8 +1,8 @@
 //! TeamCity's REST API.
 
+mod build_server;
 mod builds;
 mod chain;
-mod farm;
 mod locator;
 mod queue;
 mod replies;
@@ -19,14 +19,15 @@ use std::time::{Duration, Instant};
 
 use serde::de::DeserializeOwned;
 
+pub use self::build_server::{Agent, Farm, Glance};
 pub use self::chain::{Reruns, SuiteRun};
-pub use self::farm::{Agent, Farm, Glance};
 use self::locator::Locator;
 pub use self::replies::{Build, State};
 use self::replies::{Page, Reply};
 pub use self::settings::{PULL_NUMBER, Settings};
 pub use self::sync::ChainSync;
-use crate::http::{Connection, Dialect, HttpError, Method, Request, Secret, StatusCode};
+use crate::integrations::Secret;
+use crate::integrations::http::{Connection, Dialect, HttpError, Method, Request, StatusCode};
 use crate::model::{JobName, MIB};
 use crate::store::StoreError;
 

@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::builds::FIELDS;
 use super::replies::{Page, Property};
 use super::{Build, Locator, Outcome, TeamCity};
-use crate::http::Method;
+use crate::integrations::http::Method;
 use crate::model::BuildOrder;
 
 /// The parameter that holds an order's id.

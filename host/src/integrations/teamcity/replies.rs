@@ -6,7 +6,7 @@ use quick_xml::events::Event;
 use serde::de::{self, DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Deserializer, Serialize};
 
-use crate::http::{Answer, HttpError};
+use crate::integrations::http::{Answer, HttpError};
 use crate::model::{CommitId, Digest};
 
 pub trait Reply: DeserializeOwned {
@@ -187,7 +187,7 @@ impl Build {
 
     /// Its page, if that is one that a link may lead to.
     pub fn url(&self) -> Option<String> {
-        Some(crate::http::url(self.web_url.as_ref()?).ok()?.into())
+        Some(crate::integrations::http::url(self.web_url.as_ref()?).ok()?.into())
     }
 
     pub(super) fn triggered_by(&self) -> Option<String> {

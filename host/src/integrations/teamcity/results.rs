@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 
 use super::replies::{self, Page, ProblemOccurrence, Property, TestOccurrence};
 use super::{Build, Locator, Outcome, State, TeamCity};
-use crate::http::Method;
+use crate::integrations::http::Method;
 use crate::model::{BuildDetails, Change, Job, Problem, Status, TestId, TestResult};
 
 const DEADLOCK: &str = " Java-level deadlock:";

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::http::Url;
+use crate::integrations::http::Url;
 use crate::model::BranchName;
 
 /// What stands for a pull request's number in `pull_branch`.

@@ -4,8 +4,8 @@ use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use super::{Build, Locator, Outcome, State, TeamCity, TeamCityError, if_there};
+use crate::model::progress::Progress;
 use crate::model::{BranchName, Chain, JobName, Run, RunId};
-use crate::progress::Progress;
 use crate::store::{Store, StoreError};
 
 /// A chain's definition takes a request for each suite, and seldom changes.

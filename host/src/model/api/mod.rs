@@ -4,8 +4,8 @@
 mod authoring;
 mod policies;
 mod queue;
-mod ruling;
 mod setup;
+mod summary;
 mod visa;
 mod watching;
 
@@ -19,8 +19,8 @@ pub use self::policies::{
     SettingInfo,
 };
 pub use self::queue::{Comparison, EntryRequest, Performance, QueueQuery, QueueStatus};
-pub use self::ruling::{RuledFinding, RuledPolicy, Ruling};
 pub use self::setup::{Checkup, CreatedTables, Diagnosis, Health, Initialised, Made};
+pub use self::summary::{RuledFinding, RuledPolicy, Ruling};
 pub use self::visa::{BuildRef, FollowUp, JobBuild, Observed, Progress, Visa, VisaRequest};
 pub use self::watching::{
     Announced, Announcement, FollowedUp, Imported, IssueInfo, IssueQuery, Issues, Listing, Pass,

@@ -1,6 +1,7 @@
 //! A merge queue as it is stored, and what can happen to it whatever its policy says.
 
 mod entry;
+mod settings;
 
 use std::collections::BTreeSet;
 
@@ -8,6 +9,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 pub use self::entry::{Conflict, Entry, EntryState, RunResult, TestRun};
+pub use self::settings::{MergeMethod, QueueSettings};
 use super::{BranchName, CommitId};
 
 #[derive(Debug, thiserror::Error)]

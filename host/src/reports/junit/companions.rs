@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-use super::Report;
 use crate::model::{Status, TestId, TestResult};
+use crate::reports::Report;
 
 pub const BAZEL_ATTEMPTS: &str = "test_attempts";
 const FLAKY_FILE_SUFFIX: &str = "-FLAKY.xml";

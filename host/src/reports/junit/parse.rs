@@ -7,11 +7,11 @@ use std::time::Duration;
 
 use quick_xml::events::BytesStart;
 
-use super::error::{Fault, MAX_ENTRIES};
-use super::notes::Note;
-use super::values;
-use super::xml::{Tag, Tags};
 use crate::model::{Digest, TestId, WHOLE_SUITE, is_script_path};
+use crate::reports::error::{Fault, MAX_ENTRIES};
+use crate::reports::notes::Note;
+use crate::reports::values;
+use crate::reports::xml::{Tag, Tags};
 
 pub struct Document {
     pub root: Header,

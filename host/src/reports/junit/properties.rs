@@ -4,8 +4,9 @@ use std::fmt::Write as _;
 
 use fastrand::Rng;
 
-use super::{Runner, parse, retries};
+use super::{parse, retries};
 use crate::model::{Status, TestId};
+use crate::reports::Runner;
 
 const SEEDS: u64 = 300;
 const PIECES: [&str; 14] =

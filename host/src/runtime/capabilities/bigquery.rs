@@ -2,7 +2,7 @@
 
 use super::bindings::bigquery;
 use super::{Call, HostError};
-use crate::services::bigquery::BigQueryError;
+use crate::integrations::bigquery::BigQueryError;
 
 /// With the cap on each query, this bounds what one call can cost.
 const MAX_QUERIES: usize = 20;

@@ -10,9 +10,9 @@ use super::bindings::git::{self, Declaration, TestQuery, TestSource};
 use super::bindings::types::Location;
 use super::worker::Backend;
 use super::{Call, HostError};
-use crate::git::{GitError, Repository};
+use crate::code::git::{GitError, Repository};
+use crate::code::source::{self, Codebase};
 use crate::model::{BranchName, CommitId};
-use crate::source::{self, Codebase};
 
 /// Enough for a head, its base and a commit or two between them.
 const CACHED_COMMITS: usize = 4;

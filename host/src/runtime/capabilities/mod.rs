@@ -27,11 +27,11 @@ pub use self::log::shorten;
 pub use self::past::Past;
 pub use self::question::{Case, Lineup, Matter, News, Outlook, Question, Schedule, Surroundings};
 use self::worker::Worker;
-use crate::git::GitError;
+use crate::code::git::GitError;
+use crate::integrations::Services;
+use crate::integrations::bigquery::BigQueryError;
+use crate::integrations::teamcity::TeamCityError;
 use crate::model::{Exchange, MAX_REMEMBERED_FAILURES};
-use crate::services::Services;
-use crate::services::bigquery::BigQueryError;
-use crate::services::teamcity::TeamCityError;
 use crate::store::{Store, StoreError};
 
 /// Why the host ended a policy's call.

@@ -8,8 +8,8 @@ use std::collections::HashSet;
 use std::time::Instant;
 
 use super::{Case, HostError, Question};
+use crate::integrations::bigquery::History;
 use crate::model::{Baseline, BranchName, JobName, JobRun, Line, PastResult, TestId, Window};
-use crate::services::bigquery::History;
 use crate::store::Store;
 
 pub struct Past<'a> {

@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
+use crate::integrations::Services;
 use crate::model::{
     BranchName, Chain, CommitId, JobName, Memory, OpenIssue, PullRequest, Queue, Run, Watchlist,
 };
-use crate::services::Services;
 use crate::store::DataFolder;
 
 #[derive(Clone)]

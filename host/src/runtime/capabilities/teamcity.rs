@@ -8,7 +8,7 @@ use wasmtime::Result;
 use super::Call;
 use super::bindings::teamcity::{self, Agent, Build, BuildState};
 use super::bindings::types::{Problem, TestId};
-use crate::services::teamcity::{self as client, Farm, TeamCityError};
+use crate::integrations::teamcity::{self as client, Farm, TeamCityError};
 
 impl teamcity::Host for Call {
     fn servers(&mut self) -> Result<Vec<String>> {

@@ -5,8 +5,8 @@ use std::fmt::Display;
 use wasmtime::Trap;
 
 use super::limiter::Exceeded;
-use crate::capabilities::HostError;
 use crate::model::MIB;
+use crate::runtime::capabilities::HostError;
 
 pub const MAX_COMPONENT_BYTES: usize = 16 * MIB;
 /// The most that a policy can hand to the host at once, as a result or as arguments.

@@ -24,8 +24,8 @@ use self::cache::Cache;
 pub use self::error::{CallError, LoadError, MAX_COMPONENT_BYTES};
 pub use self::policy::{Answered, Policy};
 use self::policy::{DESCRIBE, Guest, VALIDATE_SETTINGS, main_export};
-use crate::capabilities::bindings::Offered;
 use crate::model::{Capability, Digest, Kind};
+use crate::runtime::capabilities::bindings::Offered;
 
 /// How often running guest code stops to look at its deadline.
 const TICK: Duration = Duration::from_millis(10);

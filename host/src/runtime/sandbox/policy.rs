@@ -9,10 +9,10 @@ use wasmtime::{Store, UpdateDeadline};
 
 use super::error::{CallError, MAX_TRANSFER_BYTES};
 use super::limiter::Limiter;
-use crate::capabilities::bindings::types::{Description, InvalidSetting};
-use crate::capabilities::bindings::{findings, lineup, news, schedule, watch};
-use crate::capabilities::{Call, Traces, shorten};
 use crate::model::{Assessment, Capability, Conclusion, Digest, Kind, Limits, MIB, Settings};
+use crate::runtime::capabilities::bindings::types::{Description, InvalidSetting};
+use crate::runtime::capabilities::bindings::{findings, lineup, news, schedule, watch};
+use crate::runtime::capabilities::{Call, Traces, shorten};
 
 pub(super) const DESCRIBE: &str = "describe";
 pub(super) const VALIDATE_SETTINGS: &str = "validate-settings";

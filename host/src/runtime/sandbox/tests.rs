@@ -6,8 +6,8 @@ use tempfile::TempDir;
 
 use super::cache::Cache;
 use super::*;
+use crate::config::stock;
 use crate::model::Limits;
-use crate::stock;
 
 fn refusal(bytes: &[u8]) -> String {
     Sandbox::new(None).unwrap().load(bytes.to_vec().into()).err().unwrap().to_string()
@@ -19,7 +19,7 @@ fn assemble(text: &str) -> Vec<u8> {
 
 /// A gate that finds nothing, beside a module of `extra` items.
 fn gate_with(extra: &str) -> Vec<u8> {
-    assemble(&include_str!("../../../tests/gate.wat").replace("(;EXTRA;)", extra))
+    assemble(&include_str!("../../../../tests/gate.wat").replace("(;EXTRA;)", extra))
 }
 
 #[test]
@@ -67,7 +67,7 @@ fn limits_hold_from_instantiation_on_and_apply_to_the_sum() {
 #[test]
 fn stock_policies_import_just_what_they_are_granted_and_describe_their_settings() {
     let sandbox = Sandbox::new(None).unwrap();
-    let manual = include_str!("../../../docs/policies.md");
+    let manual = include_str!("../../../../docs/policies.md");
     for stock in &stock::ALL {
         let policy = sandbox.load(stock.component.into()).unwrap();
         assert_eq!(Vec::from_iter(policy.needs()), stock.grant);

@@ -6,6 +6,7 @@ mod layout;
 mod pages;
 mod paging;
 mod parts;
+pub mod routes;
 
 use std::collections::BTreeMap;
 
@@ -13,10 +14,10 @@ use jiff::{SignedDuration, Timestamp};
 
 pub use self::layout::{Page, STYLE, Visitor, style_path};
 pub use self::pages::{Done, PAGES, failure, sign_in};
-use crate::api::PolicyList;
+use crate::engine::ServiceError;
+use crate::engine::watch::Monitor;
 use crate::model::Manifest;
-use crate::monitor::Monitor;
-use crate::service::ServiceError;
+use crate::model::api::PolicyList;
 use crate::store::Store;
 
 /// Where the forms post to.

@@ -7,12 +7,12 @@ use jiff::Timestamp;
 use serde::Deserialize;
 
 use super::{Case, Stage, minutes_before};
-use crate::authoring::expect::{START, same_items, says, test_id};
-use crate::authoring::trial::Fault;
-use crate::capabilities::{Matter, Outlook};
+use crate::cli::authoring::expect::{START, same_items, says, test_id};
+use crate::cli::authoring::scenarios::Fault;
 use crate::model::{
     BranchName, CommitId, Conclusion, Job, JobName, Problem, Run, RunId, Status, TestResult,
 };
+use crate::runtime::capabilities::{Matter, Outlook};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]

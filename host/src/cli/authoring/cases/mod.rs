@@ -16,12 +16,12 @@ pub use self::detector::DetectorCase;
 pub use self::notifier::NotifierCase;
 use self::notifier::Subscribers;
 pub use self::trigger::TriggerCase;
-use super::trial::{Candidate, Fault, Mismatch, TrialError};
-use crate::capabilities::{Matter, Question, Surroundings};
+use super::scenarios::{Candidate, Fault, Mismatch, TrialError};
 use crate::config::{SettingsTable, Spanned, TomlFile};
-use crate::gate::{self, GateError, Generation};
+use crate::integrations::Services;
 use crate::model::{Conclusion, Topic, with_causes};
-use crate::services::Services;
+use crate::runtime::capabilities::{Matter, Question, Surroundings};
+use crate::runtime::{self, GateError, Generation};
 use crate::store::{DataFolder, Sequence, Store};
 
 #[derive(Deserialize)]
@@ -84,7 +84,7 @@ fn play_case(
     let surroundings =
         Surroundings { repository: folder.path().to_owned(), data, services: Arc::new(services) };
     let topic = Topic { kind: candidate.policy.kind, name: "a scenario".to_owned() };
-    match gate::hold_round(
+    match runtime::hold_round(
         generation,
         &store,
         &topic,

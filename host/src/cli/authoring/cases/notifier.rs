@@ -6,13 +6,13 @@ use jiff::Timestamp;
 use serde::Deserialize;
 
 use super::{Case, Stage, minutes_before};
-use crate::authoring::expect::{START, same_items, test_id};
-use crate::authoring::trial::Fault;
-use crate::capabilities::{Matter, News};
+use crate::cli::authoring::expect::{START, same_items, test_id};
+use crate::cli::authoring::scenarios::Fault;
 use crate::model::{
     Address, BranchName, Conclusion, Issue, JobName, OpenIssue, Parameters, PolicyName, Sighting,
     Subscriber, TrackedBranch, Watchlist,
 };
+use crate::runtime::capabilities::{Matter, News};
 
 pub type Subscribers = BTreeMap<String, StatedSubscriber>;
 

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
-use crate::authoring::trial::{Candidate, Mismatch, TrialError};
+use crate::cli::authoring::scenarios::{Candidate, Mismatch, TrialError};
 use crate::config::{SettingsTable, Spanned, TomlFile};
+use crate::engine::merge_queue::simulation::{Event, Simulation};
 use crate::model::{EntryState, with_causes};
-use crate::queue::simulation::{Event, Simulation};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]

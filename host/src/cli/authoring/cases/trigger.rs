@@ -9,12 +9,12 @@ use jiff::tz::TimeZone;
 use serde::Deserialize;
 
 use super::{Case, Stage, minutes_before};
-use crate::authoring::expect::{START, says, time};
-use crate::authoring::trial::Fault;
-use crate::capabilities::{Matter, Schedule};
+use crate::cli::authoring::expect::{START, says, time};
+use crate::cli::authoring::scenarios::Fault;
 use crate::config::Choices;
+use crate::integrations::teamcity::{Agent, Farm, Glance, State, TeamCityError};
 use crate::model::{BranchName, Chain, Conclusion, Problem, TestId};
-use crate::services::teamcity::{Agent, Farm, Glance, State, TeamCityError};
+use crate::runtime::capabilities::{Matter, Schedule};
 
 const SERVER: &str = "ci";
 const USER: &str = "flakegate";

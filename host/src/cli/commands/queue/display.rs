@@ -5,10 +5,10 @@ use std::collections::HashMap;
 use std::fmt::Write as _;
 use std::io::{self, IsTerminal, Write};
 
-use crate::api::QueueStatus;
 use crate::cli::args::Common;
 use crate::cli::console;
 use crate::model::Entry;
+use crate::model::api::QueueStatus;
 use crate::render::{Format, entry_line};
 
 /// More would scroll off a small terminal, where they could not be redrawn.

@@ -8,20 +8,20 @@ use anyhow::{Context, Result, bail};
 
 pub use self::run::run;
 pub use self::simulate::simulate;
-use crate::api::{EntryRequest, QueueQuery, QueueStatus};
 use crate::cli::args::{AddArgs, BaseArgs, Common, EntryArgs};
 use crate::cli::console;
 use crate::cli::workspace::{Backend, Workspace};
-use crate::git::Repository;
+use crate::code::git::Repository;
+use crate::engine::merge_queue::{self, QueueError};
+use crate::model::api::{EntryRequest, QueueQuery, QueueStatus};
 use crate::model::{Clock, Entry, EntryState};
-use crate::queue::{self, QueueError};
 
 pub fn add(common: &Common, args: &AddArgs) -> Result<QueueStatus> {
     let workspace = local(common, "on a server, a label or a comment adds a pull request")?;
     let (repository, settings) =
         (Repository::discover(&workspace.root)?, workspace.config.load()?.services.queue);
     let store = workspace.data.store()?;
-    let base = queue::base(&store, args.queue.base.clone(), || repository.default_branch())?;
+    let base = merge_queue::base(&store, args.queue.base.clone(), || repository.default_branch())?;
     let branch = &args.branch;
     // The full names come first, since git would prefer a tag of the same name.
     let head = repository
@@ -39,7 +39,7 @@ pub fn add(common: &Common, args: &AddArgs) -> Result<QueueStatus> {
         .local_tip(&base)
         .or_else(|_| repository.fetched_tip(&base))
         .with_context(|| format!("there is no branch {base} to merge into"))?;
-    let entry = queue::admit(&repository, (&base, &tip), &settings.targets, entry)?;
+    let entry = merge_queue::admit(&repository, (&base, &tip), &settings.targets, entry)?;
     store.edit_queue(&base, |queue| {
         let known = queue.position(&entry.id).ok().map(|position| &queue.entries[position]);
         if known.is_some_and(|known| (&known.head, &known.targets) == (&entry.head, &entry.targets))
@@ -57,7 +57,7 @@ pub fn add(common: &Common, args: &AddArgs) -> Result<QueueStatus> {
         }
         Ok::<_, QueueError>(queue.add(entry)?)
     })?;
-    Ok(queue::status(&store, &base)?)
+    Ok(merge_queue::status(&store, &base)?)
 }
 
 pub fn status(common: &Common, BaseArgs { base }: &BaseArgs) -> Result<QueueStatus> {

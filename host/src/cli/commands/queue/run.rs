@@ -7,17 +7,18 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 
 use super::display::Display;
-use crate::api::QueueStatus;
 use crate::cli::args::{Common, QueueRunArgs};
 use crate::cli::workspace::Workspace;
-use crate::deploy::Files;
-use crate::gate::Generation;
-use crate::git::{Remote, Repository};
+use crate::code::git::Repository;
+use crate::engine::Service;
+use crate::engine::deployment::Files;
+use crate::engine::merge_queue::local::{Recipe, Runner};
+use crate::engine::merge_queue::{self, Engine, GitGround, QueueError};
+use crate::integrations::Services;
+use crate::integrations::git_remote::Remote;
+use crate::model::api::QueueStatus;
 use crate::model::{BranchName, Clock, Kind, Queue};
-use crate::queue::local::{Recipe, Runner};
-use crate::queue::{self, Engine, GitGround, QueueError};
-use crate::service::Service;
-use crate::services::Services;
+use crate::runtime::Generation;
 use crate::store::{Sequence, Store};
 
 const TICK: Duration = Duration::from_millis(50);
@@ -29,7 +30,7 @@ pub fn run(common: &Common, args: &QueueRunArgs) -> Result<QueueStatus> {
     let workspace = super::local(common, "a server runs its queues by itself")?;
     let (repository, service, store) =
         (Repository::discover(&workspace.root)?, workspace.service()?, workspace.data.store()?);
-    let base = queue::base(&store, args.queue.base.clone(), || repository.default_branch())?;
+    let base = merge_queue::base(&store, args.queue.base.clone(), || repository.default_branch())?;
     let (program, arguments) = args.command.split_first().context("give the command after `--`")?;
     let recipe = Recipe {
         program: program.clone(),
@@ -44,7 +45,7 @@ pub fn run(common: &Common, args: &QueueRunArgs) -> Result<QueueStatus> {
             address,
             token: None,
         }),
-        display: Display::new(common, &queue::status(&store, &base)?),
+        display: Display::new(common, &merge_queue::status(&store, &base)?),
         settled: None,
         looked: Instant::now(),
     };
@@ -52,7 +53,7 @@ pub fn run(common: &Common, args: &QueueRunArgs) -> Result<QueueStatus> {
         shift.reload(&workspace, &service);
         match shift.step(&service, &store, &repository, &base) {
             Ok(queue) if args.until_empty && queue.entries.is_empty() => {
-                return Ok(queue::status(&store, &base)?);
+                return Ok(merge_queue::status(&store, &base)?);
             }
             Ok(_) => thread::sleep(TICK),
             Err(error) if args.until_empty => return Err(error),
@@ -144,7 +145,7 @@ impl Shift {
         self.runner.follow(engine, repository, &queue)?;
         // If it has changed, the next step looks again, and so misses no other process's change.
         self.settled = Some((revision, Instant::now()));
-        self.display.show(&queue::status(store, base)?);
+        self.display.show(&merge_queue::status(store, base)?);
         Ok(queue)
     }
 }

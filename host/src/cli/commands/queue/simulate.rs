@@ -3,15 +3,15 @@
 use anyhow::{Context, Result, anyhow, ensure};
 use rayon::prelude::*;
 
-use crate::api::{Comparison, PolicyChange, QueueStatus};
 use crate::cli::args::{Common, SimulateArgs, TrafficArgs};
 use crate::cli::workspace::Workspace;
 use crate::config::TomlFile;
-use crate::gate::{Draft, Generation, Loader};
+use crate::engine::merge_queue::QueueError;
+use crate::engine::merge_queue::simulation::{FlakeRates, Script, Simulation, Traffic};
+use crate::model::api::{Comparison, PolicyChange, QueueStatus};
 use crate::model::{Kind, Settings};
-use crate::queue::QueueError;
-use crate::queue::simulation::{FlakeRates, Script, Simulation, Traffic};
 use crate::render::Either;
+use crate::runtime::{Draft, Generation, Loader};
 
 const MAX_COMBINATIONS: usize = 200;
 

@@ -14,17 +14,17 @@ use jiff::{SignedDuration, Timestamp};
 use tempfile::TempDir;
 
 use self::suite::{Mishap, Suite};
-use crate::api::RecordRequest;
 use crate::cli::commands::serve;
 use crate::cli::{console, workspace};
+use crate::code::git::Scratch;
 use crate::config::ConfigPath;
-use crate::deploy::{Deployer, Files, Live};
-use crate::git::Scratch;
+use crate::engine::deployment::{Deployer, Files, Live};
+use crate::engine::watch::Monitor;
+use crate::engine::{Code, Service};
+use crate::model::api::RecordRequest;
 use crate::model::{BranchName, Clock, CommitId, Job, JobName, Run, RunId};
-use crate::monitor::Monitor;
 use crate::reports;
 use crate::server::{App, Server, Setup};
-use crate::service::{Code, Service};
 use crate::store::DataFolder;
 
 const MAIN: &str = "main";

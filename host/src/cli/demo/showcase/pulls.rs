@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::suite::{self, LATE_FLAKE, Mishap, RARELY_RED, RED_ON_MAIN, Test};
 use super::{MAIN, Shop};
-use crate::api::CheckRequest;
+use crate::model::api::CheckRequest;
 use crate::model::{BranchName, CommitId, Problem, PullRequest, Subject};
 
 const SLEEPS: &str = "shop.start(); Thread.sleep(50); assertTrue(shop.isDone());";

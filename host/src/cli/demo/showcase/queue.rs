@@ -4,9 +4,9 @@ use anyhow::Result;
 
 use super::pulls::{Pull, Story};
 use super::{BUILDS, MAIN, Shop};
-use crate::git::{MergeMethod, Repository};
-use crate::model::{BranchName, Entry, RunResult};
-use crate::queue::{Engine, GitGround, QueueError};
+use crate::code::git::Repository;
+use crate::engine::merge_queue::{Engine, GitGround, QueueError};
+use crate::model::{BranchName, Entry, MergeMethod, RunResult};
 
 /// Number, branch, title and targets.
 const ENTRIES: [(u64, &str, &str, &str); 9] = [

@@ -14,7 +14,7 @@ use self::shop::Outcome::{self, Fails, Flakes, Passes};
 use crate::cli::args::{Cli, Command, Common};
 use crate::cli::commands::runs;
 use crate::cli::console;
-use crate::git::Scratch;
+use crate::code::git::Scratch;
 use crate::render::{Format, Render};
 
 const HEADING: Style = AnsiColor::Cyan.on_default().bold();

@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 
 use super::Notes;
+use crate::integrations::bigquery::{BigQuery, BigQueryError, History};
 use crate::model::{BranchName, MIB};
-use crate::services::bigquery::{BigQuery, BigQueryError, History};
 
 const PATIENCE: Duration = Duration::from_mins(1);
 

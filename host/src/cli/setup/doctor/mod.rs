@@ -1,6 +1,7 @@
 //! Tries everything that is configured, without changing any of it.
 
 mod bigquery;
+#[path = "../../../integrations/github/doctor.rs"]
 mod github;
 mod watch;
 
@@ -9,17 +10,18 @@ use std::fs;
 use std::path::Path;
 
 use super::{ACTION_PLACEHOLDER, ADVISORY_MARK, WORKFLOWS};
-use crate::api::{Checkup, Diagnosis, Health, PolicyList};
-use crate::ci::Build;
-use crate::client::Client;
+use crate::cli::client::Client;
+use crate::code::git::Repository;
 use crate::config::ConfigPath;
-use crate::gate::Draft;
-use crate::git::{Mirror, Repository};
+use crate::engine::Service;
+use crate::integrations::Services;
+use crate::integrations::ci::Build;
+use crate::integrations::git_remote::Mirror;
+use crate::integrations::github::GitHub;
+use crate::model::api::{Checkup, Diagnosis, Health, PolicyList};
 use crate::model::{BranchName, Kind, Mode, with_causes};
 use crate::render::counted;
-use crate::service::Service;
-use crate::services::Services;
-use crate::services::github::GitHub;
+use crate::runtime::Draft;
 use crate::store::{Backlog, DataFolder, Store};
 
 pub struct Patient<'a> {

@@ -1,8 +1,8 @@
 //! TeamCity, and the services that people are told through. Nothing is started or sent.
 
 use super::Notes;
-use crate::services::Services;
-use crate::services::teamcity::{Farm, TeamCity};
+use crate::integrations::Services;
+use crate::integrations::teamcity::{Farm, TeamCity};
 
 pub fn examine(notes: &mut Notes, services: &Services) {
     for server in services.teamcity.values() {

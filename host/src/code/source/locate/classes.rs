@@ -3,9 +3,9 @@
 use std::collections::{BTreeSet, VecDeque};
 
 use super::{Found, Query, TestSource, best, is_identifier, overlap, parts, shared_ending};
-use crate::git::GitError;
-use crate::source::Codebase;
-use crate::source::language::{Language, folder, stem, without_extension};
+use crate::code::git::GitError;
+use crate::code::source::Codebase;
+use crate::code::source::language::{Language, folder, stem, without_extension};
 
 /// A class, or with an empty scope a Python module.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]

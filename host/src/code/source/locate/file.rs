@@ -1,9 +1,9 @@
 //! Finds a test's file where its method cannot be found.
 
 use super::{Found, Query, TestSource, best, overlap, parts, shared_ending};
-use crate::git::GitError;
-use crate::source::Codebase;
-use crate::source::language::{extension, file_name, stem, without_extension};
+use crate::code::git::GitError;
+use crate::code::source::Codebase;
+use crate::code::source::language::{extension, file_name, stem, without_extension};
 
 /// Languages without a grammar here, whose test classes are named after their files.
 const EXTENSIONS: [&str; 13] =

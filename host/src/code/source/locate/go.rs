@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::{Found, Query, TestSource, best, is_identifier, overlap, parts};
-use crate::git::GitError;
-use crate::source::Codebase;
-use crate::source::language::{Language, file_name, folder};
+use crate::code::git::GitError;
+use crate::code::source::Codebase;
+use crate::code::source::language::{Language, file_name, folder};
 
 pub fn locate(codebase: &Codebase, query: &Query) -> Found {
     let mut files = codebase.paths_in(&[Language::Go])?;

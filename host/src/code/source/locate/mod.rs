@@ -9,7 +9,7 @@ mod script;
 
 use super::outline::Declaration;
 use super::{Codebase, Fingerprint};
-use crate::git::GitError;
+use crate::code::git::GitError;
 use crate::model::{Location, TestId};
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::{Found, Query, TestSource, best, is_identifier, parts, shared_ending};
-use crate::git::GitError;
-use crate::source::Codebase;
-use crate::source::language::{Language, file_name, folder, without_extension};
+use crate::code::git::GitError;
+use crate::code::source::Codebase;
+use crate::code::source::language::{Language, file_name, folder, without_extension};
 
 pub fn locate(codebase: &Codebase, query: &Query) -> Found {
     let files = codebase.paths_in(&[Language::Rust])?;

@@ -1,10 +1,10 @@
 //! Tests in JavaScript and TypeScript, whose ids are titles joined in each runner's own way.
 
 use super::{Found, Query, TestSource, best, file};
+use crate::code::source::Codebase;
+use crate::code::source::language::Language;
+use crate::code::source::outline::{Declaration, WILDCARD};
 use crate::model::is_script_path;
-use crate::source::Codebase;
-use crate::source::language::Language;
-use crate::source::outline::{Declaration, WILDCARD};
 
 pub fn locate(codebase: &Codebase, query: &Query) -> Found {
     if is_script_path(query.class) {

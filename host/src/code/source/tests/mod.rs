@@ -2,7 +2,7 @@ mod fingerprints;
 mod locations;
 
 use super::*;
-use crate::git::{Repository, Scratch};
+use crate::code::git::{Repository, Scratch};
 use crate::model::TestId;
 
 /// Looks up `class#name` in a commit of these files.

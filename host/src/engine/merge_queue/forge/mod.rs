@@ -1,18 +1,19 @@
 //! The merge queues on GitHub. A webhook only says when to look: every fact is read from the API.
 
 mod requests;
-mod testers;
+mod runs;
 
 use super::App;
-use crate::deploy::Live;
-use crate::git::{GitError, Remote, Repository};
-use crate::model::{BranchName, Clock, CommitId, Entry, EntryState, Link, Queue, with_causes};
-use crate::publish;
-use crate::queue::{Engine, GitGround, Ground, QueueError};
+use crate::code::git::{GitError, Repository};
+use crate::engine::deployment::Live;
+use crate::engine::merge_queue::{Engine, GitGround, Ground, QueueError};
+use crate::engine::{Code, Service, ServiceError};
+use crate::integrations::git_remote::Remote;
+use crate::integrations::github::{GitHub, publish};
+use crate::model::{
+    BranchName, Clock, CommitId, Entry, EntryState, Link, Queue, QueueSettings, with_causes,
+};
 use crate::render::place_markdown;
-use crate::service::{Code, Service, ServiceError};
-use crate::services::QueueSettings;
-use crate::services::github::GitHub;
 
 type Outcome<T> = Result<T, ServiceError>;
 

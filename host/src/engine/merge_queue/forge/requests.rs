@@ -3,10 +3,10 @@
 use jiff::{SignedDuration, Timestamp};
 
 use super::{Driver, Outcome};
-use crate::git::GitError;
+use crate::code::git::GitError;
+use crate::engine::merge_queue::{self, QueueError};
+use crate::integrations::github::{GitHub, Labelling, Pull};
 use crate::model::{Clock, Effect, Entry, EntryState, Subject, Verdict};
-use crate::queue::{self, QueueError};
-use crate::services::github::{GitHub, Labelling, Pull};
 use crate::store::Store;
 
 /// GitHub's times are whole seconds, by another clock than CI's.
@@ -171,7 +171,7 @@ impl Driver<'_> {
         if self.remote.fetch(&format!("refs/pull/{}/head", pull.number))? != pull.head.sha {
             return decline("There was a new push to it.");
         }
-        match queue::admit(
+        match merge_queue::admit(
             self.repository,
             (self.engine.base, &self.engine.ground.tip()?),
             &self.settings.targets,
@@ -195,7 +195,13 @@ impl Driver<'_> {
     }
 
     fn remove(&self, id: &str, reason: &str) -> Outcome<()> {
-        Ok(queue::remove(self.engine.store, self.engine.base, id, reason, Clock::default().now())?)
+        Ok(merge_queue::remove(
+            self.engine.store,
+            self.engine.base,
+            id,
+            reason,
+            Clock::default().now(),
+        )?)
     }
 
     /// By all that has been reported for its head, and with its labels as they are.

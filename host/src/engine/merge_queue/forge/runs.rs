@@ -6,14 +6,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::{Driver, Outcome};
-use crate::git::GitError;
+use crate::code::git::GitError;
+use crate::engine::ServiceError;
+use crate::integrations::github::publish::CHECK_NAME;
+use crate::integrations::github::{Signal, SignalId, SignalState};
+use crate::integrations::teamcity::{Reruns, State, TeamCity};
 use crate::model::{
     BranchName, BuildOrder, Clock, Digest, Entry, Queue, RunResult, Status, TestRun, with_causes,
 };
-use crate::publish::CHECK_NAME;
-use crate::service::ServiceError;
-use crate::services::github::{Signal, SignalId, SignalState};
-use crate::services::teamcity::{Reruns, State, TeamCity};
 
 pub const BRANCH_PREFIX: &str = "flakegate/queue/";
 

@@ -13,7 +13,7 @@ use tempfile::TempDir;
 
 use self::process::Group;
 use super::{Engine, Outcome, QueueError};
-use crate::git::Repository;
+use crate::code::git::Repository;
 use crate::model::{
     BranchName, Digest, Entry, Queue, RunResult, Status, TestResult, TestRun, with_causes,
 };

@@ -3,9 +3,9 @@
 use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap};
 
-use crate::git::GitError;
+use crate::code::git::GitError;
+use crate::engine::merge_queue::Ground;
 use crate::model::{CommitId, Digest, Entry};
-use crate::queue::Ground;
 
 #[derive(Default)]
 pub struct Imagined(RefCell<State>);

@@ -1,6 +1,6 @@
 //! The real engine and the real policy, on a repository and runs that are made up.
 
-mod ground;
+mod backend;
 mod rates;
 mod script;
 mod traffic;
@@ -11,15 +11,15 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use tempfile::TempDir;
 
-pub use self::ground::Imagined;
+pub use self::backend::Imagined;
 pub use self::rates::FlakeRates;
 pub use self::script::{Event, Script};
 pub use self::traffic::Traffic;
 use super::{Engine, Outcome, QueueError};
-use crate::api::QueueStatus;
-use crate::capabilities::Surroundings;
-use crate::gate::Generation;
+use crate::model::api::QueueStatus;
 use crate::model::{BranchName, Entry, Queue};
+use crate::runtime::Generation;
+use crate::runtime::capabilities::Surroundings;
 use crate::store::{DataFolder, Slice, Store};
 
 const START: Timestamp = Timestamp::constant(1_767_225_600, 0);

@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use serde::Deserialize;
 
 use super::Simulation;
+use crate::engine::merge_queue::{self, Outcome, QueueError};
 use crate::model::{EntryState, RunResult, Settings};
-use crate::queue::{self, Outcome, QueueError};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "an object with `events`")]
@@ -105,10 +105,14 @@ impl Simulation<'_> {
             Event::Add { id, targets, conflicts } => self.add(&id, targets, &conflicts),
             Event::Pass { id, tests } => report(&id, RunResult::Green { passed: tests }),
             Event::Fail { id, tests } => report(&id, RunResult::red("Its run was red.", tests)),
-            Event::Cancel(id) => {
-                queue::remove(&self.store, &self.base, &id, "It was taken out.", self.now.get())
-            }
-            Event::Restart(id) => queue::restart(&self.store, &self.base, &id),
+            Event::Cancel(id) => merge_queue::remove(
+                &self.store,
+                &self.base,
+                &id,
+                "It was taken out.",
+                self.now.get(),
+            ),
+            Event::Restart(id) => merge_queue::restart(&self.store, &self.base, &id),
             Event::Push(name) => {
                 self.ground.push(&name);
                 Ok(())

@@ -7,9 +7,9 @@ use fastrand::Rng;
 use jiff::{SignedDuration, Timestamp};
 
 use super::{FlakeRates, START, Simulation};
-use crate::api::Performance;
+use crate::engine::merge_queue::{Outcome, QueueError};
+use crate::model::api::Performance;
 use crate::model::{Digest, Entry, EntryState, RunResult, Settings};
-use crate::queue::{Outcome, QueueError};
 
 /// A policy that reruns a broken change for ever must not keep the simulation going.
 const MAX_RUNS_OF_A_CHANGE: u32 = 10_000;

@@ -9,8 +9,8 @@ use std::str::FromStr;
 
 use super::ActionsError;
 use super::envelope::{self, Envelope, Fault};
+use crate::integrations::github::{Conclusion, GitHub, GitHubError, NewCheckRun};
 use crate::model::{CommitId, Digest};
-use crate::services::github::{Conclusion, GitHub, GitHubError, NewCheckRun};
 
 const NAME: &str = "flakegate state";
 const SUMMARY: &str =

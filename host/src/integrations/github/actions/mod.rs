@@ -5,11 +5,13 @@ mod envelope;
 mod jobs;
 mod runner;
 mod thread;
+mod workflow;
 
 pub use self::jobs::{JobFacts, Jobs};
 pub use self::runner::Runner;
 pub use self::thread::{Posted, Thread};
-use crate::services::github::GitHubError;
+pub use self::workflow::{Workflow, build};
+use crate::integrations::github::GitHubError;
 
 #[derive(Debug, thiserror::Error)]
 pub enum ActionsError {

@@ -5,11 +5,10 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::Posted;
-use crate::api::Recording;
-use crate::ci::Workflow;
-use crate::publish;
+use crate::integrations::github::actions::Workflow;
+use crate::integrations::github::{Annotation, Level, publish};
+use crate::model::api::Recording;
 use crate::render::{Render, fenced, plain};
-use crate::services::github::{Annotation, Level};
 
 /// The runner shows no more of each level for one step.
 const MAX_ANNOTATIONS: usize = 10;

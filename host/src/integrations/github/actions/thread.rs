@@ -4,11 +4,10 @@
 use super::ActionsError;
 use super::backup::{Backups, Saved};
 use super::envelope::{self, Envelope, Fault};
-use crate::api::Ruling;
-use crate::ci::Workflow;
+use crate::integrations::github::actions::Workflow;
+use crate::integrations::github::{Comment, GitHub, GitHubError, publish};
+use crate::model::api::Ruling;
 use crate::model::{CommitId, Decision, Memory, PullRequest, Run, RunId, with_causes};
-use crate::publish;
-use crate::services::github::{Comment, GitHub, GitHubError};
 
 /// It leaves room for the verdict and the first alerts.
 const MAX_STATE_IN_COMMENT: usize = 60_000;

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 
 use serde::Deserialize;
 
-use super::{Build, CiError, Event, Variables};
-use crate::http;
+use crate::integrations::ci::{Build, CiError, Event, Variables};
+use crate::integrations::github::{DEFAULT_API_URL, Pull, Repository};
+use crate::integrations::http;
 use crate::model::{BranchBuild, BranchName, RunId, Trigger};
-use crate::services::github::{DEFAULT_API_URL, Pull, Repository};
 
 /// The job that this process is a step of.
 #[derive(Clone, Debug)]

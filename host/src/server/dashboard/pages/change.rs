@@ -4,11 +4,11 @@ use maud::{Markup, html};
 
 use super::findings::{self, Findings};
 use super::{history, notices, visa};
+use crate::engine::ServiceError;
 use crate::model::{BranchName, Link, Standing, Subject, with_causes};
 use crate::render::{counted, cut};
-use crate::service::ServiceError;
-use crate::web::parts::{self, Tone, section};
-use crate::web::{Outcome, Page, Visit};
+use crate::server::dashboard::parts::{self, Tone, section};
+use crate::server::dashboard::{Outcome, Page, Visit};
 
 const STEPS_SHOWN: usize = 3;
 

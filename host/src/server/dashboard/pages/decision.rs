@@ -3,11 +3,11 @@
 use maud::{Markup, html};
 
 use super::policies;
+use crate::engine::ServiceError;
 use crate::model::{Decision, Exchange, PolicyOutcome, Round, Verdict};
 use crate::render::{assessed, concluded, counted, cut, tally};
-use crate::service::ServiceError;
-use crate::web::parts::{self, Tone, section};
-use crate::web::{Outcome, Page, Visit};
+use crate::server::dashboard::parts::{self, Tone, section};
+use crate::server::dashboard::{Outcome, Page, Visit};
 
 const ROWS: u32 = 25;
 

@@ -4,14 +4,14 @@ use std::collections::{BTreeSet, HashSet};
 
 use maud::{Markup, html};
 
-use crate::api::RuledFinding;
+use crate::model::api::RuledFinding;
 use crate::model::{
     Alert, AlertState, BranchName, Decision, Finding, Line, PolicyName, Standing, TestId,
 };
 use crate::render::counted;
-use crate::web::charts::{self, Mark, STRIP_RUNS, Strip};
-use crate::web::parts::{self, Tone, counted_title, section};
-use crate::web::{Outcome, Visit};
+use crate::server::dashboard::charts::{self, Mark, STRIP_RUNS, Strip};
+use crate::server::dashboard::parts::{self, Tone, counted_title, section};
+use crate::server::dashboard::{Outcome, Visit};
 
 const ROWS: u32 = 20;
 const MAX_STEPS: u32 = 10;

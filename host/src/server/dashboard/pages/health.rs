@@ -3,9 +3,9 @@
 use maud::{Markup, html};
 
 use crate::model::AlertState;
+use crate::server::dashboard::parts::{self, Tone, figure, percent};
+use crate::server::dashboard::{Outcome, RECENT_DAYS, Visit};
 use crate::store::{AlertRecord, Hindsight};
-use crate::web::parts::{self, Tone, figure, percent};
-use crate::web::{Outcome, RECENT_DAYS, Visit};
 
 /// The share of alerts that may be false. It judges the gate, and no pull request.
 const TARGET_PERCENT: usize = 5;

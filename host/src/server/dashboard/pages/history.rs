@@ -3,12 +3,12 @@
 use maud::{Markup, html};
 use url::form_urlencoded::byte_serialize;
 
+use crate::engine::ServiceError;
 use crate::model::{BranchName, JobRun, Line, Link, Problem};
 use crate::render::counted;
-use crate::service::ServiceError;
-use crate::web::charts::{self, Mark, STRIP_RUNS, Strip};
-use crate::web::parts::{self, Tone, counted_title, section};
-use crate::web::{Outcome, Page, Visit};
+use crate::server::dashboard::charts::{self, Mark, STRIP_RUNS, Strip};
+use crate::server::dashboard::parts::{self, Tone, counted_title, section};
+use crate::server::dashboard::{Outcome, Page, Visit};
 
 const ROWS: u32 = 20;
 

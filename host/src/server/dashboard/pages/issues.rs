@@ -4,9 +4,9 @@ use maud::{Markup, html};
 
 use crate::model::{BranchName, OpenIssue, Sighting};
 use crate::render::{commit_lines, counted};
-use crate::web::charts::{self, Mark, Strip};
-use crate::web::parts::{self, Tone, counted_title, section};
-use crate::web::{Outcome, Page, Visit};
+use crate::server::dashboard::charts::{self, Mark, Strip};
+use crate::server::dashboard::parts::{self, Tone, counted_title, section};
+use crate::server::dashboard::{Outcome, Page, Visit};
 
 const ROWS: u32 = 20;
 const HOW_TO_TRACK: &str =

@@ -3,8 +3,8 @@
 use maud::{Markup, html};
 
 use crate::model::Link;
-use crate::web::parts::Tone;
-use crate::web::{Page, Visit, action};
+use crate::server::dashboard::parts::Tone;
+use crate::server::dashboard::{Page, Visit, action};
 
 /// `next` is where it leads afterwards.
 pub fn sign_in(next: &str, complaint: Option<&str>) -> Page {

@@ -5,8 +5,8 @@ use maud::{Markup, html};
 use super::{issues, policies, queue};
 use crate::model::{Link, Standing};
 use crate::render::{counted, cut};
-use crate::web::parts::{self, counted_title, section};
-use crate::web::{Outcome, Page, RECENT_DAYS, Visit};
+use crate::server::dashboard::parts::{self, counted_title, section};
+use crate::server::dashboard::{Outcome, Page, RECENT_DAYS, Visit};
 
 const ROWS: u32 = 8;
 

@@ -4,12 +4,12 @@ use maud::{Markup, html};
 use serde_json::json;
 
 use super::notices;
-use crate::api::{PolicyInfo, PolicyList, Rejection};
+use crate::model::api::{PolicyInfo, PolicyList, Rejection};
 use crate::model::{Decision, Finding, Link, Manifest, Mode, PolicySpec};
 use crate::render::{counted, cut};
+use crate::server::dashboard::parts::{self, Tone, section};
+use crate::server::dashboard::{Outcome, Page, Visit, action};
 use crate::store::TIMED_CALLS;
-use crate::web::parts::{self, Tone, section};
-use crate::web::{Outcome, Page, Visit, action};
 
 pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
     let PolicyList { generation, policies, off, .. } = &visit.policies;

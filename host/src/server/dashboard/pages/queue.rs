@@ -3,11 +3,11 @@
 use maud::{Markup, html};
 
 use super::graph;
+use crate::engine::merge_queue;
 use crate::model::{BranchName, Entry, EntryState, Link};
-use crate::queue;
 use crate::render::{cut, remark};
-use crate::web::parts::{self, Tone, counted_title, section};
-use crate::web::{Outcome, Page, Visit};
+use crate::server::dashboard::parts::{self, Tone, counted_title, section};
+use crate::server::dashboard::{Outcome, Page, Visit};
 
 const ROWS: u32 = 10;
 const HOW_TO_START: &str =
@@ -37,7 +37,7 @@ pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
 
 fn of_base(visit: &Visit, base: &BranchName) -> Outcome<Markup> {
     let (store, entries) = (visit.store, visit.store.queue(base)?.0.entries);
-    let round = store.latest_round(&queue::topic(base))?.filter(|_| !entries.is_empty());
+    let round = store.latest_round(&merge_queue::topic(base))?.filter(|_| !entries.is_empty());
     let drawn = visit.pager("graph", 3 * ROWS).of(&entries);
     let graph = html! {
         @if drawn.items.is_empty() {

@@ -5,9 +5,9 @@ use maud::{Markup, html};
 use super::{overview, visa};
 use crate::model::Link;
 use crate::render::cut;
-use crate::web::paging::Paged;
-use crate::web::parts::{self, section};
-use crate::web::{Outcome, Page, Visit};
+use crate::server::dashboard::paging::Paged;
+use crate::server::dashboard::parts::{self, section};
+use crate::server::dashboard::{Outcome, Page, Visit};
 
 const ROWS: u32 = 25;
 const MAX_CHARS: usize = 1000;

@@ -5,13 +5,13 @@ use std::collections::HashMap;
 
 use maud::{Markup, html};
 
+use crate::engine::ServiceError;
 use crate::model::TestId;
 use crate::render::{counted, cut};
-use crate::service::ServiceError;
+use crate::server::dashboard::charts::{self, Chart, Mark, STRIP_RUNS, Strip};
+use crate::server::dashboard::parts::{self, counted_title, figure, percent, section};
+use crate::server::dashboard::{Outcome, Page, Visit};
 use crate::store::{Dossier, Mishap, Sample};
-use crate::web::charts::{self, Chart, Mark, STRIP_RUNS, Strip};
-use crate::web::parts::{self, counted_title, figure, percent, section};
-use crate::web::{Outcome, Page, Visit};
 
 const ROWS: u32 = 10;
 

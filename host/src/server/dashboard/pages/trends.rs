@@ -11,10 +11,10 @@ use maud::{Markup, html};
 use super::health;
 use crate::model::{BranchName, JobName};
 use crate::render::{counted, cut};
+use crate::server::dashboard::charts::Chart;
+use crate::server::dashboard::parts::{self, Tone, figure, section};
+use crate::server::dashboard::{Outcome, Page, Visit};
 use crate::store::TimedRun;
-use crate::web::charts::Chart;
-use crate::web::parts::{self, Tone, figure, section};
-use crate::web::{Outcome, Page, Visit};
 
 const MAX_DAYS: i32 = 7;
 

@@ -4,8 +4,8 @@ use maud::{Markup, html};
 
 use super::notices;
 use crate::model::{BranchName, Link, Standing};
-use crate::web::parts::{self, Tone, section};
-use crate::web::{Outcome, Visit, action};
+use crate::server::dashboard::parts::{self, Tone, section};
+use crate::server::dashboard::{Outcome, Visit, action};
 
 /// `branch` is TeamCity's name for it, if there is a TeamCity. `visa` is its last visa, if the page
 /// shows another verdict.

@@ -10,13 +10,13 @@ use axum::routing::post;
 use jiff::Timestamp;
 
 use super::{Site, failure, html, session};
-use crate::api::VisaRequest;
+use crate::engine::ServiceError;
+use crate::model::api::VisaRequest;
 use crate::model::{BranchName, Link};
 use crate::server::App;
 use crate::server::access::Role;
+use crate::server::dashboard::{self, Done, Visitor, action};
 use crate::server::endpoint::Refusal;
-use crate::service::ServiceError;
-use crate::web::{self, Done, Visitor, action};
 
 const MAX_FORM_BYTES: usize = 64 * 1024;
 
@@ -71,7 +71,7 @@ fn sign_in(site: &Site, form: &Form) -> Response {
     let (token, live) = (form.field("token").unwrap_or_default(), site.app.live());
     let public_url = live.settings().public_url.as_ref();
     let Some(cookie) = session::sign_in(site.access, &token, public_url, Timestamp::now()) else {
-        let page = web::sign_in(&next, Some("That is none of this server's tokens."));
+        let page = dashboard::sign_in(&next, Some("That is none of this server's tokens."));
         return html(StatusCode::UNAUTHORIZED, &page, None);
     };
     ([(SET_COOKIE, cookie)], Redirect::to(&next)).into_response()

@@ -15,11 +15,11 @@ use axum::response::{Html, IntoResponse, Response};
 use axum::routing::get;
 use jiff::Timestamp;
 
-use super::App;
-use super::access::Access;
-use super::endpoint::Refusal;
-use crate::service::ServiceError;
-use crate::web::{self, Page, View, Visit, Visitor};
+use crate::engine::ServiceError;
+use crate::server::App;
+use crate::server::access::Access;
+use crate::server::dashboard::{self, Page, View, Visit, Visitor};
+use crate::server::endpoint::Refusal;
 
 const HEADERS: [(HeaderName, &str); 4] = [
     (
@@ -44,8 +44,9 @@ pub fn router(app: &Arc<App>, access: Access) -> Router {
         (header::CONTENT_TYPE, "text/css; charset=utf-8"),
         (header::CACHE_CONTROL, "max-age=31536000, immutable"),
     ];
-    let mut router = forms::router(&site).route(web::style_path(), get((style, web::STYLE)));
-    for (path, view) in web::PAGES {
+    let mut router =
+        forms::router(&site).route(dashboard::style_path(), get((style, dashboard::STYLE)));
+    for (path, view) in dashboard::PAGES {
         let site = site.clone();
         let serve = move |request: Request| async move {
             let (mut head, _) = request.into_parts();
@@ -81,7 +82,7 @@ impl Site {
     fn show(&self, view: View, head: &Parts, parameter: &str) -> Result<Response, Refusal> {
         let Some(visitor) = session::visitor(self.access, &head.headers, Timestamp::now())? else {
             let next = head.uri.path_and_query().map_or("/", |target| target.as_str());
-            return Ok(html(StatusCode::UNAUTHORIZED, &web::sign_in(next, None), None));
+            return Ok(html(StatusCode::UNAUTHORIZED, &dashboard::sign_in(next, None), None));
         };
         let query =
             Query::<BTreeMap<String, String>>::try_from_uri(&head.uri).unwrap_or_default().0;
@@ -114,5 +115,5 @@ fn failure(Refusal { status, message }: &Refusal, visitor: Option<&Visitor>) -> 
         tracing::error!(reason = message, "a page failed");
     }
     let title = if *status == StatusCode::NOT_FOUND { "Not found" } else { "That did not work" };
-    html(*status, &web::failure(title, message), visitor)
+    html(*status, &dashboard::failure(title, message), visitor)
 }

@@ -9,11 +9,11 @@ use axum::http::{HeaderMap, StatusCode};
 use jiff::{SignedDuration, Timestamp};
 use subtle::ConstantTimeEq;
 
-use crate::http::Url;
+use crate::integrations::http::Url;
 use crate::model::Digest;
 use crate::server::access::{Access, Role};
+use crate::server::dashboard::Visitor;
 use crate::server::endpoint::Refusal;
-use crate::web::Visitor;
 
 const COOKIE_NAME: &str = "flakegate_session";
 const LIFETIME: SignedDuration = SignedDuration::from_hours(30 * 24);

@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 
 use jiff::SignedDuration;
 
-use crate::ci::Workflow;
+use crate::integrations::github::actions::Workflow;
+use crate::integrations::github::{JobConclusion, WorkflowJob};
 use crate::model::{JobName, Problem, RunId};
-use crate::services::github::{JobConclusion, WorkflowJob};
 
 /// The runners' clocks may differ by this much.
 const SKEW: SignedDuration = SignedDuration::from_secs(5);

@@ -2,7 +2,7 @@ use jiff::Timestamp;
 use serde_json::json;
 
 use super::*;
-use crate::services::github::{DEFAULT_API_URL, Repository};
+use crate::integrations::github::{DEFAULT_API_URL, Repository};
 
 /// Each entry is a name, an attempt, a conclusion (empty while it runs), and the minutes of its
 /// start and its end. The process is a step of the job `gate`.

@@ -1,0 +1,7 @@
+//! JUnit XML.
+
+pub mod companions;
+pub mod parse;
+#[cfg(test)]
+mod properties;
+pub mod retries;
