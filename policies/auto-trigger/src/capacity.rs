@@ -4,7 +4,7 @@ use flakegate_sdk::teamcity::{self, Agent};
 
 use crate::Settings;
 
-pub fn objection(settings: &Settings, server: &str) -> Option<String> {
+pub fn reason_to_wait(settings: &Settings, server: &str) -> Option<String> {
     let (queued, limit) = (teamcity::queue_length(server), settings.max_queue);
     if queued > limit {
         return Some(format!("queue size: {queued} builds are queued, over {limit}"));

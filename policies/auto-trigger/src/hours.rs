@@ -44,7 +44,7 @@ pub fn unknown_server(settings: &Settings) -> Option<&String> {
     named.find(|name| !teamcity::servers().contains(name))
 }
 
-pub fn objection(settings: &Settings, server: &str) -> Option<String> {
+pub fn reason_to_wait(settings: &Settings, server: &str) -> Option<String> {
     let now = schedule::local_time();
     let mut own = settings
         .working_hours

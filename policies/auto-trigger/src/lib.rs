@@ -25,16 +25,17 @@ pub fn plan(settings: &Settings) -> Result<Vec<Plan>> {
         .into());
     }
     let server = schedule::server();
-    let for_all = switched_off(settings).or_else(|| hours::objection(settings, &server));
+    let for_all = switched_off(settings).or_else(|| hours::reason_to_wait(settings, &server));
     // The server's capacity is queried at most once, and only if a chain passes the earlier checks.
-    let capacity = LazyCell::new(|| capacity::objection(settings, &server));
-    let mut dice = Rng::with_seed(schedule::seed());
+    let capacity = LazyCell::new(|| capacity::reason_to_wait(settings, &server));
+    let mut rng = Rng::with_seed(schedule::seed());
     let plan = |chain: Chain| {
-        let objection = for_all.clone().or_else(|| quiet(&chain)).or_else(|| capacity.clone());
-        if let Some(reason) = objection.or_else(|| under_way(&server, &chain)) {
+        let reason_to_wait = for_all.clone().or_else(|| quiet(&chain)).or_else(|| capacity.clone());
+        if let Some(reason) = reason_to_wait.or_else(|| own_unfinished_build(&server, &chain)) {
             return chain.wait(reason);
         }
-        let parameters = chain.parameters.iter().filter_map(|parameter| draw(parameter, &mut dice));
+        let parameters =
+            chain.parameters.iter().filter_map(|parameter| pick_value(parameter, &mut rng));
         chain.start("every condition holds", parameters.collect())
     };
     Ok(schedule::chains().into_iter().map(plan).collect())
@@ -56,7 +57,7 @@ fn quiet(chain: &Chain) -> Option<String> {
         .then(|| format!("quiet period: {minutes} of {quiet} minutes have passed"))
 }
 
-fn under_way(server: &str, chain: &Chain) -> Option<String> {
+fn own_unfinished_build(server: &str, chain: &Chain) -> Option<String> {
     let builds = teamcity::unfinished_builds(server, &chain.suite, &chain.branch);
     let own = builds.first().map(|_| teamcity::user(server).to_lowercase())?;
     let build = builds
@@ -65,6 +66,6 @@ fn under_way(server: &str, chain: &Chain) -> Option<String> {
     Some(format!("own build: {} is still queued or running", build.id))
 }
 
-fn draw(parameter: &Parameter, dice: &mut Rng) -> Option<(String, String)> {
-    Some((parameter.name.clone(), dice.choice(&parameter.choices)?.clone()))
+fn pick_value(parameter: &Parameter, rng: &mut Rng) -> Option<(String, String)> {
+    Some((parameter.name.clone(), rng.choice(&parameter.choices)?.clone()))
 }

@@ -62,8 +62,8 @@ fn working_hours_may_be_one_servers_but_not_an_unknown_ones() {
         r#"{"working_hours": [{"from": "23:00", "to": "01:00", "server": "other"}]}"#,
     )
     .unwrap();
-    let objections =
-        idle().run(|| ["other", "ci"].map(|server| hours::objection(&settings, server).is_some()));
+    let objections = idle()
+        .run(|| ["other", "ci"].map(|server| hours::reason_to_wait(&settings, server).is_some()));
     assert_eq!(objections, [true, false]);
     assert!(idle().run(|| plan(&settings)).unwrap_err().to_string().contains("`other`"));
 }

@@ -5,7 +5,7 @@ use flakegate_sdk::history::{JobRun, PastResult, TestHistory};
 use flakegate_sdk::watch::Issue;
 
 use crate::Settings;
-use crate::streaks::{Mark, Marks};
+use crate::streaks::{Outcome, Outcomes};
 
 /// A matched pattern: the issue's kind, the position of its first result, and its message.
 type Match = (&'static str, usize, String);
@@ -15,7 +15,7 @@ struct Test<'a> {
     settings: &'a Settings,
     /// Each result with the index of its run. A muted result is treated as skipped.
     results: Vec<(usize, PastResult)>,
-    marks: Marks,
+    outcomes: Outcomes,
 }
 
 /// The test's open issue, if any. If several patterns match, the first in the order below wins.
@@ -27,14 +27,14 @@ pub fn find(
 ) -> Option<Issue> {
     let test = Test::new(settings, history);
     let (kind, start, message) = test
-        .contributed()
+        .new_and_failing()
         .or_else(|| test.broken())
         .or_else(|| test.too_flaky())
         .or_else(|| test.always_failing())?;
     let run = |position: usize| &runs[test.results[position].0];
     Some(
         Issue::new(kind, job, run(start), message)
-            .after_recovery(test.marks.last_recovery(start).map(run)),
+            .after_recovery(test.outcomes.last_recovery(start).map(run)),
     )
 }
 
@@ -44,21 +44,22 @@ impl<'a> Test<'a> {
         for (_, result) in results.iter_mut().filter(|(_, result)| result.muted) {
             result.status = Status::Skipped;
         }
-        let marks = results.iter().map(|(_, result)| match result.status {
-            Status::Passed | Status::Flaky => Mark::Good,
-            Status::Failed | Status::Errored => Mark::Bad,
-            Status::Skipped => Mark::Blank,
+        let outcomes = results.iter().map(|(_, result)| match result.status {
+            Status::Passed | Status::Flaky => Outcome::Good,
+            Status::Failed | Status::Errored => Outcome::Bad,
+            Status::Skipped => Outcome::Skipped,
         });
-        let marks = Marks { marks: marks.collect(), recovery: settings.closing_passes };
-        Self { settings, results, marks }
+        let outcomes = Outcomes { items: outcomes.collect(), recovery: settings.closing_passes };
+        Self { settings, results, outcomes }
     }
 
-    fn contributed(&self) -> Option<Match> {
+    fn new_and_failing(&self) -> Option<Match> {
         let was_absent = self.results.first()?.0 > 0;
         let is_open = was_absent
-            && self.marks.are(Mark::Bad, 0, self.settings.failures)
-            && self.marks.is_open(0);
-        let message = || format!("It is new, and failed its first {} runs.", self.marks.streak(0));
+            && self.outcomes.has_streak(Outcome::Bad, 0, self.settings.failures)
+            && self.outcomes.is_open(0);
+        let message =
+            || format!("It is new, and failed its first {} runs.", self.outcomes.streak(0));
         is_open.then(|| ("newContributedTestFailure", 0, message()))
     }
 
@@ -69,11 +70,11 @@ impl<'a> Test<'a> {
         } else {
             ("newFailure", failures, "It was passing, and")
         };
-        let start = self.marks.open_break(passes, failures)?;
+        let start = self.outcomes.open_regression(passes, failures)?;
         Some((
             kind,
             start,
-            format!("{past} then failed {} times in a row.", self.marks.streak(start)),
+            format!("{past} then failed {} times in a row.", self.outcomes.streak(start)),
         ))
     }
 
@@ -88,8 +89,8 @@ impl<'a> Test<'a> {
             (older + span..self.results.len()).filter(|at| status(*at).is_unreliable()).collect();
         let (&start, count) = (unreliable.first()?, unreliable.len());
 
-        let is_one_streak = self.marks.streak(start) == count;
-        let is_break = is_one_streak
+        let is_one_streak = self.outcomes.streak(start) == count;
+        let is_regression = is_one_streak
             && (start + count == self.results.len() || count >= self.settings.failures);
         #[expect(clippy::cast_precision_loss, reason = "counts are far below 2^52")]
         let is_too_often = (100 * count) as f64 > self.settings.flaky_rate * span as f64;
@@ -98,11 +99,17 @@ impl<'a> Test<'a> {
                 "It passed {span} times in a row, and then went wrong in {count} of {span} runs."
             )
         };
-        (is_too_often && !is_break).then(|| ("newTestWithHighFlakyRate", start, message()))
+        (is_too_often && !is_regression).then(|| ("newTestWithHighFlakyRate", start, message()))
     }
 
     fn always_failing(&self) -> Option<Match> {
-        let count = self.marks.marks.iter().rev().take_while(|mark| **mark == Mark::Bad).count();
+        let count = self
+            .outcomes
+            .items
+            .iter()
+            .rev()
+            .take_while(|outcome| **outcome == Outcome::Bad)
+            .count();
         (self.settings.always_failed && count >= self.settings.always_failures).then(|| {
             (
                 "newAlwaysFailure",
@@ -113,9 +120,9 @@ impl<'a> Test<'a> {
     }
 
     fn is_flaky(&self) -> bool {
-        let flips = self.marks.marks.array_windows().zip(self.results.iter().skip(1)).any(
+        let flips = self.outcomes.items.array_windows().zip(self.results.iter().skip(1)).any(
             |([before, after], (_, result))| {
-                result.same_code && before != after && ![before, after].contains(&&Mark::Blank)
+                result.same_code && before != after && ![before, after].contains(&&Outcome::Skipped)
             },
         );
         flips || self.results.iter().any(|(_, result)| result.status == Status::Flaky)

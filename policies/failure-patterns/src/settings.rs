@@ -102,7 +102,7 @@ impl Settings {
         runs.abs().ceil().clamp(1.0, 1e6) as usize
     }
 
-    pub(crate) fn critical_of(&self, run: &JobRun) -> Vec<&'static str> {
+    pub(crate) fn critical_problems_in(&self, run: &JobRun) -> Vec<&'static str> {
         let names = run.problems.iter().map(|problem| problem.as_str());
         names
             .filter(|name| self.critical_problems.iter().any(|critical| critical == name))

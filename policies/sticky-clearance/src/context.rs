@@ -55,16 +55,17 @@ impl<'a> Context<'a> {
     /// The jobs in this call that can give a clean run to a test that was flagged in
     /// `flagged_jobs`. Such a job has the same parent as a flagged job, really ran, has new
     /// reports, and had no problem in this run.
-    pub fn witnesses(&self, flagged_jobs: &BTreeSet<String>) -> Vec<&Job> {
+    pub fn eligible_jobs(&self, flagged_jobs: &BTreeSet<String>) -> Vec<&Job> {
         let is_sibling = |job: &Job| {
             flagged_jobs.iter().any(|flagged| ci::parent_job(flagged) == ci::parent_job(&job.name))
         };
-        let is_sound = |job: &Job| {
+        let has_no_problems = |job: &Job| {
             let mut earlier_calls =
                 self.earlier_runs(&job.name).iter().filter(|run| run.run_id == self.run.id);
             job.problems.is_empty() && earlier_calls.all(|call| call.problems.is_empty())
         };
         let jobs = self.run.jobs.iter().filter(|job| !job.is_carried_over);
-        jobs.filter(|job| is_sibling(job) && self.is_fresh(&job.name) && is_sound(job)).collect()
+        jobs.filter(|job| is_sibling(job) && self.is_fresh(&job.name) && has_no_problems(job))
+            .collect()
     }
 }

@@ -191,7 +191,9 @@ impl Entry {
 impl Snapshots {
     /// Stores `files` and returns their id.
     pub fn add(&mut self, files: &Files) -> String {
-        let parts = files.iter().flat_map(|(path, print)| [path, print.as_deref().unwrap_or("")]);
+        let parts = files
+            .iter()
+            .flat_map(|(path, fingerprint)| [path, fingerprint.as_deref().unwrap_or("")]);
         let id = digest(parts);
         self.0.entry(id.clone()).or_insert_with(|| files.clone());
         id

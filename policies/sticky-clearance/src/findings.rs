@@ -11,8 +11,9 @@ pub fn assess(cx: &Context, document: &Document, excused: Option<Excused>) -> As
     let (active, closed): (Vec<_>, Vec<_>) = document.tests.iter().partition(|e| e.is_active());
     let mut assessment: Assessment = active.iter().map(|entry| finding(cx, entry)).collect();
     let just_closed = closed.iter().filter(|entry| entry.was_closed_by(cx));
-    let news = |entry: &&Entry| format!("{}: {}.", entry.key, closure(entry, str::to_owned));
-    assessment.notes.extend(just_closed.map(news));
+    let closing_note =
+        |entry: &&Entry| format!("{}: {}.", entry.key, closing_reason(entry, str::to_owned));
+    assessment.notes.extend(just_closed.map(closing_note));
     if let Some(Excused { keys, reason }) = excused {
         let note = |key| format!("{key}: flaked, but is not flagged: {reason}.");
         assessment.notes.extend(keys.iter().map(note));
@@ -53,7 +54,7 @@ fn finding(cx: &Context, entry: &Entry) -> Finding {
     };
     let is_repeat = cx.run.jobs.iter().any(|job| !cx.is_fresh(&job.name));
     let caveats = [
-        widening(settings, entry).map(|widening| format!(" {widening}")),
+        wider_scope_note(settings, entry).map(|note| format!(" {note}")),
         is_repeat.then(|| " Reports that were handed in before count only once.".to_owned()),
     ];
     let caveats: String = caveats.into_iter().flatten().collect();
@@ -73,7 +74,7 @@ fn finding(cx: &Context, entry: &Entry) -> Finding {
 
 /// Describes how a closed entry ended. `show` formats a login for the output, which is plain text
 /// or Markdown.
-pub fn closure(entry: &Entry, show: fn(&str) -> String) -> String {
+pub fn closing_reason(entry: &Entry, show: fn(&str) -> String) -> String {
     match entry.status {
         EntryStatus::Active => "still active".to_owned(),
         EntryStatus::ClearedViaFix => {
@@ -91,7 +92,7 @@ pub fn closure(entry: &Entry, show: fn(&str) -> String) -> String {
 }
 
 /// A sentence for the user if the entry's scope is wider than the configured scope.
-pub fn widening(settings: &Settings, entry: &Entry) -> Option<String> {
+pub fn wider_scope_note(settings: &Settings, entry: &Entry) -> Option<String> {
     let scope = entry.scope(settings);
     let missing = if scope == Scope::File { "method" } else { "source" };
     (scope > settings.fix_scope).then(|| {

@@ -3,10 +3,10 @@
 use flakegate_sdk::git;
 
 use crate::document::{Snapshots, digest};
+use crate::location::TestLocation;
 use crate::revision::{Files, Revision, files_at};
 use crate::settings::Scope;
 use crate::tracking::Tracking;
-use crate::whereabouts::Whereabouts;
 
 /// How many commits are searched for the fixing commit. That commit is only displayed, so an
 /// inexact answer does no harm.
@@ -25,7 +25,7 @@ impl Fix {
         revision: &Revision,
         tracking: &Tracking,
         scope: Scope,
-        now: &Whereabouts,
+        now: &TestLocation,
         snapshots: &Snapshots,
     ) -> Option<Self> {
         let method_changed = !tracking.flaky_methods.is_empty()
@@ -41,15 +41,15 @@ impl Fix {
             files.extend(changed_sources(revision, snapshots.get(&tracking.flaky_sources)));
         }
 
-        let mut forms: Vec<&str> = files.values().flatten().map(String::as_str).collect();
-        forms.sort_unstable();
-        let id = digest(forms.into_iter().chain(now.method.as_deref()));
+        let mut fingerprints: Vec<&str> = files.values().flatten().map(String::as_str).collect();
+        fingerprints.sort_unstable();
+        let id = digest(fingerprints.into_iter().chain(now.method.as_deref()));
         (method_changed || !files.is_empty()).then_some(Self { method_changed, files, id })
     }
 
     /// The commit that made the fix: the oldest commit since which the fixed code has been the same
     /// as at `head`.
-    pub fn commit(&self, head: &str, tracking: &Tracking, now: &Whereabouts) -> String {
+    pub fn commit(&self, head: &str, tracking: &Tracking, now: &TestLocation) -> String {
         let method_path = now.path.as_ref().filter(|_| self.method_changed);
         let paths: Vec<String> = match method_path {
             Some(path) => vec![path.clone()],
@@ -74,10 +74,10 @@ fn changed_sources(revision: &Revision, flaky: &Files) -> Files {
     before.extend(flaky.clone());
     let mut after = files_at(&revision.commit, before.keys());
 
-    let has = |files: &Files, form: &Option<String>| {
-        form.is_none() || files.values().any(|other| other == form)
+    let has = |files: &Files, fingerprint: &Option<String>| {
+        fingerprint.is_none() || files.values().any(|other| other == fingerprint)
     };
     let all_after = after.clone();
-    after.retain(|path, form| !has(&before, form) || !has(&all_after, &before[path]));
+    after.retain(|path, fingerprint| !has(&before, fingerprint) || !has(&all_after, &before[path]));
     after
 }

@@ -25,10 +25,10 @@ pub fn flag_new_flakes(cx: &Context, document: &mut Document) -> Result<Option<E
         let key = entry.key();
         let Some(cases) = flakes.get(&key) else { continue };
         let is_spent = entry.spent_runs.contains(&cx.run.id);
-        let is_old_news = cases
+        let is_already_seen = cases
             .iter()
             .all(|case| !cx.is_fresh(&case.job) && (is_spent || cx.is_carried_over(&case.job)));
-        if entry.is_active() || is_old_news {
+        if entry.is_active() || is_already_seen {
             entry.flagged_jobs.extend(jobs(cases));
             flakes.remove(&key);
         }
@@ -95,9 +95,9 @@ fn passed_on_a_rerun(cx: &Context, job: &str) -> Vec<TestResult> {
             && run.failures <= cx.settings.outage_failures
             && !run.uncommitted_changes
     };
-    let sound = || cx.earlier_runs(job).iter().filter(|run| is_evidence(run));
-    let earlier_call = sound().find(|run| run.run_id == cx.run.id);
-    let previous_run = sound().find(|run| run.run_id != cx.run.id);
+    let usable_runs = || cx.earlier_runs(job).iter().filter(|run| is_evidence(run));
+    let earlier_call = usable_runs().find(|run| run.run_id == cx.run.id);
+    let previous_run = usable_runs().find(|run| run.run_id != cx.run.id);
     let failed: BTreeSet<TestId> = [earlier_call, previous_run]
         .into_iter()
         .flatten()

@@ -6,6 +6,7 @@ mod document;
 mod findings;
 mod fix;
 mod flagging;
+mod location;
 mod review;
 mod revision;
 mod section;
@@ -13,7 +14,6 @@ mod settings;
 #[cfg(test)]
 mod tests;
 mod tracking;
-mod whereabouts;
 
 use flakegate_sdk::{Assessment, Result, state};
 

@@ -11,7 +11,7 @@ use crate::revision::{Revision, files_at};
 use crate::tracking::Tracking;
 
 #[derive(Debug, Default)]
-pub struct Whereabouts {
+pub struct TestLocation {
     /// The test's file, or the last file that contained the test.
     pub path: Option<String>,
     /// The method's fingerprint, if the method exists and can be located.
@@ -23,8 +23,8 @@ pub struct Whereabouts {
 
 /// Looks for the test at the head commit. If the test was renamed or moved, this updates the
 /// entry's key and location.
-pub fn follow(cx: &Context, entry: &mut Entry, tracking: &mut Tracking) -> Whereabouts {
-    let Some(path) = entry.file_path.clone() else { return Whereabouts::default() };
+pub fn follow(cx: &Context, entry: &mut Entry, tracking: &mut Tracking) -> TestLocation {
+    let Some(path) = entry.file_path.clone() else { return TestLocation::default() };
     let now = if tracking.flaky_methods.is_empty() {
         follow_file(&cx.head, tracking, path)
     } else {
@@ -41,18 +41,18 @@ pub fn qualified_name(declaration: &Declaration) -> String {
     format!("{} {}", declaration.scope.join(" "), declaration.name)
 }
 
-fn follow_file(head: &Revision, tracking: &Tracking, path: String) -> Whereabouts {
+fn follow_file(head: &Revision, tracking: &Tracking, path: String) -> TestLocation {
     if head.file(&path).is_some() {
         let is_deleted = tracking.named_in_file && !tracking.may_be_in(&head.commit, &path);
-        return Whereabouts { path: Some(path), is_deleted, ..Whereabouts::default() };
+        return TestLocation { path: Some(path), is_deleted, ..TestLocation::default() };
     }
     let same_tokens = files_at(&head.commit, head.changed_paths())
         .into_iter()
         .find_map(|(path, file)| (file == tracking.flaky_file).then_some(path));
     let located = || git::locate_test(&head.commit, &tracking.test, None).into_iter().next();
     match same_tokens.or_else(|| located().map(|source| source.location.path)) {
-        Some(moved) => Whereabouts { path: Some(moved), ..Whereabouts::default() },
-        None => Whereabouts { path: Some(path), is_deleted: true, ..Whereabouts::default() },
+        Some(moved) => TestLocation { path: Some(moved), ..TestLocation::default() },
+        None => TestLocation { path: Some(path), is_deleted: true, ..TestLocation::default() },
     }
 }
 
@@ -61,7 +61,7 @@ fn follow_method(
     entry: &mut Entry,
     tracking: &mut Tracking,
     path: String,
-) -> Whereabouts {
+) -> TestLocation {
     let mut by_id = git::locate_test(&cx.head.commit, &tracking.test, Some(&path));
     by_id.retain(|source| source.fingerprint.is_some());
     by_id.sort_by_key(|source| source.location.path != path);
@@ -70,23 +70,24 @@ fn follow_method(
     let in_place = by_id.as_ref().filter(|source| source.location.path == path);
     let search = match in_place.and_then(|source| source.fingerprint.as_ref()) {
         None => Some(Search::Everywhere),
-        Some(method) if !tracking.flaky_methods.contains(method) => Some(Search::BesideNamesake),
+        Some(method) if !tracking.flaky_methods.contains(method) => Some(Search::SameFile),
         Some(_) => None,
     };
-    if let Some(moved) = search.and_then(|search| follow_tokens(cx, entry, tracking, &path, search))
+    if let Some(moved) =
+        search.and_then(|search| follow_fingerprint(cx, entry, tracking, &path, search))
     {
         return moved;
     }
     if let Some(source) = by_id {
         tracking.line = source.location.line;
         let path = Some(source.location.path);
-        return Whereabouts { path, method: source.fingerprint, ..Whereabouts::default() };
+        return TestLocation { path, method: source.fingerprint, ..TestLocation::default() };
     }
     // A syntax error can hide a method from the parser, and from the test runner as well.
     let head = &cx.head.commit;
     let is_hidden = git::has_syntax_errors(head, &path) && tracking.may_be_in(head, &path);
     let method = tracking.last_method.clone().filter(|_| is_hidden);
-    Whereabouts { path: Some(path), method, is_deleted: !is_hidden, has_moved: false }
+    TestLocation { path: Some(path), method, is_deleted: !is_hidden, has_moved: false }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -96,17 +97,17 @@ enum Search {
     Everywhere,
     /// The test's id is still found in its file, but with different code. That is a fix, unless the
     /// flaky method was renamed within the file and a new method took its name.
-    BesideNamesake,
+    SameFile,
 }
 
 /// Looks for a method that has the test's fingerprint, under any name.
-fn follow_tokens(
+fn follow_fingerprint(
     cx: &Context,
     entry: &mut Entry,
     tracking: &mut Tracking,
     old_path: &str,
     search: Search,
-) -> Option<Whereabouts> {
+) -> Option<TestLocation> {
     let mut paths = BTreeSet::from([old_path.to_owned()]);
     if search == Search::Everywhere {
         paths.extend(cx.head.changed_paths().iter().cloned());
@@ -117,18 +118,18 @@ fn follow_tokens(
     let paths = Vec::from_iter(paths);
 
     let last_method = tracking.last_method.iter().filter(|_| search == Search::Everywhere);
-    let forms: BTreeSet<&String> = last_method.chain(&tracking.flaky_methods).collect();
-    let mut copies: Vec<(String, Declaration)> = forms
+    let fingerprints: BTreeSet<&String> = last_method.chain(&tracking.flaky_methods).collect();
+    let mut copies: Vec<(String, Declaration)> = fingerprints
         .into_iter()
-        .flat_map(|form| {
-            let found = git::find_declarations(&cx.head.commit, form, &paths);
-            found.into_iter().map(|declaration| (form.clone(), declaration))
+        .flat_map(|fingerprint| {
+            let found = git::find_declarations(&cx.head.commit, fingerprint, &paths);
+            found.into_iter().map(|declaration| (fingerprint.clone(), declaration))
         })
         .filter(|(_, copy)| !tracking.twins.contains(&qualified_name(copy)))
         .collect();
     copies.sort_by_key(|(_, copy)| !entry.method_name.contains(&copy.name));
 
-    let (method, declaration, successor) = copies.into_iter().find_map(|(method, copy)| {
+    let (method, declaration, renamed_case) = copies.into_iter().find_map(|(method, copy)| {
         let cases = cases_declared_by(cx, &copy);
         // If no job has reported this method yet, a later call supplies its new key. The exception
         // is a method that still has its old file and name: the test inherited that method, and the
@@ -136,10 +137,10 @@ fn follow_tokens(
         let is_unreported = search == Search::Everywhere
             && cases.is_empty()
             && (copy.location.path != old_path || qualified_name(&copy) != tracking.declared_as);
-        let successor = successor(entry, tracking, cases);
-        (is_unreported || successor.is_some()).then_some((method, copy, successor))
+        let renamed_case = renamed_case(entry, tracking, cases);
+        (is_unreported || renamed_case.is_some()).then_some((method, copy, renamed_case))
     })?;
-    if let Some(case) = successor {
+    if let Some(case) = renamed_case {
         log!("{}: followed to {}", entry.key, case.key);
         tracking.former_keys.insert(entry.key.clone());
         tracking.declared_as = qualified_name(&declaration);
@@ -148,7 +149,7 @@ fn follow_tokens(
     }
     tracking.line = declaration.location.line;
     let path = Some(declaration.location.path);
-    Some(Whereabouts { path, method: Some(method), is_deleted: false, has_moved: true })
+    Some(TestLocation { path, method: Some(method), is_deleted: false, has_moved: true })
 }
 
 /// This run's results that belong to a declaration. Only a result shows which id the test runner
@@ -168,7 +169,11 @@ fn cases_declared_by(cx: &Context, declaration: &Declaration) -> Vec<TestResult>
 
 /// The case that the flagged test was renamed to. A different test that already existed when the
 /// test was flagged, such as the same method in a sibling subclass, does not qualify.
-fn successor(entry: &Entry, tracking: &Tracking, mut cases: Vec<TestResult>) -> Option<TestResult> {
+fn renamed_case(
+    entry: &Entry,
+    tracking: &Tracking,
+    mut cases: Vec<TestResult>,
+) -> Option<TestResult> {
     let is_own = |case: &TestResult| {
         case.key == entry.key() || tracking.former_keys.contains(&case.key.to_string())
     };

@@ -8,13 +8,13 @@ use flakegate_sdk::{Status, TestId, TestResult, ci, log};
 use crate::context::Context;
 use crate::document::{Document, Entry, EntryStatus, Snapshots};
 use crate::fix::Fix;
+use crate::location::{self, TestLocation};
 use crate::revision::files_at;
 use crate::tracking::Tracking;
-use crate::whereabouts::{self, Whereabouts};
 
 /// What this call shows about a flagged test.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Sighting {
+enum RunOutcome {
     /// The test flaked, failed or errored, in any job.
     Unreliable,
     /// Every case passed at the first try in the test's job, or the test is deleted and its job ran
@@ -43,11 +43,12 @@ pub fn review_entries(cx: &Context, document: &mut Document) {
             continue;
         }
         let snapshots = &mut document.snapshots;
-        let mut tracking = entry.tracking.take().unwrap_or_else(|| adopt(cx, entry, snapshots));
-        Review { cx, entry, tracking: &mut tracking, snapshots }.carry_out();
+        let mut tracking =
+            entry.tracking.take().unwrap_or_else(|| rebuild_tracking(cx, entry, snapshots));
+        Review { cx, entry, tracking: &mut tracking, snapshots }.run();
         entry.tracking = Some(tracking);
     }
-    drop_superseded(&mut document.tests);
+    remove_duplicate_keys(&mut document.tests);
 }
 
 /// Whether a closed entry must be reopened. The run that closed the entry may report a flake in a
@@ -70,7 +71,7 @@ fn was_closed_too_early(cx: &Context, entry: &Entry) -> bool {
 
 /// Builds the `Tracking` for an entry that has only the basic fields of schema version 1, such as
 /// an entry that another tool wrote.
-fn adopt(cx: &Context, entry: &mut Entry, snapshots: &mut Snapshots) -> Tracking {
+fn rebuild_tracking(cx: &Context, entry: &mut Entry, snapshots: &mut Snapshots) -> Tracking {
     let flagged = git::has_commit(&entry.first_flagged_sha).then_some(&entry.first_flagged_sha);
     let revision = cx.revision(flagged.unwrap_or(&cx.head.commit));
     let query = TestQuery { test: entry.key(), path_hint: entry.file_path.clone() };
@@ -84,7 +85,7 @@ fn adopt(cx: &Context, entry: &mut Entry, snapshots: &mut Snapshots) -> Tracking
         }
         let fixed = cx.revision(if git::has_commit(fixed) { fixed } else { &cx.head.commit });
         let method = path.as_ref().and_then(|path| tracking.method_at(&fixed.commit, path));
-        let then = Whereabouts { path: path.clone(), method, ..Whereabouts::default() };
+        let then = TestLocation { path: path.clone(), method, ..TestLocation::default() };
         let scope = tracking.scope(cx.settings);
         tracking.fix = Fix::find(&fixed, &tracking, scope, &then, snapshots).map(|fix| fix.id);
     }
@@ -94,7 +95,7 @@ fn adopt(cx: &Context, entry: &mut Entry, snapshots: &mut Snapshots) -> Tracking
 
 /// After a test is renamed, two entries can have the same key. This keeps the active entry, or the
 /// older entry if both or neither are active.
-fn drop_superseded(entries: &mut Vec<Entry>) {
+fn remove_duplicate_keys(entries: &mut Vec<Entry>) {
     for entry in std::mem::take(entries) {
         match entries.iter_mut().find(|kept| kept.key == entry.key) {
             None => entries.push(entry),
@@ -119,73 +120,73 @@ struct Review<'a> {
 }
 
 impl Review<'_> {
-    fn carry_out(mut self) {
+    fn run(mut self) {
         let old_path = self.entry.file_path.clone();
-        let now = whereabouts::follow(self.cx, self.entry, self.tracking);
+        let now = location::follow(self.cx, self.entry, self.tracking);
         if now.has_moved && self.tracking.fix.is_none() {
-            self.tracking.discount_move(&self.cx.head, old_path.as_ref(), &now, self.snapshots);
+            self.tracking.ignore_move(&self.cx.head, old_path.as_ref(), &now, self.snapshots);
         }
-        let sighting = self.sighting(&now);
-        if self.survives_rewrite(&now, sighting) {
+        let outcome = self.outcome(&now);
+        if self.survives_rewrite(&now, outcome) {
             self.update_fix(&now);
-            self.count(&now, sighting);
+            self.count(&now, outcome);
         } else {
             self.entry.close(self.cx, EntryStatus::DroppedForcePush);
         }
         let Entry { key, status, clean_runs_since_modified: clean_runs, .. } = &self.entry;
         let fixed = self.tracking.fix.is_some();
         log!(
-            "{key}: {sighting:?} in this run; fixed: {fixed}, clean runs: {clean_runs}, {status:?}"
+            "{key}: {outcome:?} in this run; fixed: {fixed}, clean runs: {clean_runs}, {status:?}"
         );
     }
 
-    fn sighting(&mut self, now: &Whereabouts) -> Sighting {
+    fn outcome(&mut self, now: &TestLocation) -> RunOutcome {
         let results = fresh_results(self.cx, self.entry);
         if results.iter().any(|result| result.status != Status::Skipped) {
             self.entry.observe(self.cx);
         }
         if results.iter().any(|result| result.status.is_unreliable()) {
-            return Sighting::Unreliable;
+            return RunOutcome::Unreliable;
         }
-        let witnesses = self.cx.witnesses(&self.entry.flagged_jobs);
+        let eligible_jobs = self.cx.eligible_jobs(&self.entry.flagged_jobs);
         let cases =
-            || results.iter().filter(|case| witnesses.iter().any(|job| job.name == case.job));
+            || results.iter().filter(|case| eligible_jobs.iter().any(|job| job.name == case.job));
         let passed: BTreeSet<&TestId> =
             cases().filter(|case| case.status == Status::Passed).map(|case| &case.test).collect();
-        let is_settled = |case: &TestResult| {
+        let is_passed_or_exempt = |case: &TestResult| {
             passed.contains(&case.test) || self.tracking.skipped_cases.contains(&case.test.name)
         };
         match cases().next() {
-            _ if witnesses.is_empty() => Sighting::Unknown,
-            None if now.is_deleted => Sighting::Clean,
-            None => Sighting::Absent,
-            Some(_) if !passed.is_empty() && cases().all(is_settled) => Sighting::Clean,
-            Some(_) => Sighting::Skipped,
+            _ if eligible_jobs.is_empty() => RunOutcome::Unknown,
+            None if now.is_deleted => RunOutcome::Clean,
+            None => RunOutcome::Absent,
+            Some(_) if !passed.is_empty() && cases().all(is_passed_or_exempt) => RunOutcome::Clean,
+            Some(_) => RunOutcome::Skipped,
         }
     }
 
     /// Whether the alert stays active. False only if a force push removed the offending change, and
     /// the test now passes or no longer exists.
-    fn survives_rewrite(&mut self, now: &Whereabouts, sighting: Sighting) -> bool {
+    fn survives_rewrite(&mut self, now: &TestLocation, outcome: RunOutcome) -> bool {
         let head = &self.cx.head.commit;
         if git::is_reachable(&self.tracking.anchor_sha, head) {
             return true;
         }
         if self.offending_change_is_gone(now) {
-            match sighting {
-                Sighting::Clean => return false,
+            match outcome {
+                RunOutcome::Clean => return false,
                 // For a test that was never located, absence is the only sign of deletion.
-                Sighting::Absent if now.path.is_none() => return false,
+                RunOutcome::Absent if now.path.is_none() => return false,
                 // Another job of this run may still report the test.
-                Sighting::Absent | Sighting::Unknown => return true,
-                Sighting::Unreliable | Sighting::Skipped => {}
+                RunOutcome::Absent | RunOutcome::Unknown => return true,
+                RunOutcome::Unreliable | RunOutcome::Skipped => {}
             }
         }
         self.tracking.anchor_sha.clone_from(head);
         true
     }
 
-    fn offending_change_is_gone(&self, now: &Whereabouts) -> bool {
+    fn offending_change_is_gone(&self, now: &TestLocation) -> bool {
         let head = &self.cx.head;
         if let Some(path) = now.path.as_ref().filter(|_| self.tracking.touched_method) {
             return self.tracking.method_at(head.base(), path) == now.method;
@@ -196,8 +197,9 @@ impl Review<'_> {
         // still contain the change.
         let was_added_and_withdrawn = |path: &String| {
             let old_base = &self.tracking.base_sha;
-            let is_heir = |(other, form): (&String, &Option<String>)| {
-                *form == offending[path] || other.rsplit('/').next() == path.rsplit('/').next()
+            let is_moved_copy = |(other, fingerprint): (&String, &Option<String>)| {
+                *fingerprint == offending[path]
+                    || other.rsplit('/').next() == path.rsplit('/').next()
             };
             git::has_commit(old_base)
                 && self.cx.revision(old_base).file(path).is_none()
@@ -205,14 +207,15 @@ impl Review<'_> {
                     .changed_sources()
                     .iter()
                     .filter(|(other, _)| !offending.contains_key(*other))
-                    .any(is_heir)
+                    .any(is_moved_copy)
         };
-        files_at(&head.commit, offending.keys()).iter().any(|(path, form)| {
-            *form == on_base[path] && (form.is_some() || was_added_and_withdrawn(path))
+        files_at(&head.commit, offending.keys()).iter().any(|(path, fingerprint)| {
+            *fingerprint == on_base[path]
+                && (fingerprint.is_some() || was_added_and_withdrawn(path))
         })
     }
 
-    fn update_fix(&mut self, now: &Whereabouts) {
+    fn update_fix(&mut self, now: &TestLocation) {
         let Self { cx, entry, tracking, snapshots } = self;
         let fix = Fix::find(&cx.head, tracking, tracking.scope(cx.settings), now, snapshots);
         let id = fix.as_ref().map(|fix| fix.id.clone());
@@ -227,18 +230,18 @@ impl Review<'_> {
         tracking.fix = id;
     }
 
-    fn count(&mut self, now: &Whereabouts, sighting: Sighting) {
+    fn count(&mut self, now: &TestLocation, outcome: RunOutcome) {
         let Self { cx, entry, tracking, snapshots } = self;
-        match sighting {
-            Sighting::Unreliable => {
+        match outcome {
+            RunOutcome::Unreliable => {
                 entry.spent_runs.insert(cx.run.id.clone());
                 entry.clean_runs_since_modified = 0;
                 if cx.settings.refix_after_flake && tracking.fix.is_some() {
-                    tracking.demand_fix(&cx.head, now, snapshots);
+                    tracking.require_new_fix(&cx.head, now, snapshots);
                     entry.method_last_modified_sha = None;
                 }
             }
-            Sighting::Clean if tracking.fix.is_some() => {
+            RunOutcome::Clean if tracking.fix.is_some() => {
                 if entry.spent_runs.insert(cx.run.id.clone()) {
                     entry.clean_runs_since_modified += 1;
                 }

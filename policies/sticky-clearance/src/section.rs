@@ -6,7 +6,7 @@ use flakegate_sdk::markdown::{code, details, list};
 
 use crate::Settings;
 use crate::document::{Document, Entry};
-use crate::findings::{closure, fix_target, short, widening};
+use crate::findings::{closing_reason, fix_target, short, wider_scope_note};
 
 pub fn render(settings: &Settings, document: &Document) -> String {
     let (active, closed): (Vec<_>, Vec<_>) = document.tests.iter().partition(|e| e.is_active());
@@ -60,7 +60,7 @@ fn active_item(settings: &Settings, entry: &Entry) -> String {
             entry.clean_runs_since_modified, settings.clean_runs
         )),
         Some(format!("Last seen: {}", to_the_second(&entry.last_observed_at))),
-        widening(settings, entry),
+        wider_scope_note(settings, entry),
     ];
     lines.into_iter().flatten().collect::<Vec<_>>().join("\n  - ")
 }
@@ -73,5 +73,5 @@ fn to_the_second(time: &str) -> String {
 
 fn closed_item(entry: &Entry) -> String {
     let commit = entry.cleared_sha.as_ref().unwrap_or(&entry.last_observed_sha);
-    format!("~~{}~~: {}, at {}", code(&entry.key), closure(entry, code), code(short(commit)))
+    format!("~~{}~~: {}, at {}", code(&entry.key), closing_reason(entry, code), code(short(commit)))
 }

@@ -8,9 +8,9 @@ use flakegate_sdk::git::{self, TestQuery, TestSource};
 use serde::{Deserialize, Serialize};
 
 use crate::document::Snapshots;
+use crate::location::{TestLocation, qualified_name};
 use crate::revision::{Revision, files_at};
 use crate::settings::{Scope, Settings};
-use crate::whereabouts::{Whereabouts, qualified_name};
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Tracking {
@@ -136,27 +136,27 @@ impl Tracking {
     }
 
     /// Records the code at `revision` as flaky too, so that only a further change counts as a fix.
-    pub fn demand_fix(
+    pub fn require_new_fix(
         &mut self,
         revision: &Revision,
-        now: &Whereabouts,
+        now: &TestLocation,
         snapshots: &mut Snapshots,
     ) {
         self.flaky_methods.extend(now.method.clone());
-        self.accept_file(revision, now);
+        self.mark_file_flaky(revision, now);
         self.flaky_sources = snapshots.add(revision.changed_sources());
         self.fix = None;
     }
 
     /// Prevents a rename or a move from counting as a fix in the scopes that compare whole files.
-    pub fn discount_move(
+    pub fn ignore_move(
         &mut self,
         revision: &Revision,
         old_path: Option<&String>,
-        now: &Whereabouts,
+        now: &TestLocation,
         snapshots: &mut Snapshots,
     ) {
-        self.accept_file(revision, now);
+        self.mark_file_flaky(revision, now);
         let mut sources = snapshots.get(&self.flaky_sources).clone();
         let paths = old_path.into_iter().chain(&now.path);
         let own = paths.filter(|path| revision.changed_sources().contains_key(*path));
@@ -164,7 +164,7 @@ impl Tracking {
         self.flaky_sources = snapshots.add(&sources);
     }
 
-    fn accept_file(&mut self, revision: &Revision, now: &Whereabouts) {
+    fn mark_file_flaky(&mut self, revision: &Revision, now: &TestLocation) {
         if let Some(file) = now.path.as_ref().and_then(|path| revision.file(path)) {
             self.flaky_file = Some(file);
         }
