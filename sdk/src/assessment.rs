@@ -13,12 +13,24 @@ pub fn counted(count: impl Display, noun: &str) -> String {
 }
 
 impl Finding {
-    /// A finding that keeps the pull request from merging.
+    /// The suffix of a `kind` that marks a finding as the report of a new test. The suffix alone is
+    /// also a valid kind.
+    ///
+    /// If such a finding does not block, the dashboard and a Jira visa list it under "New tests"
+    /// instead of among the other findings.
+    pub const NEW_TEST: &str = "new_test";
+
+    /// A finding that blocks the pull request from merging. `kind` is a stable name in
+    /// `snake_case`, which programs can match on.
     pub fn blocking(kind: &str, message: impl Into<String>) -> Self {
         Self { blocking: true, ..Self::advisory(kind, message) }
     }
 
-    /// A finding that is only shown.
+    /// A finding that is shown, but does not block. `kind` is a stable name in `snake_case`, which
+    /// programs can match on.
+    ///
+    /// If `kind` ends in [`NEW_TEST`](Self::NEW_TEST), the dashboard and a Jira visa list the
+    /// finding under "New tests" instead of among the other findings.
     pub fn advisory(kind: &str, message: impl Into<String>) -> Self {
         Self {
             kind: kind.to_owned(),

@@ -17,7 +17,8 @@ pub use settings::Settings;
 const TEST_BLOCKER: &str = "test_blocker";
 const KNOWN_FAILURE: &str = "known_failure";
 const SUITE_BLOCKER: &str = "suite_blocker";
-const NEW_TEST: &str = "new_test";
+const NEW_TEST: &str = Finding::NEW_TEST;
+/// Ends in [`Finding::NEW_TEST`], so that the host lists slow new tests with the other new tests.
 const SLOW_NEW_TEST: &str = "slow_new_test";
 
 flakegate_sdk::export_gate!(judge);
@@ -67,13 +68,14 @@ impl Comparison<'_> {
         }
         let base_runs = self.base_runs();
         let names: Vec<&str> = problems.iter().map(|problem| problem.as_str()).collect();
-        let alike = |run: &&JobRun| problems.iter().any(|problem| run.problems.contains(problem));
+        let had_same_problem =
+            |run: &&JobRun| problems.iter().any(|problem| run.problems.contains(problem));
         let on_base = match base_runs.len() {
             0 => format!("It has no history on {base}."),
             runs => {
                 format!(
                     "On {base}, {} of {} had that.",
-                    base_runs.iter().filter(alike).count(),
+                    base_runs.iter().filter(had_same_problem).count(),
                     counted(runs, "run")
                 )
             }
