@@ -7,7 +7,7 @@ use serde_json::json;
 use tempfile::TempDir;
 
 use crate::harness::components::{self, with_toolchain};
-use crate::harness::{Outcome, Project, flakegate, workspace_root};
+use crate::harness::{Output, Project, flakegate, workspace_root};
 
 fn built(folder: &str) -> String {
     components::build(folder)["path"].as_str().unwrap_or_default().to_owned()
@@ -16,14 +16,14 @@ fn built(folder: &str) -> String {
 #[test]
 fn a_new_crate_builds_and_passes_its_tests_outside_the_checkout() {
     let folder = TempDir::new().unwrap();
-    let run = |command: &str| Outcome::of(with_toolchain(folder.path()).args(command.split(' ')));
+    let run = |command: &str| Output::of(with_toolchain(folder.path()).args(command.split(' ')));
     run("policy new my-rule").exits(0).prints("flakegate policy test my-rule");
     let manifest = fs::read_to_string(folder.path().join("my-rule/Cargo.toml")).unwrap();
     assert!(!manifest.contains(workspace_root().to_str().unwrap()), "{manifest}");
 
     let mut cargo = Command::new("cargo");
     cargo.args(["test", "--lib"]).current_dir(folder.path().join("my-rule"));
-    Outcome::of(cargo.env("CARGO_TARGET_DIR", components::target_folder()))
+    Output::of(cargo.env("CARGO_TARGET_DIR", components::target_folder()))
         .exits(0)
         .prints("1 passed");
     run("policy test my-rule").exits(0).prints("1 passed, 0 failed");
@@ -48,7 +48,7 @@ fn a_new_crate_builds_and_passes_its_tests_outside_the_checkout() {
 #[test]
 fn a_copy_of_a_stock_policy_passes_that_policys_scenarios() {
     let folder = TempDir::new().unwrap();
-    let run = |command: &str| Outcome::of(with_toolchain(folder.path()).args(command.split(' ')));
+    let run = |command: &str| Output::of(with_toolchain(folder.path()).args(command.split(' ')));
     run("policy new our-sticky --from sticky-clearance").exits(0);
     run("policy test our-sticky").exits(0).prints("flag-fix-clear.toml");
 }
@@ -56,7 +56,7 @@ fn a_copy_of_a_stock_policy_passes_that_policys_scenarios() {
 #[test]
 fn a_new_crate_of_each_other_kind_passes_its_scenarios_and_fails_wrong_ones() {
     let folder = TempDir::new().unwrap();
-    let run = |command: &str| Outcome::of(with_toolchain(folder.path()).args(command.split(' ')));
+    let run = |command: &str| Output::of(with_toolchain(folder.path()).args(command.split(' ')));
     for (kind, case, mismatch) in [
         ("detector", "tests = { 'a.B.c' = 'PP' }\nissues = ['redStreak']", "expected the issues"),
         ("trigger", "expect = 'wait'", "expected it to wait"),
@@ -80,7 +80,7 @@ fn a_new_crate_of_each_other_kind_passes_its_scenarios_and_fails_wrong_ones() {
 #[test]
 fn nothing_is_overwritten_and_what_is_missing_is_named() {
     let folder = TempDir::new().unwrap();
-    let run = |command: &str| Outcome::of(flakegate(folder.path()).args(command.split(' ')));
+    let run = |command: &str| Output::of(flakegate(folder.path()).args(command.split(' ')));
     run("policy new rule").exits(0);
     run("policy new rule").refuses(&["is there already"]);
     run("policy new 1st").refuses(&["cannot name a crate"]);
@@ -88,7 +88,7 @@ fn nothing_is_overwritten_and_what_is_missing_is_named() {
     run("policy new other --from blocker").refuses(&["not a stock policy", "blockers"]);
     run("policy build other").refuses(&["has no Cargo.toml"]);
     let without_rust =
-        Outcome::of(flakegate(folder.path()).args(["policy", "build", "rule"]).env("PATH", ""));
+        Output::of(flakegate(folder.path()).args(["policy", "build", "rule"]).env("PATH", ""));
     without_rust.refuses(&["rustup target add wasm32-unknown-unknown"]);
 }
 
@@ -98,9 +98,7 @@ fn the_examples_and_the_stock_policies_pass_their_scenarios() {
         for entry in fs::read_dir(workspace_root().join(parent)).unwrap() {
             let folder = format!("{parent}/{}", entry.unwrap().file_name().display());
             let test = ["policy", "test", &folder, "--component", &built(&folder)];
-            Outcome::of(flakegate(workspace_root()).args(test))
-                .exits(0)
-                .prints(" passed, 0 failed");
+            Output::of(flakegate(workspace_root()).args(test)).exits(0).prints(" passed, 0 failed");
         }
     }
 }
@@ -109,9 +107,8 @@ fn the_examples_and_the_stock_policies_pass_their_scenarios() {
 fn a_scenario_fails_on_any_unmet_expectation_and_is_refused_if_it_cannot_fail() {
     let folder = TempDir::new().unwrap();
     let component = built("examples/policies/flake-limit");
-    let test = || {
-        Outcome::of(flakegate(folder.path()).args(["policy", "test", "--component", &component]))
-    };
+    let test =
+        || Output::of(flakegate(folder.path()).args(["policy", "test", "--component", &component]));
     test().refuses(&["there are no scenarios"]);
     fs::create_dir(folder.path().join("scenarios")).unwrap();
     test().refuses(&["there are no scenarios"]);

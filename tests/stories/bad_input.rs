@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::harness::{FLUSH, Outcome, Project, flakegate};
+use crate::harness::{FLUSH, Output, Project, flakegate};
 
 #[test]
 fn bad_reports_and_flags_decide_nothing_and_store_nothing() {
@@ -55,7 +55,7 @@ fn missing_surroundings_are_named() {
     let project = Project::java();
     let report = project.report(&[]);
     let check = |flags: &[&str]| {
-        Outcome::of(flakegate(&project.repo()).args(["check", &report]).args(flags))
+        Output::of(flakegate(&project.repo()).args(["check", &report]).args(flags))
     };
     check(&["--config", "absent.toml"]).refuses(&["cannot read `absent.toml`"]);
     check(&["--repo", "/"]).refuses(&["is not in a git repository"]);

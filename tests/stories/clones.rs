@@ -1,6 +1,6 @@
 //! The clones that CI makes: shallow, sparse, and with only remote branches.
 
-use crate::harness::{FLUSH, Outcome, Project, TEST_FILE};
+use crate::harness::{FLUSH, Output, Project, TEST_FILE};
 
 /// A project with several commits on each branch, and a clone of it made with `flags`.
 fn cloned(flags: &str) -> Project {
@@ -12,7 +12,7 @@ fn cloned(flags: &str) -> Project {
     project
 }
 
-fn check_clone(project: &Project, outcome: char) -> Outcome {
+fn check_clone(project: &Project, outcome: char) -> Output {
     project.check("--repo ../clone --base main", &[(FLUSH, outcome)])
 }
 

@@ -4,12 +4,12 @@ use std::process::Stdio;
 
 use serde_json::json;
 
-use crate::harness::{FLUSH, Outcome, Project, flakegate, workspace_root};
+use crate::harness::{FLUSH, Output, Project, flakegate, workspace_root};
 
 #[test]
 fn the_demo_flags_a_test_keeps_it_through_lucky_runs_and_clears_it() {
     let folder = tempfile::tempdir().unwrap();
-    let demo = |format| Outcome::of(flakegate(folder.path()).args(["demo", "--format", format]));
+    let demo = |format| Output::of(flakegate(folder.path()).args(["demo", "--format", format]));
 
     let steps = demo("json").exits(0).json();
     let steps = steps["steps"].as_array().unwrap();
@@ -25,7 +25,7 @@ fn the_demo_flags_a_test_keeps_it_through_lucky_runs_and_clears_it() {
 fn check_needs_no_flags_and_no_configuration() {
     let project = Project::java();
     let run =
-        |arguments: &[&str]| Outcome::of(flakegate(&project.repo().join("src")).args(arguments));
+        |arguments: &[&str]| Output::of(flakegate(&project.repo().join("src")).args(arguments));
 
     let flaky = project.report(&[(FLUSH, 'R')]);
     run(&["check", &flaky])
@@ -48,7 +48,7 @@ fn the_example_configuration_states_the_defaults() {
     let comment = |flags: &[&str]| {
         let mut command = flakegate(&project.repo());
         command.args(["check", &report, "--format", "markdown", "--at", "2026-01-01T00:00:00Z"]);
-        Outcome::of(command.args(flags)).exits(1).stdout.clone()
+        Output::of(command.args(flags)).exits(1).stdout.clone()
     };
     assert_eq!(
         comment(&["--data", "../a", "--config", example.to_str().unwrap()]),
@@ -61,7 +61,7 @@ fn inspect_counts_results_and_needs_no_repository() {
     let project = Project::java();
     let report = project.report(&[("a#1", 'R'), ("a#2", 'F'), ("a#3", 'E'), ("a#4", 'S')]);
     let inspect = |format| {
-        Outcome::of(flakegate(&project.path("")).args(["inspect", &report, "--format", format]))
+        Output::of(flakegate(&project.path("")).args(["inspect", &report, "--format", format]))
     };
     let counts = json!({
         "tests": 5, "passed": 1, "failed": 1, "errored": 1, "skipped": 1, "flaky": 1,
@@ -111,5 +111,5 @@ fn a_reader_that_has_gone_does_not_change_the_verdict() {
     drop(reader);
     let mut check = flakegate(&project.repo());
     check.args(["check", &project.report(&[(FLUSH, 'F')])]).stdout(Stdio::from(writer));
-    assert_eq!(Outcome::of(&mut check).exits(1).stderr, "");
+    assert_eq!(Output::of(&mut check).exits(1).stderr, "");
 }

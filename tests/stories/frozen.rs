@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use crate::harness::actions::Actions;
 use crate::harness::github::WORKFLOW_LOGIN;
-use crate::harness::{FLUSH, Outcome, Project, TEST_FILE, flakegate, workspace_root};
+use crate::harness::{FLUSH, Output, Project, TEST_FILE, flakegate, workspace_root};
 
 fn frozen(name: &str) -> PathBuf {
     workspace_root().join("tests/frozen/1").join(name)
@@ -19,14 +19,14 @@ fn frozen(name: &str) -> PathBuf {
 fn a_component_of_each_world_still_passes_its_scenarios() {
     for world in ["gate", "detector", "trigger", "notifier", "queue"] {
         let mut test = flakegate(&frozen(world));
-        Outcome::of(test.args(["policy", "test", "--component", "policy.wasm"])).exits(0);
+        Output::of(test.args(["policy", "test", "--component", "policy.wasm"])).exits(0);
     }
 }
 
 #[test]
 fn every_function_that_a_policy_could_import_still_links() {
     // It exports nothing, which the host notices only once it is linked.
-    Outcome::of(flakegate(&frozen("")).args(["policy", "inspect", "every-import.wasm"]))
+    Output::of(flakegate(&frozen("")).args(["policy", "inspect", "every-import.wasm"]))
         .refuses(&["it is not a policy of one kind"]);
 }
 

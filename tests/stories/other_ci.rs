@@ -1,12 +1,12 @@
 //! Builds of GitLab CI and Jenkins, end to end. Unit tests cover each system's variables.
 
-use crate::harness::{FLUSH, Outcome, Project, flakegate};
+use crate::harness::{FLUSH, Output, Project, flakegate};
 
 /// `variables` are `NAME=VALUE` words.
-fn check(project: &Project, variables: &str, outcome: char) -> Outcome {
+fn check(project: &Project, variables: &str, outcome: char) -> Output {
     let mut check = flakegate(&project.repo());
     check.args(["check", "--format", "json", &project.report(&[(FLUSH, outcome)])]);
-    Outcome::of(check.envs(variables.split_whitespace().filter_map(|pair| pair.split_once('='))))
+    Output::of(check.envs(variables.split_whitespace().filter_map(|pair| pair.split_once('='))))
 }
 
 #[test]
@@ -17,9 +17,9 @@ fn gitlab_judges_a_merge_request_by_the_base_branchs_configuration() {
         "GITLAB_CI=true CI_PIPELINE_ID=90 CI_COMMIT_SHA={head} CI_MERGE_REQUEST_IID=4
          CI_MERGE_REQUEST_TARGET_BRANCH_NAME=main CI_MERGE_REQUEST_SOURCE_BRANCH_NAME=topic"
     );
-    let ruling = check(&project, &request, 'R').exits(1).json();
+    let decision = check(&project, &request, 'R').exits(1).json();
     assert_eq!(
-        (&ruling["pr"], &ruling["run"], &ruling["head_ref"]),
+        (&decision["pr"], &decision["run"], &decision["head_ref"]),
         (&4.into(), &"90".into(), &"topic".into())
     );
     check(&project, &format!("{request} CI_MERGE_REQUEST_LABELS=bug,ci:flaky-test-bypass"), 'P')

@@ -3,17 +3,17 @@
 use insta::assert_snapshot;
 use pulldown_cmark::{Event, Options, Parser, Tag};
 
-use crate::harness::{FLUSH, Outcome, Project, TEST_FILE};
+use crate::harness::{FLUSH, Output, Project, TEST_FILE};
 
 const LOAD: &str = "shop.CartTest#load";
 
-fn check(project: &Project, format: &str, flags: &str, results: &[(&str, char)]) -> Outcome {
+fn check(project: &Project, format: &str, flags: &str, results: &[(&str, char)]) -> Output {
     let command = format!("check --pr 1 --at 2026-03-01T10:00:00Z --format {format} {flags}");
     project.submit(&command, "unit", results)
 }
 
 /// Masks hashes, which differ from one repository or build to the next.
-fn masked(outcome: &Outcome) -> String {
+fn masked(outcome: &Output) -> String {
     let mask = |word: &str| {
         let hash = word.trim_end_matches(|c: char| !c.is_alphanumeric());
         let is_hash = hash.len() >= 7 && hash.bytes().all(|byte| byte.is_ascii_hexdigit());
@@ -61,7 +61,7 @@ const HOSTILE: [&str; 4] = [
     "_under_ *star* \\ \u{202e}desrever",
 ];
 
-fn hostile_decision(format: &str, name: &str) -> Outcome {
+fn hostile_decision(format: &str, name: &str) -> Output {
     let project = Project::java();
     project.submit("record --commit main", name, &[]).exits(0);
     let (flaky, failing) = (format!("p.C#{name}"), format!("p.D#{name}"));

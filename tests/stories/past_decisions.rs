@@ -4,16 +4,16 @@ use std::fs;
 
 use serde_json::{Value, json};
 
-use crate::harness::{FLUSH, Outcome, Project, TEST_FILE, components};
+use crate::harness::{FLUSH, Output, Project, TEST_FILE, components};
 
 const LOAD: &str = "shop.CartTest#load";
 
-fn id(check: &Outcome) -> String {
+fn id(check: &Output) -> String {
     check.json()["id"].as_str().unwrap_or_default().to_owned()
 }
 
 impl Project {
-    fn command(&self, command: &str) -> Outcome {
+    fn command(&self, command: &str) -> Output {
         self.flakegate(&command.split(' ').collect::<Vec<_>>())
     }
 

@@ -9,7 +9,7 @@ use crate::harness::actions::Actions;
 use crate::harness::bigquery::{self, BigQuery};
 use crate::harness::github::{APP_ID, GitHub, REPOSITORY, app_key};
 use crate::harness::web::Response;
-use crate::harness::{FLUSH, Outcome, Project, flakegate};
+use crate::harness::{FLUSH, Output, Project, flakegate};
 
 const WORKFLOW: &str = ".github/workflows/flakegate.yml";
 const ADVISORY_MARK: &str = "# until there is history";
@@ -21,8 +21,8 @@ fn command(project: &Project, words: &str) -> Command {
     command
 }
 
-fn run(project: &Project, words: &str) -> Outcome {
-    Outcome::of(&mut command(project, words))
+fn run(project: &Project, words: &str) -> Output {
+    Output::of(&mut command(project, words))
 }
 
 fn read(project: &Project, path: &str) -> String {
@@ -158,18 +158,16 @@ fn doctor_tries_the_app_the_workflows_token_and_a_server() {
         ),
     );
     let doctor =
-        || Outcome::of(command(&project, "doctor").env("FLAKEGATE_GITHUB_APP_KEY", app_key()));
+        || Output::of(command(&project, "doctor").env("FLAKEGATE_GITHUB_APP_KEY", app_key()));
     run(&project, "doctor").exits(1).prints("FLAKEGATE_GITHUB_APP_KEY is not set");
     doctor().exits(0).prints("reaches acme/shop as shop-gate[bot]").prints("no webhook secret");
     github.state().withheld.push("checks: write");
     doctor().exits(1).prints("lacks `checks: write`");
 
     let actions = Actions::new("");
-    Outcome::of(&mut actions.runner().flakegate("doctor"))
-        .exits(0)
-        .prints("as github-actions[bot]");
+    Output::of(&mut actions.runner().flakegate("doctor")).exits(0).prints("as github-actions[bot]");
     actions.github.state().withheld.push("actions: read");
-    Outcome::of(&mut actions.runner().flakegate("doctor"))
+    Output::of(&mut actions.runner().flakegate("doctor"))
         .exits(1)
         .prints("it takes `actions: read`");
     assert_eq!(actions.github.writes(), 0);
@@ -177,7 +175,7 @@ fn doctor_tries_the_app_the_workflows_token_and_a_server() {
     let server = project
         .start(project.serve_command().args(["--repo", "repo"]).env("FLAKEGATE_TOKEN", "right"));
     server.run("doctor").exits(1).prints("the token is missing or wrong");
-    Outcome::of(server.client("doctor").env("FLAKEGATE_TOKEN", "right"))
+    Output::of(server.client("doctor").env("FLAKEGATE_TOKEN", "right"))
         .exits(0)
         .prints("These policies load");
 }
@@ -185,7 +183,7 @@ fn doctor_tries_the_app_the_workflows_token_and_a_server() {
 #[test]
 fn the_schema_is_the_published_one_and_agrees_with_the_reader() {
     let (project, root) = (Project::java(), crate::harness::workspace_root());
-    let printed = Outcome::of(flakegate(&project.repo()).arg("schema"));
+    let printed = Output::of(flakegate(&project.repo()).arg("schema"));
     let published = fs::read_to_string(root.join("docs/flakegate.schema.json")).unwrap();
     assert!(
         printed.exits(0).stdout == published,
@@ -196,7 +194,7 @@ fn the_schema_is_the_published_one_and_agrees_with_the_reader() {
     let is_valid =
         |text: &str| schema.is_valid(&serde_json::json!(text.parse::<toml::Table>().unwrap()));
     let imported =
-        Outcome::of(flakegate(root).args(["import", "tests/stories/watch/branches.json"]));
+        Output::of(flakegate(root).args(["import", "tests/stories/watch/branches.json"]));
     let examples = ["examples/flakegate.toml", "examples/github/bigquery.toml"]
         .map(|path| fs::read_to_string(root.join(path)).unwrap());
     for text in examples.iter().chain([&imported.exits(0).stdout]) {

@@ -5,7 +5,7 @@ use std::process::Command;
 use std::time::Duration;
 use std::{fs, thread};
 
-use crate::harness::{FLUSH, Outcome, Project, flakegate, isolated};
+use crate::harness::{FLUSH, Output, Project, flakegate, isolated};
 
 fn on_a_terminal(project: &Project, words: &str) -> Command {
     let mut script = isolated("script", &project.repo());
@@ -21,7 +21,7 @@ fn colour_is_for_terminals_unless_no_color_is_set() {
         [&format!("check {}", project.report(&[(FLUSH, 'F')])), "check absent.xml", "--help"]
     {
         let has_colour = |command: &mut Command| {
-            Outcome::of(command.env("FLAKEGATE_CACHE_DIR", env!("CARGO_TARGET_TMPDIR")))
+            Output::of(command.env("FLAKEGATE_CACHE_DIR", env!("CARGO_TARGET_TMPDIR")))
                 .stdout
                 .contains('\u{1b}')
         };
@@ -34,7 +34,7 @@ fn colour_is_for_terminals_unless_no_color_is_set() {
 fn a_slow_report_shows_progress_on_a_terminal_and_nowhere_else() {
     let project = Project::java();
     let pipe = project.repo().join("slow.xml");
-    Outcome::of(Command::new("mkfifo").arg(&pipe)).exits(0);
+    Output::of(Command::new("mkfifo").arg(&pipe)).exits(0);
     let slowly = |command: &mut Command| {
         thread::scope(|scope| {
             scope.spawn(|| {
@@ -42,7 +42,7 @@ fn a_slow_report_shows_progress_on_a_terminal_and_nowhere_else() {
                 thread::sleep(Duration::from_secs(1));
                 writer.write_all(b"<testsuite><testcase name='a'/></testsuite>").unwrap();
             });
-            Outcome::of(command)
+            Output::of(command)
         })
     };
     slowly(&mut on_a_terminal(&project, "inspect slow.xml"))
@@ -65,12 +65,12 @@ fn a_running_queue_is_redrawn_in_place_on_a_terminal_and_logged_elsewhere() {
     };
     add("one");
     let mut live = on_a_terminal(&project, words);
-    let shown = Outcome::of(live.env("FLAKEGATE_CACHE_DIR", env!("CARGO_TARGET_TMPDIR"))).stdout;
+    let shown = Output::of(live.env("FLAKEGATE_CACHE_DIR", env!("CARGO_TARGET_TMPDIR"))).stdout;
     let (erased, left) = shown.split_once(UP_ONE_ROW_AND_ERASE).unwrap();
     assert!(erased.contains("testing") && left.contains("merged"), "{shown}");
 
     add("two");
-    let logged = Outcome::of(flakegate(&project.repo()).args(words.split(' '))).stderr;
+    let logged = Output::of(flakegate(&project.repo()).args(words.split(' '))).stderr;
     assert!(logged.contains("testing") && !logged.contains('\u{1b}'), "{logged}");
 }
 
@@ -80,5 +80,5 @@ fn bash_completes_a_subcommand() {
         "source <('{}' completions bash); COMP_WORDS=(flakegate policy roll); COMP_CWORD=2; _flakegate flakegate roll policy; echo $COMPREPLY",
         env!("CARGO_BIN_EXE_flakegate")
     );
-    assert_eq!(Outcome::of(Command::new("bash").args(["-c", &script])).stdout, "rollback\n");
+    assert_eq!(Output::of(Command::new("bash").args(["-c", &script])).stdout, "rollback\n");
 }

@@ -6,24 +6,24 @@ use serde::de::DeserializeOwned;
 
 use crate::integrations::Secret;
 use crate::integrations::http::{
-    self, Connection, Dialect, HttpError, Method, Request, Setback, StatusCode,
+    self, ApiProfile, Connection, HttpError, Method, Request, RetryReason, StatusCode,
 };
 use crate::model::api::{
-    ADMIN_TOKEN_VARIABLE, Backtest, BacktestRequest, CI_TOKEN_VARIABLE, CheckRequest, DisputeQuery,
-    Disputes, EntryRequest, IssueQuery, Issues, Observed, Pass, Planned, PolicyChange, PolicyList,
-    QueueQuery, QueueStatus, RecordRequest, Recording, Ruling, State, StateQuery, Visa,
-    VisaRequest,
+    ADMIN_TOKEN_VARIABLE, Backtest, BacktestRequest, CI_TOKEN_VARIABLE, CheckRequest,
+    DecisionSummary, DisagreementQuery, Disagreements, EntryRequest, IssueQuery, Issues, Observed,
+    Planned, PolicyChange, PolicyList, QueueQuery, QueueStatus, RecordRequest, Recording, State,
+    StateQuery, Visa, VisaRequest, WatchReport,
 };
 use crate::model::{Decision, MIB, PolicyName, Round};
 
-const DIALECT: Dialect = Dialect {
+const PROFILE: ApiProfile = ApiProfile {
     // A backtest over a long history is the slowest answer.
     timeout: Duration::from_mins(15),
     max_bytes: 512 * MIB,
     complaint: "/error",
     // The server has made its own retries. Only a proxy's answer is worth another.
-    setback: |answer| Setback::of(answer).filter(|_| answer.text_at("/error").is_none()),
-    ..Dialect::PLAIN
+    retry_reason: |answer| RetryReason::of(answer).filter(|_| answer.text_at("/error").is_none()),
+    ..ApiProfile::PLAIN
 };
 
 #[derive(Debug, thiserror::Error)]
@@ -49,7 +49,7 @@ impl Client {
     pub fn new(server: &str) -> Result<Self, ClientError> {
         let token = |name| Secret::from_env(name).map_err(HttpError::from);
         Ok(Self {
-            server: Connection::new(http::url(server)?, DIALECT),
+            server: Connection::new(http::url(server)?, PROFILE),
             ci_token: token(CI_TOKEN_VARIABLE)?,
             admin_token: token(ADMIN_TOKEN_VARIABLE)?,
         })
@@ -66,7 +66,7 @@ impl Client {
         self.send(self.as_ci(Method::POST, &["runs"]).json(request).repeatable())
     }
 
-    pub fn check(&self, request: &CheckRequest) -> Result<Ruling, ClientError> {
+    pub fn check(&self, request: &CheckRequest) -> Result<DecisionSummary, ClientError> {
         self.send(self.as_ci(Method::POST, &["decisions"]).json(request).repeatable())
     }
 
@@ -78,7 +78,7 @@ impl Client {
         self.send(self.as_ci(Method::GET, &["decisions", id]))
     }
 
-    pub fn replay(&self, id: &str) -> Result<Ruling, ClientError> {
+    pub fn replay(&self, id: &str) -> Result<DecisionSummary, ClientError> {
         self.send(self.as_ci(Method::POST, &["decisions", id, "replay"]))
     }
 
@@ -90,11 +90,11 @@ impl Client {
         self.send(self.as_ci(Method::POST, &["rounds", id, "replay"]))
     }
 
-    pub fn issues(&self, query: &IssueQuery) -> Result<Pass<Issues>, ClientError> {
+    pub fn issues(&self, query: &IssueQuery) -> Result<WatchReport<Issues>, ClientError> {
         self.send(self.as_ci(Method::GET, &["issues"]).queries(query))
     }
 
-    pub fn plans(&self) -> Result<Pass<Planned>, ClientError> {
+    pub fn plans(&self) -> Result<WatchReport<Planned>, ClientError> {
         self.send(self.as_ci(Method::GET, &["plans"]))
     }
 
@@ -122,7 +122,7 @@ impl Client {
         self.send(self.as_admin(Method::POST, &["queue", "restarts"]).json(request))
     }
 
-    pub fn disputes(&self, query: &DisputeQuery) -> Result<Disputes, ClientError> {
+    pub fn disagreements(&self, query: &DisagreementQuery) -> Result<Disagreements, ClientError> {
         self.send(self.as_ci(Method::GET, &["disagreements"]).queries(query))
     }
 

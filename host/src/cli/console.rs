@@ -8,7 +8,7 @@ use anyhow::Context;
 
 use super::args::Common;
 use crate::model::PolicyName;
-use crate::model::api::Ruling;
+use crate::model::api::DecisionSummary;
 use crate::render::plain;
 
 pub fn print(result: &str) -> anyhow::Result<()> {
@@ -27,8 +27,8 @@ pub fn warning(message: &str) {
     labelled(AnsiColor::Yellow.on_default().bold(), "warning", message);
 }
 
-pub fn logs(common: &Common, ruling: &Ruling) {
-    for policy in &ruling.policies {
+pub fn logs(common: &Common, summary: &DecisionSummary) {
+    for policy in &summary.policies {
         policy.log.iter().for_each(|line| log(common, &policy.name, line));
     }
 }

@@ -22,7 +22,7 @@ use self::args::{
     BigQueryCommand, CheckArgs, Cli, Command, Common, PolicyCommand, QueueCommand, VisaArgs,
 };
 use self::commands::{decisions, policies, queue, runs, serve, watch};
-use crate::model::api::{Health, Pass, Ruling};
+use crate::model::api::{DecisionSummary, Health, WatchReport};
 use crate::model::{Verdict, progress};
 use crate::render::{Either, Render};
 
@@ -69,12 +69,12 @@ fn run(Cli { command, common }: &Cli) -> Result<Verdict> {
         Command::State(args) => show(common, &decisions::state(common, args)?),
         Command::Explain(args) => show(common, &decisions::explain(common, args)?),
         Command::Replay(args) => show_verdict(common, &decisions::replay(common, args)?),
-        Command::Issues(args) => show_pass(common, &watch::issues(common, args)?),
+        Command::Issues(args) => show_report(common, &watch::issues(common, args)?),
         Command::Visa(args) => visa(common, args),
-        Command::Sync(time) => show_pass(common, &watch::sync(common, time)?),
-        Command::Detect(time) => show_pass(common, &watch::detect(common, time)?),
-        Command::Notify(time) => show_pass(common, &watch::notify(common, time)?),
-        Command::Trigger(args) => show_pass(common, &watch::trigger(common, args)?),
+        Command::Sync(time) => show_report(common, &watch::sync(common, time)?),
+        Command::Detect(time) => show_report(common, &watch::detect(common, time)?),
+        Command::Notify(time) => show_report(common, &watch::notify(common, time)?),
+        Command::Trigger(args) => show_report(common, &watch::trigger(common, args)?),
         Command::Import(args) => show(common, &watch::import(args)?),
         Command::Bigquery(BigQueryCommand::CreateTables) => {
             show(common, &commands::setup::create_tables(common)?)
@@ -117,16 +117,16 @@ fn show(common: &Common, result: &impl Render) -> Result<Verdict> {
     Ok(Verdict::Pass)
 }
 
-fn show_verdict(common: &Common, result: &Either<Ruling, impl Render>) -> Result<Verdict> {
+fn show_verdict(common: &Common, result: &Either<DecisionSummary, impl Render>) -> Result<Verdict> {
     let otherwise = show(common, result)?;
-    Ok(if let Either::Left(ruling) = result { ruling.verdict } else { otherwise })
+    Ok(if let Either::Left(summary) = result { summary.verdict } else { otherwise })
 }
 
-fn show_pass(common: &Common, pass: &Pass<impl Render>) -> Result<Verdict> {
-    for (policy, line) in &pass.log {
+fn show_report(common: &Common, report: &WatchReport<impl Render>) -> Result<Verdict> {
+    for (policy, line) in &report.log {
         console::log(common, policy, line);
     }
-    show(common, pass).and(fail_on(&pass.failures))
+    show(common, report).and(fail_on(&report.failures))
 }
 
 /// For a command that has done part of its work.
@@ -140,13 +140,13 @@ fn fail_on(failures: &[String]) -> Result<Verdict> {
 
 fn visa(common: &Common, args: &VisaArgs) -> Result<Verdict> {
     if args.pending {
-        return show_pass(common, &watch::follow_up(common, &args.time)?);
+        return show_report(common, &watch::follow_up(common, &args.time)?);
     }
     if args.trigger {
         return show(common, &watch::observe(common, args)?);
     }
     let (visa, failures) = watch::visa(common, args)?;
-    show(common, &visa).and(fail_on(&failures)).map(|_| visa.ruling.verdict)
+    show(common, &visa).and(fail_on(&failures)).map(|_| visa.summary.verdict)
 }
 
 fn check(common: &Common, args: &CheckArgs) -> Result<Verdict> {

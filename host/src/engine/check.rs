@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::{Code, Service, ServiceError};
+use super::{Code, EngineError, Service};
 use crate::integrations::{Services, git_remote};
 use crate::model::api::{CheckRequest, RecordRequest, Recording};
 use crate::model::{
-    BranchBuild, BranchName, CommitId, Decision, Effect, Job, Memory, Origin, PullRequest, Run,
-    RunId, Standing,
+    BranchBuild, BranchName, CommitId, Decision, Effect, Job, Origin, PullRequest,
+    PullRequestState, Run, RunId, Standing,
 };
 use crate::runtime::capabilities::Case;
 use crate::runtime::{self, Generation};
@@ -18,7 +18,7 @@ impl Service {
         &self,
         services: &Services,
         request: RecordRequest,
-    ) -> Result<Recording, ServiceError> {
+    ) -> Result<Recording, EngineError> {
         let RecordRequest { run, branch, trigger, pr } = request;
         require_evidence(&run)?;
         let build = BranchBuild { branch, trigger, pr };
@@ -39,8 +39,8 @@ impl Service {
         generation: &Generation,
         services: &Arc<Services>,
         CheckRequest { mut run, mut pull_request }: CheckRequest,
-        memory: Option<Memory>,
-    ) -> Result<Decision, ServiceError> {
+        pr_state: Option<PullRequestState>,
+    ) -> Result<Decision, EngineError> {
         require_evidence(&run)?;
         let mut effects = Vec::new();
         if let Some((github, pr)) = services.github.as_ref().zip(pull_request.subject.number()) {
@@ -56,7 +56,7 @@ impl Service {
         if pull_request.subject.number().is_some() {
             effects.extend(upload(services, &run, || Origin::PullRequest(pull_request.clone())));
         }
-        self.decide(generation, services, CheckRequest { run, pull_request }, memory, &effects)
+        self.decide(generation, services, CheckRequest { run, pull_request }, pr_state, &effects)
     }
 
     /// The decision about all that has been reported for `head`, or else for the commit that was
@@ -68,7 +68,7 @@ impl Service {
         services: &Arc<Services>,
         pull_request: PullRequest,
         head: &CommitId,
-    ) -> Result<Option<Decision>, ServiceError> {
+    ) -> Result<Option<Decision>, EngineError> {
         let store = self.data.store()?;
         let Some(last) = store.latest_decision(&pull_request.subject, head)? else {
             return Ok(None);
@@ -93,9 +93,9 @@ impl Service {
         generation: &Generation,
         services: &Arc<Services>,
         CheckRequest { run, pull_request }: CheckRequest,
-        memory: Option<Memory>,
+        pr_state: Option<PullRequestState>,
         effects: &[Effect],
-    ) -> Result<Decision, ServiceError> {
+    ) -> Result<Decision, EngineError> {
         // Most runs never need git, so a remote that is down stops only those that do.
         let unfetched = match &self.code {
             Code::Mirror(mirror) => {
@@ -107,13 +107,13 @@ impl Service {
         if let Some(error) = &unfetched {
             tracing::warn!(reason = ?error.to_string(), "the mirror is not up to date");
         }
-        let surroundings = self.surroundings(services);
+        let resources = self.resources(services);
         let base_tips = self.tips.tips(self.repository(), &pull_request.base)?;
-        let case = Arc::new(Case { run, pull_request, base_tips, memory, history_ends: None });
-        runtime::decide(generation, &self.data.store()?, &case, &surroundings, effects).map_err(
+        let case = Arc::new(Case { run, pull_request, base_tips, pr_state, history_ends: None });
+        runtime::decide(generation, &self.data.store()?, &case, &resources, effects).map_err(
             |decision| match unfetched {
                 Some(source) if decision.is_about_git() => {
-                    ServiceError::Unfetched { decision: Box::new(decision), source }
+                    EngineError::Unfetched { decision: Box::new(decision), source }
                 }
                 _ => decision.into(),
             },
@@ -127,7 +127,7 @@ impl Service {
         services: &Arc<Services>,
         Standing { pull_request, commit, at, general, .. }: &Standing,
         base: BranchName,
-    ) -> Result<Decision, ServiceError> {
+    ) -> Result<Decision, EngineError> {
         let store = self.data.store()?;
         let jobs = store.standing_jobs(&pull_request.subject, commit)?;
         let (id, commit) = (RunId::new(&general.decision), commit.clone());
@@ -135,21 +135,20 @@ impl Service {
             run: Run { id, commit, at: *at, has_uncommitted_changes: false, jobs },
             pull_request: PullRequest { base, ..pull_request.clone() },
             base_tips: Vec::new(),
-            memory: None,
+            pr_state: None,
             history_ends: None,
         });
-        let surroundings = self.surroundings(&services.with_local_history());
-        Ok(runtime::rehearse(&visa_policies(generation, services)?, &store, &case, &surroundings)?
-            .0)
+        let resources = self.resources(&services.with_local_history());
+        Ok(runtime::rehearse(&visa_policies(generation, services)?, &store, &case, &resources)?.0)
     }
 }
 
 pub fn visa_policies(
     generation: &Generation,
     services: &Services,
-) -> Result<Generation, ServiceError> {
+) -> Result<Generation, EngineError> {
     generation.enforcing(&services.settings.watchlist.visa_policies).map_err(|name| {
-        ServiceError::Invalid(format!("a visa is judged by `{name}`, which is off or no gate"))
+        EngineError::Invalid(format!("a visa is judged by `{name}`, which is off or no gate"))
     })
 }
 
@@ -157,9 +156,9 @@ fn upload(services: &Services, run: &Run, origin: impl FnOnce() -> Origin) -> Op
     services.uploads_to().map(|_| Effect::Upload { run: run.clone(), origin: Box::new(origin()) })
 }
 
-fn require_evidence(run: &Run) -> Result<(), ServiceError> {
+fn require_evidence(run: &Run) -> Result<(), EngineError> {
     if run.jobs.values().all(Job::is_blank) {
-        return Err(ServiceError::Invalid("the run has no tests and no stated problem".to_owned()));
+        return Err(EngineError::Invalid("the run has no tests and no stated problem".to_owned()));
     }
     Ok(())
 }

@@ -14,7 +14,7 @@ use crate::runtime::{BacktestError, GateError, GenerationError, ReplayError};
 use crate::store::StoreError;
 
 #[derive(Debug, thiserror::Error)]
-pub enum ServiceError {
+pub enum EngineError {
     #[error("{0}")]
     Invalid(String),
     /// What was asked for is not there.

@@ -16,12 +16,12 @@ use std::sync::Arc;
 use jiff::{SignedDuration, Timestamp};
 
 pub use self::check::visa_policies;
-pub use self::error::ServiceError;
+pub use self::error::EngineError;
 use crate::code::git::TipReader;
 use crate::engine::deployment::DeployError;
 use crate::integrations::Services;
 use crate::integrations::git_remote::Mirror;
-use crate::runtime::capabilities::Surroundings;
+use crate::runtime::capabilities::Resources;
 use crate::runtime::sandbox::Sandbox;
 use crate::runtime::{Draft, Generation, Loader};
 use crate::store::{DataFolder, Store, StoreError};
@@ -45,7 +45,7 @@ impl Service {
     }
 
     /// Drops what is past `keep_days`, if that is set.
-    pub fn tidy(&self, services: &Services) -> Result<(), ServiceError> {
+    pub fn tidy(&self, services: &Services) -> Result<(), EngineError> {
         let Some(days) = services.settings.keep_days else { return Ok(()) };
         let cutoff = Timestamp::now() - SignedDuration::from_hours(24 * i64::from(days));
         Ok(self.data.store()?.forget_before(cutoff)?)
@@ -57,7 +57,7 @@ impl Service {
     }
 
     /// Loads a draft, with the store's components at hand.
-    pub fn load(&self, draft: &Draft) -> Result<Generation, ServiceError> {
+    pub fn load(&self, draft: &Draft) -> Result<Generation, EngineError> {
         Ok(self.loader(self.store()?.as_ref()).load(draft)?)
     }
 
@@ -69,9 +69,9 @@ impl Service {
         self.data.existing_store()
     }
 
-    pub fn surroundings(&self, services: &Arc<Services>) -> Surroundings {
+    pub fn resources(&self, services: &Arc<Services>) -> Resources {
         let (repository, data) = (self.repository().to_owned(), self.data.clone());
-        Surroundings { repository, data, services: services.clone() }
+        Resources { repository, data, services: services.clone() }
     }
 
     pub fn repository(&self) -> &Path {

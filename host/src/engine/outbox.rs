@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use jiff::SignedDuration;
 
-use crate::engine::ServiceError;
+use crate::engine::EngineError;
 use crate::integrations::Services;
 use crate::integrations::http::HttpError;
 use crate::integrations::mail::MailError;
@@ -25,31 +25,31 @@ pub struct Undelivered {
 }
 
 impl Undelivered {
-    pub fn with_outlook(&self) -> String {
-        let outlook = if self.is_abandoned { "it is given up" } else { "it will be tried again" };
-        format!("{}; {outlook}", self.cause)
+    pub fn describe(&self) -> String {
+        let next = if self.is_abandoned { "it is given up" } else { "it will be tried again" };
+        format!("{}; {next}", self.cause)
     }
 }
 
 /// What a failure says about trying again.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Prospect {
+enum Retry {
     /// The recipient's other effects would most likely fail too.
-    AllWait,
-    OneWaits,
-    Hopeless,
+    AllLater,
+    ThisLater,
+    Never,
 }
 
 /// Why an effect was not carried out.
-pub struct Setback {
+pub struct DeliveryError {
     cause: String,
-    prospect: Prospect,
+    retry: Retry,
 }
 
-impl<E: Into<ServiceError>> From<E> for Setback {
+impl<E: Into<EngineError>> From<E> for DeliveryError {
     fn from(error: E) -> Self {
         let error = error.into();
-        Self { cause: with_causes(&error), prospect: prospect(&error) }
+        Self { cause: with_causes(&error), retry: when_to_retry(&error) }
     }
 }
 
@@ -58,17 +58,17 @@ pub fn deliver(
     store: &Store,
     recipient: &Recipient,
     clock: Clock,
-    carry_out: impl Fn(&Claim) -> Result<(), Setback>,
-) -> Result<Vec<Undelivered>, ServiceError> {
+    carry_out: impl Fn(&Claim) -> Result<(), DeliveryError>,
+) -> Result<Vec<Undelivered>, EngineError> {
     let (start, mut failures) = (clock.now(), Vec::new());
     while let Some(claim) = store.claim(recipient, start)? {
-        let setback = carry_out(&claim).err();
-        let to_retry = setback.as_ref().filter(|setback| setback.prospect != Prospect::Hopeless);
-        store.settle(&claim, to_retry.map(|setback| setback.cause.as_str()), clock.now())?;
-        if let Some(Setback { cause, prospect }) = setback {
-            let is_abandoned = prospect == Prospect::Hopeless;
+        let error = carry_out(&claim).err();
+        let to_retry = error.as_ref().filter(|error| error.retry != Retry::Never);
+        store.settle(&claim, to_retry.map(|error| error.cause.as_str()), clock.now())?;
+        if let Some(DeliveryError { cause, retry }) = error {
+            let is_abandoned = retry == Retry::Never;
             failures.push(Undelivered { cause, is_first_try: claim.failures == 0, is_abandoned });
-            if prospect == Prospect::AllWait {
+            if retry == Retry::AllLater {
                 break;
             }
         }
@@ -94,11 +94,11 @@ pub fn send(
     services: &Services,
     recipient: &Recipient,
     clock: Clock,
-) -> Result<Vec<Undelivered>, ServiceError> {
+) -> Result<Vec<Undelivered>, EngineError> {
     if !is_open(services, recipient) {
         return Ok(Vec::new());
     }
-    let closed = || ServiceError::Invalid(format!("nothing here can reach {recipient}"));
+    let closed = || EngineError::Invalid(format!("nothing here can reach {recipient}"));
     deliver(store, recipient, clock, |claim| {
         match &claim.effect {
             Effect::Notify { to, message } if is_older(message, NEWS_LIFETIME, clock) => {
@@ -136,14 +136,14 @@ fn start(
     server: &TeamCity,
     order: &BuildOrder,
     is_fresh: bool,
-) -> Result<(), Setback> {
+) -> Result<(), DeliveryError> {
     match if is_fresh { server.start(order).map(Some) } else { server.ordered_build(order) } {
         Ok(Some(_)) => Ok(()),
         Ok(None) => Ok(store.forget_start(order)?),
         Err(error) if error.cause().is_some_and(HttpError::is_ambiguous) => Err(error.into()),
         Err(error) => {
             store.forget_start(order)?;
-            Err(Setback { prospect: Prospect::Hopeless, ..error.into() })
+            Err(DeliveryError { retry: Retry::Never, ..error.into() })
         }
     }
 }
@@ -152,22 +152,22 @@ fn is_older(message: &Message, lifetime: SignedDuration, clock: Clock) -> bool {
     clock.now().duration_since(message.at) > lifetime
 }
 
-fn stale(message: &Message, to: &dyn Display) -> Setback {
-    Setback {
+fn stale(message: &Message, to: &dyn Display) -> DeliveryError {
+    DeliveryError {
         cause: format!("the message for {to} ({}) has failed for too long", message.title),
-        prospect: Prospect::Hopeless,
+        retry: Retry::Never,
     }
 }
 
-fn prospect(error: &ServiceError) -> Prospect {
+fn when_to_retry(error: &EngineError) -> Retry {
     match error {
-        ServiceError::Mail(
+        EngineError::Mail(
             MailError::Unwritable { .. } | MailError::Refused { is_final: true, .. },
-        ) => Prospect::Hopeless,
-        ServiceError::Jira(error) if error.is_final() => Prospect::Hopeless,
-        ServiceError::Mail(MailError::Refused { .. })
-        | ServiceError::Slack(SlackError::Refused { .. }) => Prospect::OneWaits,
-        ServiceError::Jira(error) if error.is_particular() => Prospect::OneWaits,
-        _ => Prospect::AllWait,
+        ) => Retry::Never,
+        EngineError::Jira(error) if error.is_final() => Retry::Never,
+        EngineError::Mail(MailError::Refused { .. })
+        | EngineError::Slack(SlackError::Refused { .. }) => Retry::ThisLater,
+        EngineError::Jira(error) if error.is_particular() => Retry::ThisLater,
+        _ => Retry::AllLater,
     }
 }

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::App;
 use super::endpoint::{Input, Refusal};
-use crate::engine::ServiceError;
+use crate::engine::EngineError;
 use crate::integrations::Secret;
 use crate::integrations::github::publish;
 use crate::integrations::github::webhook::{self, Delivery};
@@ -19,7 +19,7 @@ use crate::store::{Sequence, Store};
 pub const SIGNATURE_HEADER: &str = "X-Hub-Signature-256";
 
 impl App {
-    pub(super) fn carry_out(&self, effect: &Effect) -> Result<(), ServiceError> {
+    pub(super) fn carry_out(&self, effect: &Effect) -> Result<(), EngineError> {
         match effect {
             Effect::Publish { pr } => self.publish(*pr),
             Effect::ShowPlace { pr } => self.show_place(*pr),
@@ -28,7 +28,7 @@ impl App {
     }
 
     /// Judges again if the last decision is out of date, and posts the verdict.
-    fn publish(&self, pr: u64) -> Result<(), ServiceError> {
+    fn publish(&self, pr: u64) -> Result<(), EngineError> {
         let live = self.live();
         let Some(github) = &live.services.github else { return Ok(()) };
         let (pull, pull_request) = github.pull_request(pr)?;
@@ -38,22 +38,22 @@ impl App {
             pull_request,
             &pull.head.sha,
         )?;
-        let Some(ruling) = standing.as_ref().map(|decision| live.ruling(decision)) else {
+        let Some(summary) = standing.as_ref().map(|decision| live.summary(decision)) else {
             return Ok(());
         };
 
         // Either may fail for want of a permission, which should not cost the other.
-        let verdict = publish::verdict(github, &ruling, self.service.repository());
+        let verdict = publish::verdict(github, &summary, self.service.repository());
         github.keep_comment(
             pr,
-            &publish::comment(&ruling, "", true),
-            publish::is_noteworthy(&ruling),
+            &publish::comment(&summary, "", true),
+            publish::is_noteworthy(&summary),
         )?;
         Ok(verdict?)
     }
 
     /// Finds the labels that no webhook told of. GitHub does not deliver one again that has failed.
-    pub(super) fn poll_github(&self, store: &Store) -> Result<(), ServiceError> {
+    pub(super) fn poll_github(&self, store: &Store) -> Result<(), EngineError> {
         let live = self.live();
         let Some(github) = &live.services.github else { return Ok(()) };
         let open = github.open_pulls()?;
@@ -69,20 +69,18 @@ impl App {
     }
 
     /// Returns once the work is stored, so that GitHub gets its answer in time.
-    pub(super) fn receive(&self, event: &str, body: &[u8]) -> Result<(), ServiceError> {
+    pub(super) fn receive(&self, event: &str, body: &[u8]) -> Result<(), EngineError> {
         let live = self.live();
         let Some(github) = &live.services.github else {
-            return Err(ServiceError::Invalid(
-                "the configuration has no [github] table".to_owned(),
-            ));
+            return Err(EngineError::Invalid("the configuration has no [github] table".to_owned()));
         };
         let delivery: Delivery = serde_json::from_slice(body).map_err(|error| {
-            ServiceError::Invalid(format!(
+            EngineError::Invalid(format!(
                 "the webhook's content type must be application/json ({error})"
             ))
         })?;
         if delivery.concerns_queue(event, github.repository()) {
-            self.nudge_queues();
+            self.wake_queues();
         }
         let store = self.service.data.store()?;
         for pr in delivery.pull_requests(event, github.repository()) {

@@ -1,6 +1,6 @@
 //! Reading and replaying what is stored.
 
-use super::{Service, ServiceError};
+use super::{EngineError, Service};
 use crate::model::api::{State, StateQuery};
 use crate::model::{Decision, Round, Subject};
 use crate::runtime::sandbox::Policy;
@@ -13,22 +13,22 @@ impl Service {
     pub fn state(
         &self,
         StateQuery { policy, pr, branch }: StateQuery,
-    ) -> Result<State, ServiceError> {
+    ) -> Result<State, EngineError> {
         let subject = pr.map(Subject::Number).or(branch.map(Subject::Branch));
         let subject =
-            subject.ok_or_else(|| ServiceError::Invalid("give `pr` or `branch`".to_owned()))?;
+            subject.ok_or_else(|| EngineError::Invalid("give `pr` or `branch`".to_owned()))?;
         let document =
             self.store()?.map(|store| store.state(&subject, &policy)).transpose()?.flatten();
         let damaged =
-            |_| ServiceError::Invalid(format!("the stored state of policy `{policy}` is damaged"));
+            |_| EngineError::Invalid(format!("the stored state of policy `{policy}` is damaged"));
         Ok(State(serde_json::from_str(document.as_deref().unwrap_or("null")).map_err(damaged)?))
     }
 
-    pub fn decision(&self, id: &str) -> Result<Decision, ServiceError> {
+    pub fn decision(&self, id: &str) -> Result<Decision, EngineError> {
         self.find(id, Store::decisions_starting)
     }
 
-    pub fn round(&self, id: &str) -> Result<Round, ServiceError> {
+    pub fn round(&self, id: &str) -> Result<Round, EngineError> {
         self.find(id, Store::rounds_starting)
     }
 
@@ -37,18 +37,18 @@ impl Service {
         &self,
         id: &str,
         starting: fn(&Store, &str) -> Result<Vec<T>, StoreError>,
-    ) -> Result<T, ServiceError> {
+    ) -> Result<T, EngineError> {
         let store = self.store()?.filter(|_| id.len() >= SHORTEST_ID);
         let mut found = store.map(|store| starting(&store, id)).transpose()?.unwrap_or_default();
         if found.len() > 1 {
-            return Err(ServiceError::Invalid(format!(
+            return Err(EngineError::Invalid(format!(
                 "more than one decision's id starts with `{id}`"
             )));
         }
-        found.pop().ok_or_else(|| ServiceError::NoDecision(id.to_owned()))
+        found.pop().ok_or_else(|| EngineError::NoDecision(id.to_owned()))
     }
 
-    pub fn replay(&self, id: &str) -> Result<Decision, ServiceError> {
+    pub fn replay(&self, id: &str) -> Result<Decision, EngineError> {
         let (mut decision, store) = (self.decision(id)?, self.store()?);
         runtime::replay(
             self.loader(store.as_ref()),
@@ -60,7 +60,7 @@ impl Service {
         Ok(decision)
     }
 
-    pub fn replay_round(&self, id: &str) -> Result<Round, ServiceError> {
+    pub fn replay_round(&self, id: &str) -> Result<Round, EngineError> {
         let (mut round, store) = (self.round(id)?, self.store()?);
         runtime::replay(
             self.loader(store.as_ref()),
@@ -73,6 +73,6 @@ impl Service {
     }
 }
 
-fn unreproducible(id: &str, source: ReplayError) -> ServiceError {
-    ServiceError::Replay { id: id.to_owned(), source: Box::new(source) }
+fn unreproducible(id: &str, source: ReplayError) -> EngineError {
+    EngineError::Replay { id: id.to_owned(), source: Box::new(source) }
 }

@@ -4,21 +4,23 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::{Service, ServiceError};
+use super::{EngineError, Service};
 use crate::integrations::Services;
-use crate::model::api::{Backtest, BacktestRequest, Dispute, DisputeQuery, Disputes};
+use crate::model::api::{
+    Backtest, BacktestRequest, DecisionDisagreement, DisagreementQuery, Disagreements,
+};
 use crate::model::{Kind, Mode};
 use crate::runtime::{self, Draft};
 use crate::store::Slice;
 
 impl Service {
-    pub fn disputes(&self, query: &DisputeQuery) -> Result<Disputes, ServiceError> {
+    pub fn disagreements(&self, query: &DisagreementQuery) -> Result<Disagreements, EngineError> {
         let (shadow, limit) =
             (query.policy.as_ref(), Slice::first(query.limit.unwrap_or(50).min(1000)));
         let disputed = self.store()?.map(|store| store.disputed_decisions(shadow, limit));
         let (judged, decisions) = disputed.transpose()?.unwrap_or_default();
         if let Some(shadow) = shadow.filter(|_| judged == 0) {
-            return Err(ServiceError::Invalid(format!(
+            return Err(EngineError::Invalid(format!(
                 "no policy `{shadow}` has judged a run in shadow mode"
             )));
         }
@@ -28,11 +30,12 @@ impl Service {
                 .disagreements()
                 .into_iter()
                 .filter(|d| shadow.is_none_or(|name| d.shadow == *name));
-            disagreements.extend(
-                wanted.map(|disagreement| Dispute { decision: decision.into(), disagreement }),
-            );
+            disagreements.extend(wanted.map(|disagreement| DecisionDisagreement {
+                decision: decision.into(),
+                disagreement,
+            }));
         }
-        Ok(Disputes { judged, disagreements })
+        Ok(Disagreements { judged, disagreements })
     }
 
     /// `draft` holds the policies that the candidate is a change to.
@@ -41,10 +44,10 @@ impl Service {
         mut draft: Draft,
         services: &Arc<Services>,
         request: BacktestRequest,
-    ) -> Result<Backtest, ServiceError> {
+    ) -> Result<Backtest, EngineError> {
         let BacktestRequest { policy, mut change, since } = request;
         let nothing =
-            || ServiceError::Invalid("there are no past decisions to try it on".to_owned());
+            || EngineError::Invalid("there are no past decisions to try it on".to_owned());
         let store = self.store()?.ok_or_else(nothing)?;
         change.mode = Some(Mode::Enforce);
         // A second copy of a stock policy that is live replaces nothing.
@@ -58,14 +61,14 @@ impl Service {
 
         let candidate = self.loader(Some(&store)).load(&draft)?;
         if !candidate.has(Kind::Gate) {
-            return Err(ServiceError::Invalid(format!(
+            return Err(EngineError::Invalid(format!(
                 "`{policy}` is no gate, so it has no verdicts to compare; try it in advise mode"
             )));
         }
         let (decisions, changes) = runtime::backtest(
             &candidate,
             &store,
-            &self.surroundings(services),
+            &self.resources(services),
             since.unwrap_or(Timestamp::MIN),
         )?;
         if decisions == 0 { Err(nothing()) } else { Ok(Backtest { policy, decisions, changes }) }

@@ -23,7 +23,7 @@ use self::github::GitHub;
 use self::jira::Jira;
 pub use self::secrets::{Secret, SecretError};
 use self::slack::Slack;
-use self::teamcity::{Farm, TeamCity, TeamCityError};
+use self::teamcity::{BuildServer, TeamCity, TeamCityError};
 use crate::integrations::http::Url;
 use crate::model::{Link, QueueSettings, Watchlist};
 
@@ -71,9 +71,9 @@ pub struct Services {
     pub jira: Option<Jira>,
     pub slack: Option<Slack>,
     /// The rows of named queries as a scenario states them, in BigQuery's place.
-    pub stated_rows: serde_json::Map<String, serde_json::Value>,
+    pub fake_query_rows: serde_json::Map<String, serde_json::Value>,
     /// Likewise, in the place of TeamCity's servers.
-    pub stated_farms: BTreeMap<String, Arc<dyn Farm>>,
+    pub fake_build_servers: BTreeMap<String, Arc<dyn BuildServer>>,
 }
 
 impl Services {
@@ -139,12 +139,16 @@ impl Services {
         self.teamcity.get(name).ok_or_else(|| TeamCityError::NoServer(name.to_owned()))
     }
 
-    pub fn farm_names(&self) -> Vec<String> {
-        self.teamcity.keys().chain(self.stated_farms.keys()).cloned().collect()
+    pub fn build_server_names(&self) -> Vec<String> {
+        self.teamcity.keys().chain(self.fake_build_servers.keys()).cloned().collect()
     }
 
-    pub fn farm(&self, name: &str, deadline: Instant) -> Result<Arc<dyn Farm>, TeamCityError> {
-        match self.stated_farms.get(name) {
+    pub fn build_server(
+        &self,
+        name: &str,
+        deadline: Instant,
+    ) -> Result<Arc<dyn BuildServer>, TeamCityError> {
+        match self.fake_build_servers.get(name) {
             Some(stated) => Ok(stated.clone()),
             None => Ok(Arc::new(self.server(name)?.until(deadline))),
         }

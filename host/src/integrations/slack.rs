@@ -4,7 +4,7 @@ use serde::Deserialize;
 use serde_json::json;
 
 use crate::integrations::Secret;
-use crate::integrations::http::{Connection, Dialect, HttpError, Method, Url};
+use crate::integrations::http::{ApiProfile, Connection, HttpError, Method, Url};
 use crate::model::Message;
 
 pub const DEFAULT_API_URL: &str = "https://slack.com/api";
@@ -28,7 +28,9 @@ pub struct Slack {
 
 impl Slack {
     pub fn new(api_url: Url) -> Self {
-        Self { api: Connection::new(api_url, Dialect { complaint: "/error", ..Dialect::PLAIN }) }
+        Self {
+            api: Connection::new(api_url, ApiProfile { complaint: "/error", ..ApiProfile::PLAIN }),
+        }
     }
 
     pub fn post(&self, channel: &str, message: &Message) -> Result<(), SlackError> {

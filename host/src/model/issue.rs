@@ -31,7 +31,7 @@ impl Issue {
 
 /// An issue with what history says about it. This is a stored format.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-pub struct Sighting {
+pub struct IssueDetails {
     pub policy: PolicyName,
     pub branch: BranchName,
     #[serde(flatten)]
@@ -56,7 +56,7 @@ pub struct Sighting {
     pub parameters: Parameters,
 }
 
-impl Sighting {
+impl IssueDetails {
     /// Whether this is still the issue that was seen `earlier` in the same test or job, and so is
     /// no news. A pattern can come and go while a test stays red.
     pub fn continues(&self, earlier: &Self, was_closed: bool) -> bool {
@@ -72,7 +72,7 @@ impl Sighting {
 pub struct OpenIssue {
     pub id: u64,
     pub detected_at: Timestamp,
-    pub sighting: Sighting,
+    pub details: IssueDetails,
     pub told: BTreeSet<Address>,
 }
 

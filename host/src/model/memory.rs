@@ -18,7 +18,7 @@ const MAX_ENTRIES: usize = 500;
 
 /// This is a stored format: fields may be added, with a default.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Memory {
+pub struct PullRequestState {
     /// The commit that was judged last.
     pub commit: Option<CommitId>,
     /// Each policy's document.
@@ -50,7 +50,7 @@ struct PastReports {
     digest: String,
 }
 
-impl Memory {
+impl PullRequestState {
     pub fn state(&self, policy: &PolicyName) -> Option<String> {
         self.states.get(policy).map(ToString::to_string)
     }

@@ -31,10 +31,10 @@ pub use decision::{
 pub use effect::{BuildOrder, Effect, Recipient};
 pub use history::{Baseline, JobRun, Line, PastResult, Window};
 pub use ids::{BranchName, CommitId, Digest, JobName, PolicyName, RunId};
-pub use issue::{BuildDetails, Change, Issue, OpenIssue, Parameters, Sighting};
+pub use issue::{BuildDetails, Change, Issue, IssueDetails, OpenIssue, Parameters};
 pub use key::{bare_index, is_script_path};
 pub use link::Link;
-pub use memory::{MAX_REMEMBERED_FAILURES, Memory};
+pub use memory::{MAX_REMEMBERED_FAILURES, PullRequestState};
 pub use message::{Item, Message, Section, Tone, one_line};
 pub use observation::Observation;
 pub use origin::{BranchBuild, Origin, PullRequest, Subject, Trigger};

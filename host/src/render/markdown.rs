@@ -5,44 +5,48 @@ use std::fmt::{self, Display, Formatter};
 use super::summary::tally;
 use super::{counted, plain};
 use crate::model::Mode;
-use crate::model::api::{RuledFinding, RuledPolicy, Ruling};
+use crate::model::api::{DecisionSummary, FindingSummary, PolicySummary};
 
-pub struct Comment<'a>(pub &'a Ruling);
+pub struct Comment<'a>(pub &'a DecisionSummary);
 
 impl Display for Comment<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let ruling = self.0;
-        let commit = ruling.commit.short();
-        match ruling.findings.iter().filter(|finding| finding.blocking).count() {
+        let summary = self.0;
+        let commit = summary.commit.short();
+        match summary.findings.iter().filter(|finding| finding.blocking).count() {
             0 => writeln!(f, "**flakegate passes** `{commit}`.")?,
             count => {
                 writeln!(f, "**flakegate blocks** `{commit}`: {}.", counted(count, "finding"))?;
             }
         }
 
-        if let Some(url) = &ruling.url {
+        if let Some(url) = &summary.url {
             writeln!(f, "[See the history behind it]({url}).")?;
         }
 
-        let findings_of = |policy: &RuledPolicy| -> Vec<&RuledFinding> {
-            ruling.findings.iter().filter(|finding| finding.policy == policy.name).collect()
+        let findings_of = |policy: &PolicySummary| -> Vec<&FindingSummary> {
+            summary.findings.iter().filter(|finding| finding.policy == policy.name).collect()
         };
         let mut policies: Vec<_> =
-            ruling.shown().map(|policy| (policy, findings_of(policy))).collect();
+            summary.shown().map(|policy| (policy, findings_of(policy))).collect();
         policies.sort_by_key(|(_, findings)| !findings.iter().any(|finding| finding.blocking));
         for (policy, findings) in policies {
             section(f, policy, &findings)?;
         }
-        if !ruling.notes.is_empty() {
-            let notes = lines(ruling.notes.iter().map(String::as_str));
+        if !summary.notes.is_empty() {
+            let notes = lines(summary.notes.iter().map(String::as_str));
             write!(f, "\n<details>\n<summary>Notes</summary>\n\n{notes}\n</details>\n")?;
         }
-        writeln!(f, "\n<sub>{}. Decision {}.</sub>", tally(&ruling.counts), ruling.id)
+        writeln!(f, "\n<sub>{}. Decision {}.</sub>", tally(&summary.counts), summary.id)
     }
 }
 
-fn section(f: &mut Formatter<'_>, policy: &RuledPolicy, findings: &[&RuledFinding]) -> fmt::Result {
-    let RuledPolicy { name, mode, section, error, .. } = policy;
+fn section(
+    f: &mut Formatter<'_>,
+    policy: &PolicySummary,
+    findings: &[&FindingSummary],
+) -> fmt::Result {
+    let PolicySummary { name, mode, section, error, .. } = policy;
     let body = if let Some(error) = error {
         format!("Policy `{name}` failed:\n\n{}", lines([error.as_str()]))
     } else if !section.trim().is_empty() {

@@ -19,7 +19,7 @@ pub use self::summary::{Inspection, tally};
 pub use self::terminal::plain;
 pub use self::watching::{commit_lines, first_run_line, strip_line};
 use crate::model::COMMENT_MARKER;
-use crate::model::api::{Ruling, State};
+use crate::model::api::{DecisionSummary, State};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
@@ -72,7 +72,7 @@ impl<A: Render, B: Render> Render for Either<A, B> {
     }
 }
 
-impl Render for Ruling {
+impl Render for DecisionSummary {
     fn text(&self) -> String {
         text::Text(self).to_string()
     }
@@ -83,8 +83,8 @@ impl Render for Ruling {
 }
 
 /// Without the marker.
-pub fn verdict_markdown(ruling: &Ruling) -> String {
-    markdown::Comment(ruling).to_string()
+pub fn verdict_markdown(summary: &DecisionSummary) -> String {
+    markdown::Comment(summary).to_string()
 }
 
 impl Render for State {

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::{Render, counted, cut, plain};
 use crate::model::api::{
-    Backtest, BuiltPolicy, DecisionRef, Disputes, NewPolicy, PolicyInfo, PolicyList,
+    Backtest, BuiltPolicy, DecisionRef, Disagreements, NewPolicy, PolicyInfo, PolicyList,
     ScenarioResults, SettingInfo,
 };
 use crate::model::{Finding, PolicyName, Verdict};
@@ -128,12 +128,12 @@ impl Render for PolicyInfo {
     }
 }
 
-impl Render for Disputes {
+impl Render for Disagreements {
     fn text(&self) -> String {
         let mut text = String::new();
-        for dispute in &self.disagreements {
-            let disagreement = &dispute.disagreement;
-            let _ = writeln!(text, "{}", decision_line(&dispute.decision));
+        for entry in &self.disagreements {
+            let disagreement = &entry.disagreement;
+            let _ = writeln!(text, "{}", decision_line(&entry.decision));
             text += &findings(
                 &format!("only {} blocks", disagreement.shadow),
                 &disagreement.only_shadow_blocks,

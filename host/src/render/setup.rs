@@ -4,7 +4,7 @@ use std::fmt::Write as _;
 
 use super::text::{BAD, GOOD, STRONG, WARNING};
 use super::{Render, counted, plain};
-use crate::model::api::{Checkup, CreatedTables, Diagnosis, Health, Initialised, Made};
+use crate::model::api::{Checkup, Created, CreatedTables, Diagnosis, Health, Initialised};
 
 impl Render for Initialised {
     fn text(&self) -> String {
@@ -42,8 +42,8 @@ impl Render for Checkup {
     }
 }
 
-fn made(items: &[Made], verb: &str) -> String {
-    let line = |Made { name, new }: &Made| {
+fn made(items: &[Created], verb: &str) -> String {
+    let line = |Created { name, new }: &Created| {
         let line = if *new { format!("{verb} {name}.") } else { format!("Left {name} as it is.") };
         plain(&line) + "\n"
     };

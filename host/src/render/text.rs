@@ -6,7 +6,7 @@ use anstyle::{AnsiColor, Style};
 
 use super::summary::tally;
 use super::{counted, plain};
-use crate::model::api::{RuledFinding, Ruling};
+use crate::model::api::{DecisionSummary, FindingSummary};
 
 /// JSON has them all.
 const MAX_BLOCKING_SHOWN: usize = 50;
@@ -18,21 +18,21 @@ pub const WARNING: Style = AnsiColor::Yellow.on_default().bold();
 pub const STRONG: Style = Style::new().bold();
 pub const FAINT: Style = Style::new().dimmed();
 
-pub struct Text<'a>(pub &'a Ruling);
+pub struct Text<'a>(pub &'a DecisionSummary);
 
 impl Display for Text<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let ruling = self.0;
+        let summary = self.0;
         let (blocking, mut others): (Vec<_>, Vec<_>) =
-            ruling.findings.iter().partition(|finding| finding.blocking);
+            summary.findings.iter().partition(|finding| finding.blocking);
         others.sort_by_key(|finding| !finding.would_block);
 
-        let subject = match (ruling.pr, &ruling.head_ref) {
+        let subject = match (summary.pr, &summary.head_ref) {
             (Some(number), _) => format!("pull request {number}"),
             (None, Some(branch)) => plain(&format!("branch {branch}")),
             (None, None) => "this change".to_owned(),
         };
-        let commit = ruling.commit.short();
+        let commit = summary.commit.short();
         if blocking.is_empty() {
             writeln!(f, "{GOOD}PASS{GOOD:#}  Nothing blocks {subject} at {commit}.")?;
         } else {
@@ -42,15 +42,15 @@ impl Display for Text<'_> {
         list(f, &blocking, MAX_BLOCKING_SHOWN)?;
         list(f, &others, MAX_OTHERS_SHOWN)?;
         writeln!(f)?;
-        notes(f, ruling)?;
-        if let Some(url) = &ruling.url {
+        notes(f, summary)?;
+        if let Some(url) = &summary.url {
             writeln!(f, "{}", plain(url))?;
         }
-        writeln!(f, "{FAINT}{}. Decision {}.{FAINT:#}", tally(&ruling.counts), plain(&ruling.id))
+        writeln!(f, "{FAINT}{}. Decision {}.{FAINT:#}", tally(&summary.counts), plain(&summary.id))
     }
 }
 
-fn list(f: &mut Formatter<'_>, findings: &[&RuledFinding], shown: usize) -> fmt::Result {
+fn list(f: &mut Formatter<'_>, findings: &[&FindingSummary], shown: usize) -> fmt::Result {
     for finding in findings.iter().take(shown) {
         writeln!(f)?;
         item(f, finding)?;
@@ -61,7 +61,7 @@ fn list(f: &mut Formatter<'_>, findings: &[&RuledFinding], shown: usize) -> fmt:
     Ok(())
 }
 
-fn item(f: &mut Formatter<'_>, finding: &RuledFinding) -> fmt::Result {
+fn item(f: &mut Formatter<'_>, finding: &FindingSummary) -> fmt::Result {
     let (style, label) = match (finding.blocking, finding.would_block) {
         (true, _) => (BAD, "blocks"),
         (false, true) => (WARNING, "advice"),
@@ -86,8 +86,8 @@ fn item(f: &mut Formatter<'_>, finding: &RuledFinding) -> fmt::Result {
     }
 }
 
-fn notes(f: &mut Formatter<'_>, ruling: &Ruling) -> fmt::Result {
-    for policy in ruling.shown() {
+fn notes(f: &mut Formatter<'_>, summary: &DecisionSummary) -> fmt::Result {
+    for policy in summary.shown() {
         if let Some(error) = &policy.error {
             let (name, error) = (&policy.name, plain(error));
             writeln!(f, "{WARNING}warning:{WARNING:#} advisory policy {name} failed: {error}")?;
@@ -100,5 +100,5 @@ fn notes(f: &mut Formatter<'_>, ruling: &Ruling) -> fmt::Result {
             writeln!(f, "{STRONG}note:{STRONG:#} … and {} more.", notes.len() - MAX_OTHERS_SHOWN)?;
         }
     }
-    ruling.notes.iter().try_for_each(|note| writeln!(f, "{STRONG}note:{STRONG:#} {}", plain(note)))
+    summary.notes.iter().try_for_each(|note| writeln!(f, "{STRONG}note:{STRONG:#} {}", plain(note)))
 }

@@ -5,17 +5,17 @@ use std::fmt::Write as _;
 use super::text::{BAD, FAINT, GOOD, STRONG, WARNING};
 use super::{Render, counted, cut, fenced, plain};
 use crate::model::api::{
-    Announced, BuildRef, FollowUp, FollowedUp, Imported, IssueInfo, Issues, Observed, Pass,
-    Planned, PlannedChain, Progress, Synced, SyncedChain, Visa,
+    Announced, BuildRef, FollowUp, FollowedUp, Imported, IssueInfo, Issues, Observed, Planned,
+    PlannedChain, Progress, Synced, SyncedChain, Visa, WatchReport,
 };
-use crate::model::{Change, Mode, Sighting};
+use crate::model::{Change, IssueDetails, Mode};
 
 const STRIP_RUNS_SHOWN: usize = 50;
 const COMMITS_SHOWN: usize = 10;
 const ISSUES_SHOWN: usize = 100;
 
 /// Its failures go to standard error.
-impl<T: Render> Render for Pass<T> {
+impl<T: Render> Render for WatchReport<T> {
     fn text(&self) -> String {
         let mut text = self.results.text();
         for note in &self.notes {
@@ -32,15 +32,14 @@ impl<T: Render> Render for Pass<T> {
 impl Render for Issues {
     fn text(&self) -> String {
         let mut text = String::new();
-        for IssueInfo { tracked_branch, mode, sighting, .. } in
-            self.issues.iter().take(ISSUES_SHOWN)
+        for IssueInfo { tracked_branch, mode, details, .. } in self.issues.iter().take(ISSUES_SHOWN)
         {
             let (issue, style) =
-                (&sighting.issue, if *mode == Mode::Enforce { BAD } else { WARNING });
+                (&details.issue, if *mode == Mode::Enforce { BAD } else { WARNING });
             let advisory = if *mode == Mode::Enforce { "" } else { ", which only advises" };
             let place = format!(
                 "job {} of {tracked_branch}, policy {}{advisory}",
-                issue.job, sighting.policy
+                issue.job, details.policy
             );
             let _ = writeln!(
                 text,
@@ -51,12 +50,12 @@ impl Render for Issues {
             let _ = writeln!(text, "  {FAINT}{}{FAINT:#}", plain(&place));
             let first_run = format!(
                 "{} {}",
-                first_run_line(sighting),
-                sighting.url.as_deref().unwrap_or_default()
+                first_run_line(details),
+                details.url.as_deref().unwrap_or_default()
             );
-            let commits = commit_lines(sighting).into_iter().map(|line| format!("  {line}"));
+            let commits = commit_lines(details).into_iter().map(|line| format!("  {line}"));
             for line in
-                [issue.message.clone(), strip_line(sighting), first_run].into_iter().chain(commits)
+                [issue.message.clone(), strip_line(details), first_run].into_iter().chain(commits)
             {
                 let _ = writeln!(text, "  {}", plain(line.trim_end()));
             }
@@ -71,14 +70,14 @@ impl Render for Issues {
     }
 }
 
-pub fn strip_line(Sighting { strip, .. }: &Sighting) -> String {
+pub fn strip_line(IssueDetails { strip, .. }: &IssueDetails) -> String {
     let hidden = strip.chars().count().saturating_sub(STRIP_RUNS_SHOWN);
     let shown: String = strip.chars().skip(hidden).collect();
     format!("History, oldest first: {}{shown}", if hidden > 0 { "…" } else { "" })
 }
 
 pub fn first_run_line(
-    Sighting { issue, started_at, last_green_run, commits, .. }: &Sighting,
+    IssueDetails { issue, started_at, last_green_run, commits, .. }: &IssueDetails,
 ) -> String {
     let green = match last_green_run {
         Some(run) if commits.is_empty() => {
@@ -90,7 +89,7 @@ pub fn first_run_line(
     format!("It began with run {}, at {started_at:.0}.{green}", issue.first_run)
 }
 
-pub fn commit_lines(Sighting { commits, more_commits, .. }: &Sighting) -> Vec<String> {
+pub fn commit_lines(IssueDetails { commits, more_commits, .. }: &IssueDetails) -> Vec<String> {
     let line = |Change { commit, author, summary }: &Change| {
         let author =
             if author.is_empty() { String::new() } else { format!(" ({})", cut(author, 60)) };
@@ -136,7 +135,7 @@ impl Render for Planned {
                 "{style}{verb}{style:#}  {}",
                 plain(&format!("{server}: {suite} on {branch}"))
             );
-            let unruled = votes
+            let unsummarised = votes
                 .iter()
                 .all(|vote| vote.mode != Mode::Enforce)
                 .then(|| "no trigger enforces".to_owned());
@@ -146,7 +145,7 @@ impl Render for Planned {
             });
             let parameters = parameters.iter().map(|(name, value)| format!("{name}={value}"));
             text += &lines(
-                unruled
+                unsummarised
                     .into_iter()
                     .chain(votes)
                     .chain(parameters)
@@ -160,7 +159,7 @@ impl Render for Planned {
 impl Render for Visa {
     fn text(&self) -> String {
         let mut more =
-            vec![format!("Against {}, on {}", self.ruling.base, build_line(&self.chain))];
+            vec![format!("Against {}, on {}", self.summary.base, build_line(&self.chain))];
         more.extend(
             self.builds
                 .iter()
@@ -168,12 +167,13 @@ impl Render for Visa {
                 .map(|job| format!("With the rerun {}", build_line(&job.build))),
         );
         more.extend(self.ticket.as_ref().map(|ticket| format!("The comment is for {ticket}.")));
-        self.ruling.text() + &lines(more)
+        self.summary.text() + &lines(more)
     }
 
     fn markdown(&self) -> String {
-        let place = plain(&format!("Against {}, on {}", self.ruling.base, build_line(&self.chain)));
-        format!("{}\n{}", super::verdict_markdown(&self.ruling), fenced("text", &place))
+        let place =
+            plain(&format!("Against {}, on {}", self.summary.base, build_line(&self.chain)));
+        format!("{}\n{}", super::verdict_markdown(&self.summary), fenced("text", &place))
     }
 }
 

@@ -13,7 +13,7 @@ use super::{GateError, Generation, decide};
 use crate::model::api::ChangedVerdict;
 use crate::model::progress::Progress;
 use crate::model::{Decision, PolicyOutcome, PolicySpec, Verdict, with_causes};
-use crate::runtime::capabilities::{Case, Surroundings};
+use crate::runtime::capabilities::{Case, Resources};
 use crate::store::{DataFolder, Store, StoreError};
 
 #[derive(Debug, thiserror::Error)]
@@ -29,13 +29,13 @@ pub enum BacktestError {
 pub fn backtest(
     candidate: &Generation,
     store: &Store,
-    surroundings: &Surroundings,
+    resources: &Resources,
     since: Timestamp,
 ) -> Result<(usize, Vec<ChangedVerdict>), BacktestError> {
     let folder = TempDir::with_prefix("flakegate-backtest-")?;
     let data = DataFolder::new(folder.path());
     let scratch = data.store()?;
-    let surroundings = Surroundings { data, ..surroundings.clone() };
+    let resources = Resources { data, ..resources.clone() };
     let submissions = store.submissions()?;
     // A pull request is judged from its first run on, or the candidate's state would be wrong.
     let in_period = submissions.iter().filter(|submission| submission.at >= since);
@@ -58,10 +58,10 @@ pub fn backtest(
             run,
             pull_request: then.pull_request.clone(),
             base_tips: then.base_tips.clone(),
-            memory: None,
+            pr_state: None,
             history_ends: None,
         });
-        let change = match decide(candidate, &scratch, &case, &surroundings, &[]) {
+        let change = match decide(candidate, &scratch, &case, &resources, &[]) {
             Ok(now) => compare(&then, &now.outcomes),
             Err(GateError::Store(error)) => return Err(error.into()),
             Err(error) => {

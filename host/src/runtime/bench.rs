@@ -13,7 +13,7 @@ use wasmtime::{Engine, Result, Store};
 use crate::config::stock;
 use crate::model::{BranchName, CommitId, Entry, Exchange, Limits, Queue, Settings};
 use crate::runtime::capabilities::bindings::{history, lineup, types};
-use crate::runtime::capabilities::{Call, Lineup, Matter, Question, Surroundings};
+use crate::runtime::capabilities::{Call, Lineup, PolicyInput, Question, Resources};
 use crate::runtime::sandbox::{Policy, Sandbox};
 use crate::store::DataFolder;
 
@@ -103,13 +103,13 @@ impl QueuePolicy {
             .func_wrap("entries", move |_, ()| Ok((entries.clone(),)))?;
         linker.define_unknown_imports_as_traps(&component)?;
 
-        let surroundings = Surroundings {
+        let resources = Resources {
             repository: PathBuf::new(),
             data: DataFolder::default(),
             services: Arc::default(),
         };
-        let matter = Matter::Queue(Lineup { queue, unproven: [].into() });
-        let question = Arc::new(Question { matter, at, surroundings });
+        let input = PolicyInput::Queue(Lineup { queue, unproven: [].into() });
+        let question = Arc::new(Question { input, at, resources });
         Ok(Self { policy, question, bare: linker.instantiate_pre(&component)? })
     }
 

@@ -8,7 +8,7 @@ use crate::model::{
     Decision, Digest, Effect, Kind, Limits, Line, Mode, PolicyName, PolicyOutcome, Settings,
     with_causes,
 };
-use crate::runtime::capabilities::{Call, Case, HostError, Matter, Question, Surroundings};
+use crate::runtime::capabilities::{Call, Case, HostError, PolicyInput, Question, Resources};
 use crate::runtime::sandbox::{Answered, CallError, Policy};
 use crate::store::{Commit, Sequence, Store, StoreError};
 
@@ -34,12 +34,12 @@ pub fn decide(
     generation: &Generation,
     store: &Store,
     case: &Arc<Case>,
-    surroundings: &Surroundings,
+    resources: &Resources,
     effects: &[Effect],
 ) -> Result<Decision, GateError> {
     let components = generation.components_of(Kind::Gate);
     loop {
-        let (decision, sequence) = rehearse(generation, store, case, surroundings)?;
+        let (decision, sequence) = rehearse(generation, store, case, resources)?;
         if store.commit(&case.run, &decision, &components, effects, sequence)? == Commit::Done {
             return Ok(decision);
         }
@@ -51,15 +51,15 @@ pub fn rehearse(
     generation: &Generation,
     store: &Store,
     case: &Arc<Case>,
-    surroundings: &Surroundings,
+    resources: &Resources,
 ) -> Result<(Decision, Sequence), GateError> {
-    let Case { run, pull_request, base_tips, memory, .. } = &**case;
+    let Case { run, pull_request, base_tips, pr_state, .. } = &**case;
     let limits = generation.manifest.limits;
-    let (matter, surroundings) = (Matter::Run(case.clone()), surroundings.clone());
-    let question = Arc::new(Question { matter, at: run.at, surroundings });
+    let (input, resources) = (PolicyInput::Run(case.clone()), resources.clone());
+    let question = Arc::new(Question { input, at: run.at, resources });
     let consult = |member: &Member| {
-        let state = match memory {
-            Some(memory) => memory.state(&member.spec.name),
+        let state = match pr_state {
+            Some(pr_state) => pr_state.state(&member.spec.name),
             None => store.state(&pull_request.subject, &member.spec.name)?,
         };
         member.consult(
@@ -80,7 +80,7 @@ pub fn rehearse(
         base_tips: base_tips.clone(),
         counts: run.counts(),
         outcomes: generation.members_of(Kind::Gate).map(consult).collect::<Result<_, _>>()?,
-        notes: notes(generation, store, case, &question.surroundings)?,
+        notes: notes(generation, store, case, &question.resources)?,
     };
     Ok((decision, sequence))
 }
@@ -127,12 +127,12 @@ fn notes(
     generation: &Generation,
     store: &Store,
     case: &Case,
-    surroundings: &Surroundings,
+    resources: &Resources,
 ) -> Result<Vec<String>, StoreError> {
     let base = &case.pull_request.base;
     let mut without_history = Vec::new();
     // Asking another back end would cost a query in every run.
-    let is_in_store = surroundings.services.is_history_local();
+    let is_in_store = resources.services.is_history_local();
     for job in case.run.jobs.keys().filter(|_| is_in_store) {
         let line = Line::whole(job.as_str(), base.as_str());
         if store.branch_runs(line, 1)?.is_empty() {

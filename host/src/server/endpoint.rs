@@ -22,7 +22,7 @@ use tokio::time::timeout;
 
 use super::App;
 use super::access::{Access, Role};
-use crate::engine::ServiceError;
+use crate::engine::EngineError;
 use crate::engine::deployment::DeployError;
 use crate::integrations::teamcity::TeamCityError;
 use crate::model::api::Failure;
@@ -33,7 +33,7 @@ const BODY_TIMEOUT: Duration = Duration::from_mins(5);
 const DISCARD_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// It is given the path's parameter, which is empty if the path has none.
-pub type Handler<I, O> = fn(&App, &str, I) -> Result<O, ServiceError>;
+pub type Handler<I, O> = fn(&App, &str, I) -> Result<O, EngineError>;
 
 /// What a handler takes from a request besides its path.
 pub trait Input: Sized + Send + 'static {
@@ -97,18 +97,18 @@ fn bad_request(message: String) -> Refusal {
     Refusal::new(StatusCode::BAD_REQUEST, message)
 }
 
-impl From<ServiceError> for Refusal {
-    fn from(error: ServiceError) -> Self {
+impl From<EngineError> for Refusal {
+    fn from(error: EngineError) -> Self {
         let status = match error {
-            ServiceError::NoDecision(_) | ServiceError::Unknown(_) => StatusCode::NOT_FOUND,
-            ServiceError::Unfetched { .. }
-            | ServiceError::GitHub(_)
-            | ServiceError::Jira(_)
-            | ServiceError::TeamCity(TeamCityError::Request { .. }) => StatusCode::BAD_GATEWAY,
-            ServiceError::Store(_)
-            | ServiceError::Backtest(_)
-            | ServiceError::Gate(GateError::Store(_))
-            | ServiceError::Deploy(DeployError::Store(_)) => StatusCode::INTERNAL_SERVER_ERROR,
+            EngineError::NoDecision(_) | EngineError::Unknown(_) => StatusCode::NOT_FOUND,
+            EngineError::Unfetched { .. }
+            | EngineError::GitHub(_)
+            | EngineError::Jira(_)
+            | EngineError::TeamCity(TeamCityError::Request { .. }) => StatusCode::BAD_GATEWAY,
+            EngineError::Store(_)
+            | EngineError::Backtest(_)
+            | EngineError::Gate(GateError::Store(_))
+            | EngineError::Deploy(DeployError::Store(_)) => StatusCode::INTERNAL_SERVER_ERROR,
             _ => StatusCode::UNPROCESSABLE_ENTITY,
         };
         Self::new(status, with_causes(&error))

@@ -18,24 +18,24 @@ const RETRY: Duration = Duration::from_secs(30);
 
 /// The thread ends with the app.
 pub fn spawn(app: Weak<App>) -> io::Result<()> {
-    let watch = move || {
-        let mut watcher = Watcher::default();
-        while app.upgrade().map(|app| watcher.poll(&app)).is_some() {
+    let work = move || {
+        let mut reloader = Reloader::default();
+        while app.upgrade().map(|app| reloader.poll(&app)).is_some() {
             thread::sleep(INTERVAL);
         }
     };
-    thread::Builder::new().name("watcher".to_owned()).spawn(watch).map(drop)
+    thread::Builder::new().name("reload".to_owned()).spawn(work).map(drop)
 }
 
 #[derive(Default)]
-struct Watcher {
+struct Reloader {
     last_read: String,
     last_tried: String,
     rejected_at: Option<Instant>,
     refresh_error: Option<String>,
 }
 
-impl Watcher {
+impl Reloader {
     fn poll(&mut self, app: &App) {
         let files = Files::read(&app.config);
         let signature = files.as_ref().map_or_else(|error| with_causes(error), Files::signature);

@@ -18,10 +18,10 @@ use super::access::{Access, Role};
 use super::endpoint::{self, Handler, Input, Refusal, json_content};
 use super::github::{self, Webhook};
 use super::{App, dashboard, metrics};
-use crate::engine::ServiceError;
-use crate::engine::watch::Resolve;
+use crate::engine::EngineError;
+use crate::engine::watch::TriggerMode;
 use crate::model::PolicyName;
-use crate::model::api::{Failure, IssueQuery, Ruling};
+use crate::model::api::{DecisionSummary, Failure, IssueQuery};
 
 type Method = (MethodFilter, &'static str);
 const GET: Method = (MethodFilter::GET, "get");
@@ -56,7 +56,7 @@ fn decisions(api: Api) -> Api {
         app.service.decision(id)
     })
     .add(POST, "/v1/decisions/{id}/replay", Ci, "Reproduce a decision", |app, id, ()| {
-        Ok(Ruling::from(&app.service.replay(id)?))
+        Ok(DecisionSummary::from(&app.service.replay(id)?))
     })
     .add(GET, "/v1/state", Ci, "Read a policy's stored document", |app, _, Query(query)| {
         app.service.state(query)
@@ -69,7 +69,7 @@ fn policies(api: Api) -> Api {
         "/v1/disagreements",
         Ci,
         "List where shadow policies differed",
-        |app, _, Query(query)| app.service.disputes(&query),
+        |app, _, Query(query)| app.service.disagreements(&query),
     )
     .add(GET, "/v1/policies", Ci, "Show the live generation", |app, _, ()| Ok(app.policies()))
     .add(
@@ -80,7 +80,7 @@ fn policies(api: Api) -> Api {
         |app, name, Json(change)| {
             let name = name
                 .parse::<PolicyName>()
-                .map_err(|error| ServiceError::Invalid(error.to_string()))?;
+                .map_err(|error| EngineError::Invalid(error.to_string()))?;
             app.push(&name, &change)
         },
     )
@@ -105,10 +105,10 @@ fn watching(api: Api) -> Api {
         "/v1/issues",
         Ci,
         "List a branch's issues",
-        |app, _, Query(IssueQuery { branch })| Ok(app.monitor(&app.live()).issues(&branch)),
+        |app, _, Query(IssueQuery { branch })| Ok(app.watcher(&app.live()).issues(&branch)),
     )
     .add(GET, "/v1/plans", Ci, "Say which builds would start now", |app, _, ()| {
-        Ok(app.monitor(&app.live()).trigger(Resolve::DryRun))
+        Ok(app.watcher(&app.live()).trigger(TriggerMode::DryRun))
     })
     .add(GET, "/v1/rounds/{id}", Ci, "Read a round's whole record", |app, id, ()| {
         app.service.round(id)
@@ -117,21 +117,21 @@ fn watching(api: Api) -> Api {
         app.service.replay_round(id)
     })
     .add(POST, "/v1/visas", Ci, "Judge a TeamCity chain", |app, _, Json(request)| {
-        app.monitor(&app.live()).visa(&request)
+        app.watcher(&app.live()).visa(&request)
     })
     .add(
         POST,
         "/v1/visas/comments",
         Admin,
         "Judge one, and comment in Jira",
-        |app, _, Json(request)| app.monitor(&app.live()).comment_visa(&request),
+        |app, _, Json(request)| app.watcher(&app.live()).comment_visa(&request),
     )
     .add(
         POST,
         "/v1/visas/observations",
         Admin,
         "Start one, to comment later",
-        |app, _, Json(request)| app.monitor(&app.live()).observe(&request),
+        |app, _, Json(request)| app.watcher(&app.live()).observe(&request),
     )
 }
 
@@ -140,10 +140,10 @@ fn queue(api: Api) -> Api {
         app.service.queue(query)
     })
     .add(POST, "/v1/queue/removals", Admin, "Take an entry out", |app, _, Json(request)| {
-        app.service.remove_entry(request).inspect(|_| app.nudge_queues())
+        app.service.remove_entry(request).inspect(|_| app.wake_queues())
     })
     .add(POST, "/v1/queue/restarts", Admin, "Test an entry again", |app, _, Json(request)| {
-        app.service.restart_entry(request).inspect(|_| app.nudge_queues())
+        app.service.restart_entry(request).inspect(|_| app.wake_queues())
     })
 }
 

@@ -13,10 +13,10 @@ use jiff::Timestamp;
 use super::App;
 use crate::engine::deployment::Live;
 use crate::engine::outbox::{self, Undelivered};
-use crate::engine::watch::{Resolve, Source};
-use crate::engine::{Code, ServiceError};
+use crate::engine::watch::{Source, TriggerMode};
+use crate::engine::{Code, EngineError};
 use crate::integrations::git_remote;
-use crate::model::api::{Pass, Progress};
+use crate::model::api::{Progress, WatchReport};
 use crate::model::{BranchName, Clock, Recipient, with_causes};
 use crate::store::{Claim, Store};
 
@@ -53,7 +53,7 @@ struct Scheduler {
     started: BTreeMap<Task, Instant>,
     /// When the earliest detection ended that nobody has been told of.
     detected: Option<Instant>,
-    nudges: u64,
+    queue_wakeups: u64,
 }
 
 impl Scheduler {
@@ -64,8 +64,8 @@ impl Scheduler {
             }
         }
         // A queue that is at work looks again when it is done.
-        let nudges = app.nudges.load(Ordering::Relaxed);
-        if std::mem::replace(&mut self.nudges, nudges) != nudges {
+        let queue_wakeups = app.queue_wakeups.load(Ordering::Relaxed);
+        if std::mem::replace(&mut self.queue_wakeups, queue_wakeups) != queue_wakeups {
             self.started.retain(|task, _| !matches!(task, Task::Queue(_)));
         }
         for task in self.due(app, &app.live(), store) {
@@ -77,7 +77,7 @@ impl Scheduler {
 
     /// The intervals are read anew each time, so a change to them needs no restart.
     fn due(&self, app: &App, live: &Live, store: &Store) -> Vec<Task> {
-        let (settings, monitor) = (live.settings(), app.monitor(live));
+        let (settings, watcher) = (live.settings(), app.watcher(live));
         let intervals = settings.watchlist.intervals;
         let is_past = |since: &Instant, seconds: u32| since.elapsed().as_secs() >= seconds.into();
 
@@ -90,7 +90,7 @@ impl Scheduler {
                 .map(|source| (Task::Detect(source), intervals.detect)),
         );
         periodic.extend(
-            monitor
+            watcher
                 .triggered_servers()
                 .into_iter()
                 .map(|name| (Task::Trigger(name.to_owned()), intervals.trigger)),
@@ -143,16 +143,16 @@ impl Scheduler {
 
 impl Task {
     /// Returns the parts that failed.
-    fn run(&self, app: &App) -> Result<Vec<String>, ServiceError> {
+    fn run(&self, app: &App) -> Result<Vec<String>, EngineError> {
         let live = app.live();
-        let (monitor, store) = (app.monitor(&live), || app.service.data.store());
+        let (watcher, store) = (app.watcher(&live), || app.service.data.store());
         Ok(match self {
             Self::Deliver(recipient @ Recipient::GitHub) => {
                 let publish = |claim: &Claim| Ok(app.carry_out(&claim.effect)?);
                 let failures = outbox::deliver(&store()?, recipient, Clock::default(), publish)?;
-                failures.iter().map(Undelivered::with_outlook).collect()
+                failures.iter().map(Undelivered::describe).collect()
             }
-            Self::Deliver(recipient) => monitor.deliver([recipient.clone()]),
+            Self::Deliver(recipient) => watcher.deliver([recipient.clone()]),
             Self::Queue(base) => app.drive_queue(&live, base).map(|()| Vec::new())?,
             Self::Tidy => app.service.tidy(&live.services).map(|()| Vec::new())?,
             Self::PollGitHub => app.poll_github(&store()?).map(|()| Vec::new())?,
@@ -163,20 +163,20 @@ impl Task {
                         mirror.fetch_branches()
                     });
                 }
-                let pass = monitor.detect_in(source);
-                tracing::info!(?source, open = pass.results.issues.len(), rounds = ?pass.rounds, "looked for issues");
-                pass.failures
+                let report = watcher.detect_in(source);
+                tracing::info!(?source, open = report.results.issues.len(), rounds = ?report.rounds, "looked for issues");
+                report.failures
             }
             Self::Announce => {
-                let Pass { results, rounds, failures, .. } = monitor.announce();
+                let WatchReport { results, rounds, failures, .. } = watcher.announce();
                 for message in results.announcements {
                     tracing::info!(to = ?message.to, issues = message.about.len(), ?rounds, "announcing");
                 }
                 failures
             }
             Self::Trigger(server) => {
-                let Pass { results, rounds, failures, .. } =
-                    monitor.trigger_on(server, Resolve::Start);
+                let WatchReport { results, rounds, failures, .. } =
+                    watcher.trigger_on(server, TriggerMode::Start);
                 for chain in results.chains.iter().filter(|chain| chain.start) {
                     tracing::info!(
                         server,
@@ -189,8 +189,8 @@ impl Task {
                 failures
             }
             Self::FollowUp(server) => {
-                let pass = monitor.follow_up_on(live.services.server(server)?);
-                for visa in pass
+                let report = watcher.follow_up_on(live.services.server(server)?);
+                for visa in report
                     .results
                     .visas
                     .iter()
@@ -198,7 +198,7 @@ impl Task {
                 {
                     tracing::info!(visa = visa.line(), "an observation has ended");
                 }
-                pass.failures
+                report.failures
             }
         })
     }

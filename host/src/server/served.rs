@@ -15,11 +15,11 @@ use super::metrics::Metrics;
 use crate::code::git::Repository;
 use crate::config::ConfigPath;
 use crate::engine::deployment::{DeployError, Deployer, Files, Live};
-use crate::engine::watch::Monitor;
-use crate::engine::{Code, Service, ServiceError};
+use crate::engine::watch::Watcher;
+use crate::engine::{Code, EngineError, Service};
 use crate::integrations::git_remote;
 use crate::integrations::git_remote::Mirror;
-use crate::model::api::{CheckRequest, PolicyChange, PolicyList, Rejection, Ruling};
+use crate::model::api::{CheckRequest, DecisionSummary, PolicyChange, PolicyList, Rejection};
 use crate::model::{Clock, PolicyName, with_causes};
 use crate::runtime::sandbox::Sandbox;
 use crate::store::DataFolder;
@@ -37,7 +37,7 @@ pub struct App {
     pub(super) config: ConfigPath,
     pub(super) metrics: Metrics,
     /// Counts the reasons that there have been to look at the queues.
-    pub(super) nudges: AtomicU64,
+    pub(super) queue_wakeups: AtomicU64,
     /// A request takes it once and keeps it, so a swap never waits for one or changes one.
     live: ArcSwap<Live>,
     rejection: ArcSwapOption<Rejection>,
@@ -50,7 +50,7 @@ pub struct App {
 
 impl App {
     /// Starts on the files, or on the last good generation if they are bad and there is one.
-    pub fn start(Setup { sandbox, config, data, repository }: Setup) -> Result<Self, ServiceError> {
+    pub fn start(Setup { sandbox, config, data, repository }: Setup) -> Result<Self, EngineError> {
         let files = Files::read(&config);
         if files.as_ref().is_ok_and(Files::needs_clone) {
             Repository::discover(&repository)?;
@@ -84,7 +84,7 @@ impl App {
             config,
             metrics: Metrics::new(),
             compilers: compilers()?,
-            nudges: AtomicU64::new(0),
+            queue_wakeups: AtomicU64::new(0),
             live: ArcSwap::new(live),
             rejection: ArcSwapOption::empty(),
             deployer: Mutex::new(deployer),
@@ -98,12 +98,12 @@ impl App {
         self.live.load_full()
     }
 
-    pub(super) fn nudge_queues(&self) {
-        self.nudges.fetch_add(1, Ordering::Relaxed);
+    pub(super) fn wake_queues(&self) {
+        self.queue_wakeups.fetch_add(1, Ordering::Relaxed);
     }
 
-    pub(super) fn monitor<'a>(&'a self, live: &'a Live) -> Monitor<'a> {
-        Monitor {
+    pub(super) fn watcher<'a>(&'a self, live: &'a Live) -> Watcher<'a> {
+        Watcher {
             service: &self.service,
             generation: &live.generation,
             services: &live.services,
@@ -111,7 +111,7 @@ impl App {
         }
     }
 
-    pub(super) fn check(&self, request: CheckRequest) -> Result<Ruling, ServiceError> {
+    pub(super) fn check(&self, request: CheckRequest) -> Result<DecisionSummary, EngineError> {
         let (start, subject) = (Instant::now(), request.pull_request.subject.to_string());
         let live = self.live();
         let published =
@@ -126,7 +126,7 @@ impl App {
                 tracing::warn!(?subject, reason = ?with_causes(error), "could not decide");
             }
         }
-        Ok(Ruling { published, ..live.ruling(&decision?) })
+        Ok(DecisionSummary { published, ..live.summary(&decision?) })
     }
 
     pub(super) fn policies(&self) -> PolicyList {
@@ -137,11 +137,11 @@ impl App {
         &self,
         name: &PolicyName,
         change: &PolicyChange,
-    ) -> Result<PolicyList, ServiceError> {
+    ) -> Result<PolicyList, EngineError> {
         self.administer("push", |deployer| deployer.push(name, change))
     }
 
-    pub(super) fn roll_back(&self, from: Option<&str>) -> Result<PolicyList, ServiceError> {
+    pub(super) fn roll_back(&self, from: Option<&str>) -> Result<PolicyList, EngineError> {
         self.administer("rollback", |deployer| deployer.roll_back(from))
     }
 
@@ -165,7 +165,7 @@ impl App {
         &self,
         cause: &'static str,
         change: impl FnOnce(&mut Deployer) -> Result<Arc<Live>, DeployError> + Send,
-    ) -> Result<PolicyList, ServiceError> {
+    ) -> Result<PolicyList, EngineError> {
         let live = self
             .swap(cause, change)
             .inspect_err(|error| self.report_refusal(cause, &with_causes(error)))?;
@@ -184,7 +184,7 @@ impl App {
         if before.generation.id != live.generation.id {
             tracing::info!(generation = %live.generation.id, cause, "policies are live");
             self.metrics.count_swap("swapped");
-            self.nudge_queues();
+            self.wake_queues();
         }
         if before.server().remote != live.server().remote {
             tracing::warn!("a change to `server.remote` takes a restart");
@@ -216,10 +216,10 @@ impl App {
 }
 
 /// The lock goes when the process does, however that ends.
-fn claim(data: &Path) -> Result<File, ServiceError> {
+fn claim(data: &Path) -> Result<File, EngineError> {
     let lock = File::create(data.join("server.lock")).map_err(TryLockError::Error);
     lock.and_then(|lock| lock.try_lock().map(|()| lock)).map_err(|error| {
-        ServiceError::Invalid(match error {
+        EngineError::Invalid(match error {
             TryLockError::WouldBlock => format!("another server is using `{}`", data.display()),
             TryLockError::Error(error) => format!("cannot lock `{}`: {error}", data.display()),
         })
@@ -227,8 +227,8 @@ fn claim(data: &Path) -> Result<File, ServiceError> {
 }
 
 /// Where swaps are compiled: on half the cores, so that checks keep the others.
-fn compilers() -> Result<ThreadPool, ServiceError> {
+fn compilers() -> Result<ThreadPool, EngineError> {
     let threads = thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(2));
     let pool = ThreadPoolBuilder::new().num_threads(threads).build();
-    pool.map_err(|error| ServiceError::Invalid(format!("cannot start a thread: {error}")))
+    pool.map_err(|error| EngineError::Invalid(format!("cannot start a thread: {error}")))
 }

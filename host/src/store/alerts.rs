@@ -14,17 +14,17 @@ pub struct AlertRecord {
     pub test: TestId,
     pub state: AlertState,
     pub raised_at: Timestamp,
-    pub hindsight: Hindsight,
+    pub later_evidence: LaterEvidence,
 }
 
 /// What other runs than the pull request's have shown of the test since its alert was raised.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Hindsight {
+pub enum LaterEvidence {
     Nothing,
     /// It was unreliable where the change may have been merged.
     Doubtful,
     /// It was unreliable without the change.
-    False,
+    FalseAlert,
 }
 
 impl Store {
@@ -43,10 +43,10 @@ impl Store {
                 let mergeable: Option<i64> = row.get("mergeable_ms")?;
                 let is_without_change =
                     |at| state == AlertState::Dropped || mergeable.is_none_or(|since| at <= since);
-                let hindsight = match first_unreliable_elsewhere(connection, row, &test)? {
-                    Some(at) if is_without_change(at) => Hindsight::False,
-                    Some(_) => Hindsight::Doubtful,
-                    None => Hindsight::Nothing,
+                let later_evidence = match first_unreliable_elsewhere(connection, row, &test)? {
+                    Some(at) if is_without_change(at) => LaterEvidence::FalseAlert,
+                    Some(_) => LaterEvidence::Doubtful,
+                    None => LaterEvidence::Nothing,
                 };
                 let (subject, raised_at) = (read_subject(row)?, read_time(row)?);
                 Ok(subject.map(|subject| AlertRecord {
@@ -54,7 +54,7 @@ impl Store {
                     test,
                     state,
                     raised_at,
-                    hindsight,
+                    later_evidence,
                 }))
             };
             let records = select.query_and_then([since.as_millisecond()], record)?;

@@ -37,7 +37,7 @@ impl RunRef {
 }
 
 /// A test that was flaky, failed or errored in a run.
-pub struct Casualty {
+pub struct UnreliableTest {
     pub test: TestId,
     pub job: String,
     pub status: Status,
@@ -101,17 +101,17 @@ impl Store {
         })
     }
 
-    pub fn casualties(
+    pub fn unreliable_tests(
         &self,
         run: &RunRef,
         Slice { offset, limit }: Slice,
-    ) -> Result<Vec<Casualty>, StoreError> {
+    ) -> Result<Vec<UnreliableTest>, StoreError> {
         let select = "SELECT classes.name, tests.name, job, status, message FROM job_runs
                       JOIN unreliable_results ON job_run_id = job_runs.id
                       JOIN tests ON tests.id = test_id JOIN classes ON classes.id = class_id
                       WHERE run_id = ? ORDER BY job, test_id LIMIT ? OFFSET ?";
         self.rows(select, params![run.number, limit, offset], |row| {
-            Ok(Casualty {
+            Ok(UnreliableTest {
                 test: names::test_id(row)?,
                 job: row.get("job")?,
                 status: read_name(row, "status")?,

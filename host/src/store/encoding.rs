@@ -51,13 +51,13 @@ pub fn encode_set(mut set: RoaringBitmap) -> Result<Vec<u8>, Fault> {
 
 /// The `reported`, `skipped` and `muted` columns of a job's run.
 #[derive(Default)]
-pub struct Roster {
+pub struct TestSets {
     pub reported: RoaringBitmap,
     pub skipped: RoaringBitmap,
     pub muted: RoaringBitmap,
 }
 
-impl Roster {
+impl TestSets {
     pub fn read(row: &Row) -> Result<Self, Fault> {
         Ok(Self {
             reported: decode_set(row, "reported")?,

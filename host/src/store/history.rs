@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use roaring::RoaringBitmap;
 use rusqlite::{Connection, Row, named_params, params};
 
-use super::encoding::Roster;
+use super::encoding::TestSets;
 use super::runs::{self, SELECT_JOB_RUNS};
 use super::{Cached, Fault, Store, StoreError, names, subject_key};
 use crate::model::{Baseline, BranchName, JobRun, Line, PastResult, Status, Subject, TestId};
@@ -66,7 +66,7 @@ impl Store {
                 if untried.is_empty() || newest.next().is_none() {
                     return Ok(ControlFlow::Break(()));
                 }
-                untried -= Roster::read(row)?.ran();
+                untried -= TestSets::read(row)?.ran();
                 Ok(ControlFlow::Continue(()))
             })?;
             for (number, history) in histories(connection, line, untried.clone(), limit)? {
@@ -140,17 +140,17 @@ fn histories(
         if wanted.is_empty() || limit == 0 {
             return Ok(ControlFlow::Break(()));
         }
-        let roster = Roster::read(row)?;
+        let tests = TestSets::read(row)?;
         let unreliable = runs::unreliable(connection, row.get("id")?)?;
         let unseen = commits.len();
         let commit = *commits.entry(row.get("sha")?).or_insert(unseen);
         let code = (!row.get::<_, bool>("is_dirty")?).then_some(commit);
-        for number in &wanted & &roster.reported {
+        for number in &wanted & &tests.reported {
             let (history, newer_code) = found.entry(number).or_default();
             if let Some(newer) = history.last_mut() {
                 newer.same_code = code.is_some() && code == *newer_code;
             }
-            history.extend(roster.result(number, &unreliable));
+            history.extend(tests.result(number, &unreliable));
             *newer_code = code;
             if history.len() == limit {
                 wanted.remove(number);

@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::runs::read_time;
 use super::{Cached, Fault, Store, StoreError};
-use crate::model::{Address, BranchName, JobName, OpenIssue, Sighting};
+use crate::model::{Address, BranchName, IssueDetails, JobName, OpenIssue};
 
 impl Store {
     /// Oldest first.
@@ -23,7 +23,7 @@ impl Store {
                 Ok(OpenIssue {
                     id: row.get::<_, i64>("id")?.cast_unsigned(),
                     detected_at: read_time(row)?,
-                    sighting: read_sighting(row)?,
+                    details: read_details(row)?,
                     told: serde_json::from_str(&row.get::<_, String>("told")?)?,
                 })
             };
@@ -37,7 +37,7 @@ pub(super) fn track(
     connection: &Connection,
     branch: &BranchName,
     jobs: &[JobName],
-    sightings: &[Sighting],
+    issues: &[IssueDetails],
     at: Timestamp,
 ) -> Result<bool, Fault> {
     let mut latest = connection.prepare_cached(
@@ -45,13 +45,13 @@ pub(super) fn track(
          WHERE branch = ? AND job = ? AND test = ? AND policy = ? ORDER BY id DESC LIMIT 1",
     )?;
     let (mut open, mut has_changed) = (BTreeSet::new(), false);
-    for sighting in sightings {
-        let (job, test) = (&sighting.issue.job, json!(sighting.issue.test_id).to_string());
-        let (policy, document) = (sighting.policy.as_str(), serde_json::to_string(sighting)?);
+    for details in issues {
+        let (job, test) = (&details.issue.job, json!(details.issue.test_id).to_string());
+        let (policy, document) = (details.policy.as_str(), serde_json::to_string(details)?);
         let mut known = None;
         if let Some(row) = latest.query([branch.as_str(), job, &test, policy])?.next()? {
             let is_closed = row.get("is_closed")?;
-            if sighting.continues(&read_sighting(row)?, is_closed) {
+            if details.continues(&read_details(row)?, is_closed) {
                 known = Some(row.get::<_, i64>("id")?);
                 has_changed |= is_closed;
             }
@@ -80,6 +80,6 @@ pub(super) fn note_told(connection: &Connection, told: &[(u64, Address)]) -> Res
     Ok(())
 }
 
-fn read_sighting(row: &Row) -> Result<Sighting, Fault> {
+fn read_details(row: &Row) -> Result<IssueDetails, Fault> {
     Ok(serde_json::from_str(&row.get::<_, String>("sighting")?)?)
 }

@@ -35,16 +35,16 @@ use std::time::Instant;
 
 use rusqlite::{Connection, Params, Row};
 
-pub use self::alerts::{AlertRecord, Hindsight};
+pub use self::alerts::{AlertRecord, LaterEvidence};
 pub use self::browse::RunRef;
 pub use self::decisions::{Commit, Sequence};
 pub use self::deployment::Component;
 pub use self::folder::DataFolder;
 pub use self::outbox::{Backlog, Claim};
-pub use self::rounds::Deed;
+pub use self::rounds::RoundUpdate;
 pub use self::runs::Recorded;
 pub use self::statistics::{TIMED_CALLS, TimedRun};
-pub use self::test_details::{Dossier, Mishap, Sample};
+pub use self::test_details::{Sample, TestDetails, UnreliableResult};
 use crate::model::{BranchName, Subject};
 
 #[derive(Debug, thiserror::Error)]

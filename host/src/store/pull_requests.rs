@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use roaring::RoaringBitmap;
 use rusqlite::{OptionalExtension, params};
 
-use super::encoding::Roster;
+use super::encoding::TestSets;
 use super::runs::{SELECT_JOB_RUNS, read_job_run, read_time};
 use super::{Cached, Store, StoreError, names, subject_key};
 use crate::model::{CommitId, JobName, JobRun, Run, RunId, Subject, TestId};
@@ -117,7 +117,7 @@ impl Store {
             while !unclaimed.is_empty()
                 && let Some(row) = rows.next()?
             {
-                let claimed = &unclaimed & Roster::read(row)?.ran();
+                let claimed = &unclaimed & TestSets::read(row)?.ran();
                 unclaimed -= &claimed;
                 if row.get::<_, String>("subject")? != subject_key(subject) {
                     elsewhere |= claimed;

@@ -8,22 +8,22 @@ use super::deployment::{Component, keep_components};
 use super::encoding::{encode_document, encode_latencies};
 use super::{Cached, Commit, Fault, Sequence, Store, StoreError, issues, marks, outbox, queues};
 use crate::model::{
-    Address, BranchName, BuildOrder, Chain, Effect, JobName, PolicyName, Queue, Round, Sighting,
-    Topic,
+    Address, BranchName, BuildOrder, Chain, Effect, IssueDetails, JobName, PolicyName, Queue,
+    Round, Topic,
 };
 
 /// How many of a topic's latest rounds are kept although they changed nothing.
 const IDLE_ROUNDS_KEPT: u32 = 20;
 
 /// What is stored together with a round.
-pub enum Deed {
+pub enum RoundUpdate {
     /// Nothing, not even the policies' state.
-    Rehearse,
+    Nothing,
     /// Makes these the open issues of those jobs.
     Track {
         branch: BranchName,
         jobs: Vec<JobName>,
-        sightings: Vec<Sighting>,
+        issues: Vec<IssueDetails>,
     },
     Announce {
         told: Vec<(u64, Address)>,
@@ -34,7 +34,7 @@ pub enum Deed {
         effects: Vec<Effect>,
     },
     /// Provided that the queue's revision is still `read_at`. `None` leaves it as it is.
-    Steer {
+    Queue {
         base: BranchName,
         read_at: Sequence,
         next: Option<Box<Queue>>,
@@ -76,23 +76,25 @@ impl Store {
         &self,
         round: &Round,
         components: &[Component],
-        deed: &Deed,
+        update: &RoundUpdate,
         read_at: Sequence,
     ) -> Result<Commit, StoreError> {
         let (topic, record) = (key(&round.topic), encode_document(round));
         self.write(|connection| {
-            let is_stale = match deed {
-                Deed::Steer { base, read_at, .. } => queues::read(connection, base)?.1 != *read_at,
+            let is_stale = match update {
+                RoundUpdate::Queue { base, read_at, .. } => {
+                    queues::read(connection, base)?.1 != *read_at
+                }
                 _ => false,
             };
             if is_stale || sequence(connection, &topic)? != read_at {
                 return Ok(Commit::Overtaken);
             }
             keep_components(connection, components)?;
-            if !matches!(deed, Deed::Rehearse) {
+            if !matches!(update, RoundUpdate::Nothing) {
                 save_states(connection, &topic, &round.outcomes)?;
             }
-            let acted = carry_out(connection, deed, round.at)?;
+            let acted = carry_out(connection, update, round.at)?;
             connection.run(
                 "INSERT INTO rounds VALUES (?, ?, ? + 1, ?, ?, ?, ?)",
                 params![
@@ -132,20 +134,20 @@ impl Store {
 }
 
 /// Returns whether that changed anything.
-fn carry_out(connection: &Connection, deed: &Deed, at: Timestamp) -> Result<bool, Fault> {
-    let effects = match deed {
-        Deed::Rehearse | Deed::Steer { next: None, .. } => return Ok(false),
-        Deed::Steer { next: Some(queue), read_at, .. } => {
+fn carry_out(connection: &Connection, update: &RoundUpdate, at: Timestamp) -> Result<bool, Fault> {
+    let effects = match update {
+        RoundUpdate::Nothing | RoundUpdate::Queue { next: None, .. } => return Ok(false),
+        RoundUpdate::Queue { next: Some(queue), read_at, .. } => {
             return queues::save(connection, queue, *read_at).map(|()| true);
         }
-        Deed::Track { branch, jobs, sightings } => {
-            return issues::track(connection, branch, jobs, sightings, at);
+        RoundUpdate::Track { branch, jobs, issues } => {
+            return issues::track(connection, branch, jobs, issues, at);
         }
-        Deed::Announce { told, effects } => {
+        RoundUpdate::Announce { told, effects } => {
             issues::note_told(connection, told)?;
             effects
         }
-        Deed::Start { chains, effects } => {
+        RoundUpdate::Start { chains, effects } => {
             for Chain { server, suite, branch, .. } in chains {
                 marks::set(connection, &started_key(server, suite, branch), &at)?;
             }

@@ -8,14 +8,14 @@ use roaring::RoaringBitmap;
 use rusqlite::types::Type;
 use rusqlite::{Connection, Row, RowIndex, params};
 
-use super::encoding::{Roster, encode_set};
+use super::encoding::{TestSets, encode_set};
 use super::{Cached, Fault, Store, StoreError, durations, names, outbox, subject_key, submissions};
 use crate::model::{
     BranchBuild, BranchName, CommitId, Effect, Job, JobName, JobRun, Problem, PullRequest, Run,
     RunId, Status, Subject,
 };
 
-/// The columns that [`read_job_run`] and [`Roster::read`] need, and the tables they come from.
+/// The columns that [`read_job_run`] and [`TestSets::read`] need, and the tables they come from.
 pub(super) const SELECT_JOB_RUNS: &str = "
     SELECT job_runs.id, name, subject, sha, at_ms, is_dirty, problems, reported, skipped, muted
     FROM runs JOIN job_runs ON run_id = runs.id";
@@ -133,10 +133,10 @@ fn insert_job(
 ) -> Result<(i64, RoaringBitmap), Fault> {
     let mut select =
         connection.prepare_cached(&format!("{SELECT_JOB_RUNS} WHERE run_id = ? AND job = ?"))?;
-    let (Roster { mut reported, mut skipped, mut muted }, mut problems, before) =
+    let (TestSets { mut reported, mut skipped, mut muted }, mut problems, before) =
         match select.query(params![run, name.as_str()])?.next()? {
             Some(row) => {
-                (Roster::read(row)?, read_problems(row)?, unreliable(connection, row.get("id")?)?)
+                (TestSets::read(row)?, read_problems(row)?, unreliable(connection, row.get("id")?)?)
             }
             None => Default::default(),
         };
@@ -185,23 +185,23 @@ fn insert_job(
 }
 
 pub(super) fn read_job_run(connection: &Connection, row: &Row) -> Result<JobRun, Fault> {
-    job_run(row, &Roster::read(row)?, &unreliable(connection, row.get("id")?)?)
+    job_run(row, &TestSets::read(row)?, &unreliable(connection, row.get("id")?)?)
 }
 
 pub(super) fn job_run(
     row: &Row,
-    roster: &Roster,
+    tests: &TestSets,
     unreliable: &HashMap<u32, Status>,
 ) -> Result<JobRun, Fault> {
     let counts =
-        |(test, status): &(&u32, &Status)| status.is_failure() && !roster.muted.contains(**test);
+        |(test, status): &(&u32, &Status)| status.is_failure() && !tests.muted.contains(**test);
     Ok(JobRun {
         run: RunId::new(row.get::<_, String>("name")?),
         commit: Some(CommitId::new(row.get::<_, String>("sha")?)),
         at: read_time(row)?,
         had_uncommitted_changes: row.get("is_dirty")?,
         problems: read_problems(row)?,
-        tests: roster.reported.len(),
+        tests: tests.reported.len(),
         failures: unreliable.iter().filter(counts).count(),
     })
 }

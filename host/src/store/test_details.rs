@@ -6,20 +6,20 @@ use rusqlite::{Connection, Row};
 
 use super::browse::{NEWEST_JOB_RUNS, RunRef};
 use super::durations::{self, RUNS_WITH_DURATIONS};
-use super::encoding::{Roster, decode_set};
+use super::encoding::{TestSets, decode_set};
 use super::runs::read_name;
 use super::{Fault, Store, StoreError, names};
 use crate::model::{BranchName, JobName, PastResult, Status, TestId};
 
 /// How many of a test's failures and flakes are looked at.
-pub const NEWEST_MISHAPS: u32 = 1000;
+pub const MAX_UNRELIABLE_RESULTS: u32 = 1000;
 
 #[derive(Default)]
-pub struct Dossier {
+pub struct TestDetails {
     /// Its last results in each job of each branch, oldest first.
     pub lines: BTreeMap<(BranchName, JobName), Vec<Sample>>,
     /// On branches and in pull requests, newest first.
-    pub mishaps: Vec<Mishap>,
+    pub unreliable: Vec<UnreliableResult>,
 }
 
 pub struct Sample {
@@ -28,7 +28,7 @@ pub struct Sample {
 }
 
 /// A result that was flaky, failed or errored.
-pub struct Mishap {
+pub struct UnreliableResult {
     pub run: RunRef,
     pub job: String,
     pub status: Status,
@@ -37,13 +37,17 @@ pub struct Mishap {
 
 impl Store {
     /// With up to `limit` results in each line. `None` for a test that no run has had.
-    pub fn dossier(&self, test: &TestId, limit: usize) -> Result<Option<Dossier>, StoreError> {
+    pub fn test_details(
+        &self,
+        test: &TestId,
+        limit: usize,
+    ) -> Result<Option<TestDetails>, StoreError> {
         self.read(|connection| {
             let Some(&Some(number)) = names::numbers(connection, &[test])?.first() else {
                 return Ok(None);
             };
             let lines = lines(connection, number, limit)?;
-            Ok(Some(Dossier { lines, mishaps: mishaps(connection, number)? }))
+            Ok(Some(TestDetails { lines, unreliable: unreliable(connection, number)? }))
         })
     }
 
@@ -90,32 +94,32 @@ fn sample(
     test: u32,
     is_timed: bool,
 ) -> Result<Option<Sample>, Fault> {
-    let (roster, mut unreliable) = (Roster::read(row)?, HashMap::new());
+    let (tests, mut unreliable) = (TestSets::read(row)?, HashMap::new());
     if row.get::<_, Option<String>>("status")?.is_some() {
         unreliable.insert(test, read_name(row, "status")?);
     }
-    let Some(result) = roster.result(test, &unreliable) else { return Ok(None) };
+    let Some(result) = tests.result(test, &unreliable) else { return Ok(None) };
     let duration_ms = if is_timed && result.status != Status::Skipped {
-        durations::read(connection, row.get("id")?, roster.reported.rank(test))?
+        durations::read(connection, row.get("id")?, tests.reported.rank(test))?
     } else {
         None
     };
     Ok(Some(Sample { result, duration_ms }))
 }
 
-fn mishaps(connection: &Connection, test: u32) -> Result<Vec<Mishap>, Fault> {
+fn unreliable(connection: &Connection, test: u32) -> Result<Vec<UnreliableResult>, Fault> {
     let mut select = connection.prepare_cached(
         "SELECT runs.*, job, status, message FROM unreliable_results
          JOIN job_runs ON job_runs.id = job_run_id JOIN runs ON runs.id = run_id
          WHERE test_id = ? ORDER BY at_ms DESC LIMIT ?",
     )?;
-    let mishaps = select.query_map([test, NEWEST_MISHAPS], |row| {
-        Ok(Mishap {
+    let unreliable = select.query_map([test, MAX_UNRELIABLE_RESULTS], |row| {
+        Ok(UnreliableResult {
             run: RunRef::read(row)?,
             job: row.get("job")?,
             status: read_name(row, "status")?,
             message: row.get("message")?,
         })
     })?;
-    Ok(mishaps.collect::<Result<_, _>>()?)
+    Ok(unreliable.collect::<Result<_, _>>()?)
 }

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 
 use roaring::RoaringBitmap;
 
-use super::encoding::Roster;
+use super::encoding::TestSets;
 use super::history::walk_branch;
 use super::{Store, StoreError, names, runs};
 use crate::model::{BranchName, JobName, Line, Window};
@@ -30,10 +30,10 @@ impl Store {
                 if runs.len() == limit {
                     return Ok(ControlFlow::Break(()));
                 }
-                let (roster, unreliable) =
-                    (Roster::read(row)?, runs::unreliable(connection, row.get("id")?)?);
-                runs.push(runs::job_run(row, &roster, &unreliable)?);
-                results.push((roster, unreliable));
+                let (tests, unreliable) =
+                    (TestSets::read(row)?, runs::unreliable(connection, row.get("id")?)?);
+                runs.push(runs::job_run(row, &tests, &unreliable)?);
+                results.push((tests, unreliable));
                 Ok(ControlFlow::Continue(()))
             })?;
             runs.reverse();
@@ -42,8 +42,8 @@ impl Store {
             let numbers: RoaringBitmap =
                 results.iter().flat_map(|(_, unreliable)| unreliable.keys()).collect();
             let strip = |number| {
-                let of = |(roster, unreliable): &(Roster, HashMap<_, _>)| {
-                    roster.result(number, unreliable)
+                let of = |(tests, unreliable): &(TestSets, HashMap<_, _>)| {
+                    tests.result(number, unreliable)
                 };
                 results.iter().map(of).collect()
             };

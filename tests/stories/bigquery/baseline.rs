@@ -5,9 +5,9 @@ use serde_json::Value;
 use super::{Warehouse, build, result, with};
 use crate::harness::actions::Actions;
 use crate::harness::bigquery::{BigQuery, days_ago};
-use crate::harness::{FLUSH, Outcome};
+use crate::harness::{FLUSH, Output};
 
-fn flagged(outcome: &Outcome) -> Vec<String> {
+fn flagged(outcome: &Output) -> Vec<String> {
     let name = |finding: &Value| finding["test_id"]["name"].as_str().unwrap().to_owned();
     outcome.json()["findings"].as_array().unwrap().iter().map(name).collect()
 }
@@ -118,7 +118,7 @@ fn names_are_bound_and_never_become_sql() {
         ("shop.CartTest#load", 'R'),
         (&format!("p.C#{odd}"), 'F'),
     ]);
-    let outcome = Outcome::of(warehouse.command("check --pr 1 --format json").args([
+    let outcome = Output::of(warehouse.command("check --pr 1 --format json").args([
         "--head-ref",
         odd,
         &format!("{odd}={report}"),

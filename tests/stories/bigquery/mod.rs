@@ -10,7 +10,7 @@ use std::process::Command;
 use serde_json::{Value, json};
 
 use crate::harness::bigquery::{BigQuery, CI_URL, TOKEN};
-use crate::harness::{Outcome, Project, flakegate};
+use crate::harness::{Output, Project, flakegate};
 
 /// The Java project, with its history in tables that another program has made.
 struct Warehouse {
@@ -40,17 +40,17 @@ impl Warehouse {
         flakegate
     }
 
-    fn run(&self, command: &str) -> Outcome {
-        Outcome::of(&mut self.command(command))
+    fn run(&self, command: &str) -> Output {
+        Output::of(&mut self.command(command))
     }
 
     /// With a data folder of its own, so that all history is BigQuery's.
-    fn submit(&self, command: &str, results: &[(&str, char)]) -> Outcome {
+    fn submit(&self, command: &str, results: &[(&str, char)]) -> Output {
         let report = self.project.report(results);
         self.run(&format!("{command} unit={report} --data {report}.data --format json"))
     }
 
-    fn check(&self, results: &[(&str, char)]) -> Outcome {
+    fn check(&self, results: &[(&str, char)]) -> Output {
         self.submit("check --pr 1", results)
     }
 }

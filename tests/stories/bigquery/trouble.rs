@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::{Warehouse, result};
 use crate::harness::bigquery::{TOKEN, failure};
 use crate::harness::web::{self, Response};
-use crate::harness::{FLUSH, Outcome, Project, eventually, flakegate};
+use crate::harness::{FLUSH, Output, Project, eventually, flakegate};
 
 /// One in which `flush` is a known flake.
 fn known(more: &str) -> Warehouse {
@@ -46,7 +46,7 @@ fn one_that_never_finishes_is_exit_2() {
         "--config",
         "../flakegate.toml",
     ]);
-    Outcome::of(check.env("GOOGLE_OAUTH_ACCESS_TOKEN", TOKEN)).refuses(&["did not finish in time"]);
+    Output::of(check.env("GOOGLE_OAUTH_ACCESS_TOKEN", TOKEN)).refuses(&["did not finish in time"]);
     assert_eq!(project.state("sticky-clearance"), Value::Null);
 }
 
@@ -92,7 +92,7 @@ fn a_baseline_that_cannot_be_read_is_exit_2() {
 
     let mut check =
         warehouse.command(&format!("check --pr 1 {}", warehouse.project.report(&[(FLUSH, 'R')])));
-    let refused = Outcome::of(check.env("GOOGLE_OAUTH_ACCESS_TOKEN", "ya29.expired"));
+    let refused = Output::of(check.env("GOOGLE_OAUTH_ACCESS_TOKEN", "ya29.expired"));
     refused.refuses(&["wrong or have expired"]);
     assert!(!refused.stderr.contains("ya29"));
 }

@@ -3,7 +3,7 @@
 use jiff::{SignedDuration, Timestamp};
 
 use super::{SECTIONS, has};
-use crate::harness::{FLUSH, Outcome, Project, Server, TEST_FILE};
+use crate::harness::{FLUSH, Output, Project, Server, TEST_FILE};
 
 const LOAD: &str = "shop.CartTest#load";
 
@@ -19,7 +19,7 @@ impl Site {
     }
 
     /// Hands in the results of a job.
-    fn run(&self, command: &str, job: &str, results: &[(&str, char)]) -> Outcome {
+    fn run(&self, command: &str, job: &str, results: &[(&str, char)]) -> Output {
         self.server.run(&format!("{command} {job}={}", self.project.report(results)))
     }
 

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::process::Command;
 
-use crate::harness::{FLUSH, Outcome, Project, flakegate, isolated};
+use crate::harness::{FLUSH, Output, Project, flakegate, isolated};
 
 fn flagged() -> Project {
     let project = Project::java();
@@ -35,7 +35,7 @@ fn with_too_little_room_a_check_is_stored_whole_or_not_at_all() {
     let mut refusals = 0;
     for kib in (0..).step_by(16) {
         let (before, report) = (project.stored_rows(), project.report(&[(FLUSH, 'P')]));
-        let outcome = Outcome::of(&mut with_room(&project, kib, &format!("check --pr 1 {report}")));
+        let outcome = Output::of(&mut with_room(&project, kib, &format!("check --pr 1 {report}")));
         if outcome.code == Some(1) {
             assert_ne!(project.stored_rows(), before);
             break;
@@ -58,7 +58,7 @@ fn a_server_that_runs_out_of_room_refuses_and_then_carries_on() {
     let given = (0..100).take_while(|_| check().code == Some(1)).count();
     check().refuses(&["cannot use the store"]);
 
-    Outcome::of(Command::new("prlimit").args([
+    Output::of(Command::new("prlimit").args([
         "--fsize=unlimited",
         "--pid",
         &server.id().to_string(),
@@ -87,7 +87,7 @@ fn a_read_only_data_folder_decides_nothing() {
         set_mode(path.clone(), 0o555);
         for command in ["check --pr 1", "record"] {
             let words = format!("{command} {}", project.report(&[(FLUSH, 'P')]));
-            Outcome::of(&mut under(&project, wrapper, &words))
+            Output::of(&mut under(&project, wrapper, &words))
                 .refuses(&["cannot use the store", "flakegate.db"]);
         }
         set_mode(path, 0o755);
@@ -105,7 +105,7 @@ fn a_damaged_compile_cache_or_a_full_output_changes_no_verdict_to_a_pass() {
             .env("FLAKEGATE_CACHE_DIR", project.path("cache"));
         command
     };
-    Outcome::of(&mut check()).exits(1);
+    Output::of(&mut check()).exits(1);
     let entries: Vec<_> = fs::read_dir(project.path("cache/components"))
         .unwrap()
         .map(|entry| entry.unwrap().path())
@@ -114,8 +114,8 @@ fn a_damaged_compile_cache_or_a_full_output_changes_no_verdict_to_a_pass() {
     flipped[5000] ^= 1;
     fs::write(&entries[0], flipped).unwrap();
     fs::write(&entries[1], "cut short").unwrap();
-    Outcome::of(&mut check()).exits(1).prints("No fix yet");
-    Outcome::of(check().stdout(File::create("/dev/full").unwrap()))
+    Output::of(&mut check()).exits(1).prints("No fix yet");
+    Output::of(check().stdout(File::create("/dev/full").unwrap()))
         .refuses(&["cannot write to standard output"]);
 }
 

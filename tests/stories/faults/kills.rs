@@ -12,7 +12,7 @@ use rusqlite::Connection;
 use serde_json::{Value, json};
 
 use crate::harness::web::{self, Response};
-use crate::harness::{FLUSH, Outcome, Project, eventually, flakegate};
+use crate::harness::{FLUSH, Output, Project, eventually, flakegate};
 
 const KILLS: u32 = 100;
 const TOKEN: (&str, &str) = ("GOOGLE_OAUTH_ACCESS_TOKEN", "any");
@@ -82,7 +82,7 @@ fn a_killed_check_loses_no_verdict_and_no_effect() {
     };
     let timed = |number| {
         let start = Instant::now();
-        Outcome::of(&mut check(number)).exits(1);
+        Output::of(&mut check(number)).exits(1);
         start.elapsed()
     };
     let (mut acknowledged, mut usual) = (BTreeSet::new(), Duration::ZERO);

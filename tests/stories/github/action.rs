@@ -10,21 +10,21 @@ use serde_json::Value;
 
 use crate::harness::actions::{Actions, Runner};
 use crate::harness::web::{self, Response};
-use crate::harness::{FLUSH, Outcome, workspace_root};
+use crate::harness::{FLUSH, Output, workspace_root};
 
 fn yaml(path: &Path) -> Value {
     serde_saphyr::from_str(&fs::read_to_string(workspace_root().join(path)).unwrap()).unwrap()
 }
 
 /// Runs a step of the action. Every variable that it declares is empty unless it is given.
-fn step(runner: &Runner, id: &str, given: &[(&str, &str)]) -> Outcome {
+fn step(runner: &Runner, id: &str, given: &[(&str, &str)]) -> Output {
     let action = yaml("action.yml".as_ref());
     let step =
         action["runs"]["steps"].as_array().unwrap().iter().find(|step| step["id"] == id).unwrap();
     let declared = step["env"].as_object().unwrap().keys().filter(|name| *name != "GITHUB_TOKEN");
     let mut bash = runner.program("bash");
     bash.envs(declared.map(|name| (name, ""))).envs(given.iter().copied());
-    Outcome::of(
+    Output::of(
         bash.env("GITHUB_ACTION_PATH", workspace_root())
             .args(["-c", step["run"].as_str().unwrap()]),
     )
@@ -85,7 +85,7 @@ fn the_action_installs_a_release_that_matches_its_checksum_and_else_builds() {
         (actions.project.path("built/flakegate"), actions.project.path("release"));
     executable(&built, "echo released");
     let pack = workspace_root().join("scripts/pack-release");
-    Outcome::of(actions.runner().program("bash").arg(pack).arg(&built).arg(&release)).exits(0);
+    Output::of(actions.runner().program("bash").arg(pack).arg(&built).arg(&release)).exits(0);
     let site = web::serve_plain({
         let release = release.clone();
         move |request| match request.path().strip_prefix("/acme/flakegate/releases/download/v1/") {
@@ -118,7 +118,7 @@ fn the_action_installs_a_release_that_matches_its_checksum_and_else_builds() {
 
     let (outcome, runner) = install("v1");
     outcome.exits(0);
-    Outcome::of(&mut runner.program(&runner.outputs()["binary"])).prints("released");
+    Output::of(&mut runner.program(&runner.outputs()["binary"])).prints("released");
     let (outcome, runner) = install("main");
     outcome.exits(0).says(&format!("--locked --path {}/host", workspace_root().display()));
     assert!(Path::new(&runner.outputs()["binary"]).exists());

@@ -6,7 +6,7 @@ use std::os::unix::fs::symlink;
 use super::{ALERT, flagged};
 use crate::harness::actions::Actions;
 use crate::harness::components::numbered;
-use crate::harness::{FLUSH, Outcome};
+use crate::harness::{FLUSH, Output};
 
 const STICKY_OFF: &str = "policy.sticky-clearance.mode = 'off'";
 
@@ -67,7 +67,7 @@ fn so_are_its_components_through_any_links() {
 fn a_clone_without_the_base_branch_says_what_to_fetch() {
     let actions = Actions::new("");
     let runner = actions.runner();
-    Outcome::of(runner.program("git").args(["remote", "remove", "origin"])).exits(0);
+    Output::of(runner.program("git").args(["remote", "remove", "origin"])).exits(0);
     runner
         .check(&actions.project.report(&[(FLUSH, 'P')]))
         .refuses(&["the base branch's", "git fetch"]);
@@ -81,10 +81,10 @@ fn compiled_code_is_kept_nowhere_that_a_pull_request_could_write() {
     for chosen in ["".as_ref(), inside.as_os_str()] {
         let mut check =
             runner.flakegate(&format!("check {}", actions.project.report(&[(FLUSH, 'P')])));
-        Outcome::of(check.env("HOME", &home).env("FLAKEGATE_CACHE_DIR", chosen)).exits(0);
+        Output::of(check.env("HOME", &home).env("FLAKEGATE_CACHE_DIR", chosen)).exits(0);
     }
     assert!(!home.exists() && !inside.exists());
-    Outcome::of(runner.flakegate("policy list").env("HOME", &home).env("FLAKEGATE_CACHE_DIR", ""))
+    Output::of(runner.flakegate("policy list").env("HOME", &home).env("FLAKEGATE_CACHE_DIR", ""))
         .exits(0);
     assert!(home.join(".cache/flakegate/components").exists());
 }

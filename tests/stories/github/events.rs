@@ -4,12 +4,12 @@ use serde_json::json;
 
 use crate::harness::actions::Actions;
 use crate::harness::github::payload;
-use crate::harness::{FLUSH, Outcome};
+use crate::harness::{FLUSH, Output};
 
 const LOAD: &str = "shop.CartTest#load";
 
 /// Checks with a data folder that outlives the runner, as the Actions cache does.
-fn check(actions: &Actions, results: &[(&str, char)]) -> Outcome {
+fn check(actions: &Actions, results: &[(&str, char)]) -> Output {
     let (data, report) = (actions.project.path("cache"), actions.project.report(results));
     actions.runner().check(&format!("{report} --data {}", data.display()))
 }
@@ -71,14 +71,14 @@ fn recording_again_in_a_rerun_of_the_gate_adds_no_run() {
 fn reports_that_could_be_anyones_never_become_history_unasked() {
     let actions = Actions::new("");
     let report = actions.project.report(&[(FLUSH, 'R')]);
-    let record = || Outcome::of(&mut actions.runner().flakegate(&format!("record {report}")));
+    let record = || Output::of(&mut actions.runner().flakegate(&format!("record {report}")));
     record().refuses(&["not a branch's own"]);
 
     actions.trigger("workflow_run", json!({}));
     record().refuses(&["not a branch's own"]);
     actions.runner().check(&report).refuses(&["`workflow_run` event", "--pr"]);
-    let ruling = actions.runner().check(&format!("{report} --pr 1")).exits(1).json();
-    assert_eq!(ruling["commit"], actions.project.git("rev-parse topic"));
+    let decision = actions.runner().check(&format!("{report} --pr 1")).exits(1).json();
+    assert_eq!(decision["commit"], actions.project.git("rev-parse topic"));
     actions.shows("New flaky tests");
 }
 
@@ -86,16 +86,16 @@ fn reports_that_could_be_anyones_never_become_history_unasked() {
 fn a_flag_wins_over_the_environment() {
     let actions = Actions::new("");
     let report = actions.project.report(&[(FLUSH, 'R')]);
-    let ruling = actions
+    let decision = actions
         .runner()
         .check(&format!("{report} --run own --author renovate[bot]"))
         .exits(0)
         .json();
-    assert_eq!(ruling["run"], "own");
+    assert_eq!(decision["run"], "own");
 
     let requests = actions.github.faults().count("GET");
     let alone =
         actions.runner().check(&format!("{report} --no-ci --pr 9 --base main")).exits(1).json();
-    assert_ne!(alone["commit"], ruling["commit"]);
+    assert_ne!(alone["commit"], decision["commit"]);
     assert_eq!((actions.github.faults().count("GET"), actions.github.writes()), (requests, 0));
 }

@@ -5,9 +5,9 @@ use pulldown_cmark::{Event, Parser};
 use super::{ALERT, flagged};
 use crate::harness::actions::Actions;
 use crate::harness::github::MARKER;
-use crate::harness::{FLUSH, Outcome, TEST_FILE};
+use crate::harness::{FLUSH, Output, TEST_FILE};
 
-fn commands(outcome: &Outcome) -> Vec<&str> {
+fn commands(outcome: &Output) -> Vec<&str> {
     let lines = outcome.stdout.lines().chain(outcome.stderr.lines());
     lines.filter(|line| line.trim_start().starts_with("::") || line.contains("##[")).collect()
 }
@@ -18,7 +18,7 @@ fn a_clean_pull_request_is_left_untouched() {
     let runner = actions.runner();
     // Its flake is known on main, and it adds a test.
     let known = actions.project.report(&[(FLUSH, 'R')]);
-    Outcome::of(
+    Output::of(
         &mut runner
             .flakegate(&format!("record {known} --no-ci --branch main --commit origin/main")),
     )
@@ -39,11 +39,11 @@ fn a_verdict_reaches_the_summary_the_outputs_and_the_tests_line() {
     let outcome =
         runner.check(&actions.project.report(&[(FLUSH, 'R'), ("shop.CartTest#load", 'F')]));
 
-    let (ruling, outputs) = (outcome.exits(1).json(), runner.outputs());
-    assert_eq!(ruling["commit"], actions.project.git("rev-parse topic"));
-    assert_eq!((&ruling["pr"], &ruling["run"]), (&1.into(), &actions.build_id().into()));
+    let (decision, outputs) = (outcome.exits(1).json(), runner.outputs());
+    assert_eq!(decision["commit"], actions.project.git("rev-parse topic"));
+    assert_eq!((&decision["pr"], &decision["run"]), (&1.into(), &actions.build_id().into()));
     assert_eq!((&*outputs["verdict"], &*outputs["blocking-findings"]), ("block", "2"));
-    assert_eq!(outputs["decision"], ruling["id"]);
+    assert_eq!(outputs["decision"], decision["id"]);
     assert!(outputs["comment-url"].contains("/pull/1#issuecomment-"));
     assert!(actions.github.comment().starts_with(MARKER));
     assert!(actions.github.comment().ends_with(&runner.summary()));
@@ -61,7 +61,7 @@ fn a_verdict_reaches_the_summary_the_outputs_and_the_tests_line() {
         )),
         "{failure}"
     );
-    let replayed = Outcome::of(&mut runner.flakegate(&format!("replay {}", outputs["decision"])));
+    let replayed = Output::of(&mut runner.flakegate(&format!("replay {}", outputs["decision"])));
     replayed.exits(1).says("reproduced exactly");
 }
 
@@ -72,7 +72,7 @@ fn a_tests_name_stays_text_everywhere() {
     let (flaky, failed) = (format!("p.A#{name}"), format!("p.B#{name}"));
     let runner = actions.runner();
     let report = actions.project.report(&[(&flaky, 'R'), (&failed, 'F')]);
-    let outcome = Outcome::of(&mut runner.flakegate(&format!("check {report}")));
+    let outcome = Output::of(&mut runner.flakegate(&format!("check {report}")));
 
     let commands = commands(outcome.exits(1));
     assert_eq!(commands.len(), 2, "{commands:#?}");
@@ -149,5 +149,5 @@ fn a_read_only_token_anywhere_else_is_an_error_that_names_the_permission() {
     actions.gate(&[(FLUSH, 'P')]).refuses(&["could not be saved", "`pull-requests: write`"]);
     let mut dependabot =
         actions.runner().flakegate(&format!("check {}", actions.project.report(&[(FLUSH, 'P')])));
-    Outcome::of(dependabot.env("GITHUB_ACTOR", "dependabot[bot]")).exits(1);
+    Output::of(dependabot.env("GITHUB_ACTOR", "dependabot[bot]")).exits(1);
 }

@@ -3,7 +3,7 @@
 use super::{ALERT, flagged};
 use crate::harness::actions::Actions;
 use crate::harness::github::BYPASS;
-use crate::harness::{CODE_FILE, FLUSH, Outcome};
+use crate::harness::{CODE_FILE, FLUSH, Output};
 
 #[test]
 fn a_new_flake_clears_after_a_fix_and_three_clean_runs() {
@@ -36,7 +36,7 @@ fn the_bypass_label_clears_an_unrelated_flake_and_names_who_applied_it() {
     let runner = actions.runner();
     assert_eq!(runner.check(&report).findings(), "");
     actions.shows("cleared by the bypass label, which `second` applied");
-    let state = Outcome::of(&mut runner.flakegate("state --pr 1 --policy sticky-clearance"));
+    let state = Output::of(&mut runner.flakegate("state --pr 1 --policy sticky-clearance"));
     assert_eq!(state.json()["tests"][0]["bypassed_by"], "second");
 
     actions.github.label("second", BYPASS, false);

@@ -12,7 +12,7 @@ use crate::harness::github::{
     APP_ID, APP_LOGIN, BYPASS, GitHub, PERSONAL_TOKEN, REPOSITORY, WORKFLOW_LOGIN, app_key,
     payload, refusal,
 };
-use crate::harness::{FLUSH, Outcome, Project, Server, TEST_FILE, components, eventually};
+use crate::harness::{FLUSH, Output, Project, Server, TEST_FILE, components, eventually};
 
 const SECRET: &str = "a secret of the webhook";
 
@@ -50,7 +50,7 @@ impl Setup {
         self.project.start(&mut self.command())
     }
 
-    fn check(&self, server: &Server, flags: &str, job: &str, outcome: char) -> Outcome {
+    fn check(&self, server: &Server, flags: &str, job: &str, outcome: char) -> Output {
         let report = self.project.report(&[(FLUSH, outcome)]);
         server.run(&format!("check --pr 1 --format json {flags} {job}={report}"))
     }
@@ -116,10 +116,8 @@ fn a_webhook_needs_its_signature_and_changes_nothing_by_what_it_claims() {
     let setup = Setup::as_app();
     let server = setup.project.start(setup.command().env("FLAKEGATE_TOKEN", "ci-token"));
     let report = setup.project.report(&[(FLUSH, 'R')]);
-    Outcome::of(
-        server.client(&format!("check --pr 1 {report}")).env("FLAKEGATE_TOKEN", "ci-token"),
-    )
-    .exits(1);
+    Output::of(server.client(&format!("check --pr 1 {report}")).env("FLAKEGATE_TOKEN", "ci-token"))
+        .exits(1);
     setup.settles_on("failure", "New flaky tests");
 
     let mut claim = setup.labelled();
@@ -223,7 +221,7 @@ fn with_a_personal_token_it_sets_a_status_and_polling_finds_the_label() {
 #[test]
 fn a_server_without_usable_credentials_does_not_start() {
     let setup = Setup::as_app();
-    let start = |key: &str| Outcome::of(setup.command().env("FLAKEGATE_GITHUB_APP_KEY", key));
+    let start = |key: &str| Output::of(setup.command().env("FLAKEGATE_GITHUB_APP_KEY", key));
     start("").refuses(&["FLAKEGATE_GITHUB_APP_KEY is not set"]);
     let damaged = start("not-a-key");
     damaged.refuses(&["not an RSA private key"]);

@@ -9,7 +9,7 @@ use crate::harness::actions::Actions;
 use crate::harness::github::{
     APP_LOGIN, APP_TOKEN, MARKER, PERSONAL_TOKEN, WORKFLOW_LOGIN, refusal,
 };
-use crate::harness::{FLUSH, Outcome, TEST_FILE};
+use crate::harness::{FLUSH, Output, TEST_FILE};
 
 const LOAD: &str = "shop.CartTest#load";
 
@@ -220,7 +220,7 @@ fn another_token_finds_its_own_comment_or_says_why_it_cannot() {
     let check = |token: &str, login: &str, outcome: char| {
         let report = actions.project.report(&[(FLUSH, outcome)]);
         let mut check = actions.runner().flakegate(&format!("check {report}"));
-        Outcome::of(check.env("GITHUB_TOKEN", token).env("FLAKEGATE_GITHUB_LOGIN", login))
+        Output::of(check.env("GITHUB_TOKEN", token).env("FLAKEGATE_GITHUB_LOGIN", login))
     };
     check(APP_TOKEN, "", 'R').refuses(&["FLAKEGATE_GITHUB_LOGIN", APP_LOGIN]);
     assert!(actions.github.state().comments.is_empty());

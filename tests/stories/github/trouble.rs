@@ -6,7 +6,7 @@ use super::{ALERT, flagged};
 use crate::harness::actions::Actions;
 use crate::harness::github::refusal;
 use crate::harness::web::{self, Response};
-use crate::harness::{FLUSH, Outcome};
+use crate::harness::{FLUSH, Output};
 
 #[test]
 fn rate_limits_are_waited_out() {
@@ -88,7 +88,7 @@ fn the_token_is_needed_and_goes_nowhere_but_to_the_api() {
     let actions = Actions::new("");
     let (runner, report) = (actions.runner(), actions.project.report(&[(FLUSH, 'R')]));
     let check = |name: &str, value: &str| {
-        Outcome::of(runner.flakegate(&format!("check {report}")).env(name, value))
+        Output::of(runner.flakegate(&format!("check {report}")).env(name, value))
     };
     check("GITHUB_TOKEN", "").refuses(&["GITHUB_TOKEN is not set", "github.token"]);
 
@@ -117,6 +117,6 @@ fn the_token_is_needed_and_goes_nowhere_but_to_the_api() {
 
     let id =
         check("CI", "true").exits(1).code.map(|_| runner.outputs()["decision"].clone()).unwrap();
-    let record = Outcome::of(&mut runner.flakegate(&format!("explain {id} --format json")));
+    let record = Output::of(&mut runner.flakegate(&format!("explain {id} --format json")));
     assert!(!record.exits(0).stdout.contains("ghs_"));
 }

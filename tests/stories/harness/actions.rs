@@ -11,7 +11,7 @@ use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use super::github::{self, GitHub, REPOSITORY, WORKFLOW_TOKEN};
-use super::{FLUSH, Outcome, Project, components, flakegate, isolated};
+use super::{FLUSH, Output, Project, components, flakegate, isolated};
 
 pub struct Actions {
     pub project: Project,
@@ -119,7 +119,7 @@ impl Actions {
     }
 
     /// Runs `flakegate check` with no flags but for the format.
-    pub fn gate(&self, results: &[(&str, char)]) -> Outcome {
+    pub fn gate(&self, results: &[(&str, char)]) -> Output {
         self.runner().check(&self.project.report(results))
     }
 
@@ -220,8 +220,8 @@ impl Runner {
         program
     }
 
-    pub fn check(&self, arguments: &str) -> Outcome {
-        Outcome::of(&mut self.flakegate(&format!("check --format json {arguments}")))
+    pub fn check(&self, arguments: &str) -> Output {
+        Output::of(&mut self.flakegate(&format!("check --format json {arguments}")))
     }
 
     pub fn summary(&self) -> String {

@@ -9,7 +9,7 @@ use std::sync::{Mutex, PoisonError};
 use serde_json::Value;
 use toml::Table;
 
-use super::{Outcome, workspace_root};
+use super::{Output, workspace_root};
 
 pub const STOCK: [&str; 6] = [
     "auto-trigger",
@@ -53,7 +53,7 @@ pub fn build(folder: &str) -> Value {
         let output = Path::new(env!("CARGO_TARGET_TMPDIR")).join(folder).with_extension("wasm");
         let mut command = with_toolchain(workspace_root());
         command.args(["policy", "build", "--format", "json", folder, "-o"]).arg(output);
-        Outcome::of(&mut command).exits(0).json()
+        Output::of(&mut command).exits(0).json()
     };
     let mut built = BUILT.lock().unwrap_or_else(PoisonError::into_inner);
     built.entry(folder.to_owned()).or_insert_with(run).clone()

@@ -11,7 +11,7 @@ use tempfile::TempDir;
 
 use super::faults::Faults;
 use super::web::{self, Response};
-use super::{Outcome, eventually, isolated, test_service};
+use super::{Output, eventually, isolated, test_service};
 
 pub const SLACK_TOKEN: &str = "xoxb-of-the-story";
 pub const JIRA_TOKEN: &str = "jira-of-the-story";
@@ -91,7 +91,7 @@ mails = [email.message_from_bytes(file.read_bytes(), policy=email.policy.default
 print(json.dumps([{**mail, 'body': mail.get_content()} for mail in mails]))
 ";
         let mut python = isolated(test_service(PYTHON).to_str().unwrap(), self.0.folder.path());
-        serde_json::from_value(Outcome::of(python.args(["-c", READ])).exits(0).json()).unwrap()
+        serde_json::from_value(Output::of(python.args(["-c", READ])).exits(0).json()).unwrap()
     }
 }
 

@@ -21,7 +21,7 @@ use std::{env, fs};
 use serde_json::Value;
 use tempfile::TempDir;
 
-pub use self::output::Outcome;
+pub use self::output::Output;
 pub use self::server::{Server, eventually};
 
 pub const TEST_FILE: &str = "src/test/java/shop/CartTest.java";
@@ -92,7 +92,7 @@ impl Project {
     pub fn git(&self, arguments: &str) -> String {
         let mut git = isolated("git", &self.repo());
         git.args(["-c", "user.name=test", "-c", "user.email=test@example.invalid"]);
-        Outcome::of(git.args(arguments.split(' '))).exits(0).stdout.trim().to_owned()
+        Output::of(git.args(arguments.split(' '))).exits(0).stdout.trim().to_owned()
     }
 
     pub fn write(&self, path: &str, content: &str) {
@@ -151,8 +151,8 @@ impl Project {
     }
 
     /// Runs flakegate in the repository, with the project's configuration.
-    pub fn flakegate(&self, arguments: &[&str]) -> Outcome {
-        Outcome::of(
+    pub fn flakegate(&self, arguments: &[&str]) -> Output {
+        Output::of(
             flakegate(&self.repo())
                 .args(arguments)
                 .arg("--config")
@@ -161,13 +161,13 @@ impl Project {
     }
 
     /// Hands one job's results to `command`, whose words are separated by spaces.
-    pub fn submit(&self, command: &str, job: &str, results: &[(&str, char)]) -> Outcome {
+    pub fn submit(&self, command: &str, job: &str, results: &[(&str, char)]) -> Output {
         let report = format!("{job}={}", self.report(results));
         self.flakegate(&command.split_whitespace().chain([report.as_str()]).collect::<Vec<_>>())
     }
 
     /// Checks a run of the job `unit` for pull request 1, as JSON.
-    pub fn check(&self, flags: &str, results: &[(&str, char)]) -> Outcome {
+    pub fn check(&self, flags: &str, results: &[(&str, char)]) -> Output {
         self.submit(&format!("check --pr 1 --format json {flags}"), "unit", results)
     }
 

@@ -5,13 +5,13 @@ use serde_json::Value;
 /// What a program printed, and how it exited.
 #[derive(Debug)]
 #[must_use]
-pub struct Outcome {
+pub struct Output {
     pub code: Option<i32>,
     pub stdout: String,
     pub stderr: String,
 }
 
-impl Outcome {
+impl Output {
     pub fn of(command: &mut Command) -> Self {
         let output = command.output().unwrap();
         Self {

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use super::{Outcome, Project, flakegate};
+use super::{Output, Project, flakegate};
 
 pub struct Server {
     process: Child,
@@ -64,8 +64,8 @@ impl Server {
         client
     }
 
-    pub fn run(&self, command: &str) -> Outcome {
-        Outcome::of(&mut self.client(command))
+    pub fn run(&self, command: &str) -> Output {
+        Output::of(&mut self.client(command))
     }
 
     pub fn policies(&self) -> Value {
@@ -137,10 +137,8 @@ impl Server {
 
     /// Such as `TERM`.
     pub fn signal(&self, name: &str) {
-        Outcome::of(
-            Command::new("sh").args(["-c", &format!("kill -{name} {}", self.process.id())]),
-        )
-        .exits(0);
+        Output::of(Command::new("sh").args(["-c", &format!("kill -{name} {}", self.process.id())]))
+            .exits(0);
     }
 
     pub fn exit_code(mut self) -> Option<i32> {

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use super::summary;
 use crate::harness::components::source_and_grant;
-use crate::harness::{Outcome, Project, eventually, flakegate};
+use crate::harness::{Output, Project, eventually, flakegate};
 
 /// It notes that it has begun, and waits for the story to give its entry's exit code.
 const OBEDIENT: &str = r#"name=$STORY/$FLAKEGATE_QUEUE_ENTRY; echo $$ "$PWD" >"$name.new"; mv "$name.new" "$name.began"
@@ -42,7 +42,7 @@ impl Queue {
 
     fn add(&self, branch: &str, files: &[(&str, &str)]) {
         self.0.on(branch, || self.0.commit(files));
-        Outcome::of(&mut self.command(&format!("add {branch}"))).exits(0);
+        Output::of(&mut self.command(&format!("add {branch}"))).exits(0);
     }
 
     /// Branches that each add a file of their own name.
@@ -50,8 +50,8 @@ impl Queue {
         branches.split(' ').for_each(|branch| self.add(branch, &[(branch, "x")]));
     }
 
-    fn run(&self, flags: &str, script: &str) -> Outcome {
-        Outcome::of(self.command(&format!("run --until-empty {flags} -- sh -c")).arg(script))
+    fn run(&self, flags: &str, script: &str) -> Output {
+        Output::of(self.command(&format!("run --until-empty {flags} -- sh -c")).arg(script))
     }
 
     fn start(&self, flags: &str, script: &str) -> Running {
@@ -67,7 +67,7 @@ impl Queue {
     }
 
     fn summary(&self) -> String {
-        summary(&Outcome::of(&mut self.command("status --format json")).exits(0).json())
+        summary(&Output::of(&mut self.command("status --format json")).exits(0).json())
     }
 
     #[track_caller]
@@ -124,7 +124,7 @@ fn a_flake_is_vouched_for_and_a_broken_branch_and_a_conflict_are_turned_away() {
         "Merge branch d\nMerge branch b\nMerge branch a\nchange-1"
     );
 
-    let rounds = Outcome::of(&mut queue.command("status --format json")).json()["rounds"].clone();
+    let rounds = Output::of(&mut queue.command("status --format json")).json()["rounds"].clone();
     queue.0.flakegate(&["replay", rounds[0].as_str().unwrap()]).exits(0).prints("merge d");
 }
 
@@ -165,9 +165,9 @@ fn a_direct_push_has_everything_tested_again_and_runs_that_no_longer_matter_are_
     queue.0.on("main", || queue.0.commit(&[("direct", "x")]));
     queue.comes_to("a=testing/2 b=testing/2 c=pending/0");
     first.iter().for_each(is_cleared_away);
-    Outcome::of(&mut queue.command("restart b")).exits(0);
+    Output::of(&mut queue.command("restart b")).exits(0);
     queue.comes_to("a=testing/2 b=testing/3 c=pending/0");
-    Outcome::of(&mut queue.command("remove a")).exits(0);
+    Output::of(&mut queue.command("remove a")).exits(0);
     queue.comes_to("a=cancelled/2 b=testing/4 c=testing/1");
     queue.began("c");
     queue.end("c", 0);
@@ -244,8 +244,8 @@ fn on_a_remote_unpushed_commits_are_tested_too_and_a_failed_push_holds_nobody() 
     queue.0.git("config remote.origin.pushurl ../absent.git");
     queue.add_all("a");
     queue.run("--remote origin", "true").refuses(&["cannot push"]);
-    Outcome::of(&mut queue.command("remove a")).exits(0);
-    Outcome::of(&mut queue.command("add a --target apii")).refuses(&["`apii` is not under"]);
+    Output::of(&mut queue.command("remove a")).exits(0);
+    Output::of(&mut queue.command("add a --target apii")).refuses(&["`apii` is not under"]);
 }
 
 #[test]
@@ -281,9 +281,9 @@ fn targets_come_from_paths_and_let_independent_branches_overtake() {
     {
         queue.add(branch, &[(file, "x")]);
     }
-    Outcome::of(&mut queue.command("remove all")).exits(0);
+    Output::of(&mut queue.command("remove all")).exits(0);
     let status =
-        Outcome::of(&mut queue.command("add aw --target api --target web --format json")).json();
+        Output::of(&mut queue.command("add aw --target api --target web --format json")).json();
     let targets: Vec<_> = status["entries"]
         .as_array()
         .unwrap()
@@ -359,14 +359,14 @@ fn killed_at_any_moment_it_resumes_with_nothing_lost_or_merged_twice() {
 fn mistakes_are_named_and_turn_nobody_away() {
     let queue = Queue::new("");
     let refuses =
-        |words: &str, cause: &str| Outcome::of(&mut queue.command(words)).refuses(&[cause]);
+        |words: &str, cause: &str| Output::of(&mut queue.command(words)).refuses(&[cause]);
     refuses("add absent", "`absent` is not a commit");
     refuses("add topic", "main has all of topic already");
     refuses("add topic --base absent", "no branch absent");
     refuses("remove a", "`a` is not in the queue");
     queue.add_all("a");
     queue.0.git("tag a main");
-    Outcome::of(&mut queue.command("add a")).exits(0).says("already");
+    Output::of(&mut queue.command("add a")).exits(0).says("already");
     refuses("run --until-empty -- ./absent", "cannot run `./absent`");
     refuses("run --until-empty --remote absent -- true", "absent");
     queue.run("", "true").exits(0).prints("The queue of main is empty.");

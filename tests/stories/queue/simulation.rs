@@ -6,9 +6,9 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::summary;
-use crate::harness::{Outcome, Project, flakegate};
+use crate::harness::{Output, Project, flakegate};
 
-fn simulate(scenario: &Value) -> Outcome {
+fn simulate(scenario: &Value) -> Output {
     let project = Project::with(&[]);
     project.write("scenario.json", &scenario.to_string());
     project.flakegate(&["queue", "simulate", "scenario.json", "--format", "json"])
@@ -90,7 +90,7 @@ fn traffic_is_the_same_for_a_seed_and_shows_what_optimism_buys() {
         let words = format!(
             "queue simulate --changes 60 --broken 10 --flake-rates rates.csv --compare pending_failure_depth=0,2 {flags}"
         );
-        Outcome::of(flakegate(folder.path()).args(words.split_whitespace()))
+        Output::of(flakegate(folder.path()).args(words.split_whitespace()))
     };
     let compared = run("--project shop --format json").exits(0).json();
     let (strict, lenient) = (&compared["results"][0], &compared["results"][1]);

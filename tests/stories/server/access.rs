@@ -1,6 +1,6 @@
 //! Tokens, and what stands in for them on loopback.
 
-use crate::harness::{Outcome, Project, flakegate};
+use crate::harness::{Output, Project, flakegate};
 
 const CI: (&str, &str) = ("FLAKEGATE_TOKEN", "ci-secret");
 const ADMIN: (&str, &str) = ("FLAKEGATE_ADMIN_TOKEN", "admin-secret");
@@ -14,7 +14,7 @@ fn the_ci_token_hands_in_runs_and_only_the_admin_token_changes_policies() {
         serve.args(["--repo", "repo"]).envs([CI]).env("FLAKEGATE_ADMIN_TOKEN_FILE", "token"),
     );
     let with = |tokens: &[(&str, &str)], command: &str| {
-        Outcome::of(server.client(command).envs(tokens.to_vec()))
+        Output::of(server.client(command).envs(tokens.to_vec()))
     };
 
     let check = format!("check {}", project.report(&[]));
@@ -58,13 +58,13 @@ fn without_an_admin_token_nobody_administers() {
 #[test]
 fn an_unsafe_or_incomplete_start_is_refused() {
     let project = Project::java();
-    Outcome::of(flakegate(&project.repo()).args(["serve", "--listen", "0.0.0.0:0"]))
+    Output::of(flakegate(&project.repo()).args(["serve", "--listen", "0.0.0.0:0"]))
         .refuses(&["only on loopback"]);
-    Outcome::of(project.serve_command().envs([CI, (ADMIN.0, CI.1)]))
+    Output::of(project.serve_command().envs([CI, (ADMIN.0, CI.1)]))
         .refuses(&["tokens are the same"]);
-    Outcome::of(&mut project.serve_command()).refuses(&["not in a git repository", "`remote`"]);
+    Output::of(&mut project.serve_command()).refuses(&["not in a git repository", "`remote`"]);
     project.save("flakegate.toml", "policy.blockers.settings.typo = 1");
-    Outcome::of(project.serve_command().args(["--repo", "repo"]))
+    Output::of(project.serve_command().args(["--repo", "repo"]))
         .refuses(&["flakegate.toml:1", "`typo`"]);
 }
 

@@ -4,7 +4,7 @@ use std::thread;
 
 use serde_json::{Value, json};
 
-use crate::harness::{FLUSH, Outcome, Project, TEST_FILE, components, eventually, flakegate};
+use crate::harness::{FLUSH, Output, Project, TEST_FILE, components, eventually, flakegate};
 
 #[test]
 fn output_and_exit_codes_equal_the_local_ones() {
@@ -61,9 +61,9 @@ fn a_server_that_is_not_there_decides_nothing() {
     let server = project.serve();
     let mut client = server.client(&format!("check {}", project.report(&[])));
     drop(server);
-    Outcome::of(&mut client).refuses(&["cannot use the server at http://127.0.0.1:"]);
+    Output::of(&mut client).refuses(&["cannot use the server at http://127.0.0.1:"]);
 
-    let with_password = Outcome::of(flakegate(&project.repo()).args([
+    let with_password = Output::of(flakegate(&project.repo()).args([
         "policy",
         "list",
         "--server",

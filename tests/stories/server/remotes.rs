@@ -11,7 +11,7 @@ use sha2::{Digest, Sha256};
 use super::{ONLY_OWN, numbers};
 use crate::harness::components::{self, numbered};
 use crate::harness::web::{self, Request};
-use crate::harness::{FLUSH, Outcome, Project, Server, TEST_FILE, flakegate};
+use crate::harness::{FLUSH, Output, Project, Server, TEST_FILE, flakegate};
 
 impl Project {
     /// Pushes the current commit to a ref of the bare repository `origin.git`.
@@ -19,7 +19,7 @@ impl Project {
         self.git(&format!("push -q -f ../origin.git HEAD:{reference}"));
     }
 
-    fn check_on(&self, server: &Server, outcome: char) -> Outcome {
+    fn check_on(&self, server: &Server, outcome: char) -> Output {
         server.run(&format!("check --pr 1 {}", self.report(&[(FLUSH, outcome)])))
     }
 }
@@ -94,7 +94,7 @@ fn a_mirror_of_a_folder_follows_the_base_although_it_has_the_commit() {
         .run("check --pr 2 --base nowhere --problem other")
         .refuses(&["it has no branch nowhere"]);
     let local = ["policy", "backtest", "own", "--data", "served", "--config", "flakegate.toml"];
-    Outcome::of(flakegate(&project.path("")).args(local))
+    Output::of(flakegate(&project.path("")).args(local))
         .prints("0 of 2 past verdicts would change.");
 }
 
@@ -117,8 +117,8 @@ fn an_https_source_must_be_trusted_and_match_its_digest_and_is_then_kept() {
         command
     };
 
-    Outcome::of(&mut serve(5, "other.pem")).refuses(&["cannot download", "certificate"]);
-    let mismatch = Outcome::of(&mut serve(6, "site.pem"));
+    Output::of(&mut serve(5, "other.pem")).refuses(&["cannot download", "certificate"]);
+    let mismatch = Output::of(&mut serve(6, "site.pem"));
     mismatch.refuses(&["own.wasm` has the digest sha256:", "not the configured one"]);
     assert!(!mismatch.stderr.contains("url-secret"));
     for _ in 0..2 {

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::{ONLY_OWN, numbers};
 use crate::harness::components::numbered;
-use crate::harness::{FLUSH, Outcome, Project, Server, eventually, flakegate};
+use crate::harness::{FLUSH, Output, Project, Server, eventually, flakegate};
 
 /// A project whose only policy, `own`, is the file `own.wasm` and says 1.
 fn project() -> Project {
@@ -135,7 +135,7 @@ fn a_rollback_holds_across_a_restart_and_until_the_files_change() {
     assert_eq!(project.said(&server), [2]);
 
     // On the server's own machine, its data folder is enough.
-    Outcome::of(flakegate(&project.path("")).args(["policy", "rollback", "--data", "served"]))
+    Output::of(flakegate(&project.path("")).args(["policy", "rollback", "--data", "served"]))
         .exits(0);
     project.comes_to_say(&server, &[1]);
     project.save("own.wasm", numbered(4, 0));
@@ -195,7 +195,7 @@ fn a_mistaken_push_is_refused_and_a_stock_policy_can_be_turned_on() {
 fn a_second_server_cannot_take_over_the_data_folder() {
     let project = project();
     let _first = project.serve();
-    Outcome::of(project.serve_command().args(["--repo", "repo"]))
+    Output::of(project.serve_command().args(["--repo", "repo"]))
         .refuses(&["another server is using"]);
 }
 

@@ -55,7 +55,7 @@ impl Project {
     }
 
     #[track_caller]
-    fn expect(&self, expected: &str, outcome: &crate::harness::Outcome) {
+    fn expect(&self, expected: &str, outcome: &crate::harness::Output) {
         let summary = |entry: &Value| match entry["status"].as_str() {
             Some("active") => entry["clean_runs_since_modified"].to_string(),
             Some("cleared_via_fix") => "fix".to_owned(),

@@ -2,11 +2,11 @@
 
 use std::fs;
 
-use crate::harness::{Outcome, Project, flakegate};
+use crate::harness::{Output, Project, flakegate};
 
-fn import(project: &Project, text: &str) -> Outcome {
+fn import(project: &Project, text: &str) -> Output {
     fs::write(project.path("branches.json"), text).unwrap();
-    Outcome::of(flakegate(&project.path("")).args(["import", "branches.json"]))
+    Output::of(flakegate(&project.path("")).args(["import", "branches.json"]))
 }
 
 #[test]

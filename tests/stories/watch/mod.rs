@@ -15,7 +15,7 @@ use jiff::{SignedDuration, Timestamp};
 use crate::harness::github::PERSONAL_TOKEN;
 use crate::harness::messaging::{JIRA_TOKEN, SLACK_TOKEN};
 use crate::harness::teamcity::{TOKEN, TeamCity};
-use crate::harness::{Outcome, Project, flakegate};
+use crate::harness::{Output, Project, flakegate};
 
 const FLUSH: &str = "shop.CartTest.flush";
 const SECRETS: [(&str, &str); 4] = [
@@ -29,12 +29,12 @@ const EVENING: &str = "2026-03-06T20:00:00Z";
 
 /// A TeamCity server whose chain `All` is tracked as `main`, and flakegate with the same clock.
 /// There is no git repository.
-struct Farm {
+struct WatchedProject {
     project: Project,
     teamcity: TeamCity,
 }
 
-impl Farm {
+impl WatchedProject {
     /// `more` goes on from the keys of the chain.
     fn new(more: &str) -> Self {
         Self::at(EVENING.parse().unwrap(), more)
@@ -81,12 +81,12 @@ impl Farm {
         self.command(&format!("{command} --at {now}"))
     }
 
-    fn run(&self, command: &str) -> Outcome {
-        Outcome::of(&mut self.timed(command))
+    fn run(&self, command: &str) -> Output {
+        Output::of(&mut self.timed(command))
     }
 
     /// What cron would do.
-    fn detect_and_notify(&self) -> Outcome {
+    fn detect_and_notify(&self) -> Output {
         self.run("detect").exits(0);
         self.run("notify")
     }

@@ -1,8 +1,8 @@
 //! Who is told, how often, and in what words.
 
-use super::{FLUSH, Farm};
+use super::{FLUSH, WatchedProject};
 use crate::harness::messaging::{MailServer, Slack};
-use crate::harness::{Outcome, Project};
+use crate::harness::{Output, Project};
 
 const TEAM: &str =
     "[subscriber.team]\nslack = '#general'\nemail = 'team@example.invalid'\nbranches = ['main']\n";
@@ -17,7 +17,7 @@ fn recipients(mail: &MailServer) -> Vec<String> {
 #[test]
 fn a_nightly_that_turns_red_is_announced_once_and_again_only_after_it_was_green() {
     let (slack, mail) = (Slack::start(), MailServer::start());
-    let farm = Farm::new(&format!(
+    let watched = WatchedProject::new(&format!(
         "trigger = true\nquiet_minutes = 600\n{TEAM}{}{}",
         slack.config(),
         mail.config()
@@ -25,12 +25,12 @@ fn a_nightly_that_turns_red_is_announced_once_and_again_only_after_it_was_green(
     // Every command is a process of its own, so each night comes after a restart.
     let nights = |letters: &str| {
         for letter in letters.chars() {
-            farm.wait(24 * 60);
-            farm.run("trigger").exits(0).prints("start  ci: All on main");
-            let [nightly] = farm.teamcity.queued().try_into().unwrap();
-            farm.teamcity.finish(nightly, &[(FLUSH, letter)]);
-            farm.wait(15);
-            farm.detect_and_notify().exits(0);
+            watched.wait(24 * 60);
+            watched.run("trigger").exits(0).prints("start  ci: All on main");
+            let [nightly] = watched.teamcity.queued().try_into().unwrap();
+            watched.teamcity.finish(nightly, &[(FLUSH, letter)]);
+            watched.wait(15);
+            watched.detect_and_notify().exits(0);
         }
         (slack.messages().len(), mail.mails().len())
     };
@@ -55,17 +55,18 @@ fn a_recovery_between_two_looks_makes_news_but_a_pattern_that_comes_and_goes_doe
         "[subscriber.team]\nemail = 'team@example.invalid'\nbranches = ['main']\n{}",
         mail.config()
     );
-    let farm = Farm::new(&team);
-    farm.history(FLUSH, "PPPPPFFFF");
-    farm.detect_and_notify().exits(0).prints("For team@example.invalid: shop.CartTest.flush");
-    farm.history(FLUSH, "PPPPPFFFF");
-    farm.detect_and_notify().exits(0).prints("For team@");
+    let watched = WatchedProject::new(&team);
+    watched.history(FLUSH, "PPPPPFFFF");
+    watched.detect_and_notify().exits(0).prints("For team@example.invalid: shop.CartTest.flush");
+    watched.history(FLUSH, "PPPPPFFFF");
+    watched.detect_and_notify().exits(0).prints("For team@");
 
-    let farm = farm.with("", &format!("{team}[policy.failure-patterns.settings]\nfailures = 8"));
-    farm.run("detect").exits(0).prints("0 open issues");
-    farm.history(FLUSH, "FFFF");
-    farm.run("detect").exits(0).prints("1 open issue");
-    farm.run("notify").exits(0).prints("nothing new");
+    let watched =
+        watched.with("", &format!("{team}[policy.failure-patterns.settings]\nfailures = 8"));
+    watched.run("detect").exits(0).prints("0 open issues");
+    watched.history(FLUSH, "FFFF");
+    watched.run("detect").exits(0).prints("1 open issue");
+    watched.run("notify").exits(0).prints("nothing new");
     assert_eq!(mail.mails().len(), 2);
 }
 
@@ -92,28 +93,28 @@ fn subscriptions_servers_tags_and_freshness_decide_who_hears() {
             mail.config()
         )
     };
-    let farm = Farm::new(&config(""));
-    farm.history(FLUSH, "PPPPPFFFF");
-    for build in farm.teamcity.state().builds.values_mut() {
+    let watched = WatchedProject::new(&config(""));
+    watched.history(FLUSH, "PPPPPFFFF");
+    for build in watched.teamcity.state().builds.values_mut() {
         build.parameters = [("jdk", "21"), ("deploy.key", "hunter2")]
             .map(|(name, value)| (name.to_owned(), value.to_owned()))
             .into();
     }
     let round =
-        farm.detect_and_notify().exits(0).stdout.rsplit(' ').next().unwrap()[..16].to_owned();
+        watched.detect_and_notify().exits(0).stdout.rsplit(' ').next().unwrap()[..16].to_owned();
     assert_eq!(recipients(&mail), ["all", "new"]);
-    let record = Outcome::of(&mut farm.command(&format!("explain {round} --format json")));
+    let record = Output::of(&mut watched.command(&format!("explain {round} --format json")));
     assert!(
         !record.exits(0).prints("jdk").stdout.contains("hunter2")
             && !record.stdout.contains("example.invalid")
     );
 
-    farm.wait(23 * 60);
-    let farm = farm.with("", &config(&subscriber("late", "branches = ['main']")));
-    farm.detect_and_notify().exits(0);
-    farm.wait(2 * 60);
-    let farm = farm.with("", &config(&subscriber("too-late", "branches = ['main']")));
-    farm.detect_and_notify().exits(0);
+    watched.wait(23 * 60);
+    let watched = watched.with("", &config(&subscriber("late", "branches = ['main']")));
+    watched.detect_and_notify().exits(0);
+    watched.wait(2 * 60);
+    let watched = watched.with("", &config(&subscriber("too-late", "branches = ['main']")));
+    watched.detect_and_notify().exits(0);
     assert_eq!(recipients(&mail), ["all", "new", "late"]);
 }
 
@@ -122,25 +123,29 @@ fn a_refusal_is_a_failure_and_keeps_nobody_else_waiting() {
     let (slack, mail) = (Slack::start(), MailServer::start());
     let others = "[subscriber.a]\nslack = '#absent'\nemail = 'nobody@example.invalid'\nbranches = ['main']\n\
                   [subscriber.b]\nemail = 'busy@example.invalid'\nbranches = ['main']\n";
-    let farm = Farm::new(&format!("{TEAM}{others}{}{}", slack.config(), mail.config()));
-    farm.history(FLUSH, "PPPPPFFFF");
-    let first = farm.detect_and_notify();
+    let watched =
+        WatchedProject::new(&format!("{TEAM}{others}{}{}", slack.config(), mail.config()));
+    watched.history(FLUSH, "PPPPPFFFF");
+    let first = watched.detect_and_notify();
     first
         .exits(2)
         .says("Slack refused a message for #absent: channel_not_found; it will be tried again");
     first.says("no such user; it is given up").says("try later; it will be tried again");
 
-    farm.run("notify").exits(0).prints("Waiting for another try: 1 for Slack");
-    farm.wait(1);
-    assert!(!farm.run("notify").exits(2).says("#absent").says("busy@").stderr.contains("nobody@"));
-    Outcome::of(&mut farm.command("doctor"))
+    watched.run("notify").exits(0).prints("Waiting for another try: 1 for Slack");
+    watched.wait(1);
+    assert!(
+        !watched.run("notify").exits(2).says("#absent").says("busy@").stderr.contains("nobody@")
+    );
+    Output::of(&mut watched.command("doctor"))
         .prints("1 update for Slack failed")
         .prints("It takes the token");
-    farm.wait(25 * 60);
-    farm.run("notify")
+    watched.wait(25 * 60);
+    watched
+        .run("notify")
         .exits(2)
         .says("#absent in Slack (main: newFailure in shop.CartTest.flush) has failed for too long");
-    farm.run("notify").exits(0);
+    watched.run("notify").exits(0);
     assert_eq!((slack.messages().len(), recipients(&mail)), (1, vec!["team".to_owned()]));
 }
 
@@ -167,7 +172,7 @@ fn any_ci_that_records_runs_is_watched_and_its_test_names_stay_text() {
         "--at",
         &(jiff::Timestamp::now() + jiff::SignedDuration::from_mins(1)).to_string(),
     ]);
-    Outcome::of(notify.envs(super::SECRETS)).exits(0);
+    Output::of(notify.envs(super::SECRETS)).exits(0);
 
     let [message] = slack.messages().try_into().unwrap();
     assert!(

@@ -5,14 +5,14 @@ use std::net::TcpListener;
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::{FLUSH, Farm, SECRETS};
+use super::{FLUSH, SECRETS, WatchedProject};
 use crate::harness::messaging::{Jira, MailServer};
-use crate::harness::{Outcome, Server, eventually};
+use crate::harness::{Output, Server, eventually};
 
 const OFTEN: &str = "[watch]\ndetect_seconds = 1\nnotify_delay_seconds = 0\ntrigger_seconds = 1\nvisa_seconds = 1\n";
 
-fn serve(farm: &Farm) -> Server {
-    farm.project.start(farm.project.serve_command().envs(SECRETS))
+fn serve(watched: &WatchedProject) -> Server {
+    watched.project.start(watched.project.serve_command().envs(SECRETS))
 }
 
 fn an_hour_ago() -> Timestamp {
@@ -28,16 +28,16 @@ fn it_triggers_detects_and_tells_while_other_services_hang() {
          [slack]\napi_url = '{silent}'\n[subscriber.team]\nemail = 'team@example.invalid'\nslack = '#ci'\nbranches = ['main']\n{}{OFTEN}",
         mail.config()
     );
-    let farm = Farm::at(an_hour_ago(), "").with("primary = true", &config);
-    farm.history(FLUSH, "PPPPPFFF");
-    let server = serve(&farm);
-    eventually("the nightly is queued", || !farm.teamcity.queued().is_empty());
-    farm.wait(1);
-    farm.teamcity.finish(farm.teamcity.queued()[0], &[(FLUSH, 'F')]);
+    let watched = WatchedProject::at(an_hour_ago(), "").with("primary = true", &config);
+    watched.history(FLUSH, "PPPPPFFF");
+    let server = serve(&watched);
+    eventually("the nightly is queued", || !watched.teamcity.queued().is_empty());
+    watched.wait(1);
+    watched.teamcity.finish(watched.teamcity.queued()[0], &[(FLUSH, 'F')]);
     eventually("the mail arrives", || mail.mails().len() == 1);
     assert!(format!("{:?}", mail.mails()).contains("http://gate.invalid/test?"));
     // A mail that is killed on its way may go again.
-    let store = rusqlite::Connection::open(farm.project.path("served/flakegate.db")).unwrap();
+    let store = rusqlite::Connection::open(watched.project.path("served/flakegate.db")).unwrap();
     eventually("it is settled", || {
         !store
             .prepare("SELECT 1 FROM outbox WHERE recipient LIKE '%mail%'")
@@ -47,29 +47,30 @@ fn it_triggers_detects_and_tells_while_other_services_hang() {
     });
 
     drop(server);
-    let server = serve(&farm);
+    let server = serve(&watched);
     eventually("it has looked again", || server.log().matches("open=1").count() >= 3);
-    assert_eq!((mail.mails().len(), farm.teamcity.queued().len()), (1, 0));
+    assert_eq!((mail.mails().len(), watched.teamcity.queued().len()), (1, 0));
 }
 
 #[test]
 fn an_observation_survives_a_restart() {
     let jira = Jira::start();
-    let farm = Farm::at(an_hour_ago(), &format!("{}{OFTEN}", jira.config()));
-    let server = farm.project.start(
-        farm.project
+    let watched = WatchedProject::at(an_hour_ago(), &format!("{}{OFTEN}", jira.config()));
+    let server = watched.project.start(
+        watched
+            .project
             .serve_command()
             .envs(SECRETS)
             .envs([("FLAKEGATE_TOKEN", "ci"), ("FLAKEGATE_ADMIN_TOKEN", "admin")]),
     );
     let observe =
-        |token| Outcome::of(server.client("visa shop-1 --trigger").env("FLAKEGATE_TOKEN", token));
+        |token| Output::of(server.client("visa shop-1 --trigger").env("FLAKEGATE_TOKEN", token));
     observe("ci").refuses(&["admin token"]);
     observe("admin").exits(0);
     drop(server);
 
-    let server = serve(&farm);
-    farm.teamcity.finish(farm.teamcity.queued()[0], &[(FLUSH, 'F')]);
+    let server = serve(&watched);
+    watched.teamcity.finish(watched.teamcity.queued()[0], &[(FLUSH, 'F')]);
     eventually("the visa is posted", || jira.visas(1).len() == 1);
     assert_eq!(server.run("visa shop-1 --format json").findings(), "test_blocker!");
     server.run("visa --pending").refuses(&["by itself"]);
@@ -79,10 +80,10 @@ fn an_observation_survives_a_restart() {
 fn its_pages_judge_a_build_comment_in_jira_and_trigger() {
     let jira = Jira::start();
     let public = "[server]\npublic_url = 'https://gate.example.invalid'\n";
-    let farm = Farm::at(an_hour_ago(), &format!("{}{public}{OFTEN}", jira.config()));
-    farm.history(FLUSH, "PP");
-    let build = farm.teamcity.run_chain(Some("shop-1"), &[(FLUSH, 'F')]);
-    let server = serve(&farm);
+    let watched = WatchedProject::at(an_hour_ago(), &format!("{}{public}{OFTEN}", jira.config()));
+    watched.history(FLUSH, "PP");
+    let build = watched.teamcity.run_chain(Some("shop-1"), &[(FLUSH, 'F')]);
+    let server = serve(&watched);
     let post = |form: &str| server.http("POST /actions/visa", &[], form);
 
     assert!(server.page(&format!("/search?q={build}")).contains(&format!("Judge build {build}")));
@@ -97,16 +98,18 @@ fn its_pages_judge_a_build_comment_in_jira_and_trigger() {
 
     assert_eq!(post("deed=trigger&branch=shop-1").0, 303);
     assert!(server.page("/branch?name=shop-1").contains("against main will go to JIRA820-1"));
-    farm.teamcity.finish(farm.teamcity.queued()[0], &[(FLUSH, 'P')]);
+    watched.teamcity.finish(watched.teamcity.queued()[0], &[(FLUSH, 'P')]);
     eventually("the next one is posted", || jira.visas(1).len() == 2);
 }
 
 #[test]
 fn detectors_and_triggers_are_swapped_while_it_runs_and_their_rounds_replay() {
-    let farm =
-        Farm::at(an_hour_ago(), "trigger = true\n[policy.auto-trigger.settings]\ndisabled = true");
-    farm.history(FLUSH, "PPPPPFF");
-    let server = serve(&farm);
+    let watched = WatchedProject::at(
+        an_hour_ago(),
+        "trigger = true\n[policy.auto-trigger.settings]\ndisabled = true",
+    );
+    watched.history(FLUSH, "PPPPPFF");
+    let server = serve(&watched);
     let before = server.run("issues --branch main --format json").exits(0).json();
     server.run("policy push failure-patterns --set failures=2").exits(0);
     server.run("issues --branch main").exits(0).prints("newFailure");
@@ -117,11 +120,11 @@ fn detectors_and_triggers_are_swapped_while_it_runs_and_their_rounds_replay() {
     server.run("explain ffff").refuses(&["there is no decision `ffff`"]);
 
     server.run("trigger --dry-run").exits(0).prints("kill switch");
-    let path = farm.project.path("flakegate.toml");
+    let path = watched.project.path("flakegate.toml");
     fs::write(
         &path,
         fs::read_to_string(&path).unwrap().replace("disabled = true", "disabled = false\n") + OFTEN,
     )
     .unwrap();
-    eventually("it is started", || farm.teamcity.queued().len() == 1);
+    eventually("it is started", || watched.teamcity.queued().len() == 1);
 }

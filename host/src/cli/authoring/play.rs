@@ -16,7 +16,7 @@ use crate::integrations::Services;
 use crate::model::{
     BranchName, CommitId, PolicyName, PullRequest, Run, RunId, Subject, with_causes,
 };
-use crate::runtime::capabilities::{Case, Surroundings};
+use crate::runtime::capabilities::{Case, Resources};
 use crate::runtime::{self, GateError, Generation};
 use crate::store::{DataFolder, Store};
 
@@ -34,7 +34,7 @@ pub fn story(candidate: &Candidate, file: &TomlFile) -> Result<Option<Mismatch>,
         return Err(candidate.expects_nothing("give a [[run]] an `expect`"));
     }
     let generation = candidate.load(settings.resolve(file)?)?;
-    let services = Services { stated_rows: queries.resolve(file)?, ..Services::default() };
+    let services = Services { fake_query_rows: queries.resolve(file)?, ..Services::default() };
     let unplayable = |fault| candidate.unplayable(fault);
     let mut trial = Trial::new(candidate.name, generation, &files, services).map_err(unplayable)?;
     for step in &runs {
@@ -49,7 +49,7 @@ struct Trial {
     name: PolicyName,
     generation: Generation,
     store: Store,
-    surroundings: Surroundings,
+    resources: Resources,
     repository: Scratch,
     head: CommitId,
     runs: u32,
@@ -75,7 +75,7 @@ impl Trial {
             name: name.clone(),
             generation,
             store,
-            surroundings: Surroundings {
+            resources: Resources {
                 repository: repository.path().to_owned(),
                 data,
                 services: Arc::new(services),
@@ -115,12 +115,12 @@ impl Trial {
         };
         let run = self.next_run(step, self.head.clone());
         let base_tips = Repository::discover(self.repository.path())?.tips(&pull_request.base)?;
-        let case = Case { run, pull_request, base_tips, memory: None, history_ends: None };
+        let case = Case { run, pull_request, base_tips, pr_state: None, history_ends: None };
         let outcome = match runtime::decide(
             &self.generation,
             &self.store,
             &Arc::new(case),
-            &self.surroundings,
+            &self.resources,
             &[],
         ) {
             Ok(mut decision) => Ok(decision.outcomes.swap_remove(0)),

@@ -7,8 +7,8 @@ use crate::cli::client::ClientError;
 use crate::cli::workspace::Backend;
 use crate::cli::{console, input};
 use crate::code::git::Repository;
-use crate::engine::ServiceError;
-use crate::model::api::{Ruling, State, StateQuery};
+use crate::engine::EngineError;
+use crate::model::api::{DecisionSummary, State, StateQuery};
 use crate::model::{Decision, Round};
 use crate::render::Either;
 
@@ -42,20 +42,20 @@ pub fn explain(
 pub fn replay(
     common: &Common,
     DecisionArgs { id }: &DecisionArgs,
-) -> Result<Either<Ruling, Round>> {
+) -> Result<Either<DecisionSummary, Round>> {
     let replayed = match Backend::open(common)? {
         Backend::Remote(client) => or_round(client.replay(id), || client.replay_round(id))?,
         Backend::Local(workspace) => {
             let service = workspace.service()?;
-            or_round(service.replay(id).map(|decision| Ruling::from(&decision)), || {
+            or_round(service.replay(id).map(|decision| DecisionSummary::from(&decision)), || {
                 service.replay_round(id)
             })?
         }
     };
     let name = match &replayed {
-        Either::Left(ruling) => {
-            console::logs(common, ruling);
-            format!("decision {}", ruling.id)
+        Either::Left(summary) => {
+            console::logs(common, summary);
+            format!("decision {}", summary.id)
         }
         Either::Right(round) => format!("round {}", round.id),
     };
@@ -69,7 +69,7 @@ fn or_round<T, E: Into<anyhow::Error>>(
     round: impl FnOnce() -> Result<Round, E>,
 ) -> Result<Either<T, Round>> {
     let is_unknown = |error: &anyhow::Error| {
-        matches!(error.downcast_ref(), Some(ServiceError::NoDecision(_)))
+        matches!(error.downcast_ref(), Some(EngineError::NoDecision(_)))
             || matches!(error.downcast_ref(), Some(ClientError::NotFound(_)))
     };
     match decision.map_err(Into::into) {

@@ -12,7 +12,8 @@ use crate::cli::workspace::{self, Backend, Workspace};
 use crate::config::stock;
 use crate::engine::deployment::{DeployError, Deployer};
 use crate::model::api::{
-    Backtest, BacktestRequest, DisputeQuery, Disputes, PolicyChange, PolicyInfo, PolicyList,
+    Backtest, BacktestRequest, DisagreementQuery, Disagreements, PolicyChange, PolicyInfo,
+    PolicyList,
 };
 use crate::runtime::{self, Draft};
 
@@ -69,11 +70,11 @@ pub fn backtest(common: &Common, args: &BacktestArgs) -> Result<Backtest> {
     })
 }
 
-pub fn disagreements(common: &Common, args: &DisagreementsArgs) -> Result<Disputes> {
-    let query = DisputeQuery { policy: args.name.clone(), limit: Some(args.limit) };
+pub fn disagreements(common: &Common, args: &DisagreementsArgs) -> Result<Disagreements> {
+    let query = DisagreementQuery { policy: args.name.clone(), limit: Some(args.limit) };
     Ok(match Backend::open(common)? {
-        Backend::Remote(client) => client.disputes(&query)?,
-        Backend::Local(workspace) => workspace.service()?.disputes(&query)?,
+        Backend::Remote(client) => client.disagreements(&query)?,
+        Backend::Local(workspace) => workspace.service()?.disagreements(&query)?,
     })
 }
 

@@ -15,14 +15,14 @@ use crate::integrations::ci::Build;
 use crate::integrations::github::actions::{Posted, Runner};
 use crate::integrations::teamcity::{self, TeamCity};
 use crate::integrations::{Services, http};
-use crate::model::api::{RecordRequest, Recording, Ruling};
+use crate::model::api::{DecisionSummary, RecordRequest, Recording};
 use crate::model::{Clock, Kind, Recipient, with_causes};
 use crate::render::{Either, Inspection};
 use crate::runtime::Draft;
 use crate::store::DataFolder;
 
 /// In CI, a run that belongs to a branch's history is only recorded.
-pub type Checked = Either<Ruling, Recording>;
+pub type Checked = Either<DecisionSummary, Recording>;
 
 pub fn inspect(args: &InspectArgs) -> Result<Inspection> {
     let Some((url, build)) = args.teamcity.as_ref().zip(args.build) else {
@@ -58,7 +58,7 @@ pub fn check(common: &Common, args: &CheckArgs) -> Result<Checked> {
             }
             Task::Judge(change) => {
                 let posted = judge(common, build.as_ref(), &input, &args.run, *change)?;
-                console::logs(common, &posted.ruling);
+                console::logs(common, &posted.summary);
                 // The runner's annotations show them in its log as well.
                 posted
                     .warnings
@@ -66,7 +66,7 @@ pub fn check(common: &Common, args: &CheckArgs) -> Result<Checked> {
                     .filter(|_| runner.is_none())
                     .for_each(|text| console::warning(text));
                 report(&|runner| runner.report_verdict(&posted, input.repository.root()));
-                Either::Left(posted.ruling)
+                Either::Left(posted.summary)
             }
         })
     };
@@ -110,10 +110,10 @@ fn judge(
     let mut workspace = match Backend::open(common)? {
         Backend::Local(workspace) => workspace,
         Backend::Remote(client) => {
-            let ruling = client.check(&input.check_request(args, &change)?)?;
+            let summary = client.check(&input.check_request(args, &change)?)?;
             return Ok(match change.thread {
-                Some(thread) if !ruling.published => thread.comment(ruling),
-                _ => ruling.into(),
+                Some(thread) if !summary.published => thread.comment(summary),
+                _ => summary.into(),
             });
         }
     };
@@ -134,7 +134,9 @@ fn judge(
         Some(thread) => thread.judge(&request.run, |memory| {
             anyhow::Ok(service.check(&generation, &services, request.clone(), Some(memory))?)
         })?,
-        None => Ruling::from(&service.check(&generation, &services, request, None)?).into(),
+        None => {
+            DecisionSummary::from(&service.check(&generation, &services, request, None)?).into()
+        }
     };
     tidy(&service, &services);
     posted.warnings.extend(upload(&workspace.data, &services)?.as_ref().map(not_uploaded));

@@ -6,7 +6,7 @@ use crate::cli::args::{Common, ServeArgs};
 use crate::cli::console;
 use crate::cli::workspace::{self, Workspace};
 use crate::code::git::GitError;
-use crate::engine::ServiceError;
+use crate::engine::EngineError;
 use crate::server::{App, Server, Setup};
 
 pub fn run(common: &Common, args: &ServeArgs) -> Result<()> {
@@ -14,7 +14,7 @@ pub fn run(common: &Common, args: &ServeArgs) -> Result<()> {
     let Workspace { root, data, config, .. } = Workspace::open(common)?;
     let setup = Setup { sandbox: workspace::sandbox()?, config, data, repository: root };
     let app = App::start(setup).map_err(|error| match error {
-        ServiceError::Git(GitError::NoRepository(_)) => {
+        EngineError::Git(GitError::NoRepository(_)) => {
             anyhow!("{error}, or set `remote` under [server]")
         }
         error => error.into(),

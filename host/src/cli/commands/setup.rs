@@ -8,13 +8,13 @@ use clap_complete::Shell;
 
 use crate::cli::args::{Cli, Common, InitArgs};
 use crate::cli::console;
-use crate::cli::setup::{self, Patient, Plan, SetUp};
+use crate::cli::setup::{self, Installation, Plan, SetUp};
 use crate::cli::workspace::{self, Workspace};
 use crate::code::git::Repository;
 use crate::config;
 use crate::integrations::http;
 use crate::model::BranchName;
-use crate::model::api::{Checkup, CreatedTables, Initialised, Made};
+use crate::model::api::{Checkup, Created, CreatedTables, Initialised};
 use crate::runtime::Draft;
 
 const PATIENCE: Duration = Duration::from_mins(2);
@@ -43,7 +43,7 @@ pub fn init(common: &Common, args: &InitArgs) -> Result<Initialised> {
 
 pub fn doctor(common: &Common) -> Result<Checkup> {
     let (workspace, build) = (Workspace::open(common)?, workspace::build(common)?);
-    Ok(setup::examine(&Patient {
+    Ok(setup::examine(&Installation {
         service: &workspace.service()?,
         config: &workspace.config,
         server: workspace::client(common)?.as_ref(),
@@ -56,7 +56,9 @@ pub fn create_tables(common: &Common) -> Result<CreatedTables> {
     let bigquery =
         services.bigquery.as_ref().context("the configuration has no [bigquery] table")?;
     let tables = bigquery.create_tables(Instant::now() + PATIENCE)?;
-    Ok(CreatedTables { tables: tables.into_iter().map(|(name, new)| Made { name, new }).collect() })
+    Ok(CreatedTables {
+        tables: tables.into_iter().map(|(name, new)| Created { name, new }).collect(),
+    })
 }
 
 pub fn schema(common: &Common) -> Result<()> {

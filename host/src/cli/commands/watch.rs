@@ -9,15 +9,15 @@ use crate::cli::console;
 use crate::cli::workspace::{self, Workspace};
 use crate::code::git::Repository;
 use crate::config;
-use crate::engine::watch::{Monitor, Resolve};
+use crate::engine::watch::{TriggerMode, Watcher};
 use crate::model::api::{
-    Announced, FollowedUp, Imported, IssueQuery, Issues, Observed, Pass, Planned, Synced, Visa,
-    VisaRequest,
+    Announced, FollowedUp, Imported, IssueQuery, Issues, Observed, Planned, Synced, Visa,
+    VisaRequest, WatchReport,
 };
 use crate::model::{Kind, Recipient};
 use crate::runtime::Draft;
 
-pub fn issues(common: &Common, args: &IssuesArgs) -> Result<Pass<Issues>> {
+pub fn issues(common: &Common, args: &IssuesArgs) -> Result<WatchReport<Issues>> {
     let default = || Repository::discover(&common.repo).ok()?.default_branch();
     let branch = args
         .branch
@@ -27,60 +27,60 @@ pub fn issues(common: &Common, args: &IssuesArgs) -> Result<Pass<Issues>> {
     if let Some(client) = client(common, &args.time)? {
         return Ok(client.issues(&IssueQuery { branch })?);
     }
-    local(common, &args.time, Kind::Detector, |monitor| {
-        ensure!(monitor.generation.has(Kind::Detector), "every detector is off");
-        Ok(monitor.issues(&branch))
+    local(common, &args.time, Kind::Detector, |watcher| {
+        ensure!(watcher.generation.has(Kind::Detector), "every detector is off");
+        Ok(watcher.issues(&branch))
     })
 }
 
-pub fn sync(common: &Common, time: &ClockArgs) -> Result<Pass<Synced>> {
-    local(common, time, Kind::Detector, |monitor| {
-        let has_chains = monitor.watchlist().chains().next().is_some();
+pub fn sync(common: &Common, time: &ClockArgs) -> Result<WatchReport<Synced>> {
+    local(common, time, Kind::Detector, |watcher| {
+        let has_chains = watcher.watchlist().chains().next().is_some();
         ensure!(has_chains, "there is nothing to sync; add a [[branch.NAME.chain]] table");
-        Ok(monitor.sync())
+        Ok(watcher.sync())
     })
 }
 
-pub fn detect(common: &Common, time: &ClockArgs) -> Result<Pass<Issues>> {
-    local(common, time, Kind::Detector, |monitor| {
+pub fn detect(common: &Common, time: &ClockArgs) -> Result<WatchReport<Issues>> {
+    local(common, time, Kind::Detector, |watcher| {
         ensure!(
-            !monitor.watchlist().branches.is_empty(),
+            !watcher.watchlist().branches.is_empty(),
             "no branch is tracked; add a [branch.NAME] table"
         );
-        Ok(monitor.detect())
+        Ok(watcher.detect())
     })
 }
 
-pub fn notify(common: &Common, time: &ClockArgs) -> Result<Pass<Announced>> {
-    local(common, time, Kind::Notifier, |monitor| {
+pub fn notify(common: &Common, time: &ClockArgs) -> Result<WatchReport<Announced>> {
+    local(common, time, Kind::Notifier, |watcher| {
         ensure!(
-            !monitor.watchlist().subscribers.is_empty(),
+            !watcher.watchlist().subscribers.is_empty(),
             "nobody subscribes; add a [subscriber.NAME] table"
         );
-        let mut pass = monitor.announce();
-        pass.failures.extend(monitor.deliver([Recipient::Mail, Recipient::Slack]));
-        pass.notes.extend(monitor.waiting(&[Recipient::Mail, Recipient::Slack])?);
-        Ok(pass)
+        let mut report = watcher.announce();
+        report.failures.extend(watcher.deliver([Recipient::Mail, Recipient::Slack]));
+        report.notes.extend(watcher.waiting(&[Recipient::Mail, Recipient::Slack])?);
+        Ok(report)
     })
 }
 
-pub fn trigger(common: &Common, args: &TriggerArgs) -> Result<Pass<Planned>> {
+pub fn trigger(common: &Common, args: &TriggerArgs) -> Result<WatchReport<Planned>> {
     if let Some(client) = client(common, &args.time)?.filter(|_| args.dry_run) {
         return Ok(client.plans()?);
     }
-    local(common, &args.time, Kind::Trigger, |monitor| {
-        let servers = monitor.triggered_servers();
+    local(common, &args.time, Kind::Trigger, |watcher| {
+        let servers = watcher.triggered_servers();
         ensure!(!servers.is_empty(), "no chain has `trigger = true`");
         if args.dry_run {
-            return Ok(monitor.trigger(Resolve::DryRun));
+            return Ok(watcher.trigger(TriggerMode::DryRun));
         }
         let deliver =
-            || monitor.deliver(servers.iter().map(|name| Recipient::TeamCity((*name).to_owned())));
+            || watcher.deliver(servers.iter().map(|name| Recipient::TeamCity((*name).to_owned())));
         // First it is settled whether an earlier start got through.
         let earlier = deliver();
-        let mut pass = monitor.trigger(Resolve::Start);
-        pass.failures.extend(earlier.into_iter().chain(deliver()));
-        Ok(pass)
+        let mut report = watcher.trigger(TriggerMode::Start);
+        report.failures.extend(earlier.into_iter().chain(deliver()));
+        Ok(report)
     })
 }
 
@@ -90,15 +90,15 @@ pub fn visa(common: &Common, args: &VisaArgs) -> Result<(Visa, Vec<String>)> {
     let (visa, failures) = match client(common, &args.time)? {
         Some(client) if args.comment => (client.comment_visa(&request)?, Vec::new()),
         Some(client) => (client.visa(&request)?, Vec::new()),
-        None => local(common, &args.time, Kind::Gate, |monitor| {
+        None => local(common, &args.time, Kind::Gate, |watcher| {
             Ok(if args.comment {
-                (monitor.comment_visa(&request)?, monitor.deliver([Recipient::Jira]))
+                (watcher.comment_visa(&request)?, watcher.deliver([Recipient::Jira]))
             } else {
-                (monitor.visa(&request)?, Vec::new())
+                (watcher.visa(&request)?, Vec::new())
             })
         })?,
     };
-    console::logs(common, &visa.ruling);
+    console::logs(common, &visa.summary);
     Ok((visa, failures))
 }
 
@@ -106,17 +106,17 @@ pub fn observe(common: &Common, args: &VisaArgs) -> Result<Observed> {
     match client(common, &args.time)? {
         Some(client) => Ok(client.observe(&request(args))?),
         None => {
-            local(common, &args.time, Kind::Gate, |monitor| Ok(monitor.observe(&request(args))?))
+            local(common, &args.time, Kind::Gate, |watcher| Ok(watcher.observe(&request(args))?))
         }
     }
 }
 
-pub fn follow_up(common: &Common, time: &ClockArgs) -> Result<Pass<FollowedUp>> {
-    local(common, time, Kind::Gate, |monitor| {
-        let mut pass = monitor.follow_up();
-        pass.failures.extend(monitor.deliver([Recipient::Jira]));
-        pass.notes.extend(monitor.waiting(&[Recipient::Jira])?);
-        Ok(pass)
+pub fn follow_up(common: &Common, time: &ClockArgs) -> Result<WatchReport<FollowedUp>> {
+    local(common, time, Kind::Gate, |watcher| {
+        let mut report = watcher.follow_up();
+        report.failures.extend(watcher.deliver([Recipient::Jira]));
+        report.notes.extend(watcher.waiting(&[Recipient::Jira])?);
+        Ok(report)
     })
 }
 
@@ -152,7 +152,7 @@ fn local<T>(
     common: &Common,
     time: &ClockArgs,
     kind: Kind,
-    work: impl FnOnce(Monitor) -> Result<T>,
+    work: impl FnOnce(Watcher) -> Result<T>,
 ) -> Result<T> {
     if common.server().is_some() {
         bail!("a server does this by itself, at the intervals under [watch]");
@@ -162,7 +162,7 @@ fn local<T>(
     let services = workspace::services(&config, None);
     let generation = service.load(&Draft::read(config)?.only_for(kind))?;
     runs::tidy(&service, &services);
-    work(Monitor {
+    work(Watcher {
         service: &service,
         generation: &generation,
         services: &services,

@@ -8,7 +8,7 @@ use super::toolchains::{self, MAVEN};
 use super::{ACTION_PLACEHOLDER, ADVISORY_MARK, WORKFLOWS};
 use crate::config::FILE_NAME;
 use crate::model::BranchName;
-use crate::model::api::{CI_TOKEN_VARIABLE, Initialised, Made};
+use crate::model::api::{CI_TOKEN_VARIABLE, Created, Initialised};
 
 const CONFIG: &str = include_str!("../../../embedded/flakegate.toml");
 const CACHE_WORKFLOW: &str = include_str!("../../../embedded/github/cache.yml");
@@ -45,7 +45,7 @@ pub fn init(plan: &Plan) -> Result<Initialised, InitError> {
     let write = |name: &str, content: String| {
         let path = plan.root.join(name);
         let new = create(&path, &content).map_err(|source| InitError { path, source })?;
-        Ok(Made { name: name.to_owned(), new })
+        Ok(Created { name: name.to_owned(), new })
     };
     let files = vec![write(FILE_NAME, plan.config())?, write(&workflow_path, plan.workflow())?];
     let kept = files.iter().filter(|file| !file.new).map(|file| {

@@ -4,7 +4,7 @@ mod doctor;
 mod init;
 mod toolchains;
 
-pub use self::doctor::{Patient, examine};
+pub use self::doctor::{Installation, examine};
 pub use self::init::{Plan, SetUp, init};
 
 const WORKFLOWS: &str = ".github/workflows";

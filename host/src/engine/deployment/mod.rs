@@ -9,7 +9,7 @@ use self::ledger::Ledger;
 use crate::config::{ConfigError, ConfigPath, ServerConfig};
 use crate::integrations::github::{GitHub, GitHubError};
 use crate::integrations::{self, Services};
-use crate::model::api::{PolicyChange, PolicyList, Ruling};
+use crate::model::api::{DecisionSummary, PolicyChange, PolicyList};
 use crate::model::{Decision, Kind, Manifest, PolicyName};
 use crate::runtime::sandbox::Sandbox;
 use crate::runtime::{Draft, Generation, GenerationError, Loader};
@@ -89,9 +89,9 @@ impl Live {
         self.ledger.previous().map(|previous| &previous.manifest)
     }
 
-    pub fn ruling(&self, decision: &Decision) -> Ruling {
+    pub fn summary(&self, decision: &Decision) -> DecisionSummary {
         let url = self.settings().url_of((&decision.pull_request.subject).into());
-        Ruling { url, ..decision.into() }
+        DecisionSummary { url, ..decision.into() }
     }
 
     pub fn list(&self) -> PolicyList {

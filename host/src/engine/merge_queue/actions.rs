@@ -4,7 +4,7 @@
 
 use jiff::Timestamp;
 
-use super::{Ground, Outcome, QueueError};
+use super::{MergeBackend, QueueError};
 use crate::model::{
     CommitId, Conflict, Entry, EntryState, Landing, PolicyName, Queue, QueueAction, TestRun,
 };
@@ -14,15 +14,15 @@ pub fn apply(
     mut queue: Queue,
     policy: &PolicyName,
     actions: &[QueueAction],
-    ground: &dyn Ground,
+    backend: &dyn MergeBackend,
     now: Timestamp,
-) -> Outcome<Queue> {
+) -> Result<Queue, QueueError> {
     for action in actions {
         let done = match action {
             QueueAction::Start { entry, on, targets } => {
-                start(&mut queue, entry, on, targets, ground, now)
+                start(&mut queue, entry, on, targets, backend, now)
             }
-            QueueAction::Merge { entry } => merge(&mut queue, entry, ground),
+            QueueAction::Merge { entry } => merge(&mut queue, entry, backend),
             QueueAction::Rerun { entry } => rerun(&mut queue, entry),
             QueueAction::Fail { entry, reason } => fail(&mut queue, entry, reason, now),
         };
@@ -45,9 +45,9 @@ fn start(
     id: &str,
     on: &[String],
     targets: &[String],
-    ground: &dyn Ground,
+    backend: &dyn MergeBackend,
     now: Timestamp,
-) -> Outcome<()> {
+) -> Result<(), QueueError> {
     let position = queue.expect(id, EntryState::Pending)?;
     let earlier: Vec<String> = queue.entries[..position]
         .iter()
@@ -65,7 +65,7 @@ fn start(
     if let Some(Entry { id, .. }) = members(queue, position).find(|entry| !is_covered(entry)) {
         return Err(QueueError::Invalid(format!("the run would leave out targets of `{id}`")));
     }
-    if let Some((_, commit)) = combine(queue, position, ground)? {
+    if let Some((_, commit)) = combine(queue, position, backend)? {
         queue.last_run += 1;
         let entry = &mut queue.entries[position];
         entry.run = Some(TestRun {
@@ -79,16 +79,16 @@ fn start(
     Ok(())
 }
 
-fn merge(queue: &mut Queue, id: &str, ground: &dyn Ground) -> Outcome<()> {
+fn merge(queue: &mut Queue, id: &str, backend: &dyn MergeBackend) -> Result<(), QueueError> {
     let position = queue.expect(id, EntryState::Passed)?;
-    if let Some((from, to)) = combine(queue, position, ground)? {
+    if let Some((from, to)) = combine(queue, position, backend)? {
         let entries = members(queue, position).map(|entry| entry.id.clone()).collect();
         queue.landing = Some(Landing { from, to, entries });
     }
     Ok(())
 }
 
-fn rerun(queue: &mut Queue, id: &str) -> Outcome<()> {
+fn rerun(queue: &mut Queue, id: &str) -> Result<(), QueueError> {
     let position = queue.expect(id, EntryState::PendingFailure)?;
     let entry = &mut queue.entries[position];
     if entry.conflict.is_some() {
@@ -99,7 +99,7 @@ fn rerun(queue: &mut Queue, id: &str) -> Outcome<()> {
     Ok(())
 }
 
-fn fail(queue: &mut Queue, id: &str, reason: &str, now: Timestamp) -> Outcome<()> {
+fn fail(queue: &mut Queue, id: &str, reason: &str, now: Timestamp) -> Result<(), QueueError> {
     let trouble = queue.entries[queue.position(id)?].trouble();
     let reason = format!("{} {reason}", trouble.unwrap_or_default()).trim().to_owned();
     Ok(queue.dismiss(id, EntryState::Failed, reason, now)?)
@@ -118,13 +118,13 @@ fn members(queue: &Queue, position: usize) -> impl Iterator<Item = &Entry> {
 fn combine(
     queue: &mut Queue,
     position: usize,
-    ground: &dyn Ground,
-) -> Outcome<Option<(CommitId, CommitId)>> {
-    let base = queue.tip.clone().map_or_else(|| ground.tip(), Ok)?;
+    backend: &dyn MergeBackend,
+) -> Result<Option<(CommitId, CommitId)>, QueueError> {
+    let base = queue.tip.clone().map_or_else(|| backend.tip(), Ok)?;
     let mut combined = Ok(base.clone());
     for member in members(queue, position) {
         let Ok(onto) = &combined else { break };
-        combined = ground
+        combined = backend
             .merge(onto, member)?
             .map_err(|files| Conflict { entry: member.id.clone(), files });
     }

@@ -7,7 +7,7 @@ use crate::code::git::{GitError, Repository};
 use crate::integrations::git_remote::Remote;
 use crate::model::{BranchName, CommitId, Entry, MergeMethod};
 
-pub trait Ground {
+pub trait MergeBackend {
     /// Where the base is now.
     fn tip(&self) -> Result<CommitId, GitError>;
     /// A descendant of `onto` that has the entry's change, or the files that conflict.
@@ -22,7 +22,7 @@ pub trait Ground {
     fn advance(&self, from: &CommitId, to: &CommitId) -> Result<bool, GitError>;
 }
 
-pub struct GitGround<'a> {
+pub struct GitBackend<'a> {
     repository: &'a Repository,
     base: &'a BranchName,
     /// Without one, the base is the local branch.
@@ -32,7 +32,7 @@ pub struct GitGround<'a> {
     merges: RefCell<HashMap<(CommitId, String), CommitId>>,
 }
 
-impl<'a> GitGround<'a> {
+impl<'a> GitBackend<'a> {
     pub fn new(
         repository: &'a Repository,
         base: &'a BranchName,
@@ -43,7 +43,7 @@ impl<'a> GitGround<'a> {
     }
 }
 
-impl Ground for GitGround<'_> {
+impl MergeBackend for GitBackend<'_> {
     fn tip(&self) -> Result<CommitId, GitError> {
         self.remote
             .map_or_else(|| self.repository.local_tip(self.base), |remote| remote.tip(self.base))

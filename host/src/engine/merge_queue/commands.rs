@@ -2,20 +2,20 @@
 
 use crate::code::git::Repository;
 use crate::engine::merge_queue::{self, QueueError};
-use crate::engine::{Service, ServiceError};
+use crate::engine::{EngineError, Service};
 use crate::model::api::{EntryRequest, QueueQuery, QueueStatus};
 use crate::model::{BranchName, Clock};
 use crate::store::{DataFolder, Store};
 
 impl Service {
-    pub fn queue(&self, QueueQuery { base }: QueueQuery) -> Result<QueueStatus, ServiceError> {
+    pub fn queue(&self, QueueQuery { base }: QueueQuery) -> Result<QueueStatus, EngineError> {
         self.with_queue(base, |_, _| Ok(()))
     }
 
     pub fn remove_entry(
         &self,
         EntryRequest { base, entry }: EntryRequest,
-    ) -> Result<QueueStatus, ServiceError> {
+    ) -> Result<QueueStatus, EngineError> {
         self.with_queue(base, |store, base| {
             merge_queue::remove(
                 store,
@@ -30,7 +30,7 @@ impl Service {
     pub fn restart_entry(
         &self,
         EntryRequest { base, entry }: EntryRequest,
-    ) -> Result<QueueStatus, ServiceError> {
+    ) -> Result<QueueStatus, EngineError> {
         self.with_queue(base, |store, base| {
             merge_queue::restart(store, base, &id(store, base, entry)?)
         })
@@ -40,7 +40,7 @@ impl Service {
         &self,
         base: Option<BranchName>,
         work: impl FnOnce(&Store, &BranchName) -> Result<(), QueueError>,
-    ) -> Result<QueueStatus, ServiceError> {
+    ) -> Result<QueueStatus, EngineError> {
         let store = self.data.existing_store()?.map_or_else(DataFolder::in_memory, Ok)?;
         let base = merge_queue::base(&store, base, || {
             Repository::discover(self.repository()).ok()?.default_branch()

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use glob::{MatchOptions, Pattern};
 
-use super::{Outcome, QueueError};
+use super::QueueError;
 use crate::code::git::Repository;
 use crate::model::{BranchName, CommitId, Entry};
 
@@ -15,7 +15,7 @@ pub fn admit(
     (base, tip): (&BranchName, &CommitId),
     globs: &BTreeMap<String, Vec<String>>,
     mut entry: Entry,
-) -> Outcome<Entry> {
+) -> Result<Entry, QueueError> {
     let fork = repository.merge_base(base, std::slice::from_ref(tip), entry.head.as_str())?;
     if fork == entry.head {
         return Err(QueueError::Invalid(format!("{base} has all of {} already", entry.id)));

@@ -16,16 +16,16 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-pub use self::backend::{GitGround, Ground};
+pub use self::backend::{GitBackend, MergeBackend};
 pub use self::intake::admit;
 use crate::code::git::GitError;
 use crate::model::api::QueueStatus;
 use crate::model::{
     BranchName, EntryState, Kind, Landing, PolicyName, Queue, QueueRefusal, RunResult, Topic,
 };
-use crate::runtime::capabilities::{Lineup, Matter, Question, Surroundings};
+use crate::runtime::capabilities::{Lineup, PolicyInput, Question, Resources};
 use crate::runtime::{self, GateError, Generation};
-use crate::store::{Commit, Deed, Sequence, Slice, Store, StoreError};
+use crate::store::{Commit, RoundUpdate, Sequence, Slice, Store, StoreError};
 
 /// How many of the entries that have left a queue its status shows.
 const ENDED_SHOWN: u32 = 100;
@@ -48,14 +48,12 @@ pub enum QueueError {
     Store(#[from] StoreError),
 }
 
-type Outcome<T> = Result<T, QueueError>;
-
 /// The one that is given, or else that of the only queue that there is, or else the default.
 pub fn base(
     store: &Store,
     given: Option<BranchName>,
     default: impl FnOnce() -> Option<BranchName>,
-) -> Outcome<BranchName> {
+) -> Result<BranchName, QueueError> {
     let mut known = store.queue_bases()?;
     let only = known.pop().filter(|_| known.is_empty());
     given.or(only).or_else(default).ok_or_else(|| {
@@ -78,13 +76,13 @@ pub fn remove(
     id: &str,
     reason: &str,
     at: Timestamp,
-) -> Outcome<()> {
+) -> Result<(), QueueError> {
     store.edit_queue(base, |queue| {
         Ok(queue.dismiss(id, EntryState::Cancelled, reason.to_owned(), at)?)
     })
 }
 
-pub fn restart(store: &Store, base: &BranchName, id: &str) -> Outcome<()> {
+pub fn restart(store: &Store, base: &BranchName, id: &str) -> Result<(), QueueError> {
     store.edit_queue(base, |queue| Ok(queue.restart(id)?))
 }
 
@@ -93,22 +91,27 @@ pub fn topic(base: &BranchName) -> Topic {
 }
 
 #[derive(Clone, Copy)]
-pub struct Engine<'a> {
+pub struct MergeQueue<'a> {
     pub store: &'a Store,
     pub generation: &'a Generation,
-    pub surroundings: &'a Surroundings,
-    pub ground: &'a dyn Ground,
+    pub resources: &'a Resources,
+    pub backend: &'a dyn MergeBackend,
     pub base: &'a BranchName,
 }
 
-impl Engine<'_> {
+impl MergeQueue<'_> {
     /// Takes a run's result. That of a run which has been superseded is ignored.
-    pub fn report(self, run: u64, result: RunResult) -> Outcome<bool> {
+    pub fn report(self, run: u64, result: RunResult) -> Result<bool, QueueError> {
         self.edit(|queue| queue.finish(run, result))
     }
 
     /// Makes the runs red that have taken longer than this.
-    pub fn expire(self, queue: &Queue, timeout: Duration, now: Timestamp) -> Outcome<()> {
+    pub fn expire(
+        self,
+        queue: &Queue,
+        timeout: Duration,
+        now: Timestamp,
+    ) -> Result<(), QueueError> {
         for (_, run) in queue.running() {
             if now.duration_since(run.started_at).as_secs_f64() > timeout.as_secs_f64() {
                 self.report(
@@ -124,13 +127,13 @@ impl Engine<'_> {
     }
 
     /// Takes note of a landing that was made but not recorded, and drops one that was not made.
-    pub fn recover(self, now: Timestamp) -> Outcome<()> {
+    pub fn recover(self, now: Timestamp) -> Result<(), QueueError> {
         let Some(landing) = self.store.queue(self.base)?.0.landing else { return Ok(()) };
         self.end_landing(self.has_landed(&landing)?, now)
     }
 
     /// Does what the policy says until it has nothing more to say, and returns the queue.
-    pub fn settle(self, now: Timestamp) -> Outcome<Queue> {
+    pub fn settle(self, now: Timestamp) -> Result<Queue, QueueError> {
         let mut has_seen_base = false;
         loop {
             let (queue, revision) = self.store.queue(self.base)?;
@@ -140,7 +143,7 @@ impl Engine<'_> {
             } else if queue.entries.is_empty() {
                 return Ok(queue);
             } else if !has_seen_base {
-                let tip = self.ground.tip()?;
+                let tip = self.backend.tip()?;
                 if queue.tip.as_ref() != Some(&tip) {
                     self.edit(|queue| queue.rebase(tip))?;
                 }
@@ -154,20 +157,25 @@ impl Engine<'_> {
     }
 
     /// Returns whether the policy is content with the queue as it is.
-    fn hold_round(self, queue: &Queue, revision: Sequence, now: Timestamp) -> Outcome<bool> {
+    fn hold_round(
+        self,
+        queue: &Queue,
+        revision: Sequence,
+        now: Timestamp,
+    ) -> Result<bool, QueueError> {
         let topic = topic(self.base);
         let sequence = self.store.round_sequence(&topic)?;
-        let matter =
-            Matter::Queue(Lineup { queue: queue.clone(), unproven: self.unproven(queue)? });
-        let question =
-            Arc::new(Question { matter, at: now, surroundings: self.surroundings.clone() });
+        let input =
+            PolicyInput::Queue(Lineup { queue: queue.clone(), unproven: self.unproven(queue)? });
+        let question = Arc::new(Question { input, at: now, resources: self.resources.clone() });
         let round = runtime::hold_round(self.generation, self.store, &topic, sequence, &question)?;
 
         let outcome = round.enforced().next().ok_or(QueueError::NoPolicy)?;
         let wanted = outcome.assessment.actions();
-        let next = (!wanted.is_empty())
-            .then(|| actions::apply(queue.clone(), &outcome.policy.name, wanted, self.ground, now));
-        let deed = Deed::Steer {
+        let next = (!wanted.is_empty()).then(|| {
+            actions::apply(queue.clone(), &outcome.policy.name, wanted, self.backend, now)
+        });
+        let update = RoundUpdate::Queue {
             base: self.base.clone(),
             read_at: revision,
             next: next.transpose()?.map(Box::new),
@@ -175,13 +183,16 @@ impl Engine<'_> {
         let commit = self.store.commit_round(
             &round,
             &self.generation.components_of(Kind::Queue),
-            &deed,
+            &update,
             sequence,
         )?;
         Ok(commit == Commit::Done && wanted.is_empty())
     }
 
-    fn unproven(self, queue: &Queue) -> Outcome<BTreeMap<(String, String), Vec<String>>> {
+    fn unproven(
+        self,
+        queue: &Queue,
+    ) -> Result<BTreeMap<(String, String), Vec<String>>, QueueError> {
         let mut unproven = BTreeMap::new();
         for entry in queue.entries.iter().filter(|entry| entry.state == EntryState::Passed) {
             let earlier =
@@ -203,11 +214,11 @@ impl Engine<'_> {
     }
 
     /// It may have been made already, by a process that died before it could say so.
-    fn land(self, landing: &Landing, now: Timestamp) -> Outcome<()> {
+    fn land(self, landing: &Landing, now: Timestamp) -> Result<(), QueueError> {
         if self.has_landed(landing)? {
             return self.end_landing(true, now);
         }
-        match self.ground.advance(&landing.from, &landing.to) {
+        match self.backend.advance(&landing.from, &landing.to) {
             Ok(has_moved) => self.end_landing(has_moved || self.has_landed(landing)?, now),
             // While the base cannot be read either, the landing stays.
             Err(error) => self.recover(now).and(Err(error.into())),
@@ -215,18 +226,18 @@ impl Engine<'_> {
     }
 
     fn has_landed(self, landing: &Landing) -> Result<bool, GitError> {
-        self.ground.contains(&self.ground.tip()?, &landing.to)
+        self.backend.contains(&self.backend.tip()?, &landing.to)
     }
 
-    fn end_landing(self, has_landed: bool, now: Timestamp) -> Outcome<()> {
+    fn end_landing(self, has_landed: bool, now: Timestamp) -> Result<(), QueueError> {
         self.edit(|queue| if has_landed { queue.land(now) } else { queue.landing = None })
     }
 
     /// An entry that brings more commits to the base than those that its targets came from.
-    fn misjudged(self, queue: &Queue) -> Outcome<Option<String>> {
+    fn misjudged(self, queue: &Queue) -> Result<Option<String>, QueueError> {
         for entry in &queue.entries {
             if let Some((tip, since)) = queue.tip.as_ref().zip(entry.targets_since.as_ref())
-                && !self.ground.contains(tip, since)?
+                && !self.backend.contains(tip, since)?
             {
                 return Ok(Some(entry.id.clone()));
             }
@@ -234,7 +245,7 @@ impl Engine<'_> {
         Ok(None)
     }
 
-    fn edit<T>(self, change: impl FnOnce(&mut Queue) -> T) -> Outcome<T> {
+    fn edit<T>(self, change: impl FnOnce(&mut Queue) -> T) -> Result<T, QueueError> {
         self.store.edit_queue(self.base, |queue| Ok(change(queue)))
     }
 }

@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 use fastrand::Rng;
 use serde_json::json;
 
-use super::simulation::{Event, Imagined, Simulation};
+use super::simulation::{Event, SimulatedBackend, Simulation};
 use super::*;
 use crate::config::Config;
 use crate::model::api::PolicyChange;
@@ -111,20 +111,20 @@ fn in_any_order_of_events_every_entry_ends_merges_only_on_a_green_run_and_is_bla
             match event {
                 Some(Event::Pass { id, .. }) => {
                     let (_, run) = before.running().find(|(entry, _)| entry.id == *id).unwrap();
-                    proven.extend(simulation.ground.changes(&run.commit));
+                    proven.extend(simulation.backend.changes(&run.commit));
                 }
                 Some(Event::Push(name)) => {
                     pushes.push(name.clone());
                     proven = simulation
-                        .ground
-                        .changes(&simulation.ground.base())
+                        .backend
+                        .changes(&simulation.backend.base())
                         .into_iter()
                         .filter(|change| base.contains(change) || change == name)
                         .collect();
                 }
                 _ => {}
             }
-            let now = simulation.ground.changes(&simulation.ground.base());
+            let now = simulation.backend.changes(&simulation.backend.base());
             assert!(now.ends_with(&base), "seed {seed}: the base went from {base:?} to {now:?}");
             assert!(
                 now.iter().all(|change| proven.contains(change)),
@@ -141,7 +141,7 @@ fn in_any_order_of_events_every_entry_ends_merges_only_on_a_green_run_and_is_bla
             for entry in entries.iter().filter(|entry| entry.ended_at.is_some()) {
                 if ended.insert(entry.id.clone()) && entry.state == EntryState::Failed {
                     let tested =
-                        entry.run.iter().flat_map(|run| simulation.ground.changes(&run.commit));
+                        entry.run.iter().flat_map(|run| simulation.backend.changes(&run.commit));
                     let mut others =
                         tested.chain(entry.tested_on.clone()).filter(|change| *change != entry.id);
                     assert!(
@@ -190,7 +190,10 @@ fn a_late_result_of_a_superseded_run_is_ignored() {
     simulation.play(&[add("A"), add("B"), Event::Cancel("A".to_owned())]).unwrap();
     for superseded in [1, 2] {
         assert!(
-            !simulation.engine().report(superseded, RunResult::Green { passed: None }).unwrap()
+            !simulation
+                .merge_queue()
+                .report(superseded, RunResult::Green { passed: None })
+                .unwrap()
         );
     }
     assert_eq!(simulation.settle().unwrap().entries[0].state, EntryState::Testing);
@@ -212,7 +215,7 @@ fn whatever_a_policy_asks_for_is_checked() {
     simulation.happen(add("D")).unwrap();
     let targets = vec!["x".to_owned()];
     simulation.happen(Event::Add { id: "E".to_owned(), targets, conflicts: Vec::new() }).unwrap();
-    let queue = simulation.engine().store.queue(simulation.engine().base).unwrap().0;
+    let queue = simulation.merge_queue().store.queue(simulation.merge_queue().base).unwrap().0;
     let names = |names: &[&str]| names.iter().map(|name| (*name).to_owned()).collect();
     let start = |entry: &str, on, targets| QueueAction::Start {
         entry: entry.to_owned(),
@@ -236,7 +239,7 @@ fn whatever_a_policy_asks_for_is_checked() {
             queue.clone(),
             &PolicyName::new("rogue"),
             &[action],
-            &simulation.ground,
+            &simulation.backend,
             Timestamp::UNIX_EPOCH,
         )
         .unwrap_err();
@@ -248,18 +251,18 @@ fn whatever_a_policy_asks_for_is_checked() {
 }
 
 /// Dies in the middle of its first move.
-struct Mortal<'a> {
-    ground: &'a Imagined,
+struct CrashingBackend<'a> {
+    backend: &'a SimulatedBackend,
     moves_first: bool,
-    has_died: Cell<bool>,
+    has_crashed: Cell<bool>,
 }
 
-impl Ground for Mortal<'_> {
+impl MergeBackend for CrashingBackend<'_> {
     fn tip(&self) -> Result<CommitId, GitError> {
-        if self.has_died.get() {
+        if self.has_crashed.get() {
             return Err(GitError::Other("killed".to_owned()));
         }
-        self.ground.tip()
+        self.backend.tip()
     }
 
     fn merge(
@@ -267,18 +270,18 @@ impl Ground for Mortal<'_> {
         onto: &CommitId,
         entry: &Entry,
     ) -> Result<Result<CommitId, Vec<String>>, GitError> {
-        self.ground.merge(onto, entry)
+        self.backend.merge(onto, entry)
     }
 
     fn contains(&self, tip: &CommitId, commit: &CommitId) -> Result<bool, GitError> {
-        self.ground.contains(tip, commit)
+        self.backend.contains(tip, commit)
     }
 
     fn advance(&self, from: &CommitId, to: &CommitId) -> Result<bool, GitError> {
         if self.moves_first {
-            self.ground.advance(from, to)?;
+            self.backend.advance(from, to)?;
         }
-        self.has_died.set(true);
+        self.has_crashed.set(true);
         Err(GitError::Other("killed".to_owned()))
     }
 }
@@ -294,11 +297,15 @@ fn a_landing_that_was_cut_short_is_finished_or_tested_again_and_never_made_twice
         let simulation = Simulation::new(&STOCK).unwrap();
         simulation.play(&[add("A")]).unwrap();
         simulation.happen(pass("A")).unwrap();
-        let mortal = Mortal { ground: &simulation.ground, moves_first, has_died: Cell::new(false) };
-        Engine { ground: &mortal, ..simulation.engine() }
+        let crashing = CrashingBackend {
+            backend: &simulation.backend,
+            moves_first,
+            has_crashed: Cell::new(false),
+        };
+        MergeQueue { backend: &crashing, ..simulation.merge_queue() }
             .settle(Timestamp::UNIX_EPOCH)
             .unwrap_err();
-        assert!(mortal.has_died.get());
+        assert!(crashing.has_crashed.get());
         assert!(
             simulation
                 .happen(Event::Cancel("A".to_owned()))
@@ -308,10 +315,10 @@ fn a_landing_that_was_cut_short_is_finished_or_tested_again_and_never_made_twice
         );
 
         if is_pushed_to {
-            simulation.ground.push("push");
+            simulation.backend.push("push");
         }
         simulation.settle().unwrap();
-        assert_eq!(simulation.ground.changes(&simulation.ground.base()).join(" "), base);
+        assert_eq!(simulation.backend.changes(&simulation.backend.base()).join(" "), base);
         assert_eq!(simulation.status().unwrap().entries[0].state, state);
     }
 }

@@ -2,34 +2,32 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Monitor, Outcome, messages};
-use crate::model::api::{Announced, Announcement, Pass};
+use super::{Watcher, messages};
+use crate::engine::EngineError;
+use crate::model::api::{Announced, Announcement, WatchReport};
 use crate::model::{
-    Address, BranchName, Digest, Effect, JobName, Kind, OpenIssue, Round, Sighting, Topic,
+    Address, BranchName, Digest, Effect, IssueDetails, JobName, Kind, OpenIssue, Round, Topic,
 };
-use crate::runtime::capabilities::{Matter, News, Question};
-use crate::store::{Deed, Store};
+use crate::runtime::capabilities::{News, PolicyInput, Question};
+use crate::store::{RoundUpdate, Store};
 
-impl Monitor<'_> {
+impl Watcher<'_> {
     /// Puts one message in the outbox for each address that has news.
-    pub fn announce(self) -> Pass<Announced> {
-        let mut pass = Pass::default();
-        let Some(store) = pass.unless_failed(self.store()) else { return pass };
-        if pass.unless_failed(store.open_issues()).is_some_and(|issues| !issues.is_empty()) {
+    pub fn announce(self) -> WatchReport<Announced> {
+        let mut report = WatchReport::default();
+        let Some(store) = report.unless_failed(self.store()) else { return report };
+        if report.unless_failed(store.open_issues()).is_some_and(|issues| !issues.is_empty()) {
             let topic = Topic { kind: Kind::Notifier, name: "the open issues".to_owned() };
-            let news = || self.news(&store).map(Matter::Issues);
-            pass.take(self.settle(
-                &store,
-                (topic, self.surroundings()),
-                news,
-                |question, round| Ok(address(question, round)),
-            ));
+            let news = || self.news(&store).map(PolicyInput::Issues);
+            report.take(self.settle(&store, (topic, self.resources()), news, |question, round| {
+                Ok(address(question, round))
+            }));
         }
-        pass
+        report
     }
 
     /// The open issues, each with the tracked branches that it is one of.
-    pub fn news(self, store: &Store) -> Outcome<News> {
+    pub fn news(self, store: &Store) -> Result<News, EngineError> {
         // Each tracked branch with a branch of history, and its jobs there unless it has them all.
         let mut covered: Vec<(&BranchName, &BranchName, Option<Vec<JobName>>)> = Vec::new();
         for (id, tracked) in &self.watchlist().branches {
@@ -40,7 +38,7 @@ impl Monitor<'_> {
             }
         }
         let with_branches = |open: OpenIssue| {
-            let Sighting { branch, issue, .. } = &open.sighting;
+            let IssueDetails { branch, issue, .. } = &open.details;
             let has_job = |jobs: &Vec<JobName>| jobs.iter().any(|job| job.as_str() == issue.job);
             let covering = covered
                 .iter()
@@ -55,9 +53,9 @@ impl Monitor<'_> {
 }
 
 /// A policy can name only the issues and the subscribers that it was shown.
-fn address(question: &Question, round: &Round) -> (Deed, Vec<Announcement>) {
-    let Matter::Issues(News { issues, watchlist }) = &question.matter else {
-        return (Deed::Rehearse, Vec::new());
+fn address(question: &Question, round: &Round) -> (RoundUpdate, Vec<Announcement>) {
+    let PolicyInput::Issues(News { issues, watchlist }) = &question.input else {
+        return (RoundUpdate::Nothing, Vec::new());
     };
     let mut news: BTreeMap<&Address, BTreeSet<u64>> = BTreeMap::new();
     for delivery in round.enforced().flat_map(|outcome| outcome.assessment.deliveries()) {
@@ -73,20 +71,20 @@ fn address(question: &Question, round: &Round) -> (Deed, Vec<Announcement>) {
 
     let (mut told, mut effects, mut announcements) = (Vec::new(), Vec::new(), Vec::new());
     for (to, ids) in news {
-        let sightings: Vec<&Sighting> = ids.iter().map(|id| &issues[id].0.sighting).collect();
+        let issues: Vec<&IssueDetails> = ids.iter().map(|id| &issues[id].0.details).collect();
         let id = Digest::of_parts([round.id.clone(), to.to_string()]).short();
         effects.push(Effect::Notify {
             to: to.clone(),
             message: messages::of_issues(
                 id,
                 round.at,
-                &sightings,
-                &question.surroundings.services.settings,
+                &issues,
+                &question.resources.services.settings,
             ),
         });
         told.extend(ids.into_iter().map(|id| (id, to.clone())));
-        let about = sightings.iter().map(|sighting| sighting.issue.subject()).collect();
+        let about = issues.iter().map(|details| details.issue.subject()).collect();
         announcements.push(Announcement { to: to.clone(), about });
     }
-    (Deed::Announce { told, effects }, announcements)
+    (RoundUpdate::Announce { told, effects }, announcements)
 }

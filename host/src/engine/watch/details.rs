@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 use std::time::Instant;
 
-use super::Outcome;
 use crate::code::git::Repository;
+use crate::engine::EngineError;
 use crate::model::{
-    BranchName, Change, Issue, JobRun, PastResult, PolicyName, Sighting, Status, Window,
+    BranchName, Change, Issue, IssueDetails, JobRun, PastResult, PolicyName, Status, Window,
 };
 use crate::runtime::capabilities::{Past, Question};
 use crate::store::Store;
@@ -16,7 +16,7 @@ const STRIP_RUNS: usize = 100;
 const MAX_RUNS: usize = 10_000;
 const MAX_COMMITS: usize = 20;
 
-pub struct Investigator<'a> {
+pub struct DetailsFinder<'a> {
     question: &'a Question,
     past: Past<'a>,
     store: &'a Store,
@@ -27,7 +27,7 @@ pub struct Investigator<'a> {
     commits: HashMap<(String, usize, usize), (Vec<Change>, usize)>,
 }
 
-impl<'a> Investigator<'a> {
+impl<'a> DetailsFinder<'a> {
     pub fn new(
         question: &'a Question,
         store: &'a Store,
@@ -38,7 +38,11 @@ impl<'a> Investigator<'a> {
         Self { question, past, store, branch, windows: HashMap::new(), commits: HashMap::new() }
     }
 
-    pub fn sighting(&mut self, policy: &PolicyName, issue: &Issue) -> Outcome<Sighting> {
+    pub fn details(
+        &mut self,
+        policy: &PolicyName,
+        issue: &Issue,
+    ) -> Result<IssueDetails, EngineError> {
         let window = self.window(issue)?;
         let letters = letters(&window, issue);
         let first = position(&window, issue);
@@ -47,8 +51,8 @@ impl<'a> Investigator<'a> {
             Some((green, first)) => self.commits(&issue.job, &window.runs, green, first)?,
             None => (Vec::new(), 0),
         };
-        let details = self.store.build_details(&issue.job, &issue.first_run)?;
-        let sighting = Sighting {
+        let build = self.store.build_details(&issue.job, &issue.first_run)?;
+        let details = IssueDetails {
             policy: policy.clone(),
             branch: self.branch.clone(),
             issue: issue.clone(),
@@ -57,15 +61,15 @@ impl<'a> Investigator<'a> {
             last_green_run: green.map(|green| window.runs[green].run.clone()),
             commits,
             more_commits,
-            server: details.as_ref().map(|details| details.server.clone()),
-            url: details.as_ref().and_then(|details| details.url.clone()),
-            parameters: details.map(|details| details.parameters).unwrap_or_default(),
+            server: build.as_ref().map(|build| build.server.clone()),
+            url: build.as_ref().and_then(|build| build.url.clone()),
+            parameters: build.map(|build| build.parameters).unwrap_or_default(),
         };
         self.windows.insert(issue.job.clone(), window);
-        Ok(sighting)
+        Ok(details)
     }
 
-    fn window(&mut self, issue: &Issue) -> Outcome<Window> {
+    fn window(&mut self, issue: &Issue) -> Result<Window, EngineError> {
         let known = self.windows.remove(&issue.job);
         let read =
             |limit| self.past.job_window(self.past.line(&issue.job, self.branch.as_str())?, limit);
@@ -83,7 +87,7 @@ impl<'a> Investigator<'a> {
         runs: &[JobRun],
         green: usize,
         first: usize,
-    ) -> Outcome<(Vec<Change>, usize)> {
+    ) -> Result<(Vec<Change>, usize), EngineError> {
         let key = (job.to_owned(), green, first);
         if let Some(known) = self.commits.get(&key) {
             return Ok(known.clone());
@@ -116,7 +120,7 @@ impl<'a> Investigator<'a> {
             return (Vec::new(), 0);
         };
         let described =
-            Repository::discover(&self.question.surroundings.repository).and_then(|repository| {
+            Repository::discover(&self.question.resources.repository).and_then(|repository| {
                 let commits = repository.commits_between(base.as_str(), head.as_str())?;
                 let (shown, more) = commits.split_at(commits.len().min(MAX_COMMITS));
                 Ok((repository.describe(shown)?, more.len()))

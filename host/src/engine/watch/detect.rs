@@ -3,14 +3,15 @@
 use std::collections::BTreeSet;
 use std::time::Instant;
 
-use super::details::Investigator;
-use super::{Monitor, Outcome, side_by_side};
+use super::details::DetailsFinder;
+use super::{Watcher, side_by_side};
+use crate::engine::EngineError;
 use crate::integrations::bigquery::History;
 use crate::integrations::teamcity::ChainSync;
-use crate::model::api::{IssueInfo, Issues, Listing, Pass, Synced, SyncedChain};
+use crate::model::api::{IssueInfo, Issues, Listing, Synced, SyncedChain, WatchReport};
 use crate::model::{BranchName, Chain, JobName, Kind, Mode, Round, Topic, Watchlist};
-use crate::runtime::capabilities::{Matter, Outlook, Question};
-use crate::store::{Deed, Store};
+use crate::runtime::capabilities::{BranchJobs, PolicyInput, Question};
+use crate::store::{RoundUpdate, Store};
 
 /// Where a tracked branch's runs come from.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -21,18 +22,18 @@ pub enum Source {
 
 impl Source {
     pub fn all(watchlist: &Watchlist) -> BTreeSet<Self> {
-        watchlist.branches.keys().flat_map(|id| beats(watchlist, id)).map(Beat::source).collect()
+        watchlist.branches.keys().flat_map(|id| scopes(watchlist, id)).map(Scope::source).collect()
     }
 }
 
 /// What one round of the detectors looks at: a chain, or all that is recorded for a branch.
 #[derive(Clone, Copy)]
-struct Beat<'a> {
+struct Scope<'a> {
     tracked: &'a BranchName,
     chain: Option<&'a Chain>,
 }
 
-impl Beat<'_> {
+impl Scope<'_> {
     fn source(self) -> Source {
         self.chain.map_or(Source::Recorded, |chain| Source::TeamCity(chain.server.clone()))
     }
@@ -46,10 +47,10 @@ impl Beat<'_> {
     }
 }
 
-fn beats<'a>(watchlist: &'a Watchlist, tracked: &'a BranchName) -> Vec<Beat<'a>> {
+fn scopes<'a>(watchlist: &'a Watchlist, tracked: &'a BranchName) -> Vec<Scope<'a>> {
     match watchlist.branches.get(tracked).map(|branch| &branch.chains[..]) {
-        None | Some([]) => vec![Beat { tracked, chain: None }],
-        Some(chains) => chains.iter().map(|chain| Beat { tracked, chain: Some(chain) }).collect(),
+        None | Some([]) => vec![Scope { tracked, chain: None }],
+        Some(chains) => chains.iter().map(|chain| Scope { tracked, chain: Some(chain) }).collect(),
     }
 }
 
@@ -59,134 +60,139 @@ enum Purpose {
     Track,
 }
 
-impl Monitor<'_> {
-    pub fn sync(self) -> Pass<Synced> {
+impl Watcher<'_> {
+    pub fn sync(self) -> WatchReport<Synced> {
         let of_server = |server: &String| {
-            let mut pass = Pass::<Synced>::default();
+            let mut report = WatchReport::<Synced>::default();
             for chain in self.watchlist().chains().filter(|chain| chain.server == *server) {
                 let Chain { server, suite, branch, .. } = chain.clone();
-                let synced = self.sync_chain(&mut pass, chain);
-                pass.results.chains.extend(synced.map(|ChainSync { new_builds, .. }| {
+                let synced = self.sync_chain(&mut report, chain);
+                report.results.chains.extend(synced.map(|ChainSync { new_builds, .. }| {
                     SyncedChain { server, suite, branch, new_builds }
                 }));
             }
-            pass
+            report
         };
         side_by_side(self.services.teamcity.keys(), of_server).into_iter().collect()
     }
 
     /// What the detectors find on a branch, tracked or not. Nobody is told of it.
-    pub fn issues(self, branch: &BranchName) -> Pass<Issues> {
-        beats(self.watchlist(), branch)
+    pub fn issues(self, branch: &BranchName) -> WatchReport<Issues> {
+        scopes(self.watchlist(), branch)
             .into_iter()
-            .map(|beat| self.look(beat, Purpose::Show))
+            .map(|scope| self.look(scope, Purpose::Show))
             .collect()
     }
 
-    pub fn detect(self) -> Pass<Issues> {
+    pub fn detect(self) -> WatchReport<Issues> {
         side_by_side(Source::all(self.watchlist()), |source| self.detect_in(&source))
             .into_iter()
             .collect()
     }
 
     /// Opens and closes the issues of the tracked branches, as far as they have this source.
-    pub fn detect_in(self, source: &Source) -> Pass<Issues> {
-        let all = self.watchlist().branches.keys().flat_map(|id| beats(self.watchlist(), id));
-        all.filter(|beat| beat.source() == *source)
-            .map(|beat| self.look(beat, Purpose::Track))
+    pub fn detect_in(self, source: &Source) -> WatchReport<Issues> {
+        let all = self.watchlist().branches.keys().flat_map(|id| scopes(self.watchlist(), id));
+        all.filter(|scope| scope.source() == *source)
+            .map(|scope| self.look(scope, Purpose::Track))
             .collect()
     }
 
-    fn look(self, beat: Beat, purpose: Purpose) -> Pass<Issues> {
-        let mut pass = Pass::default();
-        let Some(store) = pass.unless_failed(self.store()) else { return pass };
-        let synced = beat.chain.map(|chain| self.sync_chain(&mut pass, chain).unwrap_or_default());
+    fn look(self, scope: Scope, purpose: Purpose) -> WatchReport<Issues> {
+        let mut report = WatchReport::default();
+        let Some(store) = report.unless_failed(self.store()) else { return report };
+        let synced =
+            scope.chain.map(|chain| self.sync_chain(&mut report, chain).unwrap_or_default());
         let jobs = match synced {
             // Half a history may show a break that has long been mended.
             Some(synced) if purpose == Purpose::Track => Ok(synced.current),
-            _ => self.jobs(&store, beat),
+            _ => self.jobs(&store, scope),
         };
-        if let Some(jobs) = pass.unless_failed(jobs).filter(|jobs| !jobs.is_empty()) {
-            pass.take(self.consult(&store, beat, jobs, purpose));
+        if let Some(jobs) = report.unless_failed(jobs).filter(|jobs| !jobs.is_empty()) {
+            report.take(self.consult(&store, scope, jobs, purpose));
         }
-        let note = match beat.chain {
+        let note = match scope.chain {
             Some(chain) if store.count_runs(&chain.branch).is_ok_and(|runs| runs == 0) => {
                 format!("TeamCity has given no recent build of {chain}.")
             }
-            None if pass.rounds.is_empty() => format!(
+            None if report.rounds.is_empty() => format!(
                 "{0} has no history. After each of its runs, fill it with: flakegate record REPORTS --branch {0}",
-                beat.tracked
+                scope.tracked
             ),
-            _ => return pass,
+            _ => return report,
         };
-        pass.notes.extend(pass.failures.is_empty().then_some(note));
-        pass
+        report.notes.extend(report.failures.is_empty().then_some(note));
+        report
     }
 
     /// What fails is noted in the pass.
-    fn sync_chain(self, pass: &mut Pass<impl Listing>, chain: &Chain) -> Option<ChainSync> {
+    fn sync_chain(
+        self,
+        report: &mut WatchReport<impl Listing>,
+        chain: &Chain,
+    ) -> Option<ChainSync> {
         let sync = |store| {
             Ok(self.services.server(&chain.server)?.sync_chain(&store, chain, self.clock.now())?)
         };
-        let mut synced = pass.unless_failed(self.store().and_then(sync))?;
-        pass.unless_failed(synced.failure.take().map_or(Ok(()), Err));
+        let mut synced = report.unless_failed(self.store().and_then(sync))?;
+        report.unless_failed(synced.failure.take().map_or(Ok(()), Err));
         Some(synced)
     }
 
-    fn jobs(self, store: &Store, beat: Beat) -> Outcome<Vec<JobName>> {
-        Ok(match (beat.chain, self.services.remote_history()) {
+    fn jobs(self, store: &Store, scope: Scope) -> Result<Vec<JobName>, EngineError> {
+        Ok(match (scope.chain, self.services.remote_history()) {
             (Some(chain), _) => self.services.server(&chain.server)?.known_jobs(store, chain)?,
             (None, Some(bigquery)) => {
                 History { bigquery, at: self.clock.now(), deadline: self.deadline() }
-                    .jobs_of(beat.tracked.as_str())?
+                    .jobs_of(scope.tracked.as_str())?
             }
-            (None, None) => store.jobs_of(beat.tracked)?,
+            (None, None) => store.jobs_of(scope.tracked)?,
         })
     }
 
     fn consult(
         self,
         store: &Store,
-        beat: Beat,
+        scope: Scope,
         jobs: Vec<JobName>,
         purpose: Purpose,
-    ) -> Outcome<(Round, Vec<IssueInfo>)> {
-        let branch = beat.chain.map_or(beat.tracked, |chain| &chain.branch).clone();
-        let outlook = Outlook { branch, jobs };
-        let surroundings = match (beat.chain, self.services.remote_history()) {
-            (None, Some(_)) => self.surroundings(),
-            _ => self.service.surroundings(&self.services.with_local_history()),
+    ) -> Result<(Round, Vec<IssueInfo>), EngineError> {
+        let branch = scope.chain.map_or(scope.tracked, |chain| &chain.branch).clone();
+        let branch_jobs = BranchJobs { branch, jobs };
+        let resources = match (scope.chain, self.services.remote_history()) {
+            (None, Some(_)) => self.resources(),
+            _ => self.service.resources(&self.services.with_local_history()),
         };
         let act = |question: &Question, round: &Round| {
-            let mut investigator =
-                Investigator::new(question, store, &outlook.branch, self.deadline());
+            let mut finder =
+                DetailsFinder::new(question, store, &branch_jobs.branch, self.deadline());
             let mut issues = Vec::new();
             for outcome in round.shown() {
                 for issue in outcome.assessment.issues() {
                     issues.push(IssueInfo {
-                        tracked_branch: beat.tracked.clone(),
+                        tracked_branch: scope.tracked.clone(),
                         mode: outcome.policy.mode,
                         test: issue.test_id.as_ref().map(ToString::to_string),
-                        sighting: investigator.sighting(&outcome.policy.name, issue)?,
+                        details: finder.details(&outcome.policy.name, issue)?,
                     });
                 }
             }
             let enforced = issues.iter().filter(|issue| issue.mode == Mode::Enforce);
-            let (Outlook { branch, jobs }, sightings) =
-                (outlook.clone(), enforced.map(|issue| issue.sighting.clone()).collect());
+            let (BranchJobs { branch, jobs }, open) =
+                (branch_jobs.clone(), enforced.map(|issue| issue.details.clone()).collect());
             Ok((
                 if purpose == Purpose::Track {
-                    Deed::Track { branch, jobs, sightings }
+                    RoundUpdate::Track { branch, jobs, issues: open }
                 } else {
-                    Deed::Rehearse
+                    RoundUpdate::Nothing
                 },
                 issues,
             ))
         };
         self.settle(
             store,
-            (beat.topic(), surroundings),
-            || Ok(Matter::Branch(outlook.clone())),
+            (scope.topic(), resources),
+            || Ok(PolicyInput::Branch(branch_jobs.clone())),
             act,
         )
     }

@@ -3,8 +3,8 @@
 use jiff::Timestamp;
 
 use crate::integrations::Settings;
-use crate::model::api::{RuledFinding, Visa};
-use crate::model::{Finding, Item, Link, Message, Section, Sighting, Tone};
+use crate::model::api::{FindingSummary, Visa};
+use crate::model::{Finding, IssueDetails, Item, Link, Message, Section, Tone};
 use crate::render::{commit_lines, counted, cut, first_run_line, strip_line, tally};
 
 const MAX_ISSUES_IN_FULL: usize = 10;
@@ -14,32 +14,31 @@ const MAX_NAME_CHARS: usize = 300;
 pub fn of_issues(
     id: String,
     at: Timestamp,
-    sightings: &[&Sighting],
+    issues: &[&IssueDetails],
     settings: &Settings,
 ) -> Message {
-    let name = |sighting: &Sighting| cut(&sighting.issue.subject(), MAX_NAME_CHARS);
-    let title = match sightings {
+    let name = |details: &IssueDetails| cut(&details.issue.subject(), MAX_NAME_CHARS);
+    let title = match issues {
         [only] => format!("{}: {} in {}", only.branch, only.issue.kind, name(only)),
-        [first, ..] if sightings.iter().all(|other| other.branch == first.branch) => {
-            format!("{}: {}", first.branch, counted(sightings.len(), "new issue"))
+        [first, ..] if issues.iter().all(|other| other.branch == first.branch) => {
+            format!("{}: {}", first.branch, counted(issues.len(), "new issue"))
         }
-        _ => counted(sightings.len(), "new issue"),
+        _ => counted(issues.len(), "new issue"),
     };
-    let place = |Sighting { issue, branch, .. }: &Sighting| {
+    let place = |IssueDetails { issue, branch, .. }: &IssueDetails| {
         format!("{} in job {} on {branch}", issue.kind, issue.job)
     };
-    let section = |sighting: &&Sighting| {
-        let page =
-            settings.url_of(sighting.issue.test_id.as_ref().map_or(Link::Issues, Link::Test));
+    let section = |details: &&IssueDetails| {
+        let page = settings.url_of(details.issue.test_id.as_ref().map_or(Link::Issues, Link::Test));
         let mut items = vec![
-            Item::new(format!("{}. {}", place(sighting), cut(&sighting.issue.message, 1000)), None),
-            Item::new(strip_line(sighting), page),
-            Item::new(first_run_line(sighting), sighting.url.clone()),
+            Item::new(format!("{}. {}", place(details), cut(&details.issue.message, 1000)), None),
+            Item::new(strip_line(details), page),
+            Item::new(first_run_line(details), details.url.clone()),
         ];
-        items.extend(commit_lines(sighting).into_iter().map(Item::detail));
-        Section { heading: name(sighting), tone: Tone::Bad, items }
+        items.extend(commit_lines(details).into_iter().map(Item::detail));
+        Section { heading: name(details), tone: Tone::Bad, items }
     };
-    let (in_full, others) = sightings.split_at(sightings.len().min(MAX_ISSUES_IN_FULL));
+    let (in_full, others) = issues.split_at(issues.len().min(MAX_ISSUES_IN_FULL));
     let mut sections: Vec<Section> = in_full.iter().map(section).collect();
     if !others.is_empty() {
         let items = others
@@ -55,28 +54,28 @@ pub fn of_issues(
 }
 
 pub fn of_visa(visa: &Visa, at: Timestamp) -> Message {
-    let Visa { ruling, blockers, branch, chain, .. } = visa;
+    let Visa { summary, blockers, branch, chain, .. } = visa;
     let (blocking, others): (Vec<_>, Vec<_>) =
-        ruling.findings.iter().partition(|finding| finding.blocking);
+        summary.findings.iter().partition(|finding| finding.blocking);
     let (new, known): (Vec<_>, Vec<_>) =
         others.into_iter().partition(|finding| Finding::is_new_test(&finding.kind));
-    let section = |heading: String, tone, findings: &[&RuledFinding]| Section {
+    let section = |heading: String, tone, findings: &[&FindingSummary]| Section {
         heading,
         tone,
         items: by_job(visa, findings),
     };
 
-    let mut comparison = section(format!("Compared with {}", ruling.base), Tone::Neutral, &known);
-    let summary = Item::new(
-        format!("{}. {} {}", tally(&ruling.counts), chain.suite, chain.id),
+    let mut comparison = section(format!("Compared with {}", summary.base), Tone::Neutral, &known);
+    let totals = Item::new(
+        format!("{}. {} {}", tally(&summary.counts), chain.suite, chain.id),
         chain.url.clone(),
     );
     comparison.items.splice(
         ..0,
-        [summary].into_iter().chain(ruling.notes.iter().map(|note| Item::new(note, None))),
+        [totals].into_iter().chain(summary.notes.iter().map(|note| Item::new(note, None))),
     );
     let page = |url: &String| Item::new("The history behind each finding", Some(url.clone()));
-    comparison.items.splice(..0, ruling.url.as_ref().map(page));
+    comparison.items.splice(..0, summary.url.as_ref().map(page));
     let sections = vec![
         match blockers {
             0 => section("No blockers found".to_owned(), Tone::Good, &[]),
@@ -88,11 +87,12 @@ pub fn of_visa(visa: &Visa, at: Timestamp) -> Message {
         },
         comparison,
     ];
-    let title = format!("Visa for {branch} at {}, against {}", ruling.commit.short(), ruling.base);
-    Message { id: ruling.id.clone(), at, title, sections }
+    let title =
+        format!("Visa for {branch} at {}, against {}", summary.commit.short(), summary.base);
+    Message { id: summary.id.clone(), at, title, sections }
 }
 
-fn by_job(visa: &Visa, findings: &[&RuledFinding]) -> Vec<Item> {
+fn by_job(visa: &Visa, findings: &[&FindingSummary]) -> Vec<Item> {
     let mut findings = findings.to_vec();
     findings.sort_by_key(|finding| (&finding.job, finding.test.is_some()));
     let mut items = Vec::new();

@@ -14,41 +14,39 @@ use std::sync::Arc;
 use std::{panic, thread};
 
 pub use self::detect::Source;
-pub use self::trigger::Resolve;
+pub use self::trigger::TriggerMode;
 use crate::engine::outbox::{self, Undelivered};
-use crate::engine::{Service, ServiceError};
+use crate::engine::{EngineError, Service};
 use crate::integrations::Services;
-use crate::model::api::{Listing, Pass};
+use crate::model::api::{Listing, WatchReport};
 use crate::model::{Clock, Mode, Recipient, Round, Topic, Watchlist, with_causes};
-use crate::runtime::capabilities::{Matter, Question, Surroundings};
+use crate::runtime::capabilities::{PolicyInput, Question, Resources};
 use crate::runtime::{self, Generation};
-use crate::store::{Backlog, Commit, Deed, Store};
-
-type Outcome<T> = Result<T, ServiceError>;
+use crate::store::{Backlog, Commit, RoundUpdate, Store};
 
 #[derive(Clone, Copy)]
-pub struct Monitor<'a> {
+pub struct Watcher<'a> {
     pub service: &'a Service,
     pub generation: &'a Generation,
     pub services: &'a Arc<Services>,
     pub clock: Clock,
 }
 
-impl<'a> Monitor<'a> {
+impl<'a> Watcher<'a> {
     /// Sends what waits for these recipients, and returns the failures. A server does it unasked.
     pub fn deliver(self, recipients: impl IntoIterator<Item = Recipient>) -> Vec<String> {
         let send = |recipient| match self
             .store()
             .and_then(|store| outbox::send(&store, self.services, &recipient, self.clock))
         {
-            Ok(failures) => failures.iter().map(Undelivered::with_outlook).collect(),
+            Ok(failures) => failures.iter().map(Undelivered::describe).collect(),
             Err(error) => vec![with_causes(&error)],
         };
         side_by_side(recipients, send).concat()
     }
 
     /// A note for each of these recipients that has messages which have failed.
-    pub fn waiting(self, recipients: &[Recipient]) -> Outcome<Vec<String>> {
+    pub fn waiting(self, recipients: &[Recipient]) -> Result<Vec<String>, EngineError> {
         let backlogs = self
             .store()?
             .backlogs()?
@@ -65,33 +63,30 @@ impl<'a> Monitor<'a> {
     fn settle<T>(
         self,
         store: &Store,
-        (topic, surroundings): (Topic, Surroundings),
-        matter: impl Fn() -> Outcome<Matter>,
-        act: impl Fn(&Question, &Round) -> Outcome<(Deed, T)>,
-    ) -> Outcome<(Round, T)> {
+        (topic, resources): (Topic, Resources),
+        input: impl Fn() -> Result<PolicyInput, EngineError>,
+        act: impl Fn(&Question, &Round) -> Result<(RoundUpdate, T), EngineError>,
+    ) -> Result<(Round, T), EngineError> {
         loop {
             let sequence = store.round_sequence(&topic)?;
-            let question = Question {
-                matter: matter()?,
-                at: self.clock.now(),
-                surroundings: surroundings.clone(),
-            };
+            let question =
+                Question { input: input()?, at: self.clock.now(), resources: resources.clone() };
             let question = Arc::new(question);
             let round = runtime::hold_round(self.generation, store, &topic, sequence, &question)?;
-            let (deed, result) = act(&question, &round)?;
+            let (update, result) = act(&question, &round)?;
             let components = self.generation.components_of(topic.kind);
-            if store.commit_round(&round, &components, &deed, sequence)? == Commit::Done {
+            if store.commit_round(&round, &components, &update, sequence)? == Commit::Done {
                 return Ok((round, result));
             }
         }
     }
 
-    fn store(self) -> Outcome<Store> {
+    fn store(self) -> Result<Store, EngineError> {
         Ok(self.service.data.store()?)
     }
 
-    fn surroundings(self) -> Surroundings {
-        self.service.surroundings(self.services)
+    fn resources(self) -> Resources {
+        self.service.resources(self.services)
     }
 
     pub fn watchlist(self) -> &'a Watchlist {
@@ -99,9 +94,9 @@ impl<'a> Monitor<'a> {
     }
 }
 
-impl<T: Listing> Pass<T> {
+impl<T: Listing> WatchReport<T> {
     /// Takes in a round and its results, or why there are none.
-    fn take(&mut self, outcome: Outcome<(Round, Vec<T::Item>)>) {
+    fn take(&mut self, outcome: Result<(Round, Vec<T::Item>), EngineError>) {
         let Some((round, items)) = self.unless_failed(outcome) else { return };
         for outcome in round.outcomes.iter().filter(|outcome| outcome.policy.mode == Mode::Advise) {
             let failure =

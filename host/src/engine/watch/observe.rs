@@ -1,17 +1,17 @@
 //! "Trigger, then comment when finished."
 
 use super::visa::{Target, invalid, reference};
-use super::{Monitor, Outcome, side_by_side};
-use crate::engine::ServiceError;
+use super::{Watcher, side_by_side};
+use crate::engine::EngineError;
 use crate::integrations::http::HttpError;
-use crate::integrations::teamcity::{Farm, State, TeamCity};
-use crate::model::api::{FollowUp, FollowedUp, Observed, Pass, Progress, VisaRequest};
+use crate::integrations::teamcity::{BuildServer, State, TeamCity};
+use crate::model::api::{FollowUp, FollowedUp, Observed, Progress, VisaRequest, WatchReport};
 use crate::model::{BranchName, BuildOrder, Digest, Observation, Parameters};
 use crate::store::Store;
 
-impl Monitor<'_> {
+impl Watcher<'_> {
     /// The observation is stored before the builds are started, so that a crash cannot lose it.
-    pub fn observe(self, request: &VisaRequest) -> Outcome<Observed> {
+    pub fn observe(self, request: &VisaRequest) -> Result<Observed, EngineError> {
         if request.build.is_some() {
             return Err(invalid(
                 "builds are started for a pull request or a branch, not for a build",
@@ -42,7 +42,7 @@ impl Monitor<'_> {
             if request.rerun.is_empty() { std::slice::from_ref(&suite) } else { &request.rerun };
         suites.iter().try_for_each(|suite| server.check_suite(suite))?;
         let has_chain = || {
-            Outcome::Ok(
+            Ok::<_, EngineError>(
                 server.latest_build(&suite, &branch)?.is_some()
                     || is_building(server, &suite, &branch)?,
             )
@@ -81,27 +81,27 @@ impl Monitor<'_> {
         Ok(Observed { branch, base, ticket, builds })
     }
 
-    pub fn follow_up(self) -> Pass<FollowedUp> {
+    pub fn follow_up(self) -> WatchReport<FollowedUp> {
         side_by_side(self.services.teamcity.values(), |server| self.follow_up_on(server))
             .into_iter()
             .collect()
     }
 
     /// The comments go to the outbox.
-    pub fn follow_up_on(self, server: &TeamCity) -> Pass<FollowedUp> {
-        let mut pass = Pass::<FollowedUp>::default();
-        let Some(store) = pass.unless_failed(self.store()) else { return pass };
+    pub fn follow_up_on(self, server: &TeamCity) -> WatchReport<FollowedUp> {
+        let mut report = WatchReport::<FollowedUp>::default();
+        let Some(store) = report.unless_failed(self.store()) else { return report };
         for mut observation in
-            pass.unless_failed(store.observations(server.name())).unwrap_or_default()
+            report.unless_failed(store.observations(server.name())).unwrap_or_default()
         {
             if let Some(progress) =
-                pass.unless_failed(self.progress(&store, server, &mut observation))
+                report.unless_failed(self.progress(&store, server, &mut observation))
             {
                 let Observation { branch, ticket, .. } = observation;
-                pass.results.visas.push(FollowUp { branch, ticket, progress });
+                report.results.visas.push(FollowUp { branch, ticket, progress });
             }
         }
-        pass
+        report
     }
 
     fn progress(
@@ -109,7 +109,7 @@ impl Monitor<'_> {
         store: &Store,
         server: &TeamCity,
         observation: &mut Observation,
-    ) -> Outcome<Progress> {
+    ) -> Result<Progress, EngineError> {
         let (mut is_finished, mut chain) = (true, None);
         for (order, id) in &mut observation.orders {
             let build = match id {
@@ -142,7 +142,7 @@ impl Monitor<'_> {
         }
         let Observation { id, suite, branch, base, ticket, .. } = observation.clone();
         let visa = match self.judge(store, &Target { server, suite, branch, base, build: chain }) {
-            Err(ServiceError::Invalid(reason)) => {
+            Err(EngineError::Invalid(reason)) => {
                 return store
                     .end_observation(&id, &[])
                     .map(|_| Progress::Dropped { reason })
@@ -151,7 +151,7 @@ impl Monitor<'_> {
             visa => visa?,
         };
         Ok(if store.end_observation(&id, &[self.comment(&ticket, &visa)])? {
-            Progress::Judged { decision: visa.ruling.id, blockers: visa.blockers }
+            Progress::Judged { decision: visa.summary.id, blockers: visa.blockers }
         } else {
             Progress::Dropped {
                 reason: "it has been dealt with or replaced in the meantime".to_owned(),
@@ -160,6 +160,6 @@ impl Monitor<'_> {
     }
 }
 
-fn is_building(server: &TeamCity, suite: &str, branch: &BranchName) -> Outcome<bool> {
+fn is_building(server: &TeamCity, suite: &str, branch: &BranchName) -> Result<bool, EngineError> {
     Ok(!server.unfinished_builds(suite, branch.as_str())?.is_empty())
 }

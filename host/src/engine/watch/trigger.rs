@@ -6,24 +6,24 @@ use std::hash::{BuildHasher, RandomState};
 
 use jiff::tz::TimeZone;
 
-use super::{Monitor, Outcome, side_by_side};
-use crate::engine::ServiceError;
-use crate::model::api::{Pass, Planned, PlannedChain, Vote};
+use super::{Watcher, side_by_side};
+use crate::engine::EngineError;
+use crate::model::api::{Planned, PlannedChain, Vote, WatchReport};
 use crate::model::{
     BuildOrder, Chain, Conclusion, Digest, Effect, Kind, Mode, Plan, PolicyOutcome, Round, Topic,
 };
-use crate::runtime::capabilities::{Matter, Question, Schedule};
-use crate::store::{Deed, Store};
+use crate::runtime::capabilities::{PolicyInput, Question, Schedule};
+use crate::store::{RoundUpdate, Store};
 
 const KILL_SWITCH: &str = "AUTO_TRIGGERING_BUILD_DISABLED";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Resolve {
+pub enum TriggerMode {
     DryRun,
     Start,
 }
 
-impl<'a> Monitor<'a> {
+impl<'a> Watcher<'a> {
     /// The servers that have a chain to trigger.
     pub fn triggered_servers(self) -> BTreeSet<&'a str> {
         self.watchlist()
@@ -33,14 +33,14 @@ impl<'a> Monitor<'a> {
             .collect()
     }
 
-    pub fn trigger(self, resolve: Resolve) -> Pass<Planned> {
-        side_by_side(self.triggered_servers(), |server| self.trigger_on(server, resolve))
+    pub fn trigger(self, mode: TriggerMode) -> WatchReport<Planned> {
+        side_by_side(self.triggered_servers(), |server| self.trigger_on(server, mode))
             .into_iter()
             .collect()
     }
 
     /// The builds go to the outbox.
-    pub fn trigger_on(self, server: &str, resolve: Resolve) -> Pass<Planned> {
+    pub fn trigger_on(self, server: &str, mode: TriggerMode) -> WatchReport<Planned> {
         let chains: Vec<&Chain> = self
             .watchlist()
             .chains()
@@ -52,30 +52,35 @@ impl<'a> Monitor<'a> {
             let (chains, effects) =
                 started.map(|(chain, plan)| ((*chain).clone(), order(plan, round))).unzip();
             Ok((
-                if resolve == Resolve::Start {
-                    Deed::Start { chains, effects }
+                if mode == TriggerMode::Start {
+                    RoundUpdate::Start { chains, effects }
                 } else {
-                    Deed::Rehearse
+                    RoundUpdate::Nothing
                 },
                 plans,
             ))
         };
-        let (topic, mut pass) =
-            (Topic { kind: Kind::Trigger, name: server.to_owned() }, Pass::default());
-        pass.take(self.store().and_then(|store| {
-            let schedule = || self.schedule(&store, server, &chains).map(Matter::Chains);
-            self.settle(&store, (topic, self.surroundings()), schedule, act)
+        let (topic, mut report) =
+            (Topic { kind: Kind::Trigger, name: server.to_owned() }, WatchReport::default());
+        report.take(self.store().and_then(|store| {
+            let schedule = || self.schedule(&store, server, &chains).map(PolicyInput::Chains);
+            self.settle(&store, (topic, self.resources()), schedule, act)
         }));
-        pass
+        report
     }
 
-    fn schedule(self, store: &Store, server: &str, chains: &[&Chain]) -> Outcome<Schedule> {
+    fn schedule(
+        self,
+        store: &Store,
+        server: &str,
+        chains: &[&Chain],
+    ) -> Result<Schedule, EngineError> {
         let zone = TimeZone::get(&self.services.server(server)?.settings().time_zone)
-            .map_err(|error| ServiceError::Invalid(error.to_string()))?;
+            .map_err(|error| EngineError::Invalid(error.to_string()))?;
         let with_start = |chain: &&Chain| Ok(((*chain).clone(), store.last_started(chain)?));
         Ok(Schedule {
             server: server.to_owned(),
-            chains: chains.iter().map(with_start).collect::<Outcome<_>>()?,
+            chains: chains.iter().map(with_start).collect::<Result<_, EngineError>>()?,
             utc_offset_seconds: zone.to_offset(self.clock.now()).seconds(),
             seed: RandomState::new().hash_one(server),
             is_switched_off: env::var(KILL_SWITCH)

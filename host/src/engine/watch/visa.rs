@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::{Monitor, Outcome, messages};
-use crate::engine::{self, ServiceError};
+use super::{Watcher, messages};
+use crate::engine::{self, EngineError};
 use crate::integrations::github::GitHub;
 use crate::integrations::jira::{self, Jira};
 use crate::integrations::teamcity::{Build, Reruns, SuiteRun, TeamCity};
-use crate::model::api::{BuildRef, JobBuild, Ruling, Visa, VisaRequest};
+use crate::model::api::{BuildRef, DecisionSummary, JobBuild, Visa, VisaRequest};
 use crate::model::{BranchName, Chain, Effect, Line, Link, PullRequest, Run, RunId, Subject};
 use crate::render::counted;
 use crate::runtime;
@@ -24,13 +24,13 @@ pub(super) struct Target<'a> {
     pub build: Option<u64>,
 }
 
-impl<'a> Monitor<'a> {
-    pub fn visa(self, request: &VisaRequest) -> Outcome<Visa> {
+impl<'a> Watcher<'a> {
+    pub fn visa(self, request: &VisaRequest) -> Result<Visa, EngineError> {
         self.judge(&self.store()?, &self.target(request)?)
     }
 
     /// The comment goes to the outbox.
-    pub fn comment_visa(self, request: &VisaRequest) -> Outcome<Visa> {
+    pub fn comment_visa(self, request: &VisaRequest) -> Result<Visa, EngineError> {
         let (store, target) = (self.store()?, self.target(request)?);
         let ticket = self.ticket(request, &target)?;
         let visa = self.judge(&store, &target)?;
@@ -45,7 +45,7 @@ impl<'a> Monitor<'a> {
         }
     }
 
-    pub(super) fn target(self, request: &VisaRequest) -> Outcome<Target<'a>> {
+    pub(super) fn target(self, request: &VisaRequest) -> Result<Target<'a>, EngineError> {
         let server = match &request.teamcity {
             Some(name) => self.services.server(name)?,
             None => self
@@ -99,7 +99,11 @@ impl<'a> Monitor<'a> {
     }
 
     /// One that Jira has. A visa on the wrong ticket would be worse than none.
-    pub(super) fn ticket(self, request: &VisaRequest, target: &Target) -> Outcome<String> {
+    pub(super) fn ticket(
+        self,
+        request: &VisaRequest,
+        target: &Target,
+    ) -> Result<String, EngineError> {
         let jira =
             self.services.jira.as_ref().ok_or_else(|| {
                 invalid("a comment needs a [jira] table with `url` and `project`")
@@ -120,7 +124,7 @@ impl<'a> Monitor<'a> {
         self,
         jira: &Jira,
         Target { server, branch, .. }: &Target,
-    ) -> Outcome<String> {
+    ) -> Result<String, EngineError> {
         let unknown =
             |cause: String| invalid(&format!("cannot tell the ticket: {cause}; pass --ticket KEY"));
         let number = server.settings().pull_of_branch(branch);
@@ -135,7 +139,7 @@ impl<'a> Monitor<'a> {
             .ok_or_else(|| unknown(format!("the title of pull request {number} names none")))
     }
 
-    pub(super) fn judge(self, store: &Store, target: &Target) -> Outcome<Visa> {
+    pub(super) fn judge(self, store: &Store, target: &Target) -> Result<Visa, EngineError> {
         let Target { server, suite, branch, base, build } = target;
         let generation = engine::visa_policies(self.generation, self.services)?;
         let (head, reruns) = match build {
@@ -187,17 +191,22 @@ impl<'a> Monitor<'a> {
             head_ref: Some(branch.clone()),
             ..PullRequest::new(subject, base.clone())
         };
-        let case =
-            Arc::new(Case { run, pull_request, base_tips: Vec::new(), memory: None, history_ends });
-        let surroundings = self.service.surroundings(&self.services.with_local_history());
-        let ruling = Ruling {
+        let case = Arc::new(Case {
+            run,
+            pull_request,
+            base_tips: Vec::new(),
+            pr_state: None,
+            history_ends,
+        });
+        let resources = self.service.resources(&self.services.with_local_history());
+        let summary = DecisionSummary {
             notes,
             url: self.services.settings.url_of(Link::Branch(branch.as_str())),
-            ..Ruling::from(&runtime::decide(&generation, store, &case, &surroundings, &[])?)
+            ..DecisionSummary::from(&runtime::decide(&generation, store, &case, &resources, &[])?)
         };
         Ok(Visa {
-            blockers: ruling.findings.iter().filter(|finding| finding.blocking).count(),
-            ruling,
+            blockers: summary.findings.iter().filter(|finding| finding.blocking).count(),
+            summary,
             server: server.name().to_owned(),
             branch: branch.clone(),
             chain: reference(&head),
@@ -212,7 +221,7 @@ impl<'a> Monitor<'a> {
         store: &Store,
         Target { server, base, .. }: &Target,
         suites: &[SuiteRun],
-    ) -> Outcome<Vec<String>> {
+    ) -> Result<Vec<String>, EngineError> {
         let mut without_history = 0;
         for SuiteRun { build, .. } in suites {
             server.sync_suite(store, &build.suite, base, self.clock.now())?;
@@ -245,6 +254,6 @@ pub(super) fn reference(build: &Build) -> BuildRef {
     BuildRef { suite: build.suite.clone(), id: build.id, url: build.url() }
 }
 
-pub(super) fn invalid(message: &str) -> ServiceError {
-    ServiceError::Invalid(message.to_owned())
+pub(super) fn invalid(message: &str) -> EngineError {
+    EngineError::Invalid(message.to_owned())
 }

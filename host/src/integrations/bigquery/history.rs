@@ -46,13 +46,13 @@ struct Named {
 }
 
 #[derive(Deserialize)]
-struct Outcome {
+struct ResultRow {
     test: String,
     build_id: RunId,
     severity: usize,
 }
 
-impl Outcome {
+impl ResultRow {
     fn result(&self) -> PastResult {
         PastResult::new(STATUSES.get(self.severity).copied().unwrap_or(Status::Failed), false)
     }
@@ -115,7 +115,7 @@ impl History<'_> {
         tests: &[&TestId],
         limit: usize,
     ) -> Result<Vec<Vec<PastResult>>, BigQueryError> {
-        let rows: Vec<Outcome> = self.on_branch(TEST_HISTORIES, line, limit, Some(tests))?;
+        let rows: Vec<ResultRow> = self.on_branch(TEST_HISTORIES, line, limit, Some(tests))?;
         let mut histories: HashMap<&str, (Vec<PastResult>, &str)> = HashMap::new();
         for row in &rows {
             let (history, last_run) = histories.entry(&row.test).or_default();
@@ -200,7 +200,7 @@ impl History<'_> {
         let positions: HashMap<&RunId, usize> =
             runs.iter().map(|past| &past.run).zip(0..).collect();
         let mut tests: BTreeMap<TestId, Vec<Option<PastResult>>> = BTreeMap::new();
-        for row in self.on_branch::<Outcome>(JOB_WINDOW, line, limit, None)? {
+        for row in self.on_branch::<ResultRow>(JOB_WINDOW, line, limit, None)? {
             if let Some(&position) = positions.get(&row.build_id) {
                 let strip =
                     tests.entry(labelled(&row.test)).or_insert_with(|| vec![None; runs.len()]);

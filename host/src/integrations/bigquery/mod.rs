@@ -17,15 +17,17 @@ use self::credentials::Credentials;
 pub use self::history::History;
 pub use self::parameters::ParameterType;
 pub use self::settings::{Identifier, NamedQuery, Settings};
-use crate::integrations::http::{Answer, Connection, Dialect, HttpError, Method, Request, Setback};
+use crate::integrations::http::{
+    Answer, ApiProfile, Connection, HttpError, Method, Request, RetryReason,
+};
 
 const REASON: &str = "/error/errors/0/reason";
-const DIALECT: Dialect = Dialect {
+const PROFILE: ApiProfile = ApiProfile {
     timeout: Duration::from_mins(1),
     complaint: "/error/message",
     reason: REASON,
-    setback,
-    ..Dialect::PLAIN
+    retry_reason,
+    ..ApiProfile::PLAIN
 };
 
 #[derive(Debug, thiserror::Error)]
@@ -69,7 +71,7 @@ impl BigQuery {
     pub fn new(mut settings: Settings, repository_url: Option<String>) -> Self {
         settings.ci_url = settings.ci_url.or(repository_url);
         Self {
-            connection: Connection::new(settings.endpoint.clone(), DIALECT),
+            connection: Connection::new(settings.endpoint.clone(), PROFILE),
             credentials: Credentials::for_endpoint(&settings.endpoint),
             settings,
         }
@@ -100,15 +102,15 @@ impl BigQuery {
 }
 
 /// The reason in the body counts before the status: a rate limit can be a 403 or a 400.
-fn setback(answer: &Answer) -> Option<Setback> {
+fn retry_reason(answer: &Answer) -> Option<RetryReason> {
     match answer.text_at(REASON).as_deref() {
         Some("rateLimitExceeded") => Some(
             answer
                 .retry_after()
-                .map_or(Setback::Throttle(Duration::from_secs(1)), Setback::RateLimit),
+                .map_or(RetryReason::Throttle(Duration::from_secs(1)), RetryReason::RateLimit),
         ),
-        Some("backendError" | "internalError" | "badGateway") => Some(Setback::Passing),
+        Some("backendError" | "internalError" | "badGateway") => Some(RetryReason::Transient),
         Some(_) => None,
-        None => Setback::of(answer),
+        None => RetryReason::of(answer),
     }
 }

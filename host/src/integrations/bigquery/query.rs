@@ -11,7 +11,7 @@ use serde_json::{Map, Value, json};
 use super::parameters::Parameter;
 use super::rows::{self, Schema};
 use super::{BigQuery, BigQueryError, NamedQuery};
-use crate::integrations::http::{Attempts, HttpError, Method, Setback};
+use crate::integrations::http::{Attempts, HttpError, Method, RetryReason};
 
 const ACTION: &str = "run a query";
 const MAX_ROWS: usize = 500_000;
@@ -108,7 +108,7 @@ impl BigQuery {
         let rows = loop {
             match self.run(query, deadline) {
                 Err(error) if is_job_setback(&error) => {
-                    attempts.wait(Setback::Passing).map_err(|_| error)?;
+                    attempts.wait(RetryReason::Transient).map_err(|_| error)?;
                 }
                 Err(BigQueryError::Request { .. }) if Instant::now() >= deadline => {
                     return Err(BigQueryError::Unfinished);

@@ -9,7 +9,7 @@ use super::parameters::timestamp;
 use super::query::Complaint;
 use super::tables::{branch_ref, stored_name, subject_ref};
 use super::{BigQuery, BigQueryError};
-use crate::integrations::http::{Attempts, Method, Setback};
+use crate::integrations::http::{Attempts, Method, RetryReason};
 use crate::model::{
     BranchBuild, Digest, Job, JobName, Origin, Problem, Run, Status, TestResult, Trigger,
 };
@@ -92,7 +92,7 @@ impl BigQuery {
             let again: Option<_> =
                 insert_errors.iter().map(|row| rows.get(row.index).cloned()).collect();
             rows = again.ok_or_else(|| rejected(None))?;
-            attempts.wait(Setback::Passing).map_err(|_| rejected(complaints().next()))?;
+            attempts.wait(RetryReason::Transient).map_err(|_| rejected(complaints().next()))?;
         }
     }
 }

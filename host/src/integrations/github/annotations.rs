@@ -6,7 +6,7 @@ use crate::code::git::Repository;
 use crate::code::source::Codebase;
 use crate::integrations::github::{Annotation, Level};
 use crate::model::Location;
-use crate::model::api::{RuledFinding, Ruling};
+use crate::model::api::{DecisionSummary, FindingSummary};
 use crate::render::{cut, plain};
 
 /// As many as one request for a check run may have.
@@ -17,13 +17,13 @@ const MAX_TEXT_CHARS: usize = 2000;
 
 /// Those that block come first. A test that its policy did not locate is looked for in `repository`,
 /// and one that is not found there gets no line.
-pub fn annotations(ruling: &Ruling, repository: &Path) -> Vec<Annotation> {
-    let level = |finding: &RuledFinding| match (finding.blocking, finding.would_block) {
+pub fn annotations(summary: &DecisionSummary, repository: &Path) -> Vec<Annotation> {
+    let level = |finding: &FindingSummary| match (finding.blocking, finding.would_block) {
         (true, _) => Level::Failure,
         (false, true) => Level::Warning,
         (false, false) => Level::Notice,
     };
-    let mut findings: Vec<_> = ruling
+    let mut findings: Vec<_> = summary
         .findings
         .iter()
         .filter(|finding| finding.would_block || finding.location.is_some())
@@ -32,9 +32,9 @@ pub fn annotations(ruling: &Ruling, repository: &Path) -> Vec<Annotation> {
     findings.truncate(MAX_ANNOTATIONS);
 
     let snapshot =
-        Repository::discover(repository).and_then(|clone| clone.snapshot(ruling.commit.as_str()));
+        Repository::discover(repository).and_then(|clone| clone.snapshot(summary.commit.as_str()));
     let code = snapshot.ok().map(Codebase::new);
-    let locate = |finding: &RuledFinding| -> Option<Location> {
+    let locate = |finding: &FindingSummary| -> Option<Location> {
         Some(
             code.as_ref()?
                 .locate(finding.test_id.as_ref()?, None)
@@ -44,7 +44,7 @@ pub fn annotations(ruling: &Ruling, repository: &Path) -> Vec<Annotation> {
                 .location,
         )
     };
-    let annotation = |finding: &RuledFinding| {
+    let annotation = |finding: &FindingSummary| {
         let job = || finding.job.as_ref().map(|job| format!("job {job}"));
         let title = finding.test.clone().or_else(job).unwrap_or_else(|| finding.policy.to_string());
         let texts = [Some(&finding.message), finding.advice.as_ref()].into_iter().flatten();

@@ -6,7 +6,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{GitHub, GitHubError, Purpose, User};
-use crate::integrations::http::{Attempts, Method, Setback, StatusCode};
+use crate::integrations::http::{Attempts, Method, RetryReason, StatusCode};
 use crate::model::COMMENT_MARKER;
 
 /// GitHub counts characters, of which there are never more.
@@ -87,7 +87,7 @@ impl GitHub {
                     Err(error) => return Err(error),
                 },
             };
-            attempts.wait(Setback::Passing).map_err(|_| error)?;
+            attempts.wait(RetryReason::Transient).map_err(|_| error)?;
         }
     }
 

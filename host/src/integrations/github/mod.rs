@@ -28,16 +28,16 @@ pub use self::pulls::{Labelling, Pull};
 pub use self::repository::{DEFAULT_API_URL, Repository};
 pub use self::runs::{JobConclusion, WorkflowJob};
 use crate::integrations::http::{
-    Answer, Connection, Dialect, HttpError, Method, Request, Setback, StatusCode,
+    Answer, ApiProfile, Connection, HttpError, Method, Request, RetryReason, StatusCode,
 };
 
 /// Ten thousand items. A listing that goes on is refused, not cut short.
 const MAX_PAGES: usize = 100;
 
-const DIALECT: Dialect = Dialect {
+const PROFILE: ApiProfile = ApiProfile {
     headers: &[("accept", "application/vnd.github+json"), ("x-github-api-version", "2022-11-28")],
-    setback,
-    ..Dialect::PLAIN
+    retry_reason,
+    ..ApiProfile::PLAIN
 };
 
 /// `[github]`, which only a server reads.
@@ -120,7 +120,7 @@ impl GitHub {
     /// With the token in the environment.
     pub fn new(repository: Repository) -> Self {
         Self {
-            connection: Connection::new(repository.api_url().clone(), DIALECT),
+            connection: Connection::new(repository.api_url().clone(), PROFILE),
             repository,
             credentials: Credentials::Token,
             login: OnceLock::new(),
@@ -201,9 +201,9 @@ fn next_page(links: &str) -> Option<&str> {
 }
 
 /// A rate limit is a 403 as often as a 429, and only its message may tell it from a refusal.
-fn setback(answer: &Answer) -> Option<Setback> {
+fn retry_reason(answer: &Answer) -> Option<RetryReason> {
     if !matches!(answer.status, StatusCode::FORBIDDEN | StatusCode::TOO_MANY_REQUESTS) {
-        return Setback::of(answer);
+        return RetryReason::of(answer);
     }
     let until_reset = || {
         answer.header("x-ratelimit-remaining").filter(|remaining| *remaining == "0")?;
@@ -213,8 +213,8 @@ fn setback(answer: &Answer) -> Option<Setback> {
     let message = answer.text_at("/message").unwrap_or_default().to_lowercase();
     let is_limit = answer.status == StatusCode::TOO_MANY_REQUESTS
         || ["rate limit", "abuse detection"].iter().any(|words| message.contains(words));
-    let named = answer.retry_after().or_else(until_reset).map(Setback::RateLimit);
-    named.or(is_limit.then_some(Setback::Throttle(Duration::from_mins(1))))
+    let named = answer.retry_after().or_else(until_reset).map(RetryReason::RateLimit);
+    named.or(is_limit.then_some(RetryReason::Throttle(Duration::from_mins(1))))
 }
 
 #[cfg(test)]
@@ -223,8 +223,8 @@ mod tests {
 
     #[test]
     fn a_rate_limit_is_told_from_a_refusal() {
-        let limit = |seconds| Some(Setback::RateLimit(Duration::from_secs(seconds)));
-        let minute = Some(Setback::Throttle(Duration::from_mins(1)));
+        let limit = |seconds| Some(RetryReason::RateLimit(Duration::from_secs(seconds)));
+        let minute = Some(RetryReason::Throttle(Duration::from_mins(1)));
         let reset = [("date", "Thu, 01 Jan 1970 00:01:00 GMT"), ("x-ratelimit-reset", "90")];
         let with = |more| [&reset[..], &[more]].concat();
         for (status, headers, message, expected) in [
@@ -234,11 +234,11 @@ mod tests {
             (403, Vec::new(), "You have exceeded a secondary rate limit", minute),
             (429, Vec::new(), "", minute),
             (404, with(("x-ratelimit-remaining", "0")), "", None),
-            (502, Vec::new(), "", Some(Setback::Passing)),
+            (502, Vec::new(), "", Some(RetryReason::Transient)),
         ] {
             let answer =
                 Answer::example(status, &headers, &format!(r#"{{"message": "{message}"}}"#));
-            assert_eq!(setback(&answer), expected, "{status} {headers:?} {message}");
+            assert_eq!(retry_reason(&answer), expected, "{status} {headers:?} {message}");
         }
     }
 

@@ -6,7 +6,7 @@ pub use super::annotations::annotations;
 use crate::integrations::github::{
     Conclusion, GitHub, GitHubError, MAX_COMMENT_BYTES, NewCheckRun,
 };
-use crate::model::api::Ruling;
+use crate::model::api::DecisionSummary;
 use crate::model::{COMMENT_MARKER, CommitId, MIB, Verdict};
 use crate::render::{counted, verdict_markdown};
 
@@ -21,55 +21,59 @@ const SHORTENED: &str =
 
 /// Whether it is worth a comment on a pull request that has none. Mere information, such as a list
 /// of new tests or a flake that is excused, is not.
-pub fn is_noteworthy(ruling: &Ruling) -> bool {
-    ruling.findings.iter().any(|finding| finding.would_block)
-        || ruling.counts.failed + ruling.counts.errored > 0
-        || ruling.shown().any(|policy| policy.saved_state && !policy.section.trim().is_empty())
+pub fn is_noteworthy(summary: &DecisionSummary) -> bool {
+    summary.findings.iter().any(|finding| finding.would_block)
+        || summary.counts.failed + summary.counts.errored > 0
+        || summary.shown().any(|policy| policy.saved_state && !policy.section.trim().is_empty())
 }
 
 /// `hidden` follows the marker, where no cut reaches it and no open code block can swallow it.
-pub fn comment(ruling: &Ruling, hidden: &str, is_blocking: bool) -> String {
+pub fn comment(summary: &DecisionSummary, hidden: &str, is_blocking: bool) -> String {
     let head = format!("{COMMENT_MARKER}{hidden}\n\n");
-    let text = within(ruling, is_blocking, MAX_COMMENT_BYTES.saturating_sub(head.len()));
+    let text = within(summary, is_blocking, MAX_COMMENT_BYTES.saturating_sub(head.len()));
     head + &text
 }
 
-pub fn summary(ruling: &Ruling, is_blocking: bool) -> String {
-    within(ruling, is_blocking, MAX_SUMMARY_BYTES)
+pub fn summary(summary: &DecisionSummary, is_blocking: bool) -> String {
+    within(summary, is_blocking, MAX_SUMMARY_BYTES)
 }
 
 /// Puts the verdict on its commit: as a check run, or as a status if the token cannot create those.
-pub fn verdict(github: &GitHub, ruling: &Ruling, repository: &Path) -> Result<(), GitHubError> {
-    let (conclusion, title) = match ruling.verdict {
+pub fn verdict(
+    github: &GitHub,
+    summary: &DecisionSummary,
+    repository: &Path,
+) -> Result<(), GitHubError> {
+    let (conclusion, title) = match summary.verdict {
         Verdict::Pass => (Conclusion::Success, "Nothing blocks".to_owned()),
         Verdict::Block => {
-            let blocking = ruling.findings.iter().filter(|finding| finding.blocking);
+            let blocking = summary.findings.iter().filter(|finding| finding.blocking);
             (Conclusion::Failure, format!("Blocked by {}", counted(blocking.count(), "finding")))
         }
     };
     let check_run = || {
-        let runs = github.own_check_runs(&ruling.commit, CHECK_NAME)?;
+        let runs = github.own_check_runs(&summary.commit, CHECK_NAME)?;
         if runs
             .iter()
             .max_by_key(|run| run.id)
-            .is_some_and(|run| run.external_id.as_ref() == Some(&ruling.id))
+            .is_some_and(|run| run.external_id.as_ref() == Some(&summary.id))
         {
             return Ok(());
         }
         github.create_check_run(&NewCheckRun {
             name: CHECK_NAME,
-            commit: &ruling.commit,
-            external_id: &ruling.id,
+            commit: &summary.commit,
+            external_id: &summary.id,
             conclusion,
             title: &title,
-            summary: &within(ruling, true, MAX_COMMENT_BYTES),
+            summary: &within(summary, true, MAX_COMMENT_BYTES),
             text: "",
-            annotations: &annotations(ruling, repository),
+            annotations: &annotations(summary, repository),
         })
     };
     match check_run() {
         Err(error) if error.is_denied() && !github.is_app() => {
-            github.set_status(&ruling.commit, CHECK_NAME, conclusion, &title)
+            github.set_status(&summary.commit, CHECK_NAME, conclusion, &title)
         }
         outcome => outcome,
     }
@@ -94,9 +98,9 @@ pub fn queue_verdict(github: &GitHub, commit: &CommitId) -> Result<(), GitHubErr
     })
 }
 
-fn within(ruling: &Ruling, is_blocking: bool, max_bytes: usize) -> String {
-    let preface = if is_blocking || ruling.verdict == Verdict::Pass { "" } else { NOT_BLOCKING };
-    shorten(format!("{preface}{}", verdict_markdown(ruling)), max_bytes)
+fn within(summary: &DecisionSummary, is_blocking: bool, max_bytes: usize) -> String {
+    let preface = if is_blocking || summary.verdict == Verdict::Pass { "" } else { NOT_BLOCKING };
+    shorten(format!("{preface}{}", verdict_markdown(summary)), max_bytes)
 }
 
 /// Cuts between lines, so that no name loses the markup that keeps it text.

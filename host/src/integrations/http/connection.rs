@@ -10,7 +10,7 @@ use reqwest::redirect::Policy as Redirects;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Attempts, HttpError, Method, Setback, StatusCode, Url, builder};
+use super::{Attempts, HttpError, Method, RetryReason, StatusCode, Url, builder};
 use crate::integrations::Secret;
 use crate::model::MIB;
 
@@ -18,7 +18,7 @@ const MAX_COMPLAINT_CHARS: usize = 8000;
 
 /// What sets one service's HTTP apart from another's.
 #[derive(Clone, Copy)]
-pub struct Dialect {
+pub struct ApiProfile {
     /// For one attempt, from connecting to the last byte.
     pub timeout: Duration,
     pub max_bytes: usize,
@@ -26,20 +26,20 @@ pub struct Dialect {
     /// It is sent no token, so its redirects can be followed, as long as they stay on https.
     pub is_public: bool,
     /// Whether an answer that is no success is worth another attempt.
-    pub setback: fn(&Answer) -> Option<Setback>,
+    pub retry_reason: fn(&Answer) -> Option<RetryReason>,
     /// The JSON pointer to the message in such an answer. If empty, the message is plain text.
     pub complaint: &'static str,
     /// And to the name that programs know its cause by.
     pub reason: &'static str,
 }
 
-impl Dialect {
+impl ApiProfile {
     pub const PLAIN: Self = Self {
         timeout: Duration::from_secs(30),
         max_bytes: 32 * MIB,
         headers: &[],
         is_public: false,
-        setback: Setback::of,
+        retry_reason: RetryReason::of,
         complaint: "/message",
         reason: "/reason",
     };
@@ -48,13 +48,13 @@ impl Dialect {
 /// It costs nothing until its first request.
 pub struct Connection {
     base: Url,
-    dialect: Dialect,
+    profile: ApiProfile,
     client: OnceLock<Client>,
 }
 
 impl Connection {
-    pub fn new(base: Url, dialect: Dialect) -> Self {
-        Self { base, dialect, client: OnceLock::new() }
+    pub fn new(base: Url, profile: ApiProfile) -> Self {
+        Self { base, profile, client: OnceLock::new() }
     }
 
     pub fn base(&self) -> &Url {
@@ -96,7 +96,7 @@ impl Connection {
             return Ok(client);
         }
         let builder = builder(&self.base);
-        let client = if self.dialect.is_public {
+        let client = if self.profile.is_public {
             builder.https_only(true).build()?
         } else {
             builder.redirect(Redirects::none()).build()?
@@ -201,28 +201,28 @@ impl Request<'_> {
                     self.read(response).map(Err)
                 }
             });
-            let (setback, error) = match outcome {
+            let (retry_reason, error) = match outcome {
                 Ok(Ok(value)) => return Ok(value),
                 Ok(Err(answer)) => {
-                    ((self.connection.dialect.setback)(&answer), self.refusal(&answer))
+                    ((self.connection.profile.retry_reason)(&answer), self.refusal(&answer))
                 }
                 Err(error @ (HttpError::Unreachable(_) | HttpError::Transport(_))) => {
-                    (Some(Setback::Passing), error)
+                    (Some(RetryReason::Transient), error)
                 }
                 Err(error) => return Err(error),
             };
-            match setback {
-                Some(Setback::Passing) if self.is_repeatable || !error.is_ambiguous() => {
-                    attempts.wait(Setback::Passing).map_err(|_| error)?;
+            match retry_reason {
+                Some(RetryReason::Transient) if self.is_repeatable || !error.is_ambiguous() => {
+                    attempts.wait(RetryReason::Transient).map_err(|_| error)?;
                 }
-                Some(Setback::Passing) | None => return Err(error),
+                Some(RetryReason::Transient) | None => return Err(error),
                 Some(limit) => attempts.wait(limit).map_err(HttpError::RateLimited)?,
             }
         }
     }
 
     fn attempt(&self) -> Result<Response, HttpError> {
-        let Dialect { timeout, headers, .. } = self.connection.dialect;
+        let ApiProfile { timeout, headers, .. } = self.connection.profile;
         let left = self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
         let mut request = self.connection.client()?.request(self.method.clone(), self.url.clone());
         request = request.timeout(left.map_or(timeout, |left| left.min(timeout)));
@@ -243,7 +243,7 @@ impl Request<'_> {
     }
 
     fn read(&self, response: Response) -> Result<Answer, HttpError> {
-        let max_bytes = self.connection.dialect.max_bytes;
+        let max_bytes = self.connection.profile.max_bytes;
         let (status, headers, mut body) =
             (response.status(), response.headers().clone(), Vec::new());
         let read = response.take(max_bytes as u64 + 1).read_to_end(&mut body);
@@ -255,12 +255,12 @@ impl Request<'_> {
     }
 
     fn refusal(&self, answer: &Answer) -> HttpError {
-        let complaint = match self.connection.dialect.complaint {
+        let complaint = match self.connection.profile.complaint {
             "" => answer.plain_text(),
             pointer => answer.text_at(pointer),
         };
         let complaint = complaint.map(|text| text.chars().take(MAX_COMPLAINT_CHARS).collect());
-        let reason = answer.text_at(self.connection.dialect.reason);
+        let reason = answer.text_at(self.connection.profile.reason);
         HttpError::Status { status: answer.status, complaint, reason }
     }
 }

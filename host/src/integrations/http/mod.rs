@@ -12,8 +12,8 @@ use reqwest::redirect::Policy as Redirects;
 pub use reqwest::{Method, StatusCode};
 pub use url::Url;
 
-pub use self::connection::{Answer, Connection, Dialect, Request};
-pub use self::retry::{Attempts, Setback};
+pub use self::connection::{Answer, ApiProfile, Connection, Request};
+pub use self::retry::{Attempts, RetryReason};
 use super::SecretError;
 use crate::model::MIB;
 
@@ -96,8 +96,8 @@ pub fn streaming_client(service: &Url, patience: Duration) -> Result<Client, Htt
 
 /// Fetches a public file over https, through any redirects.
 pub fn download(url: &Url, max_bytes: usize) -> Result<Vec<u8>, HttpError> {
-    let dialect = Dialect { max_bytes, is_public: true, ..Dialect::PLAIN };
-    Ok(Connection::new(url.clone(), dialect).request(Method::GET, &[]).send()?.body)
+    let profile = ApiProfile { max_bytes, is_public: true, ..ApiProfile::PLAIN };
+    Ok(Connection::new(url.clone(), profile).request(Method::GET, &[]).send()?.body)
 }
 
 fn builder(service: &Url) -> ClientBuilder {

@@ -15,16 +15,16 @@ const MAX_WAITING: Duration = Duration::from_mins(5);
 
 /// A failure that time may mend.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Setback {
+pub enum RetryReason {
     /// The request may or may not have been carried out.
-    Passing,
+    Transient,
     /// It was not carried out, and must not come again before this much time.
     RateLimit(Duration),
     /// Likewise, but the service named no time: this is the first pause, and later ones double.
     Throttle(Duration),
 }
 
-impl Setback {
+impl RetryReason {
     /// What HTTP itself makes of an answer.
     pub fn of(answer: &Answer) -> Option<Self> {
         match answer.status {
@@ -34,7 +34,7 @@ impl Setback {
             StatusCode::INTERNAL_SERVER_ERROR
             | StatusCode::BAD_GATEWAY
             | StatusCode::SERVICE_UNAVAILABLE
-            | StatusCode::GATEWAY_TIMEOUT => Some(Self::Passing),
+            | StatusCode::GATEWAY_TIMEOUT => Some(Self::Transient),
             _ => None,
         }
     }
@@ -72,21 +72,21 @@ impl Attempts {
 
     /// Waits for the next attempt after a failed one. If there is to be none, the error is how long
     /// the wait would have been.
-    pub fn wait(&mut self, setback: Setback) -> Result<(), Duration> {
-        let pause = self.next_pause(setback)?;
-        if setback != Setback::Passing {
+    pub fn wait(&mut self, retry_reason: RetryReason) -> Result<(), Duration> {
+        let pause = self.next_pause(retry_reason)?;
+        if retry_reason != RetryReason::Transient {
             tracing::warn!("waiting {:.1} s for a rate limit", pause.as_secs_f64());
         }
         thread::sleep(pause);
         Ok(())
     }
 
-    fn next_pause(&mut self, setback: Setback) -> Result<Duration, Duration> {
+    fn next_pause(&mut self, retry_reason: RetryReason) -> Result<Duration, Duration> {
         let doubled = |first: Duration| first * 2u32.pow(self.made);
-        let pause = match setback {
-            Setback::Passing => doubled(FIRST_PAUSE),
-            Setback::RateLimit(asked) => asked.max(doubled(FIRST_PAUSE)),
-            Setback::Throttle(first) => doubled(first),
+        let pause = match retry_reason {
+            RetryReason::Transient => doubled(FIRST_PAUSE),
+            RetryReason::RateLimit(asked) => asked.max(doubled(FIRST_PAUSE)),
+            RetryReason::Throttle(first) => doubled(first),
         };
         self.made += 1;
         self.waited = self.waited.saturating_add(pause);
@@ -106,20 +106,22 @@ impl Attempts {
 mod tests {
     use super::*;
 
-    fn pauses(setback: Setback, deadline: Option<Instant>) -> Vec<f64> {
+    fn pauses(retry_reason: RetryReason, deadline: Option<Instant>) -> Vec<f64> {
         let mut attempts = Attempts::until(deadline);
-        std::iter::from_fn(|| attempts.next_pause(setback).ok()).map(|p| p.as_secs_f64()).collect()
+        std::iter::from_fn(|| attempts.next_pause(retry_reason).ok())
+            .map(|p| p.as_secs_f64())
+            .collect()
     }
 
     #[test]
     fn pauses_double_and_end() {
-        assert_eq!(pauses(Setback::Passing, None), [0.5, 1.0, 2.0]);
-        assert_eq!(pauses(Setback::Throttle(Duration::from_mins(1)), None), [60.0, 120.0]);
+        assert_eq!(pauses(RetryReason::Transient, None), [0.5, 1.0, 2.0]);
+        assert_eq!(pauses(RetryReason::Throttle(Duration::from_mins(1)), None), [60.0, 120.0]);
     }
 
     #[test]
     fn a_named_wait_is_kept_to_unless_it_is_too_long() {
-        let limit = |seconds| Setback::RateLimit(Duration::from_secs(seconds));
+        let limit = |seconds| RetryReason::RateLimit(Duration::from_secs(seconds));
         assert_eq!(pauses(limit(7), None), [7.0; 3]);
         assert_eq!(pauses(limit(0), None), [0.5, 1.0, 2.0]);
         assert!(pauses(limit(301), None).is_empty());
@@ -134,6 +136,6 @@ mod tests {
             ("retry-after", "Sun, 01 Feb 2026 09:00:42 GMT"),
         ];
         let answer = Answer::example(429, &headers, "");
-        assert_eq!(Setback::of(&answer), Some(Setback::RateLimit(Duration::from_secs(42))));
+        assert_eq!(RetryReason::of(&answer), Some(RetryReason::RateLimit(Duration::from_secs(42))));
     }
 }

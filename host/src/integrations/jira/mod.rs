@@ -8,7 +8,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 pub use self::tickets::is_key;
-use crate::integrations::http::{Connection, Dialect, HttpError, Method, Request, StatusCode, Url};
+use crate::integrations::http::{
+    ApiProfile, Connection, HttpError, Method, Request, StatusCode, Url,
+};
 use crate::integrations::{Secret, SecretError};
 use crate::model::Message;
 
@@ -58,8 +60,8 @@ pub struct Jira {
 
 impl Jira {
     pub fn new(settings: Settings) -> Self {
-        let dialect = Dialect { complaint: "/errorMessages/0", ..Dialect::PLAIN };
-        Self { api: Connection::new(settings.url.clone(), dialect), settings }
+        let profile = ApiProfile { complaint: "/errorMessages/0", ..ApiProfile::PLAIN };
+        Self { api: Connection::new(settings.url.clone(), profile), settings }
     }
 
     /// Posts nothing if an earlier try got through.

@@ -7,19 +7,28 @@ use jiff::Timestamp;
 use super::chain::finished;
 use super::replies::{self, Mute, User};
 use super::results::test_id;
-use super::{Build, Locator, Outcome, State, TeamCity};
+use super::{Build, Locator, State, TeamCity, TeamCityError};
 use crate::integrations::http::Method;
 use crate::model::{Problem, TestId};
 
 /// The WIT's `teamcity` explains the methods. A scenario has a farm of its own.
-pub trait Farm: Send + Sync {
-    fn user(&self) -> Outcome<String>;
-    fn agents(&self) -> Outcome<Vec<Agent>>;
-    fn queue_length(&self) -> Outcome<u32>;
-    fn unfinished_builds(&self, suite: &str, branch: &str) -> Outcome<Vec<Glance>>;
-    fn finished_builds(&self, suite: &str, branch: &str, limit: usize) -> Outcome<Vec<Glance>>;
-    fn problems(&self, build: u64) -> Outcome<BTreeSet<Problem>>;
-    fn muted_tests(&self, project: &str) -> Outcome<BTreeSet<TestId>>;
+pub trait BuildServer: Send + Sync {
+    fn user(&self) -> Result<String, TeamCityError>;
+    fn agents(&self) -> Result<Vec<Agent>, TeamCityError>;
+    fn queue_length(&self) -> Result<u32, TeamCityError>;
+    fn unfinished_builds(
+        &self,
+        suite: &str,
+        branch: &str,
+    ) -> Result<Vec<BuildSummary>, TeamCityError>;
+    fn finished_builds(
+        &self,
+        suite: &str,
+        branch: &str,
+        limit: usize,
+    ) -> Result<Vec<BuildSummary>, TeamCityError>;
+    fn problems(&self, build: u64) -> Result<BTreeSet<Problem>, TeamCityError>;
+    fn muted_tests(&self, project: &str) -> Result<BTreeSet<TestId>, TeamCityError>;
 }
 
 #[derive(Clone)]
@@ -33,28 +42,28 @@ pub struct Agent {
 
 /// A build without its results.
 #[derive(Clone)]
-pub struct Glance {
+pub struct BuildSummary {
     pub id: u64,
     pub state: State,
     pub started_at: Option<Timestamp>,
     pub triggered_by: Option<String>,
 }
 
-impl From<Build> for Glance {
+impl From<Build> for BuildSummary {
     fn from(build: Build) -> Self {
         let (state, triggered_by) = (build.state(), build.triggered_by());
         Self { id: build.id, state, started_at: build.started_at, triggered_by }
     }
 }
 
-impl Farm for TeamCity {
-    fn user(&self) -> Outcome<String> {
+impl BuildServer for TeamCity {
+    fn user(&self) -> Result<String, TeamCityError> {
         let user: User =
             self.fetch("read the user", self.request(Method::GET, &["users", "current"]))?;
         Ok(user.name.unwrap_or_default())
     }
 
-    fn agents(&self) -> Outcome<Vec<Agent>> {
+    fn agents(&self) -> Result<Vec<Agent>, TeamCityError> {
         let locator = Locator::of("connected", true).and("authorized", true);
         let fields = "agent(name,enabled,pool(name),build(id),properties(property(name,value)))";
         let convert = |agent: replies::Agent| Agent {
@@ -71,14 +80,18 @@ impl Farm for TeamCity {
             .collect())
     }
 
-    fn queue_length(&self) -> Outcome<u32> {
+    fn queue_length(&self) -> Result<u32, TeamCityError> {
         let queued: Vec<Build> =
             self.all("read the queue", self.list("buildQueue", &Locator::default(), "build(id)"))?;
         Ok(queued.len().try_into().unwrap_or(u32::MAX))
     }
 
-    fn unfinished_builds(&self, suite: &str, branch: &str) -> Outcome<Vec<Glance>> {
-        let (branch, mut builds) = (self.settings().branch(branch), Vec::<Glance>::new());
+    fn unfinished_builds(
+        &self,
+        suite: &str,
+        branch: &str,
+    ) -> Result<Vec<BuildSummary>, TeamCityError> {
+        let (branch, mut builds) = (self.settings().branch(branch), Vec::<BuildSummary>::new());
         // In this order, a build that starts in between is still seen.
         for state in ["queued", "running"] {
             for build in self.builds(suite, &branch, Locator::of("state", state), usize::MAX)? {
@@ -90,17 +103,22 @@ impl Farm for TeamCity {
         Ok(builds)
     }
 
-    fn finished_builds(&self, suite: &str, branch: &str, limit: usize) -> Outcome<Vec<Glance>> {
+    fn finished_builds(
+        &self,
+        suite: &str,
+        branch: &str,
+        limit: usize,
+    ) -> Result<Vec<BuildSummary>, TeamCityError> {
         let builds = self.builds(suite, &self.settings().branch(branch), finished(), limit)?;
         Ok(builds.into_iter().map(Into::into).collect())
     }
 
-    fn problems(&self, build: u64) -> Outcome<BTreeSet<Problem>> {
+    fn problems(&self, build: u64) -> Result<BTreeSet<Problem>, TeamCityError> {
         let build = self.build(build)?;
         if build.state().is_finished() { self.problems_of(&build) } else { Ok(BTreeSet::new()) }
     }
 
-    fn muted_tests(&self, project: &str) -> Outcome<BTreeSet<TestId>> {
+    fn muted_tests(&self, project: &str) -> Result<BTreeSet<TestId>, TeamCityError> {
         let locator = Locator::default().with("project", &Locator::id(project));
         let first = self.list("mutes", &locator, "mute(target(tests(test(name))))");
         let mutes: Vec<Mute> = self.all(&format!("list the mutes of {project}"), first)?;

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use super::{Build, Locator, Outcome, TeamCity, if_there};
+use super::{Build, Locator, TeamCity, TeamCityError, if_there};
 use crate::integrations::http::Method;
 use crate::model::BranchName;
 
@@ -11,13 +11,13 @@ pub(super) const FIELDS: &str = "id,buildTypeId,state,status,branchName,defaultB
 
 impl TeamCity {
     /// With all its fields.
-    pub fn build(&self, id: u64) -> Outcome<Build> {
+    pub fn build(&self, id: u64) -> Result<Build, TeamCityError> {
         let request = self.request(Method::GET, &["builds", &Locator::id(id).to_string()]);
         self.fetch(&format!("read build {id}"), request)
     }
 
     /// `None` if TeamCity has deleted it.
-    pub fn build_if_kept(&self, id: u64) -> Outcome<Option<Build>> {
+    pub fn build_if_kept(&self, id: u64) -> Result<Option<Build>, TeamCityError> {
         if_there(self.build(id))
     }
 
@@ -34,7 +34,7 @@ impl TeamCity {
         branch: &BranchName,
         conditions: Locator,
         mut visit: impl FnMut(Build) -> ControlFlow<()>,
-    ) -> Outcome<()> {
+    ) -> Result<(), TeamCityError> {
         // TeamCity's own filter would miss a build that names the default branch outright.
         let on_branch = if *branch == self.settings().default_branch {
             Locator::of("default", "any")
@@ -61,7 +61,7 @@ impl TeamCity {
         branch: &BranchName,
         conditions: Locator,
         limit: usize,
-    ) -> Outcome<Vec<Build>> {
+    ) -> Result<Vec<Build>, TeamCityError> {
         let mut builds = Vec::new();
         self.walk_builds(suite, branch, conditions, |build| {
             builds.push(build);

@@ -5,7 +5,7 @@ use std::mem::take;
 use std::ops::ControlFlow;
 
 use super::replies::Suite;
-use super::{Build, Locator, Outcome, State, TeamCity, TeamCityError};
+use super::{Build, Locator, State, TeamCity, TeamCityError};
 use crate::integrations::http::Method;
 use crate::model::{BranchName, Job, Problem};
 
@@ -30,7 +30,7 @@ pub struct SuiteRun {
 
 impl TeamCity {
     /// The suites that a chain is defined to have, but for those that only gather others.
-    pub(super) fn suites(&self, head: &str) -> Outcome<Vec<String>> {
+    pub(super) fn suites(&self, head: &str) -> Result<Vec<String>, TeamCityError> {
         let (mut suites, mut seen, mut unread) =
             (Vec::new(), BTreeSet::new(), vec![head.to_owned()]);
         while let Some(id) = unread.pop() {
@@ -45,17 +45,21 @@ impl TeamCity {
     }
 
     /// An error unless the server has it, and shows it to these credentials.
-    pub fn check_suite(&self, id: &str) -> Outcome<()> {
+    pub fn check_suite(&self, id: &str) -> Result<(), TeamCityError> {
         self.suite(id).map(drop)
     }
 
-    fn suite(&self, id: &str) -> Outcome<Suite> {
+    fn suite(&self, id: &str) -> Result<Suite, TeamCityError> {
         let request = self.request(Method::GET, &["buildTypes", &Locator::id(id).to_string()]);
         self.fetch(&format!("read the build configuration {id}"), request)
     }
 
     /// The newest finished build that was not cancelled, or else the newest that was.
-    pub fn latest_build(&self, suite: &str, branch: &BranchName) -> Outcome<Option<Build>> {
+    pub fn latest_build(
+        &self,
+        suite: &str,
+        branch: &BranchName,
+    ) -> Result<Option<Build>, TeamCityError> {
         let mut latest = None;
         self.walk_builds(suite, branch, finished(), |build| {
             if build.state() == State::Cancelled {
@@ -69,7 +73,7 @@ impl TeamCity {
     }
 
     /// The results of a finished chain, by suite.
-    pub fn chain(&self, head: u64, reruns: Reruns) -> Outcome<Vec<SuiteRun>> {
+    pub fn chain(&self, head: u64, reruns: Reruns) -> Result<Vec<SuiteRun>, TeamCityError> {
         let head = self.build(head)?;
         let branch = self.branch_of(&head);
         let mut suites = Vec::new();
@@ -92,7 +96,7 @@ impl TeamCity {
         Ok(suites)
     }
 
-    fn members(&self, head: Build) -> Outcome<BTreeMap<String, Build>> {
+    fn members(&self, head: Build) -> Result<BTreeMap<String, Build>, TeamCityError> {
         let (mut members, mut seen, mut unread) = (BTreeMap::new(), BTreeSet::new(), vec![head]);
         let mut is_head = true;
         while let Some(mut build) = unread.pop() {
@@ -113,7 +117,12 @@ impl TeamCity {
         Ok(members)
     }
 
-    fn suite_run(&self, own: Build, branch: &BranchName, reruns: Reruns) -> Outcome<SuiteRun> {
+    fn suite_run(
+        &self,
+        own: Build,
+        branch: &BranchName,
+        reruns: Reruns,
+    ) -> Result<SuiteRun, TeamCityError> {
         let Some(rerun) = self.rerun(&own, branch, reruns)? else {
             return self.results(&own).map(|job| SuiteRun::own(own, job));
         };
@@ -134,7 +143,12 @@ impl TeamCity {
     }
 
     /// Never one of a commit that the branch had before.
-    fn rerun(&self, own: &Build, branch: &BranchName, reruns: Reruns) -> Outcome<Option<Build>> {
+    fn rerun(
+        &self,
+        own: &Build,
+        branch: &BranchName,
+        reruns: Reruns,
+    ) -> Result<Option<Build>, TeamCityError> {
         let builds = self.builds(&own.suite, branch, finished(), BUILDS_SEARCHED)?;
         let (later, earlier): (Vec<_>, Vec<_>) =
             builds.into_iter().partition(|build| build.id > own.id);

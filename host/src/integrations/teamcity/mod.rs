@@ -19,7 +19,7 @@ use std::time::{Duration, Instant};
 
 use serde::de::DeserializeOwned;
 
-pub use self::build_server::{Agent, Farm, Glance};
+pub use self::build_server::{Agent, BuildServer, BuildSummary};
 pub use self::chain::{Reruns, SuiteRun};
 use self::locator::Locator;
 pub use self::replies::{Build, State};
@@ -27,18 +27,19 @@ use self::replies::{Page, Reply};
 pub use self::settings::{PULL_NUMBER, Settings};
 pub use self::sync::ChainSync;
 use crate::integrations::Secret;
-use crate::integrations::http::{Connection, Dialect, HttpError, Method, Request, StatusCode};
+use crate::integrations::http::{ApiProfile, Connection, HttpError, Method, Request, StatusCode};
 use crate::model::{JobName, MIB};
 use crate::store::StoreError;
 
-const DIALECT: Dialect = Dialect {
+const PROFILE: ApiProfile = ApiProfile {
     timeout: Duration::from_mins(1),
     max_bytes: 128 * MIB,
     headers: &[("accept", "application/xml")],
     complaint: "",
-    ..Dialect::PLAIN
+    ..ApiProfile::PLAIN
 };
-const LOG_DIALECT: Dialect = Dialect { timeout: Duration::from_mins(10), headers: &[], ..DIALECT };
+const LOG_PROFILE: ApiProfile =
+    ApiProfile { timeout: Duration::from_mins(10), headers: &[], ..PROFILE };
 const REST: &str = "/app/rest/";
 const MAX_PAGES: usize = 10_000;
 
@@ -75,8 +76,6 @@ impl TeamCityError {
     }
 }
 
-type Outcome<T> = Result<T, TeamCityError>;
-
 /// One server. Copies share their connections.
 #[derive(Clone)]
 pub struct TeamCity {
@@ -94,8 +93,8 @@ struct Server {
 impl TeamCity {
     pub fn new(name: String, settings: Settings) -> Self {
         let (api, logs) = (
-            Connection::new(settings.url.clone(), DIALECT),
-            Connection::new(settings.url.clone(), LOG_DIALECT),
+            Connection::new(settings.url.clone(), PROFILE),
+            Connection::new(settings.url.clone(), LOG_PROFILE),
         );
         Self { server: Arc::new(Server { name, settings, api, logs }), deadline: None }
     }
@@ -132,7 +131,7 @@ impl TeamCity {
         request.query("fields", format!("nextHref,{fields}").as_str())
     }
 
-    fn fetch<T: Reply>(&self, action: &str, request: Request) -> Outcome<T> {
+    fn fetch<T: Reply>(&self, action: &str, request: Request) -> Result<T, TeamCityError> {
         let answer = self.signed(request).and_then(Request::send);
         answer
             .and_then(|answer| replies::parse(&answer))
@@ -146,7 +145,7 @@ impl TeamCity {
         action: &str,
         first: Request,
         mut visit: impl FnMut(T) -> ControlFlow<()>,
-    ) -> Outcome<()>
+    ) -> Result<(), TeamCityError>
     where
         Page<T>: Reply,
     {
@@ -163,7 +162,11 @@ impl TeamCity {
         }
     }
 
-    fn all<T: DeserializeOwned>(&self, action: &str, first: Request) -> Outcome<Vec<T>>
+    fn all<T: DeserializeOwned>(
+        &self,
+        action: &str,
+        first: Request,
+    ) -> Result<Vec<T>, TeamCityError>
     where
         Page<T>: Reply,
     {
@@ -222,7 +225,7 @@ impl TeamCity {
 }
 
 /// `None` for what TeamCity does not have, or no longer has.
-fn if_there<T>(outcome: Outcome<T>) -> Outcome<Option<T>> {
+fn if_there<T>(outcome: Result<T, TeamCityError>) -> Result<Option<T>, TeamCityError> {
     match outcome {
         Err(error) if error.is_not_found() => Ok(None),
         outcome => outcome.map(Some),

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::builds::FIELDS;
 use super::replies::{Page, Property};
-use super::{Build, Locator, Outcome, TeamCity};
+use super::{Build, Locator, TeamCity, TeamCityError};
 use crate::integrations::http::Method;
 use crate::model::BuildOrder;
 
@@ -52,7 +52,7 @@ struct Properties {
 
 impl TeamCity {
     /// Returns the order's build. If an earlier try got through, that is the one.
-    pub fn start(&self, order: &BuildOrder) -> Outcome<Build> {
+    pub fn start(&self, order: &BuildOrder) -> Result<Build, TeamCityError> {
         if let Some(build) = self.ordered_build(order)? {
             return Ok(build);
         }
@@ -76,7 +76,7 @@ impl TeamCity {
         self.fetch(&action, self.request(Method::POST, &["buildQueue"]).xml(&build))
     }
 
-    pub fn ordered_build(&self, order: &BuildOrder) -> Outcome<Option<Build>> {
+    pub fn ordered_build(&self, order: &BuildOrder) -> Result<Option<Build>, TeamCityError> {
         let fields = format!("build({FIELDS},properties(property(name,value)))");
         for state in ["queued", "running", "finished"] {
             let locator = Locator::of("state", state)

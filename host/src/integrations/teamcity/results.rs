@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::ControlFlow;
 
 use super::replies::{self, Page, ProblemOccurrence, Property, TestOccurrence};
-use super::{Build, Locator, Outcome, State, TeamCity};
+use super::{Build, Locator, State, TeamCity, TeamCityError};
 use crate::integrations::http::Method;
 use crate::model::{BuildDetails, Change, Job, Problem, Status, TestId, TestResult};
 
@@ -15,7 +15,7 @@ const MAX_CHANGES: usize = 100;
 
 impl TeamCity {
     /// Of this build alone.
-    pub fn results(&self, build: &Build) -> Outcome<Job> {
+    pub fn results(&self, build: &Build) -> Result<Job, TeamCityError> {
         let tests = self.tests(build.id)?;
         let mut problems = self.problems_of(build)?;
         let is_explained = tests.iter().any(|test| test.status.is_failure());
@@ -30,7 +30,7 @@ impl TeamCity {
     }
 
     /// With one result for each name. Occurrences that share a name are retries.
-    pub fn tests(&self, build: u64) -> Outcome<Vec<TestResult>> {
+    pub fn tests(&self, build: u64) -> Result<Vec<TestResult>, TeamCityError> {
         let fields = "testOccurrence(name,status,duration,muted,ignored,details)";
         // Otherwise a test that passed on a retry comes as one failure.
         let locator = of_build(build).and("expandInvocations", true).and("count", 1000);
@@ -47,7 +47,7 @@ impl TeamCity {
             .collect())
     }
 
-    pub(super) fn problems_of(&self, build: &Build) -> Outcome<BTreeSet<Problem>> {
+    pub(super) fn problems_of(&self, build: &Build) -> Result<BTreeSet<Problem>, TeamCityError> {
         if build.state() == State::Succeeded {
             return Ok(BTreeSet::new());
         }
@@ -65,7 +65,7 @@ impl TeamCity {
         Ok(problems)
     }
 
-    pub(super) fn details(&self, build: &Build) -> Outcome<BuildDetails> {
+    pub(super) fn details(&self, build: &Build) -> Result<BuildDetails, TeamCityError> {
         let exposed = |name: &String| Some((name.clone(), build.properties.get(name)?.to_owned()));
         let of_suite = [("_suiteId", &build.suite), ("_suiteName", &build.configuration.name)]
             .map(|(name, value)| (name.to_owned(), value.clone()));
@@ -89,7 +89,7 @@ impl TeamCity {
         })
     }
 
-    fn changes(&self, build: u64) -> Outcome<Vec<Change>> {
+    fn changes(&self, build: u64) -> Result<Vec<Change>, TeamCityError> {
         let first = self.list("changes", &of_build(build), "change(version,username,comment)");
         let mut changes = Vec::new();
         self.walk(
@@ -108,7 +108,7 @@ impl TeamCity {
         Ok(changes)
     }
 
-    fn has_deadlock(&self, build: u64) -> Outcome<bool> {
+    fn has_deadlock(&self, build: u64) -> Result<bool, TeamCityError> {
         let log = self.server.logs.request(Method::GET, &["downloadBuildLog.html"]);
         let found = self
             .signed(log.query("buildId", build.to_string().as_str()))
@@ -120,7 +120,7 @@ impl TeamCity {
 }
 
 /// For what a build's results can do without.
-fn if_readable<T>(outcome: Outcome<T>) -> Outcome<Option<T>> {
+fn if_readable<T>(outcome: Result<T, TeamCityError>) -> Result<Option<T>, TeamCityError> {
     match outcome {
         Err(error) if error.is_particular() => Ok(None),
         outcome => outcome.map(Some),

@@ -3,7 +3,7 @@
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use super::{Build, Locator, Outcome, State, TeamCity, TeamCityError, if_there};
+use super::{Build, Locator, State, TeamCity, TeamCityError, if_there};
 use crate::model::progress::Progress;
 use crate::model::{BranchName, Chain, JobName, Run, RunId};
 use crate::store::{Store, StoreError};
@@ -30,7 +30,12 @@ pub struct ChainSync {
 
 impl TeamCity {
     /// A suite that cannot be read does not keep out the others.
-    pub fn sync_chain(&self, store: &Store, chain: &Chain, now: Timestamp) -> Outcome<ChainSync> {
+    pub fn sync_chain(
+        &self,
+        store: &Store,
+        chain: &Chain,
+        now: Timestamp,
+    ) -> Result<ChainSync, TeamCityError> {
         let key = self.suites_key(chain);
         let is_fresh =
             |known: &KnownSuites| now.duration_since(known.read_at).abs() < SUITES_FRESH_FOR;
@@ -69,7 +74,7 @@ impl TeamCity {
         suite: &str,
         branch: &BranchName,
         now: Timestamp,
-    ) -> Outcome<usize> {
+    ) -> Result<usize, TeamCityError> {
         let key = ["synced", self.name(), suite, branch.as_str()];
         let window = SignedDuration::from_hours(24 * i64::from(self.settings().history_days));
         let since = store.mark(&key)?.unwrap_or_else(|| earlier(now, window));
@@ -92,7 +97,13 @@ impl TeamCity {
         Ok(new_builds)
     }
 
-    fn copy(&self, store: &Store, job: &JobName, branch: &BranchName, id: u64) -> Outcome<bool> {
+    fn copy(
+        &self,
+        store: &Store,
+        job: &JobName,
+        branch: &BranchName,
+        id: u64,
+    ) -> Result<bool, TeamCityError> {
         let build: Build = self.build(id)?;
         let Some(at) = build.started_at else { return Ok(false) };
         let run = Run {

@@ -1,5 +1,8 @@
 //! What commands ask and are answered, whether in this process or by a server. The answers are
 //! also the commands' JSON output, so their fields may be added to, but never changed or removed.
+//!
+//! The OpenAPI document names each type. Clients are generated from that document, so a type that
+//! is renamed here keeps its released name there, through `#[schemars(rename)]`.
 
 mod authoring;
 mod policies;
@@ -19,12 +22,12 @@ pub use self::policies::{
     SettingInfo,
 };
 pub use self::queue::{Comparison, EntryRequest, Performance, QueueQuery, QueueStatus};
-pub use self::setup::{Checkup, CreatedTables, Diagnosis, Health, Initialised, Made};
-pub use self::summary::{RuledFinding, RuledPolicy, Ruling};
+pub use self::setup::{Checkup, Created, CreatedTables, Diagnosis, Health, Initialised};
+pub use self::summary::{DecisionSummary, FindingSummary, PolicySummary};
 pub use self::visa::{BuildRef, FollowUp, JobBuild, Observed, Progress, Visa, VisaRequest};
 pub use self::watching::{
-    Announced, Announcement, FollowedUp, Imported, IssueInfo, IssueQuery, Issues, Listing, Pass,
-    Planned, PlannedChain, Synced, SyncedChain, Vote,
+    Announced, Announcement, FollowedUp, Imported, IssueInfo, IssueQuery, Issues, Listing, Planned,
+    PlannedChain, Synced, SyncedChain, Vote, WatchReport,
 };
 use crate::model::{
     BranchBuild, BranchName, CommitId, Counts, Decision, Disagreement, PolicyName, PullRequest,
@@ -87,7 +90,7 @@ pub struct State(pub serde_json::Value);
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct DisputeQuery {
+pub struct DisagreementQuery {
     /// Only this shadow policy's.
     pub policy: Option<PolicyName>,
     /// How many decisions to look at, newest first: 50 unless given, and at most 1000.
@@ -95,14 +98,16 @@ pub struct DisputeQuery {
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
-pub struct Disputes {
+#[schemars(rename = "Disputes")]
+pub struct Disagreements {
     /// How many decisions have had the shadow, or any, beside them.
     pub judged: u32,
-    pub disagreements: Vec<Dispute>,
+    pub disagreements: Vec<DecisionDisagreement>,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
-pub struct Dispute {
+#[schemars(rename = "Dispute")]
+pub struct DecisionDisagreement {
     pub decision: DecisionRef,
     #[serde(flatten)]
     pub disagreement: Disagreement,

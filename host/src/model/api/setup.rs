@@ -4,7 +4,7 @@ use serde::Serialize;
 
 /// A file, a dataset or a table.
 #[derive(Serialize)]
-pub struct Made {
+pub struct Created {
     pub name: String,
     /// False if it was there already, and was left as it is.
     pub new: bool,
@@ -12,7 +12,7 @@ pub struct Made {
 
 #[derive(Serialize)]
 pub struct Initialised {
-    pub files: Vec<Made>,
+    pub files: Vec<Created>,
     /// Whether the files are set to block nothing yet.
     pub advisory: bool,
     pub next_steps: Vec<String>,
@@ -20,7 +20,7 @@ pub struct Initialised {
 
 #[derive(Serialize)]
 pub struct CreatedTables {
-    pub tables: Vec<Made>,
+    pub tables: Vec<Created>,
 }
 
 #[derive(Serialize)]

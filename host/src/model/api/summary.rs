@@ -10,7 +10,8 @@ use crate::model::{
 };
 
 #[derive(Serialize, Deserialize, JsonSchema)]
-pub struct Ruling {
+#[schemars(rename = "Ruling")]
+pub struct DecisionSummary {
     pub id: String,
     pub verdict: Verdict,
     /// The id of the set of policies that decided.
@@ -23,9 +24,9 @@ pub struct Ruling {
     #[schemars(with = "String")]
     pub at: Timestamp,
     pub counts: Counts,
-    pub policies: Vec<RuledPolicy>,
+    pub policies: Vec<PolicySummary>,
     /// Those of shadow policies are left out.
-    pub findings: Vec<RuledFinding>,
+    pub findings: Vec<FindingSummary>,
     pub disagreements: Vec<Disagreement>,
     pub notes: Vec<String>,
     /// Whether the server posts it to GitHub, so that the caller need not.
@@ -35,7 +36,8 @@ pub struct Ruling {
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
-pub struct RuledPolicy {
+#[schemars(rename = "RuledPolicy")]
+pub struct PolicySummary {
     pub name: PolicyName,
     pub digest: Digest,
     pub mode: Mode,
@@ -49,7 +51,8 @@ pub struct RuledPolicy {
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
-pub struct RuledFinding {
+#[schemars(rename = "RuledFinding")]
+pub struct FindingSummary {
     pub policy: PolicyName,
     pub kind: String,
     /// Whether it does block.
@@ -65,17 +68,17 @@ pub struct RuledFinding {
     pub advice: Option<String>,
 }
 
-impl Ruling {
+impl DecisionSummary {
     /// The policies whose conclusions are shown.
-    pub fn shown(&self) -> impl Iterator<Item = &RuledPolicy> {
+    pub fn shown(&self) -> impl Iterator<Item = &PolicySummary> {
         self.policies.iter().filter(|policy| policy.mode != Mode::Shadow)
     }
 }
 
-impl From<&Decision> for Ruling {
+impl From<&Decision> for DecisionSummary {
     fn from(decision: &Decision) -> Self {
         let findings = decision.shown().flat_map(|PolicyOutcome { policy, assessment, .. }| {
-            assessment.findings.iter().map(|finding| RuledFinding::new(policy, finding.clone()))
+            assessment.findings.iter().map(|finding| FindingSummary::new(policy, finding.clone()))
         });
         Self {
             id: decision.id.clone(),
@@ -98,7 +101,7 @@ impl From<&Decision> for Ruling {
     }
 }
 
-impl From<&PolicyOutcome> for RuledPolicy {
+impl From<&PolicyOutcome> for PolicySummary {
     fn from(PolicyOutcome { policy, assessment, error, state, log, .. }: &PolicyOutcome) -> Self {
         Self {
             name: policy.name.clone(),
@@ -113,7 +116,7 @@ impl From<&PolicyOutcome> for RuledPolicy {
     }
 }
 
-impl RuledFinding {
+impl FindingSummary {
     pub fn new(policy: &PolicySpec, finding: Finding) -> Self {
         Self {
             policy: policy.name.clone(),

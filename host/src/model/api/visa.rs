@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Ruling;
+use super::DecisionSummary;
 use crate::model::BranchName;
 
 /// It needs one of `pr`, `branch` and `build`.
@@ -27,7 +27,7 @@ pub struct VisaRequest {
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub struct Visa {
     #[serde(flatten)]
-    pub ruling: Ruling,
+    pub summary: DecisionSummary,
     pub blockers: usize,
     pub server: String,
     pub branch: BranchName,

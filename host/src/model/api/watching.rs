@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Address, BranchName, Mode, Parameters, PolicyName, Sighting};
+use crate::model::{Address, BranchName, IssueDetails, Mode, Parameters, PolicyName};
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -14,7 +14,8 @@ pub struct IssueQuery {
 
 /// What one pass did. A part that fails does not stop the others.
 #[derive(Serialize, Deserialize, JsonSchema)]
-pub struct Pass<T> {
+#[schemars(rename = "Pass")]
+pub struct WatchReport<T> {
     #[serde(flatten)]
     pub results: T,
     /// The ids that `explain` and `replay` take.
@@ -31,7 +32,7 @@ pub trait Listing: Default {
     fn items(&mut self) -> &mut Vec<Self::Item>;
 }
 
-impl<T: Listing> Default for Pass<T> {
+impl<T: Listing> Default for WatchReport<T> {
     fn default() -> Self {
         Self {
             results: T::default(),
@@ -43,7 +44,7 @@ impl<T: Listing> Default for Pass<T> {
     }
 }
 
-impl<T: Listing> FromIterator<Self> for Pass<T> {
+impl<T: Listing> FromIterator<Self> for WatchReport<T> {
     fn from_iter<I: IntoIterator<Item = Self>>(parts: I) -> Self {
         let mut whole = Self::default();
         for mut part in parts {
@@ -90,7 +91,7 @@ pub struct IssueInfo {
     /// Null for an issue of a whole job.
     pub test: Option<String>,
     #[serde(flatten)]
-    pub sighting: Sighting,
+    pub details: IssueDetails,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]

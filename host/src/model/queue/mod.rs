@@ -51,8 +51,6 @@ pub struct Landing {
     pub entries: Vec<String>,
 }
 
-type Outcome<T> = Result<T, QueueRefusal>;
-
 impl Queue {
     pub fn new(base: BranchName) -> Self {
         Self {
@@ -66,7 +64,7 @@ impl Queue {
         }
     }
 
-    pub fn position(&self, id: &str) -> Outcome<usize> {
+    pub fn position(&self, id: &str) -> Result<usize, QueueRefusal> {
         self.entries
             .iter()
             .position(|entry| entry.id == id)
@@ -74,7 +72,7 @@ impl Queue {
     }
 
     /// The position of an entry that is in this state.
-    pub fn expect(&self, id: &str, expected: EntryState) -> Outcome<usize> {
+    pub fn expect(&self, id: &str, expected: EntryState) -> Result<usize, QueueRefusal> {
         let position = self.position(id)?;
         let state = self.entries[position].state;
         if state == expected {
@@ -90,7 +88,7 @@ impl Queue {
         testing.filter_map(|entry| Some((entry, entry.run.as_ref()?)))
     }
 
-    pub fn add(&mut self, entry: Entry) -> Outcome<()> {
+    pub fn add(&mut self, entry: Entry) -> Result<(), QueueRefusal> {
         if self.position(&entry.id).is_ok() {
             return Err(QueueRefusal::Known(entry.id));
         }
@@ -105,7 +103,7 @@ impl Queue {
         state: EntryState,
         reason: String,
         at: Timestamp,
-    ) -> Outcome<()> {
+    ) -> Result<(), QueueRefusal> {
         let entry = self.entries.remove(self.unless_landing(id)?);
         for successor in
             self.entries.iter_mut().filter(|successor| successor.tested_on.contains(&entry.id))
@@ -117,7 +115,7 @@ impl Queue {
     }
 
     /// Has an entry, and no other, tested again. If it was red, it stays so until then.
-    pub fn restart(&mut self, id: &str) -> Outcome<()> {
+    pub fn restart(&mut self, id: &str) -> Result<(), QueueRefusal> {
         let position = self.unless_landing(id)?;
         self.entries[position].requeue();
         Ok(())
@@ -173,7 +171,7 @@ impl Queue {
         self.tip = Some(to);
     }
 
-    fn unless_landing(&self, id: &str) -> Outcome<usize> {
+    fn unless_landing(&self, id: &str) -> Result<usize, QueueRefusal> {
         if self.landing.iter().flat_map(|landing| &landing.entries).any(|landing| landing == id) {
             return Err(QueueRefusal::Landing(id.to_owned()));
         }

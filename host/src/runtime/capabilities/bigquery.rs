@@ -17,7 +17,7 @@ impl bigquery::Host for Call {
                     return Err(HostError::TooManyQueries(MAX_QUERIES));
                 }
                 let services = sources.services();
-                match (services.stated_rows.get(&name), &services.bigquery) {
+                match (services.fake_query_rows.get(&name), &services.bigquery) {
                     (Some(rows), _) => Ok(rows.clone()),
                     (None, Some(bigquery)) => {
                         Ok(bigquery.named_query(&name, &parameters, deadline)?.into())

@@ -150,7 +150,7 @@ impl Call {
                     .ask(move |store| look_up(&Past::new(&question, store, deadline), arguments));
             }
             // SQLite can be interrupted, so it needs no thread of its own.
-            let mut store = question.surroundings.data.store()?;
+            let mut store = question.resources.data.store()?;
             store.give_up_at(deadline)?;
             look_up(&Past::new(&question, &store, deadline), arguments)
                 .map_err(|error| if Instant::now() > deadline { missed } else { error })

@@ -5,7 +5,7 @@ use serde::de::DeserializeOwned;
 use wasmtime::Result;
 
 use super::bindings::lineup::{self, Action, Blame, Entry, EntryState, Trial};
-use super::{Call, HostError, Lineup, Matter};
+use super::{Call, HostError, Lineup, PolicyInput};
 use crate::model::{self, QueueAction};
 
 impl lineup::Host for Call {
@@ -44,8 +44,8 @@ impl Call {
         arguments: A,
         of: fn(&Lineup, A) -> T,
     ) -> Result<T> {
-        self.answer(function, arguments, |sources, arguments| match &sources.question.matter {
-            Matter::Queue(lineup) => Ok(of(lineup, arguments)),
+        self.answer(function, arguments, |sources, arguments| match &sources.question.input {
+            PolicyInput::Queue(lineup) => Ok(of(lineup, arguments)),
             _ => Err(HostError::OtherKind("queue policy")),
         })
     }

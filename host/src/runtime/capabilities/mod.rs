@@ -25,7 +25,9 @@ use self::journal::Journal;
 use self::log::Log;
 pub use self::log::shorten;
 pub use self::past::Past;
-pub use self::question::{Case, Lineup, Matter, News, Outlook, Question, Schedule, Surroundings};
+pub use self::question::{
+    BranchJobs, Case, Lineup, News, PolicyInput, Question, Resources, Schedule,
+};
 use self::worker::Worker;
 use crate::code::git::GitError;
 use crate::integrations::Services;
@@ -72,8 +74,8 @@ pub enum HostError {
 
 impl Question {
     fn case(&self) -> Result<&Case, HostError> {
-        match &self.matter {
-            Matter::Run(case) => Ok(case),
+        match &self.input {
+            PolicyInput::Run(case) => Ok(case),
             _ => Err(HostError::OtherKind("gate")),
         }
     }
@@ -113,7 +115,7 @@ struct Sources {
 
 impl Sources {
     fn services(&self) -> &Services {
-        &self.question.surroundings.services
+        &self.question.resources.services
     }
 }
 
@@ -158,8 +160,8 @@ impl Call {
     /// `state` is the policy's stored document.
     pub fn asking(allowed: Duration, question: Arc<Question>, state: Option<String>) -> Self {
         let call = Self::idle(allowed);
-        let git = Worker::new(question.surroundings.repository.clone(), call.deadline);
-        let history = Worker::new(question.surroundings.data.clone(), call.deadline);
+        let git = Worker::new(question.resources.repository.clone(), call.deadline);
+        let history = Worker::new(question.resources.data.clone(), call.deadline);
         Self {
             answers: Answers::Live(Sources { question, state, git, history, queries: 0 }),
             ..call

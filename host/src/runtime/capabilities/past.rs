@@ -24,7 +24,7 @@ type Answer<T> = Result<T, HostError>;
 impl<'a> Past<'a> {
     pub fn new(question: &'a Question, store: &'a Store, deadline: Instant) -> Self {
         let history = |bigquery| History { bigquery, at: question.at, deadline };
-        let remote = question.surroundings.services.remote_history().map(history);
+        let remote = question.resources.services.remote_history().map(history);
         Self { question, store, remote, deadline }
     }
 
@@ -33,7 +33,7 @@ impl<'a> Past<'a> {
     }
 
     pub fn line(&self, job: &'a str, branch: &'a str) -> Answer<Line<'a>> {
-        if let Some(teamcity) = self.question.surroundings.services.synced_history() {
+        if let Some(teamcity) = self.question.resources.services.synced_history() {
             let teamcity = teamcity.until(self.deadline);
             teamcity.sync_suite(self.store, job, &BranchName::new(branch), self.question.at)?;
         }
@@ -100,27 +100,27 @@ impl<'a> Past<'a> {
     }
 
     pub fn earlier_runs(&self, job: &str) -> Answer<Vec<JobRun>> {
-        let Case { run, pull_request, memory, .. } = self.case()?;
-        Ok(match memory {
-            Some(memory) => memory.earlier_runs(run, job),
+        let Case { run, pull_request, pr_state, .. } = self.case()?;
+        Ok(match pr_state {
+            Some(pr_state) => pr_state.earlier_runs(run, job),
             None => self.store.earlier_runs(&pull_request.subject, run, job)?,
         })
     }
 
     pub fn earlier_failures(&self, job: &str, earlier_run: &str) -> Answer<Vec<TestId>> {
-        let Case { run, pull_request, memory, .. } = self.case()?;
-        Ok(match memory {
-            Some(memory) => {
-                memory.earlier_failures(run, job, earlier_run).ok_or(HostError::Forgotten)?
+        let Case { run, pull_request, pr_state, .. } = self.case()?;
+        Ok(match pr_state {
+            Some(pr_state) => {
+                pr_state.earlier_failures(run, job, earlier_run).ok_or(HostError::Forgotten)?
             }
             None => self.store.earlier_failures(&pull_request.subject, run, job, earlier_run)?,
         })
     }
 
     pub fn repeated_jobs(&self) -> Answer<Vec<JobName>> {
-        let Case { run, pull_request, memory, .. } = self.case()?;
-        Ok(match memory {
-            Some(memory) => memory.repeated_jobs(run),
+        let Case { run, pull_request, pr_state, .. } = self.case()?;
+        Ok(match pr_state {
+            Some(pr_state) => pr_state.repeated_jobs(run),
             None => self.store.repeated_jobs(&pull_request.subject, run)?,
         })
     }

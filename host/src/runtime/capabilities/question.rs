@@ -8,28 +8,29 @@ use jiff::Timestamp;
 
 use crate::integrations::Services;
 use crate::model::{
-    BranchName, Chain, CommitId, JobName, Memory, OpenIssue, PullRequest, Queue, Run, Watchlist,
+    BranchName, Chain, CommitId, JobName, OpenIssue, PullRequest, PullRequestState, Queue, Run,
+    Watchlist,
 };
 use crate::store::DataFolder;
 
 #[derive(Clone)]
-pub struct Surroundings {
+pub struct Resources {
     pub repository: PathBuf,
     pub data: DataFolder,
     pub services: Arc<Services>,
 }
 
 pub struct Question {
-    pub matter: Matter,
+    pub input: PolicyInput,
     /// The only time that the policies are told.
     pub at: Timestamp,
-    pub surroundings: Surroundings,
+    pub resources: Resources,
 }
 
 /// One for each kind of policy.
-pub enum Matter {
+pub enum PolicyInput {
     Run(Arc<Case>),
-    Branch(Outlook),
+    Branch(BranchJobs),
     Chains(Schedule),
     Issues(News),
     Queue(Lineup),
@@ -42,14 +43,14 @@ pub struct Case {
     /// Where the base branch stands, for the whole decision.
     pub base_tips: Vec<CommitId>,
     /// The pull request's state and earlier runs, if they came with it and are not the store's.
-    pub memory: Option<Memory>,
+    pub pr_state: Option<PullRequestState>,
     /// For a run of the base branch itself, which must not excuse its own failures.
     pub history_ends: Option<Timestamp>,
 }
 
 /// What a detector looks at.
 #[derive(Clone)]
-pub struct Outlook {
+pub struct BranchJobs {
     pub branch: BranchName,
     pub jobs: Vec<JobName>,
 }

@@ -6,16 +6,16 @@ use serde::de::DeserializeOwned;
 use wasmtime::Result;
 
 use super::bindings::{news, schedule, watch};
-use super::{Call, HostError, Matter, News, Outlook, Schedule};
-use crate::model::{self, BranchName, Chain, OpenIssue, Sighting};
+use super::{BranchJobs, Call, HostError, News, PolicyInput, Schedule};
+use crate::model::{self, BranchName, Chain, IssueDetails, OpenIssue};
 
 impl watch::Host for Call {
     fn branch(&mut self) -> Result<String> {
-        self.of_outlook("watch.branch", |outlook| outlook.branch.to_string())
+        self.of_branch_jobs("watch.branch", |branch_jobs| branch_jobs.branch.to_string())
     }
 
     fn jobs(&mut self) -> Result<Vec<String>> {
-        self.of_outlook("watch.jobs", |outlook| names(&outlook.jobs))
+        self.of_branch_jobs("watch.jobs", |branch_jobs| names(&branch_jobs.jobs))
     }
 
     fn time(&mut self) -> Result<i64> {
@@ -80,13 +80,13 @@ impl Call {
         self.answer(function, (), |sources, ()| Ok(sources.question.at.as_millisecond()))
     }
 
-    fn of_outlook<T: Serialize + DeserializeOwned>(
+    fn of_branch_jobs<T: Serialize + DeserializeOwned>(
         &mut self,
         function: &'static str,
-        of: fn(&Outlook) -> T,
+        of: fn(&BranchJobs) -> T,
     ) -> Result<T> {
-        self.answer(function, (), |sources, ()| match &sources.question.matter {
-            Matter::Branch(outlook) => Ok(of(outlook)),
+        self.answer(function, (), |sources, ()| match &sources.question.input {
+            PolicyInput::Branch(branch_jobs) => Ok(of(branch_jobs)),
             _ => Err(HostError::OtherKind("detector")),
         })
     }
@@ -96,8 +96,8 @@ impl Call {
         function: &'static str,
         of: fn(&Schedule) -> T,
     ) -> Result<T> {
-        self.answer(function, (), |sources, ()| match &sources.question.matter {
-            Matter::Chains(schedule) => Ok(of(schedule)),
+        self.answer(function, (), |sources, ()| match &sources.question.input {
+            PolicyInput::Chains(schedule) => Ok(of(schedule)),
             _ => Err(HostError::OtherKind("trigger")),
         })
     }
@@ -108,8 +108,8 @@ impl Call {
         arguments: A,
         of: fn(&News, A) -> T,
     ) -> Result<T> {
-        self.answer(function, arguments, |sources, arguments| match &sources.question.matter {
-            Matter::Issues(news) => Ok(of(news, arguments)),
+        self.answer(function, arguments, |sources, arguments| match &sources.question.input {
+            PolicyInput::Issues(news) => Ok(of(news, arguments)),
             _ => Err(HostError::OtherKind("notifier")),
         })
     }
@@ -128,7 +128,7 @@ fn chain((chain, last_started): &(Chain, Option<Timestamp>)) -> schedule::Chain 
 }
 
 fn open_issue((open, tracked): &(OpenIssue, Vec<BranchName>)) -> news::OpenIssue {
-    let Sighting { issue, server, parameters, started_at, .. } = open.sighting.clone();
+    let IssueDetails { issue, server, parameters, started_at, .. } = open.details.clone();
     news::OpenIssue {
         id: open.id,
         kind: issue.kind,

@@ -14,8 +14,8 @@ use jiff::{SignedDuration, Timestamp};
 
 pub use self::layout::{Page, STYLE, Visitor, style_path};
 pub use self::pages::{Done, PAGES, failure, sign_in};
-use crate::engine::ServiceError;
-use crate::engine::watch::Monitor;
+use crate::engine::EngineError;
+use crate::engine::watch::Watcher;
 use crate::model::Manifest;
 use crate::model::api::PolicyList;
 use crate::store::Store;
@@ -31,14 +31,12 @@ pub mod action {
 /// What counts as "lately", and the period over which alerts are held against their target.
 const RECENT_DAYS: i64 = 14;
 
-type Outcome<T> = Result<T, ServiceError>;
-
 /// It is given the path's parameter, which is empty if the path has none.
-pub type View = fn(&Visit, &str) -> Outcome<Page>;
+pub type View = fn(&Visit, &str) -> Result<Page, EngineError>;
 
 /// One request for a page.
 pub struct Visit<'a> {
-    pub monitor: Monitor<'a>,
+    pub watcher: Watcher<'a>,
     pub policies: PolicyList,
     /// What a rollback would return to.
     pub previous: Option<&'a Manifest>,

@@ -12,7 +12,7 @@ use crate::cli::authoring::scenarios::Fault;
 use crate::model::{
     BranchName, CommitId, Conclusion, Job, JobName, Problem, Run, RunId, Status, TestResult,
 };
-use crate::runtime::capabilities::{Matter, Outlook};
+use crate::runtime::capabilities::{BranchJobs, PolicyInput};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -54,7 +54,7 @@ impl TryFrom<String> for Strip {
 }
 
 impl Case for DetectorCase {
-    fn stage(&self, stage: Stage) -> Result<(Matter, Timestamp), Fault> {
+    fn stage(&self, stage: Stage) -> Result<(PolicyInput, Timestamp), Fault> {
         let branch = BranchName::new("main");
         let lengths = self.tests.values().map(|strip| strip.0.len().try_into().unwrap_or(u16::MAX));
         let runs = lengths.chain(self.problems.keys().map(|run| run.get())).max().unwrap_or(0);
@@ -76,7 +76,7 @@ impl Case for DetectorCase {
             };
             stage.store.record(&run, &branch.clone().into(), &[])?;
         }
-        Ok((Matter::Branch(Outlook { branch, jobs: vec![self.job.clone()] }), START))
+        Ok((PolicyInput::Branch(BranchJobs { branch, jobs: vec![self.job.clone()] }), START))
     }
 
     fn mismatch(&self, conclusion: &Conclusion) -> Option<String> {

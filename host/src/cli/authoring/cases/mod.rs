@@ -20,7 +20,7 @@ use super::scenarios::{Candidate, Fault, Mismatch, TrialError};
 use crate::config::{SettingsTable, Spanned, TomlFile};
 use crate::integrations::Services;
 use crate::model::{Conclusion, Topic, with_causes};
-use crate::runtime::capabilities::{Matter, Question, Surroundings};
+use crate::runtime::capabilities::{PolicyInput, Question, Resources};
 use crate::runtime::{self, GateError, Generation};
 use crate::store::{DataFolder, Sequence, Store};
 
@@ -46,7 +46,7 @@ pub struct Stage<'a> {
 
 pub trait Case: DeserializeOwned {
     /// Returns what the policy is asked, and when.
-    fn stage(&self, stage: Stage) -> Result<(Matter, Timestamp), Fault>;
+    fn stage(&self, stage: Stage) -> Result<(PolicyInput, Timestamp), Fault>;
     /// How a conclusion differs from the expected one.
     fn mismatch(&self, conclusion: &Conclusion) -> Option<String>;
 }
@@ -61,7 +61,7 @@ pub fn play<C: Case>(
     }
     let (generation, rows) = (candidate.load(settings.resolve(file)?)?, queries.resolve(file)?);
     for case in &cases {
-        let services = Services { stated_rows: rows.clone(), ..Services::default() };
+        let services = Services { fake_query_rows: rows.clone(), ..Services::default() };
         let played = play_case(candidate, &generation, case.get_ref(), services, &subscribers);
         if let Some(mismatch) = played.map_err(|fault| candidate.unplayable(fault))? {
             return Ok(Some(mismatch.at(&file.place(case))));
@@ -80,16 +80,16 @@ fn play_case(
     let folder = TempDir::with_prefix("flakegate-case-")?;
     let data = DataFolder::new(folder.path());
     let store = data.store()?;
-    let (matter, at) = case.stage(Stage { store: &store, services: &mut services, subscribers })?;
-    let surroundings =
-        Surroundings { repository: folder.path().to_owned(), data, services: Arc::new(services) };
+    let (input, at) = case.stage(Stage { store: &store, services: &mut services, subscribers })?;
+    let resources =
+        Resources { repository: folder.path().to_owned(), data, services: Arc::new(services) };
     let topic = Topic { kind: candidate.policy.kind, name: "a scenario".to_owned() };
     match runtime::hold_round(
         generation,
         &store,
         &topic,
         Sequence(0),
-        &Arc::new(Question { matter, at, surroundings }),
+        &Arc::new(Question { input, at, resources }),
     ) {
         Ok(round) => Ok(round.outcomes.into_iter().find_map(|outcome| {
             Some(Mismatch { text: case.mismatch(&outcome.assessment)?, log: outcome.log })

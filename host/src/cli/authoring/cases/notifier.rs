@@ -9,10 +9,10 @@ use super::{Case, Stage, minutes_before};
 use crate::cli::authoring::expect::{START, same_items, test_id};
 use crate::cli::authoring::scenarios::Fault;
 use crate::model::{
-    Address, BranchName, Conclusion, Issue, JobName, OpenIssue, Parameters, PolicyName, Sighting,
-    Subscriber, TrackedBranch, Watchlist,
+    Address, BranchName, Conclusion, Issue, IssueDetails, JobName, OpenIssue, Parameters,
+    PolicyName, Subscriber, TrackedBranch, Watchlist,
 };
-use crate::runtime::capabilities::{Matter, News};
+use crate::runtime::capabilities::{News, PolicyInput};
 
 pub type Subscribers = BTreeMap<String, StatedSubscriber>;
 
@@ -46,9 +46,9 @@ pub struct NotifierCase {
 }
 
 impl Case for NotifierCase {
-    fn stage(&self, stage: Stage) -> Result<(Matter, Timestamp), Fault> {
+    fn stage(&self, stage: Stage) -> Result<(PolicyInput, Timestamp), Fault> {
         let branch = self.branch.clone().unwrap_or_else(|| BranchName::new("main"));
-        let sighting = Sighting {
+        let details = IssueDetails {
             policy: PolicyName::new("failure-patterns"),
             branch: branch.clone(),
             issue: Issue {
@@ -76,7 +76,7 @@ impl Case for NotifierCase {
         let issue = OpenIssue {
             id: 1,
             detected_at: minutes_before(START, self.detected_minutes_ago),
-            sighting,
+            details,
             told,
         };
 
@@ -91,7 +91,10 @@ impl Case for NotifierCase {
             ..Watchlist::default()
         };
         Ok((
-            Matter::Issues(News { issues: [(issue.id, (issue, vec![branch]))].into(), watchlist }),
+            PolicyInput::Issues(News {
+                issues: [(issue.id, (issue, vec![branch]))].into(),
+                watchlist,
+            }),
             START,
         ))
     }

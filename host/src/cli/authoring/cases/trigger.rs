@@ -12,9 +12,9 @@ use super::{Case, Stage, minutes_before};
 use crate::cli::authoring::expect::{START, says, time};
 use crate::cli::authoring::scenarios::Fault;
 use crate::config::Choices;
-use crate::integrations::teamcity::{Agent, Farm, Glance, State, TeamCityError};
+use crate::integrations::teamcity::{Agent, BuildServer, BuildSummary, State, TeamCityError};
 use crate::model::{BranchName, Chain, Conclusion, Problem, TestId};
-use crate::runtime::capabilities::{Matter, Schedule};
+use crate::runtime::capabilities::{PolicyInput, Schedule};
 
 const SERVER: &str = "ci";
 const USER: &str = "flakegate";
@@ -60,8 +60,8 @@ enum Expectation {
 }
 
 impl Case for TriggerCase {
-    fn stage(&self, stage: Stage) -> Result<(Matter, Timestamp), Fault> {
-        stage.services.stated_farms.insert(SERVER.to_owned(), Arc::new(self.clone()));
+    fn stage(&self, stage: Stage) -> Result<(PolicyInput, Timestamp), Fault> {
+        stage.services.fake_build_servers.insert(SERVER.to_owned(), Arc::new(self.clone()));
         let at = self.at.unwrap_or(START);
         let chain = Chain {
             server: SERVER.to_owned(),
@@ -90,7 +90,7 @@ impl Case for TriggerCase {
             seed: 1,
             is_switched_off: self.switched_off,
         };
-        Ok((Matter::Chains(schedule), at))
+        Ok((PolicyInput::Chains(schedule), at))
     }
 
     fn mismatch(&self, conclusion: &Conclusion) -> Option<String> {
@@ -109,8 +109,8 @@ impl Case for TriggerCase {
 type Answer<T> = Result<T, TeamCityError>;
 
 impl TriggerCase {
-    fn glances(&self, is_finished: bool) -> impl Iterator<Item = Glance> {
-        let glance = |(state, id): (&State, u64)| Glance {
+    fn summaries(&self, is_finished: bool) -> impl Iterator<Item = BuildSummary> {
+        let summary = |(state, id): (&State, u64)| BuildSummary {
             id,
             state: *state,
             started_at: None,
@@ -120,12 +120,12 @@ impl TriggerCase {
         self.builds
             .iter()
             .zip(ids)
-            .map(glance)
+            .map(summary)
             .filter(move |build| build.state.is_finished() == is_finished)
     }
 }
 
-impl Farm for TriggerCase {
+impl BuildServer for TriggerCase {
     fn user(&self) -> Answer<String> {
         Ok(USER.to_owned())
     }
@@ -151,12 +151,12 @@ impl Farm for TriggerCase {
         Ok(self.queue)
     }
 
-    fn unfinished_builds(&self, _: &str, _: &str) -> Answer<Vec<Glance>> {
-        Ok(self.glances(false).collect())
+    fn unfinished_builds(&self, _: &str, _: &str) -> Answer<Vec<BuildSummary>> {
+        Ok(self.summaries(false).collect())
     }
 
-    fn finished_builds(&self, _: &str, _: &str, limit: usize) -> Answer<Vec<Glance>> {
-        Ok(self.glances(true).take(limit).collect())
+    fn finished_builds(&self, _: &str, _: &str, limit: usize) -> Answer<Vec<BuildSummary>> {
+        Ok(self.summaries(true).take(limit).collect())
     }
 
     fn problems(&self, _: u64) -> Answer<BTreeSet<Problem>> {

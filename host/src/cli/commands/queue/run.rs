@@ -13,7 +13,7 @@ use crate::code::git::Repository;
 use crate::engine::Service;
 use crate::engine::deployment::Files;
 use crate::engine::merge_queue::local::{Recipe, Runner};
-use crate::engine::merge_queue::{self, Engine, GitGround, QueueError};
+use crate::engine::merge_queue::{self, GitBackend, MergeQueue, QueueError};
 use crate::integrations::Services;
 use crate::integrations::git_remote::Remote;
 use crate::model::api::QueueStatus;
@@ -37,7 +37,7 @@ pub fn run(common: &Common, args: &QueueRunArgs) -> Result<QueueStatus> {
         arguments: arguments.to_vec(),
         reports: args.reports.clone(),
     };
-    let mut shift = Shift {
+    let mut queue_loop = QueueLoop {
         rules: Rules::load(&service, Files::read(&workspace.config)?)?,
         runner: Runner::new(&store, workspace.data.path(), &base, recipe)?,
         remote: args.remote.clone().map(|address| Remote {
@@ -50,15 +50,15 @@ pub fn run(common: &Common, args: &QueueRunArgs) -> Result<QueueStatus> {
         looked: Instant::now(),
     };
     loop {
-        shift.reload(&workspace, &service);
-        match shift.step(&service, &store, &repository, &base) {
+        queue_loop.reload(&workspace, &service);
+        match queue_loop.step(&service, &store, &repository, &base) {
             Ok(queue) if args.until_empty && queue.entries.is_empty() => {
                 return Ok(merge_queue::status(&store, &base)?);
             }
             Ok(_) => thread::sleep(TICK),
             Err(error) if args.until_empty => return Err(error),
             Err(error) => {
-                shift.display.warn(&format!("{error:#}; it will be tried again"));
+                queue_loop.display.warn(&format!("{error:#}; it will be tried again"));
                 thread::sleep(LOOK_AT_REMOTE);
             }
         }
@@ -82,7 +82,7 @@ impl Rules {
     }
 }
 
-struct Shift {
+struct QueueLoop {
     rules: Rules,
     runner: Runner,
     remote: Option<Remote>,
@@ -92,7 +92,7 @@ struct Shift {
     looked: Instant,
 }
 
-impl Shift {
+impl QueueLoop {
     /// A configuration that is bad, or that an editor has emptied to write it, changes nothing.
     fn reload(&mut self, workspace: &Workspace, service: &Service) {
         if self.looked.elapsed() < LOOK {
@@ -123,17 +123,17 @@ impl Shift {
         base: &BranchName,
     ) -> Result<Queue> {
         let (settings, now) = (&self.rules.services.settings.queue, Clock::default().now());
-        let ground = GitGround::new(repository, base, self.remote.as_ref(), settings.method);
-        let surroundings = service.surroundings(&self.rules.services);
-        let engine = Engine {
+        let backend = GitBackend::new(repository, base, self.remote.as_ref(), settings.method);
+        let resources = service.resources(&self.rules.services);
+        let merge_queue = MergeQueue {
             store,
             generation: &self.rules.generation,
-            surroundings: &surroundings,
-            ground: &ground,
+            resources: &resources,
+            backend: &backend,
             base,
         };
-        self.runner.collect(engine)?;
-        engine.expire(&store.queue(base)?.0, settings.timeout(), now)?;
+        self.runner.collect(merge_queue)?;
+        merge_queue.expire(&store.queue(base)?.0, settings.timeout(), now)?;
 
         let (queue, revision) = store.queue(base)?;
         let patience = if self.remote.is_some() { LOOK_AT_REMOTE } else { LOOK };
@@ -141,8 +141,8 @@ impl Shift {
             return Ok(queue);
         }
         self.settled = None;
-        let queue = engine.settle(now)?;
-        self.runner.follow(engine, repository, &queue)?;
+        let queue = merge_queue.settle(now)?;
+        self.runner.follow(merge_queue, repository, &queue)?;
         // If it has changed, the next step looks again, and so misses no other process's change.
         self.settled = Some((revision, Instant::now()));
         self.display.show(&merge_queue::status(store, base)?);

@@ -42,12 +42,15 @@ pub fn simulate(common: &Common, args: &SimulateArgs) -> Result<Either<QueueStat
         return Ok(Either::Left(simulation.status()?));
     }
     let traffic = traffic(&args.traffic)?;
-    let rivals = combinations(&args.traffic)?
+    let variants = combinations(&args.traffic)?
         .into_iter()
         .map(|settings| Ok((with(settings.clone())?, settings)));
     let play = |(generation, settings)| traffic.play(&Simulation::new(&generation)?, settings);
-    let results =
-        rivals.collect::<Result<Vec<_>>>()?.into_par_iter().map(play).collect::<Result<_, _>>()?;
+    let results = variants
+        .collect::<Result<Vec<_>>>()?
+        .into_par_iter()
+        .map(play)
+        .collect::<Result<_, _>>()?;
     Ok(Either::Right(Comparison { flake_rate: 100.0 * traffic.flakes.of_a_run(), results }))
 }
 

@@ -13,13 +13,13 @@ use anyhow::{Result, ensure};
 use jiff::{SignedDuration, Timestamp};
 use tempfile::TempDir;
 
-use self::suite::{Mishap, Suite};
+use self::suite::{PlantedFault, Suite};
 use crate::cli::commands::serve;
 use crate::cli::{console, workspace};
 use crate::code::git::Scratch;
 use crate::config::ConfigPath;
 use crate::engine::deployment::{Deployer, Files, Live};
-use crate::engine::watch::Monitor;
+use crate::engine::watch::Watcher;
 use crate::engine::{Code, Service};
 use crate::model::api::RecordRequest;
 use crate::model::{BranchName, Clock, CommitId, Job, JobName, Run, RunId};
@@ -133,11 +133,11 @@ impl Shop<'_> {
         Ok(())
     }
 
-    fn record(&mut self, branch: &str, summary: &str, mishaps: &[Mishap]) -> Result<()> {
+    fn record(&mut self, branch: &str, summary: &str, faults: &[PlantedFault]) -> Result<()> {
         self.repository.switch(branch)?;
         let commit = self.change(summary, "Shop")?;
         let request =
-            RecordRequest::new(self.run(commit, None, mishaps)?, BranchName::new(branch).into());
+            RecordRequest::new(self.run(commit, None, faults)?, BranchName::new(branch).into());
         self.service.record(&self.live.services, request)?;
         Ok(())
     }
@@ -155,14 +155,14 @@ impl Shop<'_> {
         &mut self,
         commit: CommitId,
         added: Option<suite::Test>,
-        mishaps: &[Mishap],
+        faults: &[PlantedFault],
     ) -> Result<Run> {
         (self.runs, self.now) = (self.runs + 1, self.now + SignedDuration::from_mins(9));
         let mut jobs = std::collections::BTreeMap::new();
         for job in suite::JOBS {
-            fs::write(&self.report, self.suite.report(job, added, mishaps))?;
+            fs::write(&self.report, self.suite.report(job, added, faults))?;
             let read = reports::read(std::slice::from_ref(&self.report), None)?;
-            let problems = mishaps.iter().filter_map(|mishap| mishap.problem_of(job)).collect();
+            let problems = faults.iter().filter_map(|fault| fault.problem_of(job)).collect();
             jobs.insert(JobName::new(job), Job::new(read.results, problems, Some(read.digest)));
         }
         let id = RunId::new((8100 + self.runs).to_string());
@@ -171,10 +171,10 @@ impl Shop<'_> {
 
     fn detect(&self) -> Result<()> {
         let Live { generation, services, .. } = &*self.live;
-        let pass =
-            Monitor { service: &self.service, generation, services, clock: Clock(Some(self.now)) }
+        let report =
+            Watcher { service: &self.service, generation, services, clock: Clock(Some(self.now)) }
                 .detect();
-        ensure!(pass.failures.is_empty(), pass.failures.join("; "));
+        ensure!(report.failures.is_empty(), report.failures.join("; "));
         Ok(())
     }
 }

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::suite::{self, LATE_FLAKE, Mishap, RARELY_RED, RED_ON_MAIN, Test};
+use super::suite::{self, LATE_FLAKE, PlantedFault, RARELY_RED, RED_ON_MAIN, Test};
 use super::{MAIN, Shop};
 use crate::model::api::CheckRequest;
 use crate::model::{BranchName, CommitId, Problem, PullRequest, Subject};
@@ -21,9 +21,9 @@ pub struct Pull {
 #[derive(Clone, Copy)]
 pub enum Story {
     /// It adds no test, and this goes wrong.
-    Plain(&'static [Mishap]),
+    Plain(&'static [PlantedFault]),
     /// Its new test flakes and has not been fixed, and this goes wrong besides.
-    Flaky(Test, &'static [Mishap]),
+    Flaky(Test, &'static [PlantedFault]),
     /// Its new test flakes and is fixed, and then runs so many times.
     Fixed(Test, u32),
     Bypassed(Test),
@@ -35,9 +35,9 @@ const fn pull(after_build: u32, number: u64, branch: &'static str, story: Story)
     Pull { after_build, number, branch, story }
 }
 
-const BROKEN_TOTALS: [Mishap; 3] = [
-    Mishap::Fails(("PriceTest", "updatesForMembers"), "expected: <17.10> but was: <19.00>"),
-    Mishap::Fails(RARELY_RED, "expected: <19.00> but was: <17.10>"),
+const BROKEN_TOTALS: [PlantedFault; 3] = [
+    PlantedFault::Fails(("PriceTest", "updatesForMembers"), "expected: <17.10> but was: <19.00>"),
+    PlantedFault::Fails(RARELY_RED, "expected: <19.00> but was: <17.10>"),
     RED_ON_MAIN,
 ];
 
@@ -52,13 +52,13 @@ pub const ALL: [Pull; 11] = [
         96,
         478,
         "order-emails",
-        Story::Plain(&[Mishap::Flakes(LATE_FLAKE, "Order # was saved twice")]),
+        Story::Plain(&[PlantedFault::Flakes(LATE_FLAKE, "Order # was saved twice")]),
     ),
     pull(
         100,
         479,
         "new-search-index",
-        Story::Plain(&[Mishap::Breaks("browser", Problem::OutOfMemory), RED_ON_MAIN]),
+        Story::Plain(&[PlantedFault::Breaks("browser", Problem::OutOfMemory), RED_ON_MAIN]),
     ),
     pull(102, 480, "retry-payments", Story::Fixed(("CheckoutIT", "retriesDeclinedCard"), 2)),
     pull(102, 481, "update-readme", Story::Plain(&[RED_ON_MAIN])),
@@ -75,8 +75,8 @@ impl Shop<'_> {
     pub(super) fn play(&mut self, pull: &Pull) -> Result<CommitId> {
         let mut head = self.start(pull)?;
         let (test, also) = match pull.story {
-            Story::Plain(mishaps) => return self.check(pull, head, None, mishaps, None),
-            Story::Flaky(test, mishaps) => (test, mishaps),
+            Story::Plain(faults) => return self.check(pull, head, None, faults, None),
+            Story::Flaky(test, faults) => (test, faults),
             Story::Fixed(test, _) | Story::Bypassed(test) | Story::Withdrawn(test) => {
                 (test, &[][..])
             }
@@ -86,7 +86,7 @@ impl Shop<'_> {
             pull,
             head,
             Some(test),
-            &[&[Mishap::Flakes(test, RACE)], also].concat(),
+            &[&[PlantedFault::Flakes(test, RACE)], also].concat(),
             None,
         )?;
         match pull.story {
@@ -120,7 +120,7 @@ impl Shop<'_> {
         pull: &Pull,
         head: CommitId,
         added: Option<Test>,
-        mishaps: &[Mishap],
+        faults: &[PlantedFault],
         label: Option<&str>,
     ) -> Result<CommitId> {
         let pull_request = PullRequest {
@@ -128,7 +128,7 @@ impl Shop<'_> {
             labels: Vec::from_iter(label.map(str::to_owned)),
             ..PullRequest::new(Subject::Number(pull.number), BranchName::new(MAIN))
         };
-        let request = CheckRequest { run: self.run(head, added, mishaps)?, pull_request };
+        let request = CheckRequest { run: self.run(head, added, faults)?, pull_request };
         Ok(self.service.check(&self.live.generation, &self.live.services, request, None)?.commit)
     }
 }

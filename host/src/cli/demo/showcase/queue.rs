@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::pulls::{Pull, Story};
 use super::{BUILDS, MAIN, Shop};
 use crate::code::git::Repository;
-use crate::engine::merge_queue::{Engine, GitGround, QueueError};
+use crate::engine::merge_queue::{GitBackend, MergeQueue, QueueError};
 use crate::model::{BranchName, Entry, MergeMethod, RunResult};
 
 /// Number, branch, title and targets.
@@ -33,14 +33,13 @@ impl Shop<'_> {
     pub(super) fn fill_queue(&mut self) -> Result<()> {
         let (store, base) = (self.service.data.store()?, BranchName::new(MAIN));
         let repository = Repository::discover(self.repository.path())?;
-        let ground = GitGround::new(&repository, &base, None, MergeMethod::Merge);
-        let (live, surroundings) =
-            (self.live.clone(), self.service.surroundings(&self.live.services));
-        let engine = Engine {
+        let backend = GitBackend::new(&repository, &base, None, MergeMethod::Merge);
+        let (live, resources) = (self.live.clone(), self.service.resources(&self.live.services));
+        let merge_queue = MergeQueue {
             store: &store,
             generation: &live.generation,
-            surroundings: &surroundings,
-            ground: &ground,
+            resources: &resources,
+            backend: &backend,
             base: &base,
         };
         for (number, branch, title, targets) in ENTRIES {
@@ -52,14 +51,14 @@ impl Shop<'_> {
                 ..Entry::new(format!("#{number}"), head, title.to_owned(), self.now)
             };
             store.edit_queue(&base, |queue| queue.add(entry).map_err(QueueError::from))?;
-            let mut queue = engine.settle(self.now)?;
+            let mut queue = merge_queue.settle(self.now)?;
             for (_, ended, failure) in RESULTS.iter().filter(|(after, ..)| *after == number) {
                 let result = failure.map_or(RunResult::Green { passed: None }, |test| {
                     RunResult::red("Its run was red.", [test.to_owned()])
                 });
                 let run = queue.running().find(|(entry, _)| entry.pr == Some(*ended));
-                run.map(|(_, run)| engine.report(run.id, result)).transpose()?;
-                queue = engine.settle(self.now)?;
+                run.map(|(_, run)| merge_queue.report(run.id, result)).transpose()?;
+                queue = merge_queue.settle(self.now)?;
             }
         }
         Ok(())

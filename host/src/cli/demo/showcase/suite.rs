@@ -42,18 +42,18 @@ const FLAKY: [(Test, u8, &[&str]); 5] = [
 
 pub const RARELY_RED: Test = ("TaxTest", "validatesInEuros");
 pub const LATE_FLAKE: Test = ("OrderIT", "savesForMembers");
-pub const RED_ON_MAIN: Mishap =
-    Mishap::Fails(("ShippingRateTest", "loadsInEuros"), "expected: <4.90> but was: <5.00>");
+pub const RED_ON_MAIN: PlantedFault =
+    PlantedFault::Fails(("ShippingRateTest", "loadsInEuros"), "expected: <4.90> but was: <5.00>");
 
 /// Something that goes wrong in a run. A `#` in its message is another number each time.
 #[derive(Clone, Copy)]
-pub enum Mishap {
+pub enum PlantedFault {
     Flakes(Test, &'static str),
     Fails(Test, &'static str),
     Breaks(&'static str, Problem),
 }
 
-impl Mishap {
+impl PlantedFault {
     pub fn problem_of(self, job: &str) -> Option<Problem> {
         match self {
             Self::Breaks(own, problem) if own == job => Some(problem),
@@ -62,30 +62,31 @@ impl Mishap {
     }
 }
 
-pub fn on_main(build: u32) -> Vec<Mishap> {
+pub fn on_main(build: u32) -> Vec<PlantedFault> {
     let outage =
-        |method| Mishap::Fails(("InventoryIT", method), "Connection refused: stock-db:5432");
-    let mut mishaps = match build {
-        23 | 67 => vec![Mishap::Fails(RARELY_RED, "expected: <19.00> but was: <18.99>")],
-        31 | 58 | 77 | 90 => vec![Mishap::Fails(FLAKY[0].0, FLAKY[0].2[0])],
-        61 | 84 | 85 => vec![Mishap::Breaks("browser", Problem::Timeout)],
+        |method| PlantedFault::Fails(("InventoryIT", method), "Connection refused: stock-db:5432");
+    let mut faults = match build {
+        23 | 67 => vec![PlantedFault::Fails(RARELY_RED, "expected: <19.00> but was: <18.99>")],
+        31 | 58 | 77 | 90 => vec![PlantedFault::Fails(FLAKY[0].0, FLAKY[0].2[0])],
+        61 | 84 | 85 => vec![PlantedFault::Breaks("browser", Problem::Timeout)],
         70..=72 => {
             ["loadsForGuests", "savesForGuests", "loadsInEuros", "savesInEuros"].map(outage).into()
         }
-        101 => vec![Mishap::Flakes(LATE_FLAKE, "Order # was saved twice")],
+        101 => vec![PlantedFault::Flakes(LATE_FLAKE, "Order # was saved twice")],
         _ => Vec::new(),
     };
-    mishaps.extend((build >= 98).then_some(RED_ON_MAIN));
-    mishaps
+    faults.extend((build >= 98).then_some(RED_ON_MAIN));
+    faults
 }
 
-pub fn on_release(build: u32) -> Vec<Mishap> {
-    let mut mishaps =
-        Vec::from_iter((build >= 88).then_some(Mishap::Breaks("browser", Problem::Timeout)));
-    mishaps.extend(
-        (build % 5 == 2).then_some(Mishap::Fails(RARELY_RED, "expected: <19.00> but was: <18.99>")),
+pub fn on_release(build: u32) -> Vec<PlantedFault> {
+    let mut faults =
+        Vec::from_iter((build >= 88).then_some(PlantedFault::Breaks("browser", Problem::Timeout)));
+    faults.extend(
+        (build % 5 == 2)
+            .then_some(PlantedFault::Fails(RARELY_RED, "expected: <19.00> but was: <18.99>")),
     );
-    mishaps
+    faults
 }
 
 fn methods() -> impl Iterator<Item = String> {
@@ -121,7 +122,7 @@ impl Suite {
         Self { build: 0, dice: Rng::with_seed(7) }
     }
 
-    pub fn report(&mut self, job: &str, added: Option<Test>, mishaps: &[Mishap]) -> String {
+    pub fn report(&mut self, job: &str, added: Option<Test>, faults: &[PlantedFault]) -> String {
         let (mut cases, pace) = (String::new(), self.dice.u32(92..112));
         for ((class, _, ms), head_start) in
             CLASSES.into_iter().zip(0..).filter(|((_, own, _), _)| *own == job)
@@ -130,7 +131,7 @@ impl Suite {
             let added = added.filter(|(own, _)| *own == class).map(|(_, method)| method.to_owned());
             for method in methods().take(count).chain(added) {
                 let seconds = f64::from(ms * pace * self.dice.u32(80..120)) / 1e7;
-                let attempt = self.attempt((class, &method), mishaps);
+                let attempt = self.attempt((class, &method), faults);
                 let _ = write!(
                     cases,
                     r#"<testcase classname="shop.{class}" name="{method}" time="{seconds:.3}">{attempt}</testcase>"#
@@ -140,10 +141,10 @@ impl Suite {
         format!(r#"<testsuite name="{job}" version="3.0">{cases}</testsuite>"#)
     }
 
-    fn attempt(&mut self, test: (&str, &str), mishaps: &[Mishap]) -> String {
-        let scripted = mishaps.iter().find_map(|mishap| match *mishap {
-            Mishap::Flakes(own, message) if own == test => Some(("flakyFailure", message)),
-            Mishap::Fails(own, message) if own == test => Some(("failure", message)),
+    fn attempt(&mut self, test: (&str, &str), faults: &[PlantedFault]) -> String {
+        let scripted = faults.iter().find_map(|fault| match *fault {
+            PlantedFault::Flakes(own, message) if own == test => Some(("flakyFailure", message)),
+            PlantedFault::Fails(own, message) if own == test => Some(("failure", message)),
             _ => None,
         });
         let by_chance = || {

@@ -10,7 +10,7 @@ use anyhow::{Result, bail};
 use clap::Parser;
 use serde_json::{Value, json};
 
-use self::shop::Outcome::{self, Fails, Flakes, Passes};
+use self::shop::TestBehaviour::{self, Fails, Flakes, Passes};
 use crate::cli::args::{Cli, Command, Common};
 use crate::cli::commands::runs;
 use crate::cli::console;
@@ -91,7 +91,12 @@ impl Demo {
     }
 
     /// Writes the report of one run, and hands it to a command.
-    fn ci(&mut self, command: &str, checkout: Outcome, saves: Option<Outcome>) -> Result<()> {
+    fn ci(
+        &mut self,
+        command: &str,
+        checkout: TestBehaviour,
+        saves: Option<TestBehaviour>,
+    ) -> Result<()> {
         let run = (self.steps.len() + 1).to_string();
         let report = self.repository.path().join(shop::REPORT);
         fs::write(&report, shop::report(&run, checkout, saves))?;

@@ -53,27 +53,27 @@ class CartTest {{
 }
 
 #[derive(Clone, Copy)]
-pub enum Outcome {
+pub enum TestBehaviour {
     Passes,
     Flakes,
     Fails,
 }
 
-pub fn report(run: &str, checkout: Outcome, saves: Option<Outcome>) -> String {
-    let case = |name: &str, outcome: Outcome, message: &str| {
-        let attempt = match outcome {
-            Outcome::Passes => String::new(),
-            Outcome::Flakes => format!(r#"<flakyFailure message="{message}"/>"#),
-            Outcome::Fails => format!(r#"<failure message="{message}"/>"#),
+pub fn report(run: &str, checkout: TestBehaviour, saves: Option<TestBehaviour>) -> String {
+    let case = |name: &str, behaviour: TestBehaviour, message: &str| {
+        let attempt = match behaviour {
+            TestBehaviour::Passes => String::new(),
+            TestBehaviour::Flakes => format!(r#"<flakyFailure message="{message}"/>"#),
+            TestBehaviour::Fails => format!(r#"<failure message="{message}"/>"#),
         };
         format!(
             r#"<testcase classname="shop.CartTest" name="{name}" time="0.05">{attempt}</testcase>"#
         )
     };
     let cases = [
-        Some(case("addsItems", Outcome::Passes, "")),
+        Some(case("addsItems", TestBehaviour::Passes, "")),
         Some(case("checksOut", checkout, "the bank did not answer")),
-        saves.map(|outcome| case("savesInBackground", outcome, "expected 1 but was 0")),
+        saves.map(|behaviour| case("savesInBackground", behaviour, "expected 1 but was 0")),
     ];
     let cases: String = cases.into_iter().flatten().collect();
     format!(r#"<testsuite name="shop.CartTest" version="3.0" id="{run}">{cases}</testsuite>"#)

@@ -24,7 +24,7 @@ use crate::render::counted;
 use crate::runtime::Draft;
 use crate::store::{Backlog, DataFolder, Store};
 
-pub struct Patient<'a> {
+pub struct Installation<'a> {
     pub service: &'a Service,
     pub config: &'a ConfigPath,
     /// With a server, the local configuration is not read.
@@ -32,25 +32,25 @@ pub struct Patient<'a> {
     pub build: Option<&'a Build>,
 }
 
-pub fn examine(patient: &Patient) -> Checkup {
+pub fn examine(installation: &Installation) -> Checkup {
     let mut notes = Notes { checks: Vec::new(), subject: "" };
-    match patient.server {
+    match installation.server {
         Some(client) => {
             let advice = "Check --server and the token, and that the server is running.";
             if let Some(list) = notes.about("server").expect(client.policies(), advice) {
                 policies(&mut notes, &list);
             }
         }
-        None => local(&mut notes, patient),
+        None => local(&mut notes, installation),
     }
-    if let Some(workflow) = patient.build.and_then(|build| build.workflow.as_ref()) {
+    if let Some(workflow) = installation.build.and_then(|build| build.workflow.as_ref()) {
         github::of_workflow(notes.about("github"), &GitHub::new(workflow.repository.clone()));
     }
-    workflows(notes.about("workflow"), patient.service.repository());
+    workflows(notes.about("workflow"), installation.service.repository());
     Checkup { checks: notes.checks }
 }
 
-fn local(notes: &mut Notes, Patient { service, config, build, .. }: &Patient) {
+fn local(notes: &mut Notes, Installation { service, config, build, .. }: &Installation) {
     let Some(config) = notes.about("config").expect(config.load(), "Mend that line.") else {
         return;
     };

@@ -2,7 +2,7 @@
 
 use super::Notes;
 use crate::integrations::Services;
-use crate::integrations::teamcity::{Farm, TeamCity};
+use crate::integrations::teamcity::{BuildServer, TeamCity};
 
 pub fn examine(notes: &mut Notes, services: &Services) {
     for server in services.teamcity.values() {

@@ -6,8 +6,8 @@ mod runs;
 use super::App;
 use crate::code::git::{GitError, Repository};
 use crate::engine::deployment::Live;
-use crate::engine::merge_queue::{Engine, GitGround, Ground, QueueError};
-use crate::engine::{Code, Service, ServiceError};
+use crate::engine::merge_queue::{GitBackend, MergeBackend, MergeQueue, QueueError};
+use crate::engine::{Code, EngineError, Service};
 use crate::integrations::git_remote::Remote;
 use crate::integrations::github::{GitHub, publish};
 use crate::model::{
@@ -15,11 +15,9 @@ use crate::model::{
 };
 use crate::render::place_markdown;
 
-type Outcome<T> = Result<T, ServiceError>;
-
 /// One base's queue, for one step.
 struct Driver<'a> {
-    engine: Engine<'a>,
+    merge_queue: MergeQueue<'a>,
     service: &'a Service,
     live: &'a Live,
     settings: &'a QueueSettings,
@@ -30,10 +28,10 @@ struct Driver<'a> {
 
 impl App {
     /// Takes requests and results, lets the policy act, and starts the runs that it wants.
-    pub(super) fn drive_queue(&self, live: &Live, base: &BranchName) -> Outcome<()> {
+    pub(super) fn drive_queue(&self, live: &Live, base: &BranchName) -> Result<(), EngineError> {
         let (Some(github), Code::Mirror(mirror)) = (&live.services.github, &self.service.code)
         else {
-            return Err(ServiceError::Invalid(
+            return Err(EngineError::Invalid(
                 "the queue needs `server.remote`, and a restart after that is set".to_owned(),
             ));
         };
@@ -42,20 +40,20 @@ impl App {
             Repository::discover(mirror.path())?,
             mirror.remote(github.git_token(mirror.address())?)?,
         );
-        let ground = Protected {
-            ground: GitGround::new(&repository, base, Some(&remote), settings.method),
+        let backend = ProtectedBackend {
+            backend: GitBackend::new(&repository, base, Some(&remote), settings.method),
             github,
         };
-        let surroundings = self.service.surroundings(&live.services);
-        let engine = Engine {
+        let resources = self.service.resources(&live.services);
+        let merge_queue = MergeQueue {
             store: &store,
             generation: &live.generation,
-            surroundings: &surroundings,
-            ground: &ground,
+            resources: &resources,
+            backend: &backend,
             base,
         };
         let driver = Driver {
-            engine,
+            merge_queue,
             service: &self.service,
             live,
             settings,
@@ -65,16 +63,16 @@ impl App {
         };
 
         // Or a pull request that has landed would read as one that somebody has closed.
-        engine.recover(Clock::default().now())?;
+        merge_queue.recover(Clock::default().now())?;
         driver.follow_requests()?;
         driver.collect_results()?;
-        let settled = engine.settle(Clock::default().now());
+        let settled = merge_queue.settle(Clock::default().now());
         driver.follow_runs(&store.queue(base)?.0)?;
         Ok(settled.map(drop)?)
     }
 
     /// Brings a pull request's comment up to date with its entry, and tidies up after one that has left.
-    pub(super) fn show_place(&self, pr: u64) -> Outcome<()> {
+    pub(super) fn show_place(&self, pr: u64) -> Result<(), EngineError> {
         let live = self.live();
         let Some(github) = &live.services.github else { return Ok(()) };
         let store = self.service.data.store()?;
@@ -122,20 +120,23 @@ impl App {
 }
 
 impl Driver<'_> {
-    fn edit(&self, change: impl FnOnce(&mut Queue) -> Result<(), QueueError>) -> Outcome<()> {
-        Ok(self.engine.store.edit_queue(self.engine.base, change)?)
+    fn edit(
+        &self,
+        change: impl FnOnce(&mut Queue) -> Result<(), QueueError>,
+    ) -> Result<(), EngineError> {
+        Ok(self.merge_queue.store.edit_queue(self.merge_queue.base, change)?)
     }
 }
 
 /// A base that may require the gate's own check, which no workflow posts on a queue's commit.
-struct Protected<'a> {
-    ground: GitGround<'a>,
+struct ProtectedBackend<'a> {
+    backend: GitBackend<'a>,
     github: &'a GitHub,
 }
 
-impl Ground for Protected<'_> {
+impl MergeBackend for ProtectedBackend<'_> {
     fn tip(&self) -> Result<CommitId, GitError> {
-        self.ground.tip()
+        self.backend.tip()
     }
 
     fn merge(
@@ -143,11 +144,11 @@ impl Ground for Protected<'_> {
         onto: &CommitId,
         entry: &Entry,
     ) -> Result<Result<CommitId, Vec<String>>, GitError> {
-        self.ground.merge(onto, entry)
+        self.backend.merge(onto, entry)
     }
 
     fn contains(&self, tip: &CommitId, commit: &CommitId) -> Result<bool, GitError> {
-        self.ground.contains(tip, commit)
+        self.backend.contains(tip, commit)
     }
 
     fn advance(&self, from: &CommitId, to: &CommitId) -> Result<bool, GitError> {
@@ -158,6 +159,6 @@ impl Ground for Protected<'_> {
                 "the gate's check is not on the commit that lands"
             );
         }
-        self.ground.advance(from, to)
+        self.backend.advance(from, to)
     }
 }

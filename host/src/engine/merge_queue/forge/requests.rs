@@ -2,8 +2,9 @@
 
 use jiff::{SignedDuration, Timestamp};
 
-use super::{Driver, Outcome};
+use super::Driver;
 use crate::code::git::GitError;
+use crate::engine::EngineError;
 use crate::engine::merge_queue::{self, QueueError};
 use crate::integrations::github::{GitHub, Labelling, Pull};
 use crate::model::{Clock, Effect, Entry, EntryState, Subject, Verdict};
@@ -26,17 +27,17 @@ pub fn unheard_label(
     github: &GitHub,
     pr: u64,
     label: &str,
-) -> Outcome<Option<Labelling>> {
+) -> Result<Option<Labelling>, EngineError> {
     let heard: Option<u64> = store.mark(&["label heard", &pr.to_string()])?;
     Ok(github.labellings(pr)?.remove(label).filter(|labelling| Some(labelling.id) != heard))
 }
 
 impl Driver<'_> {
-    pub(super) fn follow_requests(&self) -> Outcome<()> {
+    pub(super) fn follow_requests(&self) -> Result<(), EngineError> {
         let mut pulls = self.github.open_pulls()?;
-        pulls.retain(|pull| pull.base() == self.engine.base);
+        pulls.retain(|pull| pull.base() == self.merge_queue.base);
         pulls.sort_by_key(|pull| pull.number);
-        for entry in self.engine.store.queue(self.engine.base)?.0.entries {
+        for entry in self.merge_queue.store.queue(self.merge_queue.base)?.0.entries {
             if let Some(reason) = self.reason_to_leave(&entry, &pulls)? {
                 self.remove(&entry.id, reason)?;
             }
@@ -45,9 +46,14 @@ impl Driver<'_> {
         self.hear_comments(&pulls)
     }
 
-    fn reason_to_leave(&self, entry: &Entry, pulls: &[Pull]) -> Outcome<Option<&'static str>> {
+    fn reason_to_leave(
+        &self,
+        entry: &Entry,
+        pulls: &[Pull],
+    ) -> Result<Option<&'static str>, EngineError> {
         let Some(number) = entry.pr else { return Ok(None) };
-        let is_by_label = self.engine.store.mark(&["by label", &number.to_string()])? == Some(true);
+        let is_by_label =
+            self.merge_queue.store.mark(&["by label", &number.to_string()])? == Some(true);
         Ok(match pulls.iter().find(|pull| pull.number == number) {
             None => Some("It was closed, or given another base."),
             Some(pull) if pull.head.sha != entry.head => Some("There was a new push to it."),
@@ -63,9 +69,9 @@ impl Driver<'_> {
         })
     }
 
-    fn hear_labels(&self, pulls: &[Pull]) -> Outcome<()> {
-        let (store, label) = (self.engine.store, &self.settings.label);
-        let queue = store.queue(self.engine.base)?.0;
+    fn hear_labels(&self, pulls: &[Pull]) -> Result<(), EngineError> {
+        let (store, label) = (self.merge_queue.store, &self.settings.label);
+        let queue = store.queue(self.merge_queue.base)?.0;
         let mut labellings = Vec::new();
         for pull in pulls.iter().filter(|pull| pull.has_label(label)) {
             labellings.extend(
@@ -90,10 +96,10 @@ impl Driver<'_> {
     }
 
     /// Comments from before the queue's first look are not heard, nor those of people without write access.
-    fn hear_comments(&self, pulls: &[Pull]) -> Outcome<()> {
+    fn hear_comments(&self, pulls: &[Pull]) -> Result<(), EngineError> {
         let (store, key, now) = (
-            self.engine.store,
-            ["comments heard", self.engine.base.as_str()],
+            self.merge_queue.store,
+            ["comments heard", self.merge_queue.base.as_str()],
             Clock::default().now(),
         );
         let (mut last, since): (u64, Timestamp) =
@@ -116,7 +122,7 @@ impl Driver<'_> {
             else {
                 continue;
             };
-            let is_queued = store.queue(self.engine.base)?.0.position(&id(pull)).is_ok();
+            let is_queued = store.queue(self.merge_queue.base)?.0.position(&id(pull)).is_ok();
             if rest.is_empty() != is_queued && self.github.may_write(&user.login)? {
                 if is_queued {
                     self.remove(&id(pull), &format!("{} took it out.", user.login))?;
@@ -132,7 +138,11 @@ impl Driver<'_> {
     }
 
     /// One that is declined has ended already, with the reason.
-    fn entry(&self, Request { pull, at }: &Request, objection: Option<String>) -> Outcome<Entry> {
+    fn entry(
+        &self,
+        Request { pull, at }: &Request,
+        objection: Option<String>,
+    ) -> Result<Entry, EngineError> {
         let now = Clock::default().now();
         let entry = Entry {
             pr: Some(pull.number),
@@ -144,7 +154,7 @@ impl Driver<'_> {
         // Otherwise the author could put another change in the place of the one that was asked for.
         let rewrites = self.github.rewrites(pull.number)?;
         let pushed = rewrites.force_pushed.map_or(Timestamp::MIN, |at| at - CLOCK_SLACK);
-        let first_judged = self.engine.store.first_judged(
+        let first_judged = self.merge_queue.store.first_judged(
             &Subject::Number(pull.number),
             &pull.head.sha,
             pushed,
@@ -173,7 +183,7 @@ impl Driver<'_> {
         }
         match merge_queue::admit(
             self.repository,
-            (self.engine.base, &self.engine.ground.tip()?),
+            (self.merge_queue.base, &self.merge_queue.backend.tip()?),
             &self.settings.targets,
             entry.clone(),
         ) {
@@ -184,7 +194,7 @@ impl Driver<'_> {
         }
     }
 
-    fn enter(&self, entry: Entry) -> Outcome<()> {
+    fn enter(&self, entry: Entry) -> Result<(), EngineError> {
         self.edit(|queue| {
             if entry.ended_at.is_none() {
                 return Ok(queue.add(entry)?);
@@ -194,10 +204,10 @@ impl Driver<'_> {
         })
     }
 
-    fn remove(&self, id: &str, reason: &str) -> Outcome<()> {
+    fn remove(&self, id: &str, reason: &str) -> Result<(), EngineError> {
         Ok(merge_queue::remove(
-            self.engine.store,
-            self.engine.base,
+            self.merge_queue.store,
+            self.merge_queue.base,
             id,
             reason,
             Clock::default().now(),
@@ -205,10 +215,10 @@ impl Driver<'_> {
     }
 
     /// By all that has been reported for its head, and with its labels as they are.
-    fn is_green(&self, pull: &Pull) -> Outcome<bool> {
+    fn is_green(&self, pull: &Pull) -> Result<bool, EngineError> {
         let pull_request = pull.in_repository(self.github.repository());
         let Some(last) =
-            self.engine.store.latest_decision(&pull_request.subject, &pull.head.sha)?
+            self.merge_queue.store.latest_decision(&pull_request.subject, &pull.head.sha)?
         else {
             return Ok(false);
         };

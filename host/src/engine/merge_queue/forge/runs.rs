@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Driver, Outcome};
+use super::Driver;
 use crate::code::git::GitError;
-use crate::engine::ServiceError;
+use crate::engine::EngineError;
 use crate::integrations::github::publish::CHECK_NAME;
 use crate::integrations::github::{Signal, SignalId, SignalState};
 use crate::integrations::teamcity::{Reruns, State, TeamCity};
@@ -30,9 +30,9 @@ struct Launch {
 type Launches = BTreeMap<u64, Launch>;
 
 impl Driver<'_> {
-    pub(super) fn collect_results(&self) -> Outcome<()> {
+    pub(super) fn collect_results(&self) -> Result<(), EngineError> {
         let (mut queue, launches) =
-            (self.engine.store.queue(self.engine.base)?.0, self.launches()?);
+            (self.merge_queue.store.queue(self.merge_queue.base)?.0, self.launches()?);
         // A run that could not even be started is not the entry's fault, and does not time out.
         let under_way = |run: &TestRun| launches.get(&run.id).filter(|launch| launch.is_under_way);
         queue.entries.retain(|entry| entry.run.as_ref().and_then(under_way).is_some());
@@ -48,14 +48,14 @@ impl Driver<'_> {
                 signals.retain(|signal| !launch.earlier.contains(&signal.id));
                 of_checks(&required, &signals)
             };
-            result.map(|result| self.engine.report(run.id, result)).transpose()?;
+            result.map(|result| self.merge_queue.report(run.id, result)).transpose()?;
         }
-        Ok(self.engine.expire(&queue, self.settings.timeout(), Clock::default().now())?)
+        Ok(self.merge_queue.expire(&queue, self.settings.timeout(), Clock::default().now())?)
     }
 
     /// Pushes the branches of new runs, and deletes those of runs that are over. One that fails
     /// holds up no other.
-    pub(super) fn follow_runs(&self, queue: &Queue) -> Outcome<()> {
+    pub(super) fn follow_runs(&self, queue: &Queue) -> Result<(), EngineError> {
         let (mut launches, mut outcome) = (self.launches()?, Ok(()));
         for (entry, run) in queue.running() {
             if !launches.get(&run.id).is_some_and(|launch| launch.is_under_way) {
@@ -75,11 +75,16 @@ impl Driver<'_> {
         self.keep(&launches).and(outcome)
     }
 
-    fn launch(&self, launches: &mut Launches, entry: &Entry, run: &TestRun) -> Outcome<()> {
+    fn launch(
+        &self,
+        launches: &mut Launches,
+        entry: &Entry,
+        run: &TestRun,
+    ) -> Result<(), EngineError> {
         let teamcity = self.teamcity()?;
         let branch = BranchName::new(format!(
             "{BRANCH_PREFIX}{}/{}-pr-{}",
-            self.engine.base,
+            self.merge_queue.base,
             run.id,
             entry.pr.unwrap_or_default()
         ));
@@ -103,7 +108,7 @@ impl Driver<'_> {
             // As for a secret in it, or a workflow that the App may not change.
             Err(GitError::Refused(cause)) => {
                 let result = RunResult::red(format!("It cannot be tested, as {cause}"), []);
-                return Ok(self.engine.report(run.id, result).map(drop)?);
+                return Ok(self.merge_queue.report(run.id, result).map(drop)?);
             }
             pushed => pushed?,
         }
@@ -133,34 +138,41 @@ impl Driver<'_> {
         self.keep(launches)
     }
 
-    fn required_checks(&self) -> Outcome<BTreeSet<String>> {
+    fn required_checks(&self) -> Result<BTreeSet<String>, EngineError> {
         let mut names = match &self.settings.checks[..] {
-            [] => self.github.required_checks(self.engine.base)?,
+            [] => self.github.required_checks(self.merge_queue.base)?,
             named => named.iter().cloned().collect(),
         };
         names.remove(CHECK_NAME);
         if names.is_empty() {
-            return Err(ServiceError::Invalid(format!(
+            return Err(EngineError::Invalid(format!(
                 "{} requires no check that could test a change; set `checks` under [queue]",
-                self.engine.base
+                self.merge_queue.base
             )));
         }
         Ok(names)
     }
 
-    fn teamcity(&self) -> Outcome<Option<(&TeamCity, &str)>> {
+    fn teamcity(&self) -> Result<Option<(&TeamCity, &str)>, EngineError> {
         let services = &self.live.services;
         let server =
             self.settings.teamcity.as_ref().map(|name| services.server(name)).transpose()?;
         Ok(server.or(services.primary_server()).zip(self.settings.suite.as_deref()))
     }
 
-    fn launches(&self) -> Outcome<Launches> {
-        Ok(self.engine.store.mark(&["launches", self.engine.base.as_str()])?.unwrap_or_default())
+    fn launches(&self) -> Result<Launches, EngineError> {
+        Ok(self
+            .merge_queue
+            .store
+            .mark(&["launches", self.merge_queue.base.as_str()])?
+            .unwrap_or_default())
     }
 
-    fn keep(&self, launches: &Launches) -> Outcome<()> {
-        Ok(self.engine.store.set_mark(&["launches", self.engine.base.as_str()], launches)?)
+    fn keep(&self, launches: &Launches) -> Result<(), EngineError> {
+        Ok(self
+            .merge_queue
+            .store
+            .set_mark(&["launches", self.merge_queue.base.as_str()], launches)?)
     }
 }
 
@@ -190,7 +202,7 @@ fn of_checks(required: &BTreeSet<String>, signals: &[Signal]) -> Option<RunResul
     })
 }
 
-fn of_build(server: &TeamCity, id: u64, run: &TestRun) -> Outcome<Option<RunResult>> {
+fn of_build(server: &TeamCity, id: u64, run: &TestRun) -> Result<Option<RunResult>, EngineError> {
     let Some(build) = server.build_if_kept(id)? else {
         return Ok(Some(RunResult::red(format!("TeamCity no longer has build {id}."), [])));
     };

@@ -12,7 +12,7 @@ use std::process::{Command, ExitStatus, Stdio};
 use tempfile::TempDir;
 
 use self::process::Group;
-use super::{Engine, Outcome, QueueError};
+use super::{MergeQueue, QueueError};
 use crate::code::git::Repository;
 use crate::model::{
     BranchName, Digest, Entry, Queue, RunResult, Status, TestResult, TestRun, with_causes,
@@ -47,7 +47,12 @@ struct Running {
 
 impl Runner {
     /// Runs that an earlier process left behind are started anew.
-    pub fn new(store: &Store, data: &Path, base: &BranchName, recipe: Recipe) -> Outcome<Self> {
+    pub fn new(
+        store: &Store,
+        data: &Path,
+        base: &BranchName,
+        recipe: Recipe,
+    ) -> Result<Self, QueueError> {
         let folder = data.join("queue").join(Digest::of(base.as_str().as_bytes()).short());
         let lock = fs::create_dir_all(&folder)
             .and_then(|()| File::create(folder.join("lock")))
@@ -62,13 +67,13 @@ impl Runner {
             for id in abandoned {
                 let _ = queue.restart(&id);
             }
-            Outcome::Ok(())
+            Ok::<_, QueueError>(())
         })?;
         Ok(Self { recipe, folder, running: BTreeMap::new(), _exclusive: lock })
     }
 
     /// Reports the runs that have ended.
-    pub fn collect(&mut self, engine: Engine) -> Outcome<()> {
+    pub fn collect(&mut self, merge_queue: MergeQueue) -> Result<(), QueueError> {
         let ended: Vec<_> = self
             .running
             .iter_mut()
@@ -78,7 +83,7 @@ impl Runner {
             if let Some(Running { group, tree }) = self.running.remove(&id) {
                 let result = self.result(id, status, tree.path());
                 drop(group);
-                engine.report(id, result)?;
+                merge_queue.report(id, result)?;
             }
         }
         Ok(())
@@ -87,10 +92,10 @@ impl Runner {
     /// Stops the runs that no longer matter, and starts the new ones.
     pub fn follow(
         &mut self,
-        engine: Engine,
+        merge_queue: MergeQueue,
         repository: &Repository,
         queue: &Queue,
-    ) -> Outcome<()> {
+    ) -> Result<(), QueueError> {
         let mut stale: Vec<_> = self
             .running
             .extract_if(.., |id, _| queue.running().all(|(_, run)| run.id != *id))
@@ -103,7 +108,7 @@ impl Runner {
             if !self.running.contains_key(&run.id) {
                 match self.start(repository, queue, entry, run)? {
                     Ok(running) => drop(self.running.insert(run.id, running)),
-                    Err(result) => drop(engine.report(run.id, result)?),
+                    Err(result) => drop(merge_queue.report(run.id, result)?),
                 }
             }
         }
@@ -117,7 +122,7 @@ impl Runner {
         queue: &Queue,
         entry: &Entry,
         run: &TestRun,
-    ) -> Outcome<Result<Running, RunResult>> {
+    ) -> Result<Result<Running, RunResult>, QueueError> {
         let tree = TempDir::with_prefix("flakegate-run-")
             .map_err(|error| unwritable(&std::env::temp_dir(), &error))?;
         if let Err(error) = repository.check_out(&run.commit, tree.path()) {

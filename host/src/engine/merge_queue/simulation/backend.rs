@@ -4,11 +4,11 @@ use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap};
 
 use crate::code::git::GitError;
-use crate::engine::merge_queue::Ground;
+use crate::engine::merge_queue::MergeBackend;
 use crate::model::{CommitId, Digest, Entry};
 
 #[derive(Default)]
-pub struct Imagined(RefCell<State>);
+pub struct SimulatedBackend(RefCell<State>);
 
 #[derive(Default)]
 struct State {
@@ -20,7 +20,7 @@ struct State {
     conflicts: BTreeSet<(String, String)>,
 }
 
-impl Imagined {
+impl SimulatedBackend {
     /// Returns its head.
     pub fn change(&self, id: &str, conflicts: &[String]) -> CommitId {
         let pairs = conflicts
@@ -56,7 +56,7 @@ impl Imagined {
     }
 }
 
-impl Ground for Imagined {
+impl MergeBackend for SimulatedBackend {
     fn tip(&self) -> Result<CommitId, GitError> {
         Ok(self.base())
     }

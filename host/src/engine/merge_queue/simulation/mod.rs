@@ -11,43 +11,43 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use tempfile::TempDir;
 
-pub use self::backend::Imagined;
+pub use self::backend::SimulatedBackend;
 pub use self::rates::FlakeRates;
 pub use self::script::{Event, Script};
 pub use self::traffic::Traffic;
-use super::{Engine, Outcome, QueueError};
+use super::{MergeQueue, QueueError};
 use crate::model::api::QueueStatus;
 use crate::model::{BranchName, Entry, Queue};
 use crate::runtime::Generation;
-use crate::runtime::capabilities::Surroundings;
+use crate::runtime::capabilities::Resources;
 use crate::store::{DataFolder, Slice, Store};
 
 const START: Timestamp = Timestamp::constant(1_767_225_600, 0);
 
 pub struct Simulation<'a> {
     pub generation: &'a Generation,
-    pub ground: Imagined,
+    pub backend: SimulatedBackend,
     pub now: Cell<Timestamp>,
     store: Store,
     base: BranchName,
-    surroundings: Surroundings,
+    resources: Resources,
     /// A policy that asks for history finds an empty one here.
     _folder: TempDir,
 }
 
 impl<'a> Simulation<'a> {
-    pub fn new(generation: &'a Generation) -> Outcome<Self> {
+    pub fn new(generation: &'a Generation) -> Result<Self, QueueError> {
         let folder = TempDir::with_prefix("flakegate-simulation-").map_err(|error| {
             QueueError::Invalid(format!("cannot make a temporary folder: {error}"))
         })?;
         let path = folder.path().to_owned();
         Ok(Self {
             generation,
-            ground: Imagined::default(),
+            backend: SimulatedBackend::default(),
             now: Cell::new(START),
             store: DataFolder::in_memory()?,
             base: BranchName::new("main"),
-            surroundings: Surroundings {
+            resources: Resources {
                 repository: path.clone(),
                 data: DataFolder::new(path),
                 services: Arc::default(),
@@ -56,22 +56,27 @@ impl<'a> Simulation<'a> {
         })
     }
 
-    pub fn engine(&self) -> Engine<'_> {
-        let Self { generation, ground, store, base, surroundings, .. } = self;
-        Engine { store, generation, surroundings, ground, base }
+    pub fn merge_queue(&self) -> MergeQueue<'_> {
+        let Self { generation, backend, store, base, resources, .. } = self;
+        MergeQueue { store, generation, resources, backend, base }
     }
 
-    pub fn settle(&self) -> Outcome<Queue> {
-        self.engine().settle(self.now.get())
+    pub fn settle(&self) -> Result<Queue, QueueError> {
+        self.merge_queue().settle(self.now.get())
     }
 
     /// `conflicts` are the entries that it cannot be merged with.
-    pub fn add(&self, id: &str, targets: Vec<String>, conflicts: &[String]) -> Outcome<()> {
+    pub fn add(
+        &self,
+        id: &str,
+        targets: Vec<String>,
+        conflicts: &[String],
+    ) -> Result<(), QueueError> {
         let entry = Entry {
             targets,
             ..Entry::new(
                 id.to_owned(),
-                self.ground.change(id, conflicts),
+                self.backend.change(id, conflicts),
                 String::new(),
                 self.now.get(),
             )
@@ -80,7 +85,7 @@ impl<'a> Simulation<'a> {
     }
 
     /// With every entry that there has been.
-    pub fn status(&self) -> Outcome<QueueStatus> {
+    pub fn status(&self) -> Result<QueueStatus, QueueError> {
         Ok(QueueStatus::new(
             self.store.queue(&self.base)?.0,
             self.store.ended_entries(&self.base, Slice::first(u32::MAX))?,

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde::Deserialize;
 
 use super::Simulation;
-use crate::engine::merge_queue::{self, Outcome, QueueError};
+use crate::engine::merge_queue::{self, QueueError};
 use crate::model::{EntryState, RunResult, Settings};
 
 #[derive(Deserialize)]
@@ -86,7 +86,7 @@ impl TryFrom<Keys> for Event {
 
 impl Simulation<'_> {
     /// The queue settles after each event.
-    pub fn play(&self, events: &[Event]) -> Outcome<()> {
+    pub fn play(&self, events: &[Event]) -> Result<(), QueueError> {
         for (event, number) in events.iter().zip(1..) {
             self.happen(event.clone())
                 .map_err(|error| QueueError::Invalid(format!("event {number}: {error}")))?;
@@ -95,11 +95,11 @@ impl Simulation<'_> {
         Ok(())
     }
 
-    pub fn happen(&self, event: Event) -> Outcome<()> {
+    pub fn happen(&self, event: Event) -> Result<(), QueueError> {
         let report = |id: &str, result| {
             let queue = self.store.queue(&self.base)?.0;
             let run = queue.entries[queue.expect(id, EntryState::Testing)?].run.as_ref();
-            run.map_or(Ok(()), |run| self.engine().report(run.id, result).map(drop))
+            run.map_or(Ok(()), |run| self.merge_queue().report(run.id, result).map(drop))
         };
         match event {
             Event::Add { id, targets, conflicts } => self.add(&id, targets, &conflicts),
@@ -114,7 +114,7 @@ impl Simulation<'_> {
             ),
             Event::Restart(id) => merge_queue::restart(&self.store, &self.base, &id),
             Event::Push(name) => {
-                self.ground.push(&name);
+                self.backend.push(&name);
                 Ok(())
             }
         }

@@ -7,7 +7,7 @@ use fastrand::Rng;
 use jiff::{SignedDuration, Timestamp};
 
 use super::{FlakeRates, START, Simulation};
-use crate::engine::merge_queue::{Outcome, QueueError};
+use crate::engine::merge_queue::QueueError;
 use crate::model::api::Performance;
 use crate::model::{Digest, Entry, EntryState, RunResult, Settings};
 
@@ -42,7 +42,11 @@ enum Quality {
 
 impl Traffic {
     /// A change that is turned away does not come back, and one that lands spoils no later run.
-    pub fn play(&self, simulation: &Simulation, settings: Settings) -> Outcome<Performance> {
+    pub fn play(
+        &self,
+        simulation: &Simulation,
+        settings: Settings,
+    ) -> Result<Performance, QueueError> {
         let (mut added, mut next_arrival) = (0, START);
         // By run: when it ends, and how.
         let mut runs: BTreeMap<u64, (Timestamp, RunResult)> = BTreeMap::new();
@@ -52,7 +56,7 @@ impl Traffic {
                 Some((end, id)) => {
                     simulation.now.set(end);
                     runs.remove(&id)
-                        .map(|(_, result)| simulation.engine().report(id, result))
+                        .map(|(_, result)| simulation.merge_queue().report(id, result))
                         .transpose()?;
                 }
                 None if added < self.changes => {
@@ -117,7 +121,11 @@ impl Traffic {
         Rng::with_seed(digest.0.first_chunk().copied().map_or(0, u64::from_le_bytes))
     }
 
-    fn performance(&self, simulation: &Simulation, settings: Settings) -> Outcome<Performance> {
+    fn performance(
+        &self,
+        simulation: &Simulation,
+        settings: Settings,
+    ) -> Result<Performance, QueueError> {
         let entries = simulation.status()?.entries;
         let count = |quality, state: Option<EntryState>| {
             entries

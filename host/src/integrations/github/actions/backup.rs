@@ -96,10 +96,12 @@ impl Backups<'_> {
                 annotations: &[],
             })?;
         }
-        let rivals = self.parts(None)?.into_iter();
-        let rivals = rivals.filter(|part| part.label.serial == *serial && part.label.index == 0);
-        let is_overtaken =
-            rivals.min_by_key(|part| part.id).is_some_and(|first| first.label.digest != digest);
+        let same_serial = self.parts(None)?.into_iter();
+        let same_serial =
+            same_serial.filter(|part| part.label.serial == *serial && part.label.index == 0);
+        let is_overtaken = same_serial
+            .min_by_key(|part| part.id)
+            .is_some_and(|first| first.label.digest != digest);
         Ok(if is_overtaken { Saved::Overtaken } else { Saved::Done })
     }
 

@@ -9,7 +9,7 @@ use flate2::read::ZlibDecoder;
 use flate2::write::ZlibEncoder;
 use serde::{Deserialize, Serialize};
 
-use crate::model::{CommitId, MIB, Memory};
+use crate::model::{CommitId, MIB, PullRequestState};
 
 const OPENING: &str = "<!-- flakegate-state ";
 const CLOSING: &str = " -->";
@@ -40,7 +40,8 @@ pub struct Envelope {
     /// The commit whose check runs have a copy.
     pub head: CommitId,
     /// `None` in a comment that has no room for it.
-    pub memory: Option<Memory>,
+    #[serde(rename = "memory")]
+    pub pr_state: Option<PullRequestState>,
 }
 
 impl Envelope {
@@ -84,7 +85,9 @@ mod tests {
 
     fn packed() -> String {
         let head = CommitId::new("a".repeat(40));
-        Envelope { pr: 7, serial: 3, head, memory: Some(Memory::default()) }.pack().unwrap()
+        Envelope { pr: 7, serial: 3, head, pr_state: Some(PullRequestState::default()) }
+            .pack()
+            .unwrap()
     }
 
     fn open(markdown: &str, pr: u64) -> Result<u32, Fault> {

@@ -22,20 +22,20 @@ pub struct Runner<'a> {
 impl Runner<'_> {
     /// `repository` is where the tests' lines are looked up.
     pub fn report_verdict(&self, posted: &Posted, repository: &Path) -> io::Result<()> {
-        let Posted { ruling, comment_url, warnings } = posted;
+        let Posted { summary, comment_url, warnings } = posted;
         let mut annotations: Vec<_> =
             warnings.iter().map(|text| remark(Level::Warning, text)).collect();
-        annotations.extend(publish::annotations(ruling, repository));
+        annotations.extend(publish::annotations(summary, repository));
         self.annotate(&annotations);
 
         let warnings = warnings.iter().map(|text| format!("\n{}", fenced("text", &plain(text))));
-        let summary = publish::summary(ruling, self.is_blocking) + &warnings.collect::<String>();
-        let blocking = ruling.findings.iter().filter(|finding| finding.blocking).count();
+        let page = publish::summary(summary, self.is_blocking) + &warnings.collect::<String>();
+        let blocking = summary.findings.iter().filter(|finding| finding.blocking).count();
         self.write(
-            &summary,
+            &page,
             &[
-                ("verdict", &ruling.verdict.to_string()),
-                ("decision", &ruling.id),
+                ("verdict", &summary.verdict.to_string()),
+                ("decision", &summary.id),
                 ("blocking-findings", &blocking.to_string()),
                 ("comment-url", comment_url.as_deref().unwrap_or_default()),
             ],

@@ -6,8 +6,8 @@ use super::backup::{Backups, Saved};
 use super::envelope::{self, Envelope, Fault};
 use crate::integrations::github::actions::Workflow;
 use crate::integrations::github::{Comment, GitHub, GitHubError, publish};
-use crate::model::api::Ruling;
-use crate::model::{CommitId, Decision, Memory, PullRequest, Run, RunId, with_causes};
+use crate::model::api::DecisionSummary;
+use crate::model::{CommitId, Decision, PullRequest, PullRequestState, Run, RunId, with_causes};
 
 /// It leaves room for the verdict and the first alerts.
 const MAX_STATE_IN_COMMENT: usize = 60_000;
@@ -35,7 +35,7 @@ pub struct Thread<'a> {
 
 /// A verdict, and what became of it on the pull request.
 pub struct Posted {
-    pub ruling: Ruling,
+    pub summary: DecisionSummary,
     pub comment_url: Option<String>,
     /// What should not go unnoticed, though the verdict stands.
     pub warnings: Vec<String>,
@@ -45,7 +45,7 @@ pub struct Posted {
 struct Found {
     /// Zero if nothing has been saved yet.
     serial: u32,
-    memory: Memory,
+    pr_state: PullRequestState,
     is_restored: bool,
 }
 
@@ -63,9 +63,9 @@ impl<'a> Written<'a> {
     }
 }
 
-impl From<Ruling> for Posted {
-    fn from(ruling: Ruling) -> Self {
-        Self { ruling, comment_url: None, warnings: Vec::new() }
+impl From<DecisionSummary> for Posted {
+    fn from(summary: DecisionSummary) -> Self {
+        Self { summary, comment_url: None, warnings: Vec::new() }
     }
 }
 
@@ -105,11 +105,11 @@ impl<'a> Thread<'a> {
     pub fn judge<E: From<ActionsError>>(
         &self,
         run: &Run,
-        decide: impl Fn(Memory) -> Result<Decision, E>,
+        decide: impl Fn(PullRequestState) -> Result<Decision, E>,
     ) -> Result<Posted, E> {
         for _ in 0..MAX_RACES {
             let found = self.load()?;
-            let decision = decide(found.memory.clone())?;
+            let decision = decide(found.pr_state.clone())?;
             if let Some(posted) = self.save(found, run, &decision)? {
                 return Ok(posted);
             }
@@ -118,10 +118,10 @@ impl<'a> Thread<'a> {
     }
 
     /// Comments a verdict whose state is kept elsewhere, so that nothing depends on it.
-    pub fn comment(&self, ruling: Ruling) -> Posted {
-        let mut posted = Posted::from(ruling);
-        if posted.ruling.commit == self.head {
-            let comment = self.keep_comment(&posted.ruling, "", false);
+    pub fn comment(&self, summary: DecisionSummary) -> Posted {
+        let mut posted = Posted::from(summary);
+        if posted.summary.commit == self.head {
+            let comment = self.keep_comment(&posted.summary, "", false);
             posted.note_comment(comment);
         }
         posted
@@ -151,7 +151,7 @@ impl<'a> Thread<'a> {
                 }
                 return Found::of(envelope).map_err(ActionsError::Unreadable);
             }
-            Some(Written { envelope: Envelope { serial, memory: None, .. }, .. }) => {
+            Some(Written { envelope: Envelope { serial, pr_state: None, .. }, .. }) => {
                 serial != copy.serial
             }
             Some(written) => written.packed != packed,
@@ -167,24 +167,24 @@ impl<'a> Thread<'a> {
         run: &Run,
         decision: &Decision,
     ) -> Result<Option<Posted>, ActionsError> {
-        let Found { serial, mut memory, is_restored } = found;
-        let mut posted = Posted::from(Ruling::from(decision));
-        let is_noteworthy = publish::is_noteworthy(&posted.ruling);
+        let Found { serial, mut pr_state, is_restored } = found;
+        let mut posted = Posted::from(DecisionSummary::from(decision));
+        let is_noteworthy = publish::is_noteworthy(&posted.summary);
         if is_restored && is_noteworthy {
-            posted.ruling.notes.push(RESTORED.to_owned());
+            posted.summary.notes.push(RESTORED.to_owned());
         }
-        if run.commit != self.head && memory.commit.as_ref() == Some(&self.head) {
+        if run.commit != self.head && pr_state.commit.as_ref() == Some(&self.head) {
             posted.warnings.push(SUPERSEDED.to_owned());
             return Ok(Some(posted));
         }
-        memory.remember(run, decision)?;
-        if serial == 0 && !is_noteworthy && !memory.is_worth_keeping() {
+        pr_state.remember(run, decision)?;
+        if serial == 0 && !is_noteworthy && !pr_state.is_worth_keeping() {
             return Ok(Some(posted));
         }
 
         let serial = serial.saturating_add(1);
         let envelope =
-            Envelope { pr: self.pr, serial, head: self.head.clone(), memory: Some(memory) };
+            Envelope { pr: self.pr, serial, head: self.head.clone(), pr_state: Some(pr_state) };
         let packed = envelope.pack()?;
         let backup = match self.backups().save(&envelope, &packed) {
             Ok(Saved::Overtaken) => return Ok(None),
@@ -192,8 +192,8 @@ impl<'a> Thread<'a> {
         };
         // The comment is written whatever happened, so that the next run knows that there is state.
         let fits = packed.len() <= MAX_STATE_IN_COMMENT;
-        let state = if fits { packed } else { Envelope { memory: None, ..envelope }.pack()? };
-        let comment = self.keep_comment(&posted.ruling, &envelope::hide(&state), backup.is_err());
+        let state = if fits { packed } else { Envelope { pr_state: None, ..envelope }.pack()? };
+        let comment = self.keep_comment(&posted.summary, &envelope::hide(&state), backup.is_err());
 
         match (backup, comment) {
             (_, Err(error @ GitHubError::OtherAuthor { .. })) => return Err(error.into()),
@@ -213,12 +213,12 @@ impl<'a> Thread<'a> {
 
     fn keep_comment(
         &self,
-        ruling: &Ruling,
+        summary: &DecisionSummary,
         hidden: &str,
         is_needed: bool,
     ) -> Result<Option<Comment>, GitHubError> {
-        let body = publish::comment(ruling, hidden, self.is_blocking);
-        self.github.keep_comment(self.pr, &body, is_needed || publish::is_noteworthy(ruling))
+        let body = publish::comment(summary, hidden, self.is_blocking);
+        self.github.keep_comment(self.pr, &body, is_needed || publish::is_noteworthy(summary))
     }
 
     fn backups(&self) -> Backups<'_> {
@@ -232,8 +232,8 @@ impl<'a> Thread<'a> {
 }
 
 impl Found {
-    fn of(Envelope { serial, memory, .. }: Envelope) -> Result<Self, Fault> {
-        Ok(Self { serial, memory: memory.ok_or(Fault::Elsewhere)?, is_restored: false })
+    fn of(Envelope { serial, pr_state, .. }: Envelope) -> Result<Self, Fault> {
+        Ok(Self { serial, pr_state: pr_state.ok_or(Fault::Elsewhere)?, is_restored: false })
     }
 }
 

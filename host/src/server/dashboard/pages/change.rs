@@ -4,20 +4,20 @@ use maud::{Markup, html};
 
 use super::findings::{self, Findings};
 use super::{history, notices, visa};
-use crate::engine::ServiceError;
+use crate::engine::EngineError;
 use crate::model::{BranchName, Link, Standing, Subject, with_causes};
 use crate::render::{counted, cut};
 use crate::server::dashboard::parts::{self, Tone, section};
-use crate::server::dashboard::{Outcome, Page, Visit};
+use crate::server::dashboard::{Page, Visit};
 
 const STEPS_SHOWN: usize = 3;
 
-pub fn pull(visit: &Visit, number: &str) -> Outcome<Page> {
+pub fn pull(visit: &Visit, number: &str) -> Result<Page, EngineError> {
     let unknown =
-        || ServiceError::Unknown(format!("no run of pull request {number} has been judged"));
+        || EngineError::Unknown(format!("no run of pull request {number} has been judged"));
     let number: u64 = number.parse().map_err(|_| unknown())?;
     let built = visit
-        .monitor
+        .watcher
         .services
         .primary_server()
         .map(|server| server.settings().branch_of_pull(number));
@@ -42,14 +42,14 @@ pub fn pull(visit: &Visit, number: &str) -> Outcome<Page> {
     Ok(Page::new(title, body))
 }
 
-pub fn branch(visit: &Visit, _: &str) -> Outcome<Page> {
+pub fn branch(visit: &Visit, _: &str) -> Result<Page, EngineError> {
     let name = BranchName::new(visit.given("name").unwrap_or_default());
     let standing = visit.store.standing(&Subject::Branch(name.clone()))?;
     let history = history::of_branch(visit, &name)?;
     let is_buildable =
-        visit.monitor.services.primary_server().is_some() && visit.given("name").is_some();
+        visit.watcher.services.primary_server().is_some() && visit.given("name").is_some();
     if standing.is_none() && history.is_none() && !is_buildable {
-        return Err(ServiceError::Unknown(format!("there is no run of a branch `{name}`")));
+        return Err(EngineError::Unknown(format!("there is no run of a branch `{name}`")));
     }
     let title = format!("Branch {name}");
     let body = html! {
@@ -66,7 +66,7 @@ pub fn branch(visit: &Visit, _: &str) -> Outcome<Page> {
     Ok(Page::new(title, body))
 }
 
-fn change(visit: &Visit, standing: Option<&Standing>) -> Outcome<Markup> {
+fn change(visit: &Visit, standing: Option<&Standing>) -> Result<Markup, EngineError> {
     let Some(standing @ Standing { pull_request, commit, at, general, .. }) = standing else {
         return Ok(html! {
             (notices::done(visit))
@@ -155,7 +155,7 @@ fn verdict(findings: &Findings) -> Markup {
     )
 }
 
-fn choice_of_base(visit: &Visit, chosen: &BranchName) -> Outcome<Markup> {
+fn choice_of_base(visit: &Visit, chosen: &BranchName) -> Result<Markup, EngineError> {
     let mut bases = visit.store.branches()?;
     bases.truncate(50);
     if !bases.contains(chosen) {
@@ -172,7 +172,7 @@ fn choice_of_base(visit: &Visit, chosen: &BranchName) -> Outcome<Markup> {
     })
 }
 
-fn decisions(visit: &Visit, standing: &Standing) -> Outcome<Markup> {
+fn decisions(visit: &Visit, standing: &Standing) -> Result<Markup, EngineError> {
     let pager = visit.pager("decisions", 10);
     let page = pager.page(visit.store.verdicts(&standing.pull_request.subject, pager.slice())?);
     let rows = page.list(|(id, run, is_blocked)| {

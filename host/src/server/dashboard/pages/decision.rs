@@ -3,18 +3,18 @@
 use maud::{Markup, html};
 
 use super::policies;
-use crate::engine::ServiceError;
+use crate::engine::EngineError;
 use crate::model::{Decision, Exchange, PolicyOutcome, Round, Verdict};
 use crate::render::{assessed, concluded, counted, cut, tally};
 use crate::server::dashboard::parts::{self, Tone, section};
-use crate::server::dashboard::{Outcome, Page, Visit};
+use crate::server::dashboard::{Page, Visit};
 
 const ROWS: u32 = 25;
 
-pub fn page(visit: &Visit, id: &str) -> Outcome<Page> {
-    let service = visit.monitor.service;
+pub fn page(visit: &Visit, id: &str) -> Result<Page, EngineError> {
+    let service = visit.watcher.service;
     match service.decision(id) {
-        Err(ServiceError::NoDecision(_)) => Ok(round(visit, &service.round(id)?)),
+        Err(EngineError::NoDecision(_)) => Ok(round(visit, &service.round(id)?)),
         found => Ok(decision(visit, &found?)),
     }
 }

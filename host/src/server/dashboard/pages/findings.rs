@@ -4,32 +4,33 @@ use std::collections::{BTreeSet, HashSet};
 
 use maud::{Markup, html};
 
-use crate::model::api::RuledFinding;
+use crate::engine::EngineError;
+use crate::model::api::FindingSummary;
 use crate::model::{
     Alert, AlertState, BranchName, Decision, Finding, Line, PolicyName, Standing, TestId,
 };
 use crate::render::counted;
+use crate::server::dashboard::Visit;
 use crate::server::dashboard::charts::{self, Mark, STRIP_RUNS, Strip};
 use crate::server::dashboard::parts::{self, Tone, counted_title, section};
-use crate::server::dashboard::{Outcome, Visit};
 
 const ROWS: u32 = 20;
 const MAX_STEPS: u32 = 10;
 
 pub struct Findings {
     pub base: BranchName,
-    pub all: Vec<RuledFinding>,
+    pub all: Vec<FindingSummary>,
     pub notes: Vec<String>,
     alerts: Vec<(PolicyName, Alert)>,
 }
 
 impl Findings {
     /// Those of the latest decision, and those of earlier ones about jobs that it did not see.
-    pub fn of(visit: &Visit, standing: &Standing) -> Outcome<Self> {
-        let latest = visit.monitor.service.decision(&standing.general.decision)?;
+    pub fn of(visit: &Visit, standing: &Standing) -> Result<Self, EngineError> {
+        let latest = visit.watcher.service.decision(&standing.general.decision)?;
         let mut findings = Self {
             base: standing.pull_request.base.clone(),
-            all: ruled(&latest, |_| true),
+            all: summarised(&latest, |_| true),
             notes: latest.notes.clone(),
             alerts: Vec::new(),
         };
@@ -54,7 +55,7 @@ impl Findings {
                 job.and_then(|job| standing.jobs.get(job))
                     .is_some_and(|share| share.decision == *id)
             };
-            findings.all.extend(ruled(&visit.monitor.service.decision(id)?, stands));
+            findings.all.extend(summarised(&visit.watcher.service.decision(id)?, stands));
         }
         Ok(findings)
     }
@@ -65,18 +66,18 @@ impl Findings {
         visit: &Visit,
         standing: &Standing,
         base: BranchName,
-    ) -> Outcome<()> {
-        let monitor = visit.monitor;
-        let trial = monitor.service.rehearse(
-            monitor.generation,
-            monitor.services,
+    ) -> Result<(), EngineError> {
+        let watcher = visit.watcher;
+        let trial = watcher.service.rehearse(
+            watcher.generation,
+            watcher.services,
             standing,
             base.clone(),
         )?;
         self.all.retain(|finding| {
             trial.outcomes.iter().all(|outcome| outcome.policy.name != finding.policy)
         });
-        self.all.extend(ruled(&trial, |_| true));
+        self.all.extend(summarised(&trial, |_| true));
         self.base = base;
         Ok(())
     }
@@ -84,7 +85,7 @@ impl Findings {
     pub fn alerts(&self, visit: &Visit) -> Markup {
         let page = visit.pager("alerts", ROWS).of(&self.alerts);
         let rows = page.list(|(policy, alert)| {
-            let is_own = |finding: &&RuledFinding| {
+            let is_own = |finding: &&FindingSummary| {
                 finding.policy == *policy && finding.test_id.as_ref() == Some(&alert.test)
             };
             html! {
@@ -103,11 +104,11 @@ impl Findings {
         }
     }
 
-    pub fn against_base(&self, visit: &Visit) -> Outcome<Markup> {
+    pub fn against_base(&self, visit: &Visit) -> Result<Markup, EngineError> {
         let active = self.alerts.iter().filter(|(_, alert)| alert.state.is_active());
         let alerted: HashSet<(&PolicyName, &TestId)> =
             active.map(|(policy, alert)| (policy, &alert.test)).collect();
-        let is_alert = |finding: &RuledFinding| {
+        let is_alert = |finding: &FindingSummary| {
             finding.test_id.as_ref().is_some_and(|test| alerted.contains(&(&finding.policy, test)))
         };
         let (blockers, others): (Vec<_>, Vec<_>) = self
@@ -140,9 +141,9 @@ impl Findings {
         &self,
         visit: &Visit,
         (id, title): (&str, &str),
-        findings: &[&RuledFinding],
+        findings: &[&FindingSummary],
         none: &str,
-    ) -> Outcome<Markup> {
+    ) -> Result<Markup, EngineError> {
         let page = visit.pager(id, ROWS).of(findings.iter().copied());
         let strips = self.strips(visit, &page.items)?;
         let page = page.with(strips);
@@ -181,7 +182,11 @@ impl Findings {
     }
 
     /// One for each finding that is about a job. The tests of one job share a pass over its runs.
-    fn strips(&self, visit: &Visit, findings: &[&RuledFinding]) -> Outcome<Vec<Option<Strip>>> {
+    fn strips(
+        &self,
+        visit: &Visit,
+        findings: &[&FindingSummary],
+    ) -> Result<Vec<Option<Strip>>, EngineError> {
         let mut strips = Vec::new();
         for of_job in findings.chunk_by(|a, b| a.job == b.job) {
             let Some(job) = &of_job[0].job else {
@@ -204,18 +209,22 @@ impl Findings {
 }
 
 /// `is_wanted` is given the job whose next run settles a finding.
-fn ruled(decision: &Decision, is_wanted: impl Fn(Option<&str>) -> bool) -> Vec<RuledFinding> {
+fn summarised(
+    decision: &Decision,
+    is_wanted: impl Fn(Option<&str>) -> bool,
+) -> Vec<FindingSummary> {
     let mut findings = Vec::new();
     for outcome in decision.shown() {
         let wanted = outcome.assessment.findings_by_job().filter(|(_, job)| is_wanted(*job));
-        findings
-            .extend(wanted.map(|(finding, _)| RuledFinding::new(&outcome.policy, finding.clone())));
+        findings.extend(
+            wanted.map(|(finding, _)| FindingSummary::new(&outcome.policy, finding.clone())),
+        );
     }
     findings
 }
 
 /// The most specific thing that it is about.
-pub fn about(finding: &RuledFinding) -> Markup {
+pub fn about(finding: &FindingSummary) -> Markup {
     html! {
         @if let Some(test) = &finding.test_id {
             (parts::test(test))
@@ -229,7 +238,7 @@ pub fn about(finding: &RuledFinding) -> Markup {
     }
 }
 
-fn explanation(finding: &RuledFinding) -> Markup {
+fn explanation(finding: &FindingSummary) -> Markup {
     html! {
         p { (parts::text(&finding.message)) }
         @if let Some(advice) = &finding.advice {

@@ -2,21 +2,24 @@
 
 use maud::{Markup, html};
 
+use crate::engine::EngineError;
 use crate::model::AlertState;
 use crate::server::dashboard::parts::{self, Tone, figure, percent};
-use crate::server::dashboard::{Outcome, RECENT_DAYS, Visit};
-use crate::store::{AlertRecord, Hindsight};
+use crate::server::dashboard::{RECENT_DAYS, Visit};
+use crate::store::{AlertRecord, LaterEvidence};
 
 /// The share of alerts that may be false. It judges the gate, and no pull request.
 const TARGET_PERCENT: usize = 5;
 
-pub fn section(visit: &Visit) -> Outcome<Markup> {
+pub fn section(visit: &Visit) -> Result<Markup, EngineError> {
     let mut alerts = visit.store.alerts_since(visit.recently())?;
-    alerts.sort_by_key(|alert| alert.hindsight != Hindsight::False);
+    alerts.sort_by_key(|alert| alert.later_evidence != LaterEvidence::FalseAlert);
     let with = |state| alerts.iter().filter(|alert| alert.state == state).count();
-    let shown = |hindsight| alerts.iter().filter(|alert| alert.hindsight == hindsight).count();
+    let shown = |later_evidence| {
+        alerts.iter().filter(|alert| alert.later_evidence == later_evidence).count()
+    };
     let (raised, mistaken, doubtful) =
-        (alerts.len(), shown(Hindsight::False), shown(Hindsight::Doubtful));
+        (alerts.len(), shown(LaterEvidence::FalseAlert), shown(LaterEvidence::Doubtful));
     let (tone, relation) = if mistaken * 100 <= raised * TARGET_PERCENT {
         (Tone::Good, "within")
     } else {
@@ -57,10 +60,10 @@ fn row(visit: &Visit, alert: &AlertRecord) -> Markup {
         div.line {
             (parts::alert_state(alert.state))
             (parts::test(&alert.test))
-            @match alert.hindsight {
-                Hindsight::False => (Tone::Bad.badge("false")),
-                Hindsight::Doubtful => (Tone::Warning.badge("in doubt")),
-                Hindsight::Nothing => {}
+            @match alert.later_evidence {
+                LaterEvidence::FalseAlert => (Tone::Bad.badge("false")),
+                LaterEvidence::Doubtful => (Tone::Warning.badge("in doubt")),
+                LaterEvidence::Nothing => {}
             }
             span.aside { (parts::subject(&alert.subject)) ", " (visit.ago(alert.raised_at)) }
         }

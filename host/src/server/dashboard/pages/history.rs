@@ -3,17 +3,17 @@
 use maud::{Markup, html};
 use url::form_urlencoded::byte_serialize;
 
-use crate::engine::ServiceError;
+use crate::engine::EngineError;
 use crate::model::{BranchName, JobRun, Line, Link, Problem};
 use crate::render::counted;
 use crate::server::dashboard::charts::{self, Mark, STRIP_RUNS, Strip};
 use crate::server::dashboard::parts::{self, Tone, counted_title, section};
-use crate::server::dashboard::{Outcome, Page, Visit};
+use crate::server::dashboard::{Page, Visit};
 
 const ROWS: u32 = 20;
 
 /// `None` if it has no runs.
-pub fn of_branch(visit: &Visit, branch: &BranchName) -> Outcome<Option<Markup>> {
+pub fn of_branch(visit: &Visit, branch: &BranchName) -> Result<Option<Markup>, EngineError> {
     let jobs = visit.store.jobs_of(branch)?;
     if jobs.is_empty() {
         return Ok(None);
@@ -59,9 +59,9 @@ pub fn of_branch(visit: &Visit, branch: &BranchName) -> Outcome<Option<Markup>> 
     }))
 }
 
-pub fn run(visit: &Visit, number: &str) -> Outcome<Page> {
+pub fn run(visit: &Visit, number: &str) -> Result<Page, EngineError> {
     let run = number.parse().ok().map(|number| visit.store.run(number)).transpose()?.flatten();
-    let run = run.ok_or_else(|| ServiceError::Unknown("there is no such run".to_owned()))?;
+    let run = run.ok_or_else(|| EngineError::Unknown("there is no such run".to_owned()))?;
     let jobs = visit.store.jobs_in(&run)?;
     let page = visit
         .pager("jobs", ROWS)
@@ -71,17 +71,17 @@ pub fn run(visit: &Visit, number: &str) -> Outcome<Page> {
         job_line(job, result, build.as_ref().and_then(|build| build.url.as_deref()))
     });
     let pager = visit.pager("tests", 2 * ROWS);
-    let test_rows = pager.page(visit.store.casualties(&run, pager.slice())?).rows(
+    let test_rows = pager.page(visit.store.unreliable_tests(&run, pager.slice())?).rows(
         "No test failed or flaked.",
-        |casualty| {
+        |unreliable| {
             html! {
                 div.line {
-                    (parts::status(casualty.status))
-                    (parts::test(&casualty.test))
-                    span.aside { "job " (casualty.job) }
+                    (parts::status(unreliable.status))
+                    (parts::test(&unreliable.test))
+                    span.aside { "job " (unreliable.job) }
                 }
-                @if !casualty.message.is_empty() {
-                    pre { (parts::text(&casualty.message)) }
+                @if !unreliable.message.is_empty() {
+                    pre { (parts::text(&unreliable.message)) }
                 }
             }
         },

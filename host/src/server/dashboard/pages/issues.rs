@@ -2,19 +2,20 @@
 
 use maud::{Markup, html};
 
-use crate::model::{BranchName, OpenIssue, Sighting};
+use crate::engine::EngineError;
+use crate::model::{BranchName, IssueDetails, OpenIssue};
 use crate::render::{commit_lines, counted};
 use crate::server::dashboard::charts::{self, Mark, Strip};
 use crate::server::dashboard::parts::{self, Tone, counted_title, section};
-use crate::server::dashboard::{Outcome, Page, Visit};
+use crate::server::dashboard::{Page, Visit};
 
 const ROWS: u32 = 20;
 const HOW_TO_TRACK: &str =
     "To have a branch watched for new failures, give it a table in the configuration:";
 
-pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
-    let open = visit.monitor.news(visit.store)?.issues;
-    let mut tracked: Vec<&BranchName> = visit.monitor.watchlist().branches.keys().collect();
+pub fn page(visit: &Visit, _: &str) -> Result<Page, EngineError> {
+    let open = visit.watcher.news(visit.store)?.issues;
+    let mut tracked: Vec<&BranchName> = visit.watcher.watchlist().branches.keys().collect();
     tracked.retain(|name| visit.given("branch").is_none_or(|wanted| wanted == name.as_str()));
     let untracked = if visit.given("branch").is_some() {
         "This branch is not tracked"
@@ -40,7 +41,7 @@ pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
     Ok(Page::new("Issues", body))
 }
 
-pub fn headline(Sighting { issue, .. }: &Sighting) -> Markup {
+pub fn headline(IssueDetails { issue, .. }: &IssueDetails) -> Markup {
     html! {
         div.line {
             (Tone::Bad.badge(parts::text(&issue.kind)))
@@ -51,12 +52,12 @@ pub fn headline(Sighting { issue, .. }: &Sighting) -> Markup {
     }
 }
 
-fn row(visit: &Visit, OpenIssue { sighting, told, .. }: &OpenIssue) -> Markup {
-    let Sighting { issue, branch, strip, started_at, last_green_run, url, .. } = sighting;
-    let commits = commit_lines(sighting);
+fn row(visit: &Visit, OpenIssue { details, told, .. }: &OpenIssue) -> Markup {
+    let IssueDetails { issue, branch, strip, started_at, last_green_run, url, .. } = details;
+    let commits = commit_lines(details);
     let first_run = format!("run {}", parts::text(&issue.first_run));
     html! {
-        (headline(sighting))
+        (headline(details))
         p { (parts::text(&issue.message)) }
         div.history {
             span { "Job " (parts::text(&issue.job)) " on " (parts::branch(branch.as_str())) }

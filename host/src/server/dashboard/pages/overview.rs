@@ -3,14 +3,15 @@
 use maud::{Markup, html};
 
 use super::{issues, policies, queue};
+use crate::engine::EngineError;
 use crate::model::{Link, Standing};
 use crate::render::{counted, cut};
 use crate::server::dashboard::parts::{self, counted_title, section};
-use crate::server::dashboard::{Outcome, Page, RECENT_DAYS, Visit};
+use crate::server::dashboard::{Page, RECENT_DAYS, Visit};
 
 const ROWS: u32 = 8;
 
-pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
+pub fn page(visit: &Visit, _: &str) -> Result<Page, EngineError> {
     let is_new = visit.store.branches()?.is_empty();
     let body = html! {
         h1 { "Overview" }
@@ -27,7 +28,7 @@ pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
 }
 
 fn first_steps(visit: &Visit) -> Markup {
-    let url = visit.monitor.services.settings.url_of(Link::Overview);
+    let url = visit.watcher.services.settings.url_of(Link::Overview);
     let url = url.as_deref().map_or("URL", |url| url.trim_end_matches('/'));
     let commands = format!(
         "flakegate record REPORTS --branch main --server {url}\nflakegate check REPORTS --server {url}"
@@ -36,7 +37,7 @@ fn first_steps(visit: &Visit) -> Markup {
     parts::hint("No branch has any history yet", advice, &commands)
 }
 
-fn standings(visit: &Visit, is_blocked: bool) -> Outcome<Markup> {
+fn standings(visit: &Visit, is_blocked: bool) -> Result<Markup, EngineError> {
     let (id, title, none) = if is_blocked {
         ("blocked", "Blocked pull requests", "Nothing is blocked.".to_owned())
     } else {
@@ -78,17 +79,17 @@ pub fn row(visit: &Visit, standing: &Standing) -> Markup {
     }
 }
 
-fn open_issues(visit: &Visit) -> Outcome<Markup> {
-    let open = visit.monitor.news(visit.store)?.issues;
+fn open_issues(visit: &Visit) -> Result<Markup, EngineError> {
+    let open = visit.watcher.news(visit.store)?.issues;
     let page = visit.pager("issues", ROWS).of(open.values().rev());
     let rows = page.rows("No tracked branch has an open issue.", |(open, _)| {
         html! {
-            (issues::headline(&open.sighting))
+            (issues::headline(&open.details))
             p.faint {
                 "On "
-                (parts::branch(open.sighting.branch.as_str()))
+                (parts::branch(open.details.branch.as_str()))
                 ". It began "
-                (visit.ago(open.sighting.started_at))
+                (visit.ago(open.details.started_at))
             }
         }
     });
@@ -98,7 +99,7 @@ fn open_issues(visit: &Visit) -> Outcome<Markup> {
     Ok(section("issues", title, &rows))
 }
 
-fn queues(visit: &Visit) -> Outcome<Markup> {
+fn queues(visit: &Visit) -> Result<Markup, EngineError> {
     let mut entries = Vec::new();
     for base in visit.store.queue_bases()? {
         entries.extend(visit.store.queue(&base)?.0.entries);
@@ -113,7 +114,7 @@ fn queues(visit: &Visit) -> Outcome<Markup> {
     Ok(section("queue", title, &rows))
 }
 
-fn flakiest(visit: &Visit) -> Outcome<Markup> {
+fn flakiest(visit: &Visit) -> Result<Markup, EngineError> {
     let pager = visit.pager("flakiest", ROWS);
     let page = pager.page(visit.store.flakiest(visit.recently(), pager.slice())?);
     let rows = page.rows("No test has flaked.", |(test, flakiness)| {

@@ -4,14 +4,15 @@ use maud::{Markup, html};
 use serde_json::json;
 
 use super::notices;
+use crate::engine::EngineError;
 use crate::model::api::{PolicyInfo, PolicyList, Rejection};
 use crate::model::{Decision, Finding, Link, Manifest, Mode, PolicySpec};
 use crate::render::{counted, cut};
 use crate::server::dashboard::parts::{self, Tone, section};
-use crate::server::dashboard::{Outcome, Page, Visit, action};
+use crate::server::dashboard::{Page, Visit, action};
 use crate::store::TIMED_CALLS;
 
-pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
+pub fn page(visit: &Visit, _: &str) -> Result<Page, EngineError> {
     let PolicyList { generation, policies, off, .. } = &visit.policies;
     let latencies = visit.store.latencies()?;
     let rows = visit.pager("live", 25).of(policies).list(|policy| {
@@ -58,7 +59,7 @@ pub fn micros(micros: u64) -> String {
 /// `latencies` are sorted.
 fn row(visit: &Visit, policy: &PolicyInfo, latencies: &[u64]) -> Markup {
     let spec = visit
-        .monitor
+        .watcher
         .generation
         .manifest
         .policies
@@ -123,18 +124,18 @@ fn row(visit: &Visit, policy: &PolicyInfo, latencies: &[u64]) -> Markup {
     }
 }
 
-fn disagreements(visit: &Visit) -> Outcome<Markup> {
+fn disagreements(visit: &Visit) -> Result<Markup, EngineError> {
     let pager = visit.pager("shadows", 10);
     let (judged, decisions) = visit.store.disputed_decisions(None, pager.slice())?;
     let none = match judged {
         0 => "No policy has judged in shadow mode.".to_owned(),
         count => format!("The shadows have agreed in {}.", counted(count as usize, "decision")),
     };
-    let rows = pager.page(decisions).rows(&none, |decision| dispute(visit, decision));
+    let rows = pager.page(decisions).rows(&none, |decision| entry(visit, decision));
     Ok(section("shadows", "Shadow disagreements", &rows))
 }
 
-fn dispute(visit: &Visit, decision: &Decision) -> Markup {
+fn entry(visit: &Visit, decision: &Decision) -> Markup {
     let name = |finding: &Finding| {
         html! {
             @if let Some(test) = &finding.test { (parts::test(test)) }
@@ -165,7 +166,7 @@ fn dispute(visit: &Visit, decision: &Decision) -> Markup {
 }
 
 fn rollback(visit: &Visit) -> Markup {
-    let live = &visit.monitor.generation.manifest;
+    let live = &visit.watcher.generation.manifest;
     let fields = html! {
         input type="hidden" name="from" value=(visit.policies.generation);
         button.danger disabled[!visit.visitor.may_act] { "Roll back" }

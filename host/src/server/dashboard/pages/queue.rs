@@ -3,18 +3,18 @@
 use maud::{Markup, html};
 
 use super::graph;
-use crate::engine::merge_queue;
+use crate::engine::{EngineError, merge_queue};
 use crate::model::{BranchName, Entry, EntryState, Link};
 use crate::render::{cut, remark};
 use crate::server::dashboard::parts::{self, Tone, counted_title, section};
-use crate::server::dashboard::{Outcome, Page, Visit};
+use crate::server::dashboard::{Page, Visit};
 
 const ROWS: u32 = 10;
 const HOW_TO_START: &str =
     "To let pull requests in by a label or a comment, name their base in the configuration:";
 const EXAMPLE: &str = "[queue]\nbranches = [\"main\"]";
 
-pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
+pub fn page(visit: &Visit, _: &str) -> Result<Page, EngineError> {
     let bases = visit.store.queue_bases()?;
     let base =
         bases.iter().find(|base| Some(base.as_str()) == visit.given("base")).or(bases.first());
@@ -35,7 +35,7 @@ pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
     Ok(Page::new("Queue", body))
 }
 
-fn of_base(visit: &Visit, base: &BranchName) -> Outcome<Markup> {
+fn of_base(visit: &Visit, base: &BranchName) -> Result<Markup, EngineError> {
     let (store, entries) = (visit.store, visit.store.queue(base)?.0.entries);
     let round = store.latest_round(&merge_queue::topic(base))?.filter(|_| !entries.is_empty());
     let drawn = visit.pager("graph", 3 * ROWS).of(&entries);

@@ -3,16 +3,17 @@
 use maud::{Markup, html};
 
 use super::{overview, visa};
+use crate::engine::EngineError;
 use crate::model::Link;
 use crate::render::cut;
 use crate::server::dashboard::paging::Paged;
 use crate::server::dashboard::parts::{self, section};
-use crate::server::dashboard::{Outcome, Page, Visit};
+use crate::server::dashboard::{Page, Visit};
 
 const ROWS: u32 = 25;
 const MAX_CHARS: usize = 1000;
 
-pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
+pub fn page(visit: &Visit, _: &str) -> Result<Page, EngineError> {
     let (store, text) = (visit.store, &cut(visit.given("q").unwrap_or_default().trim(), MAX_CHARS));
     let mut groups = Vec::new();
 
@@ -37,7 +38,7 @@ pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
         }
     }));
 
-    let service = visit.monitor.service;
+    let service = visit.watcher.service;
     let record = service
         .decision(text)
         .map(|decision| decision.id)

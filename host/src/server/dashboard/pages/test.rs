@@ -5,17 +5,17 @@ use std::collections::HashMap;
 
 use maud::{Markup, html};
 
-use crate::engine::ServiceError;
+use crate::engine::EngineError;
 use crate::model::TestId;
 use crate::render::{counted, cut};
 use crate::server::dashboard::charts::{self, Chart, Mark, STRIP_RUNS, Strip};
 use crate::server::dashboard::parts::{self, counted_title, figure, percent, section};
-use crate::server::dashboard::{Outcome, Page, Visit};
-use crate::store::{Dossier, Mishap, Sample};
+use crate::server::dashboard::{Page, Visit};
+use crate::store::{Sample, TestDetails, UnreliableResult};
 
 const ROWS: u32 = 10;
 
-pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
+pub fn page(visit: &Visit, _: &str) -> Result<Page, EngineError> {
     let mut test = TestId::new(
         visit.given("class").unwrap_or_default(),
         visit.given("name").unwrap_or_default(),
@@ -26,9 +26,9 @@ pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
         test = only.clone();
     }
     cases.retain(|case| *case != test);
-    let dossier = visit.store.dossier(&test, STRIP_RUNS)?;
-    if dossier.is_none() && cases.is_empty() {
-        return Err(ServiceError::Unknown(format!(
+    let details = visit.store.test_details(&test, STRIP_RUNS)?;
+    if details.is_none() && cases.is_empty() {
+        return Err(EngineError::Unknown(format!(
             "no run has had a test `{}`",
             parts::text(&test.to_string())
         )));
@@ -39,7 +39,7 @@ pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
         p.facts {
             code { (parts::text(&test.class)) }
         }
-        @if let Some(dossier) = &dossier { (record(visit, dossier)) }
+        @if let Some(details) = &details { (record(visit, details)) }
         @if !cases.is_empty() {
             (section("cases", counted_title("Its cases", cases.len()), &rows))
         }
@@ -47,7 +47,7 @@ pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
     Ok(Page::new(cut(&test.name, 100), body))
 }
 
-fn record(visit: &Visit, Dossier { lines, mishaps }: &Dossier) -> Markup {
+fn record(visit: &Visit, TestDetails { lines, unreliable }: &TestDetails) -> Markup {
     let strip = |samples: &[Sample]| samples.iter().map(|sample| &sample.result).collect::<Strip>();
     let total = |count: &dyn Fn(&Strip) -> usize| {
         lines.values().map(|samples| count(&strip(samples))).sum::<usize>()
@@ -80,7 +80,7 @@ fn record(visit: &Visit, Dossier { lines, mishaps }: &Dossier) -> Markup {
             }
         },
     );
-    let groups = group(mishaps);
+    let groups = group(unreliable);
     let page = visit.pager("messages", ROWS).of(&groups);
     let messages = page.rows("It has never failed or flaked.", |alike| {
         let last = alike[0];
@@ -96,12 +96,12 @@ fn record(visit: &Visit, Dossier { lines, mishaps }: &Dossier) -> Markup {
             }
         }
     });
-    let latest = visit.pager("latest", ROWS).of(mishaps).list(|mishap| {
+    let latest = visit.pager("latest", ROWS).of(unreliable).list(|result| {
         html! {
             div.line {
-                (parts::status(mishap.status))
-                span { (parts::place(&mishap.run)) ", job " (mishap.job) }
-                span.aside { (visit.run(&mishap.run)) }
+                (parts::status(result.status))
+                span { (parts::place(&result.run)) ", job " (result.job) }
+                span.aside { (visit.run(&result.run)) }
             }
         }
     });
@@ -117,7 +117,7 @@ fn record(visit: &Visit, Dossier { lines, mishaps }: &Dossier) -> Markup {
         }
         (section("history", "History by branch and job", &history))
         (section("messages", counted_title("Failure messages", groups.len()), &messages))
-        @if !mishaps.is_empty() { (section("latest", "Latest failures and flakes", &latest)) }
+        @if !unreliable.is_empty() { (section("latest", "Latest failures and flakes", &latest)) }
     }
 }
 
@@ -157,10 +157,10 @@ fn timing(samples: &[Sample]) -> Markup {
 }
 
 /// The commonest first, and in each the latest first.
-fn group(mishaps: &[Mishap]) -> Vec<Vec<&Mishap>> {
-    let mut groups: HashMap<String, Vec<&Mishap>> = HashMap::new();
-    for mishap in mishaps {
-        groups.entry(gist(&mishap.message)).or_default().push(mishap);
+fn group(unreliable: &[UnreliableResult]) -> Vec<Vec<&UnreliableResult>> {
+    let mut groups: HashMap<String, Vec<&UnreliableResult>> = HashMap::new();
+    for result in unreliable {
+        groups.entry(gist(&result.message)).or_default().push(result);
     }
     let mut groups: Vec<_> = groups.into_values().collect();
     groups.sort_by_key(|alike| {

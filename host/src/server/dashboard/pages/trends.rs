@@ -9,11 +9,12 @@ use jiff::{Timestamp, ToSpan};
 use maud::{Markup, html};
 
 use super::health;
+use crate::engine::EngineError;
 use crate::model::{BranchName, JobName};
 use crate::render::{counted, cut};
 use crate::server::dashboard::charts::Chart;
 use crate::server::dashboard::parts::{self, Tone, figure, section};
-use crate::server::dashboard::{Outcome, Page, Visit};
+use crate::server::dashboard::{Page, Visit};
 use crate::store::TimedRun;
 
 const MAX_DAYS: i32 = 7;
@@ -45,7 +46,7 @@ struct Interval {
 /// A time, and the sum of each measure over the jobs.
 type Point = (Timestamp, [u64; MEASURES.len()]);
 
-pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
+pub fn page(visit: &Visit, _: &str) -> Result<Page, EngineError> {
     let branches = visit.store.branches()?;
     let branch = visit.given("branch").map(BranchName::new).or_else(|| branches.first().cloned());
     let body = html! {
@@ -61,7 +62,11 @@ pub fn page(visit: &Visit, _: &str) -> Outcome<Page> {
     Ok(Page::new("Trends", body))
 }
 
-fn comparison(visit: &Visit, branches: &[BranchName], branch: &BranchName) -> Outcome<Markup> {
+fn comparison(
+    visit: &Visit,
+    branches: &[BranchName],
+    branch: &BranchName,
+) -> Result<Markup, EngineError> {
     let today = TimeZone::UTC.to_datetime(visit.now).date();
     let field = |name: &'static str, days_ago: i32| {
         (

@@ -3,9 +3,10 @@
 use maud::{Markup, html};
 
 use super::notices;
+use crate::engine::EngineError;
 use crate::model::{BranchName, Link, Standing};
 use crate::server::dashboard::parts::{self, Tone, section};
-use crate::server::dashboard::{Outcome, Visit, action};
+use crate::server::dashboard::{Visit, action};
 
 /// `branch` is TeamCity's name for it, if there is a TeamCity. `visa` is its last visa, if the page
 /// shows another verdict.
@@ -13,8 +14,8 @@ pub fn actions(
     visit: &Visit,
     branch: Option<&BranchName>,
     visa: Option<&Standing>,
-) -> Outcome<Markup> {
-    let services = visit.monitor.services;
+) -> Result<Markup, EngineError> {
+    let services = visit.watcher.services;
     let server = services.primary_server();
     let mut pending = server
         .map(|server| visit.store.observations(server.name()))
@@ -89,7 +90,7 @@ pub fn of_number(visit: &Visit, number: u64) -> Markup {
     };
     let body = html! { (visit.visitor.form(action::VISA, &fields)) (notices::needs_admin(visit)) };
     html! {
-        @if visit.monitor.services.primary_server().is_some() {
+        @if visit.watcher.services.primary_server().is_some() {
             (section("visa", "In TeamCity", &body))
         }
     }

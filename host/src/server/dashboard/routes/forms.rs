@@ -10,7 +10,7 @@ use axum::routing::post;
 use jiff::Timestamp;
 
 use super::{Site, failure, html, session};
-use crate::engine::ServiceError;
+use crate::engine::EngineError;
 use crate::model::api::VisaRequest;
 use crate::model::{BranchName, Link};
 use crate::server::App;
@@ -95,23 +95,23 @@ fn author(site: &Site, form: &Form) -> Result<Visitor, Refusal> {
 }
 
 /// `deed` returns where to go next.
-fn act(site: &Site, form: &Form, deed: fn(&App, &Form) -> Result<String, ServiceError>) -> Answer {
+fn act(site: &Site, form: &Form, action: fn(&App, &Form) -> Result<String, EngineError>) -> Answer {
     let visitor = author(site, form)?;
     if !visitor.may_act {
         return Err(Refusal::new(StatusCode::FORBIDDEN, "this takes the admin token"));
     }
-    Ok(match deed(&site.app, form) {
+    Ok(match action(&site.app, form) {
         Ok(next) => Redirect::to(&next).into_response(),
         Err(error) => failure(&error.into(), Some(&visitor)),
     })
 }
 
-fn roll_back(app: &App, form: &Form) -> Result<String, ServiceError> {
+fn roll_back(app: &App, form: &Form) -> Result<String, EngineError> {
     app.roll_back(Some(&form.field("from").unwrap_or_default()))?;
     Ok(format!("{}?done={}", Link::Policies, Done::RolledBack))
 }
 
-fn visa(app: &App, form: &Form) -> Result<String, ServiceError> {
+fn visa(app: &App, form: &Form) -> Result<String, EngineError> {
     let request = VisaRequest {
         branch: form.field("branch").map(BranchName::new),
         build: form.field("build").and_then(|build| build.parse().ok()),
@@ -120,12 +120,12 @@ fn visa(app: &App, form: &Form) -> Result<String, ServiceError> {
         ..VisaRequest::default()
     };
     let live = app.live();
-    let monitor = app.monitor(&live);
+    let watcher = app.watcher(&live);
     let (branch, done) = match form.field("deed").as_deref() {
-        Some("judge") => (monitor.visa(&request)?.branch, Done::Judged),
-        Some("comment") => (monitor.comment_visa(&request)?.branch, Done::Commented),
-        Some("trigger") => (monitor.observe(&request)?.branch, Done::Triggered),
-        _ => return Err(ServiceError::Invalid("the form names no action".to_owned())),
+        Some("judge") => (watcher.visa(&request)?.branch, Done::Judged),
+        Some("comment") => (watcher.comment_visa(&request)?.branch, Done::Commented),
+        Some("trigger") => (watcher.observe(&request)?.branch, Done::Triggered),
+        _ => return Err(EngineError::Invalid("the form names no action".to_owned())),
     };
     Ok(format!("{}&done={done}", Link::Branch(branch.as_str())))
 }

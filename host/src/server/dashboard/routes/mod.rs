@@ -15,7 +15,7 @@ use axum::response::{Html, IntoResponse, Response};
 use axum::routing::get;
 use jiff::Timestamp;
 
-use crate::engine::ServiceError;
+use crate::engine::EngineError;
 use crate::server::App;
 use crate::server::access::Access;
 use crate::server::dashboard::{self, Page, View, Visit, Visitor};
@@ -87,9 +87,9 @@ impl Site {
         let query =
             Query::<BTreeMap<String, String>>::try_from_uri(&head.uri).unwrap_or_default().0;
         let (app, live) = (&self.app, self.app.live());
-        let page = app.service.data.store().map_err(ServiceError::from).and_then(|store| {
+        let page = app.service.data.store().map_err(EngineError::from).and_then(|store| {
             let visit = Visit {
-                monitor: app.monitor(&live),
+                watcher: app.watcher(&live),
                 policies: app.list(&live),
                 previous: live.previous(),
                 store: &store,
