@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 
-use crate::integrations::Secret;
 use crate::integrations::http::{
     self, ApiProfile, Connection, HttpError, Method, Request, RetryReason, StatusCode,
 };
+use crate::integrations::{Secret, Secrets};
 use crate::model::api::{
     ADMIN_TOKEN_VARIABLE, Backtest, BacktestRequest, CI_TOKEN_VARIABLE, CheckRequest,
     DecisionSummary, DisagreementQuery, Disagreements, EntryRequest, IssueQuery, Issues, Observed,
@@ -46,8 +46,8 @@ pub struct Client {
 }
 
 impl Client {
-    pub fn new(server: &str) -> Result<Self, ClientError> {
-        let token = |name| Secret::from_env(name).map_err(HttpError::from);
+    pub fn new(server: &str, secrets: &Secrets) -> Result<Self, ClientError> {
+        let token = |name| secrets.token(name).map_err(HttpError::from);
         Ok(Self {
             server: Connection::new(http::url(server)?, PROFILE),
             ci_token: token(CI_TOKEN_VARIABLE)?,

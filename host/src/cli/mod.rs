@@ -63,7 +63,7 @@ fn run(Cli { command, common }: &Cli) -> Result<Verdict> {
         Command::Completions { shell } => {
             commands::setup::completions(*shell).map(|()| Verdict::Pass)
         }
-        Command::Inspect(args) => show(common, &runs::inspect(args)?),
+        Command::Inspect(args) => show(common, &runs::inspect(common, args)?),
         Command::Record(args) => show(common, &runs::record(common, args)?),
         Command::Check(args) => check(common, args),
         Command::State(args) => show(common, &decisions::state(common, args)?),

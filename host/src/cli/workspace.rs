@@ -10,20 +10,22 @@ use etcetera::BaseStrategy;
 use super::args::Common;
 use super::console;
 use crate::cli::client::Client;
-use crate::code::git::{GitError, Repository};
+use crate::code::git::{GitError, GitRepository};
 use crate::config::{Committed, Config, ConfigPath};
-use crate::engine::{Code, Service};
-use crate::integrations::Services;
+use crate::engine::{Code, Repository, Unloaded};
+use crate::integrations::Secrets;
 use crate::integrations::ci::Build;
 use crate::integrations::git_remote::Mirror;
 use crate::model::BranchName;
+use crate::runtime::Draft;
 use crate::runtime::sandbox::Sandbox;
 use crate::store::DataFolder;
 
 pub struct Workspace {
     /// The repository's root, or just the folder if it is in none.
     pub root: PathBuf,
-    pub data: DataFolder,
+    data: DataFolder,
+    secrets: Secrets,
     pub config: ConfigPath,
     /// Where compiled policies are kept.
     cache: Option<PathBuf>,
@@ -31,7 +33,7 @@ pub struct Workspace {
 
 impl Workspace {
     pub fn open(common: &Common) -> Result<Self> {
-        let (root, data) = match Repository::discover(&common.repo) {
+        let (root, data) = match GitRepository::discover(&common.repo) {
             Ok(repository) => {
                 (repository.root().to_owned(), repository.common_dir().join("flakegate"))
             }
@@ -46,13 +48,18 @@ impl Workspace {
             root,
             data: DataFolder::new(common.data.clone().unwrap_or(data)),
             config,
+            secrets: common.secrets.clone(),
             cache: cache(),
         })
     }
 
     /// Makes sure that a pull request cannot loosen its own gate. What is in the repository is read
     /// from the base branch, and compiled code only from a folder that was chosen for it.
-    pub fn distrust_checkout(&mut self, repository: &Repository, base: &BranchName) -> Result<()> {
+    pub fn distrust_checkout(
+        &mut self,
+        repository: &GitRepository,
+        base: &BranchName,
+    ) -> Result<()> {
         self.cache = chosen_cache().filter(|folder| self.within(folder).is_none());
         let path = match &self.config {
             ConfigPath::Named(path) => match self.within(path) {
@@ -80,23 +87,40 @@ impl Workspace {
         })
     }
 
-    /// For looking back: it reads the mirror, if a server keeps one in the data folder.
-    pub fn reading_service(&self) -> Result<Service> {
+    /// The repository without its configuration, for a command that must work when that is broken.
+    pub fn repository(&self) -> Result<Repository<Unloaded>> {
+        self.repository_at(self.root.clone())
+    }
+
+    /// The repository with the configured services.
+    pub fn configured(
+        &self,
+        config: &Config,
+        build: Option<&Build>,
+    ) -> Result<Repository<Unloaded>> {
+        let url = build.and_then(|build| build.repository_url.clone());
+        Ok(self.repository()?.configured(&config.services, url))
+    }
+
+    /// For a command that looks at past runs. If a server keeps a mirror in the data folder, their
+    /// commits are read from that mirror.
+    pub fn configured_for_history(&self, config: &Config) -> Result<Repository<Unloaded>> {
         let mirror = Mirror::folder_in(self.data.path());
-        let is_mirrored = mirror.is_dir() && self.config.load()?.server.remote.is_some();
-        self.service_on(if is_mirrored { mirror } else { self.root.clone() })
+        let is_mirrored = mirror.is_dir() && config.server.remote.is_some();
+        let repository =
+            self.repository_at(if is_mirrored { mirror } else { self.root.clone() })?;
+        Ok(repository.configured(&config.services, None))
     }
 
-    pub fn service(&self) -> Result<Service> {
-        self.service_on(self.root.clone())
+    /// The repository with the configured policies.
+    pub fn loaded(&self) -> Result<Repository> {
+        let config = self.config.load()?;
+        Ok(self.configured(&config, None)?.load(&Draft::read(config)?)?)
     }
 
-    fn service_on(&self, repository: PathBuf) -> Result<Service> {
-        Ok(Service::new(
-            sandbox_with(self.cache.clone())?,
-            self.data.clone(),
-            Code::Checkout(repository),
-        ))
+    fn repository_at(&self, code: PathBuf) -> Result<Repository<Unloaded>> {
+        let (sandbox, code) = (sandbox_with(self.cache.clone())?, Code::of_checkout(code));
+        Ok(Repository::new(sandbox, self.data.clone(), code, self.secrets.clone()))
     }
 }
 
@@ -116,7 +140,7 @@ impl Backend {
 }
 
 pub fn client(common: &Common) -> Result<Option<Client>> {
-    let client = common.server().map(Client::new).transpose()?;
+    let client = common.server().map(|url| Client::new(url, &common.secrets)).transpose()?;
     if client.as_ref().is_some_and(Client::exposes_token) {
         console::note("the token is sent unencrypted; put the server behind https");
     }
@@ -125,14 +149,7 @@ pub fn client(common: &Common) -> Result<Option<Client>> {
 
 /// `None` outside CI.
 pub fn build(common: &Common) -> Result<Option<Build>> {
-    Ok(if common.no_ci { None } else { Build::detect()? })
-}
-
-pub fn services(config: &Config, build: Option<&Build>) -> Arc<Services> {
-    Arc::new(Services::local(
-        &config.services,
-        build.and_then(|build| build.repository_url.clone()),
-    ))
+    Ok(if common.no_ci { None } else { Build::detect(&common.secrets)? })
 }
 
 pub fn sandbox() -> Result<Arc<Sandbox>> {

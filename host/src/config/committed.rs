@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::code::git::{GitError, Repository};
+use crate::code::git::{GitError, GitRepository};
 use crate::model::{BranchName, CommitId};
 
 #[derive(Clone, Debug)]
@@ -14,15 +14,16 @@ pub struct Committed {
 }
 
 impl Committed {
-    pub fn on(repository: &Repository, branch: &BranchName) -> Result<Self, GitError> {
+    pub fn on(repository: &GitRepository, branch: &BranchName) -> Result<Self, GitError> {
         let commit = repository.fetched_tip(branch)?;
         Ok(Self { repository: repository.root().to_owned(), branch: branch.clone(), commit })
     }
 
     /// `path` starts at the repository's root.
     pub fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
-        let read =
-            || Repository::discover(&self.repository)?.snapshot(self.commit.as_str())?.open(path);
+        let read = || {
+            GitRepository::discover(&self.repository)?.snapshot(self.commit.as_str())?.open(path)
+        };
         let missing =
             || io::Error::new(io::ErrorKind::NotFound, "the base branch has no such file");
         read().map_err(io::Error::other)?.ok_or_else(missing)

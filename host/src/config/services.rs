@@ -11,7 +11,7 @@ use super::syntax::Document;
 use super::watchlist::{self, SubscriberTable};
 use super::{ConfigError, Spanned, TomlFile, teamcity};
 use crate::integrations::bigquery::{self, Identifier, NamedQuery, ParameterType};
-use crate::integrations::github::{self, Repository};
+use crate::integrations::github::{self, RepositoryId};
 use crate::integrations::http::Url;
 use crate::integrations::{HistoryBackend, Settings, slack};
 
@@ -167,7 +167,7 @@ impl GitHubTable {
     fn resolve(self, file: &TomlFile) -> Result<github::Settings, ConfigError> {
         let api_url = url(file, self.api_url, github::DEFAULT_API_URL)?;
         Ok(github::Settings {
-            repository: Repository::new(api_url, self.repository.get_ref()).ok_or_else(|| {
+            repository: RepositoryId::new(api_url, self.repository.get_ref()).ok_or_else(|| {
                 file.error(&self.repository, "write the repository as OWNER/NAME")
             })?,
             app_id: self.app_id,

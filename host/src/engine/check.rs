@@ -2,27 +2,27 @@
 
 use std::sync::Arc;
 
-use super::{Code, EngineError, Service};
-use crate::integrations::{Services, git_remote};
+use super::{EngineError, Repository};
+use crate::integrations::ci::{Posted, Thread};
 use crate::model::api::{CheckRequest, RecordRequest, Recording};
 use crate::model::{
     BranchBuild, BranchName, CommitId, Decision, Effect, Job, Origin, PullRequest,
     PullRequestState, Run, RunId, Standing,
 };
-use crate::runtime::capabilities::Case;
+use crate::runtime::capabilities::{Case, Resources};
 use crate::runtime::{self, Generation};
 use crate::store::Recorded;
 
-impl Service {
-    pub fn record(
-        &self,
-        services: &Services,
-        request: RecordRequest,
-    ) -> Result<Recording, EngineError> {
+/// Each lost race is another job's win, so this is more than a large matrix needs.
+const MAX_RACES: usize = 30;
+
+impl<G> Repository<G> {
+    /// Adds a run to a branch's history.
+    pub fn record(&self, request: RecordRequest) -> Result<Recording, EngineError> {
         let RecordRequest { run, branch, trigger, pr } = request;
         require_evidence(&run)?;
         let build = BranchBuild { branch, trigger, pr };
-        let effects = Vec::from_iter(upload(services, &run, || Origin::Branch(build.clone())));
+        let effects = Vec::from_iter(self.upload(&run, || Origin::Branch(build.clone())));
         let new = self.data.store()?.record(&run, &build, &effects)? == Recorded::New;
         Ok(Recording {
             counts: run.counts(),
@@ -33,39 +33,63 @@ impl Service {
         })
     }
 
-    /// With a `memory`, the pull request's state and earlier runs are that one's, not the store's.
-    pub fn check(
+    fn upload(&self, run: &Run, origin: impl FnOnce() -> Origin) -> Option<Effect> {
+        let effect = |_| Effect::Upload { run: run.clone(), origin: Box::new(origin()) };
+        self.services.uploads_to().map(effect)
+    }
+}
+
+impl Repository {
+    /// Judges a run of a pull request whose state is in the store.
+    pub fn check(&self, request: CheckRequest) -> Result<Decision, EngineError> {
+        self.check_with(request, None)
+    }
+
+    /// Judges a run of a pull request whose state is in its thread, and leaves the new state and
+    /// the comment there. If another job saves in the meantime, it decides again on that state.
+    pub fn check_on(
         &self,
-        generation: &Generation,
-        services: &Arc<Services>,
+        thread: &dyn Thread,
+        request: &CheckRequest,
+    ) -> Result<Posted, EngineError> {
+        for _ in 0..MAX_RACES {
+            let loaded = thread.load()?;
+            let decision = self.check_with(request.clone(), Some(loaded.pr_state.clone()))?;
+            if let Some(posted) = thread.save(loaded, &request.run, &decision)? {
+                return Ok(posted);
+            }
+        }
+        Err(EngineError::Contended)
+    }
+
+    fn check_with(
+        &self,
         CheckRequest { mut run, mut pull_request }: CheckRequest,
         pr_state: Option<PullRequestState>,
     ) -> Result<Decision, EngineError> {
         require_evidence(&run)?;
         let mut effects = Vec::new();
-        if let Some((github, pr)) = services.github.as_ref().zip(pull_request.subject.number()) {
-            // What the caller says of labels and authors is then not needed, and not believed.
-            let (pull, live) = github.pull_request(pr)?;
-            pull_request = PullRequest { runs: pull_request.runs, ..live };
-            if run.commit != pull.head.sha {
+        if let Some((forge, pr)) = self.services.forge.as_ref().zip(pull_request.subject.number()) {
+            // The forge knows the labels and the author, so the caller's word is not taken.
+            let pull = forge.with_labellers(forge.pull(pr)?)?;
+            pull_request = PullRequest { runs: pull_request.runs, ..pull.pull_request };
+            if run.commit != pull.head {
                 run.mark_outdated();
             }
             effects.push(Effect::Publish { pr });
         }
         // A branch that is checked on somebody's machine must not excuse other people's flakes.
         if pull_request.subject.number().is_some() {
-            effects.extend(upload(services, &run, || Origin::PullRequest(pull_request.clone())));
+            effects.extend(self.upload(&run, || Origin::PullRequest(pull_request.clone())));
         }
-        self.decide(generation, services, CheckRequest { run, pull_request }, pr_state, &effects)
+        self.decide(CheckRequest { run, pull_request }, pr_state, &effects)
     }
 
     /// The decision about all that has been reported for `head`, or else for the commit that was
-    /// judged last. The last one will do, unless it saw only some of the jobs, other labels, or a
-    /// state that a run of another commit has changed since.
+    /// judged last. The last decision is reused, unless it saw only some of the jobs, other labels,
+    /// or a state that a run of another commit has changed since.
     pub fn standing(
         &self,
-        generation: &Generation,
-        services: &Arc<Services>,
         pull_request: PullRequest,
         head: &CommitId,
     ) -> Result<Option<Decision>, EngineError> {
@@ -85,46 +109,38 @@ impl Service {
         }
         let pull_request = PullRequest { runs: last.pull_request.runs, ..pull_request };
         let request = CheckRequest { run: Run { jobs, ..run }, pull_request };
-        self.decide(generation, services, request, None, &[]).map(Some)
+        self.decide(request, None, &[]).map(Some)
     }
 
     fn decide(
         &self,
-        generation: &Generation,
-        services: &Arc<Services>,
         CheckRequest { run, pull_request }: CheckRequest,
         pr_state: Option<PullRequestState>,
         effects: &[Effect],
     ) -> Result<Decision, EngineError> {
-        // Most runs never need git, so a remote that is down stops only those that do.
-        let unfetched = match &self.code {
-            Code::Mirror(mirror) => {
-                let token = services.git_token(mirror.address());
-                git_remote::lending(token, || mirror.fetch_for(&run.commit, &pull_request).err())
-            }
-            Code::Checkout(_) => None,
-        };
+        // Most runs never need git, so a remote that is down stops only the runs that do.
+        let unfetched = self.code.mirror().and_then(|mirror| {
+            let credentials = self.services.git_credentials(mirror.address());
+            mirror.fetch_for(&run.commit, &pull_request, &credentials).err()
+        });
         if let Some(error) = &unfetched {
             tracing::warn!(reason = ?error.to_string(), "the mirror is not up to date");
         }
-        let resources = self.resources(services);
-        let base_tips = self.tips.tips(self.repository(), &pull_request.base)?;
+        let base_tips = self.code.tips(&pull_request.base)?;
         let case = Arc::new(Case { run, pull_request, base_tips, pr_state, history_ends: None });
-        runtime::decide(generation, &self.data.store()?, &case, &resources, effects).map_err(
-            |decision| match unfetched {
-                Some(source) if decision.is_about_git() => {
-                    EngineError::Unfetched { decision: Box::new(decision), source }
-                }
-                _ => decision.into(),
-            },
-        )
+        let store = self.data.store()?;
+        let decision = runtime::decide(&self.generation, &store, &case, &self.resources(), effects);
+        decision.map_err(|error| match unfetched {
+            Some(source) if error.is_about_git() => {
+                EngineError::Unfetched { decision: Box::new(error), source }
+            }
+            _ => error.into(),
+        })
     }
 
     /// What the policies of a visa would find against another base. Nothing is stored.
     pub fn rehearse(
         &self,
-        generation: &Generation,
-        services: &Arc<Services>,
         Standing { pull_request, commit, at, general, .. }: &Standing,
         base: BranchName,
     ) -> Result<Decision, EngineError> {
@@ -138,22 +154,20 @@ impl Service {
             pr_state: None,
             history_ends: None,
         });
-        let resources = self.resources(&services.with_local_history());
-        Ok(runtime::rehearse(&visa_policies(generation, services)?, &store, &case, &resources)?.0)
+        let (policies, resources) = (self.visa_policies()?, self.resources_with_local_history());
+        Ok(runtime::rehearse(&policies, &store, &case, &resources)?.0)
     }
-}
 
-pub fn visa_policies(
-    generation: &Generation,
-    services: &Services,
-) -> Result<Generation, EngineError> {
-    generation.enforcing(&services.settings.watchlist.visa_policies).map_err(|name| {
-        EngineError::Invalid(format!("a visa is judged by `{name}`, which is off or no gate"))
-    })
-}
+    pub(super) fn visa_policies(&self) -> Result<Generation, EngineError> {
+        self.generation.enforcing(&self.services.settings.watchlist.visa_policies).map_err(|name| {
+            EngineError::Invalid(format!("a visa is judged by `{name}`, which is off or no gate"))
+        })
+    }
 
-fn upload(services: &Services, run: &Run, origin: impl FnOnce() -> Origin) -> Option<Effect> {
-    services.uploads_to().map(|_| Effect::Upload { run: run.clone(), origin: Box::new(origin()) })
+    /// For questions about builds that have just been synced, whatever the history's back end is.
+    pub(super) fn resources_with_local_history(&self) -> Resources {
+        Resources { services: self.services.with_local_history(), ..self.resources() }
+    }
 }
 
 fn require_evidence(run: &Run) -> Result<(), EngineError> {

@@ -4,7 +4,7 @@ use crate::code::git::GitError;
 use crate::engine::deployment::DeployError;
 use crate::engine::merge_queue::QueueError;
 use crate::integrations::bigquery::BigQueryError;
-use crate::integrations::github::GitHubError;
+use crate::integrations::forge::ForgeError;
 use crate::integrations::jira::JiraError;
 use crate::integrations::mail::MailError;
 use crate::integrations::slack::SlackError;
@@ -24,6 +24,8 @@ pub enum EngineError {
     NoDecision(String),
     #[error("decision {id} cannot be reproduced")]
     Replay { id: String, source: Box<ReplayError> },
+    #[error("other jobs kept changing the state; run this one again")]
+    Contended,
     /// A policy needed what the mirror could not get.
     #[error("{decision}")]
     Unfetched { decision: Box<GateError>, source: GitError },
@@ -38,7 +40,7 @@ pub enum EngineError {
     #[error(transparent)]
     BigQuery(#[from] BigQueryError),
     #[error(transparent)]
-    GitHub(#[from] GitHubError),
+    Forge(#[from] ForgeError),
     #[error(transparent)]
     TeamCity(#[from] TeamCityError),
     #[error(transparent)]

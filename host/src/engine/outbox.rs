@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use jiff::SignedDuration;
 
-use crate::engine::EngineError;
+use crate::engine::{EngineError, Repository};
 use crate::integrations::Services;
 use crate::integrations::http::HttpError;
 use crate::integrations::mail::MailError;
@@ -41,7 +41,7 @@ enum Retry {
 }
 
 /// Why an effect was not carried out.
-pub struct DeliveryError {
+struct DeliveryError {
     cause: String,
     retry: Retry,
 }
@@ -54,7 +54,7 @@ impl<E: Into<EngineError>> From<E> for DeliveryError {
 }
 
 /// Works through one recipient's effects that are due, and returns those that failed.
-pub fn deliver(
+fn deliver(
     store: &Store,
     recipient: &Recipient,
     clock: Clock,
@@ -80,53 +80,76 @@ pub fn deliver(
 pub fn is_open(services: &Services, recipient: &Recipient) -> bool {
     match recipient {
         Recipient::BigQuery => services.uploads_to().is_some(),
-        Recipient::GitHub => services.github.is_some(),
+        Recipient::Forge => services.forge.is_some(),
         Recipient::Jira => services.jira.is_some(),
-        Recipient::Mail => services.settings.smtp.is_some(),
+        Recipient::Mail => services.mail.is_some(),
         Recipient::Slack => services.slack.is_some(),
         Recipient::TeamCity(name) => services.teamcity.contains_key(name),
     }
 }
 
-/// [`deliver`], for any recipient but GitHub, which takes a server.
-pub fn send(
-    store: &Store,
-    services: &Services,
-    recipient: &Recipient,
-    clock: Clock,
-) -> Result<Vec<Undelivered>, EngineError> {
-    if !is_open(services, recipient) {
-        return Ok(Vec::new());
-    }
-    let closed = || EngineError::Invalid(format!("nothing here can reach {recipient}"));
-    deliver(store, recipient, clock, |claim| {
-        match &claim.effect {
-            Effect::Notify { to, message } if is_older(message, NEWS_LIFETIME, clock) => {
-                return Err(stale(message, to));
-            }
-            Effect::Comment { ticket, message } if is_older(message, VISA_LIFETIME, clock) => {
-                return Err(stale(message, ticket));
-            }
-            Effect::Upload { run, origin } => {
-                services.uploads_to().ok_or_else(closed)?.upload(run, origin)?;
-            }
-            Effect::Notify { to: Address::Mail(to), message } => {
-                services.settings.smtp.as_ref().ok_or_else(closed)?.send(to, message)?;
-            }
-            Effect::Notify { to: Address::Slack(channel), message } => {
-                services.slack.as_ref().ok_or_else(closed)?.post(channel, message)?;
-            }
-            Effect::Comment { ticket, message } => {
-                services.jira.as_ref().ok_or_else(closed)?.comment(ticket, message)?;
-            }
-            Effect::Start(order) => {
-                let is_fresh = claim.failures == 0 && !order.is_stale(clock.now());
-                start(store, services.server(&order.server)?, order, is_fresh)?;
-            }
-            Effect::Publish { .. } | Effect::ShowPlace { .. } => return Err(closed().into()),
+impl Repository {
+    /// Carries out the effects that are due for a recipient, and returns those that failed.
+    pub fn send(
+        &self,
+        recipient: &Recipient,
+        clock: Clock,
+    ) -> Result<Vec<Undelivered>, EngineError> {
+        if *recipient != Recipient::Forge || self.services.forge.is_none() {
+            return self.send_stored(recipient, clock);
         }
-        Ok(())
-    })
+        // These effects name what to bring up to date, which may take a new decision.
+        deliver(&self.data.store()?, recipient, clock, |claim| match claim.effect {
+            Effect::Publish { pr } => Ok(self.publish(pr)?),
+            Effect::ShowPlace { pr } => Ok(self.show_place(pr)?),
+            _ => Ok(()),
+        })
+    }
+}
+
+impl<G> Repository<G> {
+    /// Like [`send`](Repository::send), for effects that hold all that is to be sent and so need no
+    /// policy. Those are the effects for every recipient except the forge.
+    pub fn send_stored(
+        &self,
+        recipient: &Recipient,
+        clock: Clock,
+    ) -> Result<Vec<Undelivered>, EngineError> {
+        let services = &*self.services;
+        if !is_open(services, recipient) {
+            return Ok(Vec::new());
+        }
+        let store = &self.data.store()?;
+        let closed = || EngineError::Invalid(format!("nothing here can reach {recipient}"));
+        deliver(store, recipient, clock, |claim| {
+            match &claim.effect {
+                Effect::Notify { to, message } if is_older(message, NEWS_LIFETIME, clock) => {
+                    return Err(stale(message, to));
+                }
+                Effect::Comment { ticket, message } if is_older(message, VISA_LIFETIME, clock) => {
+                    return Err(stale(message, ticket));
+                }
+                Effect::Upload { run, origin } => {
+                    services.uploads_to().ok_or_else(closed)?.upload(run, origin)?;
+                }
+                Effect::Notify { to: Address::Mail(to), message } => {
+                    services.mail.as_ref().ok_or_else(closed)?.send(to, message)?;
+                }
+                Effect::Notify { to: Address::Slack(channel), message } => {
+                    services.slack.as_ref().ok_or_else(closed)?.post(channel, message)?;
+                }
+                Effect::Comment { ticket, message } => {
+                    services.jira.as_ref().ok_or_else(closed)?.comment(ticket, message)?;
+                }
+                Effect::Start(order) => {
+                    let is_fresh = claim.failures == 0 && !order.is_stale(clock.now());
+                    start(store, services.server(&order.server)?, order, is_fresh)?;
+                }
+                Effect::Publish { .. } | Effect::ShowPlace { .. } => return Err(closed().into()),
+            }
+            Ok(())
+        })
+    }
 }
 
 /// A start is tried once, since the conditions for it may not hold later. If it turns out not to

@@ -1,6 +1,6 @@
 //! Reading and replaying what is stored.
 
-use super::{EngineError, Service};
+use super::{EngineError, Repository};
 use crate::model::api::{State, StateQuery};
 use crate::model::{Decision, Round, Subject};
 use crate::runtime::sandbox::Policy;
@@ -9,7 +9,7 @@ use crate::store::{Store, StoreError};
 
 const SHORTEST_ID: usize = 4;
 
-impl Service {
+impl<G> Repository<G> {
     pub fn state(
         &self,
         StateQuery { policy, pr, branch }: StateQuery,
@@ -17,8 +17,12 @@ impl Service {
         let subject = pr.map(Subject::Number).or(branch.map(Subject::Branch));
         let subject =
             subject.ok_or_else(|| EngineError::Invalid("give `pr` or `branch`".to_owned()))?;
-        let document =
-            self.store()?.map(|store| store.state(&subject, &policy)).transpose()?.flatten();
+        let document = self
+            .data
+            .existing_store()?
+            .map(|store| store.state(&subject, &policy))
+            .transpose()?
+            .flatten();
         let damaged =
             |_| EngineError::Invalid(format!("the stored state of policy `{policy}` is damaged"));
         Ok(State(serde_json::from_str(document.as_deref().unwrap_or("null")).map_err(damaged)?))
@@ -38,7 +42,7 @@ impl Service {
         id: &str,
         starting: fn(&Store, &str) -> Result<Vec<T>, StoreError>,
     ) -> Result<T, EngineError> {
-        let store = self.store()?.filter(|_| id.len() >= SHORTEST_ID);
+        let store = self.data.existing_store()?.filter(|_| id.len() >= SHORTEST_ID);
         let mut found = store.map(|store| starting(&store, id)).transpose()?.unwrap_or_default();
         if found.len() > 1 {
             return Err(EngineError::Invalid(format!(
@@ -49,7 +53,7 @@ impl Service {
     }
 
     pub fn replay(&self, id: &str) -> Result<Decision, EngineError> {
-        let (mut decision, store) = (self.decision(id)?, self.store()?);
+        let (mut decision, store) = (self.decision(id)?, self.data.existing_store()?);
         runtime::replay(
             self.loader(store.as_ref()),
             decision.limits,
@@ -61,7 +65,7 @@ impl Service {
     }
 
     pub fn replay_round(&self, id: &str) -> Result<Round, EngineError> {
-        let (mut round, store) = (self.round(id)?, self.store()?);
+        let (mut round, store) = (self.round(id)?, self.data.existing_store()?);
         runtime::replay(
             self.loader(store.as_ref()),
             round.limits,

@@ -1,11 +1,8 @@
 //! How a policy fares that is not live: in shadow mode, or on past runs.
 
-use std::sync::Arc;
-
 use jiff::Timestamp;
 
-use super::{EngineError, Service};
-use crate::integrations::Services;
+use super::{EngineError, Repository};
 use crate::model::api::{
     Backtest, BacktestRequest, DecisionDisagreement, DisagreementQuery, Disagreements,
 };
@@ -13,11 +10,12 @@ use crate::model::{Kind, Mode};
 use crate::runtime::{self, Draft};
 use crate::store::Slice;
 
-impl Service {
+impl<G> Repository<G> {
     pub fn disagreements(&self, query: &DisagreementQuery) -> Result<Disagreements, EngineError> {
         let (shadow, limit) =
             (query.policy.as_ref(), Slice::first(query.limit.unwrap_or(50).min(1000)));
-        let disputed = self.store()?.map(|store| store.disputed_decisions(shadow, limit));
+        let disputed =
+            self.data.existing_store()?.map(|store| store.disputed_decisions(shadow, limit));
         let (judged, decisions) = disputed.transpose()?.unwrap_or_default();
         if let Some(shadow) = shadow.filter(|_| judged == 0) {
             return Err(EngineError::Invalid(format!(
@@ -42,13 +40,13 @@ impl Service {
     pub fn backtest(
         &self,
         mut draft: Draft,
-        services: &Arc<Services>,
+
         request: BacktestRequest,
     ) -> Result<Backtest, EngineError> {
         let BacktestRequest { policy, mut change, since } = request;
         let nothing =
             || EngineError::Invalid("there are no past decisions to try it on".to_owned());
-        let store = self.store()?.ok_or_else(nothing)?;
+        let store = self.data.existing_store()?.ok_or_else(nothing)?;
         change.mode = Some(Mode::Enforce);
         // A second copy of a stock policy that is live replaces nothing.
         let is_second_copy =
@@ -68,7 +66,7 @@ impl Service {
         let (decisions, changes) = runtime::backtest(
             &candidate,
             &store,
-            &self.resources(services),
+            &self.resources(),
             since.unwrap_or(Timestamp::MIN),
         )?;
         if decisions == 0 { Err(nothing()) } else { Ok(Backtest { policy, decisions, changes }) }

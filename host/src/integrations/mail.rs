@@ -10,7 +10,7 @@ use lettre::{SmtpTransport, Transport};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::integrations::{Secret, SecretError};
+use crate::integrations::{SecretError, Secrets};
 use crate::model::{Message, one_line};
 
 const PASSWORD_VARIABLE: &str = "SMTP_PASSWORD";
@@ -64,7 +64,16 @@ pub fn is_address(text: &str) -> bool {
     !text.contains(char::is_control) && text.parse::<Mailbox>().is_ok()
 }
 
-impl Settings {
+pub struct Mailer {
+    settings: Settings,
+    secrets: Secrets,
+}
+
+impl Mailer {
+    pub fn new(settings: Settings, secrets: Secrets) -> Self {
+        Self { settings, secrets }
+    }
+
     pub fn send(&self, to: &str, message: &Message) -> Result<(), MailError> {
         let mail = self.compose(to, message).map_err(|error| MailError::Unwritable {
             to: to.to_owned(),
@@ -90,7 +99,7 @@ impl Settings {
         to: &str,
         message: &Message,
     ) -> Result<lettre::Message, Box<dyn std::error::Error>> {
-        let from: Mailbox = self.from.parse()?;
+        let from: Mailbox = self.settings.from.parse()?;
         // A mail program would decode what looks like an encoded word.
         let subject = one_line(&message.title).replace("=?", "= ?");
         let mail = lettre::Message::builder()
@@ -103,16 +112,17 @@ impl Settings {
     }
 
     fn transport(&self) -> Result<SmtpTransport, MailError> {
-        let builder = match self.security {
-            Security::Starttls => SmtpTransport::starttls_relay(&self.host),
-            Security::Tls => SmtpTransport::relay(&self.host),
-            Security::None => Ok(SmtpTransport::builder_dangerous(&self.host)),
+        let builder = match self.settings.security {
+            Security::Starttls => SmtpTransport::starttls_relay(&self.settings.host),
+            Security::Tls => SmtpTransport::relay(&self.settings.host),
+            Security::None => Ok(SmtpTransport::builder_dangerous(&self.settings.host)),
         };
-        let mut builder =
-            builder.map_err(|error| self.unusable(&error))?.port(self.port).timeout(Some(TIMEOUT));
-        if let Some(user) = &self.user {
-            let password =
-                Secret::text_from_env(PASSWORD_VARIABLE)?.ok_or(MailError::NoPassword)?;
+        let mut builder = builder
+            .map_err(|error| self.unusable(&error))?
+            .port(self.settings.port)
+            .timeout(Some(TIMEOUT));
+        if let Some(user) = &self.settings.user {
+            let password = self.secrets.text(PASSWORD_VARIABLE)?.ok_or(MailError::NoPassword)?;
             builder =
                 builder.credentials(Credentials::new(user.clone(), password.expose().to_owned()));
         }
@@ -122,7 +132,7 @@ impl Settings {
     /// The error's message already has its causes.
     fn unusable(&self, error: &smtp::Error) -> MailError {
         MailError::Unusable {
-            place: format!("{}:{}", self.host, self.port),
+            place: format!("{}:{}", self.settings.host, self.settings.port),
             reason: error.to_string(),
         }
     }

@@ -1,5 +1,8 @@
 //! Tokens and keys, and where they come from.
 
+use std::collections::HashMap;
+use std::ffi::{OsStr, OsString};
+use std::sync::Arc;
 use std::{env, fmt, fs, io};
 
 #[derive(Debug, thiserror::Error)]
@@ -12,19 +15,19 @@ pub enum SecretError {
     NotToken(String),
 }
 
-/// It has no `Display` and no `Serialize`, so that it cannot end up in a log or a record.
-#[derive(Clone)]
-pub struct Secret(String);
+/// The variables that hold one repository's tokens and keys. No client reads the process's
+/// environment by itself. The default has no variables.
+#[derive(Clone, Default)]
+pub struct Secrets(Arc<HashMap<OsString, OsString>>);
 
-impl Secret {
-    pub fn new(text: String) -> Self {
-        Self(text)
+impl Secrets {
+    pub fn from_environment() -> Self {
+        Self(Arc::new(env::vars_os().collect()))
     }
 
-    /// A token from the variable `name`, or from the file that `name` with `_FILE` names.
-    /// An empty variable is unset.
-    pub fn from_env(name: &str) -> Result<Option<Self>, SecretError> {
-        match Self::text_from_env(name)? {
+    /// Like [`text`](Self::text), for a secret that goes into a header and so must be one word.
+    pub fn token(&self, name: &str) -> Result<Option<Secret>, SecretError> {
+        match self.text(name)? {
             Some(token) if !token.0.bytes().all(|byte| byte.is_ascii_graphic()) => {
                 Err(SecretError::NotToken(name.to_owned()))
             }
@@ -32,20 +35,40 @@ impl Secret {
         }
     }
 
-    /// Like [`from_env`](Self::from_env), for a key or a passphrase, which may be any text.
-    pub fn text_from_env(name: &str) -> Result<Option<Self>, SecretError> {
-        let variable = |name: &str| env::var_os(name).filter(|value| !value.is_empty());
-        let text = match (variable(name), variable(&format!("{name}_FILE"))) {
+    /// The secret in the variable `name`, or else in the file that `name` with `_FILE` names.
+    /// The file is read on each call, so that it can be rotated.
+    pub fn text(&self, name: &str) -> Result<Option<Secret>, SecretError> {
+        let text = match (self.variable(name), self.variable(&format!("{name}_FILE"))) {
             (Some(text), _) => text.to_string_lossy().into_owned(),
             (None, Some(path)) => fs::read_to_string(path)
                 .map_err(|error| SecretError::Unreadable(name.to_owned(), error))?,
             (None, None) => return Ok(None),
         };
         match text.trim_start_matches('\u{feff}').trim() {
-            "" if variable(name).is_some() => Err(SecretError::NotToken(name.to_owned())),
+            "" if self.variable(name).is_some() => Err(SecretError::NotToken(name.to_owned())),
             "" => Err(SecretError::Empty(name.to_owned())),
-            text => Ok(Some(Self(text.to_owned()))),
+            text => Ok(Some(Secret(text.to_owned()))),
         }
+    }
+
+    /// A variable that is not secret, such as the login that goes with a token.
+    pub fn plain(&self, name: &str) -> Option<&str> {
+        self.variable(name)?.to_str()
+    }
+
+    /// An empty variable counts as unset.
+    fn variable(&self, name: &str) -> Option<&OsStr> {
+        self.0.get(OsStr::new(name)).map(OsString::as_os_str).filter(|value| !value.is_empty())
+    }
+}
+
+/// It has no `Display` and no `Serialize`, so that it cannot end up in a log or a record.
+#[derive(Clone)]
+pub struct Secret(String);
+
+impl Secret {
+    pub fn new(text: String) -> Self {
+        Self(text)
     }
 
     pub fn expose(&self) -> &str {

@@ -3,7 +3,7 @@
 use serde::Deserialize;
 use serde_json::json;
 
-use crate::integrations::Secret;
+use crate::integrations::Secrets;
 use crate::integrations::http::{ApiProfile, Connection, HttpError, Method, Url};
 use crate::model::Message;
 
@@ -24,13 +24,13 @@ pub enum SlackError {
 
 pub struct Slack {
     api: Connection,
+    secrets: Secrets,
 }
 
 impl Slack {
-    pub fn new(api_url: Url) -> Self {
-        Self {
-            api: Connection::new(api_url, ApiProfile { complaint: "/error", ..ApiProfile::PLAIN }),
-        }
+    pub fn new(api_url: Url, secrets: Secrets) -> Self {
+        let profile = ApiProfile { complaint: "/error", ..ApiProfile::PLAIN };
+        Self { api: Connection::new(api_url, profile), secrets }
     }
 
     pub fn post(&self, channel: &str, message: &Message) -> Result<(), SlackError> {
@@ -58,7 +58,7 @@ impl Slack {
         struct Verdict {
             ok: bool,
         }
-        let token = Secret::from_env(TOKEN_VARIABLE).map_err(HttpError::from)?;
+        let token = self.secrets.token(TOKEN_VARIABLE).map_err(HttpError::from)?;
         let request = self.api.request(Method::POST, &[method]).json(body);
         let answer = request.bearer(Some(token.ok_or(SlackError::NoToken)?)).send()?;
         if answer.json::<Verdict>()?.ok {

@@ -60,7 +60,10 @@ impl BuildOrder {
 #[serde(rename_all = "lowercase")]
 pub enum Recipient {
     BigQuery,
-    GitHub,
+    /// GitHub was the first forge, and stored effects have its name.
+    #[serde(rename = "github")]
+    #[strum(to_string = "GitHub")]
+    Forge,
     Jira,
     #[strum(to_string = "the mail server")]
     Mail,
@@ -73,7 +76,7 @@ impl Effect {
     pub fn recipient(&self) -> Recipient {
         match self {
             Self::Upload { .. } => Recipient::BigQuery,
-            Self::Publish { .. } | Self::ShowPlace { .. } => Recipient::GitHub,
+            Self::Publish { .. } | Self::ShowPlace { .. } => Recipient::Forge,
             Self::Notify { to: Address::Mail(_), .. } => Recipient::Mail,
             Self::Notify { to: Address::Slack(_), .. } => Recipient::Slack,
             Self::Comment { .. } => Recipient::Jira,

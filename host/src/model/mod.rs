@@ -10,11 +10,11 @@ mod ids;
 mod issue;
 mod key;
 mod link;
-mod memory;
 mod message;
 mod observation;
 mod origin;
 mod policy;
+mod pr_state;
 pub mod progress;
 mod queue;
 mod round;
@@ -34,11 +34,11 @@ pub use ids::{BranchName, CommitId, Digest, JobName, PolicyName, RunId};
 pub use issue::{BuildDetails, Change, Issue, IssueDetails, OpenIssue, Parameters};
 pub use key::{bare_index, is_script_path};
 pub use link::Link;
-pub use memory::{MAX_REMEMBERED_FAILURES, PullRequestState};
 pub use message::{Item, Message, Section, Tone, one_line};
 pub use observation::Observation;
 pub use origin::{BranchBuild, Origin, PullRequest, Subject, Trigger};
 pub use policy::{Capability, Kind, Limits, MIB, Manifest, Mode, PolicySpec, Settings};
+pub use pr_state::{MAX_REMEMBERED_FAILURES, PullRequestState};
 pub use queue::{
     Conflict, Entry, EntryState, Landing, MergeMethod, Queue, QueueRefusal, QueueSettings,
     RunResult, TestRun,

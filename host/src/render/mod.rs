@@ -107,3 +107,8 @@ pub fn cut(text: &str, max_chars: usize) -> String {
 pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
+
+/// A JSON string, which TOML and YAML both read as the same text.
+pub fn quoted(text: &str) -> String {
+    serde_json::Value::from(text).to_string()
+}

@@ -8,8 +8,8 @@ use axum::http::{HeaderMap, StatusCode};
 use subtle::ConstantTimeEq;
 
 use super::ServeError;
-use super::endpoint::Refusal;
-use crate::integrations::Secret;
+use super::refusal::Refusal;
+use crate::integrations::Secrets;
 use crate::integrations::http::{self};
 use crate::model::Digest;
 use crate::model::api::{ADMIN_TOKEN_VARIABLE, CI_TOKEN_VARIABLE};
@@ -20,7 +20,7 @@ const VIEW_TOKEN_VARIABLE: &str = "FLAKEGATE_VIEW_TOKEN";
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Role {
     Anyone,
-    /// Has no token, but must have signed the body, which is checked once that has arrived.
+    /// A forge. It has no token, and the handler checks its signature once the body has arrived.
     Signed,
     /// Looks at the pages.
     Viewer,
@@ -37,9 +37,9 @@ pub struct Access {
 }
 
 impl Access {
-    pub fn from_env() -> Result<Self, ServeError> {
+    pub fn new(secrets: &Secrets) -> Result<Self, ServeError> {
         let digest = |variable| -> Result<_, ServeError> {
-            Ok(Secret::from_env(variable)?.map(|token| Digest::of(token.expose().as_bytes())))
+            Ok(secrets.token(variable)?.map(|token| Digest::of(token.expose().as_bytes())))
         };
         let access = Self {
             tokens: [

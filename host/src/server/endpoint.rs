@@ -10,9 +10,9 @@ use axum::body::{Body, Bytes, HttpBody};
 use axum::extract::{
     DefaultBodyLimit, FromRequest, FromRequestParts, Query, RawPathParams, Request,
 };
-use axum::http::header::{EXPECT, WWW_AUTHENTICATE};
+use axum::http::header::EXPECT;
 use axum::http::request::Parts;
-use axum::http::{HeaderValue, StatusCode};
+use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use schemars::{JsonSchema, SchemaGenerator};
 use serde::Serialize;
@@ -20,20 +20,25 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use tokio::time::timeout;
 
-use super::App;
-use super::access::{Access, Role};
+use super::Served;
+use super::access::Role;
+use super::refusal::Refusal;
 use crate::engine::EngineError;
-use crate::engine::deployment::DeployError;
-use crate::integrations::teamcity::TeamCityError;
-use crate::model::api::Failure;
-use crate::model::{MIB, with_causes};
-use crate::runtime::GateError;
+use crate::model::MIB;
 
 const BODY_TIMEOUT: Duration = Duration::from_mins(5);
 const DISCARD_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// It is given the path's parameter, which is empty if the path has none.
-pub type Handler<I, O> = fn(&App, &str, I) -> Result<O, EngineError>;
+pub trait Handler<I, O>:
+    Fn(&Served, &str, I) -> Result<O, EngineError> + Copy + Send + Sync + 'static
+{
+}
+
+impl<I, O, F> Handler<I, O> for F where
+    F: Fn(&Served, &str, I) -> Result<O, EngineError> + Copy + Send + Sync + 'static
+{
+}
 
 /// What a handler takes from a request besides its path.
 pub trait Input: Sized + Send + 'static {
@@ -78,64 +83,39 @@ impl<T: DeserializeOwned + JsonSchema + Send + 'static> Input for Query<T> {
     }
 }
 
+/// A request as it arrived, for a handler that has to check a signature.
+pub struct Raw {
+    pub headers: HeaderMap,
+    pub body: Bytes,
+}
+
+impl Input for Raw {
+    fn parse(head: &Parts, body: Bytes) -> Result<Self, Refusal> {
+        Ok(Self { headers: head.headers.clone(), body })
+    }
+
+    fn describe(operation: &mut Value, _: &mut SchemaGenerator) {
+        operation["requestBody"] =
+            json!({ "required": true, "content": { "application/json": {} } });
+    }
+}
+
 pub fn json_content<T: JsonSchema>(schemas: &mut SchemaGenerator) -> Value {
     json!({ "application/json": { "schema": schemas.subschema_for::<T>() } })
-}
-
-pub struct Refusal {
-    pub status: StatusCode,
-    pub message: String,
-}
-
-impl Refusal {
-    pub fn new(status: StatusCode, message: impl Into<String>) -> Self {
-        Self { status, message: message.into() }
-    }
 }
 
 fn bad_request(message: String) -> Refusal {
     Refusal::new(StatusCode::BAD_REQUEST, message)
 }
 
-impl From<EngineError> for Refusal {
-    fn from(error: EngineError) -> Self {
-        let status = match error {
-            EngineError::NoDecision(_) | EngineError::Unknown(_) => StatusCode::NOT_FOUND,
-            EngineError::Unfetched { .. }
-            | EngineError::GitHub(_)
-            | EngineError::Jira(_)
-            | EngineError::TeamCity(TeamCityError::Request { .. }) => StatusCode::BAD_GATEWAY,
-            EngineError::Store(_)
-            | EngineError::Backtest(_)
-            | EngineError::Gate(GateError::Store(_))
-            | EngineError::Deploy(DeployError::Store(_)) => StatusCode::INTERNAL_SERVER_ERROR,
-            _ => StatusCode::UNPROCESSABLE_ENTITY,
-        };
-        Self::new(status, with_causes(&error))
-    }
-}
-
-impl IntoResponse for Refusal {
-    fn into_response(self) -> Response {
-        if self.status.is_server_error() {
-            tracing::error!(reason = self.message, "a request failed");
-        }
-        let mut response = (self.status, Json(Failure { error: self.message })).into_response();
-        if self.status == StatusCode::UNAUTHORIZED {
-            response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
-        }
-        response
-    }
-}
-
 pub async fn respond<I: Input, O: Serialize + 'static>(
-    app: Arc<App>,
-    access: Access,
+    served: Arc<Served>,
+
     role: Role,
-    handler: Handler<I, O>,
+    handler: impl Handler<I, O>,
     request: Request,
 ) -> Result<Response, Refusal> {
-    let limit_mib = app.live().server().max_body_mib;
+    let limit_mib = served.live().server().max_body_mib;
     let too_large = || {
         let message = format!(
             "the request is over the server's limit of {limit_mib} MiB (`server.max_body_mib`)"
@@ -144,7 +124,7 @@ pub async fn respond<I: Input, O: Serialize + 'static>(
     };
     let is_too_large = request.body().size_hint().lower() > (limit_mib * MIB) as u64;
     if let Some(refusal) =
-        access.admit(role, request.headers()).err().or_else(|| is_too_large.then(too_large))
+        served.access.admit(role, request.headers()).err().or_else(|| is_too_large.then(too_large))
     {
         if !request.headers().contains_key(EXPECT) {
             tokio::spawn(timeout(DISCARD_TIMEOUT, discard(request.into_body())));
@@ -175,7 +155,7 @@ pub async fn respond<I: Input, O: Serialize + 'static>(
     let work = tokio::task::spawn_blocking(move || {
         let input = I::parse(&head, body)?;
         let parameter = parameters.iter().next().map_or("", |(_, value)| value);
-        Ok(Json(handler(&app, parameter, input)?).into_response())
+        Ok(Json(handler(&served, parameter, input)?).into_response())
     });
     work.await
         .map_err(|error| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))?

@@ -3,11 +3,8 @@
 mod access;
 mod dashboard;
 mod endpoint;
-#[path = "../engine/publish.rs"]
-mod github;
 mod metrics;
-#[path = "../engine/merge_queue/forge/mod.rs"]
-mod queue;
+mod refusal;
 mod reload;
 mod routes;
 mod scheduler;
@@ -21,8 +18,10 @@ use std::time::Duration;
 use tokio::sync::oneshot;
 
 use self::access::Access;
-pub use self::served::{App, Setup};
-use crate::integrations::SecretError;
+use self::served::Served;
+use crate::config::ConfigPath;
+use crate::engine::{EngineError, Repository, Unloaded};
+use crate::integrations::{SecretError, Secrets};
 use crate::model::api::CI_TOKEN_VARIABLE;
 
 /// Each may hold a policy's memory, so this bounds the server's. Further requests wait.
@@ -42,37 +41,46 @@ pub enum ServeError {
     SameTokens,
     #[error(transparent)]
     Token(#[from] SecretError),
+    #[error(transparent)]
+    Start(#[from] Box<EngineError>),
     #[error("the server failed")]
     Io(#[from] io::Error),
 }
 
-/// An address that may be served with the tokens in the environment.
+/// An address that may be served with these tokens.
 pub struct Server {
     address: SocketAddr,
     access: Access,
 }
 
 impl Server {
-    pub fn new(listen: &str) -> Result<Self, ServeError> {
+    pub fn new(listen: &str, secrets: &Secrets) -> Result<Self, ServeError> {
         let unusable = |source| ServeError::Listen { address: listen.to_owned(), source };
         let address = listen.to_socket_addrs().map_err(unusable)?.next();
         let address = address.ok_or_else(|| unusable(io::ErrorKind::NotFound.into()))?;
-        let access = Access::from_env()?;
+        let access = Access::new(secrets)?;
         if access.is_open() && !address.ip().is_loopback() {
             return Err(ServeError::Exposed(address));
         }
         Ok(Self { address, access })
     }
 
-    /// Serves until it is told to stop. `on_ready` is given the address once requests are taken.
-    pub fn run(self, app: App, on_ready: impl FnOnce(SocketAddr)) -> Result<(), ServeError> {
+    /// Serves a repository until the process is told to stop. `on_ready` is given the address once
+    /// requests are taken.
+    pub fn run(
+        self,
+        repository: Repository<Unloaded>,
+        config: ConfigPath,
+        on_ready: impl FnOnce(SocketAddr),
+    ) -> Result<(), ServeError> {
         let Self { address, access } = self;
+        let served = Arc::new(Served::start(repository, config, access).map_err(Box::new)?);
         let listener = TcpListener::bind(address)
             .map_err(|source| ServeError::Listen { address: address.to_string(), source })?;
         listener.set_nonblocking(true)?;
-        let app = Arc::new(app);
-        reload::spawn(Arc::downgrade(&app))?;
-        scheduler::spawn(&app)?;
+
+        reload::spawn(Arc::downgrade(&served))?;
+        scheduler::spawn(&served)?;
 
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .max_blocking_threads(MAX_CONCURRENT_REQUESTS)
@@ -85,7 +93,7 @@ impl Server {
 
             let (stopping, stop) = oneshot::channel();
             let serve =
-                axum::serve(listener, routes::router(app, access)).with_graceful_shutdown(async {
+                axum::serve(listener, routes::router(served)).with_graceful_shutdown(async {
                     let _ = stop.await;
                 });
             let give_up = async {

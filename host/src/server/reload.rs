@@ -7,7 +7,7 @@ use std::sync::Weak;
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
-use super::App;
+use super::Served;
 use crate::engine::deployment::Files;
 use crate::model::with_causes;
 
@@ -17,10 +17,10 @@ const INTERVAL: Duration = Duration::from_millis(200);
 const RETRY: Duration = Duration::from_secs(30);
 
 /// The thread ends with the app.
-pub fn spawn(app: Weak<App>) -> io::Result<()> {
+pub fn spawn(served: Weak<Served>) -> io::Result<()> {
     let work = move || {
         let mut reloader = Reloader::default();
-        while app.upgrade().map(|app| reloader.poll(&app)).is_some() {
+        while served.upgrade().map(|served| reloader.poll(&served)).is_some() {
             thread::sleep(INTERVAL);
         }
     };
@@ -36,18 +36,18 @@ struct Reloader {
 }
 
 impl Reloader {
-    fn poll(&mut self, app: &App) {
-        let files = Files::read(&app.config);
+    fn poll(&mut self, served: &Served) {
+        let files = Files::read(&served.config);
         let signature = files.as_ref().map_or_else(|error| with_causes(error), Files::signature);
         let is_due =
             signature != self.last_tried || self.rejected_at.is_some_and(|at| at.elapsed() > RETRY);
         if signature == self.last_read && is_due {
-            self.rejected_at = (!app.apply_files(files)).then(Instant::now);
+            self.rejected_at = (!served.apply_files(files)).then(Instant::now);
             self.last_tried.clone_from(&signature);
         }
         self.last_read = signature;
 
-        let error = app.refresh().err().map(|error| with_causes(&error));
+        let error = served.refresh().err().map(|error| with_causes(&error));
         if let Some(reason) = error.as_ref().filter(|_| error != self.refresh_error) {
             tracing::error!(reason, "cannot follow the stored deployment");
         }

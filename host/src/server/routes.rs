@@ -13,54 +13,56 @@ use schemars::{JsonSchema, SchemaGenerator};
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::access::Role;
 use super::access::Role::{Admin, Ci, Signed};
-use super::access::{Access, Role};
-use super::endpoint::{self, Handler, Input, Refusal, json_content};
-use super::github::{self, Webhook};
-use super::{App, dashboard, metrics};
+use super::endpoint::{self, Handler, Input, Raw, json_content};
+use super::refusal::Refusal;
+use super::{Served, dashboard, metrics};
 use crate::engine::EngineError;
 use crate::engine::watch::TriggerMode;
-use crate::model::PolicyName;
+use crate::integrations::WEBHOOKS;
 use crate::model::api::{DecisionSummary, Failure, IssueQuery};
+use crate::model::{Clock, PolicyName};
 
 type Method = (MethodFilter, &'static str);
 const GET: Method = (MethodFilter::GET, "get");
 const POST: Method = (MethodFilter::POST, "post");
 const PATCH: Method = (MethodFilter::PATCH, "patch");
 
-pub fn router(app: Arc<App>, access: Access) -> Router {
-    let pages = dashboard::routes::router(&app, access);
-    let api = [decisions, policies, watching, queue]
+pub fn router(served: Arc<Served>) -> Router {
+    let pages = dashboard::routes::router(&served);
+    [decisions, policies, watching, queue, webhooks]
         .into_iter()
-        .fold(Api::new(app, access), |api, routes| routes(api));
-    api.add(
-        POST,
-        "/v1/github/webhook",
-        Signed,
-        "Take a webhook from GitHub",
-        |app, _, Webhook { event, body }| app.receive(&event, &body),
-    )
-    .add_public("/healthz", "Answers once the server is ready", "text/plain", |_| "ok\n".to_owned())
-    .add_public("/metrics", "Prometheus metrics", metrics::CONTENT_TYPE, |app| app.metrics.encode())
-    .finish(pages)
+        .fold(Api::new(served), |api, routes| routes(api))
+        .add_public("/healthz", "Answers once the server is ready", "text/plain", |_| {
+            "ok\n".to_owned()
+        })
+        .add_public("/metrics", "Prometheus metrics", metrics::CONTENT_TYPE, |served| {
+            served.metrics.encode()
+        })
+        .finish(pages)
 }
 
 fn decisions(api: Api) -> Api {
-    api.add(POST, "/v1/runs", Ci, "Add a run to a branch's history", |app, _, Json(request)| {
-        app.service.record(&app.live().services, request)
+    api.add(POST, "/v1/runs", Ci, "Add a run to a branch's history", |served, _, Json(request)| {
+        served.repository().record(request)
     })
-    .add(POST, "/v1/decisions", Ci, "Judge a run of a pull request", |app, _, Json(request)| {
-        app.check(request)
+    .add(POST, "/v1/decisions", Ci, "Judge a run of a pull request", |served, _, Json(request)| {
+        served.check(request)
     })
-    .add(GET, "/v1/decisions/{id}", Ci, "Read a decision's whole record", |app, id, ()| {
-        app.service.decision(id)
+    .add(GET, "/v1/decisions/{id}", Ci, "Read a decision's whole record", |served, id, ()| {
+        served.repository().decision(id)
     })
-    .add(POST, "/v1/decisions/{id}/replay", Ci, "Reproduce a decision", |app, id, ()| {
-        Ok(DecisionSummary::from(&app.service.replay(id)?))
+    .add(POST, "/v1/decisions/{id}/replay", Ci, "Reproduce a decision", |served, id, ()| {
+        Ok(DecisionSummary::from(&served.repository().replay(id)?))
     })
-    .add(GET, "/v1/state", Ci, "Read a policy's stored document", |app, _, Query(query)| {
-        app.service.state(query)
-    })
+    .add(
+        GET,
+        "/v1/state",
+        Ci,
+        "Read a policy's stored document",
+        |served, _, Query(query)| served.repository().state(query),
+    )
 }
 
 fn policies(api: Api) -> Api {
@@ -69,32 +71,32 @@ fn policies(api: Api) -> Api {
         "/v1/disagreements",
         Ci,
         "List where shadow policies differed",
-        |app, _, Query(query)| app.service.disagreements(&query),
+        |served, _, Query(query)| served.repository().disagreements(&query),
     )
-    .add(GET, "/v1/policies", Ci, "Show the live generation", |app, _, ()| Ok(app.policies()))
+    .add(GET, "/v1/policies", Ci, "Show the live generation", |served, _, ()| Ok(served.policies()))
     .add(
         PATCH,
         "/v1/policies/{name}",
         Admin,
         "Upload or change a policy",
-        |app, name, Json(change)| {
+        |served, name, Json(change)| {
             let name = name
                 .parse::<PolicyName>()
                 .map_err(|error| EngineError::Invalid(error.to_string()))?;
-            app.push(&name, &change)
+            served.push(&name, &change)
         },
     )
-    .add(POST, "/v1/rollback", Admin, "Return to the previous generation", |app, _, ()| {
-        app.roll_back(None)
+    .add(POST, "/v1/rollback", Admin, "Return to the previous generation", |served, _, ()| {
+        served.roll_back(None)
     })
     .add(
         POST,
         "/v1/backtests",
         Admin,
         "Try a candidate on past decisions",
-        |app, _, Json(request)| {
-            let live = app.live();
-            app.service.backtest(live.generation.manifest.clone().into(), &live.services, request)
+        |served, _, Json(request)| {
+            let repository = served.repository();
+            repository.backtest(repository.generation.manifest.clone().into(), request)
         },
     )
 }
@@ -105,63 +107,99 @@ fn watching(api: Api) -> Api {
         "/v1/issues",
         Ci,
         "List a branch's issues",
-        |app, _, Query(IssueQuery { branch })| Ok(app.watcher(&app.live()).issues(&branch)),
+        |served, _, Query(IssueQuery { branch })| {
+            Ok(served.repository().watcher(Clock::default()).issues(&branch))
+        },
     )
-    .add(GET, "/v1/plans", Ci, "Say which builds would start now", |app, _, ()| {
-        Ok(app.watcher(&app.live()).trigger(TriggerMode::DryRun))
+    .add(GET, "/v1/plans", Ci, "Say which builds would start now", |served, _, ()| {
+        Ok(served.repository().watcher(Clock::default()).trigger(TriggerMode::DryRun))
     })
-    .add(GET, "/v1/rounds/{id}", Ci, "Read a round's whole record", |app, id, ()| {
-        app.service.round(id)
+    .add(GET, "/v1/rounds/{id}", Ci, "Read a round's whole record", |served, id, ()| {
+        served.repository().round(id)
     })
-    .add(POST, "/v1/rounds/{id}/replay", Ci, "Reproduce a round", |app, id, ()| {
-        app.service.replay_round(id)
+    .add(POST, "/v1/rounds/{id}/replay", Ci, "Reproduce a round", |served, id, ()| {
+        served.repository().replay_round(id)
     })
-    .add(POST, "/v1/visas", Ci, "Judge a TeamCity chain", |app, _, Json(request)| {
-        app.watcher(&app.live()).visa(&request)
+    .add(POST, "/v1/visas", Ci, "Judge a TeamCity chain", |served, _, Json(request)| {
+        served.repository().watcher(Clock::default()).visa(&request)
     })
     .add(
         POST,
         "/v1/visas/comments",
         Admin,
         "Judge one, and comment in Jira",
-        |app, _, Json(request)| app.watcher(&app.live()).comment_visa(&request),
+        |served, _, Json(request)| {
+            served.repository().watcher(Clock::default()).comment_visa(&request)
+        },
     )
     .add(
         POST,
         "/v1/visas/observations",
         Admin,
         "Start one, to comment later",
-        |app, _, Json(request)| app.watcher(&app.live()).observe(&request),
+        |served, _, Json(request)| served.repository().watcher(Clock::default()).observe(&request),
     )
 }
 
 fn queue(api: Api) -> Api {
-    api.add(GET, "/v1/queue", Ci, "Show a merge queue", |app, _, Query(query)| {
-        app.service.queue(query)
+    api.add(GET, "/v1/queue", Ci, "Show a merge queue", |served, _, Query(query)| {
+        served.repository().queue(query)
     })
-    .add(POST, "/v1/queue/removals", Admin, "Take an entry out", |app, _, Json(request)| {
-        app.service.remove_entry(request).inspect(|_| app.wake_queues())
+    .add(POST, "/v1/queue/removals", Admin, "Take an entry out", |served, _, Json(request)| {
+        served.repository().remove_entry(request).inspect(|_| served.wake_queues())
     })
-    .add(POST, "/v1/queue/restarts", Admin, "Test an entry again", |app, _, Json(request)| {
-        app.service.restart_entry(request).inspect(|_| app.wake_queues())
+    .add(
+        POST,
+        "/v1/queue/restarts",
+        Admin,
+        "Test an entry again",
+        |served, _, Json(request)| {
+            served.repository().restart_entry(request).inspect(|_| served.wake_queues())
+        },
+    )
+}
+
+fn webhooks(api: Api) -> Api {
+    WEBHOOKS.iter().fold(api, |api, webhook| {
+        let mut api = api.add(
+            POST,
+            webhook.path,
+            Signed,
+            webhook.summary,
+            move |served, _, Raw { headers, body }| {
+                if served.repository().receive(webhook, &headers, &body)? {
+                    served.wake_queues();
+                }
+                Ok(())
+            },
+        );
+        api.paths[webhook.path]["post"]["security"] = json!([{ webhook.table: [] }]);
+        api.security_schemes[webhook.table] =
+            json!({ "type": "apiKey", "in": "header", "name": webhook.signature_header });
+        api
     })
 }
 
 struct Api {
-    app: Arc<App>,
-    access: Access,
+    served: Arc<Served>,
+    security_schemes: Value,
     router: Router,
     paths: Value,
     schemas: SchemaGenerator,
 }
 
 impl Api {
-    fn new(app: Arc<App>, access: Access) -> Self {
+    fn new(served: Arc<Served>) -> Self {
+        let bearer =
+            |description| json!({ "type": "http", "scheme": "bearer", "description": description });
         let mut settings = SchemaSettings::draft2020_12();
         settings.definitions_path = "/components/schemas".into();
         Self {
-            app,
-            access,
+            served,
+            security_schemes: json!({
+                "ci": bearer("Hands in runs, and reads"),
+                "admin": bearer("Also changes policies, starts builds and comments in Jira"),
+            }),
             router: Router::new(),
             paths: json!({}),
             schemas: settings.into_generator(),
@@ -174,12 +212,11 @@ impl Api {
         path: &'static str,
         role: Role,
         summary: &str,
-        handler: Handler<I, O>,
+        handler: impl Handler<I, O>,
     ) -> Self {
         let security = match role {
             Admin => json!([{ "admin": [] }]),
-            Signed => json!([{ "github": [] }]),
-            Ci | Role::Viewer | Role::Anyone => json!([{ "ci": [] }, { "admin": [] }]),
+            _ => json!([{ "ci": [] }, { "admin": [] }]),
         };
         let mut operation = json!({
             "summary": summary,
@@ -195,12 +232,11 @@ impl Api {
         }
         self.paths[path][method] = operation;
 
-        let (app, access) = (self.app.clone(), self.access);
+        let served = self.served.clone();
         let serve = move |request: Request| async move {
-            let response = endpoint::respond(app.clone(), access, role, handler, request)
-                .await
-                .into_response();
-            app.metrics.count_request(path, response.status().as_u16());
+            let response =
+                endpoint::respond(served.clone(), role, handler, request).await.into_response();
+            served.metrics.count_request(path, response.status().as_u16());
             response
         };
         Self { router: self.router.route(path, on(filter, serve)), ..self }
@@ -212,32 +248,26 @@ impl Api {
         path: &'static str,
         summary: &str,
         content_type: &'static str,
-        page: impl Fn(&App) -> String + Clone + Send + Sync + 'static,
+        page: impl Fn(&Served) -> String + Clone + Send + Sync + 'static,
     ) -> Self {
         let content = json!({ content_type: {} });
         self.paths[path]["get"] = json!({ "summary": summary, "responses": { "200": { "description": "Done", "content": content } } });
-        let (app, access) = (self.app.clone(), self.access);
+        let served = self.served.clone();
         let serve = move |headers: HeaderMap| async move {
-            access.admit(Role::Anyone, &headers)?;
-            Ok::<Response, Refusal>(([(CONTENT_TYPE, content_type)], page(&app)).into_response())
+            served.access.admit(Role::Anyone, &headers)?;
+            Ok::<Response, Refusal>(([(CONTENT_TYPE, content_type)], page(&served)).into_response())
         };
         Self { router: self.router.route(path, get(serve)), ..self }
     }
 
     fn finish(mut self, pages: Router) -> Router {
-        let bearer =
-            |description| json!({ "type": "http", "scheme": "bearer", "description": description });
         let document = json!({
             "openapi": "3.1.0",
             "info": { "title": "flakegate", "version": env!("CARGO_PKG_VERSION") },
             "paths": self.paths,
             "components": {
                 "schemas": self.schemas.take_definitions(true),
-                "securitySchemes": {
-                    "ci": bearer("Hands in runs, and reads"),
-                    "admin": bearer("Also changes policies, starts builds and comments in Jira"),
-                    "github": { "type": "apiKey", "in": "header", "name": github::SIGNATURE_HEADER },
-                },
+                "securitySchemes": self.security_schemes,
             },
         });
         let document: Arc<str> = format!("{document:#}\n").into();

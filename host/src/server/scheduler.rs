@@ -10,15 +10,12 @@ use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 
-use super::App;
-use crate::engine::deployment::Live;
-use crate::engine::outbox::{self, Undelivered};
+use super::Served;
 use crate::engine::watch::{Source, TriggerMode};
-use crate::engine::{Code, EngineError};
-use crate::integrations::git_remote;
+use crate::engine::{EngineError, Repository, outbox};
 use crate::model::api::{Progress, WatchReport};
 use crate::model::{BranchName, Clock, Recipient, with_causes};
-use crate::store::{Claim, Store};
+use crate::store::Store;
 
 const TICK: Duration = Duration::from_millis(200);
 const TIDY_SECONDS: u32 = 3600;
@@ -26,7 +23,7 @@ const TIDY_SECONDS: u32 = 3600;
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Task {
     Deliver(Recipient),
-    PollGitHub,
+    PollForge,
     Detect(Source),
     Announce,
     Trigger(String),
@@ -36,11 +33,11 @@ enum Task {
 }
 
 /// The scheduler ends with the app.
-pub fn spawn(app: &Arc<App>) -> io::Result<()> {
-    let store = app.service.data.store().map_err(io::Error::other)?;
-    let (app, mut scheduler) = (Arc::downgrade(app), Scheduler::default());
+pub fn spawn(served: &Arc<Served>) -> io::Result<()> {
+    let store = served.repository().data.store().map_err(io::Error::other)?;
+    let (served, mut scheduler) = (Arc::downgrade(served), Scheduler::default());
     let work = move || {
-        while app.upgrade().map(|app| scheduler.tick(&app, &store)).is_some() {
+        while served.upgrade().map(|served| scheduler.tick(&served, &store)).is_some() {
             thread::sleep(TICK);
         }
     };
@@ -57,33 +54,33 @@ struct Scheduler {
 }
 
 impl Scheduler {
-    fn tick(&mut self, app: &Arc<App>, store: &Store) {
+    fn tick(&mut self, served: &Arc<Served>, store: &Store) {
         for (task, _) in self.running.extract_if(.., |_, thread| thread.is_finished()) {
             if matches!(task, Task::Detect(_)) {
                 self.detected.get_or_insert_with(Instant::now);
             }
         }
         // A queue that is at work looks again when it is done.
-        let queue_wakeups = app.queue_wakeups.load(Ordering::Relaxed);
+        let queue_wakeups = served.queue_wakeups.load(Ordering::Relaxed);
         if std::mem::replace(&mut self.queue_wakeups, queue_wakeups) != queue_wakeups {
             self.started.retain(|task, _| !matches!(task, Task::Queue(_)));
         }
-        for task in self.due(app, &app.live(), store) {
+        for task in self.due(&served.repository(), store) {
             if !self.running.contains_key(&task) {
-                self.start(app, task);
+                self.start(served, task);
             }
         }
     }
 
     /// The intervals are read anew each time, so a change to them needs no restart.
-    fn due(&self, app: &App, live: &Live, store: &Store) -> Vec<Task> {
-        let (settings, watcher) = (live.settings(), app.watcher(live));
+    fn due(&self, repository: &Repository, store: &Store) -> Vec<Task> {
+        let (settings, watcher) =
+            (&repository.services.settings, repository.watcher(Clock::default()));
         let intervals = settings.watchlist.intervals;
         let is_past = |since: &Instant, seconds: u32| since.elapsed().as_secs() >= seconds.into();
 
-        let mut periodic = Vec::from_iter(
-            settings.github.as_ref().map(|github| (Task::PollGitHub, github.poll_seconds)),
-        );
+        let mut periodic =
+            Vec::from_iter(settings.forge_poll_seconds().map(|seconds| (Task::PollForge, seconds)));
         periodic.extend(
             Source::all(&settings.watchlist)
                 .into_iter()
@@ -118,15 +115,17 @@ impl Scheduler {
         });
         let deliveries = awaited
             .into_iter()
-            .filter(|recipient| outbox::is_open(&live.services, recipient))
+            .filter(|recipient| outbox::is_open(&repository.services, recipient))
             .map(Task::Deliver);
         periodic.into_iter().map(|(task, _)| task).chain(announce).chain(deliveries).collect()
     }
 
-    fn start(&mut self, app: &Arc<App>, task: Task) {
-        let (app, own) = (app.clone(), task.clone());
+    fn start(&mut self, served: &Arc<Served>, task: Task) {
+        let (served, own) = (served.clone(), task.clone());
         let work = move || {
-            for reason in own.run(&app).unwrap_or_else(|error| vec![with_causes(&error)]) {
+            for reason in
+                own.run(&served.repository()).unwrap_or_else(|error| vec![with_causes(&error)])
+            {
                 tracing::warn!(task = ?own, reason, "failed");
             }
         };
@@ -143,25 +142,17 @@ impl Scheduler {
 
 impl Task {
     /// Returns the parts that failed.
-    fn run(&self, app: &App) -> Result<Vec<String>, EngineError> {
-        let live = app.live();
-        let (watcher, store) = (app.watcher(&live), || app.service.data.store());
+    fn run(&self, repository: &Repository) -> Result<Vec<String>, EngineError> {
+        let watcher = repository.watcher(Clock::default());
         Ok(match self {
-            Self::Deliver(recipient @ Recipient::GitHub) => {
-                let publish = |claim: &Claim| Ok(app.carry_out(&claim.effect)?);
-                let failures = outbox::deliver(&store()?, recipient, Clock::default(), publish)?;
-                failures.iter().map(Undelivered::describe).collect()
-            }
             Self::Deliver(recipient) => watcher.deliver([recipient.clone()]),
-            Self::Queue(base) => app.drive_queue(&live, base).map(|()| Vec::new())?,
-            Self::Tidy => app.service.tidy(&live.services).map(|()| Vec::new())?,
-            Self::PollGitHub => app.poll_github(&store()?).map(|()| Vec::new())?,
+            Self::Queue(base) => repository.drive_queue(base).map(|()| Vec::new())?,
+            Self::Tidy => repository.drop_old_runs().map(|()| Vec::new())?,
+            Self::PollForge => repository.poll_forge().map(|()| Vec::new())?,
             Self::Detect(source) => {
-                // Only the list of an issue's commits needs it.
-                if let (Source::Recorded, Code::Mirror(mirror)) = (source, &app.service.code) {
-                    let _ = git_remote::lending(live.services.git_token(mirror.address()), || {
-                        mirror.fetch_branches()
-                    });
+                // A failure only leaves an issue without its list of commits.
+                if *source == Source::Recorded {
+                    let _ = repository.fetch_branches();
                 }
                 let report = watcher.detect_in(source);
                 tracing::info!(?source, open = report.results.issues.len(), rounds = ?report.rounds, "looked for issues");
@@ -189,7 +180,7 @@ impl Task {
                 failures
             }
             Self::FollowUp(server) => {
-                let report = watcher.follow_up_on(live.services.server(server)?);
+                let report = watcher.follow_up_on(repository.services.server(server)?);
                 for visa in report
                     .results
                     .visas

@@ -1,7 +1,7 @@
-//! What the server's requests share: the service, and the generation that is live.
+//! A repository while it is served: the version of it that is live, and how that is swapped.
 
 use std::fs::{File, TryLockError};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
@@ -11,34 +11,21 @@ use arc_swap::{ArcSwap, ArcSwapOption};
 use jiff::Timestamp;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use super::access::Access;
 use super::metrics::Metrics;
-use crate::code::git::Repository;
 use crate::config::ConfigPath;
 use crate::engine::deployment::{DeployError, Deployer, Files, Live};
-use crate::engine::watch::Watcher;
-use crate::engine::{Code, EngineError, Service};
-use crate::integrations::git_remote;
-use crate::integrations::git_remote::Mirror;
+use crate::engine::{EngineError, Repository, Unloaded};
 use crate::model::api::{CheckRequest, DecisionSummary, PolicyChange, PolicyList, Rejection};
-use crate::model::{Clock, PolicyName, with_causes};
-use crate::runtime::sandbox::Sandbox;
-use crate::store::DataFolder;
+use crate::model::{PolicyName, with_causes};
 
-pub struct Setup {
-    pub sandbox: Arc<Sandbox>,
-    pub config: ConfigPath,
-    pub data: DataFolder,
-    /// Read unless the configuration names a remote.
-    pub repository: PathBuf,
-}
-
-pub struct App {
-    pub(super) service: Service,
+pub struct Served {
+    pub(super) access: Access,
     pub(super) config: ConfigPath,
     pub(super) metrics: Metrics,
     /// Counts the reasons that there have been to look at the queues.
     pub(super) queue_wakeups: AtomicU64,
-    /// A request takes it once and keeps it, so a swap never waits for one or changes one.
+
     live: ArcSwap<Live>,
     rejection: ArcSwapOption<Rejection>,
     /// Held while a generation is compiled. Checks never take it.
@@ -48,17 +35,21 @@ pub struct App {
     _exclusive: File,
 }
 
-impl App {
+impl Served {
     /// Starts on the files, or on the last good generation if they are bad and there is one.
-    pub fn start(Setup { sandbox, config, data, repository }: Setup) -> Result<Self, EngineError> {
+    pub fn start(
+        repository: Repository<Unloaded>,
+        config: ConfigPath,
+        access: Access,
+    ) -> Result<Self, EngineError> {
         let files = Files::read(&config);
         if files.as_ref().is_ok_and(Files::needs_clone) {
-            Repository::discover(&repository)?;
+            repository.code.open()?;
         }
-        let store = data.store()?;
-        let exclusive = claim(data.path())?;
+        let store = repository.data.store()?;
+        let exclusive = claim(repository.data.path())?;
         store.release_claims()?;
-        let mut deployer = Deployer::new(sandbox.clone(), store);
+        let mut deployer = Deployer::new(repository, store);
         let (live, rejected) = match files.and_then(|files| deployer.apply_files(files)) {
             Ok(live) => (live, None),
             Err(error) => match deployer.refresh() {
@@ -67,20 +58,13 @@ impl App {
             },
         };
 
-        let code = match &live.server().remote {
-            Some(remote) => {
-                let mirror = Mirror::open(Mirror::folder_in(data.path()), remote.clone())?;
-                let token = live.services.git_token(remote);
-                if let Err(error) = git_remote::lending(token, || mirror.fetch_branches()) {
-                    tracing::warn!(reason = ?error.to_string(), "the mirror is not up to date");
-                }
-                Code::Mirror(mirror)
-            }
-            None => Code::Checkout(repository),
-        };
-        tracing::info!(generation = %live.generation.id, "policies are live");
-        let app = Self {
-            service: Service::new(sandbox, data, code),
+        let live = deployer.open_mirror(live)?;
+        if let Err(error) = live.repository.fetch_branches() {
+            tracing::warn!(reason = ?error.to_string(), "the mirror is not up to date");
+        }
+        tracing::info!(generation = %live.repository.generation.id, "policies are live");
+        let served = Self {
+            access,
             config,
             metrics: Metrics::new(),
             compilers: compilers()?,
@@ -90,33 +74,29 @@ impl App {
             deployer: Mutex::new(deployer),
             _exclusive: exclusive,
         };
-        app.set_rejection(rejected.as_ref());
-        Ok(app)
+        served.set_rejection(rejected.as_ref());
+        Ok(served)
     }
 
     pub(super) fn live(&self) -> Arc<Live> {
         self.live.load_full()
     }
 
+    /// The repository as it is live now. A request takes it once, so a swap never changes a request.
+    pub(super) fn repository(&self) -> Repository {
+        self.live.load().repository.clone()
+    }
+
     pub(super) fn wake_queues(&self) {
         self.queue_wakeups.fetch_add(1, Ordering::Relaxed);
     }
 
-    pub(super) fn watcher<'a>(&'a self, live: &'a Live) -> Watcher<'a> {
-        Watcher {
-            service: &self.service,
-            generation: &live.generation,
-            services: &live.services,
-            clock: Clock::default(),
-        }
-    }
-
     pub(super) fn check(&self, request: CheckRequest) -> Result<DecisionSummary, EngineError> {
         let (start, subject) = (Instant::now(), request.pull_request.subject.to_string());
-        let live = self.live();
+        let repository = self.repository();
         let published =
-            live.services.github.is_some() && request.pull_request.subject.number().is_some();
-        let decision = self.service.check(&live.generation, &live.services, request, None);
+            repository.services.forge.is_some() && request.pull_request.subject.number().is_some();
+        let decision = repository.check(request);
         self.metrics.count_decision(decision.as_ref().ok(), start.elapsed());
         match &decision {
             Ok(decision) => {
@@ -126,7 +106,7 @@ impl App {
                 tracing::warn!(?subject, reason = ?with_causes(error), "could not decide");
             }
         }
-        Ok(DecisionSummary { published, ..live.summary(&decision?) })
+        Ok(DecisionSummary { published, ..repository.summary(&decision?) })
     }
 
     pub(super) fn policies(&self) -> PolicyList {
@@ -149,7 +129,7 @@ impl App {
     pub(super) fn apply_files(&self, files: Result<Files, DeployError>) -> bool {
         // Downloads come before the lock, so that a slow site cannot hold up a rollback.
         let applied = files.and_then(|mut files| {
-            self.service.download(&mut files.draft)?;
+            files.download(&self.repository())?;
             self.swap("files", |deployer| deployer.apply_files(files))
         });
         self.set_rejection(applied.as_ref().err());
@@ -181,8 +161,8 @@ impl App {
         let deployer = &mut *deployer;
         let live = self.compilers.install(|| change(deployer))?;
         let before = self.live.swap(live.clone());
-        if before.generation.id != live.generation.id {
-            tracing::info!(generation = %live.generation.id, cause, "policies are live");
+        if before.repository.generation.id != live.repository.generation.id {
+            tracing::info!(generation = %live.repository.generation.id, cause, "policies are live");
             self.metrics.count_swap("swapped");
             self.wake_queues();
         }
@@ -206,7 +186,7 @@ impl App {
     }
 
     fn report_refusal(&self, cause: &'static str, reason: &str) {
-        tracing::error!(cause, reason, serving = %self.live().generation.id, "a change was rejected");
+        tracing::error!(cause, reason, serving = %self.live().repository.generation.id, "a change was rejected");
         self.metrics.count_swap("rejected");
     }
 

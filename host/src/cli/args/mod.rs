@@ -13,6 +13,7 @@ use strum::VariantNames;
 pub use self::policy::*;
 pub use self::queue::*;
 pub use self::watch::*;
+use crate::integrations::Secrets;
 use crate::integrations::bigquery::Identifier;
 use crate::model::{BranchName, JobName, PolicyName, Problem, RunId};
 use crate::render::Format;
@@ -35,6 +36,8 @@ pub struct Cli {
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Common options")]
 pub struct Common {
+    #[arg(skip = Secrets::from_environment())]
+    pub secrets: Secrets,
     /// A folder of the git repository
     #[arg(long, global = true, value_name = "DIR", default_value = ".")]
     pub repo: PathBuf,

@@ -10,7 +10,7 @@ use serde_json::Value;
 use super::expect::START;
 use super::scenarios::{Candidate, Fault, Mismatch, TrialError};
 use super::story::{Scenario, Step};
-use crate::code::git::{GitError, Repository, Scratch};
+use crate::code::git::{GitError, GitRepository, Scratch};
 use crate::config::TomlFile;
 use crate::integrations::Services;
 use crate::model::{
@@ -114,7 +114,8 @@ impl Trial {
             ..PullRequest::new(SUBJECT, BranchName::new("main"))
         };
         let run = self.next_run(step, self.head.clone());
-        let base_tips = Repository::discover(self.repository.path())?.tips(&pull_request.base)?;
+        let base_tips =
+            GitRepository::discover(self.repository.path())?.tips(&pull_request.base)?;
         let case = Case { run, pull_request, base_tips, pr_state: None, history_ends: None };
         let outcome = match runtime::decide(
             &self.generation,

@@ -6,7 +6,7 @@ use crate::cli::args::{Common, DecisionArgs, StateArgs};
 use crate::cli::client::ClientError;
 use crate::cli::workspace::Backend;
 use crate::cli::{console, input};
-use crate::code::git::Repository;
+use crate::code::git::GitRepository;
 use crate::engine::EngineError;
 use crate::model::api::{DecisionSummary, State, StateQuery};
 use crate::model::{Decision, Round};
@@ -15,14 +15,14 @@ use crate::render::Either;
 pub fn state(common: &Common, args: &StateArgs) -> Result<State> {
     let branch = match args.pr {
         Some(_) => None,
-        None => {
-            Some(Repository::discover(&common.repo)?.branch_of("HEAD").context(input::NO_SUBJECT)?)
-        }
+        None => Some(
+            GitRepository::discover(&common.repo)?.branch_of("HEAD").context(input::NO_SUBJECT)?,
+        ),
     };
     let query = StateQuery { policy: args.policy.clone(), pr: args.pr, branch };
     Ok(match Backend::open(common)? {
         Backend::Remote(client) => client.state(&query)?,
-        Backend::Local(workspace) => workspace.service()?.state(query)?,
+        Backend::Local(workspace) => workspace.repository()?.state(query)?,
     })
 }
 
@@ -33,8 +33,8 @@ pub fn explain(
     match Backend::open(common)? {
         Backend::Remote(client) => or_round(client.decision(id), || client.round(id)),
         Backend::Local(workspace) => {
-            let service = workspace.service()?;
-            or_round(service.decision(id), || service.round(id))
+            let repository = workspace.repository()?;
+            or_round(repository.decision(id), || repository.round(id))
         }
     }
 }
@@ -46,10 +46,11 @@ pub fn replay(
     let replayed = match Backend::open(common)? {
         Backend::Remote(client) => or_round(client.replay(id), || client.replay_round(id))?,
         Backend::Local(workspace) => {
-            let service = workspace.service()?;
-            or_round(service.replay(id).map(|decision| DecisionSummary::from(&decision)), || {
-                service.replay_round(id)
-            })?
+            let repository = workspace.repository()?;
+            or_round(
+                repository.replay(id).map(|decision| DecisionSummary::from(&decision)),
+                || repository.replay_round(id),
+            )?
         }
     };
     let name = match &replayed {

@@ -20,9 +20,7 @@ use crate::runtime::{self, Draft};
 pub fn list(common: &Common) -> Result<PolicyList> {
     Ok(match Backend::open(common)? {
         Backend::Remote(client) => client.policies()?,
-        Backend::Local(workspace) => {
-            workspace.service()?.load(&Draft::read(workspace.config.load()?)?)?.list()
-        }
+        Backend::Local(workspace) => workspace.loaded()?.generation.list(),
     })
 }
 
@@ -63,9 +61,8 @@ pub fn backtest(common: &Common, args: &BacktestArgs) -> Result<Backtest> {
     Ok(match Backend::open(common)? {
         Backend::Remote(client) => client.backtest(&request)?,
         Backend::Local(workspace) => {
-            let (config, service) = (workspace.config.load()?, workspace.reading_service()?);
-            let services = workspace::services(&config, None);
-            service.backtest(Draft::read(config)?, &services, request)?
+            let config = workspace.config.load()?;
+            workspace.configured_for_history(&config)?.backtest(Draft::read(config)?, request)?
         }
     })
 }
@@ -74,7 +71,7 @@ pub fn disagreements(common: &Common, args: &DisagreementsArgs) -> Result<Disagr
     let query = DisagreementQuery { policy: args.name.clone(), limit: Some(args.limit) };
     Ok(match Backend::open(common)? {
         Backend::Remote(client) => client.disagreements(&query)?,
-        Backend::Local(workspace) => workspace.service()?.disagreements(&query)?,
+        Backend::Local(workspace) => workspace.repository()?.disagreements(&query)?,
     })
 }
 
@@ -96,8 +93,9 @@ pub fn roll_back(common: &Common) -> Result<PolicyList> {
 
 /// A server on this data folder follows what is stored there, now or when it next starts.
 fn deployer(workspace: &Workspace) -> Result<Deployer> {
-    let store = workspace.data.existing_store()?.ok_or(DeployError::NeverServed)?;
-    Ok(Deployer::new(workspace::sandbox()?, store))
+    let repository = workspace.repository()?;
+    let store = repository.data.existing_store()?.ok_or(DeployError::NeverServed)?;
+    Ok(Deployer::new(repository, store))
 }
 
 fn change(args: &ChangeArgs) -> Result<PolicyChange> {

@@ -4,27 +4,33 @@ use anyhow::{Result, anyhow};
 
 use crate::cli::args::{Common, ServeArgs};
 use crate::cli::console;
-use crate::cli::workspace::{self, Workspace};
+use crate::cli::workspace::Workspace;
 use crate::code::git::GitError;
-use crate::engine::EngineError;
-use crate::server::{App, Server, Setup};
+use crate::config::ConfigPath;
+use crate::engine::{EngineError, Repository, Unloaded};
+use crate::server::{ServeError, Server};
 
 pub fn run(common: &Common, args: &ServeArgs) -> Result<()> {
-    let server = Server::new(&args.listen)?;
-    let Workspace { root, data, config, .. } = Workspace::open(common)?;
-    let setup = Setup { sandbox: workspace::sandbox()?, config, data, repository: root };
-    let app = App::start(setup).map_err(|error| match error {
-        EngineError::Git(GitError::NoRepository(_)) => {
+    let server = Server::new(&args.listen, &common.secrets)?;
+    let workspace = Workspace::open(common)?;
+    until_stopped(server, workspace.repository()?, workspace.config)
+}
+
+pub fn until_stopped(
+    server: Server,
+    repository: Repository<Unloaded>,
+    config: ConfigPath,
+) -> Result<()> {
+    let result = server.run(repository, config, |address| {
+        // The server is of use whether or not anyone reads this.
+        let _ = console::print(&format!("Listening on http://{address}\n"));
+    });
+    result.map_err(|error| match error {
+        ServeError::Start(error)
+            if matches!(*error, EngineError::Git(GitError::NoRepository(_))) =>
+        {
             anyhow!("{error}, or set `remote` under [server]")
         }
         error => error.into(),
-    })?;
-    until_stopped(server, app)
-}
-
-pub fn until_stopped(server: Server, app: App) -> Result<()> {
-    Ok(server.run(app, |address| {
-        // The server is of use whether or not anyone reads this.
-        let _ = console::print(&format!("Listening on http://{address}\n"));
-    })?)
+    })
 }

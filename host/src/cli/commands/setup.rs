@@ -8,32 +8,32 @@ use clap_complete::Shell;
 
 use crate::cli::args::{Cli, Common, InitArgs};
 use crate::cli::console;
-use crate::cli::setup::{self, Installation, Plan, SetUp};
+use crate::cli::setup::{self, Installation, Plan};
 use crate::cli::workspace::{self, Workspace};
-use crate::code::git::Repository;
+use crate::code::git::GitRepository;
 use crate::config;
 use crate::integrations::http;
 use crate::model::BranchName;
-use crate::model::api::{Checkup, Created, CreatedTables, Initialised};
-use crate::runtime::Draft;
+use crate::model::api::{Checkup, Created, CreatedTables, HistoryLocation, Initialised};
 
 const PATIENCE: Duration = Duration::from_mins(2);
 
 pub fn init(common: &Common, args: &InitArgs) -> Result<Initialised> {
-    let (repository, workspace) = (Repository::discover(&common.repo)?, Workspace::open(common)?);
-    let set_up = match (common.server(), args.bigquery.clone()) {
+    let (repository, workspace) =
+        (GitRepository::discover(&common.repo)?, Workspace::open(common)?);
+    let history = match (common.server(), args.bigquery.clone()) {
         (Some(_), Some(_)) => bail!("with a server, BigQuery goes in the server's configuration"),
         (Some(server), None) => {
-            SetUp::Server(http::without_query(&http::url(server).context("--server")?))
+            HistoryLocation::Server(http::without_query(&http::url(server).context("--server")?))
         }
-        (None, Some((project, dataset))) => SetUp::BigQuery { project, dataset },
-        (None, None) => SetUp::Cache,
+        (None, Some((project, dataset))) => HistoryLocation::BigQuery { project, dataset },
+        (None, None) => HistoryLocation::Cache,
     };
     let default_branch = repository.default_branch().or_else(|| repository.branch_of("HEAD"));
     let default_branch = default_branch.unwrap_or_else(|| BranchName::new("main"));
     let plan = Plan {
         root: &workspace.root,
-        set_up,
+        history,
         default_branch,
         action: args.action.as_deref(),
         has_history: args.enforce,
@@ -44,7 +44,7 @@ pub fn init(common: &Common, args: &InitArgs) -> Result<Initialised> {
 pub fn doctor(common: &Common) -> Result<Checkup> {
     let (workspace, build) = (Workspace::open(common)?, workspace::build(common)?);
     Ok(setup::examine(&Installation {
-        service: &workspace.service()?,
+        repository: &workspace.repository()?,
         config: &workspace.config,
         server: workspace::client(common)?.as_ref(),
         build: build.as_ref(),
@@ -52,7 +52,8 @@ pub fn doctor(common: &Common) -> Result<Checkup> {
 }
 
 pub fn create_tables(common: &Common) -> Result<CreatedTables> {
-    let services = workspace::services(&Workspace::open(common)?.config.load()?, None);
+    let workspace = Workspace::open(common)?;
+    let services = workspace.configured(&workspace.config.load()?, None)?.services;
     let bigquery =
         services.bigquery.as_ref().context("the configuration has no [bigquery] table")?;
     let tables = bigquery.create_tables(Instant::now() + PATIENCE)?;
@@ -62,8 +63,7 @@ pub fn create_tables(common: &Common) -> Result<CreatedTables> {
 }
 
 pub fn schema(common: &Common) -> Result<()> {
-    let workspace = Workspace::open(common)?;
-    let generation = workspace.service()?.load(&Draft::read(workspace.config.load()?)?)?;
+    let generation = Workspace::open(common)?.loaded()?.generation;
     console::print(&format!("{:#}\n", config::schema(generation.settings_schemas())))
 }
 

@@ -7,7 +7,7 @@ use crate::cli::args::{ClockArgs, Common, ImportArgs, IssuesArgs, TriggerArgs, V
 use crate::cli::client::Client;
 use crate::cli::console;
 use crate::cli::workspace::{self, Workspace};
-use crate::code::git::Repository;
+use crate::code::git::GitRepository;
 use crate::config;
 use crate::engine::watch::{TriggerMode, Watcher};
 use crate::model::api::{
@@ -18,7 +18,7 @@ use crate::model::{Kind, Recipient};
 use crate::runtime::Draft;
 
 pub fn issues(common: &Common, args: &IssuesArgs) -> Result<WatchReport<Issues>> {
-    let default = || Repository::discover(&common.repo).ok()?.default_branch();
+    let default = || GitRepository::discover(&common.repo).ok()?.default_branch();
     let branch = args
         .branch
         .clone()
@@ -28,7 +28,7 @@ pub fn issues(common: &Common, args: &IssuesArgs) -> Result<WatchReport<Issues>>
         return Ok(client.issues(&IssueQuery { branch })?);
     }
     local(common, &args.time, Kind::Detector, |watcher| {
-        ensure!(watcher.generation.has(Kind::Detector), "every detector is off");
+        ensure!(watcher.repository.generation.has(Kind::Detector), "every detector is off");
         Ok(watcher.issues(&branch))
     })
 }
@@ -158,14 +158,9 @@ fn local<T>(
         bail!("a server does this by itself, at the intervals under [watch]");
     }
     let workspace = Workspace::open(common)?;
-    let (config, service) = (workspace.config.load()?, workspace.reading_service()?);
-    let services = workspace::services(&config, None);
-    let generation = service.load(&Draft::read(config)?.only_for(kind))?;
-    runs::tidy(&service, &services);
-    work(Watcher {
-        service: &service,
-        generation: &generation,
-        services: &services,
-        clock: time.clock(),
-    })
+    let config = workspace.config.load()?;
+    let repository =
+        workspace.configured_for_history(&config)?.load(&Draft::read(config)?.only_for(kind))?;
+    runs::drop_old_runs(&repository);
+    work(repository.watcher(time.clock()))
 }

@@ -8,5 +8,9 @@ use anyhow::Result;
 use super::args::{Common, DemoArgs};
 
 pub fn run(common: &Common, args: &DemoArgs) -> Result<()> {
-    if args.serve { showcase::serve(&args.server.listen) } else { walkthrough::run(common) }
+    if args.serve {
+        showcase::serve(&args.server.listen, &common.secrets)
+    } else {
+        walkthrough::run(common)
+    }
 }

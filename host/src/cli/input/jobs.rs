@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 
 use crate::cli::args::RunArgs;
 use crate::cli::console;
-use crate::integrations::github::actions::{JobFacts, Jobs};
+use crate::integrations::ci::JobFacts;
 use crate::model::{Job, JobName, Problem, TestId, TestResult};
 use crate::reports::{self, Reports, Runner};
 
@@ -24,23 +24,38 @@ pub fn reports(paths: &[PathBuf], runner: Option<Runner>) -> Result<Reports> {
     Ok(reports)
 }
 
-pub fn read(args: &RunArgs, of_workflow: Option<&Jobs>) -> Result<BTreeMap<JobName, Job>> {
-    let mut by_name: BTreeMap<JobName, JobArgs> = BTreeMap::new();
-    for argument in &args.paths {
-        let (job, path) = job_and_path(argument)?;
-        by_name.entry(job).or_default().paths.push(path);
-    }
-    for (job, problem) in &args.problems {
-        by_name.entry(job.clone()).or_default().problems.insert(*problem);
+/// The jobs that the flags name, before their reports are read.
+pub struct GivenJobs {
+    by_name: BTreeMap<JobName, JobArgs>,
+    runner: Option<Runner>,
+}
+
+impl GivenJobs {
+    pub fn parse(args: &RunArgs) -> Result<Self> {
+        let mut by_name: BTreeMap<JobName, JobArgs> = BTreeMap::new();
+        for argument in &args.paths {
+            let (job, path) = job_and_path(argument)?;
+            by_name.entry(job).or_default().paths.push(path);
+        }
+        for (job, problem) in &args.problems {
+            by_name.entry(job.clone()).or_default().problems.insert(*problem);
+        }
+
+        Ok(Self { by_name, runner: args.runner })
     }
 
-    let names: Vec<_> = by_name.keys().collect();
-    let mut jobs = BTreeMap::new();
-    for (name, given) in &by_name {
-        let facts = of_workflow.map(|jobs| jobs.facts(name, &names)).unwrap_or_default();
-        jobs.extend(job(name, given, &facts, args.runner)?);
+    pub fn names(&self) -> Vec<&JobName> {
+        self.by_name.keys().collect()
     }
-    Ok(jobs)
+
+    /// `facts` is what the pipeline says about each job, and is empty outside a pipeline.
+    pub fn read(&self, facts: &BTreeMap<JobName, JobFacts>) -> Result<BTreeMap<JobName, Job>> {
+        let (mut jobs, no_facts) = (BTreeMap::new(), JobFacts::default());
+        for (name, given) in &self.by_name {
+            jobs.extend(job(name, given, facts.get(name).unwrap_or(&no_facts), self.runner)?);
+        }
+        Ok(jobs)
+    }
 }
 
 /// The job, and one more for each of the workflow's jobs behind it whose problem stands apart.

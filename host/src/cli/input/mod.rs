@@ -8,13 +8,13 @@ use std::collections::BTreeMap;
 use anyhow::{Context, Result, bail};
 use jiff::Timestamp;
 
+use self::jobs::GivenJobs;
 pub use self::jobs::reports;
 use super::args::{CheckArgs, Common, RecordArgs, RunArgs};
 use super::console;
-use crate::code::git::Repository;
-use crate::integrations::ci::{Build, Event};
-use crate::integrations::github::actions::{Jobs, Thread};
-use crate::integrations::github::{GitHub, GitHubError};
+use crate::code::git::GitRepository;
+use crate::integrations::ci::{Build, Event, JobFacts, Pipeline, Thread};
+use crate::integrations::forge::ForgeError;
 use crate::model::api::{CheckRequest, RecordRequest};
 use crate::model::{
     BranchBuild, BranchName, Clock, CommitId, Digest, Job, JobName, PullRequest, Run, RunId,
@@ -25,9 +25,8 @@ pub const NO_SUBJECT: &str =
     "the commit is on no branch, so the pull request is unknown; pass --pr N";
 
 pub struct Input<'a> {
-    pub repository: Repository,
+    pub git: GitRepository,
     build: Option<&'a Build>,
-    github: Option<GitHub>,
 }
 
 /// What `check` is to do.
@@ -39,16 +38,14 @@ pub enum Task<'a> {
 /// What is to be judged, before [its reports are read](Input::check_request).
 pub struct Change<'a> {
     pub pull_request: PullRequest,
-    /// The pull request on GitHub, in a workflow.
-    pub thread: Option<Thread<'a>>,
+    /// Only in a pipeline of the forge.
+    pub thread: Option<Box<dyn Thread + 'a>>,
     commit: CommitId,
 }
 
 impl<'a> Input<'a> {
     pub fn new(common: &Common, build: Option<&'a Build>) -> Result<Self> {
-        let workflow = build.and_then(|build| build.workflow.as_ref());
-        let github = workflow.map(|workflow| GitHub::new(workflow.repository.clone()));
-        Ok(Self { repository: Repository::discover(&common.repo)?, build, github })
+        Ok(Self { git: GitRepository::discover(&common.repo)?, build })
     }
 
     pub fn record(&self, RecordArgs { branch, run: args }: &RecordArgs) -> Result<RecordRequest> {
@@ -102,10 +99,9 @@ impl<'a> Input<'a> {
         }
 
         let number = args.pr.or(known.as_ref().and_then(|known| known.subject.number()));
-        let workflow = self.build.and_then(|build| build.workflow.as_ref());
         let mut thread = None;
-        if let (Some(github), Some(workflow), Some(number)) = (&self.github, workflow, number) {
-            let (opened, live) = Thread::open(github, workflow, number, args.blocking)?;
+        if let Some((pipeline, number)) = self.pipeline().zip(number) {
+            let (opened, live) = pipeline.open_thread(number, args.blocking)?;
             if revisions.is_empty() {
                 revisions.push(opened.head().to_string());
             }
@@ -117,7 +113,9 @@ impl<'a> Input<'a> {
     }
 
     pub fn check_request(&self, args: &RunArgs, change: &Change) -> Result<CheckRequest> {
-        let mut run = self.run(args, change.commit.clone(), self.workflow_jobs()?.as_ref())?;
+        let given = GivenJobs::parse(args)?;
+        let jobs = given.read(&self.job_facts(&given)?)?;
+        let mut run = self.run(args, change.commit.clone(), jobs)?;
         if change.thread.as_ref().is_some_and(|thread| *thread.head() != run.commit) {
             console::note(
                 "this commit is no longer the pull request's head, so the run can raise an alert but clear none",
@@ -128,19 +126,19 @@ impl<'a> Input<'a> {
     }
 
     fn history(&self, args: &RunArgs, build: BranchBuild) -> Result<RecordRequest> {
-        let jobs = match self.workflow_jobs() {
-            Err(error @ GitHubError::Credentials(_)) => {
+        let given = GivenJobs::parse(args)?;
+        let facts = match self.job_facts(&given) {
+            Err(error @ ForgeError::Credentials(_)) => {
                 console::note(&format!("the jobs' conclusions are not recorded: {error}"));
-                None
+                BTreeMap::new()
             }
-            jobs => jobs?,
+            facts => facts?,
         };
         let commit = self.commit(args, &self.revisions())?;
-        Ok(RecordRequest::new(self.run(args, commit, jobs.as_ref())?, build))
+        Ok(RecordRequest::new(self.run(args, commit, given.read(&facts)?)?, build))
     }
 
-    fn run(&self, args: &RunArgs, commit: CommitId, of_workflow: Option<&Jobs>) -> Result<Run> {
-        let jobs = jobs::read(args, of_workflow)?;
+    fn run(&self, args: &RunArgs, commit: CommitId, jobs: BTreeMap<JobName, Job>) -> Result<Run> {
         if jobs.values().all(Job::is_blank) {
             let paths: Vec<_> =
                 args.paths.iter().map(|path| format!("`{}`", path.display())).collect();
@@ -156,7 +154,7 @@ impl<'a> Input<'a> {
         Ok(Run {
             id: id.unwrap_or_else(|| derived_id(&commit, args.at, &jobs)),
             at: Clock(args.at).now(),
-            has_uncommitted_changes: self.repository.has_uncommitted_changes(&commit)?,
+            has_uncommitted_changes: self.git.has_uncommitted_changes(&commit)?,
             commit,
             jobs,
         })
@@ -164,21 +162,20 @@ impl<'a> Input<'a> {
 
     fn commit(&self, args: &RunArgs, revisions: &[String]) -> Result<CommitId> {
         let (last, earlier) = match (&args.commit, revisions.split_last()) {
-            (Some(given), _) => return Ok(self.repository.resolve(given)?),
+            (Some(given), _) => return Ok(self.git.resolve(given)?),
             (None, Some((last, earlier))) => (last.as_str(), earlier),
             (None, None) => ("HEAD", revisions),
         };
-        match earlier.iter().find_map(|revision| self.repository.resolve(revision).ok()) {
+        match earlier.iter().find_map(|revision| self.git.resolve(revision).ok()) {
             Some(commit) => Ok(commit),
             // A shallow clone of a merge lacks the head, which only some decisions need.
-            None => Ok(last.parse().or_else(|_| self.repository.resolve(last))?),
+            None => Ok(last.parse().or_else(|_| self.git.resolve(last))?),
         }
     }
 
     fn pull_request(&self, args: &CheckArgs, known: Option<PullRequest>) -> Result<PullRequest> {
         // History is kept under `main`, also for someone who says `origin/main`.
-        let base =
-            args.base.clone().map(|base| self.repository.branch_of(base.as_str()).unwrap_or(base));
+        let base = args.base.clone().map(|base| self.git.branch_of(base.as_str()).unwrap_or(base));
         let mut pull_request = if let Some(known) = known {
             known
         } else {
@@ -199,24 +196,24 @@ impl<'a> Input<'a> {
         Ok(pull_request)
     }
 
-    fn workflow_jobs(&self) -> Result<Option<Jobs>, GitHubError> {
-        let workflow =
-            self.github.as_ref().zip(self.build.and_then(|build| build.workflow.as_ref()));
-        workflow
-            .map(|(github, workflow)| Ok(Jobs::new(workflow, github.jobs(workflow.run)?)))
-            .transpose()
+    fn job_facts(&self, given: &GivenJobs) -> Result<BTreeMap<JobName, JobFacts>, ForgeError> {
+        self.pipeline().map_or(Ok(BTreeMap::new()), |pipeline| pipeline.job_facts(&given.names()))
+    }
+
+    fn pipeline(&self) -> Option<&'a dyn Pipeline> {
+        self.build?.pipeline.as_deref()
     }
 
     fn branch_of(&self, args: &RunArgs) -> Option<BranchName> {
         match (&args.commit, self.event()) {
             (None, Event::History(build) | Event::Branch(build)) => Some(build.branch.clone()),
-            (commit, _) => self.repository.branch_of(commit.as_deref().unwrap_or("HEAD")),
+            (commit, _) => self.git.branch_of(commit.as_deref().unwrap_or("HEAD")),
         }
     }
 
     fn default_branch(&self) -> Option<BranchName> {
         let stated = self.build.and_then(|build| build.default_branch.clone());
-        stated.or_else(|| self.repository.default_branch())
+        stated.or_else(|| self.git.default_branch())
     }
 
     fn event(&self) -> &Event {

@@ -4,17 +4,14 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use super::toolchains::{self, MAVEN};
-use super::{ACTION_PLACEHOLDER, ADVISORY_MARK, WORKFLOWS};
+use super::toolchains;
 use crate::config::FILE_NAME;
+use crate::integrations::github::workflow_file::{ACTION_PLACEHOLDER, WorkflowFile};
 use crate::model::BranchName;
-use crate::model::api::{CI_TOKEN_VARIABLE, Created, Initialised};
+use crate::model::api::{ADVISORY_MARK, CI_TOKEN_VARIABLE, Created, HistoryLocation, Initialised};
+use crate::render::quoted;
 
 const CONFIG: &str = include_str!("../../../embedded/flakegate.toml");
-const CACHE_WORKFLOW: &str = include_str!("../../../embedded/github/cache.yml");
-const SERVER_WORKFLOW: &str = include_str!("../../../embedded/github/server.yml");
-const BIGQUERY_WORKFLOW: &str = include_str!("../../../embedded/github/bigquery.yml");
-const EXAMPLE_SERVER: &str = "https://flakegate.example.com";
 
 #[derive(Debug, thiserror::Error)]
 #[error("cannot write `{path}`")]
@@ -25,29 +22,31 @@ pub struct InitError {
 
 pub struct Plan<'a> {
     pub root: &'a Path,
-    pub set_up: SetUp,
+    pub history: HistoryLocation,
     pub default_branch: BranchName,
     /// As in `uses:`.
     pub action: Option<&'a str>,
     pub has_history: bool,
 }
 
-/// Where history is kept.
-pub enum SetUp {
-    Cache,
-    Server(String),
-    BigQuery { project: String, dataset: String },
-}
-
 /// A file that is there already is never touched.
 pub fn init(plan: &Plan) -> Result<Initialised, InitError> {
-    let workflow_path = format!("{WORKFLOWS}/flakegate.yml");
+    let toolchain = toolchains::detect(plan.root);
+    let workflow = WorkflowFile {
+        history: &plan.history,
+        command: toolchain.command,
+        reports: toolchain.reports,
+        default_branch: &plan.default_branch,
+        action: plan.action,
+        is_blocking: plan.has_history,
+    };
     let write = |name: &str, content: String| {
         let path = plan.root.join(name);
         let new = create(&path, &content).map_err(|source| InitError { path, source })?;
         Ok(Created { name: name.to_owned(), new })
     };
-    let files = vec![write(FILE_NAME, plan.config())?, write(&workflow_path, plan.workflow())?];
+    let files =
+        vec![write(FILE_NAME, plan.config())?, write(&WorkflowFile::path(), workflow.text())?];
     let kept = files.iter().filter(|file| !file.new).map(|file| {
         format!(
             "{} has none of this. To start afresh, delete it and run `flakegate init` again.",
@@ -68,31 +67,11 @@ impl Plan<'_> {
             config = config
                 .replace("\nmode = \"enforce\"", &format!("\nmode = \"advise\" {ADVISORY_MARK}"));
         }
-        let SetUp::BigQuery { project, dataset } = &self.set_up else { return config };
+        let HistoryLocation::BigQuery { project, dataset } = &self.history else { return config };
         let (project, dataset) = (quoted(project), quoted(dataset));
         format!(
             "{config}\n[history]\nbackend = \"bigquery\"\n\n[bigquery]\nproject = {project}\ndataset = {dataset}\n"
         )
-    }
-
-    fn workflow(&self) -> String {
-        let example = match &self.set_up {
-            SetUp::Cache => CACHE_WORKFLOW.to_owned(),
-            SetUp::Server(url) => {
-                SERVER_WORKFLOW.replace(EXAMPLE_SERVER, &url.replace('\'', "%27"))
-            }
-            SetUp::BigQuery { .. } => BIGQUERY_WORKFLOW.to_owned(),
-        };
-        let toolchain = toolchains::detect(self.root);
-        let fitted = example
-            .replace(MAVEN.command, toolchain.command)
-            .replace(MAVEN.reports, toolchain.reports)
-            .replace("[main]", &format!("[{}]", quoted(self.default_branch.as_str())))
-            .replace(ACTION_PLACEHOLDER, self.action.unwrap_or(ACTION_PLACEHOLDER));
-        fitted
-            .split_inclusive('\n')
-            .filter(|line| !(self.has_history && line.contains(ADVISORY_MARK)))
-            .collect()
     }
 
     fn next_steps(&self) -> Vec<String> {
@@ -102,12 +81,12 @@ impl Plan<'_> {
                 format!("In the workflow, replace {ACTION_PLACEHOLDER} with where you get flakegate, and a release's tag.")
             }),
             Some(format!("Look over its test step. `{}` needs {}.", toolchain.command, toolchain.needs)),
-            match &self.set_up {
-                SetUp::Cache => None,
-                SetUp::Server(_) => Some(format!(
+            match &self.history {
+                HistoryLocation::Cache => None,
+                HistoryLocation::Server(_) => Some(format!(
                     "Give {FILE_NAME} to the server, and put its CI token in the repository's secret {CI_TOKEN_VARIABLE}."
                 )),
-                SetUp::BigQuery { .. } => Some(
+                HistoryLocation::BigQuery { .. } => Some(
                     "Set the repository's variables GCP_IDENTITY_PROVIDER and GCP_SERVICE_ACCOUNT, and run \
                      `flakegate bigquery create-tables`."
                         .to_owned(),
@@ -120,11 +99,6 @@ impl Plan<'_> {
         ];
         steps.into_iter().flatten().collect()
     }
-}
-
-/// A JSON string, which TOML and YAML both read as the same text.
-fn quoted(text: &str) -> String {
-    serde_json::Value::from(text).to_string()
 }
 
 /// Returns whether the file is new.

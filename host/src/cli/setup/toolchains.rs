@@ -11,9 +11,6 @@ pub struct Toolchain {
     pub needs: &'static str,
 }
 
-/// The example workflows are written for this one.
-pub const MAVEN: &Toolchain = &KNOWN[0];
-
 const KNOWN: [Toolchain; 6] = [
     Toolchain {
         markers: &["pom.xml"],

@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 use git2::build::CheckoutBuilder;
 use git2::{Diff, DiffOptions, ErrorCode, RepositoryState, Tree};
 
-use super::{GitError, Repository, commit_id};
+use super::{GitError, GitRepository, commit_id};
 use crate::model::{BranchName, CommitId};
 
-impl Repository {
+impl GitRepository {
     pub fn local_tip(&self, branch: &BranchName) -> Result<CommitId, GitError> {
         let tip = self.inner.refname_to_id(&format!("refs/heads/{branch}"));
         tip.map(commit_id)

@@ -6,13 +6,13 @@ use std::fs;
 use git2::{Commit, ErrorCode, Oid, Sort};
 
 use super::snapshot::entry_id;
-use super::{GitError, Repository, commit_id};
+use super::{GitError, GitRepository, commit_id};
 use crate::model::{BranchName, Change, CommitId};
 
 /// Most files have few commits, and looking for more would otherwise walk the whole history.
 const MAX_COMMITS_SEARCHED: usize = 1000;
 
-impl Repository {
+impl GitRepository {
     pub fn has_commit(&self, commit: &str) -> Result<bool, GitError> {
         Ok(self.find_commit(commit)?.is_some())
     }

@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 
 use git2::{Commit, IndexConflict, Signature, Time};
 
-use super::{GitError, Repository, commit_id};
+use super::{GitError, GitRepository, commit_id};
 use crate::model::{CommitId, Entry, MergeMethod, one_line};
 
-impl Repository {
+impl GitRepository {
     /// The commit that has `entry` on top of `onto`, or the files that conflict. The same arguments
     /// give the same commit, so what lands is the very commit that was tested.
     pub fn merge(

@@ -64,11 +64,11 @@ impl From<git2::Error> for GitError {
     }
 }
 
-pub struct Repository {
+pub struct GitRepository {
     inner: Rc<git2::Repository>,
 }
 
-impl Repository {
+impl GitRepository {
     /// Opens the repository that holds `path`.
     pub fn discover(path: &Path) -> Result<Self, GitError> {
         match git2::Repository::discover(path) {

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use parking_lot::Mutex;
 
-use super::{GitError, Repository};
+use super::{GitError, GitRepository};
 use crate::model::{BranchName, CommitId};
 
 /// For one repository.
@@ -16,8 +16,8 @@ pub struct TipReader {
 
 impl TipReader {
     pub fn tips(&self, path: &Path, branch: &BranchName) -> Result<Vec<CommitId>, GitError> {
-        let idle = self.idle.lock().pop().map(|inner| Repository { inner: Rc::new(inner) });
-        let repository = idle.map_or_else(|| Repository::discover(path), Ok)?;
+        let idle = self.idle.lock().pop().map(|inner| GitRepository { inner: Rc::new(inner) });
+        let repository = idle.map_or_else(|| GitRepository::discover(path), Ok)?;
         let tips = repository.tips(branch)?;
         self.idle.lock().extend(Rc::into_inner(repository.inner));
         Ok(tips)

@@ -6,10 +6,10 @@ use std::path::Path;
 use git2::RepositoryInitOptions;
 use git2::build::CheckoutBuilder;
 
-use super::{GitError, Repository};
+use super::{GitError, GitRepository};
 use crate::model::CommitId;
 
-impl Repository {
+impl GitRepository {
     /// `folder` must be empty.
     pub fn check_out(&self, commit: &CommitId, folder: &Path) -> Result<(), GitError> {
         let own = git2::Repository::init_opts(

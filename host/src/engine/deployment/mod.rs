@@ -6,12 +6,14 @@ mod ledger;
 use std::sync::Arc;
 
 use self::ledger::Ledger;
+use crate::code::git::GitError;
 use crate::config::{ConfigError, ConfigPath, ServerConfig};
-use crate::integrations::github::{GitHub, GitHubError};
+use crate::engine::{Code, Repository, Unloaded};
+use crate::integrations::forge::ForgeError;
+use crate::integrations::git_remote::Mirror;
 use crate::integrations::{self, Services};
-use crate::model::api::{DecisionSummary, PolicyChange, PolicyList};
-use crate::model::{Decision, Kind, Manifest, PolicyName};
-use crate::runtime::sandbox::Sandbox;
+use crate::model::api::{PolicyChange, PolicyList};
+use crate::model::{Kind, Manifest, PolicyName};
 use crate::runtime::{Draft, Generation, GenerationError, Loader};
 use crate::store::{Commit, Store, StoreError};
 
@@ -32,7 +34,9 @@ pub enum DeployError {
     #[error(transparent)]
     Generation(#[from] GenerationError),
     #[error(transparent)]
-    GitHub(#[from] GitHubError),
+    Forge(#[from] ForgeError),
+    #[error(transparent)]
+    Git(#[from] GitError),
     #[error(transparent)]
     Store(#[from] StoreError),
 }
@@ -56,6 +60,13 @@ impl Files {
         })
     }
 
+    /// Gets the components from their URLs, ahead of loading them.
+    pub fn download(&mut self, repository: &Repository) -> Result<(), DeployError> {
+        Ok(repository
+            .loader(repository.data.existing_store()?.as_ref())
+            .download(&mut self.draft)?)
+    }
+
     /// A server that watches TeamCity has work to do without any git.
     pub fn needs_clone(&self) -> bool {
         self.server.remote.is_none() && self.services.teamcity.is_empty()
@@ -68,10 +79,9 @@ impl Files {
     }
 }
 
-/// The generation that serves.
+/// The repository as it is served, with the stored account that its generation came from.
 pub struct Live {
-    pub generation: Generation,
-    pub services: Arc<Services>,
+    pub repository: Repository,
     ledger: Ledger,
 }
 
@@ -80,22 +90,13 @@ impl Live {
         &self.ledger.server
     }
 
-    pub fn settings(&self) -> &integrations::Settings {
-        &self.ledger.services
-    }
-
     /// What a rollback would return to.
     pub fn previous(&self) -> Option<&Manifest> {
         self.ledger.previous().map(|previous| &previous.manifest)
     }
 
-    pub fn summary(&self, decision: &Decision) -> DecisionSummary {
-        let url = self.settings().url_of((&decision.pull_request.subject).into());
-        DecisionSummary { url, ..decision.into() }
-    }
-
     pub fn list(&self) -> PolicyList {
-        let mut list = self.generation.list();
+        let mut list = self.repository.generation.list();
         list.previous = self.previous().map(Manifest::id);
         for policy in &mut list.policies {
             policy.pushed = self.ledger.live.pushed.contains_key(policy.name.as_str());
@@ -105,14 +106,14 @@ impl Live {
 }
 
 pub struct Deployer {
-    sandbox: Arc<Sandbox>,
+    repository: Repository<Unloaded>,
     store: Store,
     live: Option<Arc<Live>>,
 }
 
 impl Deployer {
-    pub fn new(sandbox: Arc<Sandbox>, store: Store) -> Self {
-        Self { sandbox, store, live: None }
+    pub fn new(repository: Repository<Unloaded>, store: Store) -> Self {
+        Self { repository, store, live: None }
     }
 
     /// What the store says is live. Another process may have changed that.
@@ -122,14 +123,22 @@ impl Deployer {
             return Ok(live.clone());
         }
         let generation = self.load(&ledger.live.manifest.clone().into())?;
-        Ok(self.go_live(generation, ledger))
+        Ok(self.go_live(Arc::new(generation), ledger))
+    }
+
+    /// Gives the repository a mirror of the remote that the live configuration names, if it names one.
+    pub fn open_mirror(&mut self, live: Arc<Live>) -> Result<Arc<Live>, DeployError> {
+        let Some(remote) = live.server().remote.clone() else { return Ok(live) };
+        let mirror = Mirror::open(Mirror::folder_in(self.repository.data.path()), remote)?;
+        self.repository.code = Arc::new(Code::of_mirror(mirror));
+        Ok(self.go_live(live.repository.generation.clone(), live.ledger.clone()))
     }
 
     /// Serves what the files say, if they say something new. Otherwise a rollback stays in force.
     pub fn apply_files(&mut self, files: Files) -> Result<Arc<Live>, DeployError> {
         let Files { draft, server, services, is_blank } = files;
-        if let Some(github) = &services.github {
-            GitHub::for_server(github).check_credentials()?;
+        if let Some(forge) = services.forge(self.repository.secrets()) {
+            forge.check_credentials()?;
         }
         let manifest = draft.manifest.clone();
         self.change(draft, |ledger, _| {
@@ -188,22 +197,25 @@ impl Deployer {
                 return Err(DeployError::NoGates);
             }
             if self.store.deploy(&ledger, &generation.components(), revision)? == Commit::Done {
-                return Ok(self.go_live(generation, ledger));
+                return Ok(self.go_live(Arc::new(generation), ledger));
             }
         }
     }
 
     /// The clients stay while their settings do, and with them their tokens and connections.
-    fn go_live(&mut self, generation: Generation, ledger: Ledger) -> Arc<Live> {
+    fn go_live(&mut self, generation: Arc<Generation>, ledger: Ledger) -> Arc<Live> {
         let services = match &self.live {
-            Some(live) if *live.settings() == ledger.services => live.services.clone(),
-            _ => Arc::new(Services::of_server(&ledger.services)),
+            Some(live) if live.ledger.services == ledger.services => {
+                live.repository.services.clone()
+            }
+            _ => Arc::new(Services::of_server(&ledger.services, self.repository.secrets())),
         };
-        self.live.insert(Arc::new(Live { generation, services, ledger })).clone()
+        let repository = self.repository.with(generation, services);
+        self.live.insert(Arc::new(Live { repository, ledger })).clone()
     }
 
     fn load(&self, draft: &Draft) -> Result<Generation, GenerationError> {
-        let running = self.live.as_ref().map(|live| &live.generation);
-        Loader { sandbox: &self.sandbox, store: Some(&self.store), running }.load(draft)
+        let running = self.live.as_ref().map(|live| &*live.repository.generation);
+        Loader { running, ..self.repository.loader(Some(&self.store)) }.load(draft)
     }
 }

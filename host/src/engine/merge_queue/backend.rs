@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::collections::HashMap;
 
-use crate::code::git::{GitError, Repository};
+use crate::code::git::{GitError, GitRepository};
 use crate::integrations::git_remote::Remote;
 use crate::model::{BranchName, CommitId, Entry, MergeMethod};
 
@@ -23,7 +23,7 @@ pub trait MergeBackend {
 }
 
 pub struct GitBackend<'a> {
-    repository: &'a Repository,
+    repository: &'a GitRepository,
     base: &'a BranchName,
     /// Without one, the base is the local branch.
     remote: Option<&'a Remote>,
@@ -34,7 +34,7 @@ pub struct GitBackend<'a> {
 
 impl<'a> GitBackend<'a> {
     pub fn new(
-        repository: &'a Repository,
+        repository: &'a GitRepository,
         base: &'a BranchName,
         remote: Option<&'a Remote>,
         method: MergeMethod,

@@ -1,13 +1,12 @@
 //! Looking at a merge queue, and reaching into it.
 
-use crate::code::git::Repository;
 use crate::engine::merge_queue::{self, QueueError};
-use crate::engine::{EngineError, Service};
+use crate::engine::{EngineError, Repository};
 use crate::model::api::{EntryRequest, QueueQuery, QueueStatus};
 use crate::model::{BranchName, Clock};
 use crate::store::{DataFolder, Store};
 
-impl Service {
+impl<G> Repository<G> {
     pub fn queue(&self, QueueQuery { base }: QueueQuery) -> Result<QueueStatus, EngineError> {
         self.with_queue(base, |_, _| Ok(()))
     }
@@ -42,9 +41,7 @@ impl Service {
         work: impl FnOnce(&Store, &BranchName) -> Result<(), QueueError>,
     ) -> Result<QueueStatus, EngineError> {
         let store = self.data.existing_store()?.map_or_else(DataFolder::in_memory, Ok)?;
-        let base = merge_queue::base(&store, base, || {
-            Repository::discover(self.repository()).ok()?.default_branch()
-        })?;
+        let base = merge_queue::base(&store, base, || self.code.open().ok()?.default_branch())?;
         work(&store, &base)?;
         Ok(merge_queue::status(&store, &base)?)
     }

@@ -5,13 +5,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use glob::{MatchOptions, Pattern};
 
 use super::QueueError;
-use crate::code::git::Repository;
+use crate::code::git::GitRepository;
 use crate::model::{BranchName, CommitId, Entry};
 
 /// Refuses a change that has nothing to merge into the base at `tip`. An entry without targets gets
 /// those whose globs its files match.
 pub fn admit(
-    repository: &Repository,
+    repository: &GitRepository,
     (base, tip): (&BranchName, &CommitId),
     globs: &BTreeMap<String, Vec<String>>,
     mut entry: Entry,

@@ -1,9 +1,10 @@
 //! The merge queue. One engine asks the policy, checks what it says, and carries that out; plain git,
-//! GitHub and the simulator differ only in the ground under it and in who runs the tests.
+//! a forge and the simulator differ only in the merge backend and in who runs the tests.
 
 mod actions;
 mod backend;
 mod commands;
+mod forge;
 mod intake;
 pub mod local;
 pub mod simulation;

@@ -19,9 +19,12 @@ impl Watcher<'_> {
         if report.unless_failed(store.open_issues()).is_some_and(|issues| !issues.is_empty()) {
             let topic = Topic { kind: Kind::Notifier, name: "the open issues".to_owned() };
             let news = || self.news(&store).map(PolicyInput::Issues);
-            report.take(self.settle(&store, (topic, self.resources()), news, |question, round| {
-                Ok(address(question, round))
-            }));
+            report.take(self.settle(
+                &store,
+                (topic, self.repository.resources()),
+                news,
+                |question, round| Ok(address(question, round)),
+            ));
         }
         report
     }
@@ -33,7 +36,8 @@ impl Watcher<'_> {
         for (id, tracked) in &self.watchlist().branches {
             covered.extend(tracked.chains.is_empty().then_some((id, id, None)));
             for chain in &tracked.chains {
-                let jobs = self.services.server(&chain.server)?.known_jobs(store, chain)?;
+                let jobs =
+                    self.repository.services.server(&chain.server)?.known_jobs(store, chain)?;
                 covered.push((id, &chain.branch, Some(jobs)));
             }
         }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::Instant;
 
-use crate::code::git::Repository;
+use crate::code::git::GitRepository;
 use crate::engine::EngineError;
 use crate::model::{
     BranchName, Change, Issue, IssueDetails, JobRun, PastResult, PolicyName, Status, Window,
@@ -120,7 +120,7 @@ impl<'a> DetailsFinder<'a> {
             return (Vec::new(), 0);
         };
         let described =
-            Repository::discover(&self.question.resources.repository).and_then(|repository| {
+            GitRepository::discover(&self.question.resources.repository).and_then(|repository| {
                 let commits = repository.commits_between(base.as_str(), head.as_str())?;
                 let (shown, more) = commits.split_at(commits.len().min(MAX_COMMITS));
                 Ok((repository.describe(shown)?, more.len()))

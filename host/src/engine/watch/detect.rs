@@ -73,7 +73,7 @@ impl Watcher<'_> {
             }
             report
         };
-        side_by_side(self.services.teamcity.keys(), of_server).into_iter().collect()
+        side_by_side(self.repository.services.teamcity.keys(), of_server).into_iter().collect()
     }
 
     /// What the detectors find on a branch, tracked or not. Nobody is told of it.
@@ -132,7 +132,11 @@ impl Watcher<'_> {
         chain: &Chain,
     ) -> Option<ChainSync> {
         let sync = |store| {
-            Ok(self.services.server(&chain.server)?.sync_chain(&store, chain, self.clock.now())?)
+            Ok(self.repository.services.server(&chain.server)?.sync_chain(
+                &store,
+                chain,
+                self.clock.now(),
+            )?)
         };
         let mut synced = report.unless_failed(self.store().and_then(sync))?;
         report.unless_failed(synced.failure.take().map_or(Ok(()), Err));
@@ -140,8 +144,10 @@ impl Watcher<'_> {
     }
 
     fn jobs(self, store: &Store, scope: Scope) -> Result<Vec<JobName>, EngineError> {
-        Ok(match (scope.chain, self.services.remote_history()) {
-            (Some(chain), _) => self.services.server(&chain.server)?.known_jobs(store, chain)?,
+        Ok(match (scope.chain, self.repository.services.remote_history()) {
+            (Some(chain), _) => {
+                self.repository.services.server(&chain.server)?.known_jobs(store, chain)?
+            }
             (None, Some(bigquery)) => {
                 History { bigquery, at: self.clock.now(), deadline: self.deadline() }
                     .jobs_of(scope.tracked.as_str())?
@@ -159,9 +165,9 @@ impl Watcher<'_> {
     ) -> Result<(Round, Vec<IssueInfo>), EngineError> {
         let branch = scope.chain.map_or(scope.tracked, |chain| &chain.branch).clone();
         let branch_jobs = BranchJobs { branch, jobs };
-        let resources = match (scope.chain, self.services.remote_history()) {
-            (None, Some(_)) => self.resources(),
-            _ => self.service.resources(&self.services.with_local_history()),
+        let resources = match (scope.chain, self.repository.services.remote_history()) {
+            (None, Some(_)) => self.repository.resources(),
+            _ => self.repository.resources_with_local_history(),
         };
         let act = |question: &Question, round: &Round| {
             let mut finder =
@@ -198,6 +204,6 @@ impl Watcher<'_> {
     }
 
     fn deadline(self) -> Instant {
-        Instant::now() + self.generation.manifest.limits.deadline()
+        Instant::now() + self.repository.generation.manifest.limits.deadline()
     }
 }

@@ -15,30 +15,30 @@ use std::{panic, thread};
 
 pub use self::detect::Source;
 pub use self::trigger::TriggerMode;
-use crate::engine::outbox::{self, Undelivered};
-use crate::engine::{EngineError, Service};
-use crate::integrations::Services;
+use crate::engine::outbox::Undelivered;
+use crate::engine::{EngineError, Repository};
 use crate::model::api::{Listing, WatchReport};
 use crate::model::{Clock, Mode, Recipient, Round, Topic, Watchlist, with_causes};
 use crate::runtime::capabilities::{PolicyInput, Question, Resources};
-use crate::runtime::{self, Generation};
+use crate::runtime::{self};
 use crate::store::{Backlog, Commit, RoundUpdate, Store};
 
 #[derive(Clone, Copy)]
 pub struct Watcher<'a> {
-    pub service: &'a Service,
-    pub generation: &'a Generation,
-    pub services: &'a Arc<Services>,
+    pub repository: &'a Repository,
     pub clock: Clock,
+}
+
+impl Repository {
+    pub fn watcher(&self, clock: Clock) -> Watcher<'_> {
+        Watcher { repository: self, clock }
+    }
 }
 
 impl<'a> Watcher<'a> {
     /// Sends what waits for these recipients, and returns the failures. A server does it unasked.
     pub fn deliver(self, recipients: impl IntoIterator<Item = Recipient>) -> Vec<String> {
-        let send = |recipient| match self
-            .store()
-            .and_then(|store| outbox::send(&store, self.services, &recipient, self.clock))
-        {
+        let send = |recipient| match self.repository.send(&recipient, self.clock) {
             Ok(failures) => failures.iter().map(Undelivered::describe).collect(),
             Err(error) => vec![with_causes(&error)],
         };
@@ -72,9 +72,15 @@ impl<'a> Watcher<'a> {
             let question =
                 Question { input: input()?, at: self.clock.now(), resources: resources.clone() };
             let question = Arc::new(question);
-            let round = runtime::hold_round(self.generation, store, &topic, sequence, &question)?;
+            let round = runtime::hold_round(
+                &self.repository.generation,
+                store,
+                &topic,
+                sequence,
+                &question,
+            )?;
             let (update, result) = act(&question, &round)?;
-            let components = self.generation.components_of(topic.kind);
+            let components = self.repository.generation.components_of(topic.kind);
             if store.commit_round(&round, &components, &update, sequence)? == Commit::Done {
                 return Ok((round, result));
             }
@@ -82,15 +88,11 @@ impl<'a> Watcher<'a> {
     }
 
     fn store(self) -> Result<Store, EngineError> {
-        Ok(self.service.data.store()?)
-    }
-
-    fn resources(self) -> Resources {
-        self.service.resources(self.services)
+        Ok(self.repository.data.store()?)
     }
 
     pub fn watchlist(self) -> &'a Watchlist {
-        &self.services.settings.watchlist
+        &self.repository.services.settings.watchlist
     }
 }
 

@@ -82,7 +82,7 @@ impl Watcher<'_> {
     }
 
     pub fn follow_up(self) -> WatchReport<FollowedUp> {
-        side_by_side(self.services.teamcity.values(), |server| self.follow_up_on(server))
+        side_by_side(self.repository.services.teamcity.values(), |server| self.follow_up_on(server))
             .into_iter()
             .collect()
     }

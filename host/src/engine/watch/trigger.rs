@@ -1,7 +1,6 @@
 //! Starting the chains that the triggers agree on.
 
 use std::collections::BTreeSet;
-use std::env;
 use std::hash::{BuildHasher, RandomState};
 
 use jiff::tz::TimeZone;
@@ -64,7 +63,7 @@ impl<'a> Watcher<'a> {
             (Topic { kind: Kind::Trigger, name: server.to_owned() }, WatchReport::default());
         report.take(self.store().and_then(|store| {
             let schedule = || self.schedule(&store, server, &chains).map(PolicyInput::Chains);
-            self.settle(&store, (topic, self.resources()), schedule, act)
+            self.settle(&store, (topic, self.repository.resources()), schedule, act)
         }));
         report
     }
@@ -75,7 +74,7 @@ impl<'a> Watcher<'a> {
         server: &str,
         chains: &[&Chain],
     ) -> Result<Schedule, EngineError> {
-        let zone = TimeZone::get(&self.services.server(server)?.settings().time_zone)
+        let zone = TimeZone::get(&self.repository.services.server(server)?.settings().time_zone)
             .map_err(|error| EngineError::Invalid(error.to_string()))?;
         let with_start = |chain: &&Chain| Ok(((*chain).clone(), store.last_started(chain)?));
         Ok(Schedule {
@@ -83,8 +82,12 @@ impl<'a> Watcher<'a> {
             chains: chains.iter().map(with_start).collect::<Result<_, EngineError>>()?,
             utc_offset_seconds: zone.to_offset(self.clock.now()).seconds(),
             seed: RandomState::new().hash_one(server),
-            is_switched_off: env::var(KILL_SWITCH)
-                .is_ok_and(|value| value.trim().eq_ignore_ascii_case("true")),
+            is_switched_off: self
+                .repository
+                .services
+                .secrets
+                .plain(KILL_SWITCH)
+                .is_some_and(|value| value.trim().eq_ignore_ascii_case("true")),
         })
     }
 }

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::{Watcher, messages};
-use crate::engine::{self, EngineError};
-use crate::integrations::github::GitHub;
+use crate::engine::EngineError;
+use crate::integrations::FORGE_TABLE;
 use crate::integrations::jira::{self, Jira};
 use crate::integrations::teamcity::{Build, Reruns, SuiteRun, TeamCity};
 use crate::model::api::{BuildRef, DecisionSummary, JobBuild, Visa, VisaRequest};
@@ -47,8 +47,9 @@ impl<'a> Watcher<'a> {
 
     pub(super) fn target(self, request: &VisaRequest) -> Result<Target<'a>, EngineError> {
         let server = match &request.teamcity {
-            Some(name) => self.services.server(name)?,
+            Some(name) => self.repository.services.server(name)?,
             None => self
+                .repository
                 .services
                 .primary_server()
                 .ok_or_else(|| invalid("a visa needs a [teamcity.NAME] table with `url`"))?,
@@ -105,7 +106,7 @@ impl<'a> Watcher<'a> {
         target: &Target,
     ) -> Result<String, EngineError> {
         let jira =
-            self.services.jira.as_ref().ok_or_else(|| {
+            self.repository.services.jira.as_ref().ok_or_else(|| {
                 invalid("a comment needs a [jira] table with `url` and `project`")
             })?;
         let ticket = match (&request.ticket, jira.ticket_of_branch(target.branch.as_str())) {
@@ -131,17 +132,17 @@ impl<'a> Watcher<'a> {
         let number = number.ok_or_else(|| {
             unknown(format!("{branch} is no pull request, nor the branch prefix and a number"))
         })?;
-        let github = self.services.settings.github.as_ref();
-        let github =
-            github.ok_or_else(|| unknown("reading the title takes a [github] table".to_owned()))?;
-        let title = GitHub::for_server(github).pull(number)?.title;
+        let forge = self.repository.services.settings.forge(self.repository.secrets());
+        let forge = forge
+            .ok_or_else(|| unknown(format!("reading the title takes a {FORGE_TABLE} table")))?;
+        let title = forge.pull(number)?.title;
         jira.ticket_of_title(&title)?
             .ok_or_else(|| unknown(format!("the title of pull request {number} names none")))
     }
 
     pub(super) fn judge(self, store: &Store, target: &Target) -> Result<Visa, EngineError> {
         let Target { server, suite, branch, base, build } = target;
-        let generation = engine::visa_policies(self.generation, self.services)?;
+        let generation = self.repository.visa_policies()?;
         let (head, reruns) = match build {
             Some(id) => (Some(server.build(*id)?), Reruns::OfSameCommit),
             None => (
@@ -198,10 +199,10 @@ impl<'a> Watcher<'a> {
             pr_state: None,
             history_ends,
         });
-        let resources = self.service.resources(&self.services.with_local_history());
+        let resources = self.repository.resources_with_local_history();
         let summary = DecisionSummary {
             notes,
-            url: self.services.settings.url_of(Link::Branch(branch.as_str())),
+            url: self.repository.services.settings.url_of(Link::Branch(branch.as_str())),
             ..DecisionSummary::from(&runtime::decide(&generation, store, &case, &resources, &[])?)
         };
         Ok(Visa {

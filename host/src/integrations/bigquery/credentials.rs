@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use google_cloud_auth::credentials::Builder;
 
 use super::BigQueryError;
-use crate::integrations::Secret;
 use crate::integrations::http::{self, Url};
+use crate::integrations::{Secret, Secrets};
 use crate::model::with_causes;
 
 pub const TOKEN_VARIABLE: &str = "GOOGLE_OAUTH_ACCESS_TOKEN";
@@ -23,18 +23,19 @@ const PATIENCE: Duration = Duration::from_secs(20);
 pub struct Credentials {
     /// An emulator needs no token, and must not be sent a real one unasked.
     is_emulator: bool,
+    secrets: Secrets,
     last: Mutex<Option<(Secret, Instant)>>,
 }
 
 impl Credentials {
-    pub fn for_endpoint(endpoint: &Url) -> Self {
+    pub fn for_endpoint(endpoint: &Url, secrets: Secrets) -> Self {
         let is_emulator =
             endpoint.scheme() == "http" || endpoint.host_str().is_some_and(http::is_loopback);
-        Self { is_emulator, last: Mutex::default() }
+        Self { is_emulator, secrets, last: Mutex::default() }
     }
 
     pub fn token(&self, deadline: Instant) -> Result<Option<Secret>, BigQueryError> {
-        let given = Secret::from_env(TOKEN_VARIABLE);
+        let given = self.secrets.token(TOKEN_VARIABLE);
         let given = given.map_err(|error| BigQueryError::Credentials(error.to_string()))?;
         if given.is_some() || self.is_emulator {
             return Ok(given);

@@ -17,6 +17,7 @@ use self::credentials::Credentials;
 pub use self::history::History;
 pub use self::parameters::ParameterType;
 pub use self::settings::{Identifier, NamedQuery, Settings};
+use crate::integrations::Secrets;
 use crate::integrations::http::{
     Answer, ApiProfile, Connection, HttpError, Method, Request, RetryReason,
 };
@@ -68,11 +69,11 @@ pub struct BigQuery {
 
 impl BigQuery {
     /// `repository_url` stands in where the settings have no `ci_url`.
-    pub fn new(mut settings: Settings, repository_url: Option<String>) -> Self {
+    pub fn new(mut settings: Settings, repository_url: Option<String>, secrets: Secrets) -> Self {
         settings.ci_url = settings.ci_url.or(repository_url);
         Self {
             connection: Connection::new(settings.endpoint.clone(), PROFILE),
-            credentials: Credentials::for_endpoint(&settings.endpoint),
+            credentials: Credentials::for_endpoint(&settings.endpoint, secrets),
             settings,
         }
     }

@@ -32,7 +32,7 @@ pub fn gitlab(variables: &Variables) -> Result<Build, CiError> {
         ),
         default_branch: variables.branch("CI_DEFAULT_BRANCH")?,
         repository_url: text("CI_MERGE_REQUEST_PROJECT_URL").or(text("CI_PROJECT_URL")),
-        workflow: None,
+        pipeline: None,
     })
 }
 

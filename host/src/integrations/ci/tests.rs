@@ -3,6 +3,7 @@ use std::fs;
 use tempfile::TempDir;
 
 use super::*;
+use crate::model::PullRequest;
 
 /// `variables` are `NAME=VALUE` words.
 fn read(variables: &str) -> Result<Option<Build>, CiError> {
@@ -10,7 +11,7 @@ fn read(variables: &str) -> Result<Option<Build>, CiError> {
         let mut pairs = variables.split_whitespace().filter_map(|pair| pair.split_once('='));
         pairs.rfind(|(known, _)| *known == name).map(|(_, value)| value.to_owned())
     };
-    Build::read(&Variables(&lookup))
+    Build::read(&Variables(&lookup), &Secrets::default())
 }
 
 /// The run, the revisions and the event, in a line.
@@ -127,7 +128,7 @@ fn teamcity_is_read_from_its_two_files() {
     assert_eq!(with(&format!("{request}/merge")), "31 c^2 pull request 7 a=b>main by= []");
 
     fs::write(&configuration, "a=1\npassword=hunter2\\uZZZZ").unwrap();
-    let error = read(&variables).unwrap_err().to_string();
+    let error = read(&variables).err().unwrap().to_string();
     assert!(error.contains("line 2") && !error.contains("hunter2"), "{error}");
 }
 
@@ -149,7 +150,7 @@ fn a_missing_or_bad_variable_is_named() {
         ),
         ("BUILD_TAG=jenkins-1 CHANGE_ID=7".to_owned(), "CHANGE_TARGET is not set"),
     ] {
-        let error = read(&variables).unwrap_err().to_string();
+        let error = read(&variables).err().unwrap().to_string();
         assert!(error.contains(cause), "{error}");
     }
 }

@@ -6,9 +6,8 @@ use std::time::Instant;
 
 use git2::{AutotagOption, Direction, FetchOptions, FetchPrune};
 
-use super::{Remote, transport};
-use crate::code::git::{GitError, Repository};
-use crate::integrations::Secret;
+use super::{GitCredentials, Remote, transport};
+use crate::code::git::{GitError, GitRepository};
 use crate::model::{CommitId, PullRequest};
 
 const BRANCHES: &str = "+refs/heads/*:refs/heads/*";
@@ -35,10 +34,11 @@ impl Mirror {
     }
 
     /// Whether the remote answers. It fetches nothing.
-    pub fn probe(remote: &str) -> Result<(), GitError> {
+    pub fn probe(remote: &str, credentials: &GitCredentials) -> Result<(), GitError> {
         transport::register();
-        let connected = git2::Remote::create_detached(remote)
-            .and_then(|mut remote| remote.connect(Direction::Fetch));
+        let connected = transport::with_credentials(credentials, || {
+            git2::Remote::create_detached(remote)?.connect(Direction::Fetch)
+        });
         connected.map_err(|error| GitError::Fetch(error.message().to_owned()))
     }
 
@@ -50,9 +50,9 @@ impl Mirror {
         &self.remote
     }
 
-    /// For pushing. `token` is used if the environment has none for git.
-    pub fn remote(&self, token: Option<Secret>) -> Result<Remote, GitError> {
-        let token = transport::token(token).map_err(|error| GitError::Other(error.to_string()))?;
+    /// The remote, for pushing to it.
+    pub fn remote(&self, credentials: &GitCredentials) -> Result<Remote, GitError> {
+        let token = credentials.token().map_err(|error| GitError::Other(error.to_string()))?;
         let address = std::path::absolute(&self.remote)
             .ok()
             .filter(|path| path.exists())
@@ -65,20 +65,25 @@ impl Mirror {
     }
 
     /// Brings the branches up to date. Callers that wait for the same fetch share it.
-    pub fn fetch_branches(&self) -> Result<(), GitError> {
+    pub fn fetch_branches(&self, credentials: &GitCredentials) -> Result<(), GitError> {
         let asked = Instant::now();
         let mut last_fetch = self.last_fetch.lock().unwrap_or_else(PoisonError::into_inner);
         if last_fetch.0 <= asked {
-            *last_fetch = (Instant::now(), self.fetch(BRANCHES).err());
+            *last_fetch = (Instant::now(), self.fetch(BRANCHES, credentials).err());
         }
         last_fetch.1.clone().map_or(Ok(()), |cause| Err(GitError::Fetch(cause)))
     }
 
     /// Fetches what a check needs. That is always the branches: the base may have moved, and taken
     /// some of the pull request's commits with it.
-    pub fn fetch_for(&self, commit: &CommitId, pull_request: &PullRequest) -> Result<(), GitError> {
-        self.fetch_branches()?;
-        let repository = Repository::discover(&self.folder)?;
+    pub fn fetch_for(
+        &self,
+        commit: &CommitId,
+        pull_request: &PullRequest,
+        credentials: &GitCredentials,
+    ) -> Result<(), GitError> {
+        self.fetch_branches(credentials)?;
+        let repository = GitRepository::discover(&self.folder)?;
         if repository.tips(&pull_request.base)?.is_empty() {
             return Err(GitError::Fetch(format!("it has no branch {}", pull_request.base)));
         }
@@ -92,7 +97,7 @@ impl Mirror {
         for refspec in by_number.chain([commit.to_string()]) {
             if !has_commit()? {
                 let _fetching = self.last_fetch.lock();
-                let _ = self.fetch(&refspec);
+                let _ = self.fetch(&refspec, credentials);
             }
         }
         let missing =
@@ -100,13 +105,13 @@ impl Mirror {
         has_commit()?.then_some(()).ok_or_else(missing)
     }
 
-    fn fetch(&self, refspec: &str) -> Result<(), String> {
+    fn fetch(&self, refspec: &str, credentials: &GitCredentials) -> Result<(), String> {
         let mut options = FetchOptions::new();
         options.prune(FetchPrune::On).download_tags(AutotagOption::None).update_fetchhead(false);
-        git2::Repository::open_bare(&self.folder)
-            .and_then(|mirror| {
-                mirror.remote_anonymous(&self.remote)?.fetch(&[refspec], Some(&mut options), None)
-            })
-            .map_err(|error| error.message().to_owned())
+        let fetch = || {
+            let mirror = git2::Repository::open_bare(&self.folder)?;
+            mirror.remote_anonymous(&self.remote)?.fetch(&[refspec], Some(&mut options), None)
+        };
+        transport::with_credentials(credentials, fetch).map_err(|error| error.message().to_owned())
     }
 }

@@ -5,7 +5,7 @@ use std::process::{Command, Output, Stdio};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 
-use crate::code::git::{GitError, Repository};
+use crate::code::git::{GitError, GitRepository};
 use crate::integrations::Secret;
 use crate::model::{BranchName, CommitId};
 
@@ -30,7 +30,7 @@ impl Remote {
         if !output.status.success() {
             return Err(GitError::Fetch(self.complaint(&output)));
         }
-        Repository::discover(&self.repository)?.resolve(&own)
+        GitRepository::discover(&self.repository)?.resolve(&own)
     }
 
     pub fn tip(&self, branch: &BranchName) -> Result<CommitId, GitError> {

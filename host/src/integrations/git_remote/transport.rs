@@ -9,28 +9,22 @@ use git2::transport::{Service, SmartSubtransport, SmartSubtransportStream, Trans
 use reqwest::blocking::{RequestBuilder, Response};
 use reqwest::header::CONTENT_TYPE;
 
+use super::credentials::{GitCredentials, TOKEN_VARIABLE};
 use crate::integrations::http::{self, HttpError};
-use crate::integrations::{Secret, SecretError};
 
-const TOKEN_VARIABLE: &str = "FLAKEGATE_GIT_TOKEN";
 /// A large repository takes this long to count its objects.
 const PATIENCE: Duration = Duration::from_mins(2);
 
 thread_local! {
     /// libgit2 has no way to hand a transport anything but a URL, and calls it on the caller's thread.
-    static LENT: RefCell<Option<Secret>> = const { RefCell::new(None) };
+    static CREDENTIALS: RefCell<GitCredentials> = RefCell::default();
 }
 
-/// The token in the environment, or else `fallback`.
-pub fn token(fallback: Option<Secret>) -> Result<Option<Secret>, SecretError> {
-    Ok(Secret::from_env(TOKEN_VARIABLE)?.or(fallback))
-}
-
-/// Does `work` with a token to fall back on.
-pub fn lending<T>(token: Option<Secret>, work: impl FnOnce() -> T) -> T {
-    LENT.set(token);
+/// Runs `work`, whose requests on this thread then use these credentials.
+pub fn with_credentials<T>(credentials: &GitCredentials, work: impl FnOnce() -> T) -> T {
+    CREDENTIALS.set(credentials.clone());
     let result = work();
-    LENT.set(None);
+    CREDENTIALS.take();
     result
 }
 
@@ -79,7 +73,7 @@ fn request(remote: &str, service: Service) -> Result<RequestBuilder, HttpError> 
             return Err(HttpError::Transport("a mirror does not push".to_owned()));
         }
     };
-    Ok(match token(LENT.with_borrow(Clone::clone))? {
+    Ok(match CREDENTIALS.with_borrow(GitCredentials::token)? {
         Some(token) => request.basic_auth("x-access-token", Some(token.expose())),
         None => request,
     })

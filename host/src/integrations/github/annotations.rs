@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::code::git::Repository;
+use crate::code::git::GitRepository;
 use crate::code::source::Codebase;
 use crate::integrations::github::{Annotation, Level};
 use crate::model::Location;
@@ -31,8 +31,8 @@ pub fn annotations(summary: &DecisionSummary, repository: &Path) -> Vec<Annotati
     findings.sort_by_key(|finding| level(finding));
     findings.truncate(MAX_ANNOTATIONS);
 
-    let snapshot =
-        Repository::discover(repository).and_then(|clone| clone.snapshot(summary.commit.as_str()));
+    let snapshot = GitRepository::discover(repository)
+        .and_then(|clone| clone.snapshot(summary.commit.as_str()));
     let code = snapshot.ok().map(Codebase::new);
     let locate = |finding: &FindingSummary| -> Option<Location> {
         Some(

@@ -1,7 +1,6 @@
 //! Who the gate is on GitHub: a token's owner, or an App.
 
 use std::collections::BTreeMap;
-use std::env;
 use std::sync::{Mutex, PoisonError};
 
 use aws_lc_rs::rand::SystemRandom;
@@ -16,7 +15,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use super::{GitHub, GitHubError, Purpose, User};
-use crate::integrations::http::{self, Method, Request};
+use crate::integrations::http::{Method, Request};
 use crate::integrations::{Secret, SecretError};
 
 const TOKEN_VARIABLE: &str = "GITHUB_TOKEN";
@@ -70,10 +69,10 @@ impl GitHub {
     }
 
     /// Finds a missing or damaged token or key, without asking GitHub.
-    pub fn check_credentials(&self) -> Result<(), GitHubError> {
+    pub fn read_credentials(&self) -> Result<(), GitHubError> {
         match self.credentials {
             Credentials::Token => self.token().map(drop),
-            Credentials::App { id, .. } => app_jwt(id).map(drop),
+            Credentials::App { id, .. } => self.app_jwt(id).map(drop),
         }
     }
 
@@ -82,17 +81,17 @@ impl GitHub {
         if let Some(login) = self.login.get() {
             return Ok(login);
         }
-        let stated = env::var(LOGIN_VARIABLE).ok().filter(|login| !login.is_empty());
+        let stated = self.secrets.plain(LOGIN_VARIABLE);
         let login = match (&self.credentials, stated) {
             (Credentials::App { id, .. }, _) => {
                 #[derive(Deserialize)]
                 struct App {
                     slug: String,
                 }
-                let app: App = as_app(*id, self.connection.request(Method::GET, &["app"]))?;
+                let app: App = self.as_app(*id, self.connection.request(Method::GET, &["app"]))?;
                 format!("{}[bot]", app.slug)
             }
-            (Credentials::Token, Some(login)) => login,
+            (Credentials::Token, Some(login)) => login.to_owned(),
             (Credentials::Token, None) => {
                 match self.call::<User>(IDENTIFY, self.connection.request(Method::GET, &["user"])) {
                     Err(error) if error.is_denied() => WORKFLOW_LOGIN.to_owned(),
@@ -103,20 +102,12 @@ impl GitHub {
         Ok(self.login.get_or_init(|| login))
     }
 
-    /// The token, if `remote` is on this GitHub. It must go nowhere else.
-    pub fn git_token(&self, remote: &str) -> Result<Option<Secret>, GitHubError> {
-        let origin = |text: &str| http::url(text).ok().map(|url| url.origin());
-        let is_own =
-            origin(remote).is_some_and(|remote| Some(remote) == origin(&self.repository.url()));
-        is_own.then(|| self.token()).transpose()
-    }
-
     pub(super) fn token(&self) -> Result<Secret, GitHubError> {
         let Credentials::App { id, token } = &self.credentials else {
             let advice = "in a workflow, give the step `GITHUB_TOKEN: ${{ github.token }}`";
             let missing =
                 || GitHubError::Credentials(format!("{TOKEN_VARIABLE} is not set; {advice}"));
-            return Secret::from_env(TOKEN_VARIABLE)?.ok_or_else(missing);
+            return self.secrets.token(TOKEN_VARIABLE)?.ok_or_else(missing);
         };
         let mut token = token.lock().unwrap_or_else(PoisonError::into_inner);
         match &*token {
@@ -134,7 +125,7 @@ impl GitHub {
     }
 
     fn installation(&self, app: u64) -> Result<Installation, GitHubError> {
-        as_app(app, self.request(Method::GET, &["installation"]))
+        self.as_app(app, self.request(Method::GET, &["installation"]))
     }
 
     /// It is good for this repository alone.
@@ -148,33 +139,34 @@ impl GitHub {
         let path = ["app", "installations", &id.to_string(), "access_tokens"];
         let scope = json!({ "repositories": [self.repository.parts().1] });
         let request = self.connection.request(Method::POST, &path).json(&scope).repeatable();
-        let Token { token, expires_at } = as_app(app, request)?;
+        let Token { token, expires_at } = self.as_app(app, request)?;
         Ok((Secret::new(token), expires_at))
     }
-}
 
-fn as_app<T: DeserializeOwned>(id: u64, request: Request) -> Result<T, GitHubError> {
-    let answer = request.bearer(Some(app_jwt(id)?)).send();
-    answer.and_then(|answer| answer.json()).map_err(|error| SIGN_IN.failed(error))
-}
+    fn as_app<T: DeserializeOwned>(&self, id: u64, request: Request) -> Result<T, GitHubError> {
+        let answer = request.bearer(Some(self.app_jwt(id)?)).send();
+        answer.and_then(|answer| answer.json()).map_err(|error| SIGN_IN.failed(error))
+    }
 
-fn app_jwt(id: u64) -> Result<Secret, GitHubError> {
-    let fault = |what| GitHubError::Credentials(format!("{KEY_VARIABLE} {what}"));
-    let pem = Secret::text_from_env(KEY_VARIABLE)?.ok_or_else(|| fault("is not set"))?;
-    let key = match PrivateKeyDer::from_pem_slice(pem.expose().as_bytes()) {
-        Ok(PrivateKeyDer::Pkcs1(der)) => RsaKeyPair::from_der(der.secret_pkcs1_der()).ok(),
-        Ok(PrivateKeyDer::Pkcs8(der)) => RsaKeyPair::from_pkcs8(der.secret_pkcs8_der()).ok(),
-        _ => None,
-    };
-    let key = key.ok_or_else(|| fault("is not an RSA private key in PEM form"))?;
+    fn app_jwt(&self, id: u64) -> Result<Secret, GitHubError> {
+        let fault = |what| GitHubError::Credentials(format!("{KEY_VARIABLE} {what}"));
+        let pem = self.secrets.text(KEY_VARIABLE)?.ok_or_else(|| fault("is not set"))?;
+        let key = match PrivateKeyDer::from_pem_slice(pem.expose().as_bytes()) {
+            Ok(PrivateKeyDer::Pkcs1(der)) => RsaKeyPair::from_der(der.secret_pkcs1_der()).ok(),
+            Ok(PrivateKeyDer::Pkcs8(der)) => RsaKeyPair::from_pkcs8(der.secret_pkcs8_der()).ok(),
+            _ => None,
+        };
+        let key = key.ok_or_else(|| fault("is not an RSA private key in PEM form"))?;
 
-    // GitHub allows ten minutes. A minute at each end is for clocks that differ.
-    let now = Timestamp::now().as_second();
-    let claims = json!({ "iss": id.to_string(), "iat": now - 60, "exp": now + 9 * 60 });
-    let encode = |part: Value| BASE64_URL_SAFE_NO_PAD.encode(part.to_string());
-    let signed = format!("{}.{}", encode(json!({ "alg": "RS256", "typ": "JWT" })), encode(claims));
-    let mut signature = vec![0; key.public_modulus_len()];
-    key.sign(&RSA_PKCS1_SHA256, &SystemRandom::new(), signed.as_bytes(), &mut signature)
-        .map_err(|_| fault("cannot be used to sign"))?;
-    Ok(Secret::new(format!("{signed}.{}", BASE64_URL_SAFE_NO_PAD.encode(signature))))
+        // GitHub allows ten minutes. A minute at each end is for clocks that differ.
+        let now = Timestamp::now().as_second();
+        let claims = json!({ "iss": id.to_string(), "iat": now - 60, "exp": now + 9 * 60 });
+        let encode = |part: Value| BASE64_URL_SAFE_NO_PAD.encode(part.to_string());
+        let signed =
+            format!("{}.{}", encode(json!({ "alg": "RS256", "typ": "JWT" })), encode(claims));
+        let mut signature = vec![0; key.public_modulus_len()];
+        key.sign(&RSA_PKCS1_SHA256, &SystemRandom::new(), signed.as_bytes(), &mut signature)
+            .map_err(|_| fault("cannot be used to sign"))?;
+        Ok(Secret::new(format!("{signed}.{}", BASE64_URL_SAFE_NO_PAD.encode(signature))))
+    }
 }

@@ -4,10 +4,11 @@ use std::collections::BTreeSet;
 use std::convert::identity;
 
 use jiff::Timestamp;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{GitHub, GitHubError, Purpose, User};
+use crate::integrations::forge::{Check, CheckId, CheckState, Comment};
 use crate::integrations::http::{HttpError, Method, StatusCode};
 use crate::model::{BranchName, CommitId};
 
@@ -19,52 +20,40 @@ const READ_CHECKS: Purpose = Purpose::new("read the checks", "`checks: read` and
 
 /// A comment on any issue or pull request.
 #[derive(Deserialize)]
-pub struct Remark {
-    pub id: u64,
+struct IssueComment {
+    id: u64,
     #[serde(default)]
-    pub body: String,
-    pub user: Option<User>,
-    pub created_at: Timestamp,
-    pub updated_at: Timestamp,
+    body: String,
+    user: Option<User>,
+    created_at: Timestamp,
+    updated_at: Timestamp,
     issue_url: String,
 }
 
-impl Remark {
-    pub fn number(&self) -> Option<u64> {
-        self.issue_url.rsplit('/').next()?.parse().ok()
+impl From<IssueComment> for Comment {
+    fn from(comment: IssueComment) -> Self {
+        Self {
+            id: comment.id,
+            pull: comment.issue_url.rsplit('/').next().and_then(|number| number.parse().ok()),
+            author: comment.user.map(|user| user.login),
+            body: comment.body,
+            created_at: comment.created_at,
+            is_edited: comment.updated_at != comment.created_at,
+        }
     }
-}
-
-/// A check run or a commit status. Ids grow, but each kind has its own.
-pub struct Signal {
-    pub name: String,
-    pub id: SignalId,
-    pub state: SignalState,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum SignalId {
-    CheckRun(u64),
-    Status(u64),
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum SignalState {
-    Pending,
-    Passed,
-    Skipped,
-    Failed,
 }
 
 impl GitHub {
     /// Those that were made or changed since then, oldest first.
-    pub fn remarks_since(&self, since: Timestamp) -> Result<Vec<Remark>, GitHubError> {
+    pub fn list_comments(&self, since: Timestamp) -> Result<Vec<Comment>, GitHubError> {
         let request = self.request(Method::GET, &["issues", "comments"]);
-        self.list(READ, request.query("since", format!("{since:.0}").as_str()), identity)
+        let request = request.query("since", format!("{since:.0}").as_str());
+        self.list(READ, request, |page: Vec<IssueComment>| {
+            page.into_iter().map(Into::into).collect()
+        })
     }
 
-    pub fn may_write(&self, login: &str) -> Result<bool, GitHubError> {
+    pub fn has_write_access(&self, login: &str) -> Result<bool, GitHubError> {
         match self.call::<Value>(
             READ_ACCESS,
             self.request(Method::GET, &["collaborators", login, "permission"]),
@@ -75,7 +64,7 @@ impl GitHub {
     }
 
     /// Whether it has the reviews that its base requires, if any. Only the GraphQL API tells.
-    pub fn is_reviewed(&self, pr: u64) -> Result<bool, GitHubError> {
+    pub fn has_required_reviews(&self, pr: u64) -> Result<bool, GitHubError> {
         let query = "query($owner: String!, $name: String!, $number: Int!) { repository(owner: $owner, name: $name) { pullRequest(number: $number) { reviewDecision } } }";
         let (owner, name) = self.repository.parts();
         let answer =
@@ -87,7 +76,7 @@ impl GitHub {
         decision.map(|decision| decision.is_null() || decision == "APPROVED").ok_or_else(unknown)
     }
 
-    pub fn remove_label(&self, pr: u64, label: &str) -> Result<(), GitHubError> {
+    pub fn delete_label(&self, pr: u64, label: &str) -> Result<(), GitHubError> {
         match self.send(
             WRITE,
             self.request(Method::DELETE, &["issues", &pr.to_string(), "labels", label]),
@@ -97,7 +86,7 @@ impl GitHub {
         }
     }
 
-    pub fn close(&self, pr: u64) -> Result<(), GitHubError> {
+    pub fn close_pull(&self, pr: u64) -> Result<(), GitHubError> {
         let request = self
             .request(Method::PATCH, &["pulls", &pr.to_string()])
             .json(&json!({ "state": "closed" }));
@@ -105,7 +94,10 @@ impl GitHub {
     }
 
     /// By the branch's protection, and by rulesets.
-    pub fn required_checks(&self, branch: &BranchName) -> Result<BTreeSet<String>, GitHubError> {
+    pub fn list_required_checks(
+        &self,
+        branch: &BranchName,
+    ) -> Result<BTreeSet<String>, GitHubError> {
         let protected: Value =
             self.call(READ_RULES, self.request(Method::GET, &["branches", branch.as_str()]))?;
         let rules: Vec<Value> = match self.list(
@@ -133,8 +125,8 @@ impl GitHub {
     }
 
     /// None for a commit that GitHub has not been sent.
-    pub fn signals_if_known(&self, commit: &CommitId) -> Result<Vec<Signal>, GitHubError> {
-        match self.signals(commit) {
+    pub fn list_checks_if_known(&self, commit: &CommitId) -> Result<Vec<Check>, GitHubError> {
+        match self.list_checks(commit) {
             Err(error)
                 if matches!(
                     error.status(),
@@ -143,12 +135,12 @@ impl GitHub {
             {
                 Ok(Vec::new())
             }
-            signals => signals,
+            checks => checks,
         }
     }
 
     /// The latest of each check and status of a commit.
-    pub fn signals(&self, commit: &CommitId) -> Result<Vec<Signal>, GitHubError> {
+    pub fn list_checks(&self, commit: &CommitId) -> Result<Vec<Check>, GitHubError> {
         #[derive(Deserialize)]
         struct Page {
             check_runs: Vec<CheckRun>,
@@ -166,10 +158,10 @@ impl GitHub {
             state: String,
         }
         let state = |word: Option<&str>| match word {
-            None | Some("pending") => SignalState::Pending,
-            Some("success") => SignalState::Passed,
-            Some("skipped" | "neutral") => SignalState::Skipped,
-            Some(_) => SignalState::Failed,
+            None | Some("pending") => CheckState::Pending,
+            Some("success") => CheckState::Passed,
+            Some("skipped" | "neutral") => CheckState::Skipped,
+            Some(_) => CheckState::Failed,
         };
         let of = |what| self.request(Method::GET, &["commits", commit.as_str(), what]);
         let runs = self.list(READ_CHECKS, of("check-runs"), |page: Page| page.check_runs)?;
@@ -177,15 +169,15 @@ impl GitHub {
         let mut seen = BTreeSet::new();
         newest_first.retain(|status| seen.insert(status.context.to_lowercase()));
 
-        let runs = runs.into_iter().map(|run| Signal {
+        let runs = runs.into_iter().map(|run| Check {
             state: state(run.conclusion.as_deref()),
             name: run.name,
-            id: SignalId::CheckRun(run.id),
+            id: CheckId::CheckRun(run.id),
         });
-        let statuses = newest_first.into_iter().map(|status| Signal {
+        let statuses = newest_first.into_iter().map(|status| Check {
             state: state(Some(&status.state)),
             name: status.context,
-            id: SignalId::Status(status.id),
+            id: CheckId::Status(status.id),
         });
         Ok(runs.chain(statuses).collect())
     }

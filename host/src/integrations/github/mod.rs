@@ -1,16 +1,22 @@
-//! GitHub's REST API, for one repository.
+//! All that flakegate knows of GitHub: its API, its webhooks, and GitHub Actions.
+//!
+//! The rest of the host uses it through two traits. `forge` implements `Forge`, and `actions`
+//! implements `Pipeline`.
 
 pub mod actions;
 mod annotations;
 mod checks;
 mod comments;
 mod credentials;
+mod doctor;
+mod forge;
 mod merging;
-pub mod publish;
+mod publish;
 mod pulls;
-mod repository;
+mod repository_id;
 mod runs;
-pub mod webhook;
+mod webhook;
+pub mod workflow_file;
 
 use std::sync::OnceLock;
 use std::time::Duration;
@@ -20,13 +26,14 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-pub use self::checks::{Annotation, Conclusion, Level, NewCheckRun};
-pub use self::comments::{Comment, MAX_COMMENT_BYTES};
+use self::checks::{Annotation, Conclusion, Level, NewCheckRun};
+use self::comments::{Comment, MAX_COMMENT_BYTES};
 use self::credentials::{Credentials, LOGIN_VARIABLE};
-pub use self::merging::{Signal, SignalId, SignalState};
-pub use self::pulls::{Labelling, Pull};
-pub use self::repository::{DEFAULT_API_URL, Repository};
-pub use self::runs::{JobConclusion, WorkflowJob};
+use self::pulls::ApiPull;
+pub use self::repository_id::{DEFAULT_API_URL, RepositoryId};
+use self::runs::{JobConclusion, WorkflowJob};
+pub use self::webhook::WEBHOOK;
+use crate::integrations::Secrets;
 use crate::integrations::http::{
     Answer, ApiProfile, Connection, HttpError, Method, Request, RetryReason, StatusCode,
 };
@@ -43,7 +50,7 @@ const PROFILE: ApiProfile = ApiProfile {
 /// `[github]`, which only a server reads.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Settings {
-    pub repository: Repository,
+    pub repository: RepositoryId,
     /// Without it, the server uses a token.
     pub app_id: Option<u64>,
     pub poll_seconds: u32,
@@ -110,29 +117,31 @@ pub struct User {
 }
 
 pub struct GitHub {
-    repository: Repository,
+    repository: RepositoryId,
     connection: Connection,
     credentials: Credentials,
+    secrets: Secrets,
     login: OnceLock<String>,
 }
 
 impl GitHub {
-    /// With the token in the environment.
-    pub fn new(repository: Repository) -> Self {
+    /// A client that signs in with the token among the secrets.
+    pub fn new(repository: RepositoryId, secrets: Secrets) -> Self {
         Self {
             connection: Connection::new(repository.api_url().clone(), PROFILE),
             repository,
             credentials: Credentials::Token,
+            secrets,
             login: OnceLock::new(),
         }
     }
 
-    pub fn for_server(settings: &Settings) -> Self {
+    pub fn for_server(settings: &Settings, secrets: Secrets) -> Self {
         let credentials = settings.app_id.map_or(Credentials::Token, Credentials::app);
-        Self { credentials, ..Self::new(settings.repository.clone()) }
+        Self { credentials, ..Self::new(settings.repository.clone(), secrets) }
     }
 
-    pub fn repository(&self) -> &Repository {
+    pub fn repository(&self) -> &RepositoryId {
         &self.repository
     }
 

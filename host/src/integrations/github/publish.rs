@@ -3,6 +3,7 @@
 use std::path::Path;
 
 pub use super::annotations::annotations;
+use crate::integrations::forge::CHECK_NAME;
 use crate::integrations::github::{
     Conclusion, GitHub, GitHubError, MAX_COMMENT_BYTES, NewCheckRun,
 };
@@ -10,8 +11,6 @@ use crate::model::api::DecisionSummary;
 use crate::model::{COMMENT_MARKER, CommitId, MIB, Verdict};
 use crate::render::{counted, verdict_markdown};
 
-/// The name to require in a branch's protection.
-pub const CHECK_NAME: &str = "flakegate";
 /// The runner takes twice this from a step, which may hold several calls.
 const MAX_SUMMARY_BYTES: usize = MIB / 2;
 

@@ -6,7 +6,8 @@ use std::convert::identity;
 use jiff::Timestamp;
 use serde::Deserialize;
 
-use super::{GitHub, GitHubError, Purpose, Repository, User};
+use super::{GitHub, GitHubError, Purpose, RepositoryId, User};
+use crate::integrations::forge::{Labelling, Pull, Rewrites};
 use crate::integrations::http::Method;
 use crate::model::{BranchName, CommitId, PullRequest, Subject};
 
@@ -16,14 +17,14 @@ const READ_EVENTS: Purpose = Purpose::new("read who applied the labels", "`pull-
 
 /// A pull request as the API and a workflow's event both give it.
 #[derive(Clone, Debug, Deserialize)]
-pub struct Pull {
-    pub number: u64,
+pub struct ApiPull {
+    number: u64,
     #[serde(default)]
-    pub title: String,
+    title: String,
     #[serde(default)]
     state: String,
     #[serde(default, rename = "draft")]
-    pub is_draft: bool,
+    is_draft: bool,
     pub head: Head,
     base: Base,
     user: Option<User>,
@@ -37,11 +38,11 @@ pub struct Head {
     #[serde(rename = "ref")]
     pub branch: BranchName,
     /// `None` for a fork that has been deleted.
-    pub repo: Option<RepositoryName>,
+    pub repo: Option<FullName>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
-pub struct RepositoryName {
+pub struct FullName {
     pub full_name: String,
 }
 
@@ -54,20 +55,6 @@ struct Base {
 #[derive(Clone, Debug, Deserialize)]
 struct Label {
     name: String,
-}
-
-/// A label being applied.
-pub struct Labelling {
-    pub id: u64,
-    pub login: String,
-    pub at: Timestamp,
-}
-
-/// When a pull request last became another change than its commits alone would show.
-#[derive(Default)]
-pub struct Rewrites {
-    pub force_pushed: Option<Timestamp>,
-    pub retargeted: Option<Timestamp>,
 }
 
 #[derive(Deserialize)]
@@ -87,24 +74,12 @@ impl Event {
     }
 }
 
-impl Pull {
-    pub fn base(&self) -> &BranchName {
-        &self.base.branch
-    }
-
-    pub fn is_open(&self) -> bool {
-        self.state == "open"
-    }
-
-    pub fn has_label(&self, name: &str) -> bool {
-        self.labels.iter().any(|label| label.name == name)
-    }
-
+impl ApiPull {
     /// `repository` is the one that it merges into, which may itself be a fork.
-    pub fn in_repository(&self, repository: &Repository) -> PullRequest {
+    pub fn in_repository(&self, repository: &RepositoryId) -> Pull {
         let mut labels: Vec<String> = self.labels.iter().map(|label| label.name.clone()).collect();
         labels.sort_unstable();
-        PullRequest {
+        let pull_request = PullRequest {
             head_ref: Some(self.head.branch.clone()),
             author: self.user.as_ref().map(|user| user.login.clone()),
             labels,
@@ -114,31 +89,24 @@ impl Pull {
                 .as_ref()
                 .is_some_and(|own| repository.is_named(&own.full_name)),
             ..PullRequest::new(Subject::Number(self.number), self.base.branch.clone())
+        };
+        Pull {
+            number: self.number,
+            title: self.title.clone(),
+            is_open: self.state == "open",
+            is_draft: self.is_draft,
+            head: self.head.sha.clone(),
+            pull_request,
         }
     }
 }
 
 impl GitHub {
-    pub fn pull(&self, number: u64) -> Result<Pull, GitHubError> {
+    pub fn get_pull(&self, number: u64) -> Result<ApiPull, GitHubError> {
         self.call(READ, self.request(Method::GET, &["pulls", &number.to_string()]))
     }
 
-    /// The pull request as it is now, with who applied its labels.
-    pub fn pull_request(&self, number: u64) -> Result<(Pull, PullRequest), GitHubError> {
-        let pull = self.pull(number)?;
-        let mut pull_request = pull.in_repository(&self.repository);
-        if !pull_request.labels.is_empty() {
-            pull_request.labelled_by = self
-                .labellings(number)?
-                .into_iter()
-                .map(|(label, labelling)| (label, labelling.login))
-                .collect();
-            pull_request.labelled_by.retain(|label, _| pull_request.labels.contains(label));
-        }
-        Ok((pull, pull_request))
-    }
-
-    pub fn open_pulls(&self) -> Result<Vec<Pull>, GitHubError> {
+    pub fn list_open_pulls(&self) -> Result<Vec<ApiPull>, GitHubError> {
         self.list(LIST, self.request(Method::GET, &["pulls"]).query("state", "open"), identity)
     }
 
@@ -148,7 +116,7 @@ impl GitHub {
     }
 
     /// By label, for those that have not been removed since.
-    pub fn labellings(&self, number: u64) -> Result<BTreeMap<String, Labelling>, GitHubError> {
+    pub fn list_labellings(&self, number: u64) -> Result<BTreeMap<String, Labelling>, GitHubError> {
         let mut labellings = BTreeMap::new();
         for event in self.events(number)? {
             let (at, Event { id, kind, actor, label, .. }) = (event.at(), event);
@@ -161,7 +129,7 @@ impl GitHub {
         Ok(labellings)
     }
 
-    pub fn rewrites(&self, number: u64) -> Result<Rewrites, GitHubError> {
+    pub fn list_rewrites(&self, number: u64) -> Result<Rewrites, GitHubError> {
         let mut rewrites = Rewrites::default();
         for event in self.events(number)? {
             match event.kind.as_deref() {

@@ -4,18 +4,19 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::integrations::http;
 use crate::integrations::http::Url;
 
 pub const DEFAULT_API_URL: &str = "https://api.github.com";
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Repository {
+pub struct RepositoryId {
     api_url: Url,
     owner: String,
     name: String,
 }
 
-impl Repository {
+impl RepositoryId {
     /// `None` unless `full_name` is `OWNER/NAME`.
     pub fn new(api_url: Url, full_name: &str) -> Option<Self> {
         let is_plain = |part: &str| {
@@ -42,6 +43,12 @@ impl Repository {
         format!("{site}/{self}")
     }
 
+    /// Whether a URL is on the same site as the repository.
+    pub fn has_host_of(&self, url: &str) -> bool {
+        let origin = |text: &str| http::url(text).ok().map(|url| url.origin());
+        origin(url).is_some_and(|other| Some(other) == origin(&self.url()))
+    }
+
     pub(super) fn graphql_path(&self) -> &str {
         if self.api_url.path() == "/" { "/graphql" } else { "/api/graphql" }
     }
@@ -55,7 +62,7 @@ impl Repository {
     }
 }
 
-impl fmt::Display for Repository {
+impl fmt::Display for RepositoryId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}/{}", self.owner, self.name)
     }
@@ -72,7 +79,7 @@ mod tests {
             ("https://api.example.ghe.com/", "https://example.ghe.com"),
             ("https://api.example.com/api/v3", "https://api.example.com"),
         ] {
-            let repository = Repository::new(api.parse().unwrap(), "a/b.rs").unwrap();
+            let repository = RepositoryId::new(api.parse().unwrap(), "a/b.rs").unwrap();
             assert_eq!(repository.url(), format!("{site}/a/b.rs"));
         }
     }
@@ -80,7 +87,7 @@ mod tests {
     #[test]
     fn a_name_cannot_leave_its_path() {
         for name in ["shop", "a/b/c", "../b", "a/", "a/b?x"] {
-            assert_eq!(Repository::new(DEFAULT_API_URL.parse().unwrap(), name), None, "{name}");
+            assert_eq!(RepositoryId::new(DEFAULT_API_URL.parse().unwrap(), name), None, "{name}");
         }
     }
 }

@@ -3,8 +3,8 @@
 use jiff::Timestamp;
 use serde::Deserialize;
 
-use super::pulls::RepositoryName;
-use super::{GitHub, GitHubError, Pull, Purpose};
+use super::pulls::FullName;
+use super::{ApiPull, GitHub, GitHubError, Purpose};
 use crate::integrations::http::Method;
 use crate::model::CommitId;
 
@@ -47,7 +47,7 @@ pub enum JobConclusion {
 pub struct WorkflowRun {
     pub id: u64,
     pub head_sha: CommitId,
-    head_repository: Option<RepositoryName>,
+    head_repository: Option<FullName>,
 }
 
 fn first_attempt() -> u32 {
@@ -72,7 +72,7 @@ impl GitHub {
     }
 
     /// The last hundred runs of a pull request's own branch, newest first. They outlive force pushes.
-    pub fn runs_of(&self, pull: &Pull) -> Result<Vec<WorkflowRun>, GitHubError> {
+    pub fn runs_of(&self, pull: &ApiPull) -> Result<Vec<WorkflowRun>, GitHubError> {
         #[derive(Deserialize)]
         struct Page {
             workflow_runs: Vec<WorkflowRun>,

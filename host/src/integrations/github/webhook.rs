@@ -4,26 +4,67 @@ use aws_lc_rs::hmac;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
-use super::Repository;
-use super::pulls::RepositoryName;
-use crate::integrations::Secret;
+use super::RepositoryId;
+use super::pulls::FullName;
+use crate::integrations::forge::{Delivery, ForgeError, Webhook};
+use crate::integrations::http::HeaderMap;
+use crate::integrations::{Secret, Secrets};
 
 pub const SECRET_VARIABLE: &str = "FLAKEGATE_GITHUB_WEBHOOK_SECRET";
+const SIGNATURE_HEADER: &str = "X-Hub-Signature-256";
+
+pub const WEBHOOK: Webhook = Webhook {
+    table: "github",
+    path: "/v1/github/webhook",
+    summary: "Take a webhook from GitHub",
+    signature_header: SIGNATURE_HEADER,
+    verify,
+};
 
 /// Whether `signature`, the `X-Hub-Signature-256` header, is that of the body. It takes the same
 /// time wherever they differ.
-pub fn is_signed(secret: &Secret, signature: &str, body: &[u8]) -> bool {
+fn is_signed(secret: &Secret, signature: &str, body: &[u8]) -> bool {
     let key = hmac::Key::new(hmac::HMAC_SHA256, secret.expose().as_bytes());
     let tag = signature.strip_prefix("sha256=").and_then(|digits| hex::decode(digits).ok());
     tag.is_some_and(|tag| hmac::verify(&key, body, &tag).is_ok())
 }
 
-/// Only enough to tell which pull requests to look at. Their facts are then read from the API, so
-/// a delivery that is late, repeated or out of order does no harm.
+fn verify(secrets: &Secrets, headers: &HeaderMap, body: &[u8]) -> Result<(), ForgeError> {
+    // Without a secret, no delivery is genuine.
+    let secret = secrets.text(SECRET_VARIABLE).ok().flatten();
+    if secret.is_some_and(|secret| is_signed(&secret, header(headers, SIGNATURE_HEADER), body)) {
+        return Ok(());
+    }
+    Err(ForgeError::UnsignedDelivery(format!(
+        "the signature is missing, or not made with the server's {SECRET_VARIABLE}"
+    )))
+}
+
+pub fn read(
+    headers: &HeaderMap,
+    body: &[u8],
+    repository: &RepositoryId,
+) -> Result<Delivery, ForgeError> {
+    let payload: Payload = serde_json::from_slice(body).map_err(|error| {
+        ForgeError::UnreadableDelivery(format!(
+            "the webhook's content type must be application/json ({error})"
+        ))
+    })?;
+    if !payload.repository.as_ref().is_some_and(|named| repository.is_named(&named.full_name)) {
+        return Ok(Delivery { concerns_queue: false, pulls: Vec::new() });
+    }
+    let event = header(headers, "X-GitHub-Event");
+    Ok(Delivery { concerns_queue: payload.concerns_queue(event), pulls: payload.pulls(event) })
+}
+
+fn header<'a>(headers: &'a HeaderMap, name: &str) -> &'a str {
+    headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default()
+}
+
 #[derive(Deserialize)]
-pub struct Delivery {
+struct Payload {
     action: Option<String>,
-    repository: Option<RepositoryName>,
+    repository: Option<FullName>,
     pull_request: Option<Numbered>,
     issue: Option<Issue>,
     check_run: Option<CheckRun>,
@@ -46,22 +87,16 @@ struct CheckRun {
     pull_requests: Vec<Numbered>,
 }
 
-impl Delivery {
-    /// Whether it may be a request to merge, a result, or a push.
-    pub fn concerns_queue(&self, event: &str, repository: &Repository) -> bool {
-        self.repository.as_ref().is_some_and(|named| repository.is_named(&named.full_name))
-            && match event {
-                "check_run" => self.action.as_deref() == Some("completed"),
-                "issue_comment" => self.action.as_deref() == Some("created"),
-                _ => matches!(event, "pull_request" | "pull_request_review" | "push" | "status"),
-            }
+impl Payload {
+    fn concerns_queue(&self, event: &str) -> bool {
+        match event {
+            "check_run" => self.action.as_deref() == Some("completed"),
+            "issue_comment" => self.action.as_deref() == Some("created"),
+            _ => matches!(event, "pull_request" | "pull_request_review" | "push" | "status"),
+        }
     }
 
-    /// Those whose verdict or comment may now be out of date. `event` is the `X-GitHub-Event` header.
-    pub fn pull_requests(self, event: &str, repository: &Repository) -> Vec<u64> {
-        if !self.repository.is_some_and(|named| repository.is_named(&named.full_name)) {
-            return Vec::new();
-        }
+    fn pulls(self, event: &str) -> Vec<u64> {
         let number = |pull: Numbered| pull.number;
         match (event, self.action.as_deref().unwrap_or_default()) {
             ("pull_request", "labeled" | "unlabeled" | "edited" | "reopened" | "synchronize") => {

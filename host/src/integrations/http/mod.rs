@@ -8,6 +8,7 @@ use std::error::Error as _;
 use std::time::Duration;
 
 use reqwest::blocking::{Client, ClientBuilder};
+pub use reqwest::header::HeaderMap;
 use reqwest::redirect::Policy as Redirects;
 pub use reqwest::{Method, StatusCode};
 pub use url::Url;

@@ -11,7 +11,7 @@ pub use self::tickets::is_key;
 use crate::integrations::http::{
     ApiProfile, Connection, HttpError, Method, Request, StatusCode, Url,
 };
-use crate::integrations::{Secret, SecretError};
+use crate::integrations::{SecretError, Secrets};
 use crate::model::Message;
 
 const TOKEN_VARIABLE: &str = "JIRA_TOKEN";
@@ -56,12 +56,13 @@ impl JiraError {
 pub struct Jira {
     settings: Settings,
     api: Connection,
+    secrets: Secrets,
 }
 
 impl Jira {
-    pub fn new(settings: Settings) -> Self {
+    pub fn new(settings: Settings, secrets: Secrets) -> Self {
         let profile = ApiProfile { complaint: "/errorMessages/0", ..ApiProfile::PLAIN };
-        Self { api: Connection::new(settings.url.clone(), profile), settings }
+        Self { api: Connection::new(settings.url.clone(), profile), settings, secrets }
     }
 
     /// Posts nothing if an earlier try got through.
@@ -118,7 +119,7 @@ impl Jira {
     }
 
     fn request(&self, method: Method, path: &[&str]) -> Result<Request<'_>, JiraError> {
-        let token = Secret::from_env(TOKEN_VARIABLE)?.ok_or(JiraError::NoToken)?;
+        let token = self.secrets.token(TOKEN_VARIABLE)?.ok_or(JiraError::NoToken)?;
         let version = self.settings.api_version.to_string();
         let request = self.api.request(method, &[&["rest", "api", &version], path].concat());
         Ok(match &self.settings.user {

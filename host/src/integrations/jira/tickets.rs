@@ -81,17 +81,21 @@ fn is_number(text: &str) -> bool {
 mod tests {
     use super::super::Settings;
     use super::*;
+    use crate::integrations::Secrets;
 
     #[test]
     fn a_ticket_is_a_whole_word_of_a_title_or_the_whole_of_a_branch() {
-        let jira = Jira::new(Settings {
-            url: "http://jira.example".parse().unwrap(),
-            project: "SHOP".to_owned(),
-            user: None,
-            api_version: 2,
-            branch_prefix: "shop-".to_owned(),
-            title_prefix: None,
-        });
+        let jira = Jira::new(
+            Settings {
+                url: "http://jira.example".parse().unwrap(),
+                project: "SHOP".to_owned(),
+                user: None,
+                api_version: 2,
+                branch_prefix: "shop-".to_owned(),
+                title_prefix: None,
+            },
+            Secrets::default(),
+        );
         for (title, ticket) in [
             ("SHOP-12345 Fix the cart", Some("SHOP-12345")),
             ("Größe: [shop-7], then SHOP-8", Some("SHOP-7")),

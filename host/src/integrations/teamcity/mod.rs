@@ -26,7 +26,7 @@ pub use self::replies::{Build, State};
 use self::replies::{Page, Reply};
 pub use self::settings::{PULL_NUMBER, Settings};
 pub use self::sync::ChainSync;
-use crate::integrations::Secret;
+use crate::integrations::Secrets;
 use crate::integrations::http::{ApiProfile, Connection, HttpError, Method, Request, StatusCode};
 use crate::model::{JobName, MIB};
 use crate::store::StoreError;
@@ -88,15 +88,16 @@ struct Server {
     settings: Settings,
     api: Connection,
     logs: Connection,
+    secrets: Secrets,
 }
 
 impl TeamCity {
-    pub fn new(name: String, settings: Settings) -> Self {
+    pub fn new(name: String, settings: Settings, secrets: Secrets) -> Self {
         let (api, logs) = (
             Connection::new(settings.url.clone(), PROFILE),
             Connection::new(settings.url.clone(), LOG_PROFILE),
         );
-        Self { server: Arc::new(Server { name, settings, api, logs }), deadline: None }
+        Self { server: Arc::new(Server { name, settings, api, logs, secrets }), deadline: None }
     }
 
     /// A copy whose requests do not run past this.
@@ -191,7 +192,7 @@ impl TeamCity {
         }
         let mut secret = None;
         for variable in self.variables() {
-            secret = secret.or(Secret::text_from_env(&variable)?);
+            secret = secret.or(self.server.secrets.text(&variable)?);
         }
         Ok(match (&self.settings().user, secret) {
             (Some(user), Some(password)) => request.basic(user, password),

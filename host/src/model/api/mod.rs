@@ -22,7 +22,9 @@ pub use self::policies::{
     SettingInfo,
 };
 pub use self::queue::{Comparison, EntryRequest, Performance, QueueQuery, QueueStatus};
-pub use self::setup::{Checkup, Created, CreatedTables, Diagnosis, Health, Initialised};
+pub use self::setup::{
+    ADVISORY_MARK, Checkup, Created, CreatedTables, Diagnosis, Health, HistoryLocation, Initialised,
+};
 pub use self::summary::{DecisionSummary, FindingSummary, PolicySummary};
 pub use self::visa::{BuildRef, FollowUp, JobBuild, Observed, Progress, Visa, VisaRequest};
 pub use self::watching::{

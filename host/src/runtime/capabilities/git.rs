@@ -10,7 +10,7 @@ use super::bindings::git::{self, Declaration, TestQuery, TestSource};
 use super::bindings::types::Location;
 use super::worker::Backend;
 use super::{Call, HostError};
-use crate::code::git::{GitError, Repository};
+use crate::code::git::{GitError, GitRepository};
 use crate::code::source::{self, Codebase};
 use crate::model::{BranchName, CommitId};
 
@@ -19,7 +19,7 @@ const CACHED_COMMITS: usize = 4;
 
 /// The repository, with the code of the commits that were asked about last.
 pub struct Checkout {
-    repository: Repository,
+    repository: GitRepository,
     codebases: Vec<(String, Codebase)>,
 }
 
@@ -27,7 +27,7 @@ impl Backend for Checkout {
     type Place = PathBuf;
 
     fn open(path: &PathBuf) -> Result<Self, HostError> {
-        Ok(Self { repository: Repository::discover(path)?, codebases: Vec::new() })
+        Ok(Self { repository: GitRepository::discover(path)?, codebases: Vec::new() })
     }
 }
 

@@ -14,10 +14,10 @@ use jiff::{SignedDuration, Timestamp};
 
 pub use self::layout::{Page, STYLE, Visitor, style_path};
 pub use self::pages::{Done, PAGES, failure, sign_in};
-use crate::engine::EngineError;
 use crate::engine::watch::Watcher;
-use crate::model::Manifest;
+use crate::engine::{EngineError, Repository};
 use crate::model::api::PolicyList;
+use crate::model::{Clock, Manifest};
 use crate::store::Store;
 
 /// Where the forms post to.
@@ -36,7 +36,7 @@ pub type View = fn(&Visit, &str) -> Result<Page, EngineError>;
 
 /// One request for a page.
 pub struct Visit<'a> {
-    pub watcher: Watcher<'a>,
+    pub repository: &'a Repository,
     pub policies: PolicyList,
     /// What a rollback would return to.
     pub previous: Option<&'a Manifest>,
@@ -46,7 +46,11 @@ pub struct Visit<'a> {
     pub now: Timestamp,
 }
 
-impl Visit<'_> {
+impl<'a> Visit<'a> {
+    fn watcher(&self) -> Watcher<'a> {
+        self.repository.watcher(Clock::default())
+    }
+
     /// A form sends a field that was left empty.
     fn given(&self, name: &str) -> Option<&str> {
         self.query.get(name).map(String::as_str).filter(|value| !value.is_empty())

@@ -11,35 +11,32 @@ pub use self::simulate::simulate;
 use crate::cli::args::{AddArgs, BaseArgs, Common, EntryArgs};
 use crate::cli::console;
 use crate::cli::workspace::{Backend, Workspace};
-use crate::code::git::Repository;
 use crate::engine::merge_queue::{self, QueueError};
 use crate::model::api::{EntryRequest, QueueQuery, QueueStatus};
 use crate::model::{Clock, Entry, EntryState};
 
 pub fn add(common: &Common, args: &AddArgs) -> Result<QueueStatus> {
     let workspace = local(common, "on a server, a label or a comment adds a pull request")?;
-    let (repository, settings) =
-        (Repository::discover(&workspace.root)?, workspace.config.load()?.services.queue);
-    let store = workspace.data.store()?;
-    let base = merge_queue::base(&store, args.queue.base.clone(), || repository.default_branch())?;
+    let repository = workspace.configured(&workspace.config.load()?, None)?;
+    let (git, store) = (repository.code.open()?, repository.data.store()?);
+    let base = merge_queue::base(&store, args.queue.base.clone(), || git.default_branch())?;
     let branch = &args.branch;
     // The full names come first, since git would prefer a tag of the same name.
-    let head = repository
+    let head = git
         .resolve(&format!("refs/heads/{branch}"))
-        .or_else(|_| repository.resolve(&format!("refs/remotes/origin/{branch}")))
-        .or_else(|_| repository.resolve(branch.as_str()))?;
+        .or_else(|_| git.resolve(&format!("refs/remotes/origin/{branch}")))
+        .or_else(|_| git.resolve(branch.as_str()))?;
 
-    let (title, now) = (
-        repository.describe(std::slice::from_ref(&head))?.remove(0).summary,
-        Clock::default().now(),
-    );
+    let (title, now) =
+        (git.describe(std::slice::from_ref(&head))?.remove(0).summary, Clock::default().now());
     let entry =
         Entry { targets: args.targets.clone(), ..Entry::new(branch.to_string(), head, title, now) };
-    let tip = repository
+    let tip = git
         .local_tip(&base)
-        .or_else(|_| repository.fetched_tip(&base))
+        .or_else(|_| git.fetched_tip(&base))
         .with_context(|| format!("there is no branch {base} to merge into"))?;
-    let entry = merge_queue::admit(&repository, (&base, &tip), &settings.targets, entry)?;
+    let targets = &repository.services.settings.queue.targets;
+    let entry = merge_queue::admit(&git, (&base, &tip), targets, entry)?;
     store.edit_queue(&base, |queue| {
         let known = queue.position(&entry.id).ok().map(|position| &queue.entries[position]);
         if known.is_some_and(|known| (&known.head, &known.targets) == (&entry.head, &entry.targets))
@@ -64,21 +61,21 @@ pub fn status(common: &Common, BaseArgs { base }: &BaseArgs) -> Result<QueueStat
     let query = QueueQuery { base: base.clone() };
     Ok(match Backend::open(common)? {
         Backend::Remote(client) => client.queue(&query)?,
-        Backend::Local(workspace) => workspace.service()?.queue(query)?,
+        Backend::Local(workspace) => workspace.repository()?.queue(query)?,
     })
 }
 
 pub fn remove(common: &Common, args: &EntryArgs) -> Result<QueueStatus> {
     Ok(match Backend::open(common)? {
         Backend::Remote(client) => client.remove_entry(&request(args))?,
-        Backend::Local(workspace) => workspace.service()?.remove_entry(request(args))?,
+        Backend::Local(workspace) => workspace.repository()?.remove_entry(request(args))?,
     })
 }
 
 pub fn restart(common: &Common, args: &EntryArgs) -> Result<QueueStatus> {
     Ok(match Backend::open(common)? {
         Backend::Remote(client) => client.restart_entry(&request(args))?,
-        Backend::Local(workspace) => workspace.service()?.restart_entry(request(args))?,
+        Backend::Local(workspace) => workspace.repository()?.restart_entry(request(args))?,
     })
 }
 

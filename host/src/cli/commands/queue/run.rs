@@ -1,6 +1,5 @@
 //! `queue run`: the loop that tests and merges.
 
-use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -9,16 +8,14 @@ use anyhow::{Context, Result, ensure};
 use super::display::Display;
 use crate::cli::args::{Common, QueueRunArgs};
 use crate::cli::workspace::Workspace;
-use crate::code::git::Repository;
-use crate::engine::Service;
+use crate::code::git::GitRepository;
 use crate::engine::deployment::Files;
 use crate::engine::merge_queue::local::{Recipe, Runner};
 use crate::engine::merge_queue::{self, GitBackend, MergeQueue, QueueError};
-use crate::integrations::Services;
+use crate::engine::{Repository, Unloaded};
 use crate::integrations::git_remote::Remote;
 use crate::model::api::QueueStatus;
 use crate::model::{BranchName, Clock, Kind, Queue};
-use crate::runtime::Generation;
 use crate::store::{Sequence, Store};
 
 const TICK: Duration = Duration::from_millis(50);
@@ -28,9 +25,9 @@ const LOOK_AT_REMOTE: Duration = Duration::from_secs(10);
 
 pub fn run(common: &Common, args: &QueueRunArgs) -> Result<QueueStatus> {
     let workspace = super::local(common, "a server runs its queues by itself")?;
-    let (repository, service, store) =
-        (Repository::discover(&workspace.root)?, workspace.service()?, workspace.data.store()?);
-    let base = merge_queue::base(&store, args.queue.base.clone(), || repository.default_branch())?;
+    let unloaded = workspace.repository()?;
+    let (git, store) = (unloaded.code.open()?, unloaded.data.store()?);
+    let base = merge_queue::base(&store, args.queue.base.clone(), || git.default_branch())?;
     let (program, arguments) = args.command.split_first().context("give the command after `--`")?;
     let recipe = Recipe {
         program: program.clone(),
@@ -38,8 +35,8 @@ pub fn run(common: &Common, args: &QueueRunArgs) -> Result<QueueStatus> {
         reports: args.reports.clone(),
     };
     let mut queue_loop = QueueLoop {
-        rules: Rules::load(&service, Files::read(&workspace.config)?)?,
-        runner: Runner::new(&store, workspace.data.path(), &base, recipe)?,
+        rules: Rules::load(&unloaded, Files::read(&workspace.config)?)?,
+        runner: Runner::new(&store, unloaded.data.path(), &base, recipe)?,
         remote: args.remote.clone().map(|address| Remote {
             repository: workspace.root.clone(),
             address,
@@ -50,8 +47,8 @@ pub fn run(common: &Common, args: &QueueRunArgs) -> Result<QueueStatus> {
         looked: Instant::now(),
     };
     loop {
-        queue_loop.reload(&workspace, &service);
-        match queue_loop.step(&service, &store, &repository, &base) {
+        queue_loop.reload(&workspace, &unloaded);
+        match queue_loop.step(&store, &git, &base) {
             Ok(queue) if args.until_empty && queue.entries.is_empty() => {
                 return Ok(merge_queue::status(&store, &base)?);
             }
@@ -67,18 +64,17 @@ pub fn run(common: &Common, args: &QueueRunArgs) -> Result<QueueStatus> {
 
 /// The configuration that is in force.
 struct Rules {
-    generation: Generation,
-    services: Arc<Services>,
+    repository: Repository,
     signature: String,
 }
 
 impl Rules {
-    fn load(service: &Service, files: Files) -> Result<Self> {
-        let (signature, services) =
-            (files.signature(), Arc::new(Services::local(&files.services, None)));
-        let generation = service.load(&files.draft.only_for(Kind::Queue))?;
-        ensure!(generation.enforces(Kind::Queue), QueueError::NoPolicy);
-        Ok(Self { generation, services, signature })
+    fn load(unloaded: &Repository<Unloaded>, files: Files) -> Result<Self> {
+        let signature = files.signature();
+        let repository =
+            unloaded.configured(&files.services, None).load(&files.draft.only_for(Kind::Queue))?;
+        ensure!(repository.generation.enforces(Kind::Queue), QueueError::NoPolicy);
+        Ok(Self { repository, signature })
     }
 }
 
@@ -94,18 +90,19 @@ struct QueueLoop {
 
 impl QueueLoop {
     /// A configuration that is bad, or that an editor has emptied to write it, changes nothing.
-    fn reload(&mut self, workspace: &Workspace, service: &Service) {
+    fn reload(&mut self, workspace: &Workspace, unloaded: &Repository<Unloaded>) {
         if self.looked.elapsed() < LOOK {
             return;
         }
         self.looked = Instant::now();
         let rules = Files::read(&workspace.config).map_err(Into::into).and_then(|files| {
             let is_news = !files.is_blank && files.signature() != self.rules.signature;
-            is_news.then(|| Rules::load(service, files)).transpose()
+            is_news.then(|| Rules::load(unloaded, files)).transpose()
         });
         match rules {
             Ok(Some(rules)) => {
-                self.display.note(&format!("generation {} is live", rules.generation.id));
+                self.display
+                    .note(&format!("generation {} is live", rules.repository.generation.id));
                 (self.rules, self.settled) = (rules, None);
             }
             Ok(None) => {}
@@ -115,19 +112,14 @@ impl QueueLoop {
         }
     }
 
-    fn step(
-        &mut self,
-        service: &Service,
-        store: &Store,
-        repository: &Repository,
-        base: &BranchName,
-    ) -> Result<Queue> {
-        let (settings, now) = (&self.rules.services.settings.queue, Clock::default().now());
-        let backend = GitBackend::new(repository, base, self.remote.as_ref(), settings.method);
-        let resources = service.resources(&self.rules.services);
+    fn step(&mut self, store: &Store, git: &GitRepository, base: &BranchName) -> Result<Queue> {
+        let (settings, now) =
+            (&self.rules.repository.services.settings.queue, Clock::default().now());
+        let backend = GitBackend::new(git, base, self.remote.as_ref(), settings.method);
+        let resources = self.rules.repository.resources();
         let merge_queue = MergeQueue {
             store,
-            generation: &self.rules.generation,
+            generation: &self.rules.repository.generation,
             resources: &resources,
             backend: &backend,
             base,
@@ -142,7 +134,7 @@ impl QueueLoop {
         }
         self.settled = None;
         let queue = merge_queue.settle(now)?;
-        self.runner.follow(merge_queue, repository, &queue)?;
+        self.runner.follow(merge_queue, git, &queue)?;
         // If it has changed, the next step looks again, and so misses no other process's change.
         self.settled = Some((revision, Instant::now()));
         self.display.show(&merge_queue::status(store, base)?);

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use crate::cli::args::{Common, SimulateArgs, TrafficArgs};
 use crate::cli::workspace::Workspace;
 use crate::config::TomlFile;
+use crate::engine::Repository;
 use crate::engine::merge_queue::QueueError;
 use crate::engine::merge_queue::simulation::{FlakeRates, Script, Simulation, Traffic};
 use crate::model::api::{Comparison, PolicyChange, QueueStatus};
@@ -17,8 +18,9 @@ const MAX_COMBINATIONS: usize = 200;
 
 pub fn simulate(common: &Common, args: &SimulateArgs) -> Result<Either<QueueStatus, Comparison>> {
     let workspace = Workspace::open(common)?;
-    let service = workspace.service()?;
-    let configured = service.load(&Draft::read(workspace.config.load()?)?.only_for(Kind::Queue))?;
+    let draft = Draft::read(workspace.config.load()?)?.only_for(Kind::Queue);
+    let Repository { generation: configured, sandbox, .. } =
+        workspace.repository()?.load(&draft)?;
     let policy = configured.enforcer(Kind::Queue).ok_or(QueueError::NoPolicy)?;
     let with = |mut settings: Settings| -> Result<Generation> {
         for (key, value) in &args.settings {
@@ -27,8 +29,7 @@ pub fn simulate(common: &Common, args: &SimulateArgs) -> Result<Either<QueueStat
         let mut draft = Draft::from(configured.manifest.clone());
         draft.manifest.policies.retain(|spec| spec.name == *policy);
         draft.change(policy, &PolicyChange { settings, ..PolicyChange::default() })?;
-        Ok(Loader { sandbox: &service.sandbox, store: None, running: Some(&configured) }
-            .load(&draft)?)
+        Ok(Loader { sandbox: &sandbox, store: None, running: Some(&configured) }.load(&draft)?)
     };
 
     if let Some(path) = &args.scenario {

@@ -7,7 +7,6 @@ mod suite;
 
 use std::fs;
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use jiff::{SignedDuration, Timestamp};
@@ -18,13 +17,13 @@ use crate::cli::commands::serve;
 use crate::cli::{console, workspace};
 use crate::code::git::Scratch;
 use crate::config::ConfigPath;
-use crate::engine::deployment::{Deployer, Files, Live};
-use crate::engine::watch::Watcher;
-use crate::engine::{Code, Service};
+use crate::engine::deployment::{Deployer, Files};
+use crate::engine::{Code, Repository};
+use crate::integrations::Secrets;
 use crate::model::api::RecordRequest;
 use crate::model::{BranchName, Clock, CommitId, Job, JobName, Run, RunId};
 use crate::reports;
-use crate::server::{App, Server, Setup};
+use crate::server::Server;
 use crate::store::DataFolder;
 
 const MAIN: &str = "main";
@@ -57,23 +56,25 @@ const SUMMARIES: [&str; 5] = [
     "Shorten a timeout",
 ];
 
-pub fn serve(listen: &str) -> Result<()> {
-    let server = Server::new(listen)?;
+pub fn serve(listen: &str, secrets: &Secrets) -> Result<()> {
+    let server = Server::new(listen, secrets)?;
     console::note("making a month of history; it is deleted when you stop this with Ctrl-C");
-    let (repository, folder) = (Scratch::new()?, TempDir::with_prefix("flakegate-demo-")?);
+    let (git, folder) = (Scratch::new()?, TempDir::with_prefix("flakegate-demo-")?);
     let (config, data) =
         (folder.path().join("flakegate.toml"), DataFolder::new(folder.path().join("data")));
-    let (sandbox, root) = (workspace::sandbox()?, repository.path().to_owned());
-
-    let mut deployer = Deployer::new(sandbox.clone(), data.store()?);
-    let mut deploy = |text: String| -> Result<Arc<Live>> {
+    let code = Code::of_checkout(git.path().to_owned());
+    let unloaded = Repository::new(workspace::sandbox()?, data, code, Secrets::default());
+    let mut deployer = Deployer::new(unloaded.clone(), unloaded.data.store()?);
+    let mut deploy = |text: String| -> Result<Repository> {
         fs::write(&config, text)?;
-        Ok(deployer.apply_files(Files::read(&ConfigPath::Named(config.clone()))?)?)
+        Ok(deployer
+            .apply_files(Files::read(&ConfigPath::Named(config.clone()))?)?
+            .repository
+            .clone())
     };
     let mut shop = Shop {
-        service: Service::new(sandbox.clone(), data.clone(), Code::Checkout(root.clone())),
-        live: deploy(CONFIG.to_owned())?,
-        repository: &repository,
+        repository: deploy(CONFIG.to_owned())?,
+        git: &git,
         report: folder.path().join("report.xml"),
         suite: Suite::new(),
         now: Clock::default().now()
@@ -83,7 +84,7 @@ pub fn serve(listen: &str) -> Result<()> {
     shop.open()?;
     for build in 0..BUILDS {
         if build == BUILDS - 12 {
-            shop.live = deploy(format!("{CONFIG}{SHADOW}"))?;
+            shop.repository = deploy(format!("{CONFIG}{SHADOW}"))?;
         }
         shop.build(build)?;
     }
@@ -92,14 +93,12 @@ pub fn serve(listen: &str) -> Result<()> {
     console::note("the demo now makes a typo in its configuration, to show a rejected change");
     fs::write(&config, format!("{CONFIG}{SHADOW}{TYPO}"))?;
 
-    let setup = Setup { sandbox, config: ConfigPath::Named(config), data, repository: root };
-    serve::until_stopped(server, App::start(setup)?)
+    serve::until_stopped(server, unloaded, ConfigPath::Named(config))
 }
 
 struct Shop<'a> {
-    service: Service,
-    live: Arc<Live>,
-    repository: &'a Scratch,
+    repository: Repository,
+    git: &'a Scratch,
     report: PathBuf,
     suite: Suite,
     now: Timestamp,
@@ -111,9 +110,9 @@ impl Shop<'_> {
         let sources = suite::sources();
         let files: Vec<_> =
             sources.iter().map(|(path, code)| (path.as_str(), code.as_str())).collect();
-        self.repository.commit("Open the shop", &files)?;
-        self.repository.branch(RELEASE)?;
-        Ok(self.repository.switch(MAIN)?)
+        self.git.commit("Open the shop", &files)?;
+        self.git.branch(RELEASE)?;
+        Ok(self.git.switch(MAIN)?)
     }
 
     /// One build of main, and what happens until the next.
@@ -134,20 +133,18 @@ impl Shop<'_> {
     }
 
     fn record(&mut self, branch: &str, summary: &str, faults: &[PlantedFault]) -> Result<()> {
-        self.repository.switch(branch)?;
+        self.git.switch(branch)?;
         let commit = self.change(summary, "Shop")?;
         let request =
             RecordRequest::new(self.run(commit, None, faults)?, BranchName::new(branch).into());
-        self.service.record(&self.live.services, request)?;
+        self.repository.record(request)?;
         Ok(())
     }
 
     /// Commits a change to a class of the shop itself.
     fn change(&self, summary: &str, class: &str) -> Result<CommitId> {
         let code = format!("package shop;\n\nclass {class} {{ int revision = {}; }}\n", self.runs);
-        Ok(self
-            .repository
-            .commit(summary, &[(&format!("src/main/java/shop/{class}.java"), &code)])?)
+        Ok(self.git.commit(summary, &[(&format!("src/main/java/shop/{class}.java"), &code)])?)
     }
 
     /// Has the runner write its reports, and reads them.
@@ -170,10 +167,7 @@ impl Shop<'_> {
     }
 
     fn detect(&self) -> Result<()> {
-        let Live { generation, services, .. } = &*self.live;
-        let report =
-            Watcher { service: &self.service, generation, services, clock: Clock(Some(self.now)) }
-                .detect();
+        let report = self.repository.watcher(Clock(Some(self.now))).detect();
         ensure!(report.failures.is_empty(), report.failures.join("; "));
         Ok(())
     }

@@ -105,14 +105,14 @@ impl Shop<'_> {
     }
 
     fn start(&self, pull: &Pull) -> Result<CommitId> {
-        self.repository.switch(MAIN)?;
-        self.repository.branch(pull.branch)?;
+        self.git.switch(MAIN)?;
+        self.git.branch(pull.branch)?;
         self.change(pull.branch, &format!("Feature{}", pull.number))
     }
 
     fn write_test(&self, summary: &str, (class, method): Test, body: &str) -> Result<CommitId> {
         let (path, code) = suite::source(class, Some((method, body)));
-        Ok(self.repository.commit(summary, &[(&path, &code)])?)
+        Ok(self.git.commit(summary, &[(&path, &code)])?)
     }
 
     fn check(
@@ -129,6 +129,6 @@ impl Shop<'_> {
             ..PullRequest::new(Subject::Number(pull.number), BranchName::new(MAIN))
         };
         let request = CheckRequest { run: self.run(head, added, faults)?, pull_request };
-        Ok(self.service.check(&self.live.generation, &self.live.services, request, None)?.commit)
+        Ok(self.repository.check(request)?.commit)
     }
 }

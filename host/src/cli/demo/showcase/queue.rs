@@ -4,7 +4,6 @@ use anyhow::Result;
 
 use super::pulls::{Pull, Story};
 use super::{BUILDS, MAIN, Shop};
-use crate::code::git::Repository;
 use crate::engine::merge_queue::{GitBackend, MergeQueue, QueueError};
 use crate::model::{BranchName, Entry, MergeMethod, RunResult};
 
@@ -31,13 +30,14 @@ const RESULTS: [(u64, u64, Option<&str>); 4] = [
 
 impl Shop<'_> {
     pub(super) fn fill_queue(&mut self) -> Result<()> {
-        let (store, base) = (self.service.data.store()?, BranchName::new(MAIN));
-        let repository = Repository::discover(self.repository.path())?;
-        let backend = GitBackend::new(&repository, &base, None, MergeMethod::Merge);
-        let (live, resources) = (self.live.clone(), self.service.resources(&self.live.services));
+        let (store, base) = (self.repository.data.store()?, BranchName::new(MAIN));
+        let git = self.repository.code.open()?;
+        let backend = GitBackend::new(&git, &base, None, MergeMethod::Merge);
+        let (generation, resources) =
+            (self.repository.generation.clone(), self.repository.resources());
         let merge_queue = MergeQueue {
             store: &store,
-            generation: &live.generation,
+            generation: &generation,
             resources: &resources,
             backend: &backend,
             base: &base,

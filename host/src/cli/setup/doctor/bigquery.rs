@@ -4,55 +4,55 @@ use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 
-use super::Notes;
 use crate::integrations::bigquery::{BigQuery, BigQueryError, History};
+use crate::model::api::Checkup;
 use crate::model::{BranchName, MIB};
 
 const PATIENCE: Duration = Duration::from_mins(1);
 
 /// `branch` is given if the tables hold the history.
-pub fn examine(notes: &mut Notes, bigquery: &BigQuery, branch: Option<&BranchName>) {
+pub fn examine(checkup: &mut Checkup, bigquery: &BigQuery, branch: Option<&BranchName>) {
     let settings = bigquery.settings();
     if let Some(branch) = branch {
-        history(notes, bigquery, branch);
+        history(checkup, bigquery, branch);
     }
     for (name, query) in &settings.queries {
         let estimate = bigquery.estimate_named(query, Instant::now() + PATIENCE);
         let title = format!("Query `{name}`");
         if query.parameters.is_empty() || estimate.is_err() {
-            cost(notes, &title, estimate, query.max_bytes_billed);
+            cost(checkup, &title, estimate, query.max_bytes_billed);
         } else {
-            notes.ok(format!("{title} is valid. What it reads depends on its parameters."));
+            checkup.ok(format!("{title} is valid. What it reads depends on its parameters."));
         }
     }
     if branch.is_none() && settings.queries.is_empty() {
-        notes.warn(
+        checkup.warn(
             "Nothing uses it.",
             "Set `backend = \"bigquery\"` under [history], or name a query.",
         );
     }
 }
 
-fn history(notes: &mut Notes, bigquery: &BigQuery, branch: &BranchName) -> Option<()> {
+fn history(checkup: &mut Checkup, bigquery: &BigQuery, branch: &BranchName) -> Option<()> {
     let (settings, deadline) = (bigquery.settings(), Instant::now() + PATIENCE);
     let advice = "Check [bigquery] and the credentials.";
-    let missing = notes.expect(bigquery.missing_columns(deadline), advice)?;
+    let missing = checkup.expect(bigquery.missing_columns(deadline), advice)?;
     if !missing.is_empty() {
-        notes.problem(
+        checkup.problem(
             format!("These columns are missing: {}.", missing.join(", ")),
             "Add them, or name other tables.",
         );
         return None;
     }
-    notes.ok("Both tables are there, with their columns.");
+    checkup.ok("Both tables are there, with their columns.");
     // An emulator may not know the question, which is nothing to mend.
     if settings.upload && bigquery.may_upload(deadline).is_ok_and(|may| !may) {
         let advice =
             "Give them the role BigQuery Data Editor on the dataset, or set `upload = false`.";
-        notes.problem("The credentials may not add rows.", advice);
+        checkup.problem("The credentials may not add rows.", advice);
     }
     if settings.ci_url.is_none() {
-        notes.warn(
+        checkup.warn(
             "No repository is known here, so every repository's rows count.",
             "If others share the tables, set `ci_url`.",
         );
@@ -60,34 +60,34 @@ fn history(notes: &mut Notes, bigquery: &BigQuery, branch: &BranchName) -> Optio
 
     let history = History { bigquery, at: Timestamp::now(), deadline };
     cost(
-        notes,
+        checkup,
         "The baseline",
         history.estimate_baseline(branch.as_str()),
         settings.max_bytes_billed,
     )?;
-    let runs = notes.expect(history.count_runs(branch.as_str()), advice)?;
-    notes.history(branch, runs, &format!("in the last {} days", settings.history_days));
+    let runs = checkup.expect(history.count_runs(branch.as_str()), advice)?;
+    super::history(checkup, branch, runs, &format!("in the last {} days", settings.history_days));
     Some(())
 }
 
 fn cost(
-    notes: &mut Notes,
+    checkup: &mut Checkup,
     query: &str,
     estimate: Result<u64, BigQueryError>,
     cap: u64,
 ) -> Option<()> {
     let advice =
         format!("{query} must be valid, and the credentials need the role BigQuery Job User.");
-    let bytes = notes.expect(estimate, &advice)?;
+    let bytes = checkup.expect(estimate, &advice)?;
     let message = format!(
         "{query} reads up to {} MiB, of {} allowed.",
         bytes.div_ceil(MIB as u64),
         cap / MIB as u64
     );
     if bytes > cap {
-        notes.problem(message, "Raise `max_bytes_billed`.");
+        checkup.problem(message, "Raise `max_bytes_billed`.");
     } else {
-        notes.ok(message);
+        checkup.ok(message);
     }
     Some(())
 }

@@ -1,12 +1,12 @@
 //! TeamCity, and the services that people are told through. Nothing is started or sent.
 
-use super::Notes;
 use crate::integrations::Services;
 use crate::integrations::teamcity::{BuildServer, TeamCity};
+use crate::model::api::Checkup;
 
-pub fn examine(notes: &mut Notes, services: &Services) {
+pub fn examine(checkup: &mut Checkup, services: &Services) {
     for server in services.teamcity.values() {
-        teamcity(notes.about("teamcity"), services, server);
+        teamcity(checkup.about("teamcity"), services, server);
     }
     for (name, _) in services
         .settings
@@ -15,45 +15,46 @@ pub fn examine(notes: &mut Notes, services: &Services) {
         .iter()
         .filter(|(_, subscriber)| subscriber.branches.is_empty())
     {
-        notes.about("subscriber").warn(
+        checkup.about("subscriber").warn(
             format!("`{name}` follows no branch, so the stock routing tells it nothing."),
             "Give it `branches`.",
         );
     }
     if let Some(jira) = &services.jira {
-        notes.about("jira").confirm(
+        checkup.about("jira").confirm(
             jira.check_project(),
             "The project is there.",
             "Check [jira] and its token.",
         );
     }
     if let Some(slack) = &services.slack {
-        notes.about("slack").confirm(
+        checkup.about("slack").confirm(
             slack.check_token(),
             "It takes the token.",
             "Check the token.",
         );
     }
-    if let Some(smtp) = &services.settings.smtp {
-        notes.about("mail").confirm(
-            smtp.check(),
+    if let Some(mail) = &services.mail {
+        checkup.about("mail").confirm(
+            mail.check(),
             "The server answers.",
             "Check [smtp] and its password.",
         );
     }
 }
 
-fn teamcity(notes: &mut Notes, services: &Services, server: &TeamCity) -> Option<()> {
+fn teamcity(checkup: &mut Checkup, services: &Services, server: &TeamCity) -> Option<()> {
     let name = server.name();
-    let user = notes.expect(server.user(), &format!("Check [teamcity.{name}] and its secret."))?;
-    notes.ok(format!("`{name}` knows flakegate as {user}."));
+    let user =
+        checkup.expect(server.user(), &format!("Check [teamcity.{name}] and its secret."))?;
+    checkup.ok(format!("`{name}` knows flakegate as {user}."));
     let chains = services.settings.watchlist.chains().filter(|chain| chain.server == name);
     let mut suites: Vec<&String> =
         chains.map(|chain| &chain.suite).chain(&server.settings().visa_suite).collect();
     suites.sort_unstable();
     suites.dedup();
     for suite in suites {
-        notes.confirm(
+        checkup.confirm(
             server.check_suite(suite),
             &format!("It has {suite}."),
             "Check the id, and that the user may see its project.",

@@ -1,15 +1,13 @@
-//! The merge queues on GitHub. A webhook only says when to look: every fact is read from the API.
+//! The merge queues on a forge. A webhook only says when to look: every fact is read from the forge.
 
 mod requests;
 mod runs;
 
-use super::App;
-use crate::code::git::{GitError, Repository};
-use crate::engine::deployment::Live;
+use crate::code::git::{GitError, GitRepository};
 use crate::engine::merge_queue::{GitBackend, MergeBackend, MergeQueue, QueueError};
-use crate::engine::{Code, EngineError, Service};
-use crate::integrations::git_remote::Remote;
-use crate::integrations::github::{GitHub, publish};
+use crate::engine::{EngineError, Repository};
+use crate::integrations::forge::Forge;
+use crate::integrations::git_remote::{GitCredentials, Remote};
 use crate::model::{
     BranchName, Clock, CommitId, Entry, EntryState, Link, Queue, QueueSettings, with_causes,
 };
@@ -18,49 +16,37 @@ use crate::render::place_markdown;
 /// One base's queue, for one step.
 struct Driver<'a> {
     merge_queue: MergeQueue<'a>,
-    service: &'a Service,
-    live: &'a Live,
-    settings: &'a QueueSettings,
-    github: &'a GitHub,
     repository: &'a Repository,
+    settings: &'a QueueSettings,
+    forge: &'a dyn Forge,
+    git: &'a GitRepository,
     remote: &'a Remote,
 }
 
-impl App {
+impl Repository {
     /// Takes requests and results, lets the policy act, and starts the runs that it wants.
-    pub(super) fn drive_queue(&self, live: &Live, base: &BranchName) -> Result<(), EngineError> {
-        let (Some(github), Code::Mirror(mirror)) = (&live.services.github, &self.service.code)
-        else {
+    pub fn drive_queue(&self, base: &BranchName) -> Result<(), EngineError> {
+        let Some((forge, mirror)) = self.services.forge.as_deref().zip(self.code.mirror()) else {
             return Err(EngineError::Invalid(
                 "the queue needs `server.remote`, and a restart after that is set".to_owned(),
             ));
         };
-        let (settings, store) = (&live.settings().queue, self.service.data.store()?);
-        let (repository, remote) = (
-            Repository::discover(mirror.path())?,
-            mirror.remote(github.git_token(mirror.address())?)?,
-        );
-        let backend = ProtectedBackend {
-            backend: GitBackend::new(&repository, base, Some(&remote), settings.method),
-            github,
-        };
-        let resources = self.service.resources(&live.services);
+        let (settings, store, git) =
+            (&self.services.settings.queue, self.data.store()?, self.code.open()?);
+        let forge_token = forge.git_token(mirror.address())?;
+        let remote =
+            mirror.remote(&GitCredentials { secrets: self.secrets().clone(), forge_token })?;
+        let backend = GitBackend::new(&git, base, Some(&remote), settings.method);
+        let (backend, resources) = (ProtectedBackend { backend, forge }, self.resources());
         let merge_queue = MergeQueue {
             store: &store,
-            generation: &live.generation,
+            generation: &self.generation,
             resources: &resources,
             backend: &backend,
             base,
         };
-        let driver = Driver {
-            merge_queue,
-            service: &self.service,
-            live,
-            settings,
-            github,
-            repository: &repository,
-            remote: &remote,
-        };
+        let driver =
+            Driver { merge_queue, repository: self, settings, forge, git: &git, remote: &remote };
 
         // Or a pull request that has landed would read as one that somebody has closed.
         merge_queue.recover(Clock::default().now())?;
@@ -72,48 +58,37 @@ impl App {
     }
 
     /// Brings a pull request's comment up to date with its entry, and tidies up after one that has left.
-    pub(super) fn show_place(&self, pr: u64) -> Result<(), EngineError> {
-        let live = self.live();
-        let Some(github) = &live.services.github else { return Ok(()) };
-        let store = self.service.data.store()?;
-        let url = live.settings().url_of(Link::Queue);
+    pub(in crate::engine) fn show_place(&self, pr: u64) -> Result<(), EngineError> {
+        let Some(forge) = self.services.forge.as_deref() else { return Ok(()) };
+        let (store, url) = (self.data.store()?, self.services.settings.url_of(Link::Queue));
         for base in store.queue_bases()? {
             let entries = store.queue(&base)?.0.entries;
             if let Some((entry, number)) =
                 entries.iter().zip(1..).find(|(entry, _)| entry.pr == Some(pr))
             {
-                return Ok(github
-                    .keep_comment(
-                        pr,
-                        &place_markdown(
-                            entry,
-                            Some((number, entries.len(), &base)),
-                            url.as_deref(),
-                        ),
-                        true,
-                    )
-                    .map(drop)?);
+                let place = Some((number, entries.len(), &base));
+                return Ok(forge.set_comment(pr, &place_markdown(entry, place, url.as_deref()))?);
             }
         }
         let Some(entry) = store.ended_pull(pr)? else { return Ok(()) };
-        github.keep_comment(pr, &place_markdown(&entry, None, url.as_deref()), true)?;
-        let (pull, label) = (github.pull(pr)?, &live.settings().queue.label);
-        if pull.has_label(label) && requests::unheard_label(&store, github, pr, label)?.is_none() {
-            github.remove_label(pr, label)?;
+        forge.set_comment(pr, &place_markdown(&entry, None, url.as_deref()))?;
+        let (pull, label) = (forge.pull(pr)?, &self.services.settings.queue.label);
+        if pull.has_label(label) && requests::unhandled_label(&store, forge, pr, label)?.is_none() {
+            forge.remove_label(pr, label)?;
         }
-        // GitHub sees by itself that a merge commit has a pull request in it, but not that a squash does.
+        // A forge sees by itself that a merge commit has a pull request in it, but not that a squash does.
         let is_squashed = || {
-            let mirror = Repository::discover(self.service.repository())?;
+            let mirror = self.code.open()?;
             entry.landed_in.as_ref().map_or(Ok(false), |landed| {
                 mirror.is_reachable(entry.head.as_str(), landed.as_str()).map(|is_in| !is_in)
             })
         };
         if entry.state == EntryState::Merged
-            && pull.is_open()
-            && pull.head.sha == entry.head
+            && pull.is_open
+            && pull.head == entry.head
             && is_squashed()?
         {
-            github.close(pr)?;
+            forge.close(pr)?;
         }
         Ok(())
     }
@@ -131,7 +106,7 @@ impl Driver<'_> {
 /// A base that may require the gate's own check, which no workflow posts on a queue's commit.
 struct ProtectedBackend<'a> {
     backend: GitBackend<'a>,
-    github: &'a GitHub,
+    forge: &'a dyn Forge,
 }
 
 impl MergeBackend for ProtectedBackend<'_> {
@@ -152,8 +127,8 @@ impl MergeBackend for ProtectedBackend<'_> {
     }
 
     fn advance(&self, from: &CommitId, to: &CommitId) -> Result<bool, GitError> {
-        // It fails for a commit that GitHub has not been sent. The push then shows whether it was needed.
-        if let Err(error) = publish::queue_verdict(self.github, to) {
+        // It fails for a commit that the forge has not been sent. The push then shows whether it was needed.
+        if let Err(error) = self.forge.approve_queue_commit(to) {
             tracing::info!(
                 reason = with_causes(&error),
                 "the gate's check is not on the commit that lands"

@@ -6,11 +6,11 @@ use super::Driver;
 use crate::code::git::GitError;
 use crate::engine::EngineError;
 use crate::engine::merge_queue::{self, QueueError};
-use crate::integrations::github::{GitHub, Labelling, Pull};
+use crate::integrations::forge::{Forge, Labelling, Pull};
 use crate::model::{Clock, Effect, Entry, EntryState, Subject, Verdict};
 use crate::store::Store;
 
-/// GitHub's times are whole seconds, by another clock than CI's.
+/// The forge's times are whole seconds, by another clock than CI's.
 const CLOCK_SLACK: SignedDuration = SignedDuration::from_secs(5);
 /// A comment is not always listed the moment that it is made.
 const OVERLAP: SignedDuration = SignedDuration::from_mins(2);
@@ -22,28 +22,28 @@ struct Request<'a> {
 }
 
 /// The label's last application, unless that has been acted on.
-pub fn unheard_label(
+pub fn unhandled_label(
     store: &Store,
-    github: &GitHub,
+    forge: &dyn Forge,
     pr: u64,
     label: &str,
 ) -> Result<Option<Labelling>, EngineError> {
-    let heard: Option<u64> = store.mark(&["label heard", &pr.to_string()])?;
-    Ok(github.labellings(pr)?.remove(label).filter(|labelling| Some(labelling.id) != heard))
+    let handled: Option<u64> = store.mark(&["label heard", &pr.to_string()])?;
+    Ok(forge.labellings(pr)?.remove(label).filter(|labelling| Some(labelling.id) != handled))
 }
 
 impl Driver<'_> {
     pub(super) fn follow_requests(&self) -> Result<(), EngineError> {
-        let mut pulls = self.github.open_pulls()?;
-        pulls.retain(|pull| pull.base() == self.merge_queue.base);
+        let mut pulls = self.forge.open_pulls()?;
+        pulls.retain(|pull| pull.pull_request.base == *self.merge_queue.base);
         pulls.sort_by_key(|pull| pull.number);
         for entry in self.merge_queue.store.queue(self.merge_queue.base)?.0.entries {
             if let Some(reason) = self.reason_to_leave(&entry, &pulls)? {
                 self.remove(&entry.id, reason)?;
             }
         }
-        self.hear_labels(&pulls)?;
-        self.hear_comments(&pulls)
+        self.handle_labels(&pulls)?;
+        self.handle_comments(&pulls)
     }
 
     fn reason_to_leave(
@@ -56,47 +56,47 @@ impl Driver<'_> {
             self.merge_queue.store.mark(&["by label", &number.to_string()])? == Some(true);
         Ok(match pulls.iter().find(|pull| pull.number == number) {
             None => Some("It was closed, or given another base."),
-            Some(pull) if pull.head.sha != entry.head => Some("There was a new push to it."),
+            Some(pull) if pull.head != entry.head => Some("There was a new push to it."),
             Some(pull) if is_by_label && !pull.has_label(&self.settings.label) => {
                 Some("Its label was removed.")
             }
             Some(pull) if pull.is_draft => Some("It has become a draft."),
             Some(pull) if !self.is_green(pull)? => Some("Its gate is no longer green."),
-            Some(_) if !self.github.is_reviewed(number)? => {
+            Some(_) if !self.forge.is_reviewed(number)? => {
                 Some("It no longer has the reviews that it needs.")
             }
             Some(_) => None,
         })
     }
 
-    fn hear_labels(&self, pulls: &[Pull]) -> Result<(), EngineError> {
+    fn handle_labels(&self, pulls: &[Pull]) -> Result<(), EngineError> {
         let (store, label) = (self.merge_queue.store, &self.settings.label);
         let queue = store.queue(self.merge_queue.base)?.0;
         let mut labellings = Vec::new();
         for pull in pulls.iter().filter(|pull| pull.has_label(label)) {
             labellings.extend(
-                unheard_label(store, self.github, pull.number, label)?
+                unhandled_label(store, self.forge, pull.number, label)?
                     .map(|labelling| (labelling, pull)),
             );
         }
         labellings.sort_by_key(|(labelling, _)| labelling.id);
-        for (Labelling { id: heard, login, at }, pull) in labellings {
+        for (Labelling { id: handled, login, at }, pull) in labellings {
             // On one that is in already, it must not wait to put it back once it has left.
             if queue.position(&id(pull)).is_err() {
-                let objection = (!self.github.may_write(&login)?)
+                let objection = (!self.forge.may_write(&login)?)
                     .then(|| format!("{login} has no write access."));
                 let entry = self.entry(&Request { pull, at }, objection)?;
                 store.set_mark(&["by label", &pull.number.to_string()], &true)?;
                 self.enter(entry)?;
             }
-            store.set_mark(&["label heard", &pull.number.to_string()], &heard)?;
+            store.set_mark(&["label heard", &pull.number.to_string()], &handled)?;
             store.enqueue(Effect::ShowPlace { pr: pull.number })?;
         }
         Ok(())
     }
 
     /// Comments from before the queue's first look are not heard, nor those of people without write access.
-    fn hear_comments(&self, pulls: &[Pull]) -> Result<(), EngineError> {
+    fn handle_comments(&self, pulls: &[Pull]) -> Result<(), EngineError> {
         let (store, key, now) = (
             self.merge_queue.store,
             ["comments heard", self.merge_queue.base.as_str()],
@@ -104,34 +104,33 @@ impl Driver<'_> {
         );
         let (mut last, since): (u64, Timestamp) =
             store.mark(&key)?.unwrap_or((0, now - CLOCK_SLACK));
-        let mut remarks = self.github.remarks_since(since)?;
-        remarks.sort_by_key(|remark| remark.id);
+        let mut comments = self.forge.comments_since(since)?;
+        comments.sort_by_key(|comment| comment.id);
         // An edit could put the words in another's mouth.
-        for remark in remarks
-            .iter()
-            .filter(|remark| remark.created_at >= since && remark.created_at == remark.updated_at)
+        for comment in
+            comments.iter().filter(|comment| comment.created_at >= since && !comment.is_edited)
         {
-            let rest = remark
+            let rest = comment
                 .body
                 .trim()
                 .strip_prefix(self.settings.comment.trim())
-                .filter(|_| remark.id > last);
-            let pull = pulls.iter().find(|pull| Some(pull.number) == remark.number());
-            let (Some(rest @ ("" | " cancel")), Some(pull), Some(user)) =
-                (rest, pull, &remark.user)
+                .filter(|_| comment.id > last);
+            let pull = pulls.iter().find(|pull| Some(pull.number) == comment.pull);
+            let (Some(rest @ ("" | " cancel")), Some(pull), Some(login)) =
+                (rest, pull, &comment.author)
             else {
                 continue;
             };
             let is_queued = store.queue(self.merge_queue.base)?.0.position(&id(pull)).is_ok();
-            if rest.is_empty() != is_queued && self.github.may_write(&user.login)? {
+            if rest.is_empty() != is_queued && self.forge.may_write(login)? {
                 if is_queued {
-                    self.remove(&id(pull), &format!("{} took it out.", user.login))?;
+                    self.remove(&id(pull), &format!("{login} took it out."))?;
                 } else {
                     store.set_mark(&["by label", &pull.number.to_string()], &false)?;
-                    self.enter(self.entry(&Request { pull, at: remark.created_at }, None)?)?;
+                    self.enter(self.entry(&Request { pull, at: comment.created_at }, None)?)?;
                 }
             }
-            last = remark.id;
+            last = comment.id;
             store.set_mark(&key, &(last, since))?;
         }
         Ok(store.set_mark(&key, &(last, since.max(now - OVERLAP)))?)
@@ -146,17 +145,17 @@ impl Driver<'_> {
         let now = Clock::default().now();
         let entry = Entry {
             pr: Some(pull.number),
-            ..Entry::new(id(pull), pull.head.sha.clone(), pull.title.clone(), now)
+            ..Entry::new(id(pull), pull.head.clone(), pull.title.clone(), now)
         };
         let decline = |reason: &str| {
             Ok(entry.clone().ended(EntryState::Cancelled, Some(reason.to_owned()), now))
         };
         // Otherwise the author could put another change in the place of the one that was asked for.
-        let rewrites = self.github.rewrites(pull.number)?;
+        let rewrites = self.forge.rewrites(pull.number)?;
         let pushed = rewrites.force_pushed.map_or(Timestamp::MIN, |at| at - CLOCK_SLACK);
         let first_judged = self.merge_queue.store.first_judged(
             &Subject::Number(pull.number),
-            &pull.head.sha,
+            &pull.head,
             pushed,
         )?;
         match objection {
@@ -173,16 +172,16 @@ impl Driver<'_> {
                     "The request is older than the gate's verdict on this commit. Ask again.",
                 );
             }
-            None if !self.github.is_reviewed(pull.number)? => {
+            None if !self.forge.is_reviewed(pull.number)? => {
                 return decline("It lacks the reviews that its base requires.");
             }
             None => {}
         }
-        if self.remote.fetch(&format!("refs/pull/{}/head", pull.number))? != pull.head.sha {
+        if self.remote.fetch(&self.forge.head_ref(pull.number))? != pull.head {
             return decline("There was a new push to it.");
         }
         match merge_queue::admit(
-            self.repository,
+            self.git,
             (self.merge_queue.base, &self.merge_queue.backend.tip()?),
             &self.settings.targets,
             entry.clone(),
@@ -216,26 +215,21 @@ impl Driver<'_> {
 
     /// By all that has been reported for its head, and with its labels as they are.
     fn is_green(&self, pull: &Pull) -> Result<bool, EngineError> {
-        let pull_request = pull.in_repository(self.github.repository());
+        let pull_request = &pull.pull_request;
         let Some(last) =
-            self.merge_queue.store.latest_decision(&pull_request.subject, &pull.head.sha)?
+            self.merge_queue.store.latest_decision(&pull_request.subject, &pull.head)?
         else {
             return Ok(false);
         };
-        if last.commit != pull.head.sha {
+        if last.commit != pull.head {
             return Ok(false);
         }
-        let live = if last.pull_request.is_judged_like(&pull_request) {
+        let live = if last.pull_request.is_judged_like(pull_request) {
             last.pull_request
         } else {
-            self.github.pull_request(pull.number)?.1
+            self.forge.with_labellers(self.forge.pull(pull.number)?)?.pull_request
         };
-        let standing = self.service.standing(
-            &self.live.generation,
-            &self.live.services,
-            live,
-            &pull.head.sha,
-        )?;
+        let standing = self.repository.standing(live, &pull.head)?;
         Ok(standing.is_some_and(|decision| decision.verdict() == Verdict::Pass))
     }
 }

@@ -8,8 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::Driver;
 use crate::code::git::GitError;
 use crate::engine::EngineError;
-use crate::integrations::github::publish::CHECK_NAME;
-use crate::integrations::github::{Signal, SignalId, SignalState};
+use crate::integrations::forge::{CHECK_NAME, Check, CheckId, CheckState};
 use crate::integrations::teamcity::{Reruns, State, TeamCity};
 use crate::model::{
     BranchName, BuildOrder, Clock, Digest, Entry, Queue, RunResult, Status, TestRun, with_causes,
@@ -22,7 +21,7 @@ pub const BRANCH_PREFIX: &str = "flakegate/queue/";
 struct Launch {
     branch: BranchName,
     /// What the commit had from earlier runs. A rerun tests the same commit.
-    earlier: BTreeSet<SignalId>,
+    earlier: BTreeSet<CheckId>,
     is_under_way: bool,
     build: Option<u64>,
 }
@@ -44,9 +43,9 @@ impl Driver<'_> {
                 if required.is_empty() {
                     required = self.required_checks()?;
                 }
-                let mut signals = self.github.signals(&run.commit)?;
-                signals.retain(|signal| !launch.earlier.contains(&signal.id));
-                of_checks(&required, &signals)
+                let mut checks = self.forge.checks(&run.commit)?;
+                checks.retain(|check| !launch.earlier.contains(&check.id));
+                of_checks(&required, &checks)
             };
             result.map(|result| self.merge_queue.report(run.id, result)).transpose()?;
         }
@@ -93,9 +92,9 @@ impl Driver<'_> {
                 Some(_) => Vec::new(),
                 None => self
                     .required_checks()
-                    .and_then(|_| Ok(self.github.signals_if_known(&run.commit)?))?,
+                    .and_then(|_| Ok(self.forge.checks_if_known(&run.commit)?))?,
             };
-            let earlier = earlier.iter().map(|signal| signal.id).collect();
+            let earlier = earlier.iter().map(|check| check.id).collect();
             slot.insert(Launch {
                 branch: branch.clone(),
                 earlier,
@@ -140,7 +139,7 @@ impl Driver<'_> {
 
     fn required_checks(&self) -> Result<BTreeSet<String>, EngineError> {
         let mut names = match &self.settings.checks[..] {
-            [] => self.github.required_checks(self.merge_queue.base)?,
+            [] => self.forge.required_checks(self.merge_queue.base)?,
             named => named.iter().cloned().collect(),
         };
         names.remove(CHECK_NAME);
@@ -154,7 +153,7 @@ impl Driver<'_> {
     }
 
     fn teamcity(&self) -> Result<Option<(&TeamCity, &str)>, EngineError> {
-        let services = &self.live.services;
+        let services = &self.repository.services;
         let server =
             self.settings.teamcity.as_ref().map(|name| services.server(name)).transpose()?;
         Ok(server.or(services.primary_server()).zip(self.settings.suite.as_deref()))
@@ -176,22 +175,20 @@ impl Driver<'_> {
     }
 }
 
-/// The checks stand in for tests. A skipped one passes, as on GitHub, but vouches for nothing.
-fn of_checks(required: &BTreeSet<String>, signals: &[Signal]) -> Option<RunResult> {
+/// The checks stand in for tests. A skipped one passes, as on the forge, but vouches for nothing.
+fn of_checks(required: &BTreeSet<String>, checks: &[Check]) -> Option<RunResult> {
     let with = |state| -> BTreeSet<String> {
         let has = |name: &&String| {
-            signals
-                .iter()
-                .any(|signal| signal.state == state && signal.name.eq_ignore_ascii_case(name))
+            checks.iter().any(|check| check.state == state && check.name.eq_ignore_ascii_case(name))
         };
         required.iter().filter(has).cloned().collect()
     };
-    let (failed, passed) = (with(SignalState::Failed), with(SignalState::Passed));
+    let (failed, passed) = (with(CheckState::Failed), with(CheckState::Passed));
     if !failed.is_empty() {
         return Some(RunResult::red("A required check was red.", failed));
     }
-    if !with(SignalState::Pending).is_empty()
-        || passed.union(&with(SignalState::Skipped)).count() < required.len()
+    if !with(CheckState::Pending).is_empty()
+        || passed.union(&with(CheckState::Skipped)).count() < required.len()
     {
         return None;
     }
@@ -240,22 +237,21 @@ mod tests {
 
     #[test]
     fn green_takes_every_required_check_and_one_that_really_ran() {
-        use SignalState::{Failed, Passed, Pending, Skipped};
+        use CheckState::{Failed, Passed, Pending, Skipped};
         let required = ["lint", "test"].map(str::to_owned).into();
-        for (signals, expected) in [
+        for (checks, expected) in [
             (&[("lint", Passed), ("other", Failed)][..], "waits"),
             (&[("lint", Passed), ("test", Passed), ("test", Pending)], "waits"),
             (&[("lint", Skipped), ("Test", Passed)], "green"),
             (&[("lint", Skipped), ("test", Skipped)], "red"),
             (&[("test", Passed), ("test", Failed)], "red"),
         ] {
-            let signal = |(name, state): &(&str, _)| Signal {
+            let check = |(name, state): &(&str, _)| Check {
                 name: (*name).to_owned(),
-                id: SignalId::Status(1),
+                id: CheckId::Status(1),
                 state: *state,
             };
-            let found = match of_checks(&required, &signals.iter().map(signal).collect::<Vec<_>>())
-            {
+            let found = match of_checks(&required, &checks.iter().map(check).collect::<Vec<_>>()) {
                 None => "waits",
                 Some(RunResult::Green { .. }) => "green",
                 Some(RunResult::Red(_)) => "red",

@@ -13,7 +13,7 @@ use tempfile::TempDir;
 
 use self::process::Group;
 use super::{MergeQueue, QueueError};
-use crate::code::git::Repository;
+use crate::code::git::GitRepository;
 use crate::model::{
     BranchName, Digest, Entry, Queue, RunResult, Status, TestResult, TestRun, with_causes,
 };
@@ -93,7 +93,7 @@ impl Runner {
     pub fn follow(
         &mut self,
         merge_queue: MergeQueue,
-        repository: &Repository,
+        repository: &GitRepository,
         queue: &Queue,
     ) -> Result<(), QueueError> {
         let mut stale: Vec<_> = self
@@ -118,7 +118,7 @@ impl Runner {
     /// The inner error is the entry's own fault.
     fn start(
         &self,
-        repository: &Repository,
+        repository: &GitRepository,
         queue: &Queue,
         entry: &Entry,
         run: &TestRun,

@@ -7,14 +7,64 @@ mod runner;
 mod thread;
 mod workflow;
 
-pub use self::jobs::{JobFacts, Jobs};
-pub use self::runner::Runner;
-pub use self::thread::{Posted, Thread};
-pub use self::workflow::{Workflow, build};
-use crate::integrations::github::GitHubError;
+use std::collections::BTreeMap;
+use std::io;
+
+use self::jobs::Jobs;
+use self::runner::Runner;
+use self::thread::CommentThread;
+use self::workflow::Workflow;
+use super::{GitHub, GitHubError, doctor};
+use crate::integrations::Secrets;
+use crate::integrations::ci::{Build, CiError, JobFacts, Pipeline, StepResult, Thread, Variables};
+use crate::integrations::forge::ForgeError;
+use crate::model::api::Checkup;
+use crate::model::{JobName, PullRequest};
+
+pub fn build(variables: &Variables, secrets: &Secrets) -> Result<Build, CiError> {
+    let workflow = Workflow::read(variables)?;
+    let build = workflow.build(variables)?;
+    let github = GitHub::new(workflow.repository.clone(), secrets.clone());
+    Ok(Build { pipeline: Some(Box::new(Actions { workflow, github })), ..build })
+}
+
+struct Actions {
+    workflow: Workflow,
+    github: GitHub,
+}
+
+impl Pipeline for Actions {
+    fn open_thread(
+        &self,
+        number: u64,
+        is_blocking: bool,
+    ) -> Result<(Box<dyn Thread + '_>, PullRequest), ForgeError> {
+        let (thread, pull_request) =
+            CommentThread::open(&self.github, &self.workflow, number, is_blocking)?;
+        Ok((Box::new(thread), pull_request))
+    }
+
+    fn job_facts(&self, names: &[&JobName]) -> Result<BTreeMap<JobName, JobFacts>, ForgeError> {
+        let jobs = Jobs::new(&self.workflow, self.github.jobs(self.workflow.run)?);
+        Ok(names.iter().map(|&name| (name.clone(), jobs.facts(name, names))).collect())
+    }
+
+    fn report(&self, result: StepResult, is_blocking: bool) -> io::Result<()> {
+        let runner = Runner { workflow: &self.workflow, is_blocking };
+        match result {
+            StepResult::Verdict { posted, code } => runner.report_verdict(posted, code),
+            StepResult::Recorded(recording) => runner.report_recording(recording),
+            StepResult::Error(error) => runner.report_error(error),
+        }
+    }
+
+    fn diagnose(&self, checkup: &mut Checkup) {
+        doctor::of_workflow(checkup, &self.github);
+    }
+}
 
 #[derive(Debug, thiserror::Error)]
-pub enum ActionsError {
+enum ActionsError {
     #[error(
         "the state in flakegate's comment {0}, and there is no copy of it in a check run; if the \
          comment was edited, undo that, and if not, delete it to start without its alerts"
@@ -32,12 +82,17 @@ pub enum ActionsError {
         "the state is over the limit of {0} KiB that can travel with a pull request; use a server"
     )]
     TooLarge(usize),
-    #[error("other jobs kept changing the state; run this one again")]
-    Contended,
+
     #[error("the state could not be saved, so a lucky re-run could lose an alert")]
     Unsaved(#[source] GitHubError),
     #[error("the state cannot be written down")]
     Json(#[from] serde_json::Error),
     #[error(transparent)]
     GitHub(#[from] GitHubError),
+}
+
+impl From<ActionsError> for ForgeError {
+    fn from(error: ActionsError) -> Self {
+        Self::Other(Box::new(error))
+    }
 }

@@ -4,7 +4,7 @@ use std::fs::OpenOptions;
 use std::io::{self, Write};
 use std::path::Path;
 
-use super::Posted;
+use crate::integrations::ci::Posted;
 use crate::integrations::github::actions::Workflow;
 use crate::integrations::github::{Annotation, Level, publish};
 use crate::model::api::Recording;

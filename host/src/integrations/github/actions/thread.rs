@@ -4,15 +4,15 @@
 use super::ActionsError;
 use super::backup::{Backups, Saved};
 use super::envelope::{self, Envelope, Fault};
+use crate::integrations::ci::{Posted, SavedState, Thread};
+use crate::integrations::forge::{Forge, ForgeError};
 use crate::integrations::github::actions::Workflow;
 use crate::integrations::github::{Comment, GitHub, GitHubError, publish};
 use crate::model::api::DecisionSummary;
-use crate::model::{CommitId, Decision, PullRequest, PullRequestState, Run, RunId, with_causes};
+use crate::model::{CommitId, Decision, PullRequest, Run, RunId, with_causes};
 
 /// It leaves room for the verdict and the first alerts.
 const MAX_STATE_IN_COMMENT: usize = 60_000;
-/// Each lost race is another job's win, so this is more than a large matrix needs.
-const MAX_RACES: usize = 30;
 
 const RESTORED: &str = "The comment was deleted, edited or out of date, so its state was taken from the copy in a check run.";
 const SUPERSEDED: &str =
@@ -22,7 +22,7 @@ const READ_ONLY: &str =
 const UNPROTECTED: &str =
     "The state has no copy in a check run, so deleting the comment could lose an alert";
 
-pub struct Thread<'a> {
+pub struct CommentThread<'a> {
     github: &'a GitHub,
     pr: u64,
     /// As it is now, which a run that is slow or repeated may not have tested.
@@ -31,22 +31,6 @@ pub struct Thread<'a> {
     may_be_read_only: bool,
     /// Whether the verdict decides the job's outcome.
     is_blocking: bool,
-}
-
-/// A verdict, and what became of it on the pull request.
-pub struct Posted {
-    pub summary: DecisionSummary,
-    pub comment_url: Option<String>,
-    /// What should not go unnoticed, though the verdict stands.
-    pub warnings: Vec<String>,
-}
-
-#[derive(Default)]
-struct Found {
-    /// Zero if nothing has been saved yet.
-    serial: u32,
-    pr_state: PullRequestState,
-    is_restored: bool,
 }
 
 /// The state as a comment has it.
@@ -63,21 +47,16 @@ impl<'a> Written<'a> {
     }
 }
 
-impl From<DecisionSummary> for Posted {
-    fn from(summary: DecisionSummary) -> Self {
-        Self { summary, comment_url: None, warnings: Vec::new() }
-    }
-}
-
-impl<'a> Thread<'a> {
-    /// Also returns the pull request as it is now. A re-run's event has the labels of the first run.
+impl<'a> CommentThread<'a> {
     pub fn open(
         github: &'a GitHub,
         workflow: &Workflow,
         pr: u64,
         is_blocking: bool,
-    ) -> Result<(Self, PullRequest), GitHubError> {
-        let (pull, mut pull_request) = github.pull_request(pr)?;
+    ) -> Result<(Self, PullRequest), ForgeError> {
+        let pull = github.get_pull(pr)?;
+        let mut pull_request =
+            github.with_labellers(pull.in_repository(github.repository()))?.pull_request;
         let mut earlier_heads = Vec::new();
         let runs = match github.runs_of(&pull) {
             // The jobs take the same permission, and reading them reports its lack.
@@ -96,38 +75,7 @@ impl<'a> Thread<'a> {
         Ok((thread, pull_request))
     }
 
-    pub fn head(&self) -> &CommitId {
-        &self.head
-    }
-
-    /// Decides on the state that the pull request has, and leaves the new state and the comment
-    /// there. If another job saves in the meantime, it decides again on top of that.
-    pub fn judge<E: From<ActionsError>>(
-        &self,
-        run: &Run,
-        decide: impl Fn(PullRequestState) -> Result<Decision, E>,
-    ) -> Result<Posted, E> {
-        for _ in 0..MAX_RACES {
-            let found = self.load()?;
-            let decision = decide(found.pr_state.clone())?;
-            if let Some(posted) = self.save(found, run, &decision)? {
-                return Ok(posted);
-            }
-        }
-        Err(ActionsError::Contended.into())
-    }
-
-    /// Comments a verdict whose state is kept elsewhere, so that nothing depends on it.
-    pub fn comment(&self, summary: DecisionSummary) -> Posted {
-        let mut posted = Posted::from(summary);
-        if posted.summary.commit == self.head {
-            let comment = self.keep_comment(&posted.summary, "", false);
-            posted.note_comment(comment);
-        }
-        posted
-    }
-
-    fn load(&self) -> Result<Found, ActionsError> {
+    fn read_state(&self) -> Result<SavedState, ActionsError> {
         let comments = self.github.own_comments(self.pr)?;
         // One that cannot be read may have been the newest.
         let in_comment =
@@ -136,12 +84,12 @@ impl<'a> Thread<'a> {
             });
         let hint = in_comment.iter().flatten().next().map(|written| &written.envelope.head);
         let Some(packed) = self.backups().newest(hint)? else {
-            let found = in_comment.map(|written| Found::of(written?.envelope));
-            return Ok(found.transpose().map_err(ActionsError::Unreadable)?.unwrap_or_default());
+            let loaded = in_comment.map(|written| state_in(written?.envelope));
+            return Ok(loaded.transpose().map_err(ActionsError::Unreadable)?.unwrap_or_default());
         };
 
         let copy = Envelope::unpack(&packed, self.pr)
-            .and_then(Found::of)
+            .and_then(state_in)
             .map_err(ActionsError::DamagedBackup)?;
         let is_restored = match in_comment.and_then(Result::ok) {
             // Either saving its copy failed, or it is forged.
@@ -149,7 +97,7 @@ impl<'a> Thread<'a> {
                 if !self.github.is_untouched(comment)? {
                     return Err(ActionsError::Forged);
                 }
-                return Found::of(envelope).map_err(ActionsError::Unreadable);
+                return state_in(envelope).map_err(ActionsError::Unreadable);
             }
             Some(Written { envelope: Envelope { serial, pr_state: None, .. }, .. }) => {
                 serial != copy.serial
@@ -157,17 +105,17 @@ impl<'a> Thread<'a> {
             Some(written) => written.packed != packed,
             None => true,
         };
-        Ok(Found { is_restored, ..copy })
+        Ok(SavedState { is_restored, ..copy })
     }
 
     /// `None` if another job came first.
-    fn save(
+    fn write_state(
         &self,
-        found: Found,
+        loaded: SavedState,
         run: &Run,
         decision: &Decision,
     ) -> Result<Option<Posted>, ActionsError> {
-        let Found { serial, mut pr_state, is_restored } = found;
+        let SavedState { serial, mut pr_state, is_restored } = loaded;
         let mut posted = Posted::from(DecisionSummary::from(decision));
         let is_noteworthy = publish::is_noteworthy(&posted.summary);
         if is_restored && is_noteworthy {
@@ -197,7 +145,7 @@ impl<'a> Thread<'a> {
 
         match (backup, comment) {
             (_, Err(error @ GitHubError::OtherAuthor { .. })) => return Err(error.into()),
-            (Ok(()), comment) => posted.note_comment(comment),
+            (Ok(()), comment) => note_comment(&mut posted, comment),
             (Err(_), Err(error)) if self.may_be_read_only && error.is_denied() => {
                 posted.warnings.push(READ_ONLY.to_owned());
             }
@@ -205,7 +153,7 @@ impl<'a> Thread<'a> {
             (Err(error), Ok(_)) if !fits => return Err(ActionsError::NeedsBackup(Box::new(error))),
             (Err(error), comment) => {
                 posted.warnings.push(format!("{UNPROTECTED}: {}", with_causes(&error)));
-                posted.note_comment(comment);
+                note_comment(&mut posted, comment);
             }
         }
         Ok(Some(posted))
@@ -231,19 +179,43 @@ impl<'a> Thread<'a> {
     }
 }
 
-impl Found {
-    fn of(Envelope { serial, pr_state, .. }: Envelope) -> Result<Self, Fault> {
-        Ok(Self { serial, pr_state: pr_state.ok_or(Fault::Elsewhere)?, is_restored: false })
+impl Thread for CommentThread<'_> {
+    fn head(&self) -> &CommitId {
+        &self.head
+    }
+
+    fn load(&self) -> Result<SavedState, ForgeError> {
+        Ok(self.read_state()?)
+    }
+
+    fn save(
+        &self,
+        loaded: SavedState,
+        run: &Run,
+        decision: &Decision,
+    ) -> Result<Option<Posted>, ForgeError> {
+        Ok(self.write_state(loaded, run, decision)?)
+    }
+
+    fn comment(&self, summary: DecisionSummary) -> Posted {
+        let mut posted = Posted::from(summary);
+        if posted.summary.commit == self.head {
+            let comment = self.keep_comment(&posted.summary, "", false);
+            note_comment(&mut posted, comment);
+        }
+        posted
     }
 }
 
-impl Posted {
-    fn note_comment(&mut self, comment: Result<Option<Comment>, GitHubError>) {
-        match comment {
-            Ok(comment) => self.comment_url = comment.map(|comment| comment.html_url),
-            Err(error) => self
-                .warnings
-                .push(format!("The comment is not up to date: {}", with_causes(&error))),
+fn state_in(Envelope { serial, pr_state, .. }: Envelope) -> Result<SavedState, Fault> {
+    Ok(SavedState { serial, pr_state: pr_state.ok_or(Fault::Elsewhere)?, is_restored: false })
+}
+
+fn note_comment(posted: &mut Posted, comment: Result<Option<Comment>, GitHubError>) {
+    match comment {
+        Ok(comment) => posted.comment_url = comment.map(|comment| comment.html_url),
+        Err(error) => {
+            posted.warnings.push(format!("The comment is not up to date: {}", with_causes(&error)));
         }
     }
 }

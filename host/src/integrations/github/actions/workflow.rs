@@ -6,14 +6,14 @@ use std::path::PathBuf;
 use serde::Deserialize;
 
 use crate::integrations::ci::{Build, CiError, Event, Variables};
-use crate::integrations::github::{DEFAULT_API_URL, Pull, Repository};
+use crate::integrations::github::{ApiPull, DEFAULT_API_URL, RepositoryId};
 use crate::integrations::http;
 use crate::model::{BranchBuild, BranchName, RunId, Trigger};
 
 /// The job that this process is a step of.
 #[derive(Clone, Debug)]
 pub struct Workflow {
-    pub repository: Repository,
+    pub repository: RepositoryId,
     pub run: u64,
     pub attempt: u32,
     /// Its key in the workflow's file, which is also its name unless it has been given another.
@@ -27,7 +27,7 @@ pub struct Workflow {
 
 #[derive(Default, Deserialize)]
 struct Payload {
-    pull_request: Option<Pull>,
+    pull_request: Option<ApiPull>,
     merge_group: Option<MergeGroup>,
     repository: Option<DefaultBranch>,
 }
@@ -43,59 +43,64 @@ struct DefaultBranch {
     default_branch: Option<BranchName>,
 }
 
-pub fn build(variables: &Variables) -> Result<Build, CiError> {
-    let workflow = workflow(variables)?;
-    let payload = payload(variables)?;
-    let name: String = variables.required("GITHUB_EVENT_NAME")?;
-    let mut commit = variables.text("GITHUB_SHA");
-    let event = match (payload.pull_request, payload.merge_group, name.parse()) {
-        (Some(pull), ..) => {
-            commit = Some(pull.head.sha.to_string());
-            Event::PullRequest(pull.in_repository(&workflow.repository))
-        }
-        (_, Some(MergeGroup { base_ref, head_ref }), _) => Event::History(BranchBuild {
-            branch: base_ref.without_prefix(),
-            trigger: Trigger::MergeGroup,
-            pr: head_ref.as_deref().and_then(queued_pull_request),
-        }),
-        (_, _, Ok(Trigger::MergeGroup) | Err(_)) => Event::Foreign(name),
-        (_, _, Ok(trigger)) => {
-            let branch = variables.branch("GITHUB_REF")?.ok_or(CiError::Missing("GITHUB_REF"))?;
-            Event::History(BranchBuild { branch, trigger, pr: None })
-        }
-    };
-    let site = variables.text("GITHUB_SERVER_URL");
-    let repository = &workflow.repository;
-    Ok(Build {
-        run: Some(RunId::attempt(workflow.run, workflow.attempt)),
-        revisions: Vec::from_iter(commit),
-        event,
-        default_branch: payload.repository.and_then(|repository| repository.default_branch),
-        repository_url: Some(
-            site.map_or_else(|| repository.url(), |site| format!("{site}/{repository}")),
-        ),
-        workflow: Some(workflow),
-    })
-}
+impl Workflow {
+    pub fn read(variables: &Variables) -> Result<Self, CiError> {
+        let invalid = |name, fault: String| CiError::Invalid { name, fault };
+        let api_url =
+            http::url(variables.text("GITHUB_API_URL").as_deref().unwrap_or(DEFAULT_API_URL))
+                .map_err(|error| invalid("GITHUB_API_URL", error.to_string()))?;
+        let repository =
+            RepositoryId::new(api_url, &variables.required::<String>("GITHUB_REPOSITORY")?)
+                .ok_or_else(|| invalid("GITHUB_REPOSITORY", "it is not OWNER/NAME".to_owned()))?;
+        Ok(Self {
+            repository,
+            run: variables.required("GITHUB_RUN_ID")?,
+            attempt: variables.optional("GITHUB_RUN_ATTEMPT")?.unwrap_or(1),
+            job: variables.text("GITHUB_JOB"),
+            runner: variables.text("RUNNER_NAME"),
+            is_dependabot: variables
+                .text("GITHUB_ACTOR")
+                .is_some_and(|actor| actor == "dependabot[bot]"),
+            summary_file: variables.optional("GITHUB_STEP_SUMMARY")?,
+            output_file: variables.optional("GITHUB_OUTPUT")?,
+        })
+    }
 
-fn workflow(variables: &Variables) -> Result<Workflow, CiError> {
-    let invalid = |name, fault: String| CiError::Invalid { name, fault };
-    let api_url = http::url(variables.text("GITHUB_API_URL").as_deref().unwrap_or(DEFAULT_API_URL))
-        .map_err(|error| invalid("GITHUB_API_URL", error.to_string()))?;
-    let repository = Repository::new(api_url, &variables.required::<String>("GITHUB_REPOSITORY")?)
-        .ok_or_else(|| invalid("GITHUB_REPOSITORY", "it is not OWNER/NAME".to_owned()))?;
-    Ok(Workflow {
-        repository,
-        run: variables.required("GITHUB_RUN_ID")?,
-        attempt: variables.optional("GITHUB_RUN_ATTEMPT")?.unwrap_or(1),
-        job: variables.text("GITHUB_JOB"),
-        runner: variables.text("RUNNER_NAME"),
-        is_dependabot: variables
-            .text("GITHUB_ACTOR")
-            .is_some_and(|actor| actor == "dependabot[bot]"),
-        summary_file: variables.optional("GITHUB_STEP_SUMMARY")?,
-        output_file: variables.optional("GITHUB_OUTPUT")?,
-    })
+    /// What the workflow's event says about the build.
+    pub fn build(&self, variables: &Variables) -> Result<Build, CiError> {
+        let payload = payload(variables)?;
+        let name: String = variables.required("GITHUB_EVENT_NAME")?;
+        let mut commit = variables.text("GITHUB_SHA");
+        let event = match (payload.pull_request, payload.merge_group, name.parse()) {
+            (Some(pull), ..) => {
+                commit = Some(pull.head.sha.to_string());
+                Event::PullRequest(pull.in_repository(&self.repository).pull_request)
+            }
+            (_, Some(MergeGroup { base_ref, head_ref }), _) => Event::History(BranchBuild {
+                branch: base_ref.without_prefix(),
+                trigger: Trigger::MergeGroup,
+                pr: head_ref.as_deref().and_then(queued_pull_request),
+            }),
+            (_, _, Ok(Trigger::MergeGroup) | Err(_)) => Event::Foreign(name),
+            (_, _, Ok(trigger)) => {
+                let branch =
+                    variables.branch("GITHUB_REF")?.ok_or(CiError::Missing("GITHUB_REF"))?;
+                Event::History(BranchBuild { branch, trigger, pr: None })
+            }
+        };
+        let site = variables.text("GITHUB_SERVER_URL");
+        let repository = &self.repository;
+        Ok(Build {
+            run: Some(RunId::attempt(self.run, self.attempt)),
+            revisions: Vec::from_iter(commit),
+            event,
+            default_branch: payload.repository.and_then(|repository| repository.default_branch),
+            repository_url: Some(
+                site.map_or_else(|| repository.url(), |site| format!("{site}/{repository}")),
+            ),
+            pipeline: None,
+        })
+    }
 }
 
 fn payload(variables: &Variables) -> Result<Payload, CiError> {

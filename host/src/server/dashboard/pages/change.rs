@@ -17,7 +17,7 @@ pub fn pull(visit: &Visit, number: &str) -> Result<Page, EngineError> {
         || EngineError::Unknown(format!("no run of pull request {number} has been judged"));
     let number: u64 = number.parse().map_err(|_| unknown())?;
     let built = visit
-        .watcher
+        .repository
         .services
         .primary_server()
         .map(|server| server.settings().branch_of_pull(number));
@@ -47,7 +47,7 @@ pub fn branch(visit: &Visit, _: &str) -> Result<Page, EngineError> {
     let standing = visit.store.standing(&Subject::Branch(name.clone()))?;
     let history = history::of_branch(visit, &name)?;
     let is_buildable =
-        visit.watcher.services.primary_server().is_some() && visit.given("name").is_some();
+        visit.repository.services.primary_server().is_some() && visit.given("name").is_some();
     if standing.is_none() && history.is_none() && !is_buildable {
         return Err(EngineError::Unknown(format!("there is no run of a branch `{name}`")));
     }

@@ -12,9 +12,9 @@ use crate::server::dashboard::{Page, Visit};
 const ROWS: u32 = 25;
 
 pub fn page(visit: &Visit, id: &str) -> Result<Page, EngineError> {
-    let service = visit.watcher.service;
-    match service.decision(id) {
-        Err(EngineError::NoDecision(_)) => Ok(round(visit, &service.round(id)?)),
+    let repository = visit.repository;
+    match repository.decision(id) {
+        Err(EngineError::NoDecision(_)) => Ok(round(visit, &repository.round(id)?)),
         found => Ok(decision(visit, &found?)),
     }
 }

@@ -27,7 +27,7 @@ pub struct Findings {
 impl Findings {
     /// Those of the latest decision, and those of earlier ones about jobs that it did not see.
     pub fn of(visit: &Visit, standing: &Standing) -> Result<Self, EngineError> {
-        let latest = visit.watcher.service.decision(&standing.general.decision)?;
+        let latest = visit.repository.decision(&standing.general.decision)?;
         let mut findings = Self {
             base: standing.pull_request.base.clone(),
             all: summarised(&latest, |_| true),
@@ -55,7 +55,7 @@ impl Findings {
                 job.and_then(|job| standing.jobs.get(job))
                     .is_some_and(|share| share.decision == *id)
             };
-            findings.all.extend(summarised(&visit.watcher.service.decision(id)?, stands));
+            findings.all.extend(summarised(&visit.repository.decision(id)?, stands));
         }
         Ok(findings)
     }
@@ -67,13 +67,7 @@ impl Findings {
         standing: &Standing,
         base: BranchName,
     ) -> Result<(), EngineError> {
-        let watcher = visit.watcher;
-        let trial = watcher.service.rehearse(
-            watcher.generation,
-            watcher.services,
-            standing,
-            base.clone(),
-        )?;
+        let trial = visit.repository.rehearse(standing, base.clone())?;
         self.all.retain(|finding| {
             trial.outcomes.iter().all(|outcome| outcome.policy.name != finding.policy)
         });

@@ -14,8 +14,8 @@ const HOW_TO_TRACK: &str =
     "To have a branch watched for new failures, give it a table in the configuration:";
 
 pub fn page(visit: &Visit, _: &str) -> Result<Page, EngineError> {
-    let open = visit.watcher.news(visit.store)?.issues;
-    let mut tracked: Vec<&BranchName> = visit.watcher.watchlist().branches.keys().collect();
+    let open = visit.watcher().news(visit.store)?.issues;
+    let mut tracked: Vec<&BranchName> = visit.watcher().watchlist().branches.keys().collect();
     tracked.retain(|name| visit.given("branch").is_none_or(|wanted| wanted == name.as_str()));
     let untracked = if visit.given("branch").is_some() {
         "This branch is not tracked"

@@ -28,7 +28,7 @@ pub fn page(visit: &Visit, _: &str) -> Result<Page, EngineError> {
 }
 
 fn first_steps(visit: &Visit) -> Markup {
-    let url = visit.watcher.services.settings.url_of(Link::Overview);
+    let url = visit.repository.services.settings.url_of(Link::Overview);
     let url = url.as_deref().map_or("URL", |url| url.trim_end_matches('/'));
     let commands = format!(
         "flakegate record REPORTS --branch main --server {url}\nflakegate check REPORTS --server {url}"
@@ -80,7 +80,7 @@ pub fn row(visit: &Visit, standing: &Standing) -> Markup {
 }
 
 fn open_issues(visit: &Visit) -> Result<Markup, EngineError> {
-    let open = visit.watcher.news(visit.store)?.issues;
+    let open = visit.watcher().news(visit.store)?.issues;
     let page = visit.pager("issues", ROWS).of(open.values().rev());
     let rows = page.rows("No tracked branch has an open issue.", |(open, _)| {
         html! {

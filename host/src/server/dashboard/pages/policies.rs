@@ -59,7 +59,7 @@ pub fn micros(micros: u64) -> String {
 /// `latencies` are sorted.
 fn row(visit: &Visit, policy: &PolicyInfo, latencies: &[u64]) -> Markup {
     let spec = visit
-        .watcher
+        .repository
         .generation
         .manifest
         .policies
@@ -166,7 +166,7 @@ fn entry(visit: &Visit, decision: &Decision) -> Markup {
 }
 
 fn rollback(visit: &Visit) -> Markup {
-    let live = &visit.watcher.generation.manifest;
+    let live = &visit.repository.generation.manifest;
     let fields = html! {
         input type="hidden" name="from" value=(visit.policies.generation);
         button.danger disabled[!visit.visitor.may_act] { "Roll back" }

@@ -38,11 +38,11 @@ pub fn page(visit: &Visit, _: &str) -> Result<Page, EngineError> {
         }
     }));
 
-    let service = visit.watcher.service;
-    let record = service
+    let repository = visit.repository;
+    let record = repository
         .decision(text)
         .map(|decision| decision.id)
-        .or_else(|_| service.round(text).map(|round| round.id));
+        .or_else(|_| repository.round(text).map(|round| round.id));
     let records = visit.pager("decisions", ROWS).of(record.ok());
     groups.extend(group("decisions", "Decisions", &records, |id| {
         html! {

@@ -15,7 +15,7 @@ pub fn actions(
     branch: Option<&BranchName>,
     visa: Option<&Standing>,
 ) -> Result<Markup, EngineError> {
-    let services = visit.watcher.services;
+    let services = &visit.repository.services;
     let server = services.primary_server();
     let mut pending = server
         .map(|server| visit.store.observations(server.name()))
@@ -90,7 +90,7 @@ pub fn of_number(visit: &Visit, number: u64) -> Markup {
     };
     let body = html! { (visit.visitor.form(action::VISA, &fields)) (notices::needs_admin(visit)) };
     html! {
-        @if visit.watcher.services.primary_server().is_some() {
+        @if visit.repository.services.primary_server().is_some() {
             (section("visa", "In TeamCity", &body))
         }
     }

@@ -12,11 +12,11 @@ use jiff::Timestamp;
 use super::{Site, failure, html, session};
 use crate::engine::EngineError;
 use crate::model::api::VisaRequest;
-use crate::model::{BranchName, Link};
-use crate::server::App;
+use crate::model::{BranchName, Clock, Link};
+use crate::server::Served;
 use crate::server::access::Role;
 use crate::server::dashboard::{self, Done, Visitor, action};
-use crate::server::endpoint::Refusal;
+use crate::server::refusal::Refusal;
 
 const MAX_FORM_BYTES: usize = 64 * 1024;
 
@@ -47,10 +47,10 @@ pub fn router(site: &Site) -> Router {
         let site = site.clone();
         let serve = move |headers: HeaderMap, body: Bytes| {
             site.respond(path, move |site| {
-                site.access.admit(Role::Anyone, &headers)?;
+                site.served.access.admit(Role::Anyone, &headers)?;
                 session::require_own_page(
                     &headers,
-                    site.app.live().settings().public_url.as_ref(),
+                    site.served.repository().services.settings.public_url.as_ref(),
                 )?;
                 handler(site, &Form { headers, body })
             })
@@ -68,9 +68,10 @@ fn sign_in(site: &Site, form: &Form) -> Response {
             && next.bytes().all(|byte| byte.is_ascii_graphic())
     };
     let next = form.field("next").filter(is_local).unwrap_or_else(|| Link::Overview.to_string());
-    let (token, live) = (form.field("token").unwrap_or_default(), site.app.live());
-    let public_url = live.settings().public_url.as_ref();
-    let Some(cookie) = session::sign_in(site.access, &token, public_url, Timestamp::now()) else {
+    let (token, repository) = (form.field("token").unwrap_or_default(), site.served.repository());
+    let public_url = repository.services.settings.public_url.as_ref();
+    let Some(cookie) = session::sign_in(site.served.access, &token, public_url, Timestamp::now())
+    else {
         let page = dashboard::sign_in(&next, Some("That is none of this server's tokens."));
         return html(StatusCode::UNAUTHORIZED, &page, None);
     };
@@ -84,7 +85,7 @@ fn sign_out(site: &Site, form: &Form) -> Response {
 
 /// Whoever was given this form.
 fn author(site: &Site, form: &Form) -> Result<Visitor, Refusal> {
-    let visitor = session::visitor(site.access, &form.headers, Timestamp::now())?;
+    let visitor = session::visitor(site.served.access, &form.headers, Timestamp::now())?;
     let given = form.field("form_token").unwrap_or_default();
     visitor.filter(|visitor| session::is_same(&visitor.form_token, &given)).ok_or_else(|| {
         Refusal::new(
@@ -95,23 +96,27 @@ fn author(site: &Site, form: &Form) -> Result<Visitor, Refusal> {
 }
 
 /// `deed` returns where to go next.
-fn act(site: &Site, form: &Form, action: fn(&App, &Form) -> Result<String, EngineError>) -> Answer {
+fn act(
+    site: &Site,
+    form: &Form,
+    action: fn(&Served, &Form) -> Result<String, EngineError>,
+) -> Answer {
     let visitor = author(site, form)?;
     if !visitor.may_act {
         return Err(Refusal::new(StatusCode::FORBIDDEN, "this takes the admin token"));
     }
-    Ok(match action(&site.app, form) {
+    Ok(match action(&site.served, form) {
         Ok(next) => Redirect::to(&next).into_response(),
         Err(error) => failure(&error.into(), Some(&visitor)),
     })
 }
 
-fn roll_back(app: &App, form: &Form) -> Result<String, EngineError> {
-    app.roll_back(Some(&form.field("from").unwrap_or_default()))?;
+fn roll_back(served: &Served, form: &Form) -> Result<String, EngineError> {
+    served.roll_back(Some(&form.field("from").unwrap_or_default()))?;
     Ok(format!("{}?done={}", Link::Policies, Done::RolledBack))
 }
 
-fn visa(app: &App, form: &Form) -> Result<String, EngineError> {
+fn visa(served: &Served, form: &Form) -> Result<String, EngineError> {
     let request = VisaRequest {
         branch: form.field("branch").map(BranchName::new),
         build: form.field("build").and_then(|build| build.parse().ok()),
@@ -119,8 +124,8 @@ fn visa(app: &App, form: &Form) -> Result<String, EngineError> {
         ticket: form.field("ticket"),
         ..VisaRequest::default()
     };
-    let live = app.live();
-    let watcher = app.watcher(&live);
+    let repository = served.repository();
+    let watcher = repository.watcher(Clock::default());
     let (branch, done) = match form.field("deed").as_deref() {
         Some("judge") => (watcher.visa(&request)?.branch, Done::Judged),
         Some("comment") => (watcher.comment_visa(&request)?.branch, Done::Commented),

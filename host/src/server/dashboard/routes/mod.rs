@@ -16,10 +16,9 @@ use axum::routing::get;
 use jiff::Timestamp;
 
 use crate::engine::EngineError;
-use crate::server::App;
-use crate::server::access::Access;
+use crate::server::Served;
 use crate::server::dashboard::{self, Page, View, Visit, Visitor};
-use crate::server::endpoint::Refusal;
+use crate::server::refusal::Refusal;
 
 const HEADERS: [(HeaderName, &str); 4] = [
     (
@@ -34,12 +33,11 @@ const HEADERS: [(HeaderName, &str); 4] = [
 
 #[derive(Clone)]
 struct Site {
-    app: Arc<App>,
-    access: Access,
+    served: Arc<Served>,
 }
 
-pub fn router(app: &Arc<App>, access: Access) -> Router {
-    let site = Site { app: app.clone(), access };
+pub fn router(served: &Arc<Served>) -> Router {
+    let site = Site { served: served.clone() };
     let style = [
         (header::CONTENT_TYPE, "text/css; charset=utf-8"),
         (header::CACHE_CONTROL, "max-age=31536000, immutable"),
@@ -67,7 +65,7 @@ impl Site {
         route: &'static str,
         work: impl FnOnce(&Self) -> Result<Response, Refusal> + Send + 'static,
     ) -> Response {
-        let app = self.app.clone();
+        let served = self.served.clone();
         let done = tokio::task::spawn_blocking(move || work(&self)).await;
         let done = done
             .map_err(|error| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()));
@@ -75,22 +73,23 @@ impl Site {
         response
             .headers_mut()
             .extend(HEADERS.map(|(name, value)| (name, HeaderValue::from_static(value))));
-        app.metrics.count_request(route, response.status().as_u16());
+        served.metrics.count_request(route, response.status().as_u16());
         response
     }
 
     fn show(&self, view: View, head: &Parts, parameter: &str) -> Result<Response, Refusal> {
-        let Some(visitor) = session::visitor(self.access, &head.headers, Timestamp::now())? else {
+        let Some(visitor) = session::visitor(self.served.access, &head.headers, Timestamp::now())?
+        else {
             let next = head.uri.path_and_query().map_or("/", |target| target.as_str());
             return Ok(html(StatusCode::UNAUTHORIZED, &dashboard::sign_in(next, None), None));
         };
         let query =
             Query::<BTreeMap<String, String>>::try_from_uri(&head.uri).unwrap_or_default().0;
-        let (app, live) = (&self.app, self.app.live());
-        let page = app.service.data.store().map_err(EngineError::from).and_then(|store| {
+        let (served, live) = (&self.served, self.served.live());
+        let page = live.repository.data.store().map_err(EngineError::from).and_then(|store| {
             let visit = Visit {
-                watcher: app.watcher(&live),
-                policies: app.list(&live),
+                repository: &live.repository,
+                policies: served.list(&live),
                 previous: live.previous(),
                 store: &store,
                 visitor: &visitor,

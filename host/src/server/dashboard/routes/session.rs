@@ -13,7 +13,7 @@ use crate::integrations::http::Url;
 use crate::model::Digest;
 use crate::server::access::{Access, Role};
 use crate::server::dashboard::Visitor;
-use crate::server::endpoint::Refusal;
+use crate::server::refusal::Refusal;
 
 const COOKIE_NAME: &str = "flakegate_session";
 const LIFETIME: SignedDuration = SignedDuration::from_hours(30 * 24);

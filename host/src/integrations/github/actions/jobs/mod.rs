@@ -1,10 +1,9 @@
 //! What the workflow's jobs say about the reports that they left: how they ended, and whether they
 //! ran in this attempt at all.
 
-use std::collections::BTreeSet;
-
 use jiff::SignedDuration;
 
+use crate::integrations::ci::JobFacts;
 use crate::integrations::github::actions::Workflow;
 use crate::integrations::github::{JobConclusion, WorkflowJob};
 use crate::model::{JobName, Problem, RunId};
@@ -18,32 +17,6 @@ pub struct Jobs {
     /// The key of this process's job in the workflow's file.
     key: String,
     latest: Vec<Execution>,
-}
-
-#[derive(Debug, Default)]
-pub struct JobFacts {
-    /// What tells its reports from those that the other entries of a matrix hand in under that name.
-    pub entry: Option<String>,
-    /// The workflow's jobs behind it that did not end well.
-    pub broken: Vec<(String, Problem)>,
-    /// The attempt that its reports are, or may be, from, and the workflow's job that shows it.
-    pub carried: Option<(RunId, String)>,
-}
-
-impl JobFacts {
-    /// Its own problems, and those that are to stand apart. Where several jobs broke, the failed
-    /// tests of one must not explain away another, nor another's end make them an outage.
-    /// `explained` is how many jobs are known to have a failed test.
-    pub fn problems(&self, explained: usize) -> (BTreeSet<Problem>, Vec<&(String, Problem)>) {
-        if explained == 0 || self.broken.len() == 1 {
-            return (self.broken.iter().map(|(_, problem)| *problem).collect(), Vec::new());
-        }
-        let failed =
-            self.broken.iter().filter(|(_, problem)| *problem == Problem::ExitCode).count();
-        let is_open =
-            |(_, problem): &&(_, Problem)| *problem != Problem::ExitCode || failed > explained;
-        (BTreeSet::new(), self.broken.iter().filter(is_open).collect())
-    }
 }
 
 /// A job's latest run.

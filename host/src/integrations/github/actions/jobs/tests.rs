@@ -2,7 +2,7 @@ use jiff::Timestamp;
 use serde_json::json;
 
 use super::*;
-use crate::integrations::github::{DEFAULT_API_URL, Repository};
+use crate::integrations::github::{DEFAULT_API_URL, RepositoryId};
 
 /// Each entry is a name, an attempt, a conclusion (empty while it runs), and the minutes of its
 /// start and its end. The process is a step of the job `gate`.
@@ -20,7 +20,7 @@ fn jobs(attempt: u32, entries: &[(&str, u32, &str, i64, i64)]) -> Jobs {
         serde_json::from_value(entry).unwrap()
     };
     let workflow = Workflow {
-        repository: Repository::new(DEFAULT_API_URL.parse().unwrap(), "a/b").unwrap(),
+        repository: RepositoryId::new(DEFAULT_API_URL.parse().unwrap(), "a/b").unwrap(),
         run: 9,
         attempt,
         job: Some("gate".to_owned()),

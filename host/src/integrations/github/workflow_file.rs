@@ -1,0 +1,82 @@
+//! The workflow that `init` writes and `doctor` looks over. It is an example, fitted to the project.
+
+use std::fs;
+use std::path::Path;
+
+use crate::model::BranchName;
+use crate::model::api::{ADVISORY_MARK, Checkup, HistoryLocation};
+use crate::render::quoted;
+
+/// In the examples, this stands where the action's own repository belongs.
+pub const ACTION_PLACEHOLDER: &str = "OWNER/flakegate@VERSION";
+const FOLDER: &str = ".github/workflows";
+
+const CACHE_WORKFLOW: &str = include_str!("../../../embedded/github/cache.yml");
+const SERVER_WORKFLOW: &str = include_str!("../../../embedded/github/server.yml");
+const BIGQUERY_WORKFLOW: &str = include_str!("../../../embedded/github/bigquery.yml");
+const EXAMPLE_SERVER: &str = "https://flakegate.example.com";
+const EXAMPLE_COMMAND: &str = "mvn --batch-mode verify -Dsurefire.rerunFailingTestsCount=2";
+const EXAMPLE_REPORTS: &str = "**/target/surefire-reports";
+
+pub struct WorkflowFile<'a> {
+    pub history: &'a HistoryLocation,
+    /// The command that runs the tests.
+    pub command: &'a str,
+    /// Where the command leaves its reports.
+    pub reports: &'a str,
+    pub default_branch: &'a BranchName,
+    /// The value of `uses:`.
+    pub action: Option<&'a str>,
+    pub is_blocking: bool,
+}
+
+impl WorkflowFile<'_> {
+    /// From the repository's root.
+    pub fn path() -> String {
+        format!("{FOLDER}/flakegate.yml")
+    }
+
+    pub fn text(&self) -> String {
+        let example = match self.history {
+            HistoryLocation::Cache => CACHE_WORKFLOW.to_owned(),
+            HistoryLocation::Server(url) => {
+                SERVER_WORKFLOW.replace(EXAMPLE_SERVER, &url.replace('\'', "%27"))
+            }
+            HistoryLocation::BigQuery { .. } => BIGQUERY_WORKFLOW.to_owned(),
+        };
+        let fitted = example
+            .replace(EXAMPLE_COMMAND, self.command)
+            .replace(EXAMPLE_REPORTS, self.reports)
+            .replace("[main]", &format!("[{}]", quoted(self.default_branch.as_str())))
+            .replace(ACTION_PLACEHOLDER, self.action.unwrap_or(ACTION_PLACEHOLDER));
+        fitted
+            .split_inclusive('\n')
+            .filter(|line| !(self.is_blocking && line.contains(ADVISORY_MARK)))
+            .collect()
+    }
+}
+
+/// Finds what `init` left to fill in or to delete, in all the workflows of the repository at `root`.
+pub fn diagnose(checkup: &mut Checkup, root: &Path) {
+    let mut files: Vec<_> =
+        fs::read_dir(root.join(FOLDER)).into_iter().flatten().flatten().collect();
+    files.sort_by_key(fs::DirEntry::file_name);
+    for file in files {
+        let text = fs::read(file.path()).unwrap_or_default();
+        let (text, name) = (encoding_rs::UTF_8.decode(&text).0, file.file_name());
+        let (name, lines) =
+            (name.display(), || text.lines().filter(|line| !line.trim_start().starts_with('#')));
+        if lines().any(|line| line.contains(ACTION_PLACEHOLDER)) {
+            checkup.problem(
+                format!("{name} uses {ACTION_PLACEHOLDER}."),
+                "Put in where you get flakegate, and a release's tag.",
+            );
+        }
+        if lines().any(|line| line.contains(ADVISORY_MARK)) {
+            checkup.warn(
+                format!("{name} never fails the job."),
+                "Once there is history, delete `blocking: false`.",
+            );
+        }
+    }
+}

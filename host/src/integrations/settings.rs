@@ -1,0 +1,66 @@
+//! The configuration of a repository's services. This is the one place that lists the forges.
+
+use std::collections::BTreeMap;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::forge::{Forge, Webhook};
+use super::github::{self, GitHub};
+use super::http::Url;
+use super::{Secrets, bigquery, jira, mail, teamcity};
+use crate::model::{Link, QueueSettings, Watchlist};
+
+/// A server has a route for each forge's webhooks, whichever forge is configured.
+pub static WEBHOOKS: [Webhook; 1] = [github::WEBHOOK];
+/// For a message that asks for a forge to be configured.
+pub const FORGE_TABLE: &str = "[github]";
+
+/// This is a stored format: a server keeps it with its policies.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Settings {
+    pub history: HistoryBackend,
+    /// For how long the store keeps runs, if not for ever.
+    pub keep_days: Option<u32>,
+    pub bigquery: Option<bigquery::Settings>,
+    pub github: Option<github::Settings>,
+    pub teamcity: BTreeMap<String, teamcity::Settings>,
+    pub jira: Option<jira::Settings>,
+    pub slack_api: Option<Url>,
+    pub smtp: Option<mail::Settings>,
+    pub watchlist: Watchlist,
+    pub queue: QueueSettings,
+    /// Where people reach the server's pages.
+    pub public_url: Option<Url>,
+}
+
+impl Settings {
+    /// A client of the configured forge.
+    pub fn forge(&self, secrets: &Secrets) -> Option<Box<dyn Forge>> {
+        Some(Box::new(GitHub::for_server(self.github.as_ref()?, secrets.clone())))
+    }
+
+    /// How often a server asks the forge for changes that no webhook has told of.
+    pub fn forge_poll_seconds(&self) -> Option<u32> {
+        Some(self.github.as_ref()?.poll_seconds)
+    }
+
+    /// The repository's web page on the forge.
+    pub fn repository_url(&self) -> Option<String> {
+        Some(self.github.as_ref()?.repository.url())
+    }
+
+    pub fn url_of(&self, link: Link) -> Option<String> {
+        Some(format!("{}{link}", self.public_url.as_ref()?.origin().ascii_serialization()))
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum HistoryBackend {
+    #[default]
+    Embedded,
+    Bigquery,
+    Teamcity,
+}
