@@ -121,6 +121,14 @@ impl TomlFile {
         http::url(text.get_ref()).map_err(|error| self.error(text, error.to_string()))
     }
 
+    pub fn url_or(
+        &self,
+        given: Option<Spanned<String>>,
+        default: &str,
+    ) -> Result<Url, ConfigError> {
+        self.url(&given.unwrap_or_else(|| Spanned::new(0..0, default.to_owned())))
+    }
+
     pub fn error<T>(&self, at: &Spanned<T>, message: impl Into<String>) -> ConfigError {
         ConfigError::Invalid { place: self.place(at), message: message.into() }
     }

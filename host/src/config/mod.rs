@@ -6,6 +6,7 @@ mod ignite;
 mod messaging;
 mod policy;
 mod queue;
+mod resolve;
 mod schema;
 mod services;
 mod spanned;
@@ -141,7 +142,7 @@ impl Config {
     fn of(file: &TomlFile) -> Result<Self, ConfigError> {
         let mut document: syntax::Document = file.parse()?;
         let visa_policies = document.watch.visa_policies.clone();
-        let services = services::resolve(file, &mut document)?;
+        let services = resolve::services(file, &mut document)?;
         let mut limits = Limits::default();
         if services.bigquery.is_some() || services.history == HistoryBackend::Teamcity {
             limits.deadline_seconds = DEADLINE_SECONDS_WITH_QUERIES;

@@ -1,19 +1,14 @@
 //! The tables of the file that are about other services.
 
 use std::collections::BTreeMap;
-use std::mem::take;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::messaging::SlackTable;
-use super::syntax::Document;
-use super::watchlist::{self, SubscriberTable};
-use super::{ConfigError, Spanned, TomlFile, teamcity};
+use super::{ConfigError, Spanned, TomlFile};
+use crate::integrations::HistoryBackend;
 use crate::integrations::bigquery::{self, Identifier, NamedQuery, ParameterType};
 use crate::integrations::github::{self, RepositoryId};
-use crate::integrations::http::Url;
-use crate::integrations::{HistoryBackend, Settings, slack};
 
 const BIGQUERY_ENDPOINT: &str = "https://bigquery.googleapis.com";
 const DEFAULT_MAX_BYTES_BILLED: u64 = 100 << 30;
@@ -23,9 +18,9 @@ const MIN_BYTES_BILLED: u64 = 10 << 20;
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a table with `backend`")]
 pub struct HistoryTable {
-    backend: Option<Spanned<HistoryBackend>>,
+    pub backend: Option<Spanned<HistoryBackend>>,
     /// Older runs are dropped from the store, except those of a pull request with an active alert.
-    keep_days: Option<Spanned<u32>>,
+    pub keep_days: Option<Spanned<u32>>,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -71,64 +66,8 @@ pub struct GitHubTable {
     poll_seconds: Option<Spanned<u32>>,
 }
 
-fn site(file: &TomlFile, text: &Spanned<String>) -> Result<Url, ConfigError> {
-    let is_bare = |url: &Url| url.path() == "/" && url.query().or(url.fragment()).is_none();
-    let rule = "`public_url` can have no path; give the server a host name or a port of its own";
-    Some(file.url(text)?).filter(is_bare).ok_or_else(|| file.error(text, rule))
-}
-
-/// Takes the tables of services, and of what is watched in them, out of the document.
-pub fn resolve(file: &TomlFile, document: &mut Document) -> Result<Settings, ConfigError> {
-    let backend = document.history.backend.take();
-    let lacking = match backend.as_ref().map(Spanned::get_ref) {
-        Some(HistoryBackend::Bigquery) if document.bigquery.is_none() => {
-            Some("a [bigquery] table with `project` and `dataset`")
-        }
-        Some(HistoryBackend::Teamcity) if document.teamcity.is_empty() => {
-            Some("a [teamcity.NAME] table with `url`")
-        }
-        _ => None,
-    };
-    if let Some((backend, table)) = backend.as_ref().zip(lacking) {
-        return Err(file.error(backend, format!("this needs {table}")));
-    }
-    let mut defaults =
-        document.teamcity.values().filter_map(|table| table.default_tracked_branch.as_ref());
-    if let Some(id) = defaults.find(|id| !document.branch.contains_key(id.get_ref())) {
-        return Err(file.error(id, watchlist::no_branch(id.get_ref().as_str())));
-    }
-    let uses_slack = document.subscriber.values().any(SubscriberTable::uses_slack);
-    let slack = document.slack.take().or(uses_slack.then(SlackTable::default));
-    let settings = Settings {
-        history: backend.map(Spanned::into_inner).unwrap_or_default(),
-        keep_days: file.within(document.history.keep_days.take(), "keep_days", 1..=36_500)?,
-        bigquery: document.bigquery.take().map(|table| table.resolve(file)).transpose()?,
-        github: document.github.take().map(|table| table.resolve(file)).transpose()?,
-        teamcity: teamcity::resolve(file, take(&mut document.teamcity))?,
-        jira: document.jira.take().map(|table| table.resolve(file)).transpose()?,
-        slack_api: slack
-            .map(|table| url(file, table.api_url, slack::DEFAULT_API_URL))
-            .transpose()?,
-        smtp: document.smtp.take().map(|table| table.resolve(file)).transpose()?,
-        public_url: document.server.public_url.as_ref().map(|url| site(file, url)).transpose()?,
-        ..Settings::default()
-    };
-    let Document { branch, subscriber, watch, queue, server, .. } = document;
-    Ok(Settings {
-        queue: take(queue).resolve(file, &settings, server.remote.is_some())?,
-        watchlist: watchlist::resolve(
-            file,
-            &settings,
-            take(branch),
-            take(subscriber),
-            take(watch),
-        )?,
-        ..settings
-    })
-}
-
 impl BigQueryTable {
-    fn resolve(self, file: &TomlFile) -> Result<bigquery::Settings, ConfigError> {
+    pub fn resolve(self, file: &TomlFile) -> Result<bigquery::Settings, ConfigError> {
         let name = |name: Spanned<String>, kind: Identifier| match kind.check(name.get_ref()) {
             Ok(()) => Ok(name.into_inner()),
             Err(rule) => Err(file.error(&name, rule)),
@@ -152,7 +91,7 @@ impl BigQueryTable {
             dataset: name(self.dataset, Identifier::Dataset)?,
             test_table: table(self.test_table, "test_status_v1")?,
             build_table: table(self.build_table, "build_status_v2")?,
-            endpoint: url(file, self.endpoint, BIGQUERY_ENDPOINT)?,
+            endpoint: file.url_or(self.endpoint, BIGQUERY_ENDPOINT)?,
             location: self.location,
             ci_url: self.ci_url,
             upload: self.upload.unwrap_or(true),
@@ -164,8 +103,8 @@ impl BigQueryTable {
 }
 
 impl GitHubTable {
-    fn resolve(self, file: &TomlFile) -> Result<github::Settings, ConfigError> {
-        let api_url = url(file, self.api_url, github::DEFAULT_API_URL)?;
+    pub fn resolve(self, file: &TomlFile) -> Result<github::Settings, ConfigError> {
+        let api_url = file.url_or(self.api_url, github::DEFAULT_API_URL)?;
         Ok(github::Settings {
             repository: RepositoryId::new(api_url, self.repository.get_ref()).ok_or_else(|| {
                 file.error(&self.repository, "write the repository as OWNER/NAME")
@@ -176,8 +115,4 @@ impl GitHubTable {
                 .unwrap_or(300),
         })
     }
-}
-
-fn url(file: &TomlFile, given: Option<Spanned<String>>, default: &str) -> Result<Url, ConfigError> {
-    file.url(&given.unwrap_or_else(|| Spanned::new(0..0, default.to_owned())))
 }

@@ -4,8 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use serde_json::json;
 
-use super::summary::tally;
-use super::{Render, cut, plain};
+use super::{Render, cut, plain, tally};
 use crate::model::{Assessment, Conclusion, Decision, Exchange, PolicyOutcome, Round};
 
 /// JSON has it all.

@@ -2,8 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::summary::tally;
-use super::{counted, plain};
+use super::{counted, plain, tally};
 use crate::model::Mode;
 use crate::model::api::{DecisionSummary, FindingSummary, PolicySummary};
 

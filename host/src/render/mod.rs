@@ -9,15 +9,17 @@ mod summary;
 mod terminal;
 mod text;
 mod watching;
+mod words;
 
 use serde::Serialize;
 
 pub use self::explanation::{assessed, concluded};
 pub use self::markdown::fenced;
 pub use self::queue::{entry_line, place_markdown, remark};
-pub use self::summary::{Inspection, tally};
+pub use self::summary::Inspection;
 pub use self::terminal::plain;
 pub use self::watching::{commit_lines, first_run_line, strip_line};
+pub use self::words::{counted, cut, quoted, tally};
 use crate::model::COMMENT_MARKER;
 use crate::model::api::{DecisionSummary, State};
 
@@ -95,20 +97,4 @@ impl Render for State {
     fn markdown(&self) -> String {
         fenced("json", &format!("{:#}", self.0))
     }
-}
-
-pub fn cut(text: &str, max_chars: usize) -> String {
-    match text.char_indices().nth(max_chars) {
-        Some((end, _)) => format!("{}…", &text[..end]),
-        None => text.to_owned(),
-    }
-}
-
-pub fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
-/// A JSON string, which TOML and YAML both read as the same text.
-pub fn quoted(text: &str) -> String {
-    serde_json::Value::from(text).to_string()
 }

@@ -6,7 +6,7 @@ use std::fmt::Write as _;
 use serde::Serialize;
 
 use super::markdown::fenced;
-use super::{Render, counted, plain};
+use super::{Render, counted, plain, tally};
 use crate::model::api::Recording;
 use crate::model::{Counts, TestResult};
 use crate::reports::{Reports, Runner};
@@ -82,23 +82,4 @@ impl Render for Recording {
         plain(&format!("{verb} run {run} of {branch} at {}. {}.", commit.short(), tally(counts)))
             + "\n"
     }
-}
-
-/// Such as "3 tests: 2 passed, 1 flaky".
-pub fn tally(counts: &Counts) -> String {
-    let kinds = [
-        (counts.passed, "passed"),
-        (counts.flaky, "flaky"),
-        (counts.failed, "failed"),
-        (counts.errored, "errored"),
-        (counts.skipped, "skipped"),
-    ];
-    let present = kinds.iter().filter(|(count, _)| *count > 0);
-    let parts: Vec<String> = present.map(|(count, kind)| format!("{count} {kind}")).collect();
-    let separator = if parts.is_empty() { "" } else { ": " };
-    let muted = match counts.muted {
-        0 => String::new(),
-        muted => format!(" ({} muted)", counted(muted, "failure")),
-    };
-    format!("{}{separator}{}{muted}", counted(counts.tests, "test"), parts.join(", "))
 }

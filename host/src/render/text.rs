@@ -4,8 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use anstyle::{AnsiColor, Style};
 
-use super::summary::tally;
-use super::{counted, plain};
+use super::{counted, plain, tally};
 use crate::model::api::{DecisionSummary, FindingSummary};
 
 /// JSON has them all.

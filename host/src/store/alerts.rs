@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use jiff::Timestamp;
 use rusqlite::{Connection, Row, named_params, params};
 
-use super::runs::{read_name, read_time};
+use super::columns::{read_name, read_time};
 use super::{Cached, Fault, Store, StoreError, names, read_subject};
 use crate::model::{AlertState, Decision, Mode, Subject, TestId};
 

@@ -3,7 +3,8 @@
 use jiff::Timestamp;
 use rusqlite::{OptionalExtension, Row, params};
 
-use super::runs::{read_job_run, read_name, read_time};
+use super::columns::{read_name, read_time};
+use super::runs::read_job_run;
 use super::{Cached, Slice, Store, StoreError, names, read_subject};
 use crate::model::{BranchName, CommitId, JobRun, RunId, Status, Subject, TestId};
 

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use rusqlite::{Connection, Row, params};
 use serde_json::json;
 
-use super::runs::read_time;
+use super::columns::read_time;
 use super::{Cached, Fault, Store, StoreError};
 use crate::model::{Address, BranchName, IssueDetails, JobName, OpenIssue};
 

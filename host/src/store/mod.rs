@@ -3,6 +3,7 @@
 mod alerts;
 mod browse;
 mod builds;
+mod columns;
 mod decisions;
 mod deployment;
 mod durations;

@@ -4,8 +4,9 @@ use jiff::Timestamp;
 use roaring::RoaringBitmap;
 use rusqlite::{OptionalExtension, params};
 
+use super::columns::read_time;
 use super::encoding::TestSets;
-use super::runs::{SELECT_JOB_RUNS, read_job_run, read_time};
+use super::runs::{SELECT_JOB_RUNS, read_job_run};
 use super::{Cached, Store, StoreError, names, subject_key};
 use crate::model::{CommitId, JobName, JobRun, Run, RunId, Subject, TestId};
 

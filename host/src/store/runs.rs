@@ -1,13 +1,11 @@
 //! Storing runs, and the rows that they become.
 
-use std::collections::{BTreeSet, HashMap};
-use std::str::FromStr;
+use std::collections::HashMap;
 
-use jiff::Timestamp;
 use roaring::RoaringBitmap;
-use rusqlite::types::Type;
-use rusqlite::{Connection, Row, RowIndex, params};
+use rusqlite::{Connection, Row, params};
 
+use super::columns::{read_name, read_problems, read_time};
 use super::encoding::{TestSets, encode_set};
 use super::{Cached, Fault, Store, StoreError, durations, names, outbox, subject_key, submissions};
 use crate::model::{
@@ -215,25 +213,4 @@ pub(super) fn unreliable(
         .prepare_cached("SELECT test_id, status FROM unreliable_results WHERE job_run_id = ?")?;
     let rows = select.query_map([job_run], |row| Ok((row.get(0)?, read_name(row, 1)?)))?;
     Ok(rows.collect::<Result<_, _>>()?)
-}
-
-pub(super) fn read_time(row: &Row) -> rusqlite::Result<Timestamp> {
-    Timestamp::from_millisecond(row.get("at_ms")?).map_err(damaged)
-}
-
-/// One of an enum's cases.
-pub(super) fn read_name<T: FromStr<Err = strum::ParseError>>(
-    row: &Row,
-    column: impl RowIndex,
-) -> rusqlite::Result<T> {
-    row.get_ref(column)?.as_str()?.parse().map_err(damaged)
-}
-
-fn read_problems(row: &Row) -> rusqlite::Result<BTreeSet<Problem>> {
-    let names: String = row.get("problems")?;
-    names.split_whitespace().map(|name| name.parse().map_err(damaged)).collect()
-}
-
-fn damaged(error: impl std::error::Error + Send + Sync + 'static) -> rusqlite::Error {
-    rusqlite::Error::FromSqlConversionFailure(0, Type::Text, Box::new(error))
 }

@@ -8,8 +8,8 @@ use jiff::Timestamp;
 use rusqlite::{Connection, Row, ToSql, params};
 use serde::{Deserialize, Serialize};
 
+use super::columns::read_time;
 use super::encoding::{decode_document, decode_set, encode_document, encode_set};
-use super::runs::read_time;
 use super::{Cached, Fault, Store, StoreError, names, subject_key};
 use crate::model::{
     BranchBuild, BranchName, CommitId, Digest, Job, JobName, Problem, Run, RunId, Status, Subject,

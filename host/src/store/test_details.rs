@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, HashMap};
 use rusqlite::{Connection, Row};
 
 use super::browse::{NEWEST_JOB_RUNS, RunRef};
+use super::columns::read_name;
 use super::durations::{self, RUNS_WITH_DURATIONS};
 use super::encoding::{TestSets, decode_set};
-use super::runs::read_name;
 use super::{Fault, Store, StoreError, names};
 use crate::model::{BranchName, JobName, PastResult, Status, TestId};
 

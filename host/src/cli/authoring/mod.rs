@@ -1,6 +1,7 @@
 //! Starting, building and testing a policy's crate.
 
 mod build;
+mod candidate;
 mod cases;
 mod expect;
 mod play;

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use jiff::{SignedDuration, Timestamp};
 use serde_json::Value;
 
+use super::candidate::{Candidate, Fault, Mismatch, ScenarioError};
 use super::expect::START;
-use super::scenarios::{Candidate, Fault, Mismatch, TrialError};
 use super::story::{Scenario, Step};
 use crate::code::git::{GitError, GitRepository, Scratch};
 use crate::config::TomlFile;
@@ -23,7 +23,7 @@ use crate::store::{DataFolder, Store};
 const BETWEEN_RUNS: SignedDuration = SignedDuration::from_mins(1);
 const SUBJECT: Subject = Subject::Number(1);
 
-pub fn story(candidate: &Candidate, file: &TomlFile) -> Result<Option<Mismatch>, TrialError> {
+pub fn story(candidate: &Candidate, file: &TomlFile) -> Result<Option<Mismatch>, ScenarioError> {
     let Scenario { settings, files, queries, runs } = file.parse()?;
     if let Some(step) = runs.iter().find(|step| step.get_ref().is_misplaced()) {
         return Err(file
@@ -36,16 +36,17 @@ pub fn story(candidate: &Candidate, file: &TomlFile) -> Result<Option<Mismatch>,
     let generation = candidate.load(settings.resolve(file)?)?;
     let services = Services { fake_query_rows: queries.resolve(file)?, ..Services::default() };
     let unplayable = |fault| candidate.unplayable(fault);
-    let mut trial = Trial::new(candidate.name, generation, &files, services).map_err(unplayable)?;
+    let mut playthrough =
+        Playthrough::new(candidate.name, generation, &files, services).map_err(unplayable)?;
     for step in &runs {
-        if let Some(mismatch) = trial.play(step.get_ref()).map_err(unplayable)? {
+        if let Some(mismatch) = playthrough.play(step.get_ref()).map_err(unplayable)? {
             return Ok(Some(mismatch.at(&file.place(step))));
         }
     }
     Ok(None)
 }
 
-struct Trial {
+struct Playthrough {
     name: PolicyName,
     generation: Generation,
     store: Store,
@@ -58,7 +59,7 @@ struct Trial {
 
 type Files = BTreeMap<String, String>;
 
-impl Trial {
+impl Playthrough {
     fn new(
         name: &PolicyName,
         generation: Generation,

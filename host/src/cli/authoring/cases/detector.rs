@@ -7,8 +7,8 @@ use jiff::Timestamp;
 use serde::Deserialize;
 
 use super::{Case, Stage, minutes_before};
+use crate::cli::authoring::candidate::Fault;
 use crate::cli::authoring::expect::{START, same_items, says, test_id};
-use crate::cli::authoring::scenarios::Fault;
 use crate::model::{
     BranchName, CommitId, Conclusion, Job, JobName, Problem, Run, RunId, Status, TestResult,
 };

@@ -16,7 +16,7 @@ pub use self::detector::DetectorCase;
 pub use self::notifier::NotifierCase;
 use self::notifier::Subscribers;
 pub use self::trigger::TriggerCase;
-use super::scenarios::{Candidate, Fault, Mismatch, TrialError};
+use super::candidate::{Candidate, Fault, Mismatch, ScenarioError};
 use crate::config::{SettingsTable, Spanned, TomlFile};
 use crate::integrations::Services;
 use crate::model::{Conclusion, Topic, with_causes};
@@ -54,7 +54,7 @@ pub trait Case: DeserializeOwned {
 pub fn play<C: Case>(
     candidate: &Candidate,
     file: &TomlFile,
-) -> Result<Option<Mismatch>, TrialError> {
+) -> Result<Option<Mismatch>, ScenarioError> {
     let Scenario::<C> { settings, queries, subscribers, cases } = file.parse()?;
     if cases.is_empty() {
         return Err(candidate.expects_nothing("add a [[case]]"));

@@ -6,8 +6,8 @@ use jiff::Timestamp;
 use serde::Deserialize;
 
 use super::{Case, Stage, minutes_before};
+use crate::cli::authoring::candidate::Fault;
 use crate::cli::authoring::expect::{START, same_items, test_id};
-use crate::cli::authoring::scenarios::Fault;
 use crate::model::{
     Address, BranchName, Conclusion, Issue, IssueDetails, JobName, OpenIssue, Parameters,
     PolicyName, Subscriber, TrackedBranch, Watchlist,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
-use crate::cli::authoring::scenarios::{Candidate, Mismatch, TrialError};
+use crate::cli::authoring::candidate::{Candidate, Mismatch, ScenarioError};
 use crate::config::{SettingsTable, Spanned, TomlFile};
 use crate::engine::merge_queue::simulation::{Event, Simulation};
 use crate::model::{EntryState, with_causes};
@@ -25,7 +25,7 @@ struct QueueCase {
     expect: BTreeMap<String, EntryState>,
 }
 
-pub fn play(candidate: &Candidate, file: &TomlFile) -> Result<Option<Mismatch>, TrialError> {
+pub fn play(candidate: &Candidate, file: &TomlFile) -> Result<Option<Mismatch>, ScenarioError> {
     let Scenario { settings, cases } = file.parse()?;
     if cases.is_empty() || cases.iter().any(|case| case.get_ref().expect.is_empty()) {
         return Err(candidate.expects_nothing("give each [[case]] an `expect`"));

@@ -9,8 +9,8 @@ use jiff::tz::TimeZone;
 use serde::Deserialize;
 
 use super::{Case, Stage, minutes_before};
+use crate::cli::authoring::candidate::Fault;
 use crate::cli::authoring::expect::{START, says, time};
-use crate::cli::authoring::scenarios::Fault;
 use crate::config::Choices;
 use crate::integrations::teamcity::{Agent, BuildServer, BuildSummary, State, TeamCityError};
 use crate::model::{BranchName, Chain, Conclusion, Problem, TestId};

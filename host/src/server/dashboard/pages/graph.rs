@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 
-use super::queue;
+use super::entry;
 use crate::model::{BranchName, Entry};
 
 /// The style sheet gives the rows beside it the same height.
@@ -44,7 +44,7 @@ pub fn draw(base: &BranchName, entries: &[&Entry]) -> Markup {
                 rect x=(root_x - 6) y=(root_y - 6) width="12" height="12" rx="2" {}
                 @for (place, entry) in entries.iter().enumerate() {
                     @let (x, y) = of_entry(place);
-                    circle class=(queue::state(entry.state).0) cx=(x) cy=(y) r="6" {}
+                    circle class=(entry::state(entry.state).0) cx=(x) cy=(y) r="6" {}
                 }
             }
             ul {
@@ -52,7 +52,7 @@ pub fn draw(base: &BranchName, entries: &[&Entry]) -> Markup {
                     b { (base) }
                 }
                 @for entry in entries {
-                    li { (queue::headline(entry)) }
+                    li { (entry::headline(entry)) }
                 }
             }
         }

@@ -2,6 +2,7 @@
 
 mod change;
 mod decision;
+mod entry;
 mod findings;
 mod graph;
 mod health;

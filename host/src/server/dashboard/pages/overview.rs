@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 
-use super::{issues, policies, queue};
+use super::{entry, issues, policies};
 use crate::engine::EngineError;
 use crate::model::{Link, Standing};
 use crate::render::{counted, cut};
@@ -110,7 +110,7 @@ fn queues(visit: &Visit) -> Result<Markup, EngineError> {
     let rows = visit
         .pager("queue", ROWS)
         .of(&entries)
-        .rows("Nothing waits to be merged.", |entry| queue::headline(entry));
+        .rows("Nothing waits to be merged.", |entry| entry::headline(entry));
     Ok(section("queue", title, &rows))
 }
 

@@ -2,11 +2,12 @@
 
 use maud::{Markup, html};
 
+use super::entry::{headline, name};
 use super::graph;
 use crate::engine::{EngineError, merge_queue};
 use crate::model::{BranchName, Entry, EntryState, Link};
-use crate::render::{cut, remark};
-use crate::server::dashboard::parts::{self, Tone, counted_title, section};
+use crate::render::remark;
+use crate::server::dashboard::parts::{self, counted_title, section};
 use crate::server::dashboard::{Page, Visit};
 
 const ROWS: u32 = 10;
@@ -112,38 +113,6 @@ fn waiting(entry: &Entry, all: &[Entry]) -> Markup {
         }
         @if entry.red.is_some() && !later.is_empty() {
             p { "It is part of the runs of " (names(&later)) ", which are under way." }
-        }
-    }
-}
-
-pub fn state(state: EntryState) -> (Tone, &'static str) {
-    match state {
-        EntryState::Pending => (Tone::Plain, "pending"),
-        EntryState::Testing => (Tone::Busy, "testing"),
-        EntryState::Passed => (Tone::Good, "passed"),
-        EntryState::PendingFailure => (Tone::Warning, "held"),
-        EntryState::Merged => (Tone::Good, "merged"),
-        EntryState::Failed => (Tone::Bad, "failed"),
-        EntryState::Cancelled => (Tone::Plain, "cancelled"),
-    }
-}
-
-pub fn headline(entry: &Entry) -> Markup {
-    let (tone, word) = state(entry.state);
-    html! {
-        div.line {
-            (tone.badge(word))
-            span { (name(entry)) " " (cut(&entry.title, 100)) }
-        }
-    }
-}
-
-pub fn name(entry: &Entry) -> Markup {
-    html! {
-        @if let Some(pr) = entry.pr {
-            a.name href=(Link::Pull(pr)) { (entry.id) }
-        } @else {
-            b { (entry.id) }
         }
     }
 }

@@ -1,0 +1,39 @@
+//! How an entry of a merge queue is shown.
+
+use maud::{Markup, html};
+
+use crate::model::{Entry, EntryState, Link};
+use crate::render::cut;
+use crate::server::dashboard::parts::Tone;
+
+pub fn state(state: EntryState) -> (Tone, &'static str) {
+    match state {
+        EntryState::Pending => (Tone::Plain, "pending"),
+        EntryState::Testing => (Tone::Busy, "testing"),
+        EntryState::Passed => (Tone::Good, "passed"),
+        EntryState::PendingFailure => (Tone::Warning, "held"),
+        EntryState::Merged => (Tone::Good, "merged"),
+        EntryState::Failed => (Tone::Bad, "failed"),
+        EntryState::Cancelled => (Tone::Plain, "cancelled"),
+    }
+}
+
+pub fn headline(entry: &Entry) -> Markup {
+    let (tone, word) = state(entry.state);
+    html! {
+        div.line {
+            (tone.badge(word))
+            span { (name(entry)) " " (cut(&entry.title, 100)) }
+        }
+    }
+}
+
+pub fn name(entry: &Entry) -> Markup {
+    html! {
+        @if let Some(pr) = entry.pr {
+            a.name href=(Link::Pull(pr)) { (entry.id) }
+        } @else {
+            b { (entry.id) }
+        }
+    }
+}
