@@ -2,13 +2,16 @@
 //! away does not change the exit code.
 
 use std::io::{ErrorKind, Write};
+use std::sync::LazyLock;
 
 use anstyle::{AnsiColor, Style};
 use anyhow::Context;
+use indicatif::{MultiProgress, ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::args::Common;
 use crate::model::PolicyName;
 use crate::model::api::DecisionSummary;
+use crate::model::progress::Bar;
 use crate::render::plain;
 
 pub fn print(result: &str) -> anyhow::Result<()> {
@@ -42,6 +45,19 @@ pub fn log(common: &Common, policy: &PolicyName, line: &str) {
 
 pub fn error(error: &anyhow::Error) {
     labelled(AnsiColor::Red.on_default().bold(), "error", &format!("{error:#}"));
+}
+
+/// A bar on standard error. Nothing is drawn unless that is a terminal.
+pub fn progress_bar(title: &str, total: u64) -> Bar {
+    static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
+    let style = ProgressStyle::with_template("{msg} [{wide_bar}] {percent:>3}%");
+    let style = style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ");
+    let bar = BARS
+        .add(ProgressBar::new(total))
+        .with_style(style)
+        .with_message(title.to_owned())
+        .with_finish(ProgressFinish::AndClear);
+    Box::new(move |done| bar.set_position(done))
 }
 
 fn labelled(style: Style, label: &str, message: &str) {

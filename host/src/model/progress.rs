@@ -1,30 +1,35 @@
-//! A bar on the terminal, for work that turns out to take a while.
+//! Counts the progress of work that may take a while. The command line decides how to show it.
 
 use std::io::{self, Read};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
-use indicatif::{MultiProgress, ProgressBar, ProgressFinish, ProgressStyle};
-
 use crate::model::one_line;
 
-const PATIENCE: Duration = Duration::from_millis(500);
+/// Work that ends sooner than this shows no bar.
+const DELAY: Duration = Duration::from_millis(500);
 
-static BARS: OnceLock<MultiProgress> = OnceLock::new();
+/// It is process-wide because the terminal is.
+static NEW_BAR: OnceLock<NewBar> = OnceLock::new();
 
-/// Until this is called, and wherever standard error is no terminal, nothing is drawn.
-pub fn enable() {
-    BARS.get_or_init(MultiProgress::new);
+/// Is told how much is done, and is dropped when the work ends.
+pub type Bar = Box<dyn Fn(u64) + Send + Sync>;
+
+/// Makes a bar for a title and a total.
+pub type NewBar = fn(&str, u64) -> Bar;
+
+/// Until this is called, progress is not shown.
+pub fn show_with(new_bar: NewBar) {
+    NEW_BAR.get_or_init(|| new_bar);
 }
 
-/// The bar goes when this does.
 pub struct Progress {
     title: String,
     total: u64,
     done: AtomicU64,
     start: Instant,
-    bar: OnceLock<ProgressBar>,
+    bar: OnceLock<Bar>,
 }
 
 impl Progress {
@@ -54,17 +59,9 @@ impl Progress {
 
     fn advance(&self, amount: u64) {
         let done = self.done.fetch_add(amount, Ordering::Relaxed) + amount;
-        let Some(bars) = BARS.get().filter(|_| self.start.elapsed() > PATIENCE) else { return };
-        let bar = || {
-            let style = ProgressStyle::with_template("{msg} [{wide_bar}] {percent:>3}%");
-            let style =
-                style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ");
-            let bar = bars.add(ProgressBar::new(self.total));
-            bar.with_style(style)
-                .with_message(self.title.clone())
-                .with_finish(ProgressFinish::AndClear)
-        };
-        self.bar.get_or_init(bar).set_position(done);
+        if let Some(new_bar) = NEW_BAR.get().filter(|_| self.start.elapsed() > DELAY) {
+            self.bar.get_or_init(|| new_bar(&self.title, self.total))(done);
+        }
     }
 }
 
