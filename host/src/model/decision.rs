@@ -149,11 +149,6 @@ pub struct Finding {
 }
 
 impl Finding {
-    /// By convention, the kind of one that only introduces a test ends like this.
-    pub fn is_new_test(kind: &str) -> bool {
-        kind.ends_with("new_test")
-    }
-
     /// The most specific thing that it is about.
     pub fn subject(&self) -> String {
         let test = self.test.as_ref().map(ToString::to_string);

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 
 use crate::integrations::Settings;
 use crate::model::api::{FindingSummary, Visa};
-use crate::model::{Finding, IssueDetails, Item, Link, Message, Section, Tone};
+use crate::model::{IssueDetails, Item, Link, Message, Section, Tone};
 use crate::render::{commit_lines, counted, cut, first_run_line, strip_line, tally};
 
 const MAX_ISSUES_IN_FULL: usize = 10;
@@ -58,7 +58,7 @@ pub fn of_visa(visa: &Visa, at: Timestamp) -> Message {
     let (blocking, others): (Vec<_>, Vec<_>) =
         summary.findings.iter().partition(|finding| finding.blocking);
     let (new, known): (Vec<_>, Vec<_>) =
-        others.into_iter().partition(|finding| Finding::is_new_test(&finding.kind));
+        others.into_iter().partition(|finding| finding.is_new_test());
     let section = |heading: String, tone, findings: &[&FindingSummary]| Section {
         heading,
         tone,

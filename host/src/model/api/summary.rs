@@ -117,6 +117,12 @@ impl From<&PolicyOutcome> for PolicySummary {
 }
 
 impl FindingSummary {
+    /// Whether pages and visas list the finding among the new tests, if it does not block. The ending
+    /// of the kind is part of the contract with policies: see `kind` in `wit/findings.wit`.
+    pub fn is_new_test(&self) -> bool {
+        self.kind.ends_with("new_test")
+    }
+
     pub fn new(policy: &PolicySpec, finding: Finding) -> Self {
         Self {
             policy: policy.name.clone(),

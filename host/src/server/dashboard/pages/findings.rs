@@ -6,9 +6,7 @@ use maud::{Markup, html};
 
 use crate::engine::EngineError;
 use crate::model::api::FindingSummary;
-use crate::model::{
-    Alert, AlertState, BranchName, Decision, Finding, Line, PolicyName, Standing, TestId,
-};
+use crate::model::{Alert, AlertState, BranchName, Decision, Line, PolicyName, Standing, TestId};
 use crate::render::counted;
 use crate::server::dashboard::Visit;
 use crate::server::dashboard::charts::{self, Mark, STRIP_RUNS, Strip};
@@ -111,7 +109,7 @@ impl Findings {
             .filter(|finding| !is_alert(finding))
             .partition(|finding| finding.would_block);
         let (new, known): (Vec<_>, Vec<_>) =
-            others.into_iter().partition(|finding| Finding::is_new_test(&finding.kind));
+            others.into_iter().partition(|finding| finding.is_new_test());
 
         let new_tests = visit.pager("new", ROWS).of(&new).rows("It adds no test.", |finding| {
             html! {
