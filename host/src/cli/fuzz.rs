@@ -1,158 +1,127 @@
-//! Feeds mutations of good samples to each of our own parsers. None may panic.
-//!
-//! The usual run is short and always the same. For a longer one from a new seed:
-//! `FLAKEGATE_FUZZ_SECONDS=600 cargo test --lib fuzz`
+//! A way into each of our own parsers, for the targets in `host/fuzz`. Each function returns whether
+//! the parser accepted the input. No input may make a parser panic.
 
-use std::panic::catch_unwind;
+#![expect(clippy::missing_panics_doc, reason = "a panic is what a fuzzer looks for")]
+
+use std::io::Write;
 use std::path::Path;
-use std::time::{Duration, Instant};
-use std::{env, fs};
 
-use fastrand::Rng;
+use tempfile::NamedTempFile;
 
 use crate::code::source;
 use crate::config::{self, ConfigPath};
 use crate::engine::merge_queue::simulation::{FlakeRates, Script};
 use crate::reports;
 
-const USUAL_ROUNDS: u64 = 300;
-const ODDITIES: [&str; 24] = [
-    "<",
-    ">",
-    "/",
-    "\"",
-    "'",
-    "`",
-    "\\",
-    "(",
-    ")",
-    "[",
-    "]",
-    "{",
-    "}",
-    "/*",
-    "&#",
-    "<![CDATA[",
-    "\n",
-    "\0",
-    "é",
-    "\u{feff}",
-    "-1",
-    "1e999",
-    "4294967295",
-    "99999999999999999999",
-];
-
-const REPORT: &str = r#"<?xml version="1.0" encoding="ISO-8859-1"?><testsuites name="nextest-run">
-<testsuite name="a.test.js" file="a"><properties><property name="go.version" value="1"/></properties>
-<testcase classname="p.C(x)" name="m(int)[2]" time="1,024.5"><flakyFailure message="a&#10;b&amp;"/></testcase>
-<testcase class="p" name="[1] TestX/y" status="notrun"><failure><![CDATA[=== x]]>text</failure></testcase>
-<testcase classname="p.C(x)" name="m(int)[2]" flaky="true"><skipped/><system-out>z</system-out></testcase>
-<error/></testsuite></testsuites>"#;
-const CONFIG: &str = r#"history = { backend = "teamcity", keep_days = 9 }
-limits = { deadline_seconds = 1.5, memory_mib = 8 }
-server = { remote = "https://a.invalid/b.git", public_url = "http://c.invalid" }
-github.repository = "a/b"
-queue = { branches = ["main"], targets.api = ["api/**"], timeout_seconds = 5 }
-teamcity.ci = { url = "http://d.invalid", time_zone = "Europe/Berlin", pull_branch = "p/{number}" }
-branch.main.chain = [{ suite = "All", quiet_minutes = 3, parameters.a = ["b"] }]
-subscriber.t = { email = "a@b.invalid", branches = ["main"] }
-smtp = { host = "e.invalid", from = "f <g@h.invalid>", port = 25 }
-bigquery = { project = "p", dataset = "d", query.q = { sql = "x", parameters.a = "ARRAY<STRING>" } }
-policy.own = { source = "stock:blockers", mode = "shadow", settings = { a = [1, 2026-01-01] } }"#;
-const CODE: [(&str, &str); 8] = [
-    (
-        "C.java",
-        "package p; class C { @Nested class D { @Test @DisplayName(\"m\") void m(int a) { /* é */ f(\"\"\"\n x\"\"\", 'c'); } } }",
-    ),
-    ("C.kt", "package p\nclass C { @Test fun `m n`() { f(\"${a}\") } }"),
-    (
-        "test_c.py",
-        "class C:\n    @a(1)\n    def m(self):\n        '''d'''\n        f(r'\\x', f\"{a!r}\", (1,))\n",
-    ),
-    ("c_test.go", "package p\nfunc TestM(t *T) { t.Run(`m`, func() { f('a', 0x1F) }) }"),
-    ("c.rs", "mod p { #[test] fn m<'a>() { f!(r#\"a\"#, b'\\'', 1_0u8,); } }"),
-    (
-        "c.test.ts",
-        "describe('C', () => { it.each([1])(`m %s ${a}`, async (a) => { f(/a\\//, \"\\u{1F600}\", .5); }); });",
-    ),
-    ("c.test.jsx", "test(\"m\", () => <a b='c'> d {e} </a>)"),
-    ("c.cs", "class C { /* a */ void M() { F(@\"a\\\", 'b'); // c\n } } # d"),
-];
-
-/// A sample, and what reads it from a file.
-type Target = (&'static str, Box<dyn Fn(&Path) -> bool + std::panic::RefUnwindSafe>);
-
-fn targets() -> Vec<Target> {
-    fn text(path: &Path) -> String {
-        String::from_utf8_lossy(&fs::read(path).unwrap()).into_owned()
-    }
-    let keys = |path: &Path| {
-        let read = reports::read(&[path.to_owned()], None);
-        read.is_ok_and(|read| {
-            read.results.iter().all(|result| result.test.key().name.len() <= result.test.name.len())
-        })
+pub fn report(bytes: &[u8]) -> bool {
+    let Ok(read) = in_file(bytes, |path| reports::read(&[path.to_owned()], None)) else {
+        return false;
     };
-    let mut targets: Vec<Target> = vec![
-        (REPORT, Box::new(keys)),
-        (CONFIG, Box::new(|path| ConfigPath::Named(path.to_owned()).load().is_ok())),
-        (
-            include_str!("../../../tests/stories/watch/branches.json"),
-            Box::new(|path| config::import(path).is_ok()),
-        ),
-        (
-            "project,failing_runs,passing_runs\na,1,2\n",
-            Box::new(|path| FlakeRates::parse(&text(path), None).is_ok()),
-        ),
-        (
-            r#"{"events": [{"add": "A", "targets": ["x"]}, {"fail": "A", "tests": ["t"]}]}"#,
-            Box::new(|path| serde_json::from_str::<Script>(&text(path)).is_ok()),
-        ),
+    for result in read.results {
+        assert!(result.test.key().name.len() <= result.test.name.len());
+    }
+    true
+}
+
+pub fn config(bytes: &[u8]) -> bool {
+    in_file(bytes, |path| ConfigPath::Named(path.to_owned()).load().is_ok())
+}
+
+pub fn ignite_config(bytes: &[u8]) -> bool {
+    in_file(bytes, |path| config::import(path).is_ok())
+}
+
+pub fn flake_rates(bytes: &[u8]) -> bool {
+    FlakeRates::parse(&String::from_utf8_lossy(bytes), None).is_ok()
+}
+
+pub fn queue_script(bytes: &[u8]) -> bool {
+    serde_json::from_slice::<Script>(bytes).is_ok()
+}
+
+/// The first line is the file's name, which decides the language.
+pub fn source(bytes: &[u8]) -> bool {
+    let text = String::from_utf8_lossy(bytes);
+    text.split_once('\n').is_some_and(|(path, code)| source::has_tokens(path, code))
+}
+
+fn in_file<T>(bytes: &[u8], read: impl FnOnce(&Path) -> T) -> T {
+    let file = NamedTempFile::new().and_then(|mut file| file.write_all(bytes).map(|()| file));
+    read(file.expect("a temporary file").path())
+}
+
+/// A short run on mutations of the fuzzer's seeds, which needs no fuzzer.
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+    use proptest::sample::{Index, select};
+
+    use super::*;
+
+    type Target = fn(&[u8]) -> bool;
+
+    const TARGETS: [(&str, Target); 6] = [
+        ("config", config),
+        ("flake_rates", flake_rates),
+        ("ignite_config", ignite_config),
+        ("queue_script", queue_script),
+        ("report", report),
+        ("source", source),
     ];
-    for (name, code) in CODE {
-        targets.push((code, Box::new(move |path| source::tests::parse(name, &text(path)))));
-    }
-    targets
-}
 
-fn mutate(dice: &mut Rng, sample: &str) -> Vec<u8> {
-    let mut bytes = sample.as_bytes().to_vec();
-    for _ in 0..dice.u8(1..5) {
-        let start = dice.usize(..=bytes.len());
-        let end = bytes.len().min(start + dice.usize(..12));
-        let elsewhere = &sample.as_bytes()[dice.usize(..sample.len())..];
-        let filling = match dice.u8(..5) {
-            0 => Vec::new(),
-            1 => vec![dice.u8(..)],
-            2 => elsewhere[..elsewhere.len().min(dice.usize(..60))].to_vec(),
-            3 => bytes[start..end].repeat(dice.usize(..300)),
-            _ => dice.choice(ODDITIES).unwrap().into(),
-        };
-        bytes.splice(start..end, filling);
-    }
-    bytes
-}
+    /// Separated by spaces.
+    const ODDITIES: &str = "< > / \" ' ` \\ ( ) [ ] { } /* &# <![CDATA[ \n \0 é \u{feff} -1 1e999 \
+                            4294967295 99999999999999999999";
 
-#[test]
-fn no_parser_panics() {
-    let (folder, targets, start) = (tempfile::TempDir::new().unwrap(), targets(), Instant::now());
-    let path = folder.path().join("input");
-    for (sample, read) in &targets {
-        fs::write(&path, sample).unwrap();
-        assert!(read(&path), "this sample is not a good one: {sample}");
+    /// What takes the place of a few of the seed's bytes.
+    #[derive(Clone, Debug)]
+    enum Filling {
+        Bytes(Vec<u8>),
+        Copy { from: Index, length: usize },
+        Repeat(usize),
     }
-    let length = env::var("FLAKEGATE_FUZZ_SECONDS")
-        .ok()
-        .map(|seconds| Duration::from_secs(seconds.parse().unwrap()));
-    let dice = &mut length.map_or(Rng::with_seed(1), |_| Rng::new());
-    let mut rounds = 0;
-    while length.map_or(rounds < USUAL_ROUNDS, |length| start.elapsed() < length) {
-        for (sample, read) in &targets {
-            let input = mutate(dice, sample);
-            fs::write(&path, &input).unwrap();
-            assert!(catch_unwind(|| read(&path)).is_ok(), "{}", input.escape_ascii());
+
+    fn mutation() -> impl Strategy<Value = (Index, usize, Filling)> {
+        let filling = prop_oneof![
+            vec(any::<u8>(), 0..2).prop_map(Filling::Bytes),
+            select(ODDITIES.split(' ').collect::<Vec<_>>())
+                .prop_map(|odd| Filling::Bytes(odd.into())),
+            (any::<Index>(), 0..60_usize).prop_map(|(from, length)| Filling::Copy { from, length }),
+            (0..300_usize).prop_map(Filling::Repeat),
+        ];
+        (any::<Index>(), 0..12_usize, filling)
+    }
+
+    fn mutate(seed: &[u8], mutations: Vec<(Index, usize, Filling)>) -> Vec<u8> {
+        let mut bytes = seed.to_vec();
+        for (start, length, filling) in mutations {
+            let start = start.index(bytes.len() + 1);
+            let end = bytes.len().min(start + length);
+            let filling = match filling {
+                Filling::Bytes(filling) => filling,
+                Filling::Copy { from, length } => {
+                    seed[from.index(seed.len())..].iter().take(length).copied().collect()
+                }
+                Filling::Repeat(times) => bytes[start..end].repeat(times),
+            };
+            bytes.splice(start..end, filling);
         }
-        rounds += 1;
+        bytes
     }
-    println!("{rounds} inputs for each of {} samples", targets.len());
+
+    #[test]
+    fn no_parser_panics() {
+        for (name, target) in TARGETS {
+            let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("fuzz/seeds").join(name);
+            for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+                let seed = fs::read(&path).unwrap();
+                assert!(target(&seed), "{} is not valid input", path.display());
+                let inputs = vec(mutation(), 1..5).prop_map(|changes| mutate(&seed, changes));
+                proptest!(|(input in inputs)| { target(&input); });
+            }
+        }
+    }
 }

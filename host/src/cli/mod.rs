@@ -6,8 +6,8 @@ mod client;
 mod commands;
 mod console;
 mod demo;
-#[cfg(test)]
-mod fuzz;
+#[cfg(any(test, feature = "fuzz"))]
+pub mod fuzz;
 mod input;
 mod setup;
 mod workspace;
@@ -49,7 +49,7 @@ fn run(Cli { command, common }: &Cli) -> Result<Verdict> {
         _ => log.without_time().with_max_level(Level::WARN).init(),
     }
     if !matches!(command, Command::Serve(_) | Command::Demo(_) | Command::Queue(_)) {
-        progress::enable();
+        progress::show_with(console::progress_bar);
     }
     match command {
         Command::Demo(args) => demo::run(common, args).map(|()| Verdict::Pass),

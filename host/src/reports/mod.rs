@@ -1,13 +1,15 @@
-//! Reads JUnit XML, in the dialects of the common runners, into test results.
+//! Reads the reports of test runners into test results.
 //!
-//! `discover` finds the files. Each goes through `decode`, `xml` and `parse`; `runner` tells who
-//! wrote it, and `retries` what that means. `companions` then adds retries kept in other files.
+//! `discover` finds the files, and `document` decodes each. The first [`Reader`] that recognises a
+//! document reads it.
 
 mod decode;
 mod discover;
+mod document;
 mod error;
 mod junit;
 mod notes;
+mod reader;
 mod runner;
 #[cfg(test)]
 mod tests;
@@ -16,20 +18,25 @@ mod xml;
 
 use std::collections::BTreeSet;
 use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
 use self::discover::Candidate;
 pub use self::discover::{exists, has_files};
+use self::document::Document;
 use self::error::Fault;
 pub use self::error::ReportError;
-use self::junit::{companions, parse, retries};
+use self::junit::{JUnit, companions};
 use self::notes::Note;
 pub use self::notes::Notes;
+use self::reader::{Contents, Reader};
 pub use self::runner::Runner;
 use crate::model::progress::Progress;
 use crate::model::{Digest, TestResult};
+
+const READERS: [&dyn Reader; 1] = [&JUnit];
 
 /// The reports of one job.
 #[derive(Debug)]
@@ -46,10 +53,8 @@ pub struct Reports {
 /// One file's share of [`Reports`].
 struct Report {
     path: PathBuf,
-    results: Vec<TestResult>,
-    runners: BTreeSet<Runner>,
     digest: Digest,
-    notes: BTreeSet<Note>,
+    contents: Contents,
 }
 
 /// Reads files, folders and globs. Each must yield a report, and any damaged report is an error.
@@ -85,11 +90,11 @@ pub fn read(paths: &[PathBuf], runner: Option<Runner>) -> Result<Reports, Report
     digests.sort_unstable();
     digests.dedup();
     for report in &reports {
-        report.notes.iter().for_each(|note| notes.add(*note, &report.path));
+        report.contents.notes.iter().for_each(|note| notes.add(*note, &report.path));
     }
     Ok(Reports {
         files: reports.len(),
-        runners: reports.iter().flat_map(|report| &report.runners).copied().collect(),
+        runners: reports.iter().flat_map(|report| &report.contents.runners).copied().collect(),
         digest: Digest::of_parts(digests),
         results: companions::merge(reports),
         notes,
@@ -101,21 +106,19 @@ fn read_file(path: &Path, runner: Option<Runner>, progress: &Progress) -> Result
     if file.metadata()?.len() > error::MAX_FILE_BYTES {
         return Err(Fault::TooLarge);
     }
-    let document = parse::parse(progress.reading(file))?;
-    let mut report = Report {
-        path: path.to_owned(),
-        results: Vec::new(),
-        runners: BTreeSet::new(),
-        digest: document.digest,
-        notes: document.notes,
-    };
-    for suite in document.suites {
-        let runner = runner.unwrap_or_else(|| Runner::detect(&document.root, &suite));
-        if runner.hides_retries() {
-            report.notes.insert(Note::HiddenRetries(runner));
-        }
-        report.runners.insert(runner);
-        report.results.extend(retries::results(suite, runner, &mut report.notes));
+    let (contents, digest) = read_document(&mut progress.reading(file), runner)?;
+    Ok(Report { path: path.to_owned(), digest, contents })
+}
+
+fn read_document(
+    source: &mut dyn Read,
+    runner: Option<Runner>,
+) -> Result<(Contents, Digest), Fault> {
+    let mut document = Document::open(source)?;
+    let read = READERS.iter().find_map(|reader| reader.read(&mut document, runner).transpose());
+    let mut contents = read.ok_or_else(|| document.unrecognised())??;
+    if document.stream().had_invalid_utf8 {
+        contents.notes.insert(Note::NotUtf8);
     }
-    Ok(report)
+    Ok((contents, document.stream().digest()))
 }

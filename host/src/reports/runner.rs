@@ -1,9 +1,6 @@
-//! Who wrote a suite. It matters because runners mean different things by the same XML.
+//! The test runners whose reports are recognised.
 
 use serde::Serialize;
-
-use super::junit::parse::{Case, Header, Suite};
-use crate::model::is_script_path;
 
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, clap::ValueEnum, strum::Display,
@@ -33,102 +30,9 @@ pub enum Runner {
     Xcode,
 }
 
-/// What a name that occurs more than once in a suite means.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Repeats {
-    /// Attempts of one test, in order.
-    Retries,
-    /// Attempts of one test, of which all but the last failed, even if they look clean.
-    BlankRetries,
-    /// Cases of one test whose parameters the report does not show.
-    Cases,
-    /// Different tests with the same title.
-    Namesakes,
-}
-
 impl Runner {
-    pub(super) fn detect(root: &Header, suite: &Suite) -> Self {
-        Self::by_header(root, suite)
-            .or_else(|| Self::by_shape(root, suite))
-            .unwrap_or(Self::Generic)
-    }
-
-    fn by_header(root: &Header, suite: &Suite) -> Option<Self> {
-        let header = &suite.header;
-        let schema = header.get("noNamespaceSchemaLocation").unwrap_or_default();
-        let is_dotnet = header.get("package").is_some_and(|package| package.starts_with(".NET"));
-        Some(match (root.name(), header.name()) {
-            ("pytest tests", _) | (_, "pytest") => Self::Pytest,
-            ("nextest-run", _) => Self::Nextest,
-            ("vitest tests", _) => Self::Vitest,
-            ("jest tests", _) => Self::Jest,
-            ("Mocha Tests", _) | (_, "Mocha Tests") => Self::Mocha,
-            (_, name) if name.trim_end_matches(char::is_numeric) == "rspec" => Self::Rspec,
-            (name, _) if name.starts_with("xcresult") || has_ending(name, "xctest") => Self::Xcode,
-            (_, name) if is_dotnet || has_ending(name, "dll") => Self::Dotnet,
-            _ if suite.has_go_version => Self::Go,
-            _ if root.get("uuid").is_some() => Self::Nextest,
-            _ if schema.contains("surefire") => Self::Surefire,
-            _ if suite.is_root && header.get("version").is_some() => Self::Surefire,
-            _ => return None,
-        })
-    }
-
-    /// For runners that do not sign their reports, or whose signature was configured away.
-    fn by_shape(root: &Header, suite: &Suite) -> Option<Self> {
-        let (header, first) = (&suite.header, suite.cases.first()?);
-        let file = first.file.as_deref().unwrap_or_default();
-        let is_its_own_class = *first.test.class == first.test.name;
-        let has_host = header.get("hostname").is_some() && header.get("timestamp").is_some();
-        Some(if is_script_path(&first.test.class) {
-            if root.get("id").is_some() { Self::Playwright } else { Self::Vitest }
-        } else if is_its_own_class && first.status.is_some() {
-            if header.get("disabled").is_some() { Self::Ctest } else { Self::Bazel }
-        } else if is_script_path(file) || (is_its_own_class && first.test.name.contains(' ')) {
-            Self::Jest
-        } else if has_ending(file, "php") {
-            Self::Phpunit
-        } else if has_ending(file, "rb") {
-            Self::Rspec
-        } else if has_host && has_uncounted_pytest_cases(suite) {
-            Self::Pytest
-        } else if has_host && suite.is_root && header.get("package").is_none() {
-            Self::Gradle
-        } else {
-            return None;
-        })
-    }
-
     pub(super) fn hides_retries(self) -> bool {
         use Runner::{Ctest, Dotnet, Jest, Mocha, Phpunit, Rspec, Vitest};
         matches!(self, Ctest | Dotnet | Jest | Mocha | Phpunit | Rspec | Vitest)
     }
-
-    pub(super) fn repeats_of(self, name: &str) -> Repeats {
-        match self {
-            Self::Pytest => Repeats::BlankRetries,
-            Self::Jest | Self::Mocha | Self::Playwright | Self::Rspec | Self::Vitest => {
-                Repeats::Namesakes
-            }
-            Self::Ctest | Self::Dotnet | Self::Nextest | Self::Phpunit | Self::Surefire => {
-                Repeats::Cases
-            }
-            // A class cannot declare one method twice, but a title can be given twice.
-            Self::Generic if name.split(['(', '[']).next().is_some_and(|m| m.contains(' ')) => {
-                Repeats::Namesakes
-            }
-            Self::Bazel | Self::Generic | Self::Go | Self::Gradle | Self::Xcode => Repeats::Retries,
-        }
-    }
-}
-
-/// pytest leaves reruns out of its total, which the other runners that repeat a case do not.
-fn has_uncounted_pytest_cases(suite: &Suite) -> bool {
-    let declared = suite.header.get("tests").and_then(|total| total.parse::<usize>().ok());
-    let is_pythonic = |case: &Case| case.test.name.starts_with("test_");
-    declared.is_some_and(|total| total < suite.cases.len()) && suite.cases.iter().any(is_pythonic)
-}
-
-fn has_ending(name: &str, extension: &str) -> bool {
-    name.rsplit_once('.').is_some_and(|(_, ending)| ending == extension)
 }

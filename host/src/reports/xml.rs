@@ -30,6 +30,8 @@ pub struct Tags<R> {
     /// Whether the last tag closed itself, so that its `Close` is still to be given.
     is_closing: bool,
     has_root: bool,
+    /// A tag that has been read ahead, and is the next to be given.
+    peeked: Option<BytesStart<'static>>,
     pub declares_entities: bool,
 }
 
@@ -40,6 +42,7 @@ impl<R: Read> Tags<R> {
             open: Vec::new(),
             is_closing: false,
             has_root: false,
+            peeked: None,
             declares_entities: false,
         })
     }
@@ -52,12 +55,25 @@ impl<R: Read> Tags<R> {
         Fault::Malformed { line: self.stream().line(), cause: cause.to_string() }
     }
 
+    /// The name of the root element, whose tag is then the next.
+    pub fn peek_root(&mut self) -> Result<String, Fault> {
+        let mut buffer = Vec::new();
+        loop {
+            if let Tag::Open(root) = self.next(&mut buffer, None)? {
+                return Ok(self.peeked.insert(root.into_owned()).name().as_ref().to_owned());
+            }
+        }
+    }
+
     /// The next tag. The start of the text before it is added to `text`, if that is given.
     pub fn next<'b>(
         &mut self,
         buffer: &'b mut Vec<u8>,
         text: Option<&mut String>,
     ) -> Result<Tag<'b>, Fault> {
+        if let Some(tag) = self.peeked.take() {
+            return Ok(Tag::Open(tag));
+        }
         if std::mem::take(&mut self.is_closing) {
             self.open.pop();
             return Ok(Tag::Close);

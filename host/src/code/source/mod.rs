@@ -7,7 +7,7 @@ mod locate;
 mod outline;
 mod spelling;
 #[cfg(test)]
-pub mod tests;
+mod tests;
 
 use std::cell::{OnceCell, RefCell};
 use std::collections::{BTreeMap, HashMap};
@@ -137,4 +137,11 @@ fn decode(bytes: &[u8]) -> String {
     let is_utf8 = Encoding::utf8_valid_up_to(bytes) == bytes.len();
     let (text, ..) = if is_utf8 { UTF_8 } else { WINDOWS_1252 }.decode(bytes);
     text.replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// Runs a file through every parser here, for the fuzzer.
+#[cfg(any(test, feature = "fuzz"))]
+pub fn has_tokens(path: &str, text: &str) -> bool {
+    drop(Language::of(path).map(|language| Outline::of(language, text)));
+    Fingerprint::of_file(path, text).is_some()
 }

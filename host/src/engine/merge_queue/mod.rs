@@ -7,6 +7,8 @@ mod commands;
 mod forge;
 mod intake;
 pub mod local;
+#[cfg(test)]
+mod properties;
 pub mod simulation;
 #[cfg(test)]
 mod tests;

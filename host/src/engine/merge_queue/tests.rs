@@ -1,11 +1,9 @@
-//! Properties of the engine under the stock policy, over random orders of events, and what the
-//! engine refuses of any policy.
+//! What the queue refuses of any policy, and how it recovers from a crash.
 
 use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::sync::LazyLock;
 
-use fastrand::Rng;
 use serde_json::json;
 
 use super::simulation::{Event, SimulatedBackend, Simulation};
@@ -16,28 +14,15 @@ use crate::model::{CommitId, Entry, QueueAction};
 use crate::runtime::sandbox::Sandbox;
 use crate::runtime::{Draft, Loader};
 
-const SEEDS: u64 = 150;
-
 static SANDBOX: LazyLock<Sandbox> = LazyLock::new(|| Sandbox::new(None).unwrap());
-static STOCK: LazyLock<Generation> = LazyLock::new(|| load(&json!({}), None));
+pub static STOCK: LazyLock<Generation> = LazyLock::new(|| load(&json!({}), None));
 
-fn load(settings: &serde_json::Value, running: Option<&Generation>) -> Generation {
+pub fn load(settings: &serde_json::Value, running: Option<&Generation>) -> Generation {
     let mut draft = Draft::read(Config::default()).unwrap().only_for(Kind::Queue);
     let change =
         PolicyChange { settings: settings.as_object().unwrap().clone(), ..PolicyChange::default() };
     draft.change(&PolicyName::new("optimistic-merge"), &change).unwrap();
     Loader { sandbox: &SANDBOX, store: None, running }.load(&draft).unwrap()
-}
-
-fn any_generation(dice: &mut Rng) -> Generation {
-    let settings = json!({
-        "mode": dice.choice(["linear", "parallel"]),
-        "optimistic": dice.u8(..4) > 0,
-        "pending_failure_depth": dice.u8(..4),
-        "concurrency": dice.u8(1..5),
-        "reruns": dice.u8(..2),
-    });
-    load(&settings, Some(&STOCK))
 }
 
 fn add(id: &str) -> Event {
@@ -46,142 +31,6 @@ fn add(id: &str) -> Event {
 
 fn pass(id: &str) -> Event {
     Event::Pass { id: id.to_owned(), tests: None }
-}
-
-/// While `added` is under the limit anything may happen. After that, runs only finish.
-fn any_event(dice: &mut Rng, queue: &Queue, added: &mut u32) -> Option<Event> {
-    let some = |dice: &mut Rng, names: &[&str]| {
-        names.iter().filter(|_| dice.bool()).map(|name| (*name).to_owned()).collect::<Vec<_>>()
-    };
-    let anyone = dice.choice(&queue.entries).map(|entry| entry.id.clone());
-    let running =
-        dice.choice(queue.running().collect::<Vec<_>>()).map(|(entry, _)| entry.id.clone());
-    Some(match (dice.u8(..20), *added < 8, anyone, running) {
-        (0, true, Some(id), _) => Event::Cancel(id),
-        (1, true, Some(id), _) => Event::Restart(id),
-        (2, true, ..) => Event::Push(format!("push {}", dice.u64(..))),
-        (3..11, true, anyone, _) | (_, true, anyone, None) => {
-            *added += 1;
-            Event::Add {
-                id: added.to_string(),
-                targets: some(dice, &["x", "y", "z"]),
-                conflicts: Vec::from_iter(anyone.filter(|_| dice.u8(..6) == 0)),
-            }
-        }
-        (.., Some(id)) if dice.u8(..3) == 0 => {
-            Event::Fail { id, tests: some(dice, &["t", "u"]).into_iter().collect() }
-        }
-        (.., Some(id)) => Event::Pass {
-            id,
-            tests: dice.bool().then(|| some(dice, &["t", "u"]).into_iter().collect()),
-        },
-        (_, false, _, None) => return None,
-    })
-}
-
-/// Plays one seed, and swaps the settings once on the way. `check` sees each event with the queue
-/// before it, and the swap as no event.
-fn play(seed: u64, mut check: impl FnMut(&Simulation, &Queue, Option<&Event>)) -> QueueStatus {
-    let mut dice = Rng::with_seed(seed);
-    let (first, second, swap_at) =
-        (any_generation(&mut dice), any_generation(&mut dice), dice.u32(..30));
-    let (mut simulation, mut added) = (Simulation::new(&first).unwrap(), 0);
-    for step in 0..1000 {
-        if step == swap_at {
-            simulation.generation = &second;
-            check(&simulation, &simulation.settle().unwrap(), None);
-        }
-        let before = simulation.settle().unwrap();
-        let Some(event) = any_event(&mut dice, &before, &mut added) else { break };
-        simulation.happen(event.clone()).unwrap();
-        simulation.settle().unwrap();
-        check(&simulation, &before, Some(&event));
-    }
-    simulation.status().unwrap()
-}
-
-#[test]
-fn in_any_order_of_events_every_entry_ends_merges_only_on_a_green_run_and_is_blamed_only_alone() {
-    let mut seen = BTreeSet::new();
-    for seed in 0..SEEDS {
-        // What the commits of green runs held, by the repository's account and not the engine's.
-        let (mut proven, mut pushes, mut base) = (BTreeSet::new(), Vec::new(), Vec::new());
-        let mut ended = BTreeSet::new();
-        let status = play(seed, |simulation, before, event| {
-            match event {
-                Some(Event::Pass { id, .. }) => {
-                    let (_, run) = before.running().find(|(entry, _)| entry.id == *id).unwrap();
-                    proven.extend(simulation.backend.changes(&run.commit));
-                }
-                Some(Event::Push(name)) => {
-                    pushes.push(name.clone());
-                    proven = simulation
-                        .backend
-                        .changes(&simulation.backend.base())
-                        .into_iter()
-                        .filter(|change| base.contains(change) || change == name)
-                        .collect();
-                }
-                _ => {}
-            }
-            let now = simulation.backend.changes(&simulation.backend.base());
-            assert!(now.ends_with(&base), "seed {seed}: the base went from {base:?} to {now:?}");
-            assert!(
-                now.iter().all(|change| proven.contains(change)),
-                "seed {seed}: {now:?} landed, and only {proven:?} passed"
-            );
-            assert_eq!(
-                now.iter().collect::<BTreeSet<_>>().len(),
-                now.len(),
-                "seed {seed}: merged twice"
-            );
-            base = now;
-
-            let entries = simulation.status().unwrap().entries;
-            for entry in entries.iter().filter(|entry| entry.ended_at.is_some()) {
-                if ended.insert(entry.id.clone()) && entry.state == EntryState::Failed {
-                    let tested =
-                        entry.run.iter().flat_map(|run| simulation.backend.changes(&run.commit));
-                    let mut others =
-                        tested.chain(entry.tested_on.clone()).filter(|change| *change != entry.id);
-                    assert!(
-                        others.all(|change| base.contains(&change)),
-                        "seed {seed}: {} was blamed beside others",
-                        entry.id
-                    );
-                    assert!(
-                        entry.trouble().is_some(),
-                        "seed {seed}: {} was blamed for nothing",
-                        entry.id
-                    );
-                }
-            }
-        });
-        assert!(
-            status.entries.len() == 8
-                && status.entries.iter().all(|entry| entry.ended_at.is_some()),
-            "seed {seed}: {:#?}",
-            status.entries
-        );
-        base.reverse();
-        base.retain(|change| !pushes.contains(change));
-        assert_eq!(base, status.merged, "seed {seed}");
-        seen.extend(status.entries.iter().map(|entry| {
-            (
-                entry.state.to_string(),
-                entry.vouched_by.is_some() && entry.red.is_some(),
-                entry.conflict.is_some(),
-            )
-        }));
-    }
-    for case in [
-        ("merged", true, false),
-        ("failed", false, true),
-        ("failed", false, false),
-        ("cancelled", false, false),
-    ] {
-        assert!(seen.contains(&(case.0.to_owned(), case.1, case.2)), "no seed came to {case:?}");
-    }
 }
 
 #[test]

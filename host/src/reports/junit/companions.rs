@@ -13,12 +13,13 @@ const FLAKY_NAME_SUFFIX: &str = " (Flaky Test)";
 /// All results, with those of companion files folded into the tests that they are about.
 pub fn merge(reports: Vec<Report>) -> Vec<TestResult> {
     let paths: BTreeSet<PathBuf> = reports.iter().map(|report| report.path.clone()).collect();
-    let mut results = Vec::with_capacity(reports.iter().map(|report| report.results.len()).sum());
+    let mut results =
+        Vec::with_capacity(reports.iter().map(|report| report.contents.results.len()).sum());
     let mut flakes = Vec::new();
     for report in reports {
         let is_companion = report.path.to_string_lossy().ends_with(FLAKY_FILE_SUFFIX)
             || bazel_report_of(&report.path).is_some_and(|last| paths.contains(&last));
-        for mut result in report.results {
+        for mut result in report.contents.results {
             if !is_companion {
                 results.push(result);
             } else if result.status.is_unreliable() {

@@ -1,7 +1,41 @@
-//! JUnit XML.
+//! JUnit XML, in the dialects of the common runners.
+//!
+//! `parse` reads the suites as they are written. `dialect` tells which runner wrote each suite, and
+//! `retries` what the suite then means. `companions` adds the retries that are kept in other files.
 
 pub mod companions;
-pub mod parse;
+mod dialect;
+mod parse;
 #[cfg(test)]
 mod properties;
-pub mod retries;
+mod retries;
+
+use self::parse::Parsed;
+use super::Runner;
+use super::document::Document;
+use super::error::Fault;
+use super::notes::Note;
+use super::reader::{Contents, Reader};
+
+pub struct JUnit;
+
+impl Reader for JUnit {
+    fn read(
+        &self,
+        document: &mut Document,
+        runner: Option<Runner>,
+    ) -> Result<Option<Contents>, Fault> {
+        let Some(tags) = document.xml(&["testsuites", "testsuite"])? else { return Ok(None) };
+        let Parsed { root, suites, notes } = parse::parse(tags)?;
+        let mut contents = Contents { notes, ..Contents::default() };
+        for suite in suites {
+            let runner = runner.unwrap_or_else(|| Runner::detect(&root, &suite));
+            if runner.hides_retries() {
+                contents.notes.insert(Note::HiddenRetries(runner));
+            }
+            contents.runners.insert(runner);
+            contents.results.extend(retries::results(suite, runner, &mut contents.notes));
+        }
+        Ok(Some(contents))
+    }
+}

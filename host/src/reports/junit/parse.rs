@@ -7,17 +7,17 @@ use std::time::Duration;
 
 use quick_xml::events::BytesStart;
 
-use crate::model::{Digest, TestId, WHOLE_SUITE, is_script_path};
+use crate::model::{TestId, WHOLE_SUITE, is_script_path};
 use crate::reports::error::{Fault, MAX_ENTRIES};
 use crate::reports::notes::Note;
 use crate::reports::values;
 use crate::reports::xml::{Tag, Tags};
 
-pub struct Document {
+pub struct Parsed {
     pub root: Header,
     /// Those that have cases of their own.
     pub suites: Vec<Suite>,
-    pub digest: Digest,
+
     pub notes: BTreeSet<Note>,
 }
 
@@ -73,9 +73,8 @@ pub enum MarkKind {
     Skipped,
 }
 
-pub fn parse(source: impl Read) -> Result<Document, Fault> {
-    let mut parser =
-        Parser { tags: Tags::new(source)?, suites: Vec::new(), entries: 0, notes: BTreeSet::new() };
+pub fn parse(tags: &mut Tags<impl Read>) -> Result<Parsed, Fault> {
+    let mut parser = Parser { tags, suites: Vec::new(), entries: 0, notes: BTreeSet::new() };
     let mut root = None;
     let mut buffer = Vec::new();
     // The tool that writes `*-FLAKY.xml` may put several roots in one file.
@@ -90,25 +89,16 @@ pub fn parse(source: impl Read) -> Result<Document, Fault> {
                 let is_root = tag.local_name().as_ref() == "testsuite";
                 parser.suite(Suite { header, is_root, ..Suite::default() })?;
             }
-            Tag::Open(_) if root.is_some() => {
+            Tag::Open(_) => {
                 return Err(parser.tags.malformed("another element after the report's root"));
             }
-            Tag::Open(tag) => {
-                return Err(Fault::OtherXml { root: values::headline(tag.name().as_ref()) });
-            }
+
             Tag::Close | Tag::Other => {}
             Tag::End => break,
         }
     }
-    if parser.tags.stream().had_invalid_utf8 {
-        parser.notes.insert(Note::NotUtf8);
-    }
-    Ok(Document {
-        root: root.unwrap_or_default(),
-        suites: parser.suites,
-        digest: parser.tags.stream().digest(),
-        notes: parser.notes,
-    })
+
+    Ok(Parsed { root: root.unwrap_or_default(), suites: parser.suites, notes: parser.notes })
 }
 
 fn is_suite(tag: &BytesStart) -> bool {
@@ -116,14 +106,14 @@ fn is_suite(tag: &BytesStart) -> bool {
 }
 
 /// Recursive descent, which `Tags` keeps shallow by its limit on nesting.
-struct Parser<R> {
-    tags: Tags<R>,
+struct Parser<'a, R> {
+    tags: &'a mut Tags<R>,
     suites: Vec<Suite>,
     entries: usize,
     notes: BTreeSet<Note>,
 }
 
-impl<R: Read> Parser<R> {
+impl<R: Read> Parser<'_, R> {
     fn suite(&mut self, mut suite: Suite) -> Result<(), Fault> {
         self.count_entry()?;
         self.children(|parser, tag| parser.suite_child(&mut suite, tag))?;

@@ -1,106 +1,99 @@
-//! Whatever way a seeded suite is written down, it reads back as it was.
+//! However a suite is written down, it reads back as it was.
 
-use std::fmt::Write as _;
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
 
-use fastrand::Rng;
-
-use super::{parse, retries};
 use crate::model::{Status, TestId};
-use crate::reports::Runner;
+use crate::reports::{Runner, read_document};
 
-const SEEDS: u64 = 300;
-const PIECES: [&str; 14] =
-    ["a", "Z9", "é", "測", "😀", "&", "<", ">", "\"", "'", "]]>", "-->", "&amp;", "x y"];
+const PIECES: &[&str] =
+    &["a", "Z9", "é", "測", "😀", "&", "<", ">", "\"", "'", "]]>", "-->", "&amp;", "x y"];
 
-fn text(dice: &mut Rng) -> String {
-    (0..dice.u8(1..5)).filter_map(|_| dice.choice(PIECES)).collect()
+const ENDINGS: &[(Status, &str)] = &[
+    (Status::Passed, ""),
+    (Status::Skipped, "<skipped/>"),
+    (Status::Flaky, "<flakyFailure/>"),
+    (Status::Errored, "<error></error>"),
+    (Status::Failed, "<failure>no</failure>"),
+];
+
+/// An attribute's value, and one of the ways to write the attribute with `suffix` after the value.
+fn attribute(name: &'static str, suffix: String) -> impl Strategy<Value = (String, String)> {
+    let pieces = vec((select(PIECES), prop::bool::weighted(0.25)), 1..5);
+    (pieces, select(&['"', '\''][..]), select(&[" ", "\n", "\r\n\t"][..])).prop_map(
+        move |(pieces, quote, space)| {
+            let write = |(piece, as_numbers): &(&str, bool)| {
+                let escape = |c: char| match c {
+                    _ if *as_numbers => format!("&#x{:x};", u32::from(c)),
+                    _ if c == quote => format!("&#{};", u32::from(c)),
+                    _ => quick_xml::escape::minimal_escape(c.to_string()).into_owned(),
+                };
+                piece.chars().map(escape).collect::<String>()
+            };
+            let value: String = pieces.iter().map(|(piece, _)| *piece).collect();
+            let written: String = pieces.iter().map(write).collect();
+            (value + &suffix, format!("{space}{name}={quote}{written}{suffix}{quote}"))
+        },
+    )
 }
 
-fn attribute(dice: &mut Rng, name: &str, value: &str) -> String {
-    let quote = if dice.bool() { '"' } else { '\'' };
-    let escaped = value.chars().fold(String::new(), |mut escaped, c| {
-        let _ = match dice.u8(..4) {
-            0 => write!(escaped, "&#x{:x};", u32::from(c)),
-            _ if c == quote => write!(escaped, "&#{};", u32::from(c)),
-            _ => write!(escaped, "{}", quick_xml::escape::minimal_escape(c.to_string())),
+/// Things that look like results and are none. Some are long enough to cross the end of a chunk.
+fn noise() -> impl Strategy<Value = String> {
+    let padding = prop_oneof![9 => Just(0), 1 => 0..40_000_usize].prop_map(|n| "é".repeat(n));
+    (0..5, padding).prop_map(|(kind, padding)| match kind {
+        0 => String::new(),
+        1 => "\r\n  ".to_owned(),
+        2 => format!("<!-- {padding}<testcase name='no'><failure/></testcase> -->"),
+        3 => format!("<system-out><![CDATA[{padding}<failure/>]] ></testcase>]]></system-out>"),
+        _ => format!("<system-err>{padding}&lt;error/&gt;</system-err>"),
+    })
+}
+
+/// A result, and its XML. `number` keeps the test's name apart from those of the other cases.
+fn case(number: usize) -> impl Strategy<Value = ((TestId, Status), String)> {
+    let attributes =
+        (attribute("classname", String::new()), attribute("name", format!("-{number}")));
+    (attributes, any::<bool>(), select(ENDINGS), [noise(), noise(), noise()]).prop_map(
+        |((class, name), name_first, (status, child), [before, first, last])| {
+            let attributes = if name_first { name.1 + &class.1 } else { class.1 + &name.1 };
+            let xml = format!("{before}<testcase{attributes}>{first}{child}{last}</testcase>");
+            ((TestId::new(class.0, name.0), status), xml)
+        },
+    )
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Encoding {
+    Utf8,
+    Utf16Le,
+    Utf16Be,
+}
+
+fn read(mut bytes: &[u8]) -> Option<Vec<(TestId, Status)>> {
+    let (contents, _) = read_document(&mut bytes, Some(Runner::Generic)).ok()?;
+    Some(contents.results.into_iter().map(|result| (result.test, result.status)).collect())
+}
+
+proptest! {
+    #[test]
+    fn a_report_reads_back_however_it_is_spelt_and_encoded_and_never_when_cut_short(
+        cases in (1..12_usize).prop_flat_map(|count| (0..count).map(case).collect::<Vec<_>>()),
+        start in select(&["", "\u{feff}", "<?xml version='1.0' encoding='UTF-8'?>\r\n"][..]),
+        encoding in select(&[Encoding::Utf8, Encoding::Utf16Le, Encoding::Utf16Be][..]),
+        cut: Index,
+    ) {
+        let (mut results, cases): (Vec<_>, String) = cases.into_iter().unzip();
+        results.sort();
+        let xml =
+            format!("{start}<testsuites><testsuite name='all'>{cases}</testsuite></testsuites>");
+        let bytes: Vec<u8> = match encoding {
+            Encoding::Utf8 => xml.into_bytes(),
+            Encoding::Utf16Le => xml.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            Encoding::Utf16Be => xml.encode_utf16().flat_map(u16::to_be_bytes).collect(),
         };
-        escaped
-    });
-    format!("{}{name}={quote}{escaped}{quote}", dice.choice([" ", "\n", "\r\n\t"]).unwrap())
-}
 
-/// Things that look like results and are none, some long enough to cross a chunk's end.
-fn noise(dice: &mut Rng) -> String {
-    let padding = "é".repeat(if dice.u8(..10) == 0 { dice.usize(..40_000) } else { 0 });
-    match dice.u8(..5) {
-        0 => format!("<!-- {padding}<testcase name='no'><failure/></testcase> -->"),
-        1 => format!("<system-out><![CDATA[{padding}<failure/>]] ></testcase>]]></system-out>"),
-        2 => format!("<system-err>{padding}&lt;error/&gt;</system-err>"),
-        3 => "\r\n  ".to_owned(),
-        _ => String::new(),
-    }
-}
-
-fn suite(dice: &mut Rng) -> (String, Vec<(TestId, Status)>) {
-    use Status::{Errored, Failed, Flaky, Passed, Skipped};
-    let endings = [
-        (Passed, ""),
-        (Skipped, "<skipped/>"),
-        (Flaky, "<flakyFailure/>"),
-        (Errored, "<error></error>"),
-        (Failed, "<failure>no</failure>"),
-    ];
-    let (mut xml, mut results) = ("<testsuites><testsuite name='all'>".to_owned(), Vec::new());
-    for number in 0..dice.u8(1..12) {
-        let (test, (status, child)) = (
-            TestId::new(text(dice), format!("{}{number}", text(dice))),
-            dice.choice(endings).unwrap(),
-        );
-        let mut attributes =
-            [attribute(dice, "classname", &test.class), attribute(dice, "name", &test.name)];
-        dice.shuffle(&mut attributes);
-        let _ = write!(
-            xml,
-            "{}<testcase{}>{}{child}{}</testcase>",
-            noise(dice),
-            attributes.concat(),
-            noise(dice),
-            noise(dice)
-        );
-        results.push((test, status));
-    }
-    results.sort();
-    (xml + "</testsuite></testsuites>", results)
-}
-
-fn encode(dice: &mut Rng, xml: &str) -> Vec<u8> {
-    let xml = format!(
-        "{}{xml}",
-        dice.choice(["", "\u{feff}", "<?xml version='1.0' encoding='UTF-8'?>\r\n"]).unwrap()
-    );
-    match dice.u8(..4) {
-        0 => xml.encode_utf16().flat_map(u16::to_le_bytes).collect(),
-        1 => xml.encode_utf16().flat_map(u16::to_be_bytes).collect(),
-        _ => xml.into_bytes(),
-    }
-}
-
-fn read(bytes: &[u8]) -> Option<Vec<(TestId, Status)>> {
-    let mut document = parse::parse(bytes).ok()?;
-    let results = document
-        .suites
-        .into_iter()
-        .flat_map(|suite| retries::results(suite, Runner::Generic, &mut document.notes));
-    Some(results.map(|result| (result.test, result.status)).collect())
-}
-
-#[test]
-fn a_report_reads_back_however_it_is_spelt_and_encoded_and_never_when_cut_short() {
-    for seed in 0..SEEDS {
-        let dice = &mut Rng::with_seed(seed);
-        let (xml, results) = suite(dice);
-        let bytes = encode(dice, &xml);
-        assert_eq!(read(&bytes), Some(results), "seed {seed}");
-        assert_eq!(read(&bytes[..dice.usize(..bytes.len() - 1)]), None, "seed {seed}");
+        prop_assert_eq!(read(&bytes), Some(results));
+        prop_assert_eq!(read(&bytes[..cut.index(bytes.len() - 1)]), None);
     }
 }

@@ -3,10 +3,11 @@
 
 use std::collections::BTreeSet;
 
+use super::dialect::Repeats;
 use super::parse::{Case, MarkKind, Suite};
 use crate::model::{Status, TestResult, WHOLE_SUITE, bare_index};
+use crate::reports::Runner;
 use crate::reports::notes::Note;
-use crate::reports::runner::{Repeats, Runner};
 
 pub fn results(suite: Suite, runner: Runner, notes: &mut BTreeSet<Note>) -> Vec<TestResult> {
     let cases = suite.cases.into_iter().map(|case| result(case, runner, notes)).collect();

@@ -14,10 +14,3 @@ fn locate(files: &[(&str, &str)], id: &str, hint: Option<&str>) -> Vec<TestSourc
     let (class, name) = id.split_once('#').unwrap();
     Codebase::new(snapshot).locate(&TestId::new(class, name), hint).unwrap()
 }
-
-/// For the fuzzer. Returns whether the text has any tokens.
-pub fn parse(path: &str, text: &str) -> bool {
-    use super::{Fingerprint, Language, Outline};
-    drop(Language::of(path).map(|language| Outline::of(language, text)));
-    Fingerprint::of_file(path, text).is_some()
-}
