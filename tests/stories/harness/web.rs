@@ -1,20 +1,31 @@
 //! Small sites on loopback.
 
 use std::collections::BTreeMap;
-use std::fmt::Write as _;
-use std::io::{self, BufRead, BufReader, Read, Write};
-use std::net::TcpListener;
+use std::net::SocketAddr;
 use std::path::Path;
-use std::sync::Arc;
-use std::{fs, thread};
+use std::sync::{Arc, LazyLock};
+use std::{fs, io};
 
-use rustls::pki_types::PrivatePkcs8KeyDer;
-use rustls::{ServerConfig, ServerConnection, StreamOwned};
+use axum::body::Bytes;
+use axum::extract::DefaultBodyLimit;
+use axum::handler::{Handler, HandlerWithoutStateExt};
+use axum::http::StatusCode;
+use axum::http::request::Parts;
+use axum::response::AppendHeaders;
+use axum::serve::Listener;
 use serde_json::Value;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::runtime::Runtime;
+use tokio_rustls::TlsAcceptor;
+use tokio_rustls::rustls::ServerConfig;
+use tokio_rustls::rustls::crypto::aws_lc_rs;
+use tokio_rustls::rustls::pki_types::PrivatePkcs8KeyDer;
+use tokio_rustls::server::TlsStream;
+
+static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| Runtime::new().unwrap());
 
 pub struct Request {
-    /// The request line and the headers.
-    pub head: String,
+    pub head: Parts,
     pub body: Vec<u8>,
 }
 
@@ -27,25 +38,25 @@ pub struct Response {
 
 impl Request {
     pub fn method(&self) -> &str {
-        self.head.split(' ').next().unwrap()
+        self.head.method.as_str()
     }
 
     /// The path with its query.
     pub fn target(&self) -> &str {
-        self.head.split(' ').nth(1).unwrap()
+        self.head.uri.path_and_query().unwrap().as_str()
     }
 
     pub fn path(&self) -> &str {
-        self.target().split('?').next().unwrap()
+        self.head.uri.path()
     }
 
     pub fn query(&self) -> BTreeMap<String, String> {
-        let query = self.target().split_once('?').map_or("", |(_, query)| query);
+        let query = self.head.uri.query().unwrap_or_default();
         url::form_urlencoded::parse(query.as_bytes()).into_owned().collect()
     }
 
     pub fn header(&self, name: &str) -> Option<&str> {
-        self.head.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(": "))
+        self.head.headers.get(name)?.to_str().ok()
     }
 
     /// Null if there is no body.
@@ -68,70 +79,71 @@ impl Response {
 
 /// Serves plain HTTP, with a thread for each request. Returns the site's URL.
 pub fn serve_plain(answer: impl Fn(Request) -> Response + Send + Sync + 'static) -> String {
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let (url, answer) = (format!("http://{}", listener.local_addr().unwrap()), Arc::new(answer));
-    thread::spawn(move || {
-        for stream in listener.incoming().flatten() {
-            let answer = answer.clone();
-            thread::spawn(move || exchange(stream, &*answer));
-        }
-    });
-    url
+    format!("http://{}", serve_on(bind(), answer))
 }
 
 /// Serves https, with a certificate that only its clients are told to trust.
 /// Returns the site's URL. `answer` gives a body, or else a status code.
 pub fn serve(
     certificate: &Path,
-    answer: impl Fn(Request) -> Result<Vec<u8>, u16> + Send + 'static,
+    answer: impl Fn(Request) -> Result<Vec<u8>, u16> + Send + Sync + 'static,
 ) -> String {
     let key = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
     fs::write(certificate, key.cert.pem()).unwrap();
     let secret = PrivatePkcs8KeyDer::from(key.signing_key.serialize_der());
-    let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
-    let config = ServerConfig::builder_with_provider(provider)
+    let config = ServerConfig::builder_with_provider(Arc::new(aws_lc_rs::default_provider()))
         .with_safe_default_protocol_versions()
         .unwrap()
         .with_no_client_auth()
         .with_single_cert(vec![key.cert.into()], secret.into());
-    let config = Arc::new(config.unwrap());
-
-    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let url = format!("https://{}", listener.local_addr().unwrap());
     let answer = move |request| match answer(request) {
         Ok(body) => Response { status: 200, headers: Vec::new(), body },
         Err(status) => Response::json(status, &Value::Null),
     };
-    thread::spawn(move || {
-        for stream in listener.incoming().flatten() {
-            // A client that distrusts the certificate hangs up, which is not the site's failure.
-            let _ = exchange(
-                StreamOwned::new(ServerConnection::new(config.clone()).unwrap(), stream),
-                &answer,
-            );
-        }
-    });
-    url
+    format!("https://{}", serve_on(Tls(bind(), Arc::new(config.unwrap()).into()), answer))
 }
 
-fn exchange(stream: impl Read + Write, answer: impl Fn(Request) -> Response) -> io::Result<()> {
-    let mut stream = BufReader::new(stream);
-    let mut head = String::new();
-    while stream.read_line(&mut head)? > "\r\n".len() {}
-    let length = head.lines().find_map(|line| line.strip_prefix("content-length: "));
-    let mut body = vec![0; length.map_or(0, |length| length.parse().unwrap())];
-    stream.read_exact(&mut body)?;
+fn bind() -> TcpListener {
+    RUNTIME.block_on(TcpListener::bind("127.0.0.1:0")).unwrap()
+}
 
-    if head.is_empty() {
-        return Ok(());
+fn serve_on(
+    listener: impl Listener<Addr = SocketAddr>,
+    answer: impl Fn(Request) -> Response + Send + Sync + 'static,
+) -> SocketAddr {
+    let (address, answer) = (listener.local_addr().unwrap(), Arc::new(answer));
+    let handler = async move |head: Parts, body: Bytes| {
+        let answered =
+            tokio::task::spawn_blocking(move || answer(Request { head, body: body.into() }));
+        let Response { status, headers, body } = answered.await.unwrap();
+        (
+            StatusCode::from_u16(status).unwrap(),
+            AppendHeaders(headers),
+            axum::body::Body::from(body),
+        )
+    };
+    let site = handler.layer(DefaultBodyLimit::disable()).into_make_service();
+    RUNTIME.spawn(axum::serve(listener, site).into_future());
+    address
+}
+
+struct Tls(TcpListener, TlsAcceptor);
+
+impl Listener for Tls {
+    type Io = TlsStream<TcpStream>;
+    type Addr = SocketAddr;
+
+    async fn accept(&mut self) -> (Self::Io, SocketAddr) {
+        loop {
+            let (stream, address) = Listener::accept(&mut self.0).await;
+            // A client that distrusts the certificate hangs up, which is not the site's failure.
+            if let Ok(stream) = self.1.accept(stream).await {
+                return (stream, address);
+            }
+        }
     }
-    let Response { status, headers, body } = answer(Request { head, body });
-    let mut head =
-        format!("HTTP/1.1 {status} \r\nconnection: close\r\ncontent-length: {}\r\n", body.len());
-    for (name, value) in headers {
-        write!(head, "{name}: {value}\r\n").unwrap();
+
+    fn local_addr(&self) -> io::Result<SocketAddr> {
+        self.0.local_addr()
     }
-    let stream = stream.get_mut();
-    stream.write_all(&[head.as_bytes(), b"\r\n", &body].concat())?;
-    stream.flush()
 }

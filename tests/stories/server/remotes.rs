@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 
 use super::{ONLY_OWN, numbers};
 use crate::harness::components::{self, numbered};
-use crate::harness::web::{self, Request};
+use crate::harness::web::{self};
 use crate::harness::{FLUSH, Output, Project, Server, TEST_FILE, flakegate};
 
 impl Project {
@@ -27,19 +27,18 @@ impl Project {
 /// Serves `origin.git` with git's own `upload-pack`, to those who have the token, while it is up.
 fn git_site(project: &Project, is_up: Arc<AtomicBool>) -> String {
     let origin = project.path("origin.git");
-    let credentials =
-        format!("authorization: Basic {}", BASE64_STANDARD.encode("x-access-token:git-secret"));
-    web::serve(&project.path("site.pem"), move |Request { head, body }| {
-        if !is_up.load(Ordering::Relaxed) || !head.contains(&credentials) {
+    let credentials = format!("Basic {}", BASE64_STANDARD.encode("x-access-token:git-secret"));
+    web::serve(&project.path("site.pem"), move |request| {
+        if !is_up.load(Ordering::Relaxed) || request.header("authorization") != Some(&credentials) {
             return Err(401);
         }
-        let is_listing = head.starts_with("GET /shop.git/info/refs?service=git-upload-pack ");
+        let is_listing = request.target() == "/shop.git/info/refs?service=git-upload-pack";
         let mut git = Command::new("git");
         git.args(["upload-pack", "--stateless-rpc"])
             .args(is_listing.then_some("--advertise-refs"))
             .arg(&origin);
         let mut git = git.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().or(Err(500_u16))?;
-        git.stdin.take().ok_or(500_u16)?.write_all(&body).or(Err(500_u16))?;
+        git.stdin.take().ok_or(500_u16)?.write_all(&request.body).or(Err(500_u16))?;
         let preamble: &[u8] = if is_listing { b"001e# service=git-upload-pack\n0000" } else { b"" };
         Ok([preamble, &git.wait_with_output().or(Err(500_u16))?.stdout].concat())
     })

@@ -73,7 +73,7 @@ impl GitHub {
             let shared = shared.clone();
             move |request| {
                 shared.answer(&request).unwrap_or_else(|violation| {
-                    let line = request.head.lines().next().unwrap_or_default();
+                    let line = format!("{} {}", request.method(), request.target());
                     shared.violations.lock().unwrap().push(format!("{line}: {violation}"));
                     refusal(400, &violation)
                 })
