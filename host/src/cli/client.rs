@@ -1,4 +1,5 @@
-//! Asks a flakegate server what [`Service`](crate::engine::Service) would be asked locally.
+//! The client of a flakegate server. Without a server, commands call
+//! [`Repository`](crate::engine::Repository) directly.
 
 use std::time::Duration;
 
@@ -17,18 +18,18 @@ use crate::model::api::{
 use crate::model::{Decision, MIB, PolicyName, Round};
 
 const PROFILE: ApiProfile = ApiProfile {
-    // A backtest over a long history is the slowest answer.
+    // The slowest request is a backtest over a long history.
     timeout: Duration::from_mins(15),
     max_bytes: 512 * MIB,
     complaint: "/error",
-    // The server has made its own retries. Only a proxy's answer is worth another.
+    // Retry only a proxy's errors, because the server has already made its own retries.
     retry_reason: |answer| RetryReason::of(answer).filter(|_| answer.text_at("/error").is_none()),
     ..ApiProfile::PLAIN
 };
 
 #[derive(Debug, thiserror::Error)]
 pub enum ClientError {
-    /// The server's own message, which is the one that a local command would give.
+    /// The server's error message, which is the same as a local command would give.
     #[error("{0}")]
     Refused(String),
     #[error("{0}")]

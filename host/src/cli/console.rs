@@ -1,5 +1,5 @@
-//! The two output streams. Colour is dropped where it is not wanted, and a reader that has gone
-//! away does not change the exit code.
+//! Writes to standard output and standard error. Colour is removed where it is not wanted, and a
+//! closed pipe does not change the exit code.
 
 use std::io::{ErrorKind, Write};
 use std::sync::LazyLock;
@@ -36,7 +36,7 @@ pub fn logs(common: &Common, summary: &DecisionSummary) {
     }
 }
 
-/// What a policy logged, if that was asked for.
+/// Prints a line of a policy's log, if `--verbose` is set.
 pub fn log(common: &Common, policy: &PolicyName, line: &str) {
     if common.verbose {
         labelled(Style::new().dimmed(), policy.as_str(), line);
@@ -47,7 +47,7 @@ pub fn error(error: &anyhow::Error) {
     labelled(AnsiColor::Red.on_default().bold(), "error", &format!("{error:#}"));
 }
 
-/// A bar on standard error. Nothing is drawn unless that is a terminal.
+/// A progress bar on standard error. It is drawn only on a terminal.
 pub fn progress_bar(title: &str, total: u64) -> Bar {
     static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
     let style = ProgressStyle::with_template("{msg} [{wide_bar}] {percent:>3}%");

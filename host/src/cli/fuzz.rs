@@ -1,5 +1,5 @@
-//! A way into each of our own parsers, for the targets in `host/fuzz`. Each function returns whether
-//! the parser accepted the input. No input may make a parser panic.
+//! Entry points to flakegate's own parsers, for the targets in `host/fuzz`. Each function returns
+//! whether the parser accepted the input. No input may make a parser panic.
 
 #![expect(clippy::missing_panics_doc, reason = "a panic is what a fuzzer looks for")]
 
@@ -50,7 +50,7 @@ fn in_file<T>(bytes: &[u8], read: impl FnOnce(&Path) -> T) -> T {
     read(file.expect("a temporary file").path())
 }
 
-/// A short run on mutations of the fuzzer's seeds, which needs no fuzzer.
+/// A short test on mutations of the fuzz seeds, which runs without a fuzzer.
 #[cfg(test)]
 mod tests {
     use std::fs;
@@ -72,11 +72,11 @@ mod tests {
         ("source", source),
     ];
 
-    /// Separated by spaces.
+    /// Tokens that often break parsers, separated by spaces.
     const ODDITIES: &str = "< > / \" ' ` \\ ( ) [ ] { } /* &# <![CDATA[ \n \0 é \u{feff} -1 1e999 \
                             4294967295 99999999999999999999";
 
-    /// What takes the place of a few of the seed's bytes.
+    /// The replacement for a few bytes of the seed.
     #[derive(Clone, Debug)]
     enum Filling {
         Bytes(Vec<u8>),

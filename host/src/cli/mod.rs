@@ -27,7 +27,7 @@ use crate::model::{Verdict, progress};
 use crate::render::{Either, Render};
 
 const BLOCKED: u8 = 1;
-/// Also what clap exits with on a usage error.
+/// clap also exits with this code on a usage error.
 const UNDECIDED: u8 = 2;
 
 pub fn main() -> ExitCode {
@@ -45,7 +45,7 @@ fn run(Cli { command, common }: &Cli) -> Result<Verdict> {
     let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false);
     match command {
         Command::Serve(_) => log.init(),
-        // A command that waits for a rate limit says so.
+        // Show warnings, so that the user sees when a command waits for a rate limit.
         _ => log.without_time().with_max_level(Level::WARN).init(),
     }
     if !matches!(command, Command::Serve(_) | Command::Demo(_) | Command::Queue(_)) {
@@ -129,7 +129,7 @@ fn show_report(common: &Common, report: &WatchReport<impl Render>) -> Result<Ver
     show(common, report).and(fail_on(&report.failures))
 }
 
-/// For a command that has done part of its work.
+/// Turns the failures of a partly successful command into errors.
 fn fail_on(failures: &[String]) -> Result<Verdict> {
     let Some((last, others)) = failures.split_last() else { return Ok(Verdict::Pass) };
     for failure in others {

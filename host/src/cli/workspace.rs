@@ -1,4 +1,4 @@
-//! Where things are, given the common flags.
+//! Finds the repository, the data folder and the configuration from the common flags.
 
 use std::env;
 use std::path::{Component, Path, PathBuf};
@@ -22,7 +22,7 @@ use crate::runtime::sandbox::Sandbox;
 use crate::store::DataFolder;
 
 pub struct Workspace {
-    /// The repository's root, or just the folder if it is in none.
+    /// The repository's root, or the given folder if that is not in a repository.
     pub root: PathBuf,
     data: DataFolder,
     secrets: Secrets,
@@ -53,8 +53,8 @@ impl Workspace {
         })
     }
 
-    /// Makes sure that a pull request cannot loosen its own gate. What is in the repository is read
-    /// from the base branch, and compiled code only from a folder that was chosen for it.
+    /// Stops a pull request from loosening its own gate. Files in the repository are read from the
+    /// base branch. Compiled code is cached only in a `FLAKEGATE_CACHE_DIR` outside the repository.
     pub fn distrust_checkout(
         &mut self,
         repository: &GitRepository,
@@ -74,8 +74,8 @@ impl Workspace {
         Ok(())
     }
 
-    /// The path from the repository's root, if it leads into the repository. Links are followed up
-    /// to there and no further, since those inside are the pull request's.
+    /// `path` relative to the repository's root, if it is inside the repository. Symlinks are
+    /// followed only outside the repository, because the pull request controls the links inside.
     fn within(&self, path: &Path) -> Option<PathBuf> {
         let (path, root) = (std::path::absolute(path).ok()?, self.root.canonicalize().ok()?);
         let ancestors: Vec<_> = path.ancestors().collect();
@@ -87,7 +87,7 @@ impl Workspace {
         })
     }
 
-    /// The repository without its configuration, for a command that must work when that is broken.
+    /// The repository without its configuration, for commands that must work with a broken file.
     pub fn repository(&self) -> Result<Repository<Unloaded>> {
         self.repository_at(self.root.clone())
     }
@@ -124,7 +124,7 @@ impl Workspace {
     }
 }
 
-/// Who answers a command.
+/// Where a command runs: in this process, or on a server.
 pub enum Backend {
     Local(Workspace),
     Remote(Client),
@@ -160,8 +160,8 @@ fn sandbox_with(cache: Option<PathBuf>) -> Result<Arc<Sandbox>> {
     Ok(Arc::new(Sandbox::new(cache.map(|folder| folder.join("components")))?))
 }
 
-/// The compile cache is the user's and not the data folder's. Teams pass that folder between CI
-/// jobs, and native code must never come from a place that a pull request can write to.
+/// The compile cache is in the user's cache folder. Teams pass the data folder between CI jobs, and
+/// native code must never come from a place that a pull request can write to.
 fn cache() -> Option<PathBuf> {
     chosen_cache()
         .or_else(|| Some(etcetera::choose_base_strategy().ok()?.cache_dir().join("flakegate")))

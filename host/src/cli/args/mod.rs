@@ -38,16 +38,16 @@ pub struct Cli {
 pub struct Common {
     #[arg(skip = Secrets::from_environment())]
     pub secrets: Secrets,
-    /// A folder of the git repository
+    /// Any folder inside the git repository
     #[arg(long, global = true, value_name = "DIR", default_value = ".")]
     pub repo: PathBuf,
     /// Where history and state are kept [default: flakegate/ in the git directory]
     #[arg(long, global = true, value_name = "DIR")]
     pub data: Option<PathBuf>,
-    /// The configuration [default: flakegate.toml in the repository, if it is there]
+    /// The configuration file [default: flakegate.toml in the repository, if it exists]
     #[arg(long, global = true, value_name = "FILE")]
     pub config: Option<PathBuf>,
-    /// Ask this server, which has its own policies, history and state
+    /// Send the command to this server, which has its own policies, history and state
     #[arg(
         long,
         global = true,
@@ -56,7 +56,7 @@ pub struct Common {
         hide_env_values = true
     )]
     pub server: Option<String>,
-    /// Take nothing from the variables of a CI system
+    /// Ignore the environment variables of the CI system
     #[arg(long, global = true)]
     pub no_ci: bool,
     /// How to print the result
@@ -79,60 +79,60 @@ pub enum Command {
     Demo(DemoArgs),
     /// Write a configuration and a GitHub workflow
     Init(InitArgs),
-    /// Try the configuration and each of its services, and say what to mend
+    /// Check the configuration and each of its services, and say what to fix
     Doctor,
     /// Print the configuration's JSON Schema, with the settings of its policies
     Schema,
-    /// Print the script that completes flakegate's commands in a shell
+    /// Print a shell completion script
     Completions { shell: clap_complete::Shell },
-    /// Count the results in JUnit reports, or of a TeamCity build
+    /// Count the test results in JUnit reports or in a TeamCity build
     Inspect(InspectArgs),
     /// Add a run to a branch's history
     Record(RecordArgs),
-    /// Judge a run of a pull request, and record it. In CI, the flags fill themselves
+    /// Judge and record a run of a pull request. In CI, the flags are filled in automatically
     Check(CheckArgs),
     /// Print what a policy has stored about a pull request
     State(StateArgs),
-    /// List what has newly gone wrong on a branch
+    /// List the tests and jobs that have newly gone wrong on a branch
     Issues(IssuesArgs),
-    /// Judge a TeamCity chain against a base, and say so in Jira
+    /// Judge a TeamCity chain against a base branch, and optionally post the visa in Jira
     Visa(VisaArgs),
     /// Copy the tracked chains' new builds from TeamCity
     Sync(ClockArgs),
     /// Sync, then open and close the issues of every tracked branch
     Detect(ClockArgs),
-    /// Tell subscribers of the issues that `detect` has opened
+    /// Notify subscribers of the issues that `detect` has opened
     Notify(ClockArgs),
     /// Start the chains that are due
     Trigger(TriggerArgs),
-    /// Print the configuration for a branches.json of Apache Ignite's TeamCity bot
+    /// Convert the branches.json of Apache Ignite's TeamCity bot, and print the configuration
     Import(ImportArgs),
     /// Show what each policy read and concluded in a decision or a round
     Explain(DecisionArgs),
     /// Reproduce a decision or a round from its record
     Replay(DecisionArgs),
-    /// Decide for many CI jobs and serve the dashboard, with policies that change while it runs
+    /// Run a server for CI jobs, with a dashboard. Its policies can change without a restart
     Serve(ServeArgs),
-    /// Merge branches through a queue that flaky tests do not jam
+    /// Merge branches through a queue that tolerates flaky tests
     #[command(subcommand)]
     Queue(QueueCommand),
-    /// Write, try and swap policies
+    /// Write, test and swap policies
     #[command(subcommand)]
     Policy(PolicyCommand),
-    /// Look after the history in BigQuery
+    /// Manage the history in BigQuery
     #[command(subcommand)]
     Bigquery(BigQueryCommand),
 }
 
 #[derive(Subcommand)]
 pub enum BigQueryCommand {
-    /// Create the dataset and the two tables, where they are missing
+    /// Create the dataset and the two tables, if they are missing
     CreateTables,
 }
 
 #[derive(Args)]
 pub struct DemoArgs {
-    /// Serve the dashboard on a month of made-up history instead
+    /// Serve the dashboard with a month of sample history instead
     #[arg(long)]
     pub serve: bool,
     #[command(flatten)]
@@ -144,10 +144,10 @@ pub struct InitArgs {
     /// Keep history in this dataset [default: on the --server, else in the Actions cache]
     #[arg(long, value_name = "PROJECT.DATASET", value_parser = dataset)]
     pub bigquery: Option<(String, String)>,
-    /// Where the workflow gets the action, as in `uses:`
+    /// The action for the workflow to use, as written after `uses:`
     #[arg(long, value_name = "OWNER/REPO@TAG", value_parser = action)]
     pub action: Option<String>,
-    /// Block from the start, since there is history already
+    /// Block pull requests from the start. Use this if history already exists
     #[arg(long)]
     pub enforce: bool,
 }
@@ -157,26 +157,26 @@ pub struct InspectArgs {
     /// Report files, folders or globs
     #[arg(required_unless_present_any = ["teamcity", "build"], value_name = "PATH")]
     pub paths: Vec<PathBuf>,
-    /// The TeamCity server to ask, with the token in `TEAMCITY_TOKEN`
+    /// The TeamCity server to read from. Put its token in `TEAMCITY_TOKEN`
     #[arg(long, value_name = "URL", requires = "build", conflicts_with_all = ["paths", "runner"])]
     pub teamcity: Option<String>,
-    /// The build to count, without those that it depends on
+    /// The build to count, without its dependencies
     #[arg(long, value_name = "ID", requires = "teamcity", conflicts_with = "paths")]
     pub build: Option<u64>,
-    /// The runner that wrote the reports [default: detected]
+    /// The test runner that wrote the reports [default: detected]
     #[arg(long, value_enum, ignore_case = true, value_name = "NAME")]
     pub runner: Option<Runner>,
 }
 
 #[derive(Args)]
 pub struct RunArgs {
-    /// Report files, folders or globs, each for the job `default` unless another is named
+    /// Report files, folders or globs. A path without JOB= belongs to the job `default`
     #[arg(required_unless_present = "problems", value_name = "[JOB=]PATH")]
     pub paths: Vec<PathBuf>,
     /// The commit that was tested [default: HEAD]
     #[arg(long, value_name = "REV")]
     pub commit: Option<String>,
-    /// The run's id, which counts once however often it is given [default: made from the reports]
+    /// The run's id. The same id never counts twice [default: derived from the reports]
     #[arg(long, value_name = "ID")]
     pub run: Option<RunId>,
     /// When the run took place, such as 2026-01-31T09:30:00Z [default: now]
@@ -184,14 +184,14 @@ pub struct RunArgs {
     pub at: Option<Timestamp>,
     #[arg(long = "problem", value_name = "JOB=KIND", value_parser = job_problem, help = problem_help())]
     pub problems: Vec<(JobName, Problem)>,
-    /// The runner that wrote the reports [default: detected]
+    /// The test runner that wrote the reports [default: detected]
     #[arg(long, value_enum, ignore_case = true, value_name = "NAME")]
     pub runner: Option<Runner>,
 }
 
 #[derive(Args)]
 pub struct RecordArgs {
-    /// The branch that the run belongs to [default: the one that --commit names]
+    /// The branch that the run belongs to [default: the branch that --commit names]
     #[arg(long, value_name = "NAME", value_parser = branch)]
     pub branch: Option<BranchName>,
     #[command(flatten)]
@@ -200,22 +200,22 @@ pub struct RecordArgs {
 
 #[derive(Args)]
 pub struct CheckArgs {
-    /// The pull request's number [default: none; its branch stands in for it]
+    /// The pull request's number [default: none; the pull request is identified by its branch]
     #[arg(long, value_name = "N")]
     pub pr: Option<u64>,
-    /// The branch that it merges into [default: origin's default branch, main or master]
+    /// The pull request's base branch [default: origin's default branch, main or master]
     #[arg(long, value_name = "BRANCH", value_parser = branch)]
     pub base: Option<BranchName>,
-    /// Its own branch [default: the one that --commit names]
+    /// The pull request's own branch [default: the branch that --commit names]
     #[arg(long, value_name = "BRANCH", value_parser = branch)]
     pub head_ref: Option<BranchName>,
-    /// One of its labels
+    /// A label of the pull request. Can be repeated
     #[arg(long = "label", value_name = "LABEL")]
     pub labels: Vec<String>,
-    /// Its author's login
+    /// The login of the pull request's author
     #[arg(long, value_name = "LOGIN")]
     pub author: Option<String>,
-    /// It comes from a fork
+    /// The pull request comes from a fork
     #[arg(long)]
     pub fork: bool,
     /// With `false`, do everything as usual but always exit with 0
@@ -227,7 +227,7 @@ pub struct CheckArgs {
 
 #[derive(Args)]
 pub struct StateArgs {
-    /// The pull request's number [default: none; the current branch stands in for it]
+    /// The pull request's number [default: none; the current branch identifies the pull request]
     #[arg(long, value_name = "N")]
     pub pr: Option<u64>,
     /// The policy's name in the configuration
@@ -243,7 +243,7 @@ pub struct DecisionArgs {
 
 #[derive(Args)]
 pub struct ServeArgs {
-    /// The address to listen on. Any but loopback needs a token
+    /// The address to listen on. A token is required unless this is a loopback address
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8470")]
     pub listen: String,
 }

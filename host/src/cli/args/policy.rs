@@ -13,11 +13,11 @@ use crate::model::{Capability, Kind, Mode, PolicyName};
 
 #[derive(Subcommand)]
 pub enum PolicyCommand {
-    /// Make a crate with a working rule and its tests
+    /// Create a policy crate with a working rule and tests
     New(NewArgs),
     /// Build a policy's crate into a component
     Build(BuildArgs),
-    /// Play a crate's scenarios/*.toml against its component, in the sandbox
+    /// Run a crate's scenarios/*.toml against its component, in the sandbox
     Test(TestArgs),
     /// Show the policies of the configuration, or of the server
     List,
@@ -25,7 +25,7 @@ pub enum PolicyCommand {
     Inspect(InspectPolicyArgs),
     /// Try a component or settings on past runs, and list the verdicts that would change
     Backtest(BacktestArgs),
-    /// List the decisions in which a shadow policy differed from the live one
+    /// List the decisions in which a shadow policy disagreed with the live policy
     Disagreements(DisagreementsArgs),
     /// Add or change a policy on a server
     Push(PushArgs),
@@ -35,10 +35,10 @@ pub enum PolicyCommand {
 
 #[derive(Args)]
 pub struct NewArgs {
-    /// The folder to make, which also names the policy
+    /// The folder to create. Its name is also the policy's name
     #[arg(value_name = "DIR")]
     pub folder: PathBuf,
-    /// The kind of policy [default: gate, or that of --from]
+    /// The kind of policy [default: gate, or the kind of the --from policy]
     #[arg(long, value_enum)]
     pub kind: Option<Kind>,
     /// Start from this stock policy's source
@@ -75,21 +75,21 @@ pub struct InspectPolicyArgs {
 
 #[derive(Args)]
 pub struct ChangeArgs {
-    /// The policy, new or known. What no flag changes stays as it is
+    /// The name of a new or existing policy. Only what the flags specify is changed
     pub name: PolicyName,
-    /// Its component
+    /// The policy's component
     #[arg(long, value_name = "FILE")]
     pub source: Option<PathBuf>,
-    /// All that it is granted, separated by commas
+    /// All the capabilities that the policy is granted, separated by commas
     #[arg(long, value_enum, value_delimiter = ',', value_name = "CAPABILITY")]
     pub grant: Option<Vec<Capability>>,
-    /// A setting, with its value in TOML or as bare text
+    /// Change a setting. The value is TOML or plain text
     #[arg(long = "set", value_name = "KEY=VALUE", value_parser = setting)]
     pub settings: Vec<(String, Value)>,
-    /// A setting to return to its default
+    /// Reset a setting to its default
     #[arg(long, value_name = "KEY")]
     pub unset: Vec<String>,
-    /// The live policy that it is a candidate for. A new one starts as a copy of that
+    /// The live policy to compare this policy with. A new policy starts as its copy
     #[arg(long, value_name = "NAME")]
     pub shadows: Option<PolicyName>,
 }
@@ -98,7 +98,7 @@ pub struct ChangeArgs {
 pub struct PushArgs {
     #[command(flatten)]
     pub change: ChangeArgs,
-    /// Its mode, which a new policy must be given
+    /// The policy's mode. Required for a new policy
     #[arg(long, value_enum)]
     pub mode: Option<Mode>,
 }
@@ -114,7 +114,7 @@ pub struct BacktestArgs {
 
 #[derive(Args)]
 pub struct DisagreementsArgs {
-    /// Only this shadow policy's
+    /// Show only the disagreements of this shadow policy
     pub name: Option<PolicyName>,
     /// How many decisions to show, newest first
     #[arg(long, value_name = "N", default_value_t = 50, value_parser = clap::value_parser!(u32).range(1..=1000))]

@@ -12,23 +12,23 @@ use crate::model::BranchName;
 
 #[derive(Subcommand)]
 pub enum QueueCommand {
-    /// Put a branch, as it is now, at the end of the queue
+    /// Add a branch's current commit to the end of the queue
     Add(AddArgs),
-    /// Show the queue, and what has left it lately
+    /// Show the queue, and the entries that recently left it
     Status(BaseArgs),
-    /// Take an entry out
+    /// Remove an entry from the queue
     Remove(EntryArgs),
     /// Test an entry again
     Restart(EntryArgs),
     /// Test the entries with a command, and merge those that pass
     Run(QueueRunArgs),
-    /// Play a scenario, or compare settings on made-up traffic
+    /// Run a scenario, or compare settings on generated traffic
     Simulate(SimulateArgs),
 }
 
 #[derive(Args)]
 pub struct BaseArgs {
-    /// The branch that the queue merges into [default: that of the only queue, else the default branch]
+    /// The branch to merge into [default: the base of the only queue, else the default branch]
     #[arg(long, value_name = "BRANCH", value_parser = super::branch)]
     pub base: Option<BranchName>,
 }
@@ -39,14 +39,14 @@ pub struct AddArgs {
     pub branch: BranchName,
     #[command(flatten)]
     pub queue: BaseArgs,
-    /// A part of the code that it touches [default: by the globs under [queue.targets], else all]
+    /// A part of the code that the branch changes [default: from [queue.targets], else all targets]
     #[arg(long = "target", value_name = "NAME", value_parser = target)]
     pub targets: Vec<String>,
 }
 
 #[derive(Args)]
 pub struct EntryArgs {
-    /// Its branch, or its pull request's number
+    /// The entry's branch or pull request number
     pub entry: String,
     #[command(flatten)]
     pub queue: BaseArgs,
@@ -56,23 +56,23 @@ pub struct EntryArgs {
 pub struct QueueRunArgs {
     #[command(flatten)]
     pub queue: BaseArgs,
-    /// Exit when the queue is empty, instead of waiting for more
+    /// Exit when the queue is empty, instead of waiting for more entries
     #[arg(long)]
     pub until_empty: bool,
-    /// Move the base on this remote, and not the local branch
+    /// Update the base branch on this remote, instead of the local branch
     #[arg(long, value_name = "NAME")]
     pub remote: Option<String>,
     /// Where the command leaves JUnit reports: a file, a folder or a glob in the work tree
     #[arg(long, value_name = "PATH", value_parser = inside)]
     pub reports: Vec<PathBuf>,
-    /// The command. It runs in a throwaway work tree, and passes by exiting with 0
+    /// The test command. It runs in a temporary work tree, and passes by exiting with 0
     #[arg(last = true, required = true)]
     pub command: Vec<OsString>,
 }
 
 #[derive(Args)]
 pub struct SimulateArgs {
-    /// A scenario in JSON. Without one, traffic is made up
+    /// A scenario in JSON. Without a scenario, traffic is generated
     #[arg(conflicts_with = "TrafficArgs")]
     pub scenario: Option<PathBuf>,
     /// A setting of the queue policy
@@ -85,40 +85,40 @@ pub struct SimulateArgs {
 #[derive(Args)]
 #[command(next_help_heading = "Made-up traffic")]
 pub struct TrafficArgs {
-    /// Values of a setting to compare. Several of these are compared in every combination
+    /// Values of a setting to compare. If this flag is repeated, every combination is compared
     #[arg(long, value_name = "KEY=VALUE,...", value_parser = alternatives)]
     pub compare: Vec<(String, Vec<Value>)>,
-    /// The same seed gives the same changes and the same luck
+    /// The random seed. The same seed gives the same changes and the same test results
     #[arg(long, value_name = "N", default_value_t = 1)]
     pub seed: u64,
     /// How many changes arrive
     #[arg(long, value_name = "N", default_value_t = 200, value_parser = value_parser!(u32).range(1..=100_000))]
     pub changes: u32,
-    /// The changes that always fail
+    /// The share of changes that always fail
     #[arg(long, value_name = "PERCENT", default_value = "5", value_parser = share)]
     pub broken: f64,
-    /// The changes with a bug that fails only some runs
+    /// The share of changes with an intermittent bug, which fails only some runs
     #[arg(long, value_name = "PERCENT", default_value = "5", value_parser = share)]
     pub intermittent: f64,
-    /// How often such a bug fails a run
+    /// How often an intermittent bug fails a run
     #[arg(long, value_name = "PERCENT", default_value = "50", value_parser = share)]
     pub intermittent_rate: f64,
-    /// The runs that a flaky test fails
+    /// The share of runs that fail because of a flaky test
     #[arg(long, value_name = "PERCENT", default_value = "10", value_parser = share)]
     pub flake_rate: f64,
-    /// Or a CSV file with each flaky test's `failing_runs` and `passing_runs`
+    /// Instead of --flake-rate, a CSV file with each flaky test's `failing_runs` and `passing_runs`
     #[arg(long, value_name = "FILE", conflicts_with = "flake_rate")]
     pub flake_rates: Option<PathBuf>,
-    /// Only the rows of that file with this `project`
+    /// Use only the rows of --flake-rates that have this `project`
     #[arg(long, value_name = "NAME", requires = "flake_rates")]
     pub project: Option<String>,
-    /// Give each change one of so many targets [default: all have all]
+    /// Give each change one of N targets [default: every change has all targets]
     #[arg(long, value_name = "N", default_value_t = 0, hide_default_value = true)]
     pub targets: u32,
     /// The mean time between two changes
     #[arg(long, value_name = "MINUTES", default_value = "15", value_parser = minutes)]
     pub arrival_minutes: f64,
-    /// The mean length of a run
+    /// The mean duration of a run
     #[arg(long, value_name = "MINUTES", default_value = "30", value_parser = minutes)]
     pub run_minutes: f64,
 }

@@ -22,7 +22,7 @@ impl ClockArgs {
 
 #[derive(Args)]
 pub struct IssuesArgs {
-    /// A tracked branch, or any that has history [default: the repository's default branch]
+    /// A tracked branch, or any branch with history [default: the repository's default branch]
     #[arg(long, value_name = "NAME", value_parser = super::branch)]
     pub branch: Option<BranchName>,
     #[command(flatten)]
@@ -31,7 +31,7 @@ pub struct IssuesArgs {
 
 #[derive(Args)]
 pub struct TriggerArgs {
-    /// Start nothing, and only say what would start and what stops the rest
+    /// Start nothing. Show which chains would start, and why the others would not
     #[arg(long)]
     pub dry_run: bool,
     #[command(flatten)]
@@ -41,28 +41,28 @@ pub struct TriggerArgs {
 #[derive(Args)]
 #[command(group(ArgGroup::new("what").required(true)))]
 pub struct VisaArgs {
-    /// A pull request's number, or a branch as TeamCity calls it
+    /// A pull request's number, or a branch's name in TeamCity
     #[arg(value_name = "PR|BRANCH", group = "what")]
     pub change: Option<BranchName>,
     /// A pull request's number
     #[arg(long, value_name = "N", group = "what")]
     pub pr: Option<u64>,
-    /// A branch, even one whose name is a number
+    /// A branch, even if its name is a number
     #[arg(long, value_name = "NAME", group = "what")]
     pub branch: Option<BranchName>,
-    /// The id of a build, which is judged with all that it depends on
+    /// The id of a build to judge, together with all its dependencies
     #[arg(long, value_name = "ID", group = "what", conflicts_with_all = ["suite", "trigger"])]
     pub build: Option<u64>,
-    /// Comment on the visas whose builds have finished since --trigger
+    /// Post the visas that were requested with --trigger and whose builds have now finished
     #[arg(long, group = "what", conflicts_with_all = ["base", "suite", "teamcity", "action"])]
     pub pending: bool,
-    /// The branch to compare with [default: that of the server's default tracked branch]
+    /// The branch to compare with [default: the branch of the server's default tracked branch]
     #[arg(long, value_name = "BRANCH")]
     pub base: Option<BranchName>,
-    /// The head of the chain [default: the server's `visa_suite`]
+    /// The chain's top build configuration [default: the server's `visa_suite`]
     #[arg(long, value_name = "ID")]
     pub suite: Option<String>,
-    /// The server's name in the configuration [default: the primary one]
+    /// The TeamCity server's name in the configuration [default: the primary server]
     #[arg(long, value_name = "NAME")]
     pub teamcity: Option<String>,
     /// Also post the visa in Jira

@@ -8,7 +8,8 @@ use serde_json::Value;
 
 use super::toolchain::{TARGET, Toolchain};
 
-/// Small code compiles quickly in the sandbox. It is given here so that a crate needs no profile.
+/// Optimises for size, because the sandbox compiles small code quickly. The profile is set here, so
+/// that a crate does not need its own.
 const PROFILE: [&str; 6] = [
     "inherits='release'",
     "opt-level='s'",
@@ -36,7 +37,7 @@ pub enum BuildError {
 
 pub struct Built {
     pub component: Vec<u8>,
-    /// The module that cargo made, in its target folder.
+    /// The path of the Wasm module that cargo built.
     pub module: PathBuf,
 }
 
@@ -74,8 +75,8 @@ pub fn build(folder: &Path) -> Result<Built, BuildError> {
     Ok(Built { component, module })
 }
 
-/// Panic messages hold source paths. These flags keep the builder's folders and the name of its
-/// registry out of them. Where several prefixes match, the last one wins.
+/// Flags that keep the build machine's folders and registry name out of the source paths in panic
+/// messages. If several prefixes match, the last prefix wins.
 fn remap_flags(toolchain: &Toolchain, folder: &Path) -> Result<Vec<String>, BuildError> {
     let mut metadata = toolchain.command("cargo");
     metadata.args(["metadata", "--format-version", "1", "--filter-platform", TARGET]);
@@ -88,7 +89,7 @@ fn remap_flags(toolchain: &Toolchain, folder: &Path) -> Result<Vec<String>, Buil
     prefixes.extend(toolchain.print("sysroot").map(|sysroot| (sysroot, "/rust")));
     prefixes.extend(path(&metadata["target_directory"]).map(|target| (target, "/target")));
     for package in metadata["packages"].as_array().into_iter().flatten() {
-        // Cargo itself gives the workspace's own sources as relative paths.
+        // Cargo already uses relative paths for the workspace's own sources.
         let is_own =
             |manifest: &PathBuf| package["source"].is_null() && manifest.starts_with(&workspace);
         let manifest = path(&package["manifest_path"]).filter(|manifest| !is_own(manifest));

@@ -1,4 +1,4 @@
-//! A policy that a scenario file is played against, and the ways in which that can end.
+//! The policy that a scenario file tests, and the ways in which a scenario can fail.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -11,7 +11,7 @@ use crate::runtime::sandbox::{Policy, Sandbox};
 use crate::runtime::{Draft, Generation, GenerationError, Loader};
 use crate::store::StoreError;
 
-/// A scenario that cannot be played, as opposed to one whose expectations are not met.
+/// A scenario cannot be run. An expectation that is not met is a [`Mismatch`] instead.
 #[derive(Debug, thiserror::Error)]
 pub enum ScenarioError {
     #[error("there are no scenarios in `{0}`; add a .toml file there")]
@@ -47,7 +47,7 @@ impl Mismatch {
     }
 }
 
-/// A policy, with the scenario file that is being played.
+/// The policy under test, with the current scenario file.
 pub struct Candidate<'a> {
     pub sandbox: &'a Sandbox,
     pub policy: &'a Policy,
@@ -56,7 +56,7 @@ pub struct Candidate<'a> {
 }
 
 impl Candidate<'_> {
-    /// It enforces, and is granted whatever it imports.
+    /// Loads the policy in `enforce` mode, and grants every capability that it imports.
     pub fn load(&self, settings: Settings) -> Result<Generation, ScenarioError> {
         let change = PolicyChange {
             component: Some(self.policy.bytes.to_vec()),

@@ -1,4 +1,4 @@
-//! What the scenario files of every kind have in common.
+//! Helpers that the scenario files of every policy kind share.
 
 use jiff::Timestamp;
 use jiff::civil::Date;
@@ -7,10 +7,10 @@ use serde::{Deserialize, Deserializer, de};
 use crate::config;
 use crate::model::TestId;
 
-/// The time, unless a scenario gives another.
+/// The default time in a scenario.
 pub const START: Timestamp = Timestamp::constant(1_767_225_600, 0);
 
-/// The mismatch, unless they are the same in any order.
+/// Describes the mismatch, unless both lists have the same items in any order.
 pub fn same_items<'a>(
     what: &str,
     expected: &[String],
@@ -22,14 +22,14 @@ pub fn same_items<'a>(
     (expected != found).then(|| format!("expected {what} {expected:?}, but they were {found:?}"))
 }
 
-/// The mismatch, unless one of the texts holds this.
+/// Describes the mismatch, unless one of `texts` contains `expected`.
 pub fn says<'a>(expected: &str, texts: impl Iterator<Item = &'a String>) -> Option<String> {
     let texts: Vec<&String> = texts.collect();
     (!texts.iter().any(|text| text.contains(expected)))
         .then(|| format!("expected it to say {expected:?}, but it said {texts:?}"))
 }
 
-/// `class#name`, or else `class.name` with the last dot before any parameters.
+/// Parses `class#name`, or else `class.name`, which is split at the last dot before any parameters.
 pub fn test_id(id: &str) -> TestId {
     let before_parameters = &id[..id.find(['(', '[']).unwrap_or(id.len())];
     match before_parameters.find('#').or_else(|| before_parameters.rfind('.')) {
@@ -38,13 +38,13 @@ pub fn test_id(id: &str) -> TestId {
     }
 }
 
-/// A date or a time, in quotes or not.
+/// Reads a date or a time, with or without quotes.
 pub fn time<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Timestamp>, D::Error> {
     let value = config::to_json(toml::Value::deserialize(deserializer)?).unwrap_or_default();
     parse_time(value.as_str().unwrap_or_default()).map(Some).map_err(de::Error::custom)
 }
 
-/// RFC 3339, or a date, which stands for its start in UTC.
+/// Parses an RFC 3339 time, or a date, which means 00:00 UTC on that day.
 pub fn parse_time(text: &str) -> Result<Timestamp, &'static str> {
     let is_date = |_: &Date| text.len() == "2026-01-31".len();
     let date = || format!("{}T00:00:00Z", text.parse().ok().filter(is_date)?).parse().ok();

@@ -1,4 +1,4 @@
-//! Starting, building and testing a policy's crate.
+//! Creates, builds and tests a policy's crate.
 
 mod build;
 mod candidate;

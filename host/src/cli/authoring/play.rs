@@ -1,4 +1,4 @@
-//! Plays a story through the real gate: the sandbox, a git repository and a store.
+//! Runs a gate's scenario with the real sandbox, a git repository and a store.
 
 use std::collections::BTreeMap;
 use std::num::NonZero;
@@ -96,7 +96,7 @@ impl Playthrough {
         }
         for _ in 0..step.times.map_or(1, NonZero::get) {
             if let Some(branch) = &step.branch {
-                // Each on a commit of its own, or a pass beside a failure would read as a flake.
+                // Give each run its own commit: a pass and a failure on one commit is a flake.
                 let run = self.next_run(step, CommitId::new(format!("{:040x}", self.runs)));
                 self.store.record(&run, &branch.clone().into(), &[])?;
             } else if let Some(mismatch) = self.check(step)? {

@@ -11,10 +11,10 @@ use crate::model::Kind;
 
 static WIT: Dir = include_dir!("$CARGO_MANIFEST_DIR/embedded/wit");
 static CRATES: Dir = include_dir!("$CARGO_MANIFEST_DIR/embedded/crates");
-/// What `Cargo.toml` is called in those.
+/// The name of `Cargo.toml` in the embedded crates.
 const MANIFEST: &str = "manifest.toml";
 const WORKSPACE: &str = include_str!("../../../embedded/workspace.toml");
-/// Cargo keeps what it needs of this, so the crate starts on versions that are known to work.
+/// Starts a new crate on dependency versions that are known to work. Cargo drops unused entries.
 const LOCK_FILE: &str = include_str!("../../../embedded/workspace.lock");
 
 const SDK_FOLDER: &str = "vendor/flakegate/sdk";
@@ -36,7 +36,7 @@ pub enum ScaffoldError {
     Damaged,
 }
 
-/// Returns the crate's name, which is the folder's.
+/// Returns the crate's name, which is the folder's name.
 pub fn scaffold(folder: &Path, kind: Kind, from: Option<&Stock>) -> Result<String, ScaffoldError> {
     let name = crate_name(folder)?;
     if folder.exists() && !fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_none()) {
@@ -79,8 +79,8 @@ fn crate_name(folder: &Path) -> Result<String, ScaffoldError> {
     }
 }
 
-/// A crate's manifest with what it inherits from flakegate's workspace written out. With a `name`
-/// it is the new crate, and otherwise the SDK.
+/// A crate's manifest, with the values that it inherits from flakegate's workspace written out.
+/// `name` is the new crate's name, or `None` for the SDK.
 fn manifest(source: &Dir, name: Option<&str>) -> Option<String> {
     let original: Table =
         source.get_file(source.path().join(MANIFEST))?.contents_utf8()?.parse().ok()?;

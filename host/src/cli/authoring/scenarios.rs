@@ -1,4 +1,4 @@
-//! Tries a policy on its crate's scenario files.
+//! Tests a policy against its crate's scenario files.
 
 use std::path::{Path, PathBuf};
 use std::{fs, io};
@@ -11,7 +11,7 @@ use crate::model::api::{ScenarioResult, ScenarioResults};
 use crate::model::{Kind, PolicyName};
 use crate::runtime::sandbox::{Policy, Sandbox};
 
-/// The scenario files of a crate. Having none is an error, as testing nothing must not pass.
+/// A crate's scenario files. Fails if there are none, because testing nothing must not pass.
 pub fn scenario_files(folder: &Path) -> Result<Vec<PathBuf>, ScenarioError> {
     let folder = folder.join("scenarios");
     let listed =

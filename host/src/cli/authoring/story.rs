@@ -1,4 +1,4 @@
-//! A gate's scenario file: a pull request's story, and what the policy should make of each run.
+//! A gate's scenario file: the runs of a pull request, and the expected result of each run.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroU16;
@@ -66,7 +66,7 @@ impl Step {
             || self.error.is_some()
     }
 
-    /// Whether it is only recorded, and yet has keys that only a check can have.
+    /// Whether the step only records history, but has keys that are valid only for a check.
     pub fn is_misplaced(&self) -> bool {
         self.branch.is_some() && (self.expects_something() || self.changes_files())
     }
@@ -92,7 +92,7 @@ impl Step {
         Job::new(results.collect(), self.problems.clone(), None)
     }
 
-    /// How an outcome, and the state after it, differs from what this step expects.
+    /// Describes how the outcome and the resulting state differ from what this step expects.
     pub fn mismatch(&self, outcome: Result<&PolicyOutcome, &str>, state: &Value) -> Option<String> {
         let outcome = match (outcome, &self.error) {
             (Ok(outcome), None) => outcome,

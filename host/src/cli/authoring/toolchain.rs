@@ -6,14 +6,14 @@ use std::process::Command;
 pub const TARGET: &str = "wasm32-unknown-unknown";
 
 pub struct Toolchain {
-    /// Its name in rustup; `None` for whatever is on the path.
+    /// The toolchain's name in rustup, or `None` for the toolchain on the `PATH`.
     name: Option<String>,
     /// The crate's folder, where a `rust-toolchain.toml` would apply.
     folder: PathBuf,
 }
 
 impl Toolchain {
-    /// The one in use if it has the target, or else the first of rustup's that does.
+    /// The active toolchain if it has the Wasm target, or else the first match in rustup.
     pub fn find(folder: &Path) -> Option<Self> {
         let listed = stdout(Command::new("rustup").args(["toolchain", "list"])).unwrap_or_default();
         let names = listed.lines().filter_map(|line| line.split_whitespace().next());
@@ -34,7 +34,7 @@ impl Toolchain {
         command
     }
 
-    /// A path that `rustc --print` knows.
+    /// The path that `rustc --print WHAT` gives for the Wasm target.
     pub fn print(&self, what: &str) -> Option<PathBuf> {
         let path = stdout(self.command("rustc").args(["--print", what, "--target", TARGET]))?;
         Some(path.trim_end().into())

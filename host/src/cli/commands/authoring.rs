@@ -1,4 +1,4 @@
-//! A policy's crate.
+//! The commands that create, build and test a policy's crate.
 
 use std::fs;
 use std::io::Write;
@@ -63,7 +63,7 @@ fn validate(sandbox: &Sandbox, component: Vec<u8>, origin: &Path) -> Result<(Pol
     Ok((policy, info))
 }
 
-/// By a rename, so that a server which watches the file never sees half of it.
+/// Replaces the file by a rename, so that a server that watches it never reads a partial file.
 fn replace(path: &Path, content: &[u8]) -> Result<()> {
     if path.metadata().is_ok_and(|existing| !existing.is_file()) {
         return Ok(fs::write(path, content)?);

@@ -1,4 +1,4 @@
-//! Past decisions, and the state that they left.
+//! The commands that show past decisions and the policies' stored state.
 
 use anyhow::{Context, Result};
 
@@ -64,7 +64,7 @@ pub fn replay(
     Ok(replayed)
 }
 
-/// An id that is no decision's may be a round's.
+/// If no decision has the id, looks for a round with that id.
 fn or_round<T, E: Into<anyhow::Error>>(
     decision: Result<T, E>,
     round: impl FnOnce() -> Result<Round, E>,

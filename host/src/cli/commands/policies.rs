@@ -1,4 +1,4 @@
-//! The policies that are configured or served.
+//! The commands that show and change the configured policies, or a server's policies.
 
 use std::path::Path;
 
@@ -28,7 +28,7 @@ pub fn inspect(
     common: &Common,
     InspectPolicyArgs { policy }: &InspectPolicyArgs,
 ) -> Result<PolicyInfo> {
-    // A policy's name has neither a dot nor a slash.
+    // A dot or a slash means a file, because a policy's name contains neither.
     let bytes = if policy.contains(['.', '/', '\\']) || Path::new(policy).is_file() {
         read_component(Path::new(policy))?.into()
     } else if let Some(known) =
@@ -91,7 +91,7 @@ pub fn roll_back(common: &Common) -> Result<PolicyList> {
     })
 }
 
-/// A server on this data folder follows what is stored there, now or when it next starts.
+/// A server on this data folder picks up the deployer's changes, at once or at its next start.
 fn deployer(workspace: &Workspace) -> Result<Deployer> {
     let repository = workspace.repository()?;
     let store = repository.data.existing_store()?.ok_or(DeployError::NeverServed)?;

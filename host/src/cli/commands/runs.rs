@@ -1,4 +1,4 @@
-//! Handing in a run.
+//! The commands that read a run's reports: `inspect`, `record` and `check`.
 
 use std::panic::resume_unwind;
 use std::thread;
@@ -60,7 +60,7 @@ pub fn check(common: &Common, args: &CheckArgs) -> Result<Checked> {
             Task::Judge(change) => {
                 let posted = judge(common, build.as_ref(), &input, &args.run, *change)?;
                 console::logs(common, &posted.summary);
-                // A pipeline shows the warnings in its log by itself.
+                // A pipeline already prints the warnings in its own log.
                 posted
                     .warnings
                     .iter()
@@ -121,7 +121,7 @@ fn judge(
     let config = workspace.config.load()?;
     let unloaded = workspace.configured(&config, build)?;
     let draft = Draft::read(config)?.only_for(Kind::Gate);
-    // In CI there is no compile cache, and reading the run mostly waits for the disk and the forge.
+    // Compile in parallel: CI has no compile cache, and reading the run mostly waits for I/O.
     let (request, repository) = thread::scope(|scope| {
         let loading = scope.spawn(|| unloaded.load(&draft));
         (input.check_request(args, &change), loading.join())
@@ -138,7 +138,7 @@ fn judge(
     Ok(posted)
 }
 
-/// Nothing else depends on it, so its failure changes no exit code.
+/// A failure is only a warning, because nothing depends on this clean-up.
 pub fn drop_old_runs<G>(repository: &Repository<G>) {
     if let Err(error) = repository.drop_old_runs() {
         console::warning(&format!("old runs were not dropped: {}", with_causes(&error)));

@@ -1,4 +1,4 @@
-//! The server.
+//! The `serve` command.
 
 use anyhow::{Result, anyhow};
 
@@ -22,7 +22,7 @@ pub fn until_stopped(
     config: ConfigPath,
 ) -> Result<()> {
     let result = server.run(repository, config, |address| {
-        // The server is of use whether or not anyone reads this.
+        // Keep serving even if standard output is closed.
         let _ = console::print(&format!("Listening on http://{address}\n"));
     });
     result.map_err(|error| match error {

@@ -1,4 +1,4 @@
-//! Setting up.
+//! The commands that set flakegate up.
 
 use std::time::{Duration, Instant};
 

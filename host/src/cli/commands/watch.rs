@@ -1,4 +1,4 @@
-//! Watching branches. Each command does once what a server does again and again.
+//! The commands that watch branches. Each does once what a server does periodically.
 
 use anyhow::{Context, Result, bail, ensure};
 
@@ -76,7 +76,7 @@ pub fn trigger(common: &Common, args: &TriggerArgs) -> Result<WatchReport<Planne
         }
         let deliver =
             || watcher.deliver(servers.iter().map(|name| Recipient::TeamCity((*name).to_owned())));
-        // First it is settled whether an earlier start got through.
+        // First find out whether an earlier request to start a chain reached TeamCity.
         let earlier = deliver();
         let mut report = watcher.trigger(TriggerMode::Start);
         report.failures.extend(earlier.into_iter().chain(deliver()));
@@ -84,7 +84,7 @@ pub fn trigger(common: &Common, args: &TriggerArgs) -> Result<WatchReport<Planne
     })
 }
 
-/// With what went wrong in sending its comment.
+/// Returns the visa, and any errors from posting its comment.
 pub fn visa(common: &Common, args: &VisaArgs) -> Result<(Visa, Vec<String>)> {
     let request = request(args);
     let (visa, failures) = match client(common, &args.time)? {

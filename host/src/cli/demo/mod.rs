@@ -1,4 +1,4 @@
-//! The two demos. Each makes a throwaway repository, and plays only the test runner.
+//! The two demos. Each creates a temporary repository, and simulates only the test runner.
 
 mod showcase;
 mod walkthrough;

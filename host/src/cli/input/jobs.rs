@@ -1,4 +1,4 @@
-//! The jobs of a run, from `[JOB=]PATH` and `--problem`, and from what CI knows of them.
+//! Builds a run's jobs from `[JOB=]PATH`, `--problem` and what the CI system reports.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
@@ -17,7 +17,7 @@ struct JobArgs {
     problems: BTreeSet<Problem>,
 }
 
-/// Reads reports, and passes their notes on to the user.
+/// Reads reports, and prints their notes for the user.
 pub fn reports(paths: &[PathBuf], runner: Option<Runner>) -> Result<Reports> {
     let reports = reports::read(paths, runner)?;
     reports.notes.lines().for_each(|note| console::note(&note));
@@ -58,14 +58,14 @@ impl GivenJobs {
     }
 }
 
-/// The job, and one more for each of the workflow's jobs behind it whose problem stands apart.
+/// Returns the job, plus an extra job for each workflow job whose problem is reported separately.
 fn job(
     name: &JobName,
     given: &JobArgs,
     facts: &JobFacts,
     runner: Option<Runner>,
 ) -> Result<Vec<(JobName, Job)>> {
-    // A job that broke or was skipped has a reason to have left no reports.
+    // Missing reports are not an error if the job broke or was skipped.
     let is_expected = |path: &&PathBuf| facts.broken.is_empty() || reports::has_files(path);
     let paths: Vec<PathBuf> = given.paths.iter().filter(is_expected).cloned().collect();
     let read = (!paths.is_empty()).then(|| reports(&paths, runner)).transpose()?;
@@ -93,7 +93,7 @@ fn job(
     Ok(jobs)
 }
 
-/// A test is reported once by each job that ran it, so at least this many jobs had a failed test.
+/// A lower bound on the number of jobs with a failed test, since each job reports a test once.
 fn most_failures_of_one_test(results: &[TestResult]) -> usize {
     let mut failures: HashMap<&TestId, usize> = HashMap::new();
     for result in results.iter().filter(|result| result.status.is_failure()) {
@@ -102,7 +102,7 @@ fn most_failures_of_one_test(results: &[TestResult]) -> usize {
     failures.into_values().max().unwrap_or(0)
 }
 
-/// Both a job's name and a path may contain `=`, so a reading that names a real path is preferred.
+/// A job's name and a path may both contain `=`, so prefer a split whose path exists.
 fn job_and_path(argument: &Path) -> Result<(JobName, PathBuf)> {
     let text = argument.to_str().filter(|_| !reports::exists(argument)).unwrap_or_default();
     let readings =

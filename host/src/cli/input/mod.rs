@@ -1,5 +1,5 @@
-//! Makes a run and its origin of the flags. What they leave out comes from CI's variables, and
-//! then from git.
+//! Builds a run, and its branch or pull request, from the flags. Missing values come from the CI
+//! variables, and then from git.
 
 mod jobs;
 
@@ -29,16 +29,16 @@ pub struct Input<'a> {
     build: Option<&'a Build>,
 }
 
-/// What `check` is to do.
+/// What `check` should do with the run.
 pub enum Task<'a> {
     Judge(Box<Change<'a>>),
     Record(RecordRequest),
 }
 
-/// What is to be judged, before [its reports are read](Input::check_request).
+/// The pull request to judge, before [its reports are read](Input::check_request).
 pub struct Change<'a> {
     pub pull_request: PullRequest,
-    /// Only in a pipeline of the forge.
+    /// Set only in a pipeline of the forge's own CI system.
     pub thread: Option<Box<dyn Thread + 'a>>,
     commit: CommitId,
 }
@@ -49,7 +49,7 @@ impl<'a> Input<'a> {
     }
 
     pub fn record(&self, RecordArgs { branch, run: args }: &RecordArgs) -> Result<RecordRequest> {
-        // A commit that does not exist is on no branch either, which is the less helpful thing to say.
+        // Check the commit first: "no such commit" is a more helpful error than "on no branch".
         self.commit(args, &self.revisions())?;
         let build = match (branch.clone(), self.event()) {
             (branch, Event::History(build) | Event::Branch(build)) if args.commit.is_none() => {
@@ -168,13 +168,13 @@ impl<'a> Input<'a> {
         };
         match earlier.iter().find_map(|revision| self.git.resolve(revision).ok()) {
             Some(commit) => Ok(commit),
-            // A shallow clone of a merge lacks the head, which only some decisions need.
+            // A shallow clone of a merge lacks the head commit. Only some decisions need it.
             None => Ok(last.parse().or_else(|_| self.git.resolve(last))?),
         }
     }
 
     fn pull_request(&self, args: &CheckArgs, known: Option<PullRequest>) -> Result<PullRequest> {
-        // History is kept under `main`, also for someone who says `origin/main`.
+        // History is stored under `main`, even if the user writes `origin/main`.
         let base = args.base.clone().map(|base| self.git.branch_of(base.as_str()).unwrap_or(base));
         let mut pull_request = if let Some(known) = known {
             known
@@ -225,7 +225,7 @@ impl<'a> Input<'a> {
     }
 }
 
-/// The same for the same reports, so that repeating a command does not count a run twice.
+/// The same reports give the same id, so that repeating a command does not count a run twice.
 fn derived_id(commit: &CommitId, at: Option<Timestamp>, jobs: &BTreeMap<JobName, Job>) -> RunId {
     let mut parts = vec![commit.to_string()];
     parts.extend(at.map(|at| at.to_string()));

@@ -1,4 +1,4 @@
-//! Writes a configuration and a workflow. They are the examples, fitted to the repository.
+//! Writes a configuration and a workflow, by adapting the examples to the repository.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -24,12 +24,12 @@ pub struct Plan<'a> {
     pub root: &'a Path,
     pub history: HistoryLocation,
     pub default_branch: BranchName,
-    /// As in `uses:`.
+    /// The action, as written after `uses:` in a workflow.
     pub action: Option<&'a str>,
     pub has_history: bool,
 }
 
-/// A file that is there already is never touched.
+/// Never changes an existing file.
 pub fn init(plan: &Plan) -> Result<Initialised, InitError> {
     let toolchain = toolchains::detect(plan.root);
     let workflow = WorkflowFile {

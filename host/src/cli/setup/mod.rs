@@ -1,4 +1,4 @@
-//! Getting a repository ready for the gate, and finding out what is amiss.
+//! Sets a repository up for the gate, and diagnoses problems with the set-up.
 
 mod doctor;
 mod init;

@@ -1,13 +1,13 @@
-//! How a project's tests are run so that their retries reach the reports.
+//! For each known toolchain, how to run the tests so that retries appear in the reports.
 
 use std::path::Path;
 
 pub struct Toolchain {
-    /// Any one of these files gives it away.
+    /// The toolchain is detected if any of these files exists.
     markers: &'static [&'static str],
     pub command: &'static str,
     pub reports: &'static str,
-    /// What the command needs that a runner may lack.
+    /// What the command needs that a CI runner may not have installed.
     pub needs: &'static str,
 }
 

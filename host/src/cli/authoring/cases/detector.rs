@@ -1,4 +1,4 @@
-//! A branch's history, and the issues in it.
+//! A detector's test case: a branch's history, and the expected issues.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroU16;
@@ -21,7 +21,7 @@ pub struct DetectorCase {
     job: JobName,
     #[serde(default)]
     tests: BTreeMap<String, Strip>,
-    /// By the run's number.
+    /// The job's problems, by run number.
     #[serde(default)]
     problems: BTreeMap<NonZeroU16, BTreeSet<Problem>>,
     issues: Vec<String>,

@@ -1,4 +1,4 @@
-//! The scenario files of all kinds but gates: cases that each stand alone.
+//! Scenario files for every kind of policy except gates. Each case in a file is independent.
 
 mod detector;
 mod notifier;
@@ -45,9 +45,9 @@ pub struct Stage<'a> {
 }
 
 pub trait Case: DeserializeOwned {
-    /// Returns what the policy is asked, and when.
+    /// Sets up the case, and returns the policy's input and the time of the call.
     fn stage(&self, stage: Stage) -> Result<(PolicyInput, Timestamp), Fault>;
-    /// How a conclusion differs from the expected one.
+    /// Describes how `conclusion` differs from the expected conclusion, if it does.
     fn mismatch(&self, conclusion: &Conclusion) -> Option<String>;
 }
 

@@ -1,4 +1,4 @@
-//! An issue, and who hears of it.
+//! A notifier's test case: an issue, and who should be notified.
 
 use std::collections::{BTreeMap, BTreeSet};
 

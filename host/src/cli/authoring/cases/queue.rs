@@ -1,4 +1,4 @@
-//! What happens to a merge queue, and where its entries end up.
+//! A queue policy's test case: events in a merge queue, and the expected state of its entries.
 
 use std::collections::BTreeMap;
 

@@ -1,4 +1,4 @@
-//! A server's state, and whether its one chain starts.
+//! A trigger's test case: a TeamCity server with one chain, and whether the chain should start.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::iter;
@@ -31,7 +31,7 @@ pub struct TriggerCase {
     agents: Option<Vec<Agents>>,
     #[serde(default)]
     queue: u32,
-    /// The chain's own, newest first.
+    /// The chain's own builds, newest first.
     #[serde(default)]
     builds: Vec<State>,
     #[serde(default)]

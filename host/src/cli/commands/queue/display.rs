@@ -1,5 +1,5 @@
-//! Shows a running queue on standard error: a line for each change, and on a terminal the entries
-//! that wait, redrawn in place.
+//! Shows a running queue on standard error, with a line for each change. On a terminal, the waiting
+//! entries are also listed, and redrawn in place.
 
 use std::collections::HashMap;
 use std::fmt::Write as _;
@@ -11,12 +11,12 @@ use crate::model::Entry;
 use crate::model::api::QueueStatus;
 use crate::render::{Format, entry_line};
 
-/// More would scroll off a small terminal, where they could not be redrawn.
+/// More rows would scroll off a small terminal, and could then not be redrawn.
 const MAX_ROWS: usize = 15;
 
 pub struct Display {
     is_live: bool,
-    /// What was last said of each entry.
+    /// The last status line that was printed for each entry.
     said: HashMap<String, String>,
     /// The rows that are on the screen.
     rows: Vec<String>,
@@ -65,7 +65,7 @@ impl Display {
         self.erase();
         let _ = write!(anstream::stderr(), "{news}");
         for row in &rows {
-            // Without wrapping, so that each takes one line.
+            // Turn off line wrapping, so that each row takes exactly one line.
             let _ = write!(io::stderr(), "\x1b[?7l")
                 .and(write!(anstream::stderr(), "{row}"))
                 .and(writeln!(io::stderr(), "\x1b[?7h"));
@@ -79,7 +79,7 @@ impl Display {
         console::note(message);
     }
 
-    /// Not twice in a row.
+    /// Prints a warning, unless it repeats the previous warning.
     pub fn warn(&mut self, message: &str) {
         if self.last_warning != message {
             self.erase();

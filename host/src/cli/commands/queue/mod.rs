@@ -1,4 +1,4 @@
-//! The merge queue.
+//! The `queue` commands.
 
 mod display;
 mod run;
@@ -21,7 +21,7 @@ pub fn add(common: &Common, args: &AddArgs) -> Result<QueueStatus> {
     let (git, store) = (repository.code.open()?, repository.data.store()?);
     let base = merge_queue::base(&store, args.queue.base.clone(), || git.default_branch())?;
     let branch = &args.branch;
-    // The full names come first, since git would prefer a tag of the same name.
+    // Try the full ref names first, because git would prefer a tag with the same name.
     let head = git
         .resolve(&format!("refs/heads/{branch}"))
         .or_else(|_| git.resolve(&format!("refs/remotes/origin/{branch}")))

@@ -19,7 +19,7 @@ use crate::model::{BranchName, Clock, Kind, Queue};
 use crate::store::{Sequence, Store};
 
 const TICK: Duration = Duration::from_millis(50);
-/// How often the base and the configuration are looked at while nothing happens.
+/// How often an idle queue checks the base branch and the configuration for changes.
 const LOOK: Duration = Duration::from_secs(1);
 const LOOK_AT_REMOTE: Duration = Duration::from_secs(10);
 
@@ -62,7 +62,7 @@ pub fn run(common: &Common, args: &QueueRunArgs) -> Result<QueueStatus> {
     }
 }
 
-/// The configuration that is in force.
+/// The configuration that is in use.
 struct Rules {
     repository: Repository,
     signature: String,
@@ -83,13 +83,13 @@ struct QueueLoop {
     runner: Runner,
     remote: Option<Remote>,
     display: Display,
-    /// The queue's revision when it last settled, and when that was.
+    /// The queue's revision at the start of the last `settle`, and the time of that call.
     settled: Option<(Sequence, Instant)>,
     looked: Instant,
 }
 
 impl QueueLoop {
-    /// A configuration that is bad, or that an editor has emptied to write it, changes nothing.
+    /// Ignores an invalid configuration, and an empty file, which an editor may still be writing.
     fn reload(&mut self, workspace: &Workspace, unloaded: &Repository<Unloaded>) {
         if self.looked.elapsed() < LOOK {
             return;
@@ -135,7 +135,7 @@ impl QueueLoop {
         self.settled = None;
         let queue = merge_queue.settle(now)?;
         self.runner.follow(merge_queue, git, &queue)?;
-        // If it has changed, the next step looks again, and so misses no other process's change.
+        // Keep the revision from before `settle`, so that no change by another process is missed.
         self.settled = Some((revision, Instant::now()));
         self.display.show(&merge_queue::status(store, base)?);
         Ok(queue)

@@ -1,5 +1,5 @@
-//! A month in the life of a web shop, for the server's pages. Its reports are made up, and all that
-//! follows from them is the work of the real reader, policies, store and queue.
+//! A month of sample history of a web shop, for the dashboard. Only the reports are simulated. They
+//! go through the real reader, policies, store and queue.
 
 mod pulls;
 mod queue;
@@ -28,7 +28,7 @@ use crate::store::DataFolder;
 
 const MAIN: &str = "main";
 const RELEASE: &str = "release/4.2";
-/// Main is built this often, and has been so many times.
+/// The time between two builds of `main`.
 const HOURS_APART: i64 = 6;
 const BUILDS: u32 = 104;
 
@@ -115,7 +115,7 @@ impl Shop<'_> {
         Ok(self.git.switch(MAIN)?)
     }
 
-    /// One build of main, and what happens until the next.
+    /// Simulates one build of `main`, and everything that happens before the next build.
     fn build(&mut self, number: u32) -> Result<()> {
         let next = self.now + SignedDuration::from_hours(HOURS_APART);
         self.suite.build = number;
@@ -141,13 +141,13 @@ impl Shop<'_> {
         Ok(())
     }
 
-    /// Commits a change to a class of the shop itself.
+    /// Commits a change to one of the shop's production classes.
     fn change(&self, summary: &str, class: &str) -> Result<CommitId> {
         let code = format!("package shop;\n\nclass {class} {{ int revision = {}; }}\n", self.runs);
         Ok(self.git.commit(summary, &[(&format!("src/main/java/shop/{class}.java"), &code)])?)
     }
 
-    /// Has the runner write its reports, and reads them.
+    /// Writes the simulated reports, and reads them into a run.
     fn run(
         &mut self,
         commit: CommitId,

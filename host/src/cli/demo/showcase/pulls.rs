@@ -20,14 +20,14 @@ pub struct Pull {
 
 #[derive(Clone, Copy)]
 pub enum Story {
-    /// It adds no test, and this goes wrong.
+    /// The pull request adds no test, and its run has these faults.
     Plain(&'static [PlantedFault]),
-    /// Its new test flakes and has not been fixed, and this goes wrong besides.
+    /// The new test flakes and is not fixed. The pull request also has these faults.
     Flaky(Test, &'static [PlantedFault]),
-    /// Its new test flakes and is fixed, and then runs so many times.
+    /// The new test flakes, is fixed, and then runs this many times.
     Fixed(Test, u32),
     Bypassed(Test),
-    /// Its new test flakes, and a force push takes it away.
+    /// The new test flakes, and a force push removes the test.
     Withdrawn(Test),
 }
 
@@ -71,7 +71,7 @@ pub const ALL: [Pull; 11] = [
 ];
 
 impl Shop<'_> {
-    /// Returns its head.
+    /// Simulates the pull request, and returns its head commit.
     pub(super) fn play(&mut self, pull: &Pull) -> Result<CommitId> {
         let mut head = self.start(pull)?;
         let (test, also) = match pull.story {

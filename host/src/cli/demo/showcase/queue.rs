@@ -20,7 +20,7 @@ const ENTRIES: [(u64, &str, &str, &str); 9] = [
     (491, "faster-images", "Load images lazily", "web"),
 ];
 
-/// After an entry has been added, the runs that end, and the test that fails in each.
+/// The number of the entry just added, the entry whose run then ends, and the test that failed.
 const RESULTS: [(u64, u64, Option<&str>); 4] = [
     (484, 483, Some("shop.CheckoutIT.retriesForGuests")),
     (484, 484, None),

@@ -1,4 +1,4 @@
-//! The shop's tests, what ails them, and their Surefire reports.
+//! The shop's tests, their faults, and their Surefire reports.
 
 use std::fmt::Write as _;
 
@@ -11,7 +11,7 @@ pub type Test = (&'static str, &'static str);
 
 pub const JOBS: [&str; 3] = ["unit", "integration", "browser"];
 
-/// Each with its job, and the milliseconds of one of its tests.
+/// Each test class, its job, and the duration of one of its tests in milliseconds.
 const CLASSES: [(&str, &str, u32); 10] = [
     ("CartTest", "unit", 30),
     ("CouponTest", "unit", 12),
@@ -27,7 +27,7 @@ const CLASSES: [(&str, &str, u32); 10] = [
 const VERBS: [&str; 6] = ["loads", "saves", "updates", "validates", "retries", "expires"];
 const CASES: [&str; 5] = ["ForGuests", "ForMembers", "InEuros", "WhenEmpty", "Concurrently"];
 
-/// Each with the percentage of runs in which it flakes, and its messages.
+/// Each flaky test, the percentage of runs in which it flakes, and its failure messages.
 const FLAKY: [(Test, u8, &[&str]); 5] = [
     (
         ("CheckoutIT", "retriesForGuests"),
@@ -45,7 +45,7 @@ pub const LATE_FLAKE: Test = ("OrderIT", "savesForMembers");
 pub const RED_ON_MAIN: PlantedFault =
     PlantedFault::Fails(("ShippingRateTest", "loadsInEuros"), "expected: <4.90> but was: <5.00>");
 
-/// Something that goes wrong in a run. A `#` in its message is another number each time.
+/// Something that goes wrong in a run. A `#` in the message is replaced by a random number.
 #[derive(Clone, Copy)]
 pub enum PlantedFault {
     Flakes(Test, &'static str),
@@ -98,7 +98,7 @@ pub fn sources() -> Vec<(String, String)> {
     CLASSES.iter().map(|(class, ..)| source(class, None)).collect()
 }
 
-/// `added` is a further test's method and body.
+/// `added` is the method name and body of an extra test.
 pub fn source(class: &str, added: Option<(&str, &str)>) -> (String, String) {
     let method = |name: &str, body: &str| {
         format!("    @Test\n    void {name}() {{\n        {body}\n    }}\n")
@@ -112,7 +112,7 @@ pub fn source(class: &str, added: Option<(&str, &str)>) -> (String, String) {
 }
 
 pub struct Suite {
-    /// Main's latest. With time, more of the tests are switched on.
+    /// The number of the latest build of `main`. Later builds enable more of the tests.
     pub build: u32,
     dice: Rng,
 }

@@ -1,5 +1,5 @@
-//! A pull request's story, told in a throwaway repository by the same functions as the real
-//! commands. Only the test runner is played: it writes the reports that the story calls for.
+//! Walks through one pull request in a temporary repository, with the real commands' functions.
+//! Only the test runner is simulated: the demo writes the reports that each step needs.
 
 mod shop;
 
@@ -55,7 +55,7 @@ pub fn run(common: &Common) -> Result<()> {
 
 struct Demo {
     repository: Scratch,
-    /// The user's flags for output, and none of their folders.
+    /// The user's output flags, with the demo's folders instead of the user's.
     common: Common,
     chapters: usize,
     steps: Vec<Value>,
@@ -90,7 +90,7 @@ impl Demo {
         self.tell(&format!("{FAINT}{line}{FAINT:#}\n"), &format!("{line}\n\n"))
     }
 
-    /// Writes the report of one run, and hands it to a command.
+    /// Writes the report of one run, and passes it to `command`.
     fn ci(
         &mut self,
         command: &str,

@@ -22,7 +22,7 @@ pub const SLEEP: &str = "cart.save();\n        Thread.sleep(50);";
 pub const SLEEP_WITH_COMMENT: &str = "cart.save();\n        Thread.sleep(50); // Long enough.";
 pub const WAIT: &str = "cart.save().get();";
 
-/// The test class. With a way to `save`, it has the pull request's new test too.
+/// The test class. Unless `save` is empty, it includes the pull request's new test.
 pub fn test(save: &str) -> String {
     let new_test = format!(
         "

@@ -1,4 +1,4 @@
-//! The tables, and each query. Only the count of runs is billed: the others are dry runs.
+//! Checks BigQuery's tables and each query. Only the run count is billed: the rest are dry runs.
 
 use std::time::{Duration, Instant};
 
@@ -10,7 +10,7 @@ use crate::model::{BranchName, MIB};
 
 const PATIENCE: Duration = Duration::from_mins(1);
 
-/// `branch` is given if the tables hold the history.
+/// `branch` is `Some` only if BigQuery is the history backend.
 pub fn examine(checkup: &mut Checkup, bigquery: &BigQuery, branch: Option<&BranchName>) {
     let settings = bigquery.settings();
     if let Some(branch) = branch {
@@ -45,7 +45,7 @@ fn history(checkup: &mut Checkup, bigquery: &BigQuery, branch: &BranchName) -> O
         return None;
     }
     checkup.ok("Both tables are there, with their columns.");
-    // An emulator may not know the question, which is nothing to mend.
+    // Ignore an error here, because an emulator may not support the permission check.
     if settings.upload && bigquery.may_upload(deadline).is_ok_and(|may| !may) {
         let advice =
             "Give them the role BigQuery Data Editor on the dataset, or set `upload = false`.";

@@ -1,4 +1,4 @@
-//! Tries everything that is configured, without changing any of it.
+//! Checks everything that is configured, and changes nothing.
 
 mod bigquery;
 mod watch;
@@ -88,7 +88,7 @@ fn local(checkup: &mut Checkup, Installation { repository, config, build, .. }: 
             services.remote_history().map(|_| &branch),
         );
     }
-    // In a workflow, the credentials at hand are not the server's.
+    // Skip these checks in a workflow, which does not have the server's credentials.
     if build.is_none() {
         watch::examine(checkup, services);
         if let Some(forge) = services.settings.forge(repository.secrets()) {
@@ -118,7 +118,7 @@ fn policies(checkup: &mut Checkup, list: &PolicyList) {
     }
 }
 
-/// Returns its default branch.
+/// Checks the git clone, and returns its default branch.
 fn clone(checkup: &mut Checkup, root: &Path) -> Option<BranchName> {
     let repository = checkup.expect(
         GitRepository::discover(root),
@@ -141,7 +141,7 @@ fn clone(checkup: &mut Checkup, root: &Path) -> Option<BranchName> {
     branch
 }
 
-/// `branch` is given if the store holds its history.
+/// `branch` is `Some` only if the store holds that branch's history.
 fn store(checkup: &mut Checkup, data: &DataFolder, branch: Option<&BranchName>) {
     let advice = "Check --data, and the folder's permissions.";
     let Some(store) = checkup.expect(data.existing_store(), advice) else { return };

@@ -1,4 +1,4 @@
-//! TeamCity, and the services that people are told through. Nothing is started or sent.
+//! Checks TeamCity and the notification services. Nothing is started or sent.
 
 use crate::integrations::Services;
 use crate::integrations::teamcity::{BuildServer, TeamCity};
