@@ -1,4 +1,4 @@
-//! Who may ask what.
+//! Access control: the roles and their tokens.
 
 use std::collections::BTreeSet;
 
@@ -22,15 +22,15 @@ pub enum Role {
     Anyone,
     /// A forge. It has no token, and the handler checks its signature once the body has arrived.
     Signed,
-    /// Looks at the pages.
+    /// May view the dashboard.
     Viewer,
-    /// Also hands in runs, and reads through the API.
+    /// May also submit runs, and read through the API.
     Ci,
-    /// Also changes the policies.
+    /// May also change the policies.
     Admin,
 }
 
-/// Only the tokens' digests are kept. They are of one length, so comparing them reveals nothing.
+/// Keeps only the tokens' digests. Digests have equal length, so comparing them leaks nothing.
 #[derive(Clone, Copy)]
 pub struct Access {
     tokens: [(Role, Option<Digest>); 3],
@@ -102,8 +102,8 @@ fn bearer(headers: &HeaderMap) -> Option<&str> {
     scheme.eq_ignore_ascii_case("bearer").then(|| token.trim())
 }
 
-/// Listening on loopback does not keep out a web page in the user's own browser, which can post
-/// to it directly or rebind a name of its own to it. These two headers give such a page away.
+/// A web page in the user's own browser can reach a loopback server, by a direct post or by DNS
+/// rebinding. The `Host` and `Origin` headers identify such requests.
 fn admit_local(headers: &HeaderMap) -> Result<(), Refusal> {
     let host = headers.get(HOST).and_then(|host| host.to_str().ok()).unwrap_or_default();
     let is_local = !host.contains('@')

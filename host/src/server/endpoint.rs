@@ -1,4 +1,5 @@
-//! What every JSON endpoint does around its handler: admit, read, run off the event loop, answer.
+//! The steps that all JSON endpoints share: check access, read the request, run the handler off the
+//! event loop, and respond.
 
 use std::future::poll_fn;
 use std::pin::Pin;
@@ -29,7 +30,7 @@ use crate::model::MIB;
 const BODY_TIMEOUT: Duration = Duration::from_mins(5);
 const DISCARD_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// It is given the path's parameter, which is empty if the path has none.
+/// The `&str` is the path's parameter, or empty if the path has none.
 pub trait Handler<I, O>:
     Fn(&Served, &str, I) -> Result<O, EngineError> + Copy + Send + Sync + 'static
 {
@@ -43,7 +44,7 @@ impl<I, O, F> Handler<I, O> for F where
 /// What a handler takes from a request besides its path.
 pub trait Input: Sized + Send + 'static {
     fn parse(head: &Parts, body: Bytes) -> Result<Self, Refusal>;
-    /// Adds itself to an OpenAPI operation.
+    /// Describes this input in an OpenAPI operation.
     fn describe(operation: &mut Value, schemas: &mut SchemaGenerator);
 }
 
@@ -161,7 +162,7 @@ pub async fn respond<I: Input, O: Serialize + 'static>(
         .map_err(|error| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))?
 }
 
-/// A client that is still sending would otherwise see a reset connection, and not the refusal.
+/// Drains the body. Otherwise a client that is still sending would see a reset, not the refusal.
 async fn discard(mut body: Body) {
     while let Some(Ok(_)) = poll_fn(|context| Pin::new(&mut body).poll_frame(context)).await {}
 }

@@ -67,7 +67,7 @@ impl Metrics {
             .inc();
     }
 
-    /// `None` for a check that could not decide.
+    /// `decision` is `None` if the check could not decide.
     pub fn count_decision(&self, decision: Option<&Decision>, took: Duration) {
         let verdict =
             decision.map_or("error".to_owned(), |decision| decision.verdict().to_string());

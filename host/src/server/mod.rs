@@ -1,4 +1,4 @@
-//! `flakegate serve`: the service over HTTP, with policies that change while it runs.
+//! `flakegate serve`: serves a repository over HTTP. Its policies can change while it runs.
 
 mod access;
 mod dashboard;
@@ -24,9 +24,9 @@ use crate::engine::{EngineError, Repository, Unloaded};
 use crate::integrations::{SecretError, Secrets};
 use crate::model::api::CI_TOKEN_VARIABLE;
 
-/// Each may hold a policy's memory, so this bounds the server's. Further requests wait.
+/// Bounds the server's memory, because each request may run a policy. Further requests wait.
 const MAX_CONCURRENT_REQUESTS: usize = 64;
-/// How long a stop waits for requests that are under way.
+/// How long a shutdown waits for requests in progress.
 const GRACE: Duration = Duration::from_mins(1);
 
 #[derive(Debug, thiserror::Error)]
@@ -47,7 +47,7 @@ pub enum ServeError {
     Io(#[from] io::Error),
 }
 
-/// An address that may be served with these tokens.
+/// A listen address that has been checked against the configured tokens.
 pub struct Server {
     address: SocketAddr,
     access: Access,
@@ -65,8 +65,8 @@ impl Server {
         Ok(Self { address, access })
     }
 
-    /// Serves a repository until the process is told to stop. `on_ready` is given the address once
-    /// requests are taken.
+    /// Serves a repository until the process is told to stop. Calls `on_ready` with the address
+    /// when the server accepts requests.
     pub fn run(
         self,
         repository: Repository<Unloaded>,
@@ -108,13 +108,13 @@ impl Server {
                 () = give_up => Ok(()),
             }
         });
-        // Whatever still runs has no client, and a decision is stored whole or not at all.
+        // Safe to abandon: remaining work has no client, and decisions are stored atomically.
         runtime.shutdown_background();
         Ok(served?)
     }
 }
 
-/// The handlers are in place when this returns, so that no signal can come too early.
+/// Installs the signal handlers before returning, so that an early signal is not missed.
 #[cfg(unix)]
 fn stop_signal() -> io::Result<impl Future<Output = ()>> {
     use tokio::signal::unix::{SignalKind, signal};

@@ -1,4 +1,4 @@
-//! An answer that is not a success, and the status that each error gets.
+//! Error responses, and the HTTP status for each error.
 
 use axum::Json;
 use axum::http::header::WWW_AUTHENTICATE;

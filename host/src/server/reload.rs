@@ -1,7 +1,7 @@
 //! Notices changes to the configuration and its components.
 //!
-//! It polls their content. File events would miss a swapped symlink and a network drive, and would
-//! fire on a file that is half written.
+//! The files' content is polled. File events would miss a swapped symlink and changes on a network
+//! drive, and would fire for a half-written file.
 
 use std::sync::Weak;
 use std::time::{Duration, Instant};
@@ -11,12 +11,12 @@ use super::Served;
 use crate::engine::deployment::Files;
 use crate::model::with_causes;
 
-/// A change counts when two readings in a row agree, so it is seen within twice this time.
+/// A change counts once two consecutive reads agree, so it is noticed within two intervals.
 const INTERVAL: Duration = Duration::from_millis(200);
 /// Rejected files are tried again, since the cause may have been a download or a full disk.
 const RETRY: Duration = Duration::from_secs(30);
 
-/// The thread ends with the app.
+/// The thread ends when `Served` is dropped.
 pub fn spawn(served: Weak<Served>) -> io::Result<()> {
     let work = move || {
         let mut reloader = Reloader::default();

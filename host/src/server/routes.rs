@@ -242,7 +242,7 @@ impl Api {
         Self { router: self.router.route(path, on(filter, serve)), ..self }
     }
 
-    /// A page that needs no token. It is made on the event loop, so a busy server still answers.
+    /// Adds a route that needs no token. It runs on the event loop, so a busy server still answers.
     fn add_public(
         mut self,
         path: &'static str,

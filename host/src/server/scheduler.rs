@@ -1,5 +1,5 @@
-//! The work that no request asks for. Each task runs on a thread of its own, and each service has
-//! tasks of its own, so that one that is down holds up no other.
+//! The server's background work. Each task runs on its own thread, and each service has its own
+//! tasks, so a service that is down does not delay the others.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -32,7 +32,7 @@ enum Task {
     Tidy,
 }
 
-/// The scheduler ends with the app.
+/// The scheduler ends when `Served` is dropped.
 pub fn spawn(served: &Arc<Served>) -> io::Result<()> {
     let store = served.repository().data.store().map_err(io::Error::other)?;
     let (served, mut scheduler) = (Arc::downgrade(served), Scheduler::default());
@@ -48,7 +48,7 @@ pub fn spawn(served: &Arc<Served>) -> io::Result<()> {
 struct Scheduler {
     running: BTreeMap<Task, JoinHandle<()>>,
     started: BTreeMap<Task, Instant>,
-    /// When the earliest detection ended that nobody has been told of.
+    /// When the earliest detection finished whose results have not been announced yet.
     detected: Option<Instant>,
     queue_wakeups: u64,
 }
@@ -60,7 +60,7 @@ impl Scheduler {
                 self.detected.get_or_insert_with(Instant::now);
             }
         }
-        // A queue that is at work looks again when it is done.
+        // A wake-up makes every queue due. A queue task that is running runs again when it ends.
         let queue_wakeups = served.queue_wakeups.load(Ordering::Relaxed);
         if std::mem::replace(&mut self.queue_wakeups, queue_wakeups) != queue_wakeups {
             self.started.retain(|task, _| !matches!(task, Task::Queue(_)));
@@ -72,7 +72,7 @@ impl Scheduler {
         }
     }
 
-    /// The intervals are read anew each time, so a change to them needs no restart.
+    /// Reads the intervals on every call, so that changing them needs no restart.
     fn due(&self, repository: &Repository, store: &Store) -> Vec<Task> {
         let (settings, watcher) =
             (&repository.services.settings, repository.watcher(Clock::default()));
@@ -141,7 +141,7 @@ impl Scheduler {
 }
 
 impl Task {
-    /// Returns the parts that failed.
+    /// Returns an error message for each part of the task that failed.
     fn run(&self, repository: &Repository) -> Result<Vec<String>, EngineError> {
         let watcher = repository.watcher(Clock::default());
         Ok(match self {
@@ -150,7 +150,7 @@ impl Task {
             Self::Tidy => repository.drop_old_runs().map(|()| Vec::new())?,
             Self::PollForge => repository.poll_forge().map(|()| Vec::new())?,
             Self::Detect(source) => {
-                // A failure only leaves an issue without its list of commits.
+                // If the fetch fails, an issue only lacks its list of commits.
                 if *source == Source::Recorded {
                     let _ = repository.fetch_branches();
                 }

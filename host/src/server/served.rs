@@ -1,4 +1,4 @@
-//! A repository while it is served: the version of it that is live, and how that is swapped.
+//! A repository that is being served: its live version, and how that version is swapped.
 
 use std::fs::{File, TryLockError};
 use std::path::Path;
@@ -23,7 +23,7 @@ pub struct Served {
     pub(super) access: Access,
     pub(super) config: ConfigPath,
     pub(super) metrics: Metrics,
-    /// Counts the reasons that there have been to look at the queues.
+    /// Incremented whenever the scheduler should check the merge queues.
     pub(super) queue_wakeups: AtomicU64,
 
     live: ArcSwap<Live>,
@@ -31,12 +31,12 @@ pub struct Served {
     /// Held while a generation is compiled. Checks never take it.
     deployer: Mutex<Deployer>,
     compilers: ThreadPool,
-    /// A second server on this data folder would replace this one's policies with its own.
+    /// Locks the data folder, because a second server would replace this server's policies.
     _exclusive: File,
 }
 
 impl Served {
-    /// Starts on the files, or on the last good generation if they are bad and there is one.
+    /// Starts with the configuration files, or with any last good generation if they are invalid.
     pub fn start(
         repository: Repository<Unloaded>,
         config: ConfigPath,
@@ -82,7 +82,7 @@ impl Served {
         self.live.load_full()
     }
 
-    /// The repository as it is live now. A request takes it once, so a swap never changes a request.
+    /// The live repository. Each request calls this once, so a swap never affects the request.
     pub(super) fn repository(&self) -> Repository {
         self.live.load().repository.clone()
     }
@@ -125,9 +125,9 @@ impl Served {
         self.administer("rollback", |deployer| deployer.roll_back(from))
     }
 
-    /// Returns whether the files were good.
+    /// Returns whether the files were accepted.
     pub(super) fn apply_files(&self, files: Result<Files, DeployError>) -> bool {
-        // Downloads come before the lock, so that a slow site cannot hold up a rollback.
+        // Download before taking the lock, so that a slow site cannot delay a rollback.
         let applied = files.and_then(|mut files| {
             files.download(&self.repository())?;
             self.swap("files", |deployer| deployer.apply_files(files))
@@ -136,7 +136,7 @@ impl Served {
         applied.is_ok()
     }
 
-    /// Follows a push or a rollback that was made on the data folder, by another process.
+    /// Picks up a push or a rollback that another process made in the data folder.
     pub(super) fn refresh(&self) -> Result<(), DeployError> {
         self.swap("command line", Deployer::refresh).map(drop)
     }
@@ -195,7 +195,7 @@ impl Served {
     }
 }
 
-/// The lock goes when the process does, however that ends.
+/// Locks the data folder. The lock is released when the process ends, even after a crash.
 fn claim(data: &Path) -> Result<File, EngineError> {
     let lock = File::create(data.join("server.lock")).map_err(TryLockError::Error);
     lock.and_then(|lock| lock.try_lock().map(|()| lock)).map_err(|error| {
@@ -206,7 +206,7 @@ fn claim(data: &Path) -> Result<File, EngineError> {
     })
 }
 
-/// Where swaps are compiled: on half the cores, so that checks keep the others.
+/// The pool that compiles new generations. It uses half the cores, and leaves the rest for checks.
 fn compilers() -> Result<ThreadPool, EngineError> {
     let threads = thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(2));
     let pool = ThreadPoolBuilder::new().num_threads(threads).build();

@@ -1,4 +1,4 @@
-//! History strips and line charts. Their words are HTML, so that they keep their size on a phone.
+//! History strips and line charts. Their labels are HTML, so that they do not shrink on a phone.
 
 use std::fmt::Write as _;
 
@@ -9,7 +9,7 @@ use crate::model::{JobRun, PastResult, Status};
 
 pub const STRIP_RUNS: usize = 100;
 
-/// One run in a strip. Each has a shape of its own as well as a colour.
+/// One run in a strip. Marks differ in shape as well as in colour.
 #[derive(Clone, Copy, PartialEq, Eq, strum::Display, VariantArray)]
 #[strum(serialize_all = "lowercase")]
 pub enum Mark {
@@ -20,7 +20,7 @@ pub enum Mark {
 }
 
 impl Mark {
-    /// From a letter of a sighting's strip.
+    /// Converts a status letter from the strip that is stored with an issue.
     pub fn of_letter(letter: char) -> Self {
         match letter {
             'P' => Self::Passed,
@@ -30,7 +30,7 @@ impl Mark {
         }
     }
 
-    /// The rest of a path that starts at the foot of its place.
+    /// The mark's SVG path, relative to the bottom left corner of its slot.
     fn shape(self) -> &'static str {
         match self {
             Self::Passed => "h4v-7h-4z",
@@ -73,7 +73,7 @@ impl Strip {
         self.0.iter().filter(|own| **own == mark).count()
     }
 
-    /// The runs in which it was not skipped.
+    /// The number of runs that were not skipped.
     pub fn ran(&self) -> usize {
         self.0.len() - self.count(Mark::Skipped)
     }
@@ -123,15 +123,15 @@ pub fn with_legend(strips: &Markup) -> Markup {
     }
 }
 
-/// Values over time. Charts that are to be compared share their scale.
+/// Values over time. Give charts the same scale if they will be compared.
 pub struct Chart<'a> {
     pub title: &'a str,
-    /// From left to right, each with its share of the width.
+    /// The points from left to right: the position as a share of the width, and the value.
     pub points: &'a [(f64, u64)],
     pub median: u64,
     pub scale: [u64; 2],
     pub show: fn(u64) -> String,
-    /// What is at its left and its right end.
+    /// The labels at the left and right ends of the chart.
     pub ends: [String; 2],
 }
 

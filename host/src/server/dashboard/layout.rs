@@ -1,4 +1,4 @@
-//! What is around every page.
+//! The layout that all pages share.
 
 use std::sync::LazyLock;
 
@@ -19,18 +19,18 @@ const SECTIONS: [(&str, Link); 5] = [
     ("Policies", Link::Policies),
 ];
 
-/// It changes with the style sheet, which browsers may therefore keep.
+/// The path contains the style sheet's digest, so browsers can safely cache the file.
 pub fn style_path() -> &'static str {
     static PATH: LazyLock<String> =
         LazyLock::new(|| format!("/style-{}.css", Digest::of(STYLE.as_bytes()).short()));
     &PATH
 }
 
-/// Whoever looks at a page.
+/// The person who views a page.
 pub struct Visitor {
     pub may_act: bool,
     pub is_signed_in: bool,
-    /// Another site cannot know it, and so cannot fill in a form for them.
+    /// The CSRF token. Another site cannot know it, and so cannot submit a form as this visitor.
     pub form_token: String,
 }
 
@@ -55,7 +55,7 @@ impl Page {
         Self { title: title.into(), body }
     }
 
-    /// Without a visitor, it leads nowhere else.
+    /// Without a visitor, the page has no navigation.
     pub fn html(&self, visitor: Option<&Visitor>) -> String {
         let document = html! {
             (DOCTYPE)

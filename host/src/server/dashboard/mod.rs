@@ -1,5 +1,5 @@
 //! The server's pages. They are plain HTML and SVG with one style sheet and no script, and maud
-//! escapes all that goes into them. Nothing here knows of HTTP.
+//! escapes all their content. Only `routes` deals with HTTP.
 
 mod charts;
 mod layout;
@@ -28,17 +28,17 @@ pub mod action {
     pub const ROLLBACK: &str = "/actions/rollback";
 }
 
-/// What counts as "lately", and the period over which alerts are held against their target.
+/// The period that the pages treat as recent, also for comparing false alerts with their target.
 const RECENT_DAYS: i64 = 14;
 
-/// It is given the path's parameter, which is empty if the path has none.
+/// Renders a page. The `&str` is the path's parameter, or empty if the path has none.
 pub type View = fn(&Visit, &str) -> Result<Page, EngineError>;
 
 /// One request for a page.
 pub struct Visit<'a> {
     pub repository: &'a Repository,
     pub policies: PolicyList,
-    /// What a rollback would return to.
+    /// The generation that a rollback would restore.
     pub previous: Option<&'a Manifest>,
     pub store: &'a Store,
     pub visitor: &'a Visitor,
@@ -51,7 +51,7 @@ impl<'a> Visit<'a> {
         self.repository.watcher(Clock::default())
     }
 
-    /// A form sends a field that was left empty.
+    /// A query parameter. An empty value counts as missing, because forms also send empty fields.
     fn given(&self, name: &str) -> Option<&str> {
         self.query.get(name).map(String::as_str).filter(|value| !value.is_empty())
     }

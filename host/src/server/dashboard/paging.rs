@@ -1,4 +1,4 @@
-//! Long lists, a page at a time. Each list on a page has its own parameter in the query.
+//! Splits long lists into pages. Each list has its own query parameter.
 
 use maud::{Markup, html};
 use url::form_urlencoded::Serializer;
@@ -8,10 +8,10 @@ use crate::store::Slice;
 
 pub struct Pager<'a> {
     visit: &'a Visit<'a>,
-    /// The name of its parameter, and the id of its section.
+    /// The name of the list's query parameter, and the id of its section.
     name: &'a str,
     size: u32,
-    /// From one.
+    /// The page number, starting at 1.
     number: u32,
 }
 
@@ -30,12 +30,12 @@ impl<'a> Visit<'a> {
 }
 
 impl Pager<'_> {
-    /// What to ask the store for. It is one too many, which shows whether there is a next page.
+    /// The rows to ask the store for. One extra row shows whether there is a next page.
     pub fn slice(&self) -> Slice {
         Slice { offset: (self.number - 1).saturating_mul(self.size), limit: self.size + 1 }
     }
 
-    /// For what the store has answered.
+    /// Makes a page from the items that the store returned for [`Self::slice`].
     pub fn page<T>(&self, mut items: Vec<T>) -> Paged<T> {
         let has_more = items.len() > self.size as usize;
         items.truncate(self.size as usize);
@@ -55,7 +55,7 @@ impl Pager<'_> {
         Paged { items, links, is_first: self.number == 1 }
     }
 
-    /// For a list that is at hand.
+    /// Makes a page from a complete list in memory.
     pub fn of<T>(&self, all: impl IntoIterator<Item = T>) -> Paged<T> {
         let Slice { offset, limit } = self.slice();
         self.page(all.into_iter().skip(offset as usize).take(limit as usize).collect())
@@ -74,7 +74,7 @@ impl Pager<'_> {
 }
 
 impl<T> Paged<T> {
-    /// Looks something up for each item.
+    /// Pairs each item with the result of a lookup that can fail.
     pub fn try_with<U, E>(self, more: impl Fn(&T) -> Result<U, E>) -> Result<Paged<(T, U)>, E> {
         let found = self.items.iter().map(more).collect::<Result<_, _>>()?;
         Ok(self.with(found))
@@ -85,12 +85,12 @@ impl<T> Paged<T> {
         Paged { items: items.into_iter().zip(more).collect(), links, is_first }
     }
 
-    /// For a list that is shown only if it has items.
+    /// Like [`Self::rows`], for a list that is shown only if it has items.
     pub fn list(&self, row: impl Fn(&T) -> Markup) -> Markup {
         self.rows("", row)
     }
 
-    /// A row for each item, or the words for none.
+    /// A row for each item, or the text `none` if the list is empty.
     pub fn rows(&self, none: &str, row: impl Fn(&T) -> Markup) -> Markup {
         html! {
             @if self.items.is_empty() {

@@ -14,7 +14,7 @@ use crate::store::RunRef;
 const MAX_NAME_CHARS: usize = 300;
 const MAX_TEXT_CHARS: usize = 2000;
 
-/// Each has a sign of its own as well as a colour.
+/// A status style. Tones differ in symbol as well as in colour.
 #[derive(Clone, Copy, strum::Display)]
 #[strum(serialize_all = "lowercase")]
 pub enum Tone {
@@ -45,7 +45,7 @@ impl Tone {
         }
     }
 
-    /// What a page has to say first.
+    /// The main message at the top of a page.
     pub fn banner(self, headline: &str, details: &Markup) -> Markup {
         html! {
             div class={ "banner " (self) } role="status" {
@@ -83,7 +83,7 @@ pub fn alert_state(state: AlertState) -> Markup {
     }
 }
 
-/// `id` is also the name of its pager.
+/// `id` is also the name of the section's pager.
 pub fn section(id: &str, title: impl Render, body: &Markup) -> Markup {
     html! {
         section.card id=(id) {
@@ -140,7 +140,7 @@ pub fn branch(name: &str) -> Markup {
     }
 }
 
-/// The first few in a sentence, and how many more there are.
+/// Lists the first `shown` items in a sentence, and says how many more there are.
 pub fn first_of<T>(items: &[T], shown: usize, name: impl Fn(&T) -> Markup) -> Markup {
     html! {
         @for (place, item) in items.iter().enumerate().take(shown) {
@@ -151,17 +151,17 @@ pub fn first_of<T>(items: &[T], shown: usize, name: impl Fn(&T) -> Markup) -> Ma
     }
 }
 
-/// Where it ran.
+/// The pull request or branch that the run belongs to.
 pub fn place(run: &RunRef) -> Markup {
     run.subject.as_ref().map_or_else(|| branch(run.branch.as_str()), subject)
 }
 
-/// Other people's words, of any length.
+/// Shortens external text, which may have any length.
 pub fn text(text: &str) -> String {
     cut(text, MAX_TEXT_CHARS)
 }
 
-/// Only a web address is linked, whoever gave it.
+/// An external link. The URL is untrusted, so only `http` and `https` URLs become links.
 pub fn outside(url: Option<&str>, label: impl Render) -> Markup {
     match url.filter(|url| url.starts_with("https://") || url.starts_with("http://")) {
         Some(url) => html! {
@@ -171,7 +171,7 @@ pub fn outside(url: Option<&str>, label: impl Render) -> Markup {
     }
 }
 
-/// An empty option stands for all.
+/// A drop-down list. An empty option is shown as "all".
 pub fn choice(label: &str, name: &str, chosen: &str, options: &[impl Borrow<str>]) -> Markup {
     html! {
         label {
@@ -187,7 +187,7 @@ pub fn choice(label: &str, name: &str, chosen: &str, options: &[impl Borrow<str>
     }
 }
 
-/// How to fill a page that is empty.
+/// Tells the user how to get data onto an empty page.
 pub fn hint(title: &str, advice: &str, example: &str) -> Markup {
     section("start", title, &html! { p { (advice) } pre { (example) } })
 }
@@ -210,7 +210,7 @@ pub fn duration(ms: u64) -> String {
     }
 }
 
-/// The least, the median and the greatest.
+/// The minimum, the median and the maximum.
 pub fn spread(mut values: Vec<u64>) -> Option<[u64; 3]> {
     values.sort_unstable();
     let (least, greatest) = (*values.first()?, *values.last()?);

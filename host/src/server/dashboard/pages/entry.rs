@@ -1,4 +1,4 @@
-//! How an entry of a merge queue is shown.
+//! Renders an entry of a merge queue.
 
 use maud::{Markup, html};
 

@@ -1,4 +1,4 @@
-//! What stands against a pull request, each finding beside the base branch's history.
+//! A pull request's findings, each shown next to the base branch's history.
 
 use std::collections::{BTreeSet, HashSet};
 
@@ -23,7 +23,7 @@ pub struct Findings {
 }
 
 impl Findings {
-    /// Those of the latest decision, and those of earlier ones about jobs that it did not see.
+    /// The latest decision's findings, plus earlier findings about jobs that it did not include.
     pub fn of(visit: &Visit, standing: &Standing) -> Result<Self, EngineError> {
         let latest = visit.repository.decision(&standing.general.decision)?;
         let mut findings = Self {
@@ -58,7 +58,7 @@ impl Findings {
         Ok(findings)
     }
 
-    /// Has the policies of a visa look again, and keeps what the others found.
+    /// Runs the visa's policies again with another base. The other policies' findings are kept.
     pub fn try_base(
         &mut self,
         visit: &Visit,
@@ -173,7 +173,7 @@ impl Findings {
         Ok(section(id, counted_title(title, findings.len()), &body))
     }
 
-    /// One for each finding that is about a job. The tests of one job share a pass over its runs.
+    /// A strip for each finding that is about a job. Tests of one job share one pass over its runs.
     fn strips(
         &self,
         visit: &Visit,
@@ -200,7 +200,7 @@ impl Findings {
     }
 }
 
-/// `is_wanted` is given the job whose next run settles a finding.
+/// `is_wanted` filters the findings, by the job whose next run would resolve each finding.
 fn summarised(
     decision: &Decision,
     is_wanted: impl Fn(Option<&str>) -> bool,
@@ -215,7 +215,7 @@ fn summarised(
     findings
 }
 
-/// The most specific thing that it is about.
+/// The finding's most specific subject: a test, a location, a job, or else the run.
 pub fn about(finding: &FindingSummary) -> Markup {
     html! {
         @if let Some(test) = &finding.test_id {

@@ -1,18 +1,19 @@
-//! A queue's dependencies, drawn as git draws commits: a row for each entry, and a lane for each chain.
+//! Draws a queue's dependencies like a git graph: a row for each entry, and a lane for each
+//! sequence of dependent entries.
 
 use maud::{Markup, html};
 
 use super::entry;
 use crate::model::{BranchName, Entry};
 
-/// The style sheet gives the rows beside it the same height.
+/// The row height. It must match the height of the neighbouring rows in the style sheet.
 const ROW: usize = 40;
 const LANE: usize = 24;
 
 #[derive(Debug, PartialEq)]
 struct Node {
     lane: usize,
-    /// The entries that it is tested on, other than through another.
+    /// The entries that this entry is tested on top of directly, not through another entry.
     parents: Vec<usize>,
 }
 
@@ -68,7 +69,7 @@ fn arrange(entries: &[&Entry]) -> Vec<Node> {
             under.iter().all(|other| !entries[*other].tested_on.contains(&entries[*parent].id))
         };
         let parents: Vec<usize> = under.iter().copied().filter(is_direct).collect();
-        // It may go on in a parent's lane if nothing has come below that parent.
+        // An entry can continue in a parent's lane if that parent is still the last in the lane.
         let is_last = |parent: &&usize| {
             nodes[**parent + 1..].iter().all(|node| node.lane != nodes[**parent].lane)
         };

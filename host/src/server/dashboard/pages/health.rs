@@ -1,4 +1,4 @@
-//! How the gate's own alerts have turned out.
+//! The gate's accuracy: how many of its alerts turned out to be false.
 
 use maud::{Markup, html};
 
@@ -8,7 +8,7 @@ use crate::server::dashboard::parts::{self, Tone, figure, percent};
 use crate::server::dashboard::{RECENT_DAYS, Visit};
 use crate::store::{AlertRecord, LaterEvidence};
 
-/// The share of alerts that may be false. It judges the gate, and no pull request.
+/// The acceptable share of false alerts. It rates the gate, and affects no pull request.
 const TARGET_PERCENT: usize = 5;
 
 pub fn section(visit: &Visit) -> Result<Markup, EngineError> {

@@ -1,4 +1,4 @@
-//! A branch's own runs, and one run.
+//! The list of a branch's runs, and the page of one run.
 
 use maud::{Markup, html};
 use url::form_urlencoded::byte_serialize;
@@ -12,7 +12,7 @@ use crate::server::dashboard::{Page, Visit};
 
 const ROWS: u32 = 20;
 
-/// `None` if it has no runs.
+/// `None` if the branch has no runs.
 pub fn of_branch(visit: &Visit, branch: &BranchName) -> Result<Option<Markup>, EngineError> {
     let jobs = visit.store.jobs_of(branch)?;
     if jobs.is_empty() {

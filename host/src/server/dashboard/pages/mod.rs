@@ -1,4 +1,4 @@
-//! A file for each page, and for the larger parts of some.
+//! One file for each page, and for some large sections of pages.
 
 mod change;
 mod decision;
@@ -20,7 +20,7 @@ mod visa;
 pub use self::notices::{Done, failure, sign_in};
 use super::View;
 
-/// [`Link`](crate::model::Link) makes their addresses.
+/// The route of each page. [`Link`](crate::model::Link) builds the matching URLs.
 pub const PAGES: [(&str, View); 11] = [
     ("/", overview::page),
     ("/search", search::page),

@@ -1,4 +1,4 @@
-//! Signing in, what went wrong, and what an action has done.
+//! The sign-in page, error pages, and confirmations of actions.
 
 use maud::{Markup, html};
 
@@ -6,7 +6,7 @@ use crate::model::Link;
 use crate::server::dashboard::parts::Tone;
 use crate::server::dashboard::{Page, Visit, action};
 
-/// `next` is where it leads afterwards.
+/// `next` is the page to open after signing in.
 pub fn sign_in(next: &str, complaint: Option<&str>) -> Page {
     let body = html! {
         section.card.narrow {
@@ -44,13 +44,14 @@ pub fn failure(title: &str, cause: &str) -> Page {
     Page::new(title, body)
 }
 
-/// Of an error's message.
+/// Turns an error message into a sentence, with a capital letter and a full stop.
 pub fn sentence(cause: &str) -> String {
     let mut letters = cause.trim_end_matches('.').chars();
     letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).chain(['.']).collect()
 }
 
-/// The address after an action holds one of these and no text, so no link can put words on a page.
+/// The finished action, as named in the redirect's URL. The URL holds no free text, so a link
+/// cannot inject text into a page.
 #[derive(Clone, Copy, strum::Display, strum::EnumString)]
 #[strum(serialize_all = "kebab-case")]
 pub enum Done {
@@ -75,7 +76,7 @@ pub fn done(visit: &Visit) -> Markup {
     }
 }
 
-/// For someone who may look but not act.
+/// A hint for a visitor who may view pages but may not use their actions.
 pub fn needs_admin(visit: &Visit) -> Markup {
     html! {
         @if !visit.visitor.may_act {

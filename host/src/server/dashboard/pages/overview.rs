@@ -1,4 +1,4 @@
-//! What needs attention now.
+//! The home page, which shows what needs attention now.
 
 use maud::{Markup, html};
 

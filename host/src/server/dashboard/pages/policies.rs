@@ -1,4 +1,4 @@
-//! The generation that is live, and the way back to the one before it.
+//! The live generation, and the rollback to the previous generation.
 
 use maud::{Markup, html};
 use serde_json::json;
@@ -56,7 +56,7 @@ pub fn micros(micros: u64) -> String {
     }
 }
 
-/// `latencies` are sorted.
+/// `latencies` must be sorted.
 fn row(visit: &Visit, policy: &PolicyInfo, latencies: &[u64]) -> Markup {
     let spec = visit
         .repository

@@ -1,4 +1,4 @@
-//! A merge queue: what depends on what, who waits for whom, and what has merged on whose word.
+//! A merge queue: which entries depend on or wait for others, and which run let each entry merge.
 
 use maud::{Markup, html};
 

@@ -1,4 +1,4 @@
-//! One box for tests, pull requests, branches, builds and decisions.
+//! One search box for tests, pull requests, branches, builds and decisions.
 
 use maud::{Markup, html};
 

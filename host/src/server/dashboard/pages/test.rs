@@ -20,7 +20,7 @@ pub fn page(visit: &Visit, _: &str) -> Result<Page, EngineError> {
         visit.given("class").unwrap_or_default(),
         visit.given("name").unwrap_or_default(),
     );
-    // An alert names a key, which may stand for several tests.
+    // An alert links to a test key, and one key may cover several test cases.
     let mut cases = visit.store.cases_of(&test)?;
     if let [only] = &cases[..] {
         test = only.clone();
@@ -156,7 +156,7 @@ fn timing(samples: &[Sample]) -> Markup {
     }
 }
 
-/// The commonest first, and in each the latest first.
+/// Groups results with similar messages: the largest group first, and the latest result first.
 fn group(unreliable: &[UnreliableResult]) -> Vec<Vec<&UnreliableResult>> {
     let mut groups: HashMap<String, Vec<&UnreliableResult>> = HashMap::new();
     for result in unreliable {
@@ -169,7 +169,7 @@ fn group(unreliable: &[UnreliableResult]) -> Vec<Vec<&UnreliableResult>> {
     groups
 }
 
-/// A message without what differs from one time to the next: numbers, addresses and ids.
+/// A message without the parts that vary between runs: numbers, addresses and ids.
 fn gist(message: &str) -> String {
     let words = message.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
     let is_id = |word: &str| {

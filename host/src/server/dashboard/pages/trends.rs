@@ -36,7 +36,7 @@ fn plain(count: u64) -> String {
     count.to_string()
 }
 
-/// Whole days in UTC, with both ends.
+/// Whole days in UTC. Both `from` and `to` are included.
 struct Interval {
     from: Date,
     to: Date,
@@ -168,10 +168,10 @@ fn measure(index: usize, sides: &[(Interval, Vec<Point>)]) -> Markup {
     )
 }
 
-/// A commit's jobs make one point, also if each is a build of its own. A job that runs again on the
-/// commit makes another, in which the others stay as they were.
+/// The jobs of one commit form one point, even if each job is a separate build. A rerun of a job
+/// adds a new point, which reuses the other jobs' earlier values.
 fn points(runs: &[TimedRun]) -> Vec<Point> {
-    /// Each job's latest run, and whether that is part of this point's own round.
+    /// Each job's latest run, and whether that run is new in this point, rather than reused.
     type Jobs<'a> = BTreeMap<&'a str, (&'a TimedRun, bool)>;
     let (mut rounds, mut latest): (Vec<(Timestamp, Jobs)>, _) = (Vec::new(), HashMap::new());
     for timed @ (job, run, _) in runs {

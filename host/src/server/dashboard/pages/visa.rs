@@ -1,4 +1,4 @@
-//! The actions that take TeamCity and Jira.
+//! The visa actions, which need TeamCity and Jira.
 
 use maud::{Markup, html};
 
@@ -8,8 +8,8 @@ use crate::model::{BranchName, Link, Standing};
 use crate::server::dashboard::parts::{self, Tone, section};
 use crate::server::dashboard::{Visit, action};
 
-/// `branch` is TeamCity's name for it, if there is a TeamCity. `visa` is its last visa, if the page
-/// shows another verdict.
+/// `branch` is the branch's name in TeamCity, if TeamCity is configured. `visa` is the branch's
+/// last visa, if the page shows a different verdict.
 pub fn actions(
     visit: &Visit,
     branch: Option<&BranchName>,
@@ -81,7 +81,7 @@ pub fn actions(
     ))
 }
 
-/// For a number that only TeamCity may know.
+/// The actions for a number that may be the id of a TeamCity build.
 pub fn of_number(visit: &Visit, number: u64) -> Markup {
     let fields = html! {
         input type="hidden" name="build" value=(number);

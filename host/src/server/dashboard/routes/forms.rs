@@ -1,4 +1,4 @@
-//! What the pages' forms do. Each ends in a redirect, so that a reload repeats nothing.
+//! Handles the pages' forms. Each action ends in a redirect, so that a reload does not repeat it.
 
 use axum::Router;
 use axum::body::Bytes;
@@ -29,7 +29,7 @@ struct Form {
 }
 
 impl Form {
-    /// `None` if it was left empty.
+    /// `None` if the field is missing or empty.
     fn field(&self, name: &str) -> Option<String> {
         let (_, value) = url::form_urlencoded::parse(&self.body).find(|(own, _)| own == name)?;
         Some(value.trim().to_owned()).filter(|value| !value.is_empty())
@@ -61,7 +61,7 @@ pub fn router(site: &Site) -> Router {
 }
 
 fn sign_in(site: &Site, form: &Form) -> Response {
-    // Only a path of this server, whatever a browser would make of slashes and spaces.
+    // Redirect only within this server. Browsers can read extra slashes or spaces as another host.
     let is_local = |next: &String| {
         next.starts_with('/')
             && !next[1..].starts_with(['/', '\\'])
@@ -83,7 +83,7 @@ fn sign_out(site: &Site, form: &Form) -> Response {
     (cookie, Redirect::to("/")).into_response()
 }
 
-/// Whoever was given this form.
+/// The visitor who submitted the form. Fails unless the form's token belongs to their session.
 fn author(site: &Site, form: &Form) -> Result<Visitor, Refusal> {
     let visitor = session::visitor(site.served.access, &form.headers, Timestamp::now())?;
     let given = form.field("form_token").unwrap_or_default();
@@ -95,7 +95,7 @@ fn author(site: &Site, form: &Form) -> Result<Visitor, Refusal> {
     })
 }
 
-/// `deed` returns where to go next.
+/// Runs `action` if the visitor may act. `action` returns the URL to redirect to.
 fn act(
     site: &Site,
     form: &Form,

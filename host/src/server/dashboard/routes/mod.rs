@@ -1,4 +1,4 @@
-//! Serves the pages: who may see them, and the headers that keep a browser to their text.
+//! Serves the pages, with access checks and security headers.
 
 mod forms;
 mod session;
@@ -26,7 +26,7 @@ const HEADERS: [(HeaderName, &str); 4] = [
         "default-src 'none'; style-src 'self'; img-src data:; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
     ),
     (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
-    // With less, a browser would send no `Origin` with the pages' own forms.
+    // With a stricter policy, browsers would send no `Origin` with the pages' own forms.
     (header::REFERRER_POLICY, "same-origin"),
     (header::CACHE_CONTROL, "no-store"),
 ];
@@ -59,7 +59,7 @@ pub fn router(served: &Arc<Served>) -> Router {
 }
 
 impl Site {
-    /// `work` runs off the event loop.
+    /// Runs `work` on a blocking thread, off the event loop.
     async fn respond(
         self,
         route: &'static str,

@@ -1,7 +1,7 @@
-//! Signing in, and telling the pages' own forms from those of other sites.
+//! Sign-in, and protection against forms that other sites submit (CSRF).
 //!
-//! The cookie is an expiry time, signed with the token's digest. So it never holds the token, lasts
-//! through a restart, and ends when the token is changed.
+//! The cookie is an expiry time, signed with the token's digest. So the cookie never contains the
+//! token, survives a restart, and becomes invalid when the token changes.
 
 use aws_lc_rs::hmac;
 use axum::http::header::{COOKIE, HOST, ORIGIN};
@@ -19,7 +19,7 @@ const COOKIE_NAME: &str = "flakegate_session";
 const LIFETIME: SignedDuration = SignedDuration::from_hours(30 * 24);
 const ADMIN_LIFETIME: SignedDuration = SignedDuration::from_hours(12);
 
-/// `None` for someone who has to sign in.
+/// `None` if the visitor must sign in first.
 pub fn visitor(
     access: Access,
     headers: &HeaderMap,
@@ -27,7 +27,7 @@ pub fn visitor(
 ) -> Result<Option<Visitor>, Refusal> {
     access.admit(Role::Anyone, headers)?;
     if access.is_open() {
-        // With no cookie to ride on, another site is kept out by its `Origin` alone.
+        // An open server has no session cookie, so only the `Origin` check keeps other sites out.
         return Ok(Some(Visitor { may_act: true, is_signed_in: false, form_token: String::new() }));
     }
     let cookies = headers
@@ -51,7 +51,7 @@ pub fn visitor(
     Ok(own.find_map(of_cookie))
 }
 
-/// The `Set-Cookie` header that signs in with a token, if it is one of the server's.
+/// The `Set-Cookie` header for a new session. `None` if `token` is not one of the server's tokens.
 pub fn sign_in(
     access: Access,
     token: &str,
@@ -71,7 +71,8 @@ pub fn sign_out() -> String {
     cookie("", SignedDuration::ZERO)
 }
 
-/// Browsers say where a form was. Older ones give only its origin, and a client that says nothing is no browser.
+/// Refuses a form from another site. Browsers send `Sec-Fetch-Site`, and older browsers send only
+/// `Origin`. A client that sends neither header is not a browser, and is accepted.
 pub fn require_own_page(headers: &HeaderMap, public_url: Option<&Url>) -> Result<(), Refusal> {
     let header = |name| headers.get(name).map(|value| value.to_str().unwrap_or_default());
     let is_own = match (header("sec-fetch-site"), header(ORIGIN.as_str())) {
@@ -91,7 +92,7 @@ pub fn is_same(own: &str, given: &str) -> bool {
     own.as_bytes().ct_eq(given.as_bytes()).into()
 }
 
-/// `Lax` lets a link in a comment arrive signed in.
+/// With `SameSite=Lax`, a visitor who follows a link in a comment is still signed in.
 fn cookie(value: &str, lifetime: SignedDuration) -> String {
     format!("{COOKIE_NAME}={value}; Max-Age={}; Path=/; HttpOnly; SameSite=Lax", lifetime.as_secs())
 }
