@@ -7,7 +7,7 @@ use serde_json::json;
 use super::{Render, cut, plain, tally};
 use crate::model::{Assessment, Conclusion, Decision, Exchange, PolicyOutcome, Round};
 
-/// JSON has it all.
+/// Longer values are cut. The JSON output has them in full.
 const MAX_VALUE_CHARS: usize = 160;
 const MAX_LINES: usize = 100;
 

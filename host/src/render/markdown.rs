@@ -74,7 +74,7 @@ pub fn fenced(language: &str, content: &str) -> String {
     format!("{fence}{language}\n{}\n{fence}\n", content.replace("<!--", "<\\u0021--"))
 }
 
-/// Only the host writes hidden markers, so that no policy can forge or swallow one.
+/// Escapes HTML comments, so that a policy cannot fake or hide the host's hidden markers.
 fn without_comments(markdown: &str) -> String {
     markdown.replace("<!--", "&lt;!--")
 }

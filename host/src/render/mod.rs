@@ -31,16 +31,16 @@ pub enum Format {
     Markdown,
 }
 
-/// Something that a command prints. Serialised, it is the JSON output.
+/// The result of a command. Its serialised form is the JSON output.
 pub trait Render: Serialize {
-    /// May hold colour codes.
+    /// The text may contain colour codes.
     fn text(&self) -> String;
 
     fn markdown(&self) -> String {
         fenced("text", anstream::adapter::strip_str(&self.text()).to_string().trim_end())
     }
 
-    /// Ends with a line break.
+    /// The output ends with a line break.
     fn render(&self, format: Format) -> String {
         match format {
             Format::Text => self.text(),
@@ -84,7 +84,7 @@ impl Render for DecisionSummary {
     }
 }
 
-/// Without the marker.
+/// The decision as Markdown, without the hidden `COMMENT_MARKER`.
 pub fn verdict_markdown(summary: &DecisionSummary) -> String {
     markdown::Comment(summary).to_string()
 }

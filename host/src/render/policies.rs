@@ -13,7 +13,7 @@ use crate::model::api::{
 use crate::model::{Finding, PolicyName, Verdict};
 
 const MAX_FINDINGS_SHOWN: usize = 5;
-/// In the list. `policy inspect` shows a setting whole.
+/// Applies to `policy list`. `policy inspect` shows a setting in full.
 const MAX_SETTING_CHARS: usize = 90;
 
 impl Render for NewPolicy {

@@ -1,4 +1,4 @@
-//! What the `queue` commands print, and what a pull request is told.
+//! What the `queue` commands print, and the queue's comment on a pull request.
 
 use std::fmt::Write as _;
 
@@ -9,7 +9,7 @@ use super::{Render, counted, fenced, plain};
 use crate::model::api::{Comparison, Performance, QueueStatus};
 use crate::model::{BranchName, Entry, EntryState};
 
-/// JSON has more.
+/// How many ended entries the text shows. The JSON output has more.
 const ENDED_SHOWN: usize = 20;
 const PLACE_MARKER: &str = "<!-- flakegate-merge-queue -->";
 
@@ -70,7 +70,8 @@ pub fn remark(entry: &Entry) -> String {
     }
 }
 
-/// A pull request's comment. `place` counts from one, with the base and the queue's length.
+/// The queue's comment on a pull request. `place` is the entry's position (from 1), the queue's
+/// length and the base branch.
 pub fn place_markdown(
     entry: &Entry,
     place: Option<(usize, usize, &BranchName)>,

@@ -28,7 +28,7 @@ impl Inspection {
         Self { files, runners, ..Self::of_results(results) }
     }
 
-    /// For results that came from no file.
+    /// For results that were not read from report files.
     pub fn of_results(mut results: Vec<TestResult>) -> Self {
         let counts = Counts::of(&results);
         results.retain(|result| result.status.is_unreliable());

@@ -1,6 +1,6 @@
-//! Keeps other people's text from driving a terminal, or the CI runner that reads its log.
+//! Stops untrusted text from sending commands to a terminal, or to a CI runner that reads the log.
 
-/// One line, with control characters and reordering marks shown as escapes.
+/// The text as one line, with control characters and bidirectional marks escaped.
 pub fn plain(text: &str) -> String {
     let mut line = String::with_capacity(text.len());
     for c in text.chars() {
@@ -10,7 +10,8 @@ pub fn plain(text: &str) -> String {
             line.push(c);
         }
     }
-    // GitHub, Azure and TeamCity obey these anywhere in a line, and GitHub `::` at its start.
+    // GitHub, Azure and TeamCity run these commands anywhere in a line. GitHub also runs a line
+    // that starts with `::`.
     for command in ["##[", "##vso[", "##teamcity["] {
         line = line.replace(command, &command.replace('[', "\\["));
     }

@@ -7,7 +7,7 @@ use anstyle::{AnsiColor, Style};
 use super::{counted, plain, tally};
 use crate::model::api::{DecisionSummary, FindingSummary};
 
-/// JSON has them all.
+/// Limits the text output. The JSON output has all the findings.
 const MAX_BLOCKING_SHOWN: usize = 50;
 const MAX_OTHERS_SHOWN: usize = 15;
 

@@ -14,7 +14,7 @@ const STRIP_RUNS_SHOWN: usize = 50;
 const COMMITS_SHOWN: usize = 10;
 const ISSUES_SHOWN: usize = 100;
 
-/// Its failures go to standard error.
+/// The report's failures are left out here, because they go to standard error.
 impl<T: Render> Render for WatchReport<T> {
     fn text(&self) -> String {
         let mut text = self.results.text();
