@@ -1,4 +1,4 @@
-//! Files as a branch has them, whatever a pull request has done to the checkout.
+//! Reads files as they are committed on a branch, whatever a pull request changed in the checkout.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -19,7 +19,7 @@ impl Committed {
         Ok(Self { repository: repository.root().to_owned(), branch: branch.clone(), commit })
     }
 
-    /// `path` starts at the repository's root.
+    /// `path` is relative to the repository's root.
     pub fn read(&self, path: &Path) -> io::Result<Vec<u8>> {
         let read = || {
             GitRepository::discover(&self.repository)?.snapshot(self.commit.as_str())?.open(path)
@@ -29,7 +29,7 @@ impl Committed {
         read().map_err(io::Error::other)?.ok_or_else(missing)
     }
 
-    /// As git writes a file of a branch.
+    /// The file's name in git's notation, `BRANCH:PATH`.
     pub fn name_of(&self, path: &Path) -> PathBuf {
         format!("{}:{}", self.branch, path.display()).into()
     }

@@ -1,4 +1,4 @@
-//! A TOML file's text, however it was saved, and places in it.
+//! Reads a TOML file in any supported encoding, and finds the lines that errors refer to.
 
 use std::fmt::Display;
 use std::fs::File;
@@ -16,7 +16,7 @@ use crate::model::MIB;
 const MAX_BYTES: usize = MIB;
 
 pub struct TomlFile {
-    /// As it is shown.
+    /// The path to show in messages.
     path: PathBuf,
     folder: PathBuf,
     text: String,
@@ -45,7 +45,7 @@ impl TomlFile {
             folder: path.parent().unwrap_or(Path::new("")).to_owned(),
             text: text.replace("\r\n", "\n").replace('\r', "\n"),
         };
-        // A stray byte in a comment is harmless. Anywhere else, its code page would be a guess.
+        // An invalid byte is harmless in a comment. Elsewhere, its encoding would be a guess.
         let is_doubtful = |line: &str| {
             let is_comment = ["#", "//"].iter().any(|start| line.trim_start().starts_with(start));
             line.contains(char::REPLACEMENT_CHARACTER) && !is_comment
@@ -65,7 +65,7 @@ impl TomlFile {
         })
     }
 
-    /// For text that is in no file.
+    /// Wraps text that does not come from a file. `shown` is its name in messages.
     pub fn of_text(shown: &str, text: String) -> Self {
         Self { path: shown.into(), folder: PathBuf::new(), text }
     }
@@ -78,7 +78,7 @@ impl TomlFile {
         self.text.trim().is_empty()
     }
 
-    /// Where relative paths start.
+    /// The folder that relative paths are resolved against.
     pub fn folder(&self) -> &Path {
         &self.folder
     }
@@ -88,7 +88,7 @@ impl TomlFile {
         Place { path: self.path.clone(), line: 1 + memchr::memchr_iter(b'\n', before).count() }
     }
 
-    /// The value of the key `name`, if it has one, provided that it is in the range.
+    /// Returns the optional value of the key `name`. Fails if the value is outside `range`.
     pub fn within<T: PartialOrd + Display>(
         &self,
         value: Option<Spanned<T>>,
@@ -104,7 +104,7 @@ impl TomlFile {
         }
     }
 
-    /// The value, if there is one, provided that it is valid.
+    /// Returns the optional value. Fails with the message `rule` if the value is not valid.
     pub fn such_that<T>(
         &self,
         value: Option<Spanned<T>>,
@@ -147,7 +147,7 @@ fn within_limit(bytes: Vec<u8>) -> io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// For a file without a byte-order mark. TOML starts with ASCII, which gives UTF-16 away.
+/// Detects UTF-16 without a byte-order mark: TOML starts with ASCII, so one byte of the two is 0.
 fn encoding(bytes: &[u8]) -> &'static Encoding {
     match bytes {
         [1..=0x7f, 0, ..] => UTF_16LE,

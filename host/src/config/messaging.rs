@@ -1,4 +1,4 @@
-//! The tables of the services that people are told through.
+//! The configuration tables of the notification services.
 
 use schemars::JsonSchema;
 use serde::Deserialize;

@@ -1,4 +1,4 @@
-//! `flakegate.toml`. No file is needed, and a file changes only what it names.
+//! Reads `flakegate.toml`. The file is optional, and overrides only the defaults that it names.
 
 mod committed;
 mod file;
@@ -35,7 +35,7 @@ use crate::integrations::HistoryBackend;
 use crate::model::{Limits, PolicyName};
 
 pub const FILE_NAME: &str = "flakegate.toml";
-/// A query takes seconds, and a policy may need one for each job.
+/// Longer than the usual deadline: a query takes seconds, and a policy may run one for each job.
 const DEADLINE_SECONDS_WITH_QUERIES: f64 = 120.0;
 
 /// Errors point at a line but never quote it, in case a secret has been pasted there.
@@ -69,7 +69,7 @@ pub struct Config {
     pub limits: Limits,
     pub server: ServerConfig,
     pub services: crate::integrations::Settings,
-    /// Whether there is no file, or nothing at all in it.
+    /// Whether the file is missing or empty.
     pub is_blank: bool,
 }
 
@@ -90,9 +90,10 @@ impl Default for ServerConfig {
 #[derive(Clone, Debug)]
 pub enum ConfigPath {
     Named(PathBuf),
-    /// The usual file in this folder, if it is there.
+    /// `flakegate.toml` in this folder, if the file exists.
     In(PathBuf),
-    /// A file of a branch, with the components that it names. `None` is the usual one, if it is there.
+    /// A file on a branch. The components that it names are also read from that branch. `None`
+    /// means `flakegate.toml`, if that file exists.
     Committed(Committed, Option<PathBuf>),
 }
 
@@ -115,7 +116,7 @@ impl ConfigPath {
             Self::Named(path) => Config::of(&TomlFile::read(path)?),
             Self::In(folder) => {
                 let path = folder.join(FILE_NAME);
-                // A link that dangles is a configuration that cannot be read, not the lack of one.
+                // A dangling symlink is an unreadable configuration, not a missing configuration.
                 match path.symlink_metadata() {
                     Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(Config::default()),
                     _ => Config::of(&TomlFile::read(&path)?),

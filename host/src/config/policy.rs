@@ -1,4 +1,4 @@
-//! What the configuration says of one policy.
+//! The configuration of one policy.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
@@ -18,7 +18,7 @@ pub struct PolicyConfig {
     pub grant: BTreeSet<Capability>,
     pub settings: Settings,
     pub shadows: Option<PolicyName>,
-    /// Where its table is, unless it is a stock policy that the file does not name.
+    /// Where the policy's table is. `None` for a stock policy that the file does not name.
     pub place: Option<Place>,
     pub setting_places: BTreeMap<String, Place>,
 }
@@ -78,7 +78,7 @@ impl PolicyConfig {
 }
 
 impl Source {
-    /// Makes a relative path one of a branch, and not of the checkout.
+    /// Makes a relative path refer to the branch's files instead of the checkout.
     pub(super) fn take_from(&mut self, files: &Committed) {
         if let Self::File(path) = self
             && path.is_relative()

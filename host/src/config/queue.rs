@@ -13,19 +13,19 @@ use crate::model::{BranchName, MergeMethod, QueueSettings};
 #[serde(default, deny_unknown_fields, expecting = "a table of the queue's keys")]
 pub struct QueueTable {
     method: MergeMethod,
-    /// A longer run is stopped, and is red.
+    /// A run that takes longer is stopped, and counts as failed.
     timeout_seconds: Option<Spanned<u32>>,
-    /// The globs of each target's files.
+    /// For each target, the globs that match its files.
     targets: BTreeMap<String, Vec<Spanned<String>>>,
-    /// The bases that have a queue on GitHub.
+    /// The base branches that have a queue on GitHub.
     branches: Option<Spanned<Vec<BranchName>>>,
-    /// It puts a pull request in the queue.
+    /// The label that adds a pull request to the queue.
     label: Option<String>,
-    /// So does this.
+    /// The comment that adds a pull request to the queue.
     comment: Option<Spanned<String>>,
-    /// Those that make a run green, if not the ones that the base requires.
+    /// The checks that a run must pass. By default, the checks that the base branch requires.
     checks: Vec<String>,
-    /// The TeamCity chain that runs the tests in their place.
+    /// A TeamCity chain that runs the tests, instead of the checks.
     suite: Option<Spanned<String>>,
     teamcity: Option<Spanned<String>>,
     poll_seconds: Option<Spanned<u32>>,

@@ -15,7 +15,7 @@ fn site(file: &TomlFile, text: &Spanned<String>) -> Result<Url, ConfigError> {
     Some(file.url(text)?).filter(is_bare).ok_or_else(|| file.error(text, rule))
 }
 
-/// Takes the tables of services, and of what is watched in them, out of the document.
+/// Removes the tables of the services and the watched branches from `document`, and resolves them.
 pub fn services(file: &TomlFile, document: &mut Document) -> Result<Settings, ConfigError> {
     let backend = document.history.backend.take();
     let lacking = match backend.as_ref().map(Spanned::get_ref) {

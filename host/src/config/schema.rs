@@ -5,9 +5,9 @@ use serde_json::Value;
 
 use super::syntax::Document;
 
-/// `policies` are pairs of a name and the schema of its settings.
+/// `policies` has each policy's name and the schema of its settings.
 pub fn schema<'a>(policies: impl IntoIterator<Item = (&'a str, Value)>) -> Value {
-    // Editors of TOML know this draft best.
+    // TOML editors have the best support for draft 7.
     let settings = SchemaSettings::draft07().with(|settings| settings.inline_subschemas = true);
     let mut schema = settings.into_generator().into_root_schema_for::<Document>().to_value();
     schema["title"] = "flakegate.toml".into();
@@ -15,7 +15,7 @@ pub fn schema<'a>(policies: impl IntoIterator<Item = (&'a str, Value)>) -> Value
         let Some(keys) = own.as_object_mut() else { continue };
         keys.remove("$schema");
         keys.entry("additionalProperties").or_insert(false.into());
-        // Its references start at its own root, which is now further down.
+        // The policy's `$ref`s are relative to its own schema, which is now nested in this schema.
         let root = format!("\"$ref\":\"#/properties/policy/properties/{name}/properties/settings");
         let own: Value =
             serde_json::from_str(&own.to_string().replace("\"$ref\":\"#", &root)).unwrap_or(own);

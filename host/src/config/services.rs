@@ -1,4 +1,4 @@
-//! The tables of the file that are about other services.
+//! The configuration tables for external services.
 
 use std::collections::BTreeMap;
 
@@ -19,7 +19,7 @@ const MIN_BYTES_BILLED: u64 = 10 << 20;
 #[serde(default, deny_unknown_fields, expecting = "a table with `backend`")]
 pub struct HistoryTable {
     pub backend: Option<Spanned<HistoryBackend>>,
-    /// Older runs are dropped from the store, except those of a pull request with an active alert.
+    /// Older runs are dropped from the store, unless their pull request has an active alert.
     pub keep_days: Option<Spanned<u32>>,
 }
 
@@ -32,12 +32,12 @@ pub struct BigQueryTable {
     build_table: Option<Spanned<String>>,
     endpoint: Option<Spanned<String>>,
     location: Option<String>,
-    /// What the rows call the repository.
+    /// The value that identifies this repository in the rows.
     ci_url: Option<String>,
-    /// Whether runs are sent there.
+    /// Whether runs are uploaded to BigQuery.
     upload: Option<bool>,
     history_days: Option<Spanned<u32>>,
-    /// The most that one query may read.
+    /// The maximum number of bytes that one query may read.
     max_bytes_billed: Option<Spanned<u64>>,
     /// The queries that policies may run, by name.
     #[serde(default)]
@@ -57,11 +57,11 @@ struct QueryTable {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a table with `repository`")]
 pub struct GitHubTable {
-    /// As `OWNER/NAME`.
+    /// The repository, as `OWNER/NAME`.
     repository: Spanned<String>,
-    /// Only for GitHub Enterprise.
+    /// The URL of the API. Needed only for GitHub Enterprise.
     api_url: Option<Spanned<String>>,
-    /// Without it, the server uses a token.
+    /// The id of a GitHub App. Without an id, the server uses a token.
     app_id: Option<u64>,
     poll_seconds: Option<Spanned<u32>>,
 }

@@ -1,4 +1,4 @@
-//! A value with its place in the file. It wraps toml's, which has no JSON Schema.
+//! A value with its position in the file. Wraps `toml::Spanned`, which has no JSON Schema.
 
 use std::borrow::Cow;
 use std::fmt;

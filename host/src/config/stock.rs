@@ -1,5 +1,5 @@
-//! The policies that come with flakegate. They are checked in already built, so that installing
-//! it needs no Wasm toolchain.
+//! The policies that come with flakegate. Their built components are checked in, so that installing
+//! flakegate needs no Wasm toolchain.
 
 use std::sync::OnceLock;
 
@@ -15,7 +15,7 @@ pub struct Stock {
 }
 
 impl Stock {
-    /// Computed once, as a server reads its configuration several times a second.
+    /// Cached, because a server reads its configuration several times a second.
     pub fn digest(&self) -> Digest {
         *self.digest.get_or_init(|| Digest::of(self.component))
     }

@@ -21,26 +21,26 @@ use crate::model::{BranchName, Capability, Digest, Limits, Mode, PolicyName, Set
 pub struct Document {
     /// Each policy, by the name under which it runs.
     pub policy: BTreeMap<Spanned<PolicyName>, PolicyTable>,
-    /// The bounds on each call of each policy.
+    /// The time and memory limits for each call of a policy.
     pub limits: LimitsTable,
-    /// For `flakegate serve`.
+    /// Settings for `flakegate serve`.
     pub server: ServerTable,
     /// Where past runs are kept.
     pub history: HistoryTable,
     pub bigquery: Option<BigQueryTable>,
     /// The repository whose pull requests a server comments on.
     pub github: Option<GitHubTable>,
-    /// Each server, by a name of your choice.
+    /// Each TeamCity server, by a name of your choice.
     pub teamcity: ServerTables,
-    /// Where visas go.
+    /// The Jira server that visas are posted to.
     pub jira: Option<JiraTable>,
     pub slack: Option<SlackTable>,
     pub smtp: Option<SmtpTable>,
     /// The branches that are watched for new failures.
     pub branch: BTreeMap<BranchName, BranchTable>,
-    /// Who hears of issues, by a name of your choice.
+    /// Who is notified of issues. Each subscriber has a name of your choice.
     pub subscriber: SubscriberTables,
-    /// How often a server does its rounds.
+    /// How often a server runs its periodic tasks.
     pub watch: WatchTable,
     /// The merge queue.
     pub queue: QueueTable,
@@ -49,14 +49,14 @@ pub struct Document {
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a table of a policy's keys")]
 pub struct PolicyTable {
-    /// A component's path or https URL, or `stock:NAME`. A stock policy's name needs none.
+    /// A component's path or https URL, or `stock:NAME`. Optional if the name is a stock policy's.
     pub source: Option<Spanned<String>>,
-    /// The component's digest, which an https source must have.
+    /// The component's digest. Required for an https source.
     pub sha256: Option<Spanned<Digest>>,
     pub mode: Mode,
-    /// The live policy that it is compared with in shadow mode.
+    /// The live policy that this policy is compared with in shadow mode.
     pub shadows: Option<Spanned<PolicyName>>,
-    /// What it may ask the host.
+    /// The capabilities that the policy may use.
     pub grant: Option<BTreeSet<Capability>>,
     pub settings: SettingsTable,
 }
@@ -70,7 +70,7 @@ pub struct SettingsTable(#[schemars(with = "Settings")] pub BTreeMap<Spanned<Str
 pub struct ServerTable {
     /// The URL or path of a repository to keep a mirror of.
     pub remote: Option<Spanned<String>>,
-    /// Where people reach the dashboard. Comments and messages then link to it.
+    /// The dashboard's public URL. If it is set, comments and messages link to the dashboard.
     pub public_url: Option<Spanned<String>>,
     /// Larger requests are refused.
     max_body_mib: Option<Spanned<usize>>,
@@ -79,7 +79,7 @@ pub struct ServerTable {
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a table of limits")]
 pub struct LimitsTable {
-    /// It includes the time that the host takes to answer.
+    /// The time limit for one call, including the time that the host takes to answer the policy.
     deadline_seconds: Option<Spanned<f64>>,
     memory_mib: Option<Spanned<usize>>,
 }
@@ -129,7 +129,7 @@ impl SettingsTable {
     }
 }
 
-/// Dates become text. `None` if it holds `inf` or `nan`, which JSON cannot.
+/// Dates become strings. `None` if the value contains `inf` or `nan`, which JSON cannot represent.
 pub fn to_json(value: Value) -> Option<serde_json::Value> {
     Some(match value {
         Value::String(text) => text.into(),

@@ -16,22 +16,22 @@ pub type ServerTables = BTreeMap<Spanned<String>, TeamCityTable>;
 #[serde(deny_unknown_fields, expecting = "a server's table, such as [teamcity.ci] with `url`")]
 pub struct TeamCityTable {
     url: Spanned<String>,
-    /// With one, it signs in with a password and not with a token.
+    /// If a user is set, flakegate signs in with a password instead of a token.
     user: Option<String>,
     #[serde(default)]
     primary: bool,
-    /// What history calls `<default>`.
+    /// The name under which the history stores TeamCity's `<default>` branch.
     default_branch: Option<BranchName>,
     pub default_tracked_branch: Option<Spanned<BranchName>>,
     /// The chain that a visa judges.
     visa_suite: Option<String>,
-    /// A pull request's branch, with `{number}` in it.
+    /// The pattern of a pull request's branch name. It contains `{number}`.
     pull_branch: Option<Spanned<String>>,
     time_zone: Option<Spanned<String>>,
-    /// The build parameters that are kept.
+    /// The names of the build parameters to store.
     #[serde(default)]
     parameters: Vec<String>,
-    /// How far back a first sync goes.
+    /// How many days of builds the first sync copies.
     history_days: Option<Spanned<u32>>,
 }
 

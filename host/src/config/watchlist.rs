@@ -15,9 +15,9 @@ use crate::model::{
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, expecting = "a branch's table, such as [branch.main]")]
 pub struct BranchTable {
-    /// Its builds in TeamCity. Without any, it has the runs that are recorded for it.
+    /// The branch's chains in TeamCity. Without chains, the branch's recorded runs are used.
     chain: Vec<Spanned<ChainTable>>,
-    /// These are still found, but not announced.
+    /// Issues of these types are still detected, but nobody is notified.
     disable_issue_types: Vec<String>,
 }
 
@@ -28,18 +28,18 @@ struct ChainTable {
     suite: String,
     branch: Option<BranchName>,
     base_branch: Option<BranchName>,
-    /// Whether it is started when there is room.
+    /// Whether the chain is started automatically when TeamCity has free capacity.
     #[serde(default)]
     trigger: bool,
-    /// The least time between two starts.
+    /// The minimum time between two starts of the chain.
     #[serde(default)]
     quiet_minutes: u32,
-    /// Each with its value, or several to draw from.
+    /// The build parameters. Each has one value, or a list from which a value is picked at random.
     #[serde(default)]
     parameters: BTreeMap<String, Choices>,
 }
 
-/// A parameter's value, or several to draw from.
+/// A parameter's value, or a list from which a value is picked at random.
 #[derive(Clone, Deserialize, JsonSchema)]
 #[serde(
     untagged,

@@ -11,7 +11,7 @@ use self::format::{Bot, Chain, Channel, Parameter, Server};
 use super::{Config, ConfigError, TomlFile};
 use crate::model::api::Imported;
 
-/// The parser recurses without a limit of its own.
+/// Prevents a stack overflow, because the JSON5 parser has no recursion limit.
 const MAX_BRACKETS: usize = 3000;
 const UNKNOWN_HOST: &str = "https://teamcity.invalid";
 
@@ -62,7 +62,7 @@ impl<'a> Import<'a> {
         })
     }
 
-    /// The server that a code stands for. An entry may only refer to another.
+    /// Resolves a server's code. A server's entry may be only a reference to another server.
     fn resolve(&self, code: Option<&'a str>) -> &'a str {
         let code = code.or(self.bot.primary_server_code.as_deref()).unwrap_or("apache");
         let entry = self.bot.tc_servers.iter().find(|server| server.code == code);
@@ -164,7 +164,7 @@ impl<'a> Import<'a> {
         policies.into_iter().filter_map(policy).collect()
     }
 
-    /// The primary server's entry, or else the first.
+    /// The primary server's entry, or else the first entry.
     fn own<T>(&self, entries: &'a [T], code: fn(&T) -> &str) -> Option<&'a T> {
         entries.iter().find(|entry| code(entry) == self.resolve(None)).or(entries.first())
     }
@@ -218,12 +218,12 @@ fn tags_of(parameter: &Parameter) -> impl Iterator<Item = Value> {
     })
 }
 
-/// The bot takes empty text for none.
+/// The bot treats an empty string as a missing value.
 fn given(text: Option<&String>) -> Option<&str> {
     text.map(String::as_str).filter(|text| !text.is_empty())
 }
 
-/// Without nulls and empty lists.
+/// Removes nulls and empty lists, recursively.
 fn pruned(value: Value) -> Option<Value> {
     match value {
         Value::Null => None,
