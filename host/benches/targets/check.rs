@@ -1,4 +1,4 @@
-//! `flakegate check`, as a whole process.
+//! Benchmarks `flakegate check` as a whole process.
 
 use std::fs::{self, File};
 use std::io::{BufWriter, Write};
@@ -15,7 +15,7 @@ const TESTS: u32 = 50_000;
 const PARSE: &str = "import glob, sys, xml.etree.ElementTree as tree
 for path in glob.glob(sys.argv[1] + '/*.xml'): tree.parse(path)";
 
-/// Each time for another pull request, so that none is a repeat.
+/// Each call checks a new pull request, so that no check is a repeat.
 fn checker(project: &Project) -> impl FnMut() -> Result<()> {
     let mut numbers = 1..;
     move || {
@@ -112,7 +112,7 @@ pub fn with_an_alert() -> Result<()> {
         );
         Ok(())
     };
-    // Until then, git takes files as new as the index for changed, and reads them all.
+    // Wait, because git rereads every file that has the same timestamp as the index.
     std::thread::sleep(Duration::from_secs(2));
     let [warm, cold, status] = side_by_side(
         15,

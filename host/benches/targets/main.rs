@@ -1,4 +1,4 @@
-//! The figures of `docs/performance.md`. Name some of the benchmarks to run only those:
+//! Measures the figures in `docs/performance.md`. To run only some benchmarks, name them:
 //! `cargo bench --features bench --bench targets -- check pages`
 
 mod check;

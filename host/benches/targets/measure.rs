@@ -1,4 +1,4 @@
-//! Taking and printing figures.
+//! Takes and prints measurements.
 
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 
 pub type Work<'a> = &'a mut dyn FnMut() -> Result<()>;
 
-/// The median time of each. They take turns, so that a busy moment falls on all alike.
+/// The median time of each task. The tasks take turns, so that background load affects all equally.
 pub fn side_by_side<const N: usize>(rounds: usize, mut rivals: [Work; N]) -> Result<[Duration; N]> {
     let mut times = [const { Vec::new() }; N];
     for round in 0..=rounds {
@@ -26,7 +26,7 @@ pub fn percentile(times: &mut [Duration], share: usize) -> Duration {
     times[(times.len() * share).div_ceil(100) - 1]
 }
 
-/// It must come to a verdict, or else succeed.
+/// Returns the command's output. Fails unless the command succeeds or gives a `block` verdict.
 pub fn run(command: &mut Command) -> Result<String> {
     let output = command.stdin(Stdio::null()).output()?;
     let is_blocked = output.status.code() == Some(1) && output.stdout.starts_with(b"BLOCK");
@@ -38,14 +38,14 @@ pub fn run(command: &mut Command) -> Result<String> {
     Ok(String::from_utf8(output.stdout)?)
 }
 
-/// The interpreter itself, since a version manager's shim takes time of its own.
+/// The path of the real interpreter, because a version manager's shim would add start-up time.
 pub fn python() -> Result<String> {
     Ok(run(Command::new("python3").args(["-c", "import sys; print(sys.executable)"]))?
         .trim()
         .to_owned())
 }
 
-/// The most memory that it has resident, in MB.
+/// The command's peak resident memory, in MB.
 pub fn peak_memory(command: &Command) -> Result<f64> {
     const SCRIPT: &str = "import resource, subprocess, sys
 assert subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL).returncode in (0, 1)
@@ -60,7 +60,7 @@ pub fn report(what: &str, figure: &str, is_met: bool) {
     println!("  {:<6}  {what}: {figure}", if is_met { "met" } else { "MISSED" });
 }
 
-/// `ours` may take `factor` times as long as the rival.
+/// The target is met if `ours` is at most `factor` times `theirs`.
 pub fn report_ratio(what: &str, ours: Duration, (rival, theirs): (&str, Duration), factor: f64) {
     let ratio = ours.div_duration_f64(theirs);
     report(

@@ -1,4 +1,4 @@
-//! A large suite, with its history made by the real `record`.
+//! A large test suite, whose history is made by the real `record` command.
 
 use std::fmt::Write as _;
 
@@ -12,7 +12,7 @@ use crate::project::Project;
 pub const RUNS: u32 = 100;
 const TESTS_IN_A_FILE: u32 = 100;
 
-/// Afterwards the folder `reports` holds a pull request's run, which breaks five tests and adds some.
+/// Also leaves a pull request's run in `reports`. That run breaks five tests and adds new tests.
 pub fn with_history(tests: u32) -> Result<Project> {
     let (project, mut dice) = (Project::new()?, Rng::with_seed(1));
     for number in 0..RUNS {
@@ -30,7 +30,7 @@ pub fn with_history(tests: u32) -> Result<Project> {
     Ok(project)
 }
 
-/// One test in fifty goes wrong in one run of twenty.
+/// One test in fifty is unreliable, and fails or flakes in one run out of twenty.
 fn write_reports(
     project: &Project,
     tests: u32,

@@ -1,4 +1,4 @@
-//! Each page of the dashboard, on a monorepo's history.
+//! Benchmarks each page of the dashboard on a monorepo's history.
 
 use std::time::{Duration, Instant};
 

@@ -1,4 +1,4 @@
-//! A throwaway repository, and flakegate to run and serve on it.
+//! A temporary repository, with helpers to run flakegate's commands and server on it.
 
 use std::cell::Cell;
 use std::fs::{self, File};
@@ -17,7 +17,7 @@ pub struct Project {
 }
 
 impl Project {
-    /// It is in the target folder, since a temporary one may be in memory, where a sync is free.
+    /// Uses the target folder, because the temp folder may be in memory, where a sync is free.
     pub fn new() -> Result<Self> {
         let project =
             Self { folder: TempDir::new_in(env!("CARGO_TARGET_TMPDIR"))?, serial: Cell::new(0) };
@@ -65,7 +65,7 @@ impl Project {
         command
     }
 
-    /// A new run of the reports in the folder `reports`.
+    /// A command that submits the folder `reports` as a new run.
     pub fn hand_in(&self, words: &str) -> Command {
         let mut command = self.flakegate(&format!("{words} --run {}", self.next()));
         command.arg(self.path("reports"));

@@ -1,4 +1,4 @@
-//! Policies in the sandbox, beside Regorus and beside Wasmtime with nothing around it.
+//! Compares policies in the sandbox with Regorus and with bare Wasmtime.
 
 use std::hint::black_box;
 
@@ -20,7 +20,7 @@ pub fn patterns() -> Result<()> {
     let histories: Vec<(String, String)> = (0..100_000)
         .map(|test| {
             let mut letters = ['P'; 100];
-            // One test in fifty fails: a tenth of those from lately on, and the others now and then.
+            // One test in fifty fails: a tenth of them in all the latest runs, the rest at random.
             match test % 500 {
                 0 => letters[95..].fill('F'),
                 rest if rest % 50 == 0 => (0..3).for_each(|_| letters[dice.usize(..100)] = 'F'),
@@ -71,7 +71,7 @@ pub fn call() -> Result<()> {
     Ok(())
 }
 
-/// Wasmtime has an error type of its own.
+/// Converts Wasmtime's own error type to `anyhow`.
 fn plain<T>(outcome: wasmtime::Result<T>) -> Result<T> {
     outcome.map_err(|error| anyhow!("{error:#}"))
 }

@@ -1,4 +1,4 @@
-//! The server, with as many checks as 32 clients can send.
+//! Benchmarks the server under as many checks as 32 clients can send.
 
 use std::io::Write;
 use std::time::{Duration, Instant};
@@ -50,7 +50,7 @@ struct Site {
 }
 
 impl Site {
-    /// Twenty tests, of which one fails in every tenth run.
+    /// A run of twenty tests. One test fails in every tenth run.
     fn run(&self, serial: u64) -> Value {
         let result = |test| {
             let status = if test == 0 && serial.is_multiple_of(10) { "failed" } else { "passed" };
@@ -101,7 +101,7 @@ impl Site {
     }
 }
 
-/// Pushes a component that the server has never seen, a second after the last is live.
+/// Keeps pushing new components, each one second after the previous component went live.
 fn swap(url: &str) -> Result<u8> {
     let (start, client, mut swaps) =
         (Instant::now(), reqwest::blocking::Client::builder().no_proxy().build()?, 0);
