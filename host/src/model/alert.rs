@@ -1,4 +1,5 @@
-//! A charge against a test that lasts from run to run. The WIT's `alert` explains it.
+//! An alert: a gate's record that a test has newly flaked in a pull request. It stays from run to
+//! run. See `alert` in the WIT.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -1,4 +1,4 @@
-//! What the gate concluded about a run. Serialised whole, it is the decision's record.
+//! What the gates concluded about a run. A serialised `Decision` is the stored record.
 
 use std::collections::HashSet;
 use std::fmt;
@@ -23,11 +23,11 @@ pub struct Decision {
     #[schemars(with = "String")]
     pub at: Timestamp,
     pub pull_request: PullRequest,
-    /// Where the local and remote copies of the base branch stood.
+    /// The tips of the local and remote copies of the base branch, at the time of the decision.
     pub base_tips: Vec<CommitId>,
     pub counts: Counts,
     pub outcomes: Vec<PolicyOutcome>,
-    /// What the host has to say, such as how to fill an empty history.
+    /// Notes from flakegate itself, such as how to fill an empty history.
     pub notes: Vec<String>,
 }
 
@@ -36,12 +36,12 @@ impl Decision {
         Verdict::of(&self.outcomes)
     }
 
-    /// The outcomes that are not only recorded.
+    /// The outcomes of all policies except shadow policies.
     pub fn shown(&self) -> impl Iterator<Item = &PolicyOutcome> {
         self.outcomes.iter().filter(|outcome| outcome.policy.mode != Mode::Shadow)
     }
 
-    /// Where a shadow policy would block other things than the live policy that it shadows.
+    /// Where a shadow policy failed, or blocks different things than the live policy does.
     pub fn disagreements(&self) -> Vec<Disagreement> {
         let shadows = self.outcomes.iter().filter(|outcome| outcome.policy.mode == Mode::Shadow);
         shadows.filter_map(|shadow| self.disagreement(shadow)).collect()
@@ -88,9 +88,9 @@ pub struct PolicyOutcome<T = Assessment> {
     pub policy: PolicySpec,
     /// Empty if the policy failed.
     pub assessment: T,
-    /// Why it failed. An enforcing policy's failure leaves no decision at all.
+    /// Why the policy failed. If an enforcing policy fails, no record is stored at all.
     pub error: Option<String>,
-    /// The document that it saved.
+    /// The state that the policy saved.
     pub state: Option<String>,
     pub log: Vec<String>,
     pub exchanges: Vec<Exchange>,
@@ -111,7 +111,7 @@ pub struct Exchange {
 pub struct Assessment {
     pub findings: Vec<Finding>,
     pub notes: Vec<String>,
-    /// Markdown.
+    /// The policy's part of the pull request comment, in Markdown.
     pub section: String,
     pub alerts: Vec<Alert>,
 }
@@ -121,7 +121,7 @@ impl Assessment {
         self.findings.iter().filter(|finding| finding.blocking)
     }
 
-    /// Each finding, with the job whose next run settles it. That of an alert has none.
+    /// Each finding, with the job whose next run replaces it. An alert's finding has no such job.
     pub fn findings_by_job(&self) -> impl Iterator<Item = (&Finding, Option<&str>)> {
         let alerted: HashSet<&TestId> = self.alerts.iter().map(|alert| &alert.test).collect();
         self.findings.iter().map(move |finding| {
@@ -130,7 +130,7 @@ impl Assessment {
         })
     }
 
-    /// The blocking findings about things that `other` does not block, in whatever words.
+    /// The blocking findings whose subject `other` does not block. The wording is not compared.
     pub fn blocking_beyond(&self, other: &Self) -> Vec<Finding> {
         let blocked: HashSet<String> = other.blocking().map(Finding::subject).collect();
         self.blocking().filter(|finding| !blocked.contains(&finding.subject())).cloned().collect()
@@ -149,7 +149,7 @@ pub struct Finding {
 }
 
 impl Finding {
-    /// The most specific thing that it is about.
+    /// The most specific thing that the finding is about.
     pub fn subject(&self) -> String {
         let test = self.test.as_ref().map(ToString::to_string);
         let location = || self.location.as_ref().map(ToString::to_string);
@@ -170,14 +170,14 @@ impl fmt::Display for Location {
     }
 }
 
-/// How a shadow policy differed from a live one in one decision.
+/// How a shadow policy differed from the live policy in one decision.
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Disagreement {
     pub shadow: PolicyName,
-    /// None for a new rule, all of whose blocking findings then count.
+    /// Null if the shadow policy is a new rule. Each of its blocking findings is then a difference.
     pub live: Option<PolicyName>,
     pub only_shadow_blocks: Vec<Finding>,
     pub only_live_blocks: Vec<Finding>,
-    /// Why the shadow could not decide.
+    /// Why the shadow policy could not decide.
     pub error: Option<String>,
 }

@@ -1,11 +1,11 @@
-//! What a run, a decision or a round calls for in another service.
+//! Effects: the work in other services that a run, a decision or a round causes.
 
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
 use super::{Address, BranchName, Digest, Message, Origin, Parameters, Run};
 
-/// This is a stored format. Carrying one out twice does no harm, but may repeat a notification.
+/// This is a stored format. Repeating an effect is harmless, but may send a message twice.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Effect {
@@ -14,11 +14,11 @@ pub enum Effect {
         run: Run,
         origin: Box<Origin>,
     },
-    /// Brings a pull request's comment and check run up to date with whatever stands then.
+    /// Updates a pull request's comment and check run with the verdict at the time of delivery.
     Publish {
         pr: u64,
     },
-    /// Likewise, its comment about the merge queue.
+    /// Updates a pull request's comment about its place in the merge queue.
     ShowPlace {
         pr: u64,
     },
@@ -38,14 +38,14 @@ pub enum Effect {
 /// A build to put in a TeamCity server's queue.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct BuildOrder {
-    /// The build carries it, so that it is not started twice.
+    /// Attached to the build, so that the build is not started twice.
     pub id: String,
     pub at: Timestamp,
     pub server: String,
     pub suite: String,
     pub branch: BranchName,
     pub parameters: Parameters,
-    /// Whether it starts from clean sources, and builds all that it depends on anew.
+    /// Whether the build starts from clean sources, and rebuilds all its dependencies.
     pub is_from_scratch: bool,
 }
 
@@ -55,12 +55,12 @@ impl BuildOrder {
     }
 }
 
-/// Each has a queue of its own, so that one that is down holds up no other.
+/// The service that an effect goes to. Each has its own queue, so an outage delays no other.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, strum::Display)]
 #[serde(rename_all = "lowercase")]
 pub enum Recipient {
     BigQuery,
-    /// GitHub was the first forge, and stored effects have its name.
+    /// GitHub was the first forge, so stored effects use that name.
     #[serde(rename = "github")]
     #[strum(to_string = "GitHub")]
     Forge,
@@ -84,14 +84,14 @@ impl Effect {
         }
     }
 
-    /// Equal for effects of which one makes the other needless.
+    /// Identifies duplicates: in the outbox, a new effect replaces an effect with the same key.
     pub fn key(&self) -> String {
         match self {
             Self::Upload { run, .. } => {
                 let jobs = run.jobs.iter().map(|(name, job)| {
                     serde_json::json!([name, job.reports(), job.problems()]).to_string()
                 });
-                // Results that came without a digest of their reports cannot be told apart.
+                // Without a digest of the reports, only the time can tell two uploads apart.
                 let is_known = run.jobs.values().all(|job| job.reports().is_some());
                 let at = (!is_known).then(|| run.at.to_string());
                 format!("{} {}", run.id, Digest::of_parts(jobs.chain(at)).short())

@@ -1,4 +1,4 @@
-//! The past, in the same terms whichever back end holds it.
+//! The types of the history, which are the same for every back end.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -11,9 +11,9 @@ use super::{CommitId, Problem, RunId, Status, Subject, TestId};
 pub struct Line<'a> {
     pub job: &'a str,
     pub branch: &'a str,
-    /// The pull request that asks. The merge groups that tried it are left out.
+    /// The pull request that is being judged. Runs of merge groups that tested it are left out.
     pub asker: Option<&'a Subject>,
-    /// Runs from then on are left out. Only the store heeds it.
+    /// Runs at or after this time are left out. Only the store applies this filter.
     pub before: Option<Timestamp>,
 }
 
@@ -33,7 +33,7 @@ pub struct JobRun {
     pub had_uncommitted_changes: bool,
     pub problems: BTreeSet<Problem>,
     pub tests: u64,
-    /// Not counting muted ones.
+    /// The number of failed tests, not counting muted tests.
     pub failures: usize,
 }
 
@@ -42,7 +42,7 @@ impl JobRun {
         self.failures == 0 && self.problems.is_empty()
     }
 
-    /// Whether both tested the very same code, as far as can be told.
+    /// Whether both runs are known to have tested exactly the same code.
     fn has_code_of(&self, other: &Self) -> bool {
         match (&self.commit, &other.commit) {
             _ if self.had_uncommitted_changes || other.had_uncommitted_changes => false,
@@ -51,7 +51,7 @@ impl JobRun {
         }
     }
 
-    /// Drops the runs that came after `run`, if it is among these, which are newest first.
+    /// Drops the runs that are newer than `run`, if `run` is in `runs`. `runs` is newest first.
     pub fn up_to(run: &RunId, mut runs: Vec<Self>) -> Vec<Self> {
         runs.drain(..runs.iter().position(|past| past.run == *run).unwrap_or(0));
         runs
@@ -62,7 +62,7 @@ impl JobRun {
 pub struct PastResult {
     pub status: Status,
     pub muted: bool,
-    /// Whether it tested the same commit as the result before it, with no uncommitted changes.
+    /// Whether this result and the previous result are for one commit, with no uncommitted changes.
     pub same_code: bool,
 }
 
@@ -76,12 +76,12 @@ impl PastResult {
 pub struct Window {
     /// Oldest first.
     pub runs: Vec<JobRun>,
-    /// What each test that was ever unreliable in them did in each, if it was there.
+    /// Each test that flaked or failed in these runs, with its result in each run, if it has one.
     pub tests: BTreeMap<TestId, Vec<Option<PastResult>>>,
 }
 
 impl Window {
-    /// Works out the results' `same_code`.
+    /// Also computes `same_code` for each result.
     pub fn new(runs: Vec<JobRun>, mut tests: BTreeMap<TestId, Vec<Option<PastResult>>>) -> Self {
         for strip in tests.values_mut() {
             let mut before = None;
@@ -96,7 +96,7 @@ impl Window {
     }
 }
 
-/// The runs that may show a test to be unreliable. The WIT's `baseline` explains the fields.
+/// Selects the runs in which to look for flakes and failures. See `baseline` in the WIT.
 pub struct Baseline {
     pub since_ms: i64,
     pub until_ms: i64,

@@ -1,4 +1,4 @@
-//! Names that must not be mixed up.
+//! A type for each kind of name and id, so that they cannot be mixed up.
 
 use std::borrow::{Borrow, Cow};
 use std::fmt;
@@ -101,7 +101,7 @@ fn is_plain(name: &str) -> bool {
 }
 
 impl BranchName {
-    /// For a name that may have been given as a ref.
+    /// Removes a leading `refs/heads/`.
     pub fn without_prefix(self) -> Self {
         self.0
             .strip_prefix("refs/heads/")
@@ -112,12 +112,12 @@ impl BranchName {
 }
 
 impl RunId {
-    /// An attempt of a run that can be repeated, written as GitHub's are in BigQuery.
+    /// The id of one attempt of a run, in the format that GitHub's runs have in BigQuery.
     pub fn attempt(run: impl fmt::Display, attempt: u32) -> Self {
         Self(format!("{run}/{attempt}"))
     }
 
-    /// What all attempts of one run share. They all test the same commit.
+    /// The part of the id that all attempts of a run share. All attempts test the same commit.
     pub fn without_attempt(&self) -> &str {
         let is_number = |text: &str| text.parse::<u64>().is_ok();
         let parts = self.0.split_once('/');
@@ -149,7 +149,7 @@ impl Digest {
         Self(Sha256::digest(bytes).into())
     }
 
-    /// The digest of a sequence, in which the boundaries between parts count.
+    /// The digest of a sequence of parts. `["ab", "c"]` and `["a", "bc"]` get different digests.
     pub fn of_parts(parts: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Self {
         let mut hasher = Sha256::new();
         for part in parts {

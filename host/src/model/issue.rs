@@ -1,4 +1,4 @@
-//! What has gone wrong on a branch.
+//! Issues: tests and jobs that have newly gone wrong on a branch.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -11,7 +11,7 @@ use super::{Address, BranchName, PolicyName, RunId, TestId};
 /// A build's parameters, by name.
 pub type Parameters = BTreeMap<String, String>;
 
-/// As a detector returns it. The WIT's `issue` explains the fields.
+/// An issue as a detector returns it. See `issue` in the WIT for the fields.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Issue {
     pub kind: String,
@@ -29,7 +29,7 @@ impl Issue {
     }
 }
 
-/// An issue with what history says about it. This is a stored format.
+/// An issue with details from the history. This is a stored format.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct IssueDetails {
     pub policy: PolicyName,
@@ -39,26 +39,27 @@ pub struct IssueDetails {
     /// A letter for each run, oldest first: `P` passed, `R` flaky, `F` failed, `S` skipped or muted,
     /// `-` absent, `?` unknown, and for a job `X` if it had a problem.
     pub strip: String,
-    /// When its first run started.
+    /// When the issue's first run started.
     #[schemars(with = "String")]
     pub started_at: Timestamp,
-    /// The last run before that in which all was well with it.
+    /// The last run before the issue in which the test or the job passed.
     pub last_green_run: Option<RunId>,
-    /// What came after that run, up to the first one. Newest first.
+    /// The commits after `last_green_run`, up to the issue's first run. Newest first.
     pub commits: Vec<Change>,
-    /// How many more there are.
+    /// How many further commits are left out of `commits`.
     pub more_commits: usize,
-    /// The TeamCity server that ran it, if one did.
+    /// The TeamCity server of the issue's first run, if that run was a TeamCity build.
     pub server: Option<String>,
-    /// The first run's page.
+    /// The web page of the issue's first run.
     pub url: Option<String>,
-    /// The first run's parameters, as far as they are exposed.
+    /// The parameters of the issue's first run. Only exposed parameters are included.
     pub parameters: Parameters,
 }
 
 impl IssueDetails {
-    /// Whether this is still the issue that was seen `earlier` in the same test or job, and so is
-    /// no news. A pattern can come and go while a test stays red.
+    /// Whether this is the same issue as `earlier`, of the same test or job, and so is not
+    /// announced again. A detector's pattern can stop and start matching while a test keeps
+    /// failing.
     pub fn continues(&self, earlier: &Self, was_closed: bool) -> bool {
         match self.issue.recovered_at {
             Some(recovered_at) => recovered_at <= earlier.started_at,
@@ -81,7 +82,7 @@ pub struct OpenIssue {
 pub struct Change {
     pub commit: String,
     pub author: String,
-    /// The first line of its message.
+    /// The first line of the commit message.
     pub summary: String,
 }
 
@@ -92,6 +93,6 @@ pub struct BuildDetails {
     pub url: Option<String>,
     pub duration_ms: Option<u64>,
     pub parameters: Parameters,
-    /// What is new since the build before it, newest first.
+    /// The commits since the previous build, newest first.
     pub changes: Vec<Change>,
 }

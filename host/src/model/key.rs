@@ -1,5 +1,5 @@
-//! A test's key: its id without parameters. It follows from the id alone, so that history
-//! agrees with itself whichever runner wrote the reports.
+//! A test's key: its id without parameters. The key depends only on the id, so the history is
+//! consistent whichever runner wrote the reports.
 
 use super::TestId;
 
@@ -19,7 +19,7 @@ impl TestId {
 
     /// The class and the name of [`key`](Self::key), without allocating.
     pub fn key_parts(&self) -> (&str, &str) {
-        // A title is prose, in which brackets are not parameters.
+        // A JavaScript test's title is prose, so its brackets are not parameters.
         if is_script_path(&self.class) || *self.class == self.name {
             return (&self.class, &self.name);
         }
@@ -46,7 +46,7 @@ fn plain_name<'a>(class: &str, name: &'a str) -> &'a str {
         .unwrap_or(name)
 }
 
-/// `TestX/sub/case`.
+/// The function of a Go subtest: `TestX` in `TestX/sub/case`.
 fn go_function(name: &str) -> Option<&str> {
     let (function, _) = name.split_once('/')?;
     let is_identifier = function.chars().all(|c| c.is_alphanumeric() || c == '_');
@@ -54,13 +54,13 @@ fn go_function(name: &str) -> Option<&str> {
     (is_identifier && is_test).then_some(function)
 }
 
-/// Gradle's `[1] value`, which names no method.
+/// The `[1]` of Gradle's `[1] value`, a name that contains no method.
 pub fn bare_index(name: &str) -> Option<&str> {
     let (index, _) = name.strip_prefix('[')?.split_once(']')?;
     is_number(index).then(|| &name[..index.len() + 2])
 }
 
-/// `m(int)[2]`, `m{int}[2]`, `m [2] label`, `test_x[a-b]`, `M(arg: 0)`.
+/// The method in `m(int)[2]`, `m{int}[2]`, `m [2] label`, `test_x[a-b]` or `M(arg: 0)`.
 fn word_before_brackets<'a>(class: &str, name: &'a str) -> Option<&'a str> {
     let (before, brackets) = name.split_at(name.find(['(', '[', '{'])?);
     let word = if bare_index(brackets).is_some() { before.trim_end() } else { before };
@@ -81,7 +81,7 @@ fn phrase_before_brackets(name: &str) -> Option<&str> {
     (!phrase.is_empty() && !phrase.ends_with(' ')).then_some(phrase)
 }
 
-/// `module::f::case_1_empty`.
+/// The `module::f` of rstest's `module::f::case_1_empty`.
 fn rstest_function(name: &str) -> Option<&str> {
     let (function, case) = name.split_once("::case_")?;
     case.starts_with(|c: char| c.is_ascii_digit()).then_some(function)

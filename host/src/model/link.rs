@@ -1,4 +1,4 @@
-//! The addresses of the server's pages. Comments and messages keep them, so none may change.
+//! The URLs of the server's pages. Posted comments and messages link to them, so none may change.
 
 use std::fmt::{self, Display, Formatter};
 
@@ -6,20 +6,20 @@ use url::form_urlencoded::byte_serialize;
 
 use super::{Subject, TestId};
 
-/// Displayed, it is a path with its query.
+/// `Display` writes the path and the query string.
 #[derive(Clone, Copy)]
 pub enum Link<'a> {
     Overview,
     Pull(u64),
     Branch(&'a str),
     Test(&'a TestId),
-    /// By its number in the store.
+    /// A run, by its number in the store.
     Run(i64),
     Issues,
     Trends,
     Queue,
     Policies,
-    /// Or a round.
+    /// A decision or a round, by its id.
     Decision(&'a str),
 }
 

@@ -1,12 +1,12 @@
-//! Text for people, before it is written in one service's markup. All of it is plain text, which
-//! whoever writes the markup escapes. This is a stored format.
+//! A message for people, independent of any service's markup. All fields are plain text, which the
+//! code that writes the markup must escape. This is a stored format.
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Message {
-    /// By this a second copy is known.
+    /// Identifies the message, so that a duplicate can be recognised.
     pub id: String,
     pub at: Timestamp,
     pub title: String,
@@ -32,9 +32,9 @@ pub enum Tone {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Item {
     pub text: String,
-    /// Where the line leads.
+    /// The URL that the line links to.
     pub link: Option<String>,
-    /// Whether it belongs under the line before it.
+    /// Whether the line is indented under the previous line.
     pub is_detail: bool,
 }
 
@@ -62,7 +62,7 @@ impl Message {
         lines.join("\n") + "\n"
     }
 
-    /// Drops lines from the end of the longest section until `fits` is content, and says so there.
+    /// Drops lines from the end of the longest section until `fits` is true, and notes the cut.
     pub fn shortened(&self, fits: impl Fn(&Self) -> bool) -> Self {
         let mut message = self.clone();
         while !fits(&message) {
@@ -75,7 +75,7 @@ impl Message {
     }
 }
 
-/// Other people's text can then start no line, and so no header or markup, of its own.
+/// Replaces control characters, so untrusted text cannot start a line, a header or markup.
 pub fn one_line(text: &str) -> String {
     text.replace(|c: char| c.is_control() || matches!(c, '\u{2028}' | '\u{2029}'), " ")
 }

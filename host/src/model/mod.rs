@@ -1,4 +1,4 @@
-//! The words that every other module speaks in. Nothing here does I/O.
+//! The types that all other modules share. Nothing here does I/O.
 
 mod alert;
 pub mod api;
@@ -49,7 +49,7 @@ pub use standing::Standing;
 pub use test::{Counts, Status, TestId, TestResult, WHOLE_SUITE};
 pub use watchlist::{Address, Chain, Intervals, Subscriber, TrackedBranch, Watchlist};
 
-/// By this the gate's comment is told from all others.
+/// Marks the gate's comment, so that it can be found among a pull request's comments.
 pub const COMMENT_MARKER: &str = "<!-- new-flaky-tests-alert -->";
 
 /// An error with all its causes, on one line.

@@ -1,4 +1,4 @@
-//! A visa that waits for its builds.
+//! An observation: a visa that is waiting for its builds to finish.
 
 use serde::{Deserialize, Serialize};
 
@@ -9,11 +9,11 @@ use super::{BranchName, BuildOrder};
 pub struct Observation {
     pub id: String,
     pub server: String,
-    /// The head of the chain that is judged.
+    /// The suite at the head of the chain to judge.
     pub suite: String,
     pub branch: BranchName,
     pub base: BranchName,
     pub ticket: String,
-    /// Each with its build's id, once the server is known to have taken it.
+    /// Each order, with the id of its build once TeamCity is known to have accepted the order.
     pub orders: Vec<(BuildOrder, Option<u64>)>,
 }

@@ -15,12 +15,12 @@ pub enum Origin {
     PullRequest(PullRequest),
 }
 
-/// Why a branch's own run took place.
+/// The branch of a run that is not a pull request's, and what started the run.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct BranchBuild {
     pub branch: BranchName,
     pub trigger: Trigger,
-    /// The pull request that a merge group tries. Such a run never excuses that one.
+    /// The pull request that a merge group tests. The run never excuses that pull request's flakes.
     pub pr: Option<u64>,
 }
 
@@ -30,7 +30,7 @@ impl From<BranchName> for BranchBuild {
     }
 }
 
-/// The names are those of GitHub's events.
+/// What started a run of a branch. The names are those of GitHub's events.
 #[derive(
     Clone,
     Copy,
@@ -67,7 +67,7 @@ pub struct PullRequest {
     pub labelled_by: BTreeMap<String, String>,
     #[serde(default)]
     pub is_fork: bool,
-    /// Its branch's runs, where CI can list them. None of them ever excuses it.
+    /// The runs of the pull request's branch, if CI can list them. They never excuse its flakes.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub runs: Vec<RunId>,
 }
@@ -86,13 +86,13 @@ impl PullRequest {
         }
     }
 
-    /// Whether what can change without a new run is the same in both.
+    /// Whether both have the same base and labels, which can change a verdict without a new run.
     pub fn is_judged_like(&self, other: &Self) -> bool {
         (&self.base, &self.labels) == (&other.base, &other.labels)
     }
 }
 
-/// What a decision, and a policy's state, is about.
+/// The pull request or branch that a decision, and a policy's state, belongs to.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Subject {

@@ -1,4 +1,4 @@
-//! The terms on which a policy runs.
+//! How a policy is configured: its mode, kind, capabilities, limits and settings.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -36,7 +36,7 @@ pub enum Mode {
     Off,
 }
 
-/// What a policy decides, which its exports show.
+/// What a policy decides. The component's exports determine the kind.
 #[derive(
     Clone,
     Copy,
@@ -59,7 +59,7 @@ pub enum Kind {
     Detector,
     /// Says when a build may be started
     Trigger,
-    /// Says who hears of which issue
+    /// Says who is told about which issue
     Notifier,
     /// Runs a merge queue
     Queue,
@@ -99,7 +99,7 @@ impl Capability {
     }
 }
 
-/// The bounds on one call of a policy that the configuration can move.
+/// The configurable limits on one call of a policy.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Limits {
     /// Includes the time that the host takes to answer.
@@ -125,16 +125,16 @@ pub type Settings = serde_json::Map<String, serde_json::Value>;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct PolicySpec {
     pub name: PolicyName,
-    /// Of its component.
+    /// The digest of the policy's component.
     pub digest: Digest,
     pub mode: Mode,
     pub grant: BTreeSet<Capability>,
     pub settings: Settings,
-    /// The live policy that it is a candidate for, and is compared with in shadow mode.
+    /// The live policy that this candidate may replace. In shadow mode, the two are compared.
     pub shadows: Option<PolicyName>,
 }
 
-/// The policies that decide together. Loaded, they are a generation.
+/// The policies that decide together. Loading a manifest gives a generation.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Manifest {
     pub policies: Vec<PolicySpec>,
@@ -151,7 +151,7 @@ impl Manifest {
         self.policies.iter().find(|policy| policy.name == *name)
     }
 
-    /// Adds a policy, or puts it in the place of its namesake.
+    /// Adds a policy, or replaces the policy with the same name.
     pub fn set(&mut self, policy: PolicySpec) {
         match self.policies.iter_mut().find(|known| known.name == policy.name) {
             Some(known) => *known = policy,

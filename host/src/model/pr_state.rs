@@ -1,5 +1,5 @@
-//! What a decision needs of a pull request's past, small enough to travel with the pull request
-//! where no store outlives the job.
+//! What a decision needs to know about a pull request's earlier runs. It is small enough to be
+//! saved in the pull request itself, for set-ups where no store outlives the CI job.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -11,9 +11,9 @@ use super::{
     CommitId, Decision, Job, JobName, JobRun, PolicyName, Problem, Run, RunId, Status, TestId,
 };
 
-/// More than this is an outage, whose names would crowd out the state.
+/// More failures than this suggest an outage, and their names would make the state too large.
 pub const MAX_REMEMBERED_FAILURES: usize = 100;
-/// For each of the two lists. The oldest go first.
+/// The limit for `jobs` and for `reports`. The oldest entries are dropped first.
 const MAX_ENTRIES: usize = 500;
 
 /// This is a stored format: fields may be added, with a default.
@@ -21,11 +21,11 @@ const MAX_ENTRIES: usize = 500;
 pub struct PullRequestState {
     /// The commit that was judged last.
     pub commit: Option<CommitId>,
-    /// Each policy's document.
+    /// Each policy's saved state.
     states: BTreeMap<PolicyName, Box<RawValue>>,
-    /// The runs of that commit, oldest first.
+    /// The job runs of `commit`, oldest first.
     jobs: Vec<PastJob>,
-    /// What has been handed in, on any commit.
+    /// The reports that have been submitted, for any commit.
     reports: Vec<PastReports>,
 }
 
@@ -38,7 +38,7 @@ struct PastJob {
     problems: BTreeSet<Problem>,
     tests: u64,
     failures: usize,
-    /// `None` if there were too many.
+    /// The failed tests, or `None` if there were more than `MAX_REMEMBERED_FAILURES`.
     failed: Option<BTreeSet<TestId>>,
 }
 
@@ -46,7 +46,7 @@ struct PastJob {
 struct PastReports {
     job: JobName,
     run: RunId,
-    /// The start of their digest.
+    /// The short form of the reports' digest.
     digest: String,
 }
 
@@ -55,7 +55,7 @@ impl PullRequestState {
         self.states.get(policy).map(ToString::to_string)
     }
 
-    /// Whether a later decision could come out differently for having it.
+    /// Whether this state could affect a later decision.
     pub fn is_worth_keeping(&self) -> bool {
         !self.states.is_empty() || self.jobs.iter().any(|job| job.failures > 0)
     }
@@ -74,7 +74,7 @@ impl PullRequestState {
         JobRun::up_to(&run.id, self.on_commit(run, job).rev().map(summary).collect())
     }
 
-    /// `None` if the run had failures whose names were not kept.
+    /// The tests that failed in the run `earlier`. `None` if there were too many to keep.
     pub fn earlier_failures(&self, run: &Run, job: &str, earlier: &str) -> Option<Vec<TestId>> {
         match self.on_commit(run, job).find(|past| past.run.as_str() == earlier) {
             Some(past) => past.failed.clone().map(Vec::from_iter),
@@ -82,7 +82,7 @@ impl PullRequestState {
         }
     }
 
-    /// The jobs whose reports were handed in before, other than by a sibling in this same run.
+    /// The jobs whose reports were submitted before, except by another job of this same run.
     pub fn repeated_jobs(&self, run: &Run) -> Vec<JobName> {
         let is_repeated = |(name, job): &(&JobName, &Job)| {
             let digest = job.reports().map(|digest| digest.short());
@@ -92,7 +92,7 @@ impl PullRequestState {
         run.jobs.iter().filter(is_repeated).map(|(name, _)| name.clone()).collect()
     }
 
-    /// Takes in a run and what was decided about it.
+    /// Adds a run, and the policy states that its decision saved.
     pub fn remember(&mut self, run: &Run, decision: &Decision) -> serde_json::Result<()> {
         for outcome in &decision.outcomes {
             if let Some(document) = outcome.state.clone() {

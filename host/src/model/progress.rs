@@ -1,4 +1,4 @@
-//! Counts the progress of work that may take a while. The command line decides how to show it.
+//! Tracks the progress of slow work. The command line decides how to show the progress.
 
 use std::io::{self, Read};
 use std::sync::OnceLock;
@@ -10,10 +10,10 @@ use crate::model::one_line;
 /// Work that ends sooner than this shows no bar.
 const DELAY: Duration = Duration::from_millis(500);
 
-/// It is process-wide because the terminal is.
+/// Global, because a process has only one terminal.
 static NEW_BAR: OnceLock<NewBar> = OnceLock::new();
 
-/// Is told how much is done, and is dropped when the work ends.
+/// A progress bar. It is called with the amount done so far, and dropped when the work ends.
 pub type Bar = Box<dyn Fn(u64) + Send + Sync>;
 
 /// Makes a bar for a title and a total.
@@ -52,7 +52,7 @@ impl Progress {
         items.inspect(move |_| progress.advance(1))
     }
 
-    /// Counts the bytes that are read through it.
+    /// Wraps `source`, and counts the bytes that are read from it.
     pub fn reading(&self, source: impl Read) -> impl Read {
         Counted(source, self)
     }

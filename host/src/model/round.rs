@@ -29,7 +29,7 @@ impl Round {
     }
 }
 
-/// What a series of rounds, and a policy's state, is about.
+/// What a series of rounds is about. Each policy has a separate state for each topic.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Topic {
     pub kind: Kind,
@@ -39,7 +39,7 @@ pub struct Topic {
 #[derive(Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Conclusion {
-    /// That of a policy that failed.
+    /// The conclusion of a policy that failed.
     #[default]
     Nothing,
     Issues(Vec<Issue>),
@@ -75,14 +75,14 @@ pub struct Plan {
     pub parameters: Parameters,
 }
 
-/// That a subscriber should know of an issue.
+/// A notifier's request to tell a subscriber about an issue.
 #[derive(Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Delivery {
     pub issue: u64,
     pub subscriber: String,
 }
 
-/// The WIT's `action` explains them.
+/// What a queue policy asks for. See `action` in the WIT.
 #[derive(Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display)]
 #[serde(rename_all = "snake_case")]
 pub enum QueueAction {

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{CommitId, Counts, Digest, JobName, RunId, Status, TestId, TestResult};
 
-/// One execution of CI on one commit, or as much of it as arrived in one call.
+/// One execution of CI on one commit, or the part of it that arrived in one call.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Run {
@@ -32,15 +32,15 @@ impl Run {
         Counts::of(self.results().map(|(_, result)| result))
     }
 
-    /// For a run of a commit that the pull request has left behind. What it found wrong still
-    /// counts, but no job of it is a new run that could speak for today's code.
+    /// Marks a run whose commit is no longer the pull request's head. Its failures still count, but
+    /// its jobs do not count as new runs of the current code.
     pub fn mark_outdated(&mut self) {
         for job in self.jobs.values_mut() {
             job.carried_from.get_or_insert_with(|| self.id.clone());
         }
     }
 
-    /// The run in which one of its jobs really took place. That is where history keeps the job.
+    /// The run in which `job` really ran. The history stores the job under that run.
     pub fn origin_of<'a>(&'a self, job: &'a Job) -> &'a RunId {
         job.carried_from.as_ref().unwrap_or(&self.id)
     }
@@ -62,9 +62,9 @@ pub struct Job {
 struct JobParts {
     results: Vec<TestResult>,
     problems: BTreeSet<Problem>,
-    /// The digest of the report files, by which reports that are handed in again are known.
+    /// The digest of the report files. It shows when the same reports are submitted again.
     reports: Option<Digest>,
-    /// The earlier run that the results are or may be from, as after a re-run of other jobs.
+    /// The earlier run that the results are or may be from, for example after a partial re-run.
     carried_from: Option<RunId>,
 }
 
@@ -81,7 +81,7 @@ impl Job {
         mut problems: BTreeSet<Problem>,
         reports: Option<Digest>,
     ) -> Self {
-        // Tests that share an id cannot be told apart later, so none may hide another's failure.
+        // Merge results with the same id. The worst status wins, so that no failure is hidden.
         let results =
             TestResult::fold_namesakes(results, |same| TestResult::fold(same, Status::max));
         if results.iter().any(|result| result.status.is_failure() && !result.muted) {
@@ -90,7 +90,7 @@ impl Job {
         Self { results, problems, reports, carried_from: None }
     }
 
-    /// The job as a whole, when `later` arrived in another call of the same run.
+    /// Merges in `later`, which is the same job from a later call for the same run.
     pub fn followed_by(mut self, later: Self) -> Self {
         self.results.extend(later.results);
         self.problems.extend(later.problems);
@@ -99,7 +99,7 @@ impl Job {
         Self { results, problems: self.problems, ..later }
     }
 
-    /// Whether the same tests ended the same way, and it has the same problems.
+    /// Whether both jobs have the same tests, statuses and problems.
     pub fn ended_like(&self, other: &Self) -> bool {
         fn endings(job: &Job) -> impl Iterator<Item = (&TestId, Status)> {
             job.results.iter().map(|result| (&result.test, result.status))
@@ -112,9 +112,9 @@ impl Job {
         &self.results
     }
 
-    /// The results of every case of a key.
+    /// The results of all tests that have this key, such as the cases of a parameterised test.
     pub fn cases_of(&self, key: &TestId) -> impl Iterator<Item = &TestResult> {
-        // A key's class begins the class of each of its cases, so they are sorted together.
+        // Each case's class starts with the key's class, so the cases are in one sorted range.
         let start = self.results.partition_point(|result| result.test.class < key.class);
         self.results[start..]
             .iter()
@@ -127,7 +127,7 @@ impl Job {
         &self.problems
     }
 
-    /// Whether it has neither tests nor a problem, and so says nothing.
+    /// Whether the job has no tests and no problems, and so shows nothing.
     pub fn is_blank(&self) -> bool {
         self.results.is_empty() && self.problems.is_empty()
     }

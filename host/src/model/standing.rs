@@ -1,5 +1,5 @@
-//! Where a pull request stands, after all the decisions about its latest commit. Jobs that report
-//! one by one each get a decision of their own, and the last says nothing of the others' failures.
+//! A pull request's status, summed over all decisions about its latest commit. Jobs that report
+//! separately each get their own decision, so the last decision alone would miss failures.
 
 use std::collections::BTreeMap;
 
@@ -14,12 +14,12 @@ pub struct Standing {
     pub pull_request: PullRequest,
     pub commit: CommitId,
     pub at: Timestamp,
-    /// What the latest decision found that is no one job's.
+    /// The latest decision's findings that belong to no single job.
     pub general: Share,
     pub jobs: BTreeMap<JobName, Share>,
 }
 
-/// Some of a decision's findings, in short.
+/// A summary of some of a decision's findings.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Share {
     pub decision: String,
@@ -29,7 +29,8 @@ pub struct Share {
 }
 
 impl Standing {
-    /// `before` [is about](Self::is_about) the same change, and `jobs` are those that the decision saw.
+    /// The standing after `decision`, which judged `jobs`. `before` must be [about](Self::is_about)
+    /// the same commit and base.
     pub fn after<'a>(
         before: Option<Self>,
         decision: &Decision,

@@ -1,4 +1,4 @@
-//! A test, and what it did.
+//! Test ids and test results.
 
 use std::sync::Arc;
 use std::{fmt, iter};
@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 /// The name that stands for an error of a class or suite, outside any of its tests.
 pub const WHOLE_SUITE: &str = "(suite)";
 
-/// The name of a test, written `class.name`. The tests of one class share its text.
+/// The name of a test, written `class.name`. Tests of one class share the `class` string.
 #[derive(
     Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema,
 )]
@@ -34,7 +34,7 @@ impl fmt::Display for TestId {
     }
 }
 
-/// How a test ended. The order runs from the least to the most telling.
+/// How a test ended. The statuses are ordered from the least to the most significant.
 #[derive(
     Clone,
     Copy,
@@ -54,7 +54,7 @@ impl fmt::Display for TestId {
 pub enum Status {
     Skipped,
     Passed,
-    /// It failed, then passed on a retry.
+    /// The test failed, then passed on a retry.
     Flaky,
     Errored,
     Failed,
@@ -70,7 +70,7 @@ impl Status {
         self >= Self::Flaky
     }
 
-    /// The status of a test that ended this way, and `retry` when it was run again.
+    /// The combined status of a first attempt (`self`) and its `retry`.
     pub fn then(self, retry: Self) -> Self {
         match retry {
             Self::Skipped => self,
@@ -85,10 +85,10 @@ impl Status {
 pub struct TestResult {
     pub test: TestId,
     pub status: Status,
-    /// Whether the CI server has been told to overlook it.
+    /// Whether the CI server has been told to ignore this test's failures.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub muted: bool,
-    /// The mean of its attempts.
+    /// The mean duration of the test's attempts.
     #[serde(default)]
     pub duration_ms: u64,
     /// The start of each failed attempt's message, oldest first.
@@ -104,7 +104,7 @@ impl TestResult {
         Self { test, status, muted: false, duration_ms: 0, failures: Vec::new(), file: None }
     }
 
-    /// Makes one result of several with the same id, with the status that `combine` gives.
+    /// Merges results that have the same id into one result. `combine` merges their statuses.
     pub fn fold(
         mut results: Vec<Self>,
         combine: impl Fn(Status, Status) -> Status,
@@ -114,7 +114,7 @@ impl TestResult {
         }
         let ran = results.iter().filter(|result| result.status != Status::Skipped).count();
         let mut folded = results.into_iter().reduce(|mut folded, next| {
-            // A mute never hides another's failure.
+            // A muted result must not hide the failure of a result that is not muted.
             folded.muted = match (folded.status.is_unreliable(), next.status.is_unreliable()) {
                 (true, false) => folded.muted,
                 (false, true) => next.muted,
@@ -130,8 +130,8 @@ impl TestResult {
         Some(folded)
     }
 
-    /// Sorts results by id, and puts what `fold` makes of those that share one in their place. It
-    /// is given them in their original order.
+    /// Sorts results by id, and replaces each group that shares an id with what `fold` returns.
+    /// `fold` gets the group in its original order.
     pub fn fold_namesakes<I: IntoIterator<Item = Self>>(
         mut results: Vec<Self>,
         mut fold: impl FnMut(Vec<Self>) -> I,
@@ -162,7 +162,7 @@ pub struct Counts {
     pub errored: usize,
     pub skipped: usize,
     pub flaky: usize,
-    /// How many of the failed and errored ones are muted.
+    /// How many of the failed and errored tests are muted.
     #[serde(default)]
     pub muted: usize,
 }

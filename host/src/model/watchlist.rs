@@ -1,4 +1,4 @@
-//! The branches that are watched, and who wants to hear of them.
+//! The tracked branches and their subscribers.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{BranchName, PolicyName};
 
-/// What the configuration says. A server stores it with its policies.
+/// The configuration for watching branches. A server stores it with its policies.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Watchlist {
@@ -36,7 +36,7 @@ impl Watchlist {
     }
 }
 
-/// Without chains, it is the branch of the same name, with whatever runs are recorded for it.
+/// A tracked branch without chains uses the runs recorded for the git branch of the same name.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct TrackedBranch {
     pub chains: Vec<Chain>,
@@ -48,13 +48,13 @@ pub struct TrackedBranch {
 pub struct Chain {
     pub server: String,
     pub suite: String,
-    /// As history knows it, so never `<default>`.
+    /// The branch's name in the history, so never TeamCity's `<default>`.
     pub branch: BranchName,
-    /// What its own visa is judged against.
+    /// The base branch for this chain's visa.
     pub base: Option<BranchName>,
     pub is_triggered: bool,
     pub quiet_minutes: u32,
-    /// Each with its value, or several to draw from.
+    /// Each build parameter, with one value or several values to choose from.
     pub parameters: BTreeMap<String, Vec<String>>,
 }
 
@@ -69,7 +69,7 @@ pub struct Subscriber {
     pub addresses: Vec<Address>,
     pub branches: Vec<String>,
     pub tags: Vec<String>,
-    /// `None` for all.
+    /// The TeamCity servers that the subscriber follows. `None` means all servers.
     pub servers: Option<Vec<String>>,
 }
 
@@ -90,11 +90,11 @@ impl fmt::Display for Address {
     }
 }
 
-/// In seconds.
+/// How often the periodic tasks run, in seconds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Intervals {
     pub detect: u32,
-    /// From the end of a detection to the notifications about it.
+    /// The delay between the end of a detection and its notifications.
     pub notify_delay: u32,
     pub trigger: u32,
     pub visa: u32,

@@ -1,4 +1,4 @@
-//! The results of working on a policy's crate, which happens only locally.
+//! The results of the commands for policy authors, which never run on a server.
 
 use serde::Serialize;
 
@@ -29,7 +29,7 @@ pub struct ScenarioResults {
 #[derive(Serialize)]
 pub struct ScenarioResult {
     pub file: String,
-    /// The first expectation that was not met, after its place.
+    /// The first expectation that was not met, prefixed with its place in the scenario.
     pub failure: Option<String>,
     /// What the policy logged in that run.
     pub log: Vec<String>,

@@ -1,5 +1,6 @@
-//! What commands ask and are answered, whether in this process or by a server. The answers are
-//! also the commands' JSON output, so their fields may be added to, but never changed or removed.
+//! The requests and responses of commands, whether they run in this process or on a server. The
+//! responses are also the commands' JSON output, so fields may be added, but never changed or
+//! removed.
 //!
 //! The OpenAPI document names each type. Clients are generated from that document, so a type that
 //! is renamed here keeps its released name there, through `#[schemars(rename)]`.
@@ -36,7 +37,7 @@ use crate::model::{
     Run, RunId, Subject, Trigger,
 };
 
-/// Both the server and its clients find the tokens here.
+/// The server and its clients read the tokens from the same environment variables.
 pub const CI_TOKEN_VARIABLE: &str = "FLAKEGATE_TOKEN";
 pub const ADMIN_TOKEN_VARIABLE: &str = "FLAKEGATE_ADMIN_TOKEN";
 
@@ -48,7 +49,7 @@ pub struct RecordRequest {
     pub branch: BranchName,
     #[serde(default)]
     pub trigger: Trigger,
-    /// For a merge group, the pull request that it tries.
+    /// For a merge group, the pull request that the group tests.
     pub pr: Option<u64>,
 }
 
@@ -64,7 +65,7 @@ pub struct Recording {
     pub branch: BranchName,
     pub commit: CommitId,
     pub counts: Counts,
-    /// False if the run was known, and these jobs were merged into it.
+    /// False if the run was already stored, and these jobs were merged into it.
     pub new: bool,
 }
 
@@ -86,23 +87,23 @@ pub struct StateQuery {
     pub branch: Option<BranchName>,
 }
 
-/// A policy's stored document, or null.
+/// A policy's saved state, or null.
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub struct State(pub serde_json::Value);
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct DisagreementQuery {
-    /// Only this shadow policy's.
+    /// List only the disagreements of this shadow policy.
     pub policy: Option<PolicyName>,
-    /// How many decisions to look at, newest first: 50 unless given, and at most 1000.
+    /// How many decisions with a disagreement to return, newest first. Default 50, maximum 1000.
     pub limit: Option<u32>,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[schemars(rename = "Disputes")]
 pub struct Disagreements {
-    /// How many decisions have had the shadow, or any, beside them.
+    /// How many decisions the shadow policy took part in. Without `policy`, any shadow counts.
     pub judged: u32,
     pub disagreements: Vec<DecisionDisagreement>,
 }
@@ -137,7 +138,7 @@ impl From<&Decision> for DecisionRef {
     }
 }
 
-/// The body of every answer that is not a success.
+/// The body of every error response.
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub struct Failure {
     pub error: String,

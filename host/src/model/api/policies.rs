@@ -1,4 +1,4 @@
-//! Looking at policies, changing them, and trying a change on the past.
+//! Listing policies, changing them, and backtesting a change.
 
 use std::collections::BTreeSet;
 
@@ -19,7 +19,7 @@ pub struct PolicyList {
     pub off: Vec<PolicyName>,
     /// The generation that a rollback would return to.
     pub previous: Option<String>,
-    /// Why the server is not running what its files say.
+    /// Why the server rejected the latest change to its configuration files.
     pub rejected: Option<Rejection>,
 }
 
@@ -37,12 +37,12 @@ pub struct PolicyInfo {
     pub version: String,
     pub summary: String,
     pub digest: Digest,
-    /// What it imports.
+    /// The capabilities that the component imports.
     pub capabilities: BTreeSet<Capability>,
-    /// Null for a file that is not configured.
+    /// Null for a component file that is not in the configuration.
     pub mode: Option<Mode>,
     pub shadows: Option<PolicyName>,
-    /// Whether it was pushed, and so is not as the server's files say.
+    /// Whether the policy was pushed, and so differs from the server's configuration files.
     pub pushed: bool,
     pub settings: Vec<SettingInfo>,
 }
@@ -51,13 +51,13 @@ pub struct PolicyInfo {
 pub struct SettingInfo {
     pub name: String,
     pub description: String,
-    /// Null if it has none.
+    /// Null if the setting has no default.
     pub default: Value,
-    /// Null unless it is configured.
+    /// The configured value, or null if there is none.
     pub value: Value,
 }
 
-/// A new policy, or a change to one. What is left out stays as it is.
+/// A new policy, or a change to a policy. Omitted fields keep their current values.
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct PolicyChange {
@@ -65,15 +65,15 @@ pub struct PolicyChange {
     #[serde(with = "base64_bytes")]
     #[schemars(with = "Option<String>")]
     pub component: Option<Vec<u8>>,
-    /// A new policy that is pushed needs one.
+    /// Required when pushing a new policy.
     pub mode: Option<Mode>,
     pub grant: Option<BTreeSet<Capability>>,
     pub shadows: Option<PolicyName>,
-    /// These are added to its settings. A null returns one to its default.
+    /// Merged into the policy's settings. A null resets a setting to its default.
     pub settings: Settings,
 }
 
-/// A candidate to run over past decisions.
+/// A candidate policy to run over past decisions.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct BacktestRequest {
@@ -100,7 +100,7 @@ pub struct ChangedVerdict {
     /// Null if the candidate could not decide.
     pub would_be: Option<Verdict>,
     pub error: Option<String>,
-    /// What would block now, or else what blocked then.
+    /// The findings that would block now or, if the run would now pass, that blocked then.
     pub findings: Vec<Finding>,
 }
 

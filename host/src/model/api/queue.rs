@@ -23,16 +23,16 @@ pub struct EntryRequest {
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub struct QueueStatus {
     pub base: BranchName,
-    /// In the order in which they landed.
+    /// The ids of the merged entries, in the order in which they landed.
     pub merged: Vec<String>,
-    /// Those that have left lately, oldest first, and then those in the queue. An id is there once.
+    /// The entries that left recently, oldest first, then the queued entries. Each id appears once.
     pub entries: Vec<Entry>,
-    /// The latest rounds in which the policy acted, newest first.
+    /// The ids of the latest rounds in which the policy acted, newest first.
     pub rounds: Vec<String>,
 }
 
 impl QueueStatus {
-    /// `ended` has the newest first.
+    /// `ended` must be ordered newest first.
     pub fn new(
         Queue { base, entries: waiting, .. }: Queue,
         mut ended: Vec<Entry>,
@@ -58,15 +58,15 @@ impl QueueStatus {
 
 #[derive(Serialize)]
 pub struct Comparison {
-    /// The percentage of runs that a flaky test fails.
+    /// The percentage of runs that fail because of a flaky test.
     pub flake_rate: f64,
     pub results: Vec<Performance>,
 }
 
-/// How one set of settings did on the traffic.
+/// How one set of settings performed on the simulated traffic.
 #[derive(Serialize)]
 pub struct Performance {
-    /// Those that are compared.
+    /// The settings that are being compared.
     pub settings: Settings,
     pub good: usize,
     pub good_evicted: usize,
@@ -74,10 +74,10 @@ pub struct Performance {
     pub broken_landed: usize,
     pub intermittent: usize,
     pub intermittent_landed: usize,
-    /// The changes that the policy never dealt with.
+    /// How many changes were still in the queue at the end.
     pub stuck: usize,
     pub runs: u64,
-    /// From being added to being merged. Null if none was.
+    /// The time from joining the queue to being merged. Null if nothing was merged.
     pub median_minutes: Option<i64>,
     pub p95_minutes: Option<i64>,
 }

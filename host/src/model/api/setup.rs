@@ -1,4 +1,4 @@
-//! The results of setting flakegate up, which happens only locally.
+//! The results of the set-up commands, which never run on a server.
 
 use std::error::Error;
 
@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use crate::model::with_causes;
 
-/// In the files that `init` writes, this ends every line that keeps the gate from blocking.
+/// In the files that `init` writes, this comment marks each line that keeps the gate from blocking.
 pub const ADVISORY_MARK: &str = "# until there is history";
 
 /// Where history is kept.
@@ -20,14 +20,14 @@ pub enum HistoryLocation {
 #[derive(Serialize)]
 pub struct Created {
     pub name: String,
-    /// False if it was there already, and was left as it is.
+    /// False if it already existed, and was left unchanged.
     pub new: bool,
 }
 
 #[derive(Serialize)]
 pub struct Initialised {
     pub files: Vec<Created>,
-    /// Whether the files are set to block nothing yet.
+    /// Whether the files configure the gate not to block yet.
     pub advisory: bool,
     pub next_steps: Vec<String>,
 }
@@ -84,7 +84,7 @@ impl Checkup {
         self.add(Health::Problem, message.into(), Some(advice));
     }
 
-    /// Notes an error as a problem.
+    /// Returns the value, or records the error as a problem.
     pub fn expect<T>(&mut self, outcome: Result<T, impl Error>, advice: &str) -> Option<T> {
         outcome.map_err(|error| self.problem(with_causes(&error), advice)).ok()
     }

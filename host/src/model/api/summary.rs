@@ -14,7 +14,7 @@ use crate::model::{
 pub struct DecisionSummary {
     pub id: String,
     pub verdict: Verdict,
-    /// The id of the set of policies that decided.
+    /// The id of the generation (the set of policies) that decided.
     pub generation: String,
     pub pr: Option<u64>,
     pub base: BranchName,
@@ -25,11 +25,11 @@ pub struct DecisionSummary {
     pub at: Timestamp,
     pub counts: Counts,
     pub policies: Vec<PolicySummary>,
-    /// Those of shadow policies are left out.
+    /// The findings of all policies except shadow policies.
     pub findings: Vec<FindingSummary>,
     pub disagreements: Vec<Disagreement>,
     pub notes: Vec<String>,
-    /// Whether the server posts it to GitHub, so that the caller need not.
+    /// Whether the server posts the decision to GitHub, so that the caller does not have to.
     pub published: bool,
     /// The pull request's page, if the server has a public URL.
     pub url: Option<String>,
@@ -41,10 +41,10 @@ pub struct PolicySummary {
     pub name: PolicyName,
     pub digest: Digest,
     pub mode: Mode,
-    /// Why it could not decide, which only a policy that does not enforce may fail to do.
+    /// Why the policy could not decide. Only set for a policy that is not in enforce mode.
     pub error: Option<String>,
     pub notes: Vec<String>,
-    /// Its part of the comment, in Markdown.
+    /// The policy's part of the pull request comment, in Markdown.
     pub section: String,
     pub saved_state: bool,
     pub log: Vec<String>,
@@ -55,12 +55,12 @@ pub struct PolicySummary {
 pub struct FindingSummary {
     pub policy: PolicyName,
     pub kind: String,
-    /// Whether it does block.
+    /// Whether the finding blocks the pull request.
     pub blocking: bool,
-    /// Whether it would block if its policy were enforced.
+    /// Whether the finding would block if its policy were in enforce mode.
     pub would_block: bool,
     pub test: Option<String>,
-    /// The same test, in its two parts.
+    /// The same test as `test`, split into class and name.
     pub test_id: Option<TestId>,
     pub job: Option<String>,
     pub location: Option<Location>,
@@ -69,7 +69,7 @@ pub struct FindingSummary {
 }
 
 impl DecisionSummary {
-    /// The policies whose conclusions are shown.
+    /// All policies except shadow policies.
     pub fn shown(&self) -> impl Iterator<Item = &PolicySummary> {
         self.policies.iter().filter(|policy| policy.mode != Mode::Shadow)
     }
@@ -117,8 +117,8 @@ impl From<&PolicyOutcome> for PolicySummary {
 }
 
 impl FindingSummary {
-    /// Whether pages and visas list the finding among the new tests, if it does not block. The ending
-    /// of the kind is part of the contract with policies: see `kind` in `wit/findings.wit`.
+    /// Whether pages and visas list a non-blocking finding among the new tests. The suffix of
+    /// `kind` is part of the contract with policies: see `kind` in `wit/findings.wit`.
     pub fn is_new_test(&self) -> bool {
         self.kind.ends_with("new_test")
     }

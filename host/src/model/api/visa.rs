@@ -1,4 +1,4 @@
-//! Judging a TeamCity chain against a base, and saying so in Jira.
+//! Judging a TeamCity chain against a base branch, and posting the result to Jira.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -6,21 +6,21 @@ use serde::{Deserialize, Serialize};
 use super::DecisionSummary;
 use crate::model::BranchName;
 
-/// It needs one of `pr`, `branch` and `build`.
+/// A request for a visa. Give exactly one of `pr`, `branch` and `build`.
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct VisaRequest {
     pub pr: Option<u64>,
-    /// As TeamCity calls it.
+    /// The branch's name in TeamCity.
     pub branch: Option<BranchName>,
     pub build: Option<u64>,
-    /// The TeamCity server's name, unless it is the primary one.
+    /// The TeamCity server's name. The default is the primary server.
     pub teamcity: Option<String>,
-    /// The head of the chain.
+    /// The suite at the head of the chain.
     pub suite: Option<String>,
     pub base: Option<BranchName>,
     pub ticket: Option<String>,
-    /// For an observation: the suites to start in place of the whole chain.
+    /// When starting builds: the suites to start instead of the whole chain.
     pub rerun: Vec<String>,
 }
 
@@ -31,11 +31,11 @@ pub struct Visa {
     pub blockers: usize,
     pub server: String,
     pub branch: BranchName,
-    /// The head of the chain.
+    /// The build at the head of the chain.
     pub chain: BuildRef,
     /// The build that was judged for each job.
     pub builds: Vec<JobBuild>,
-    /// The ticket that is commented on.
+    /// The Jira ticket that gets the visa as a comment.
     pub ticket: Option<String>,
 }
 
@@ -54,7 +54,7 @@ pub struct JobBuild {
     pub rerun: bool,
 }
 
-/// Builds that were started, and whose visa will go to a ticket.
+/// Builds that were started. When they finish, their visa is posted to the ticket.
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub struct Observed {
     pub branch: BranchName,
@@ -63,7 +63,7 @@ pub struct Observed {
     pub builds: Vec<BuildRef>,
 }
 
-/// What became of an observation.
+/// The progress of a visa that was waiting for its builds.
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub struct FollowUp {
     pub branch: BranchName,
@@ -76,7 +76,7 @@ pub struct FollowUp {
 #[serde(tag = "state", rename_all = "snake_case")]
 pub enum Progress {
     Waiting,
-    /// Nothing is posted.
+    /// The visa was given up, and nothing is posted.
     Dropped {
         reason: String,
     },

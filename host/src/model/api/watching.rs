@@ -1,4 +1,4 @@
-//! Watching branches: their issues, their builds, and who is told.
+//! Watching branches: their issues, their builds, and who is notified.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -12,21 +12,21 @@ pub struct IssueQuery {
     pub branch: BranchName,
 }
 
-/// What one pass did. A part that fails does not stop the others.
+/// The result of one watch operation. A part that fails does not stop the other parts.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[schemars(rename = "Pass")]
 pub struct WatchReport<T> {
     #[serde(flatten)]
     pub results: T,
-    /// The ids that `explain` and `replay` take.
+    /// The ids of the rounds that were held, for `explain` and `replay`.
     pub rounds: Vec<String>,
     pub notes: Vec<String>,
     pub failures: Vec<String>,
-    /// Each line with the policy that wrote it.
+    /// Each log line, with the policy that wrote it.
     pub log: Vec<(PolicyName, String)>,
 }
 
-/// Results that are a list.
+/// Results that consist of one list, so that reports can be merged.
 pub trait Listing: Default {
     type Item;
     fn items(&mut self) -> &mut Vec<Self::Item>;
@@ -86,7 +86,7 @@ listing! {
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub struct IssueInfo {
     pub tracked_branch: BranchName,
-    /// That of its policy. Only an enforcing detector's issues are announced.
+    /// The mode of the detector that found the issue. Issues are announced only in enforce mode.
     pub mode: Mode,
     /// Null for an issue of a whole job.
     pub test: Option<String>,
@@ -102,11 +102,11 @@ pub struct SyncedChain {
     pub new_builds: usize,
 }
 
-/// One message.
+/// One message to one address.
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub struct Announcement {
     pub to: Address,
-    /// The test or the job of each issue in it.
+    /// The test or the job of each issue in the message.
     pub about: Vec<String>,
 }
 

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::model::CommitId;
 
-/// How many names of tests or files a sentence gives.
+/// The most test or file names to list in one message.
 const NAMES_SHOWN: usize = 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display)]
@@ -29,43 +29,43 @@ pub struct Entry {
     /// A branch's name, or `#` and a pull request's number.
     pub id: String,
     pub pr: Option<u64>,
-    /// The commit that was added, wherever its branch has gone since.
+    /// The commit that was queued. It stays the same if the branch moves later.
     pub head: CommitId,
     pub title: String,
-    /// Empty for all.
+    /// The targets that the change affects. Empty means all targets.
     pub targets: Vec<String>,
-    /// If its targets were derived, they cover what it has changed since this commit.
+    /// If the targets were derived from changed files: the commit that `head` was compared with.
     pub targets_since: Option<CommitId>,
     #[schemars(with = "String")]
     pub added_at: Timestamp,
     pub state: EntryState,
-    /// How many test runs have been started for it.
+    /// How many test runs have been started for the entry.
     pub runs: u32,
-    /// How often the policy has had it tested again.
+    /// How many reruns of the entry the policy has asked for.
     pub reruns: u32,
-    /// The entries of its last run besides itself, as far as they have not merged.
+    /// The other entries that the last run included, except those that have merged since.
     pub tested_on: Vec<String>,
-    /// Its last run, unless it is pending or has a conflict.
+    /// The entry's last run. Null if the entry is pending or has a conflict.
     pub run: Option<TestRun>,
-    /// Why its last finished run was red, if it was.
+    /// Why the entry's last finished run failed, if it did.
     pub red: Option<Red>,
     pub conflict: Option<Conflict>,
     #[schemars(with = "Option<String>")]
     pub ended_at: Option<Timestamp>,
-    /// Why it failed or was cancelled.
+    /// Why the entry failed or was cancelled.
     pub reason: Option<String>,
-    /// The entry whose green run it merged on, if it had none of its own.
+    /// If the entry merged without a green run of its own: the entry whose green run included it.
     pub vouched_by: Option<String>,
-    /// Where its merge put the base.
+    /// The tip of the base branch after the merge.
     pub landed_in: Option<CommitId>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct TestRun {
-    /// Counts the queue's runs.
+    /// A serial number within the queue.
     pub id: u64,
     pub commit: CommitId,
-    /// Empty for all.
+    /// The targets to test. Empty means all targets.
     pub targets: Vec<String>,
     #[schemars(with = "String")]
     pub started_at: Timestamp,
@@ -78,14 +78,14 @@ pub enum RunResult {
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Red {
-    /// A sentence.
+    /// Why the run failed, as a sentence.
     pub cause: String,
     /// The tests that failed, if the run lists them.
     pub tests: Option<BTreeSet<String>>,
 }
 
 impl RunResult {
-    /// A run in which no test failed does not show what would have to pass.
+    /// If `failed` is empty, `tests` is `None`: such a run does not show which tests must pass.
     pub fn red(cause: impl Into<String>, failed: impl IntoIterator<Item = String>) -> Self {
         let tests =
             Some(failed.into_iter().collect()).filter(|tests: &BTreeSet<_>| !tests.is_empty());
@@ -129,7 +129,7 @@ impl Entry {
         Self { state, reason, ended_at: Some(at), ..self }
     }
 
-    /// What is wrong with it, in sentences.
+    /// Describes the entry's conflict or failed run, for people.
     pub fn trouble(&self) -> Option<String> {
         match (&self.conflict, &self.red) {
             (Some(Conflict { entry, files }), _) if *entry == self.id => {
@@ -145,12 +145,12 @@ impl Entry {
         }
     }
 
-    /// Makes it pending, and drops its run.
+    /// Makes the entry pending, and drops its run and its conflict.
     pub fn requeue(&mut self) {
         (self.state, self.run, self.conflict) = (EntryState::Pending, None, None);
     }
 
-    /// Likewise, and forgets what its runs have shown.
+    /// Like `requeue`, but also forgets the results of earlier runs.
     pub(super) fn reset(&mut self) {
         self.requeue();
         (self.red, self.tested_on) = (None, Vec::new());

@@ -1,4 +1,4 @@
-//! A merge queue as it is stored, and what can happen to it whatever its policy says.
+//! A merge queue as it is stored, and the state changes that do not depend on its policy.
 
 mod entry;
 mod settings;
@@ -28,26 +28,27 @@ pub enum QueueRefusal {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Queue {
     pub base: BranchName,
-    /// Where the queue last saw or put the base. If it is elsewhere, somebody has pushed to it.
+    /// The last known tip of the base. If the base is now elsewhere, somebody has pushed to it.
     pub tip: Option<CommitId>,
-    /// Those that have not ended, in order.
+    /// The entries that are still in the queue, in order.
     pub entries: Vec<Entry>,
     pub landing: Option<Landing>,
     pub last_run: u64,
-    /// Those that have ended since it was read. The store keeps them apart.
+    /// The entries that have left since the queue was read. The store keeps them in another table.
     #[serde(skip)]
     pub ended: Vec<Entry>,
-    /// Likewise, the tests that have passed in runs that have finished since, by run.
+    /// The passed tests of each run that has finished since the queue was read. Also stored apart.
     #[serde(skip)]
     pub passes: Vec<(u64, BTreeSet<String>)>,
 }
 
-/// A move of the base, which is stored before it is made. After a crash, the base shows whether it was.
+/// A move of the base branch, which is stored before it is made. After a crash, the base branch
+/// shows whether the move happened.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Landing {
     pub from: CommitId,
     pub to: CommitId,
-    /// In order. The last one's run was green.
+    /// The ids of the entries to merge, in order. The last entry's run was green.
     pub entries: Vec<String>,
 }
 
@@ -71,7 +72,7 @@ impl Queue {
             .ok_or_else(|| QueueRefusal::Unknown(id.to_owned()))
     }
 
-    /// The position of an entry that is in this state.
+    /// The position of an entry. Fails unless the entry is in the `expected` state.
     pub fn expect(&self, id: &str, expected: EntryState) -> Result<usize, QueueRefusal> {
         let position = self.position(id)?;
         let state = self.entries[position].state;
@@ -96,7 +97,7 @@ impl Queue {
         Ok(())
     }
 
-    /// Takes an entry out as failed or cancelled. What was tested on it has to be tested again.
+    /// Removes an entry as failed or cancelled. Entries that were tested on top of it start again.
     pub fn dismiss(
         &mut self,
         id: &str,
@@ -114,7 +115,7 @@ impl Queue {
         Ok(())
     }
 
-    /// Has an entry, and no other, tested again. If it was red, it stays so until then.
+    /// Makes only this entry pending again. A red entry stays red until its next run finishes.
     pub fn restart(&mut self, id: &str) -> Result<(), QueueRefusal> {
         let position = self.unless_landing(id)?;
         self.entries[position].requeue();
@@ -128,7 +129,7 @@ impl Queue {
         }
     }
 
-    /// Returns whether the run still mattered.
+    /// Records a run's result. Returns false if no entry was waiting for that run.
     pub fn finish(&mut self, run: u64, result: RunResult) -> bool {
         let is_own = |entry: &&mut Entry| {
             entry.state == EntryState::Testing
@@ -145,20 +146,20 @@ impl Queue {
         true
     }
 
-    /// For a base that somebody else has moved. No result so far says anything about it.
+    /// Resets every entry, for when somebody else has moved the base. Old results no longer apply.
     pub fn rebase(&mut self, tip: CommitId) {
         self.tip = Some(tip);
         self.entries.iter_mut().for_each(Entry::reset);
     }
 
-    /// For a landing that has taken place.
+    /// Marks the entries of `landing` as merged. Call this after the base has moved.
     pub fn land(&mut self, at: Timestamp) {
         let Some(Landing { to, entries: ids, .. }) = self.landing.take() else { return };
         let landed: Vec<Entry> =
             self.entries.extract_if(.., |entry| ids.contains(&entry.id)).collect();
         for entry in &mut self.entries {
             entry.tested_on.retain(|id| !ids.contains(id));
-            // Whatever was in the way of another entry is settled now.
+            // The entry that caused this conflict has merged, so try again.
             if entry.conflict.as_ref().is_some_and(|conflict| ids.contains(&conflict.entry)) {
                 entry.reset();
             }

@@ -1,4 +1,4 @@
-//! What the configuration says of merge queues.
+//! The configuration of merge queues.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -13,15 +13,16 @@ use crate::model::BranchName;
 pub struct QueueSettings {
     pub method: MergeMethod,
     pub timeout_seconds: u32,
-    /// The globs of each.
+    /// The path globs of each target.
     pub targets: BTreeMap<String, Vec<String>>,
-    /// The bases that a server keeps a queue for on GitHub. The fields after it are for those.
+    /// The base branches for which a server runs a queue on the forge. The fields below apply only
+    /// to those queues.
     pub branches: Vec<BranchName>,
     pub label: String,
     pub comment: String,
-    /// If empty, those that the base requires.
+    /// The checks that must pass. If empty, the checks that the base branch requires.
     pub checks: Vec<String>,
-    /// With one, TeamCity runs the tests.
+    /// If set, this TeamCity suite runs the tests.
     pub suite: Option<String>,
     pub teamcity: Option<String>,
     pub poll_seconds: u32,
