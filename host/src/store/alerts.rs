@@ -1,4 +1,4 @@
-//! Each alert from when it was raised to how it ended, and what came to light about it later.
+//! Each alert from when it was raised until it ended, and later evidence about its test.
 
 use std::collections::HashMap;
 
@@ -17,13 +17,13 @@ pub struct AlertRecord {
     pub later_evidence: LaterEvidence,
 }
 
-/// What other runs than the pull request's have shown of the test since its alert was raised.
+/// What runs outside the pull request have shown about the test since the alert was raised.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum LaterEvidence {
     Nothing,
-    /// It was unreliable where the change may have been merged.
+    /// The test flaked or failed elsewhere, but the change may have been merged by then.
     Doubtful,
-    /// It was unreliable without the change.
+    /// The test flaked or failed without the change.
     FalseAlert,
 }
 
@@ -86,7 +86,7 @@ fn first_unreliable_elsewhere(
     Ok(select.query_one(parameters, |row| row.get(0))?)
 }
 
-/// Brings the rows up to date with what the decision's policies say of their alerts.
+/// Updates the stored alerts with the alerts that the decision's policies returned.
 pub(super) fn update(
     connection: &Connection,
     subject: &str,
@@ -106,7 +106,7 @@ pub(super) fn update(
         })?;
         let mut latest: HashMap<TestId, (i64, AlertState)> = rows.collect::<Result<_, _>>()?;
         for alert in &outcome.assessment.alerts {
-            // One that comes back after it has ended is another alert.
+            // An alert that becomes active again after it has ended is a new alert.
             let known = latest
                 .remove(&alert.test)
                 .filter(|(_, state)| state.is_active() || !alert.state.is_active());
@@ -123,7 +123,7 @@ pub(super) fn update(
                 ])?;
             }
         }
-        // Its test was renamed, and it goes on under the new name.
+        // An active alert that was not returned continues under its test's new name.
         for (id, _) in latest.into_values().filter(|(_, state)| state.is_active()) {
             connection.run("DELETE FROM alerts WHERE id = ?", [id])?;
         }

@@ -1,4 +1,4 @@
-//! Finding things by name, and looking into one run.
+//! Searching by name, and reading the details of one run.
 
 use jiff::Timestamp;
 use rusqlite::{OptionalExtension, Row, params};
@@ -8,23 +8,23 @@ use super::runs::read_job_run;
 use super::{Cached, Slice, Store, StoreError, names, read_subject};
 use crate::model::{BranchName, CommitId, JobRun, RunId, Status, Subject, TestId};
 
-/// How far back the questions look that are about all jobs at once, so that they stay quick.
+/// Queries over all jobs read at most this many job runs, so that they stay fast.
 pub(super) const NEWEST_JOB_RUNS: u32 = 10_000;
 
 pub struct RunRef {
-    /// Its number in the store.
+    /// The run's number in the store.
     pub number: i64,
     pub id: RunId,
     /// `None` for a branch's own run.
     pub subject: Option<Subject>,
-    /// The branch itself, or the subject's base.
+    /// The branch that ran or, for a pull request, its base branch.
     pub branch: BranchName,
     pub commit: CommitId,
     pub at: Timestamp,
 }
 
 impl RunRef {
-    /// From the columns of `runs`.
+    /// Reads a row of the `runs` table.
     pub(super) fn read(row: &Row) -> rusqlite::Result<Self> {
         Ok(Self {
             number: row.get("id")?,
@@ -46,13 +46,13 @@ pub struct UnreliableTest {
 }
 
 impl Store {
-    /// Those that have runs of their own, the one with the most first.
+    /// The branches that have runs, ordered by their number of runs, highest first.
     pub fn branches(&self) -> Result<Vec<BranchName>, StoreError> {
         let select = "SELECT branch FROM runs WHERE subject = '' GROUP BY branch ORDER BY count(*) DESC, branch";
         self.rows(select, [], |row| Ok(BranchName::new(row.get::<_, String>(0)?)))
     }
 
-    /// Those whose name has this text, whatever the case of its ASCII letters.
+    /// The tests whose name contains `text`, ignoring ASCII case.
     pub fn find_tests(
         &self,
         text: &str,
@@ -63,7 +63,7 @@ impl Store {
         self.rows(select, params![containing(text), limit, offset], names::test_id)
     }
 
-    /// By their id, with or without an attempt, or by the start of their commit. Newest first.
+    /// Finds runs by id, with or without the attempt, or by a commit prefix. Newest first.
     pub fn find_runs(
         &self,
         text: &str,
@@ -75,7 +75,7 @@ impl Store {
         self.rows(select, params![text, limit, offset], RunRef::read)
     }
 
-    /// A branch's own, newest first.
+    /// A branch's own runs, newest first.
     pub fn runs_on(
         &self,
         branch: &BranchName,
@@ -90,7 +90,7 @@ impl Store {
         self.read(|connection| Ok(connection.one(select, [number], RunRef::read).optional()?))
     }
 
-    /// By name.
+    /// The jobs of a run, sorted by name.
     pub fn jobs_in(&self, run: &RunRef) -> Result<Vec<(String, JobRun)>, StoreError> {
         self.read(|connection| {
             let mut select = connection.prepare_cached(
@@ -122,7 +122,7 @@ impl Store {
     }
 }
 
-/// A pattern for `LIKE`.
+/// A `LIKE` pattern for values that contain `text`.
 pub(super) fn containing(text: &str) -> String {
     format!("%{}%", text.replace('\\', "\\\\").replace('%', "\\%").replace('_', "\\_"))
 }

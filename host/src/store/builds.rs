@@ -1,4 +1,4 @@
-//! Runs that were fetched from a CI server, and what it said about them.
+//! Runs that were fetched from a CI server, with their build details.
 
 use rusqlite::{Connection, params};
 
@@ -8,7 +8,7 @@ use super::{Cached, Fault, Store, StoreError};
 use crate::model::{BranchName, BuildDetails, JobName, Run};
 
 impl Store {
-    /// Adds a run of one job to a branch's history. Returns whether it was new.
+    /// Adds a run with one job to a branch's history. Returns whether the run was new.
     pub fn record_build(
         &self,
         run: &Run,

@@ -13,7 +13,7 @@ pub fn read_time(row: &Row) -> rusqlite::Result<Timestamp> {
     Timestamp::from_millisecond(row.get("at_ms")?).map_err(damaged)
 }
 
-/// One of an enum's cases.
+/// Parses a column as the name of an enum variant.
 pub fn read_name<T: FromStr<Err = strum::ParseError>>(
     row: &Row,
     column: impl RowIndex,

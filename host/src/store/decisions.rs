@@ -1,4 +1,4 @@
-//! Decisions, and the policy state that they leave behind.
+//! Decisions, and the policy state that they save.
 
 use rusqlite::{Connection, OptionalExtension, Params, params};
 use serde::de::DeserializeOwned;
@@ -19,7 +19,7 @@ pub struct Sequence(pub u32);
 #[must_use]
 pub enum Commit {
     Done,
-    /// Another writer came first. Nothing was written.
+    /// Another writer committed first. Nothing was written.
     Overtaken,
 }
 
@@ -28,7 +28,7 @@ impl Store {
         self.read(|connection| sequence(connection, &subject_key(subject)))
     }
 
-    /// A policy's document about a subject.
+    /// A policy's saved state for a subject.
     pub fn state(
         &self,
         subject: &Subject,
@@ -37,8 +37,8 @@ impl Store {
         self.read(|connection| read_state(connection, &subject_key(subject), policy))
     }
 
-    /// Stores the run, each policy's new state, the decision's record, the components that made it
-    /// and its effects together, provided that the subject's sequence is still `read_at`.
+    /// Stores the run, the policies' new states, the decision, its components and its effects in
+    /// one transaction. Writes nothing unless the subject's sequence is still `read_at`.
     pub fn commit(
         &self,
         run: &Run,
@@ -101,7 +101,7 @@ impl Store {
         Ok(latest?.pop())
     }
 
-    /// The id, the run and whether it blocked, for each decision about a subject, newest first.
+    /// For each decision about a subject: its id, its run and whether it blocked. Newest first.
     pub fn verdicts(
         &self,
         subject: &Subject,
@@ -115,7 +115,7 @@ impl Store {
         })
     }
 
-    /// Whether no decision about the same subject has come after this one.
+    /// Whether this is the latest decision about its subject.
     pub fn is_latest(&self, decision: &Decision) -> Result<bool, StoreError> {
         let select =
             "SELECT id = ? FROM decisions WHERE subject = ? ORDER BY sequence DESC LIMIT 1";
@@ -123,12 +123,13 @@ impl Store {
         self.read(|connection| Ok(connection.one(select, parameters, |row| row.get(0))?))
     }
 
-    /// Up to two decisions whose id starts like this: enough to tell whether it names one.
+    /// Up to two decisions whose id starts with `id`. Two show that the prefix is ambiguous.
     pub fn decisions_starting(&self, id: &str) -> Result<Vec<Decision>, StoreError> {
         self.records("SELECT record FROM decisions WHERE id >= ?1 AND id < ?1 || 'g' LIMIT 2", [id])
     }
 
-    /// How many decisions this shadow policy, or any, stood beside, and the newest that it disputed.
+    /// How many decisions `shadow` took part in, and the newest decisions that it disagreed with.
+    /// `None` means any shadow policy.
     pub fn disputed_decisions(
         &self,
         shadow: Option<&PolicyName>,

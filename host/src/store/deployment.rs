@@ -1,4 +1,4 @@
-//! What the server runs, and the components that it or any decision has used.
+//! The server's deployment, and the components that a deployment or a decision has used.
 
 use rusqlite::{Connection, OptionalExtension, params};
 use serde::Serialize;
@@ -9,12 +9,12 @@ use crate::model::Digest;
 
 pub type Component<'a> = (Digest, &'a [u8]);
 
-/// How often the deployment has been written.
+/// How many times the deployment has been written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Revision(u32);
 
 impl Store {
-    /// A component that has been stored and still has this digest.
+    /// The stored component with this digest. `None` if it is missing or damaged.
     pub fn component(&self, digest: Digest) -> Result<Option<Vec<u8>>, StoreError> {
         self.read(|connection| {
             let select = "SELECT bytes FROM components WHERE digest = ?";
@@ -33,7 +33,7 @@ impl Store {
         })
     }
 
-    /// Replaces the deployment, provided that it is still at `read_at`.
+    /// Replaces the deployment, but only if its revision is still `read_at`.
     pub fn deploy(
         &self,
         document: &impl Serialize,

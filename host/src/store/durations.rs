@@ -1,16 +1,18 @@
-//! How long each test took in the latest runs of a branch: a byte for each, on a logarithmic scale.
+//! Test durations in a branch's latest runs. Each duration is one byte, on a logarithmic scale.
 
 use roaring::RoaringBitmap;
 use rusqlite::{Connection, OptionalExtension, params};
 
 use super::Fault;
 
-/// For each job of each branch. Durations differ in every run, and would outweigh all else.
+/// The limit for each job of each branch. Durations differ in every run, so keeping them all would
+/// take more space than all other data.
 pub const RUNS_WITH_DURATIONS: u32 = 20;
-/// That is within 4%, and up to 13 hours.
+/// This gives a precision of 4%, and a range of up to 13 hours.
 const STEPS_PER_DOUBLING: f64 = 10.0;
 
-/// `before` has the tests that the job's run had until now, and `new` the milliseconds of this call's.
+/// `before` is the tests that the job run already had. `new` is this call's test numbers, each with
+/// its duration in milliseconds.
 pub(super) fn save(
     connection: &Connection,
     job_run: i64,
@@ -44,7 +46,7 @@ pub(super) fn save(
     Ok(())
 }
 
-/// `rank` is the test's place among those of the job's run, from one.
+/// `rank` is the test's position among the tests of the job run, counted from 1.
 pub(super) fn read(connection: &Connection, job_run: i64, rank: u64) -> Result<Option<u64>, Fault> {
     let mut select = connection
         .prepare_cached("SELECT substr(steps, ?, 1) FROM durations WHERE job_run_id = ?")?;

@@ -34,14 +34,14 @@ fn blob<'a>(row: &'a Row, column: &str) -> rusqlite::Result<&'a [u8]> {
     Ok(row.get_ref(column)?.as_blob()?)
 }
 
-/// Each policy's microseconds.
+/// A JSON object with each policy's duration in microseconds.
 pub fn encode_latencies<T>(outcomes: &[PolicyOutcome<T>]) -> String {
     let latency =
         |outcome: &PolicyOutcome<T>| (outcome.policy.name.to_string(), outcome.duration_us);
     outcomes.iter().map(latency).collect::<serde_json::Value>().to_string()
 }
 
-/// A job's tests are numbered together, so a set is mostly a few ranges.
+/// A job's tests get consecutive numbers, so most sets compress to a few ranges.
 pub fn encode_set(mut set: RoaringBitmap) -> Result<Vec<u8>, Fault> {
     set.optimize();
     let mut bytes = Vec::with_capacity(set.serialized_size());
@@ -66,14 +66,14 @@ impl TestSets {
         })
     }
 
-    /// What a test did, given the run's `unreliable` results. `None` if it was absent.
+    /// A test's result, given the run's `unreliable` results. `None` if the test was absent.
     pub fn result(&self, test: u32, unreliable: &HashMap<u32, Status>) -> Option<PastResult> {
         let reliable = if self.skipped.contains(test) { Status::Skipped } else { Status::Passed };
         let status = unreliable.get(&test).copied().unwrap_or(reliable);
         self.reported.contains(test).then(|| PastResult::new(status, self.muted.contains(test)))
     }
 
-    /// The tests that really ran.
+    /// The tests that were reported and not skipped.
     pub fn ran(&self) -> RoaringBitmap {
         &self.reported - &self.skipped
     }

@@ -1,4 +1,4 @@
-//! A data folder, and what one process's users of its store share.
+//! A data folder, with the store connections that the threads of one process share.
 
 #[cfg(unix)]
 use std::os::unix::fs::MetadataExt;
@@ -16,10 +16,10 @@ use super::{Fault, Store, StoreError, schema};
 pub(super) const FILE_NAME: &str = "flakegate.db";
 /// How long to wait for other processes, whose transactions last well under a second.
 const BUSY_TIMEOUT: Duration = Duration::from_mins(1);
-/// More than there are different statements in a check.
+/// Larger than the number of distinct statements in a check.
 const CACHED_STATEMENTS: usize = 128;
 
-/// Its device and inode.
+/// A file's device and inode numbers.
 type FileIdentity = (u64, u64);
 
 #[derive(Clone, Default)]
@@ -28,10 +28,10 @@ pub struct DataFolder(Arc<Shared>);
 #[derive(Default)]
 struct Shared {
     path: PathBuf,
-    /// Opening a connection and preparing its statements takes longer than a small check.
+    /// A pool, because opening a connection and preparing statements is slower than a small check.
     idle: Mutex<Vec<Connection>>,
     writer: Writer,
-    /// Of the file that it first opened.
+    /// The identity of the database file when it was first opened.
     identity: OnceLock<FileIdentity>,
 }
 
@@ -68,7 +68,7 @@ impl DataFolder {
         exists.then(|| self.store()).transpose()
     }
 
-    /// A store that is gone when it is dropped.
+    /// A store in memory, which is lost when it is dropped.
     pub fn in_memory() -> Result<Store, StoreError> {
         let folder = Self::default();
         let connect = || {
@@ -98,7 +98,7 @@ impl DataFolder {
         write().map_err(|fault| self.failure(fault))
     }
 
-    /// SQLite would go on writing to a file that has lost its name.
+    /// Fails if the file was deleted or replaced, since SQLite would keep writing to the old file.
     fn require_same_file(&self) -> Result<(), Fault> {
         match self.0.identity.get() {
             Some(opened) if Some(*opened) != self.identity() => Err(Fault::Replaced),
@@ -108,7 +108,7 @@ impl DataFolder {
 
     fn identity(&self) -> Option<FileIdentity> {
         let metadata = fs::metadata(self.path().join(FILE_NAME)).ok()?;
-        // Windows lets nobody delete a file that SQLite has open.
+        // On Windows, a file that SQLite has open cannot be deleted.
         cfg_select! {
             unix => Some((metadata.dev(), metadata.ino())),
             _ => Some((0, 0)),
@@ -135,7 +135,8 @@ fn connect(folder: &Path) -> Result<Connection, Fault> {
     Ok(connection)
 }
 
-/// SQLite does not wait for the lock that this switch needs, so first users would collide.
+/// Retries, because SQLite does not wait for the lock that the switch to WAL needs. Processes that
+/// open a new store at the same time would otherwise fail.
 fn use_write_ahead_log(connection: &Connection) -> Result<(), Fault> {
     let start = Instant::now();
     loop {

@@ -1,4 +1,4 @@
-//! What branches, and other pull requests, have seen of a test.
+//! Queries about the results of tests on branches and in other pull requests.
 
 use std::collections::{HashMap, HashSet};
 use std::ops::ControlFlow;
@@ -13,7 +13,7 @@ use super::{Cached, Fault, Store, StoreError, names, subject_key};
 use crate::model::{Baseline, BranchName, JobRun, Line, PastResult, Status, Subject, TestId};
 
 impl Store {
-    /// How many runs of its own a branch has.
+    /// How many runs a branch has, not counting the runs of pull requests.
     pub fn count_runs(&self, branch: &BranchName) -> Result<u32, StoreError> {
         let count = "SELECT count(DISTINCT run_id) FROM runs JOIN job_runs ON run_id = runs.id
                      WHERE subject = '' AND branch = ?";
@@ -50,7 +50,7 @@ impl Store {
         })
     }
 
-    /// Whether each test's last `limit` results hold anything but skips.
+    /// For each test, whether any of its last `limit` results is not a skip.
     pub fn have_history(
         &self,
         line: Line,
@@ -59,7 +59,7 @@ impl Store {
     ) -> Result<Vec<bool>, StoreError> {
         self.read(|connection| {
             let numbers = names::numbers(connection, tests)?;
-            // The newest runs settle nearly every test, a whole set at a time.
+            // Fast path: the newest runs answer this for nearly every test, with set operations.
             let mut untried: RoaringBitmap = numbers.iter().flatten().collect();
             let mut newest = 0..limit;
             walk_branch(connection, line, |row| {
@@ -78,7 +78,7 @@ impl Store {
         })
     }
 
-    /// Those of `keys` that have a flaky, failed or errored case in the baseline. `subject`'s own runs
+    /// The `keys` that have a flaky, failed or errored case in the baseline. `subject`'s own runs
     /// never count, nor do other pull requests' runs of its commits.
     pub fn unreliable_keys(
         &self,
@@ -133,7 +133,8 @@ fn histories(
     mut wanted: RoaringBitmap,
     limit: usize,
 ) -> Result<HashMap<u32, Vec<PastResult>>, Fault> {
-    // With each history goes the code of its oldest result so far: a number for each clean commit.
+    // Each history comes with a number for the commit of its oldest result so far. The number is
+    // `None` if that run had uncommitted changes.
     let mut found: HashMap<u32, (Vec<PastResult>, Option<usize>)> = HashMap::new();
     let mut commits: HashMap<String, usize> = HashMap::new();
     walk_branch(connection, line, |row| {

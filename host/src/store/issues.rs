@@ -32,7 +32,7 @@ impl Store {
     }
 }
 
-/// Returns whether an issue was opened or closed.
+/// Makes `issues` the open issues of `jobs`. Returns whether an issue was opened or closed.
 pub(super) fn track(
     connection: &Connection,
     branch: &BranchName,

@@ -1,4 +1,4 @@
-//! Small documents by key, such as how far a sync has come.
+//! A key-value table for small documents, such as the position of a sync.
 
 use rusqlite::{Connection, OptionalExtension};
 use serde::Serialize;

@@ -83,7 +83,7 @@ impl From<rusqlite::Error> for Fault {
     }
 }
 
-/// A part of a long list.
+/// One page of a long list.
 #[derive(Clone, Copy)]
 pub struct Slice {
     pub offset: u32,
@@ -101,9 +101,9 @@ impl Slice {
     }
 }
 
-/// From [`DataFolder::store`].
+/// A handle to the database. [`DataFolder::store`] returns one.
 pub struct Store {
-    /// Without one, it reads through the folder's writer.
+    /// `None` for a store in memory, which reads through the folder's writer.
     reader: Option<Connection>,
     folder: DataFolder,
 }
@@ -117,7 +117,7 @@ impl Drop for Store {
 }
 
 impl Store {
-    /// Runs queries that all see the store as it was at one moment.
+    /// Runs queries in one transaction, so that they all see the same data.
     fn read<T>(
         &self,
         queries: impl FnOnce(&Connection) -> Result<T, Fault>,
@@ -132,7 +132,7 @@ impl Store {
         read().map_err(|fault| self.folder.failure(fault))
     }
 
-    /// From then on, its queries fail.
+    /// Makes this handle's queries fail after `deadline`.
     pub fn give_up_at(&mut self, deadline: Instant) -> Result<(), StoreError> {
         const STEPS_BETWEEN_LOOKS: i32 = 1000;
         let is_late = move || Instant::now() > deadline;
@@ -141,7 +141,7 @@ impl Store {
         self.reader.as_mut().map_or(Ok(()), set).map_err(|error| self.folder.failure(error.into()))
     }
 
-    /// For a question that is one query.
+    /// Runs a single query, and collects its rows.
     fn rows<T>(
         &self,
         select: &str,
@@ -179,7 +179,7 @@ fn read_subject(row: &Row) -> rusqlite::Result<Option<Subject>> {
     })
 }
 
-/// A connection's `execute` and `query_one`, for statements that are prepared only once.
+/// Like a connection's `execute` and `query_one`, but with cached prepared statements.
 trait Cached {
     fn run(&self, sql: &str, parameters: impl Params) -> rusqlite::Result<usize>;
     fn one<T>(

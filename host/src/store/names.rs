@@ -10,7 +10,7 @@ use rusqlite::{Connection, OptionalExtension, Row, params};
 use super::Fault;
 use crate::model::TestId;
 
-/// Each test's number, if it has one. It costs a query for each class if the tests are sorted.
+/// Each test's number, if it has one. Sorted tests need only one query for each class.
 pub fn numbers(connection: &Connection, tests: &[&TestId]) -> Result<Vec<Option<u32>>, Fault> {
     let mut select = connection.prepare_cached(
         "SELECT tests.name, tests.id FROM classes JOIN tests ON class_id = classes.id
@@ -38,7 +38,7 @@ pub fn numbers(connection: &Connection, tests: &[&TestId]) -> Result<Vec<Option<
     Ok(numbers)
 }
 
-/// Each test's number, giving one to those that have none. The tests must be distinct.
+/// Each test's number. New tests are given a number. The tests must be distinct.
 pub fn intern(connection: &Connection, tests: &[&TestId]) -> Result<Vec<u32>, Fault> {
     let mut insert =
         connection.prepare_cached("INSERT INTO tests (class_id, name) VALUES (?, ?)")?;
@@ -71,7 +71,7 @@ fn intern_class(connection: &Connection, name: &str) -> Result<i64, Fault> {
     })
 }
 
-/// The tests that have these numbers, in their order.
+/// The tests that have these numbers, ordered by number.
 pub fn tests(connection: &Connection, numbers: &RoaringBitmap) -> Result<Vec<TestId>, Fault> {
     let mut select =
         connection.prepare_cached("SELECT class_id, name FROM tests WHERE id BETWEEN ? AND ?")?;
@@ -99,7 +99,7 @@ pub fn tests(connection: &Connection, numbers: &RoaringBitmap) -> Result<Vec<Tes
 
 /// The tests that have this key, with their numbers.
 pub fn cases_of(connection: &Connection, key: &TestId) -> Result<Vec<(u32, TestId)>, Fault> {
-    // A key is the start of each of its cases, and what follows it in a class sorts before `A`.
+    // Each case starts with its key. In a class name, any suffix after the key sorts before `A`.
     let mut select = connection.prepare_cached(
         "SELECT classes.name, tests.name, tests.id FROM classes JOIN tests ON class_id = classes.id
          WHERE classes.name >= ?1 AND classes.name < ?1 || 'A' AND instr(tests.name, ?2) = 1",
@@ -111,7 +111,7 @@ pub fn cases_of(connection: &Connection, key: &TestId) -> Result<Vec<(u32, TestI
     Ok(cases)
 }
 
-/// Reads a row of a class's name and a test's.
+/// Reads a row whose first two columns are a class name and a test name.
 pub fn test_id(row: &Row) -> rusqlite::Result<TestId> {
     Ok(TestId::new(row.get::<_, String>(0)?, row.get::<_, String>(1)?))
 }

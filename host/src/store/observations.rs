@@ -1,4 +1,4 @@
-//! Visas that wait for their builds.
+//! Observations: visas that are waiting for their builds to finish.
 
 use rusqlite::{Connection, params};
 
@@ -17,8 +17,8 @@ impl Store {
         })
     }
 
-    /// Keeps the ids of its builds, unless it has ended. It takes the place of earlier ones that
-    /// wait for the same suite on the same branch.
+    /// Saves the observation's build ids, unless the observation has ended. Also deletes earlier
+    /// observations of the same suite on the same branch.
     pub fn confirm_observation(&self, observation: &Observation) -> Result<(), StoreError> {
         self.write(|connection| {
             let row = [&serde_json::to_string(observation)?, &observation.id];
@@ -38,7 +38,7 @@ impl Store {
         self.read(|connection| of_server(connection, server))
     }
 
-    /// Returns whether it was still waiting. Only then do the effects go to the outbox.
+    /// Returns whether the observation was still waiting. Only then are the effects enqueued.
     pub fn end_observation(&self, id: &str, effects: &[Effect]) -> Result<bool, StoreError> {
         self.write(|connection| {
             let was_waiting = connection.run("DELETE FROM observations WHERE id = ?", [id])? > 0;

@@ -10,19 +10,19 @@ use super::encoding::{decode_document, encode_document};
 use super::{Cached, Fault, Store, StoreError};
 use crate::model::{Effect, Recipient};
 
-/// How long an effect is left to whoever took it, in case they die.
+/// How long a claim lasts. After that the effect is due again, in case its process has died.
 const LEASE: Duration = Duration::from_mins(15);
 const LONGEST_PAUSE: Duration = Duration::from_mins(15);
 
-/// An effect that has been taken, and is to be settled.
+/// An effect that is being carried out. Pass it to [`Store::settle`] afterwards.
 pub struct Claim {
     pub effect: Effect,
-    /// How often it has been tried before.
+    /// How many earlier tries have failed.
     pub failures: u32,
     id: i64,
 }
 
-/// The effects that have failed and wait for another try.
+/// One recipient's effects that have failed and are waiting for a retry.
 pub struct Backlog {
     pub recipient: Recipient,
     pub effects: u32,
@@ -34,7 +34,7 @@ impl Store {
         self.write(|connection| insert(connection, &[effect]))
     }
 
-    /// Those for whom an effect is due.
+    /// The recipients that have an effect due.
     pub fn awaited(&self, now: Timestamp) -> Result<Vec<Recipient>, StoreError> {
         self.read(|connection| {
             let mut select = connection
@@ -43,7 +43,7 @@ impl Store {
         })
     }
 
-    /// Takes an effect that is due by then: the oldest of those that have failed least.
+    /// Claims an effect that is due by `due_by`: the oldest of those with the fewest failures.
     pub fn claim(
         &self,
         recipient: &Recipient,
@@ -64,7 +64,7 @@ impl Store {
         })
     }
 
-    /// Forgets an effect that is done. One that failed is put off, twice as long each time.
+    /// Deletes a finished effect, or schedules a retry. The delay doubles with each failure.
     pub fn settle(
         &self,
         claim: &Claim,
@@ -84,7 +84,7 @@ impl Store {
         })
     }
 
-    /// Makes every effect due now, also those that a process took before it died.
+    /// Makes every effect due now, including effects that a dead process had claimed.
     pub fn release_claims(&self) -> Result<(), StoreError> {
         self.write(|connection| Ok(connection.execute_batch("UPDATE outbox SET due_ms = 0")?))
     }

@@ -1,4 +1,4 @@
-//! What pull requests have handed in before.
+//! Queries about the earlier runs of pull requests.
 
 use jiff::Timestamp;
 use roaring::RoaringBitmap;
@@ -11,7 +11,7 @@ use super::{Cached, Store, StoreError, names, subject_key};
 use crate::model::{CommitId, JobName, JobRun, Run, RunId, Subject, TestId};
 
 impl Store {
-    /// Every run that `subject` has handed in.
+    /// Every run that `subject` has submitted.
     pub fn runs_of(&self, subject: &Subject) -> Result<Vec<RunId>, StoreError> {
         self.read(|connection| {
             let mut select =
@@ -21,7 +21,7 @@ impl Store {
         })
     }
 
-    /// When the first of `subject`'s runs of a commit took place, of those from `since` on.
+    /// The time of `subject`'s first run of `commit`, among the runs at or after `since`.
     pub fn first_judged(
         &self,
         subject: &Subject,
@@ -74,8 +74,8 @@ impl Store {
         })
     }
 
-    /// The jobs of `run` whose reports `subject` has handed in before. Another job's count too, or
-    /// one report could be passed off as several runs, unless that job is part of this same run.
+    /// The jobs of `run` whose reports `subject` has submitted before. Reports that another job
+    /// submitted in another run also count, or one report could be presented as several runs.
     pub fn repeated_jobs(&self, subject: &Subject, run: &Run) -> Result<Vec<JobName>, StoreError> {
         self.read(|connection| {
             let mut select = connection.prepare_cached(

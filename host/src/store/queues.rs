@@ -10,18 +10,18 @@ use super::{Cached, Fault, Sequence, Slice, Store, StoreError, outbox};
 use crate::model::{BranchName, Effect, Entry, Queue};
 
 impl Store {
-    /// With how often it has been written.
+    /// The queue, and how many times it has been written.
     pub fn queue(&self, base: &BranchName) -> Result<(Queue, Sequence), StoreError> {
         self.read(|connection| read(connection, base))
     }
 
-    /// Those that have ever had one.
+    /// The base branches that have ever had a queue.
     pub fn queue_bases(&self) -> Result<Vec<BranchName>, StoreError> {
         let select = "SELECT base FROM queues ORDER BY base";
         self.rows(select, [], |row| Ok(BranchName::new(row.get::<_, String>(0)?)))
     }
 
-    /// Changes a queue in one transaction. If `edit` refuses, nothing is written.
+    /// Changes a queue in one transaction. If `edit` fails, nothing is written.
     pub fn edit_queue<T, E: From<StoreError>>(
         &self,
         base: &BranchName,
@@ -37,7 +37,7 @@ impl Store {
         })?
     }
 
-    /// The tests that passed in one of the queue's green runs, if it listed them.
+    /// The tests that passed in one of the queue's green runs, if that run listed its tests.
     pub fn passed_tests(
         &self,
         base: &BranchName,
@@ -47,13 +47,13 @@ impl Store {
         Ok(self.records(select, params![base.as_str(), run.cast_signed()])?.pop())
     }
 
-    /// Those that have left a queue, newest first.
+    /// The entries that have left a queue, newest first.
     pub fn ended_entries(&self, base: &BranchName, slice: Slice) -> Result<Vec<Entry>, StoreError> {
         let condition = "WHERE base = ? ORDER BY id DESC LIMIT ? OFFSET ?";
         self.entries(condition, params![base.as_str(), slice.limit, slice.offset])
     }
 
-    /// Likewise, those that merged on another's run.
+    /// The entries that merged on another entry's green run, newest first.
     pub fn vouched_entries(
         &self,
         base: &BranchName,
@@ -63,7 +63,7 @@ impl Store {
         self.entries(condition, params![base.as_str(), slice.limit, slice.offset])
     }
 
-    /// How a pull request last left any queue.
+    /// The pull request's entry that most recently left any queue.
     pub fn ended_pull(&self, pr: u64) -> Result<Option<Entry>, StoreError> {
         Ok(self.entries("WHERE pr = ? ORDER BY id DESC LIMIT 1", [pr.cast_signed()])?.pop())
     }
@@ -92,7 +92,7 @@ pub(super) fn read(connection: &Connection, base: &BranchName) -> Result<(Queue,
     )
 }
 
-/// Each pull request whose place has changed gets an update in the outbox.
+/// Saves the queue, and enqueues an update for each pull request whose place or state has changed.
 pub(super) fn save(connection: &Connection, queue: &Queue, read_at: Sequence) -> Result<(), Fault> {
     let base = queue.base.as_str();
     let mut moved: Vec<_> = queue.ended.iter().filter_map(|entry| entry.pr).collect();

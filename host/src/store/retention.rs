@@ -1,17 +1,17 @@
-//! Forgetting what is old. No policy's state is ever dropped.
+//! Deleting old data. Policy state is never deleted.
 
 use jiff::Timestamp;
 use rusqlite::{Connection, named_params};
 
 use super::{Cached, Fault, Store, StoreError};
 
-/// So that other writers get their turn.
+/// Runs are deleted in batches, so that other writers get their turn.
 const RUNS_AT_A_TIME: u32 = 200;
 
-/// Of each job on each branch. Policies look back by runs, however few there are in a day.
+/// The number for each job on each branch. Policies look back a number of runs, however old.
 const RUNS_ALWAYS_KEPT: u32 = 100;
 
-/// A pull request goes as a whole or not at all, and stays while it is blocked or has an active alert.
+/// A pull request's runs expire together, and never while it is blocked or has an active alert.
 const EXPIRED_RUNS: &str = "
     WITH recent AS (
         SELECT run_id, row_number() OVER (PARTITION BY branch, job ORDER BY at_ms DESC, run_id DESC) AS age
@@ -26,7 +26,7 @@ const EXPIRED_RUNS: &str = "
             OR EXISTS (SELECT 1 FROM runs AS other WHERE subject = runs.subject AND at_ms >= :cutoff))
         ORDER BY at_ms LIMIT :limit)";
 
-/// In the order of their foreign keys. `doomed` has the runs.
+/// The rows to delete with a run, in foreign-key order. `doomed` holds the ids of the runs.
 const OF_RUNS: [&str; 11] = [
     "standings WHERE subject IN (SELECT subject FROM runs WHERE id IN doomed)",
     "alerts WHERE subject IN (SELECT subject FROM runs WHERE id IN doomed)",
@@ -50,14 +50,14 @@ const OTHERS: [&str; 4] = [
 ];
 
 impl Store {
-    /// The file does not shrink: new runs take the room.
+    /// The file does not shrink, but new runs reuse the space.
     pub fn forget_before(&self, cutoff: Timestamp) -> Result<(), StoreError> {
         while self.write(|connection| forget_some(connection, cutoff.as_millisecond()))? {}
         Ok(())
     }
 }
 
-/// Returns whether there may be more.
+/// Deletes one batch. Returns whether there may be more to delete.
 fn forget_some(connection: &Connection, cutoff: i64) -> Result<bool, Fault> {
     let parameters =
         named_params! { ":cutoff": cutoff, ":kept": RUNS_ALWAYS_KEPT, ":limit": RUNS_AT_A_TIME };

@@ -12,14 +12,14 @@ use crate::model::{
     Round, Topic,
 };
 
-/// How many of a topic's latest rounds are kept although they changed nothing.
+/// A round that changed nothing is deleted once its topic has this many newer rounds.
 const IDLE_ROUNDS_KEPT: u32 = 20;
 
 /// What is stored together with a round.
 pub enum RoundUpdate {
-    /// Nothing, not even the policies' state.
+    /// Only the round is stored. Even the policies' state is not saved.
     Nothing,
-    /// Makes these the open issues of those jobs.
+    /// Makes `issues` the open issues of `jobs`.
     Track {
         branch: BranchName,
         jobs: Vec<JobName>,
@@ -33,7 +33,7 @@ pub enum RoundUpdate {
         chains: Vec<Chain>,
         effects: Vec<Effect>,
     },
-    /// Provided that the queue's revision is still `read_at`. `None` leaves it as it is.
+    /// Saves `next` if the queue's revision is still `read_at`. `None` leaves the queue unchanged.
     Queue {
         base: BranchName,
         read_at: Sequence,
@@ -55,12 +55,13 @@ impl Store {
         self.read(|connection| read_state(connection, &key(topic), policy))
     }
 
-    /// When a round last set out to start a chain.
+    /// When a round last ordered a build of this chain.
     pub fn last_started(&self, chain: &Chain) -> Result<Option<Timestamp>, StoreError> {
         self.mark(&started_key(&chain.server, &chain.suite, &chain.branch))
     }
 
-    /// For a start that did not take place. The one before it no longer held anything back.
+    /// Forgets a start that did not happen. The previous start is not restored, because it had
+    /// already stopped delaying new builds.
     pub fn forget_start(
         &self,
         BuildOrder { server, suite, branch, at, .. }: &BuildOrder,
@@ -70,8 +71,8 @@ impl Store {
         })
     }
 
-    /// Stores a round, its components and its deed together, provided that the topic's sequence is
-    /// still `read_at`.
+    /// Stores a round, its components and its update in one transaction. Writes nothing unless the
+    /// topic's sequence is still `read_at`.
     pub fn commit_round(
         &self,
         round: &Round,
@@ -115,14 +116,14 @@ impl Store {
         })
     }
 
-    /// The ids of the latest ten that changed something, newest first.
+    /// The ids of the last ten rounds that changed something, newest first.
     pub fn acted_rounds(&self, topic: &Topic) -> Result<Vec<String>, StoreError> {
         let select =
             "SELECT id FROM rounds WHERE topic = ? AND acted ORDER BY sequence DESC LIMIT 10";
         self.rows(select, [key(topic)], |row| row.get(0))
     }
 
-    /// Up to two rounds whose id starts like this: enough to tell whether it names one.
+    /// Up to two rounds whose id starts with `id`. Two show that the prefix is ambiguous.
     pub fn rounds_starting(&self, id: &str) -> Result<Vec<Round>, StoreError> {
         self.records("SELECT record FROM rounds WHERE id >= ?1 AND id < ?1 || 'g' LIMIT 2", [id])
     }
@@ -133,7 +134,7 @@ impl Store {
     }
 }
 
-/// Returns whether that changed anything.
+/// Applies the update. Returns whether anything changed.
 fn carry_out(connection: &Connection, update: &RoundUpdate, at: Timestamp) -> Result<bool, Fault> {
     let effects = match update {
         RoundUpdate::Nothing | RoundUpdate::Queue { next: None, .. } => return Ok(false),

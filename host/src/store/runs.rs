@@ -1,4 +1,4 @@
-//! Storing runs, and the rows that they become.
+//! Writing runs to the tables, and reading job runs back.
 
 use std::collections::HashMap;
 
@@ -21,18 +21,18 @@ pub(super) const SELECT_JOB_RUNS: &str = "
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Recorded {
     New,
-    /// The run was there already, and these jobs were merged into it.
+    /// The run was already stored, and these jobs were merged into it.
     Merged,
 }
 
 pub(super) enum Origin<'a> {
     Branch(&'a BranchBuild),
-    /// With the id of the decision about it, if one was made.
+    /// The pull request, and the id of the decision about the run, if there is a decision.
     PullRequest(&'a PullRequest, Option<&'a str>),
 }
 
 impl Store {
-    /// Adds a run to a branch's history, and what it calls for to the outbox.
+    /// Adds a run to a branch's history, and its effects to the outbox.
     pub fn record(
         &self,
         run: &Run,
@@ -57,7 +57,7 @@ impl Store {
     }
 }
 
-/// Stores a run, or merges it into the one with the same id and commit. Returns its row.
+/// Stores a run, or merges it into the run with the same id and commit. Returns the row id.
 pub(super) fn insert(
     connection: &Connection,
     run: &Run,
@@ -120,8 +120,8 @@ fn insert_run(
     Ok((row, if inserted == 0 { Recorded::Merged } else { Recorded::New }))
 }
 
-/// A job that is reported twice in one run counts once, and loses nothing that either call said.
-/// Returns its row, and the tests that it had before.
+/// Stores a job. A job that is reported twice in one run is merged, and keeps the results of both
+/// calls. Returns the job's row id, and the tests that the job already had.
 fn insert_job(
     connection: &Connection,
     run: i64,

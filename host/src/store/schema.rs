@@ -4,7 +4,7 @@ use rusqlite::{Connection, TransactionBehavior};
 
 use super::{Cached, Fault};
 
-/// Only ever appended to: a released migration has already run on users' stores.
+/// Only append to this list: a released migration has already run on users' stores.
 pub const MIGRATIONS: &[&str] = &[include_str!("migrations/1_initial.sql")];
 
 const APPLICATION_ID: u32 = u32::from_be_bytes(*b"flkg");
@@ -15,7 +15,7 @@ pub fn migrate(connection: &mut Connection, migrations: &[&str]) -> Result<(), F
         return Ok(());
     }
     let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
-    // Another process may have been quicker.
+    // Check again under the lock, since another process may have migrated the store.
     for migration in missing(&transaction, migrations)? {
         transaction.execute_batch(migration)?;
     }
@@ -24,7 +24,7 @@ pub fn migrate(connection: &mut Connection, migrations: &[&str]) -> Result<(), F
     Ok(transaction.commit()?)
 }
 
-/// A newer flakegate may migrate the store while this one has it open.
+/// Fails if a newer flakegate has migrated the store while this process had it open.
 pub fn require_known(connection: &Connection) -> Result<(), Fault> {
     let (found, known) =
         (connection.one("PRAGMA user_version", [], |row| row.get(0))?, latest_version(MIGRATIONS));

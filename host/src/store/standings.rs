@@ -1,4 +1,4 @@
-//! Where each pull request stands.
+//! The [`Standing`] of each pull request.
 
 use jiff::Timestamp;
 use rusqlite::{Connection, Params, params};
@@ -14,8 +14,8 @@ impl Store {
         self.read(|connection| of_subject(connection, &subject_key(subject)))
     }
 
-    /// Those that are not known to be closed and were judged since then, newest first, and how many
-    /// there are in all.
+    /// One page of the blocked (or unblocked) standings that were judged since `since`, newest
+    /// first, and their total count. Pull requests that are known to be closed are left out.
     pub fn standings(
         &self,
         is_blocked: bool,
@@ -32,7 +32,7 @@ impl Store {
         })
     }
 
-    /// By a pull request's number, or by part of its branch's name.
+    /// Finds standings by pull request number, or by part of the branch's name.
     pub fn find_standings(
         &self,
         text: &str,
@@ -47,7 +47,7 @@ impl Store {
         })
     }
 
-    /// Takes all other pull requests for closed, until they are judged again.
+    /// Marks all pull requests except `numbers` as closed, until they are judged again.
     pub fn note_open_pulls(&self, numbers: &[u64]) -> Result<(), StoreError> {
         let update = "UPDATE standings SET is_closed = NOT is_closed WHERE subject GLOB 'pr:*'
                       AND is_closed = (subject IN (SELECT 'pr:' || value FROM json_each(?)))";
@@ -80,7 +80,8 @@ pub(super) fn update(
     Ok(())
 }
 
-/// Where the decision's commit and base stood, before a run of another one came between.
+/// Rebuilds the standing for the decision's commit and base from earlier decisions. This is needed
+/// when a run of another commit or base has replaced that standing.
 fn of_same_change(
     connection: &Connection,
     subject: &str,

@@ -12,19 +12,19 @@ use super::runs::{self, read_job_run};
 use super::{Slice, Store, StoreError, names};
 use crate::model::{BranchName, JobRun, PolicyName, Status, TestId};
 
-/// How many of the latest decisions, and of the latest rounds, show how long policies take.
+/// Policy latencies are taken from this many latest decisions, and as many latest rounds.
 pub const TIMED_CALLS: u32 = 1000;
 
-/// How often a test has gone wrong without staying so.
+/// How often a test has failed and then recovered.
 #[derive(Clone, Copy, Default)]
 pub struct Flakiness {
-    /// It failed and passed on a retry, on a branch or in a pull request.
+    /// How often the test failed and then passed on a retry, on a branch or in a pull request.
     pub flakes: u32,
-    /// It failed in one run of a branch, and not in the one before it or the one after.
+    /// How often the test failed in one run of a branch, but not in the previous or the next run.
     pub blips: u32,
 }
 
-/// A job's run, with its name and its milliseconds.
+/// A job's name, its run, and the run's duration in milliseconds.
 pub type TimedRun = (String, JobRun, u64);
 
 impl Store {
@@ -41,7 +41,7 @@ impl Store {
                  WHERE at_ms >= ? ORDER BY at_ms DESC, runs.id DESC LIMIT ?",
             )?;
             let mut counts: HashMap<u32, Flakiness> = HashMap::new();
-            // The two runs of each line that came after the one at hand.
+            // For each branch and job, the failures of the two runs after the current run.
             let mut later: HashMap<(String, String), [Option<Failures>; 2]> = HashMap::new();
             for row in select.query_map(params![since.as_millisecond(), NEWEST_JOB_RUNS], |row| row.try_into())? {
                 let (job_run, is_branch, branch, job): (i64, bool, String, String) = row?;
@@ -71,7 +71,7 @@ impl Store {
         })
     }
 
-    /// A branch's runs of one job, or of all, oldest first.
+    /// A branch's runs of `job`, or of all jobs, oldest first.
     pub fn runs_between(
         &self,
         branch: &BranchName,
@@ -93,7 +93,7 @@ impl Store {
         })
     }
 
-    /// The microseconds of each policy's latest calls, the shortest first.
+    /// The durations of each policy's latest calls in microseconds, shortest first.
     pub fn latencies(&self) -> Result<BTreeMap<PolicyName, Vec<u64>>, StoreError> {
         let select = "SELECT key, value FROM (
                           SELECT * FROM (SELECT latencies FROM decisions ORDER BY rowid DESC LIMIT ?1) UNION ALL

@@ -1,4 +1,4 @@
-//! Each call as it arrived, compactly, so that the past can be played again in order.
+//! A compact log of each `record` and `check` call, so that a backtest can repeat them in order.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::iter;
@@ -16,33 +16,33 @@ use crate::model::{
     TestId, TestResult,
 };
 
-/// Shorter durations are not kept: they differ in every run, and would outweigh all else.
+/// Shorter durations are not kept. They differ in every run, and would take most of the space.
 const MIN_KEPT_DURATION_MS: u64 = 1000;
 
 /// One call of `record` or `check`, without its results.
 pub struct Submission {
     row: i64,
     pub at: Timestamp,
-    /// For a pull request's run, only its base.
+    /// For a pull request's run, this holds only the base branch.
     pub build: BranchBuild,
-    /// Equal for the calls about one pull request.
+    /// The same for all calls about one pull request.
     pub subject: String,
     pub decision: Option<String>,
 }
 
-/// A job's results are sorted by id, and referred to here by their position.
+/// Refers to each of a job's results by its position, with the results sorted by test id.
 #[derive(Serialize, Deserialize)]
 struct Details {
     problems: BTreeSet<Problem>,
     /// Position, status, duration and messages of each result that is not a quick pass.
     notable: Vec<(usize, Status, u64, Vec<String>)>,
-    /// How many results in a row name each file.
+    /// The source file of each result, run-length encoded as (count, file).
     files: Vec<(usize, Option<Arc<str>>)>,
     muted: BTreeSet<usize>,
 }
 
 impl Store {
-    /// In the order of their arrival.
+    /// All calls, in the order in which they arrived.
     pub fn submissions(&self) -> Result<Vec<Submission>, StoreError> {
         self.read(|connection| {
             let mut select = connection.prepare(
@@ -66,18 +66,18 @@ impl Store {
         })
     }
 
-    /// The run that a call brought, with durations under a second, and a branch's, as zero.
+    /// The run of a call. Durations under a second, and all durations of a branch's run, are zero.
     pub fn submitted_run(&self, submission: &Submission) -> Result<Run, StoreError> {
         self.read(|connection| read_run(connection, "submissions.id", submission.row))
     }
 
-    /// Likewise, the run that a decision was about.
+    /// Like [`submitted_run`](Self::submitted_run), for the run that a decision judged.
     pub fn decided_run(&self, decision: &str) -> Result<Run, StoreError> {
         self.read(|connection| read_run(connection, "decision_id", decision))
     }
 
-    /// Each job's latest run on one of `subject`'s commits, put together from all its calls, and
-    /// carried from the run that it took place in.
+    /// Each job's latest run on one of `subject`'s commits, merged from all its calls. Each job's
+    /// `carried_from` names the run in which the job ran.
     pub fn standing_jobs(
         &self,
         subject: &Subject,
@@ -154,7 +154,7 @@ pub(super) fn insert(
     ])?)
 }
 
-/// Only a run that `is_judged` keeps durations, since no policy can ask for those of a branch.
+/// Keeps durations only if `is_judged`, since no policy can ask for a branch's durations.
 pub(super) fn insert_job(
     connection: &Connection,
     submission: i64,

@@ -11,14 +11,14 @@ use super::encoding::{TestSets, decode_set};
 use super::{Fault, Store, StoreError, names};
 use crate::model::{BranchName, JobName, PastResult, Status, TestId};
 
-/// How many of a test's failures and flakes are looked at.
+/// The most failures and flakes of one test that are read.
 pub const MAX_UNRELIABLE_RESULTS: u32 = 1000;
 
 #[derive(Default)]
 pub struct TestDetails {
-    /// Its last results in each job of each branch, oldest first.
+    /// The test's last results in each job of each branch, oldest first.
     pub lines: BTreeMap<(BranchName, JobName), Vec<Sample>>,
-    /// On branches and in pull requests, newest first.
+    /// The test's flakes and failures on branches and in pull requests, newest first.
     pub unreliable: Vec<UnreliableResult>,
 }
 
@@ -36,7 +36,7 @@ pub struct UnreliableResult {
 }
 
 impl Store {
-    /// With up to `limit` results in each line. `None` for a test that no run has had.
+    /// Reads up to `limit` results for each job of each branch. `None` if the test is unknown.
     pub fn test_details(
         &self,
         test: &TestId,
@@ -51,7 +51,7 @@ impl Store {
         })
     }
 
-    /// The tests that are this key with parameters.
+    /// The tests that have this key, such as the cases of a parameterised test.
     pub fn cases_of(&self, key: &TestId) -> Result<Vec<TestId>, StoreError> {
         let cases = self.read(|connection| names::cases_of(connection, key))?;
         Ok(cases.into_iter().map(|(_, test)| test).collect())

@@ -1,4 +1,4 @@
-//! A job's last runs on a branch, seen together.
+//! Reads a job's last runs on a branch as a [`Window`].
 
 use std::collections::HashMap;
 use std::ops::ControlFlow;

@@ -1,8 +1,8 @@
 //! The one connection through which a process writes.
 //!
-//! Threads queue for it in order, where SQLite would have each sleep and try again. Those that come
-//! together share a transaction, and so one sync of the disk. Each has a savepoint of its own, and
-//! returns only once that transaction is committed.
+//! Threads queue for the connection in order, whereas SQLite would make each thread sleep and
+//! retry. Writes that arrive together share a transaction, and so one sync of the disk. Each write
+//! has its own savepoint, and returns only after the transaction is committed.
 
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -13,7 +13,7 @@ use rusqlite::Connection;
 
 use super::{Cached, Fault, schema};
 
-/// The first of a batch waits for all the others.
+/// A batch is limited because its first write must wait for all the others.
 const MAX_BATCH: usize = 8;
 
 #[derive(Default)]
@@ -25,12 +25,12 @@ pub struct Writer {
 #[derive(Default)]
 struct State {
     connection: Option<Connection>,
-    /// How the open transaction ends. Each of its members has a copy.
+    /// The outcome of the open transaction, shared by every write in the batch.
     batch: Arc<OnceLock<Result<(), String>>>,
 }
 
 impl Writer {
-    /// `connect` is called if it has no connection yet.
+    /// `connect` is called if the writer has no connection yet.
     pub fn write<T>(
         &self,
         connect: impl FnOnce() -> Result<Connection, Fault>,
@@ -42,7 +42,7 @@ impl Writer {
         let connection = state.connection.take().map_or_else(connect, Ok)?;
         let batch = state.batch.clone();
 
-        // The others of its batch must be answered, whatever becomes of this one.
+        // Catch a panic, so that the other writes in the batch still get their outcome.
         let done = panic::catch_unwind(AssertUnwindSafe(|| apply(&connection, changes)));
         let has_room =
             Arc::strong_count(&batch) <= MAX_BATCH && self.waiting.load(Ordering::SeqCst) > 0;
@@ -54,7 +54,7 @@ impl Writer {
             Ok(Err(fault)) => Some(Err(fault.to_string())),
             Err(_) => Some(Err("another write in the same transaction panicked".to_owned())),
         };
-        // After a failure the connection is closed, which rolls back what it may have left.
+        // After a failure the connection is closed, which rolls back any open transaction.
         state.connection = Some(connection).filter(|_| !matches!(ending, Some(Err(_))));
         if let Some(ending) = ending {
             std::mem::take(&mut state.batch).get_or_init(|| ending);
@@ -66,7 +66,7 @@ impl Writer {
     }
 }
 
-/// The inner error is this write's alone, and has been undone. The outer one ends the transaction.
+/// An inner error means that only this write was rolled back. An outer error ends the transaction.
 fn apply<T>(
     connection: &Connection,
     changes: impl FnOnce(&Connection) -> Result<T, Fault>,
@@ -77,7 +77,7 @@ fn apply<T>(
     }
     connection.run("SAVEPOINT own", [])?;
     let outcome = match changes(connection) {
-        // A full disk, for one, has SQLite roll everything back.
+        // Some errors, such as a full disk, make SQLite roll back the whole transaction.
         Err(fault) if connection.is_autocommit() => return Err(fault),
         Err(fault) => connection.run("ROLLBACK TO own", []).map(|_| Err(fault))?,
         done => done,
@@ -92,7 +92,8 @@ mod tests {
 
     use super::*;
 
-    /// Inserts 1, 2 and 3 in one batch. `second` ends the write of 2. Returns which succeeded, and the rows.
+    /// Inserts 1, 2 and 3 in one batch, and calls `second` after inserting 2. Returns which writes
+    /// succeeded, and the stored rows.
     fn batch(second: fn(&Connection) -> Result<(), Fault>) -> (Vec<bool>, String) {
         let (folder, writer) = (tempfile::TempDir::new().unwrap(), &Writer::default());
         let connect = || Ok(Connection::open(folder.path().join("db"))?);
@@ -108,7 +109,7 @@ mod tests {
                 while writer.waiting.load(Ordering::SeqCst) < number.into() {
                     thread::yield_now();
                 }
-                // It counts itself a moment before it takes its place.
+                // The thread increments `waiting` just before it joins the lock's queue.
                 thread::sleep(std::time::Duration::from_millis(200));
                 thread
             };
