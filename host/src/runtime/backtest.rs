@@ -1,4 +1,4 @@
-//! Runs a candidate over past decisions.
+//! Runs a candidate policy over past decisions.
 //!
 //! Every past call is fed to an empty store in its original order. So the candidate sees history
 //! exactly as it was then, builds up state of its own, and cannot touch the real store.
@@ -37,7 +37,7 @@ pub fn backtest(
     let scratch = data.store()?;
     let resources = Resources { data, ..resources.clone() };
     let submissions = store.submissions()?;
-    // A pull request is judged from its first run on, or the candidate's state would be wrong.
+    // Judge each pull request from its first run, or the candidate's state would be wrong.
     let in_period = submissions.iter().filter(|submission| submission.at >= since);
     let subjects: HashSet<&str> = in_period.map(|submission| submission.subject.as_str()).collect();
 
@@ -79,8 +79,8 @@ pub fn backtest(
     Ok((decisions, changes))
 }
 
-/// The candidate takes the place of its namesake and of the policy that it shadows. The others
-/// conclude what they concluded then.
+/// Recomputes the verdict. The candidate replaces the policy with the same name and the policy that
+/// it shadows. The other policies keep their recorded outcomes.
 fn compare(then: &Decision, candidate: &[PolicyOutcome]) -> Option<ChangedVerdict> {
     let is_replaced = |old: &&PolicyOutcome| {
         let replaces = |new: &PolicySpec| {

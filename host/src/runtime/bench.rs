@@ -1,4 +1,4 @@
-//! The benchmarks' way into the sandbox.
+//! Entry points into the sandbox for the benchmarks.
 
 use std::borrow::Cow;
 use std::path::PathBuf;
@@ -21,7 +21,7 @@ fn load(name: &str) -> Result<Policy> {
     Ok(Sandbox::new(None)?.load(Cow::Borrowed(stock::find(name)?.component))?)
 }
 
-/// `failure-patterns`.
+/// The stock policy `failure-patterns`.
 pub struct Detector(Policy);
 
 impl Detector {
@@ -29,8 +29,9 @@ impl Detector {
         load("failure-patterns").map(Self)
     }
 
-    /// Each test comes with a `P` or an `F` for each of 100 runs. As the store does, this passes on
-    /// only those that ever failed. They go by way of a record, which costs a round trip through JSON.
+    /// `histories` gives each test a `P` or an `F` for each of 100 runs. Like the store, this
+    /// passes on only tests that failed at least once. The data is replayed, which costs a JSON
+    /// round trip.
     pub fn kinds_found(&self, histories: &[(String, String)]) -> Result<Vec<String>> {
         let run = |number: i64| history::JobRun {
             run_id: number.to_string(),
@@ -78,7 +79,8 @@ fn exchange(
     })
 }
 
-/// `optimistic-merge`, with three entries to start. Both calls return how many it starts.
+/// The stock policy `optimistic-merge`, with three pending entries. `call` and `call_bare` return
+/// how many runs the policy starts.
 pub struct QueuePolicy {
     policy: Policy,
     question: Arc<Question>,
@@ -113,7 +115,7 @@ impl QueuePolicy {
         Ok(Self { policy, question, bare: linker.instantiate_pre(&component)? })
     }
 
-    /// With its deadline, its memory limit and its record.
+    /// Calls the policy as in production: with a deadline, a memory limit and a record.
     pub fn call(&self) -> Result<usize> {
         let limits = Limits::default();
         let call = Call::asking(limits.deadline(), self.question.clone(), None);

@@ -1,4 +1,4 @@
-//! One decision.
+//! Runs the gates to make one decision.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -26,10 +26,11 @@ impl GateError {
     }
 }
 
-/// Decides, and stores the decision with the effects that it calls for. On an error nothing is stored.
+/// Decides, and stores the decision with its effects. On an error nothing is stored.
 ///
 /// Policies run outside any lock. If another decision about the same pull request is stored in the
-/// meantime, they run again on top of it. Each lost race is another's win, so this ends.
+/// meantime, they run again on the newer state. The loop ends, because each retry means that
+/// another check has finished.
 pub fn decide(
     generation: &Generation,
     store: &Store,
@@ -46,7 +47,7 @@ pub fn decide(
     }
 }
 
-/// Decides, and stores nothing. With the decision goes the subject's sequence that it builds on.
+/// Decides, but stores nothing. Also returns the subject's sequence that the decision is based on.
 pub fn rehearse(
     generation: &Generation,
     store: &Store,
@@ -89,7 +90,7 @@ pub fn rehearse(
 pub type Ask<T> = fn(&Policy, Limits, &Settings, Call) -> Answered<T>;
 
 impl Member {
-    /// An error only if the policy fails and enforces.
+    /// Calls the policy. Its failure is an error only in enforce mode, and is otherwise recorded.
     pub(super) fn consult<T: Default>(
         &self,
         limits: Limits,
@@ -131,7 +132,7 @@ fn notes(
 ) -> Result<Vec<String>, StoreError> {
     let base = &case.pull_request.base;
     let mut without_history = Vec::new();
-    // Asking another back end would cost a query in every run.
+    // Only the store is checked, since another back end would cost a query in every run.
     let is_in_store = resources.services.is_history_local();
     for job in case.run.jobs.keys().filter(|_| is_in_store) {
         let line = Line::whole(job.as_str(), base.as_str());

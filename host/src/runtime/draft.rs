@@ -1,4 +1,4 @@
-//! A generation before it is loaded: its manifest, and where its components are to be had.
+//! A generation before it is loaded: its manifest, and the sources of its components.
 
 use std::collections::{BTreeSet, HashMap};
 use std::io;
@@ -12,11 +12,11 @@ use crate::runtime::sandbox::read_component;
 #[derive(Default)]
 pub struct Draft {
     pub manifest: Manifest,
-    /// Those that were read or uploaded. Any other is a stock one, in the store, or behind a URL.
+    /// Components that were read or uploaded. All others are stock, in the store, or at a URL.
     pub(super) components: HashMap<Digest, Vec<u8>>,
-    /// What the configuration says of each policy, so that an error can point at it.
+    /// Each policy's configuration, so that an error can name the place in the file.
     pub(super) configured: Vec<PolicyConfig>,
-    /// Stock policies of any other kind are not loaded.
+    /// If set, stock policies of other kinds are not loaded.
     pub(super) wanted: Option<Kind>,
 }
 
@@ -58,13 +58,13 @@ impl Draft {
         Ok(draft)
     }
 
-    /// Saves a command the compiling of stock policies that it will not ask.
+    /// Skips the stock policies of other kinds, so that a command does not compile them in vain.
     #[must_use]
     pub fn only_for(self, kind: Kind) -> Self {
         Self { wanted: Some(kind), ..self }
     }
 
-    /// Adds a policy or changes one. A new candidate starts from the policy that it shadows.
+    /// Adds or changes a policy. A new candidate starts as a copy of the policy that it shadows.
     pub fn change(
         &mut self,
         name: &PolicyName,

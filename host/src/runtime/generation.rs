@@ -105,7 +105,7 @@ impl Generation {
         self.enforcer(kind).is_some()
     }
 
-    /// The first, if there are several.
+    /// The first enforcing policy of this kind.
     pub fn enforcer(&self, kind: Kind) -> Option<&PolicyName> {
         self.enforcers(kind).next()
     }
@@ -116,7 +116,7 @@ impl Generation {
             .map(|member| &member.spec.name)
     }
 
-    /// A generation of just these gates, all enforcing. The error is a name that is no gate here.
+    /// A generation of only these gates, all enforcing. The error names a gate that is not loaded.
     pub fn enforcing<'a>(&self, gates: &'a [PolicyName]) -> Result<Self, &'a PolicyName> {
         let enforce = |name: &'a PolicyName| {
             let member = self.members_of(Kind::Gate).find(|member| member.spec.name == *name);
@@ -150,9 +150,9 @@ impl Generation {
 #[derive(Clone, Copy)]
 pub struct Loader<'a> {
     pub sandbox: &'a Sandbox,
-    /// Has the components that a draft does not bring.
+    /// Supplies the components that the draft does not contain.
     pub store: Option<&'a Store>,
-    /// Its compiled components are shared, not compiled again.
+    /// The live generation, whose compiled components are reused.
     pub running: Option<&'a Generation>,
 }
 
@@ -182,7 +182,7 @@ impl Loader<'_> {
         Ok(generation)
     }
 
-    /// Adds the components that are behind URLs to a draft, so that loading it waits for no network.
+    /// Downloads a draft's components from their URLs, so that loading it needs no network.
     pub fn download(self, draft: &mut Draft) -> Result<(), GenerationError> {
         for config in draft.configured.iter().filter(|config| config.mode != Mode::Off) {
             if let Source::Url(_, digest) = config.source {
@@ -248,7 +248,7 @@ impl Loader<'_> {
     }
 }
 
-/// What a policy that is not configured says about itself.
+/// Describes a policy that is not in the configuration.
 pub fn describe(policy: &Policy) -> Result<PolicyInfo, CallError> {
     Ok(info(policy, &policy.describe(Limits::default())?, None))
 }

@@ -1,4 +1,4 @@
-//! Loads policies, and puts questions to them. No rule lives here.
+//! Loads and calls policies. This module contains no rules of its own.
 
 mod backtest;
 #[cfg(feature = "bench")]

@@ -1,4 +1,5 @@
-//! Makes a decision or a round again from its record alone: no repository, no history, no configuration.
+//! Repeats a decision or a round from its record alone, without the repository, the history or the
+//! configuration.
 
 use super::decide::Ask;
 use super::{Draft, GateError, GenerationError, Loader};
@@ -15,15 +16,15 @@ pub enum ReplayError {
     Diverged(PolicyName),
 }
 
-/// Runs each policy on the answers that it was given then. It is an error unless each one asks,
-/// concludes, saves and logs exactly the same.
+/// Runs each policy on its recorded answers. Fails unless each policy asks, concludes, saves and
+/// logs exactly what it did before.
 pub fn replay<T: Default + PartialEq>(
     loader: Loader,
     limits: Limits,
     outcomes: &mut [PolicyOutcome<T>],
     ask: Ask<T>,
 ) -> Result<(), ReplayError> {
-    // A policy that failed then concluded nothing, and a missed deadline cannot be had again.
+    // Skip policies that failed: they concluded nothing, and a timeout cannot be reproduced.
     let mut recorded: Vec<_> =
         outcomes.iter_mut().filter(|outcome| outcome.error.is_none()).collect();
     let policies = recorded.iter().map(|outcome| outcome.policy.clone()).collect();

@@ -9,7 +9,7 @@ use crate::runtime::capabilities::{Call, Question};
 use crate::runtime::sandbox::Policy;
 use crate::store::{Sequence, Store};
 
-/// Asks every policy of the topic's kind. It stores nothing: that is for whoever acts on the round.
+/// Calls every policy of the topic's kind. Stores nothing: the caller commits the round.
 pub fn hold_round(
     generation: &Generation,
     store: &Store,

@@ -4,7 +4,7 @@ use super::bindings::bigquery;
 use super::{Call, HostError};
 use crate::integrations::bigquery::BigQueryError;
 
-/// With the cap on each query, this bounds what one call can cost.
+/// With the cap on each query, this limits what one policy call can cost.
 const MAX_QUERIES: usize = 20;
 
 impl bigquery::Host for Call {

@@ -17,7 +17,7 @@ use crate::model::{BranchName, CommitId};
 /// Enough for a head, its base and a commit or two between them.
 const CACHED_COMMITS: usize = 4;
 
-/// The repository, with the code of the commits that were asked about last.
+/// The git repository, with a cache of the code of the most recently used commits.
 pub struct Checkout {
     repository: GitRepository,
     codebases: Vec<(String, Codebase)>,

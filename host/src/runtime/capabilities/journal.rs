@@ -33,7 +33,7 @@ impl Journal {
         Ok(answer)
     }
 
-    /// Gives the recorded answer, if this is the question that was asked at this point.
+    /// Returns the recorded answer. Fails unless the record has the same question at this point.
     pub fn repeat<T: DeserializeOwned>(
         &mut self,
         recorded: Option<Exchange>,
@@ -58,7 +58,7 @@ impl Journal {
 
     fn encode(&mut self, value: &impl Serialize) -> Result<Box<RawValue>, HostError> {
         let json = to_raw_value(value).map_err(|error| HostError::Internal(error.to_string()))?;
-        // The bookkeeping counts too, or a flood of tiny questions would slip under the limit.
+        // Count the overhead too, or very many tiny questions would stay under the limit.
         self.bytes += json.get().len() + size_of::<Exchange>();
         if self.bytes > MAX_BYTES {
             let what = "the record of what it asked the host";

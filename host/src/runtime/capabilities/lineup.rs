@@ -1,4 +1,4 @@
-//! What a queue policy is told.
+//! The `lineup` interface, through which a queue policy reads the queue.
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;

@@ -1,4 +1,4 @@
-//! The `log` capability. A talkative policy is cut short; only a flood ends its call.
+//! The `log` capability. A long log is truncated. Only a log over `FLOOD_BYTES` ends the call.
 
 use super::bindings::log;
 use super::{Call, HostError};

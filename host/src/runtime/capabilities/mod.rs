@@ -81,7 +81,7 @@ impl Question {
     }
 }
 
-/// The host's memory of one call of one policy.
+/// The host's state during one call of one policy.
 pub struct Call {
     deadline: Deadline,
     answers: Answers,
@@ -90,7 +90,7 @@ pub struct Call {
     saved_state: Option<String>,
 }
 
-/// What a call leaves behind, whether or not it succeeded.
+/// The saved state, log and exchanges of a call, whether or not the call succeeded.
 pub struct Traces {
     pub saved_state: Option<String>,
     pub log: Vec<String>,
@@ -98,7 +98,7 @@ pub struct Traces {
 }
 
 enum Answers {
-    /// There is nothing to ask about.
+    /// Nothing is being decided, so every question is an error.
     None,
     Live(Sources),
     Recorded(std::vec::IntoIter<Exchange>),
@@ -130,12 +130,12 @@ impl Deadline {
         Self { start: Instant::now(), allowed }
     }
 
-    /// The time that is left, or the error if none is.
+    /// The time that is left, or an error if the deadline has passed.
     pub fn remaining(self) -> Result<Duration, HostError> {
         self.allowed.checked_sub(self.start.elapsed()).ok_or(self.missed())
     }
 
-    /// For a service. It is a little early, so that the service's own error is the one reported.
+    /// The deadline for a service. It is a little early, so that the service's error is reported.
     fn instant(self) -> Instant {
         self.start + self.allowed.mul_f64(0.95)
     }
@@ -157,7 +157,7 @@ impl Call {
         }
     }
 
-    /// `state` is the policy's stored document.
+    /// A call that is answered from live sources. `state` is the policy's saved state.
     pub fn asking(allowed: Duration, question: Arc<Question>, state: Option<String>) -> Self {
         let call = Self::idle(allowed);
         let git = Worker::new(question.resources.repository.clone(), call.deadline);

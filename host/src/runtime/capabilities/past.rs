@@ -1,8 +1,8 @@
-//! Sends each question about the past to whoever holds the answer.
+//! Routes each history query to the place that holds the data.
 //!
-//! Branches and other pull requests are in BigQuery, if that is the back end. The pull request's
-//! own runs are in the memory that came with it, if one did. All else is in the store, which is
-//! first brought up to date if TeamCity is the back end.
+//! The runs of branches and of other pull requests are in BigQuery, if that is the back end. The
+//! pull request's own runs are in its `PullRequestState`, if it has one. Everything else is in the
+//! store, which is synced first if TeamCity is the back end.
 
 use std::collections::HashSet;
 use std::time::Instant;
@@ -43,7 +43,7 @@ impl<'a> Past<'a> {
         Ok(Line { job, branch, asker, before })
     }
 
-    /// At least those of `keys` that are.
+    /// The `keys` that flaked or failed in the baseline. BigQuery may return other keys as well.
     pub fn unreliable_keys(&self, keys: &[TestId], baseline: &Baseline) -> Answer<HashSet<TestId>> {
         let Case { run, pull_request, .. } = self.case()?;
         let subject = &pull_request.subject;

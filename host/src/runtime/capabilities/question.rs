@@ -1,4 +1,4 @@
-//! What policies are asked, and where the rest can be looked up.
+//! The input of a policy call, and the resources from which the host answers the policy.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -22,12 +22,12 @@ pub struct Resources {
 
 pub struct Question {
     pub input: PolicyInput,
-    /// The only time that the policies are told.
+    /// The current time as the policies see it. They have no other clock.
     pub at: Timestamp,
     pub resources: Resources,
 }
 
-/// One for each kind of policy.
+/// Each kind of policy has its own input.
 pub enum PolicyInput {
     Run(Arc<Case>),
     Branch(BranchJobs),
@@ -40,11 +40,11 @@ pub enum PolicyInput {
 pub struct Case {
     pub run: Run,
     pub pull_request: PullRequest,
-    /// Where the base branch stands, for the whole decision.
+    /// The tips of the base branch, read once so that the whole decision sees the same commits.
     pub base_tips: Vec<CommitId>,
-    /// The pull request's state and earlier runs, if they came with it and are not the store's.
+    /// The state that was saved in the pull request. `None` means that the state is in the store.
     pub pr_state: Option<PullRequestState>,
-    /// For a run of the base branch itself, which must not excuse its own failures.
+    /// Hides history from this time on, so that a run of the base branch cannot excuse itself.
     pub history_ends: Option<Timestamp>,
 }
 
@@ -58,7 +58,7 @@ pub struct BranchJobs {
 /// What a trigger may start.
 pub struct Schedule {
     pub server: String,
-    /// Each with when the host last set out to start it.
+    /// Each chain, with the time when the host last ordered a build of it.
     pub chains: Vec<(Chain, Option<Timestamp>)>,
     pub utc_offset_seconds: i32,
     pub seed: u64,
@@ -67,14 +67,15 @@ pub struct Schedule {
 
 /// What a notifier routes.
 pub struct News {
-    /// By id, each with the tracked branches that have its job.
+    /// The open issues by id, each with the tracked branches that include its job.
     pub issues: BTreeMap<u64, (OpenIssue, Vec<BranchName>)>,
     pub watchlist: Watchlist,
 }
 
-/// What a queue policy steers.
+/// The input of a queue policy.
 pub struct Lineup {
     pub queue: Queue,
-    /// By a passed entry and a red one that it was tested on, where both runs list their tests.
+    /// For each (passed entry, red entry that it was tested on): the red entry's failed tests that
+    /// did not pass in the passed entry's run. Present only if both runs list their tests.
     pub unproven: BTreeMap<(String, String), Vec<String>>,
 }

@@ -1,4 +1,4 @@
-//! The `state` capability. What a policy saves is only held here; the gate stores it.
+//! The `state` capability. A saved state is held here, and stored later with the decision or round.
 
 use serde::de::IgnoredAny;
 

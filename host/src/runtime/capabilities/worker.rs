@@ -6,7 +6,7 @@ use std::thread;
 
 use super::{Deadline, HostError};
 
-/// Something that answers questions. It never leaves its thread.
+/// A source of answers, such as a git repository. It never leaves its worker thread.
 pub trait Backend: Sized + 'static {
     type Place: Clone + Send;
 
@@ -15,7 +15,7 @@ pub trait Backend: Sized + 'static {
 
 type Task<B> = Box<dyn FnOnce(&mut Option<B>) + Send>;
 
-/// Neither the thread nor the back end exists until the first question.
+/// The thread and the back end are created on the first question.
 pub struct Worker<B: Backend> {
     place: B::Place,
     deadline: Deadline,
@@ -35,7 +35,7 @@ impl<B: Backend> Worker<B> {
         let place = self.place.clone();
         let task = move |slot: &mut Option<B>| {
             let backend = slot.take().map_or_else(|| B::open(&place), Ok);
-            // Nobody is listening once the deadline has passed.
+            // The send fails if the caller has stopped waiting at the deadline.
             let _ = reply.send(backend.and_then(|backend| question(slot.insert(backend))));
         };
         let stopped = || HostError::Internal("its worker thread has stopped".to_owned());

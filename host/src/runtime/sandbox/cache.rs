@@ -1,7 +1,7 @@
-//! Compiled components on disk, keyed by their content and by the engine that compiled them.
+//! A disk cache of compiled components, keyed by their content and the Wasmtime engine.
 //!
 //! An entry is native code, so the folder must be trusted. The checksum in each entry guards
-//! against damage, not against someone who can write there. Any fault is just a miss.
+//! against damage, not against someone who can write there. Any error counts as a cache miss.
 
 use std::fs::{self, DirBuilder};
 use std::hash::{Hash, Hasher};
@@ -83,7 +83,7 @@ impl Cache {
     }
 }
 
-/// It covers the source's digest too, so that an entry under the wrong name is a miss.
+/// Includes the component's digest, so that an entry under the wrong name is a cache miss.
 fn checksum(source: Digest, code: &[u8]) -> [u8; 16] {
     (xxh3_128(&source.0) ^ xxh3_128(code)).to_le_bytes()
 }

@@ -1,5 +1,5 @@
-//! Caps on an instance's memories and tables. Wasmtime's own limits apply to each one alone, so a
-//! component could multiply them; these apply to the sum.
+//! Limits on an instance's memories and tables. These limits apply to the total. Wasmtime's own
+//! limits apply to each memory or table, so a component could evade them by having several.
 
 use wasmtime::{ResourceLimiter, Result};
 
@@ -29,7 +29,7 @@ impl Limiter {
     }
 }
 
-/// Errors end the call. A mere refusal would surface as some unrelated crash in the guest.
+/// Exceeding a limit ends the call. Returning `false` would look like an unrelated guest crash.
 impl ResourceLimiter for Limiter {
     fn memory_growing(&mut self, current: usize, desired: usize, _: Option<usize>) -> Result<bool> {
         self.memory_bytes = self.memory_bytes.saturating_add(desired.saturating_sub(current));

@@ -1,4 +1,4 @@
-//! Loads policies and calls them, each time in a fresh instance that is bounded in time and space.
+//! Loads policies and calls them. Each call gets a fresh instance with time and memory limits.
 
 mod cache;
 mod error;
@@ -27,10 +27,10 @@ use self::policy::{DESCRIBE, Guest, VALIDATE_SETTINGS, main_export};
 use crate::model::{Capability, Digest, Kind};
 use crate::runtime::capabilities::bindings::Offered;
 
-/// How often running guest code stops to look at its deadline.
+/// How often a running policy is interrupted to check its deadline.
 const TICK: Duration = Duration::from_millis(10);
 const WIT_PACKAGE: &str = "flakegate:policy/";
-/// They give a policy only types, or what it is asked about.
+/// These interfaces need no grant, because they give a policy only types or its own input.
 const FREE_INTERFACES: [&str; 6] = ["types", "findings", "watch", "schedule", "news", "lineup"];
 
 pub struct Sandbox {
@@ -40,13 +40,13 @@ pub struct Sandbox {
 }
 
 impl Sandbox {
-    /// Compiled code is kept in `cache_folder`, which only this user must be able to write to.
+    /// Compiled code is cached in `cache_folder`, which must be writable only by this user.
     pub fn new(cache_folder: Option<PathBuf>) -> Result<Self, LoadError> {
         let mut config = Config::new();
         config.epoch_interruption(true);
         // A replayed decision must come out the same on any processor.
         config.cranelift_nan_canonicalization(true).relaxed_simd_deterministic(true);
-        // rustc has optimised a policy already, and in CI each check compiles it anew.
+        // rustc has already optimised the policy, and in CI each check compiles it again.
         config.cranelift_opt_level(OptLevel::None);
         // Only debuggers and profilers would read these.
         config.generate_address_map(false).native_unwind_info(cfg!(windows));
@@ -108,9 +108,9 @@ fn kind_of(component: &Component) -> Result<Kind, LoadError> {
     }
 }
 
-/// Reads a component's file, or as much of it as shows that it is too large.
+/// Reads a component's file. Stops one byte past the size limit, so that loading rejects it.
 pub fn read_component(path: &Path) -> io::Result<Vec<u8>> {
-    // Opening a pipe would block, and with it whoever watches the file.
+    // Opening a pipe would block the thread that watches the file.
     if !path.metadata()?.is_file() {
         return Err(io::Error::other("it is not a regular file"));
     }
@@ -119,7 +119,7 @@ pub fn read_component(path: &Path) -> io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Tells the usual mistakes apart, which the compiler's own message would not.
+/// Gives the common mistakes a clearer error than Wasmtime's compiler would.
 fn check_header(bytes: &[u8]) -> Result<(), LoadError> {
     match bytes {
         _ if bytes.len() > MAX_COMPONENT_BYTES => Err(LoadError::TooLarge),

@@ -17,7 +17,7 @@ use crate::runtime::capabilities::{Call, Traces, shorten};
 pub(super) const DESCRIBE: &str = "describe";
 pub(super) const VALIDATE_SETTINGS: &str = "validate-settings";
 
-/// The export that makes a policy one of its kind.
+/// The name of the export that identifies each kind of policy.
 pub(super) fn main_export(kind: Kind) -> &'static str {
     match kind {
         Kind::Gate => "judge",
@@ -37,25 +37,25 @@ pub struct Guest {
 pub struct Policy {
     pub(super) linked: InstancePre<Guest>,
     pub kind: Kind,
-    /// The component, which is stored with the first decision that it makes.
+    /// The component, which is stored with the first decision that uses it.
     pub bytes: Cow<'static, [u8]>,
     pub digest: Digest,
-    /// The interfaces that it imports. It can reach no others.
+    /// The capabilities that the policy imports. It cannot use any others.
     pub capabilities: BTreeSet<Capability>,
 }
 
-/// What came of a call, and what it left behind either way.
+/// A call's result, and its traces, which exist even if the call failed.
 pub type Answered<T> = (Result<T, CallError>, Traces);
 
 type MainExport<'a, T> = TypedFunc<(&'a str,), (Result<T, String>,)>;
 
 impl Policy {
-    /// The capabilities that it imports and must be granted.
+    /// The imported capabilities that need a grant.
     pub fn needs(&self) -> BTreeSet<Capability> {
         self.capabilities.iter().copied().filter(|capability| capability.needs_grant()).collect()
     }
 
-    /// It also makes sure that the main export has its kind's type, which only an instance shows.
+    /// Also checks the type of the main export, which can only be done on an instance.
     pub fn describe(&self, limits: Limits) -> Result<Description, CallError> {
         let (answer, _) = self.call(limits, Call::idle(limits.deadline()), |instance, store| {
             match self.kind {
@@ -83,12 +83,12 @@ impl Policy {
         Ok(answer?.err())
     }
 
-    /// For a gate.
+    /// Calls a gate.
     pub fn judge(&self, limits: Limits, settings: &Settings, call: Call) -> Answered<Assessment> {
         self.ask::<findings::Assessment, _>(limits, settings, call, Into::into)
     }
 
-    /// For any other kind.
+    /// Calls a policy of any kind except a gate.
     pub fn conclude(
         &self,
         limits: Limits,

@@ -17,7 +17,7 @@ fn assemble(text: &str) -> Vec<u8> {
     wat::parse_str(text).unwrap()
 }
 
-/// A gate that finds nothing, beside a module of `extra` items.
+/// A gate that finds nothing, with an additional core module that contains `extra`.
 fn gate_with(extra: &str) -> Vec<u8> {
     assemble(&include_str!("../../../../tests/gate.wat").replace("(;EXTRA;)", extra))
 }
