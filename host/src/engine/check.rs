@@ -13,7 +13,7 @@ use crate::runtime::capabilities::{Case, Resources};
 use crate::runtime::{self, Generation};
 use crate::store::Recorded;
 
-/// Each lost race is another job's win, so this is more than a large matrix needs.
+/// Each retry means that another job has saved its state, so this is enough for a large CI matrix.
 const MAX_RACES: usize = 30;
 
 impl<G> Repository<G> {
@@ -45,8 +45,8 @@ impl Repository {
         self.check_with(request, None)
     }
 
-    /// Judges a run of a pull request whose state is in its thread, and leaves the new state and
-    /// the comment there. If another job saves in the meantime, it decides again on that state.
+    /// Judges a run of a pull request whose state is kept in `thread`, and saves the new state and
+    /// the comment there. If another job saves first, this decides again on that job's state.
     pub fn check_on(
         &self,
         thread: &dyn Thread,
@@ -70,7 +70,7 @@ impl Repository {
         require_evidence(&run)?;
         let mut effects = Vec::new();
         if let Some((forge, pr)) = self.services.forge.as_ref().zip(pull_request.subject.number()) {
-            // The forge knows the labels and the author, so the caller's word is not taken.
+            // Take the labels and the author from the forge, rather than trusting the caller.
             let pull = forge.with_labellers(forge.pull(pr)?)?;
             pull_request = PullRequest { runs: pull_request.runs, ..pull.pull_request };
             if run.commit != pull.head {
@@ -85,9 +85,9 @@ impl Repository {
         self.decide(CheckRequest { run, pull_request }, pr_state, &effects)
     }
 
-    /// The decision about all that has been reported for `head`, or else for the commit that was
-    /// judged last. The last decision is reused, unless it saw only some of the jobs, other labels,
-    /// or a state that a run of another commit has changed since.
+    /// The decision about all jobs reported for `head`, or else for the commit that was judged
+    /// last. The last decision is reused, unless it missed some results, the base or the labels
+    /// have changed, or a run of another commit has been judged since.
     pub fn standing(
         &self,
         pull_request: PullRequest,
@@ -118,7 +118,7 @@ impl Repository {
         pr_state: Option<PullRequestState>,
         effects: &[Effect],
     ) -> Result<Decision, EngineError> {
-        // Most runs never need git, so a remote that is down stops only the runs that do.
+        // Most runs never need git, so a failed fetch is an error only if a policy does need git.
         let unfetched = self.code.mirror().and_then(|mirror| {
             let credentials = self.services.git_credentials(mirror.address());
             mirror.fetch_for(&run.commit, &pull_request, &credentials).err()
@@ -138,7 +138,7 @@ impl Repository {
         })
     }
 
-    /// What the policies of a visa would find against another base. Nothing is stored.
+    /// What the visa policies would find against another base branch. Nothing is stored.
     pub fn rehearse(
         &self,
         Standing { pull_request, commit, at, general, .. }: &Standing,
@@ -164,7 +164,7 @@ impl Repository {
         })
     }
 
-    /// For questions about builds that have just been synced, whatever the history's back end is.
+    /// Resources that always read history from the store, which is where synced builds are.
     pub(super) fn resources_with_local_history(&self) -> Resources {
         Resources { services: self.services.with_local_history(), ..self.resources() }
     }

@@ -34,7 +34,7 @@ impl Code {
         GitRepository::discover(&self.path)
     }
 
-    /// Where the local and the remote copies of a branch stand.
+    /// The tips of the local and remote copies of a branch.
     pub fn tips(&self, branch: &BranchName) -> Result<Vec<CommitId>, GitError> {
         self.tips.tips(&self.path, branch)
     }

@@ -17,7 +17,7 @@ use crate::store::StoreError;
 pub enum EngineError {
     #[error("{0}")]
     Invalid(String),
-    /// What was asked for is not there.
+    /// The requested item does not exist.
     #[error("{0}")]
     Unknown(String),
     #[error("there is no decision `{0}`")]
@@ -26,7 +26,7 @@ pub enum EngineError {
     Replay { id: String, source: Box<ReplayError> },
     #[error("other jobs kept changing the state; run this one again")]
     Contended,
-    /// A policy needed what the mirror could not get.
+    /// A policy needed git, and the mirror could not be updated.
     #[error("{decision}")]
     Unfetched { decision: Box<GateError>, source: GitError },
     #[error(transparent)]

@@ -20,7 +20,7 @@ const VISA_LIFETIME: SignedDuration = SignedDuration::from_hours(7 * 24);
 pub struct Undelivered {
     pub cause: String,
     pub is_first_try: bool,
-    /// Otherwise it stays in the outbox.
+    /// Whether the effect was given up. If not, it stays in the outbox.
     pub is_abandoned: bool,
 }
 
@@ -31,7 +31,7 @@ impl Undelivered {
     }
 }
 
-/// What a failure says about trying again.
+/// Whether to retry after a failure, and which effects have to wait.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Retry {
     /// The recipient's other effects would most likely fail too.
@@ -76,7 +76,7 @@ fn deliver(
     Ok(failures)
 }
 
-/// Whether the configuration has this recipient. Its effects wait while it does not.
+/// Whether this recipient is configured. Until it is, its effects wait in the outbox.
 pub fn is_open(services: &Services, recipient: &Recipient) -> bool {
     match recipient {
         Recipient::BigQuery => services.uploads_to().is_some(),
@@ -98,7 +98,7 @@ impl Repository {
         if *recipient != Recipient::Forge || self.services.forge.is_none() {
             return self.send_stored(recipient, clock);
         }
-        // These effects name what to bring up to date, which may take a new decision.
+        // These effects only name a pull request, and updating it may need a new decision.
         deliver(&self.data.store()?, recipient, clock, |claim| match claim.effect {
             Effect::Publish { pr } => Ok(self.publish(pr)?),
             Effect::ShowPlace { pr } => Ok(self.show_place(pr)?),
@@ -108,8 +108,8 @@ impl Repository {
 }
 
 impl<G> Repository<G> {
-    /// Like [`send`](Repository::send), for effects that hold all that is to be sent and so need no
-    /// policy. Those are the effects for every recipient except the forge.
+    /// Like [`send`](Repository::send), for effects that contain their whole payload and so need no
+    /// policy. That covers every recipient except the forge.
     pub fn send_stored(
         &self,
         recipient: &Recipient,
@@ -152,8 +152,8 @@ impl<G> Repository<G> {
     }
 }
 
-/// A start is tried once, since the conditions for it may not hold later. If it turns out not to
-/// have got through, it does not count, and the triggers decide anew.
+/// Tries to start a build only once, since the trigger's conditions may not hold later. If TeamCity
+/// turns out not to have the build, the start is forgotten and the triggers decide again.
 fn start(
     store: &Store,
     server: &TeamCity,

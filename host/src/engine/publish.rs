@@ -1,7 +1,7 @@
 //! Keeps the forge up to date with each pull request's verdict.
 //!
-//! A check, a webhook and a poll all only say which pull request to look at. What is then posted
-//! follows from the store and from the forge at that time.
+//! A check, a webhook and a poll only say which pull request to update. What is posted depends on
+//! the store and the forge at the time of posting.
 
 use super::{EngineError, Repository};
 use crate::integrations::forge::Webhook;
@@ -18,7 +18,7 @@ impl Repository {
         Ok(forge.publish(pr, &self.summary(&decision), self.code.path())?)
     }
 
-    /// Finds the changes that no webhook told of. A forge does not repeat a delivery that failed.
+    /// Finds changes whose webhook was missed, since a forge does not retry a failed delivery.
     pub fn poll_forge(&self) -> Result<(), EngineError> {
         let Some(forge) = &self.services.forge else { return Ok(()) };
         let (store, open) = (self.data.store()?, forge.open_pulls()?);
@@ -33,8 +33,8 @@ impl Repository {
         Ok(())
     }
 
-    /// Stores the work that a webhook's delivery calls for, and does none of it, so that the forge
-    /// gets its answer in time. Returns whether the delivery concerns the merge queues.
+    /// Only enqueues the work for a webhook delivery, so that the forge gets its response in time.
+    /// Returns whether the delivery concerns the merge queues.
     pub fn receive(
         &self,
         webhook: &Webhook,

@@ -36,7 +36,7 @@ impl<G> Repository<G> {
         self.find(id, Store::rounds_starting)
     }
 
-    /// By its id, or the start of it.
+    /// Finds a decision or a round by its id, or by a prefix of its id.
     fn find<T>(
         &self,
         id: &str,

@@ -29,8 +29,8 @@ pub struct Repository<G = Arc<Generation>> {
     pub sandbox: Arc<Sandbox>,
 }
 
-/// Stands in place of the generation where no policy has been loaded. Such a repository can record
-/// runs and read its store, and has no method that decides.
+/// Takes the place of the generation when no policy has been loaded. Such a repository can record
+/// runs and read its store, but has no method that decides.
 #[derive(Clone, Copy)]
 pub struct Unloaded;
 
@@ -41,12 +41,12 @@ impl Repository<Unloaded> {
         Self { data, code: Arc::new(code), services, generation: Unloaded, sandbox }
     }
 
-    /// With a command's clients for these settings. `url` is what CI calls the repository.
+    /// A copy with the command line's clients for `settings`. `url` is the repository's URL in CI.
     pub fn configured(&self, settings: &Settings, url: Option<String>) -> Self {
         self.with(Unloaded, Arc::new(Services::local(settings, self.secrets(), url)))
     }
 
-    /// With a draft's policies. Components that the draft does not bring come from the store.
+    /// A copy with the draft's policies. Components that the draft lacks come from the store.
     pub fn load(&self, draft: &Draft) -> Result<Repository, EngineError> {
         let generation = self.loader(self.data.existing_store()?.as_ref()).load(draft)?;
         Ok(self.with(Arc::new(generation), self.services.clone()))
@@ -64,7 +64,7 @@ impl<G> Repository<G> {
         &self.services.secrets
     }
 
-    /// What the policies' questions are answered from.
+    /// The resources from which the host answers policies.
     pub fn resources(&self) -> Resources {
         let (repository, data) = (self.code.path().to_owned(), self.data.clone());
         Resources { repository, data, services: self.services.clone() }

@@ -1,4 +1,4 @@
-//! How a policy fares that is not live: in shadow mode, or on past runs.
+//! Evaluating a policy that is not live: in shadow mode, or in a backtest.
 
 use jiff::Timestamp;
 
@@ -36,7 +36,7 @@ impl<G> Repository<G> {
         Ok(Disagreements { judged, disagreements })
     }
 
-    /// `draft` holds the policies that the candidate is a change to.
+    /// `draft` holds the current policies. The request's change to them gives the candidate.
     pub fn backtest(
         &self,
         mut draft: Draft,
@@ -48,7 +48,7 @@ impl<G> Repository<G> {
             || EngineError::Invalid("there are no past decisions to try it on".to_owned());
         let store = self.data.existing_store()?.ok_or_else(nothing)?;
         change.mode = Some(Mode::Enforce);
-        // A second copy of a stock policy that is live replaces nothing.
+        // A live second copy of a stock policy does not replace the original.
         let is_second_copy =
             draft.manifest.policy(&policy).is_some_and(|spec| spec.mode != Mode::Shadow);
         draft.change(&policy, &change)?;

@@ -1,4 +1,4 @@
-//! The stored account of what a server runs and ran. It is plain data: nothing here loads anything.
+//! The stored record of a server's live and earlier generations. Nothing here loads a policy.
 
 use std::collections::BTreeMap;
 
@@ -15,7 +15,7 @@ pub struct Ledger {
     pub live: Entry,
     /// Oldest first.
     pub(super) earlier: Vec<Entry>,
-    /// What the files said when they were last good. Only a change from this is news.
+    /// The manifest from the last valid configuration files, used to detect a change in the files.
     pub(super) files: Manifest,
     pub server: ServerConfig,
     pub services: integrations::Settings,
@@ -25,7 +25,7 @@ pub struct Ledger {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Entry {
     pub manifest: Manifest,
-    /// The policies that are as they were pushed, each with what the files said of it then.
+    /// The policies that a push has overridden, each with its spec in the files at that time.
     pub pushed: BTreeMap<PolicyName, Option<PolicySpec>>,
 }
 
@@ -45,7 +45,7 @@ impl Ledger {
         self.earlier.last()
     }
 
-    /// For each policy the later word counts: a push lasts until the files change that policy.
+    /// Applies changed files. A pushed policy stays in force until the files change that policy.
     pub fn follow_files(&mut self, files: Manifest) {
         if files == self.files {
             return;
@@ -72,7 +72,7 @@ impl Ledger {
         self.advance(Entry { manifest, pushed });
     }
 
-    /// `None` if there is nothing to return to.
+    /// `None` if there is no earlier generation.
     pub fn roll_back(mut self) -> Option<Self> {
         self.live = self.earlier.pop()?;
         Some(self)

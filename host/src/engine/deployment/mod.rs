@@ -1,5 +1,5 @@
-//! Which generation a server runs. Each change is loaded in full before it is stored, and stored
-//! before it is served, so that a bad one changes nothing and a good one survives a restart.
+//! Which generation a server runs. Each change is fully loaded, then stored, and only then served.
+//! So a bad change has no effect, and a good change survives a restart.
 
 mod ledger;
 
@@ -60,26 +60,26 @@ impl Files {
         })
     }
 
-    /// Gets the components from their URLs, ahead of loading them.
+    /// Downloads the components that have URLs, before they are loaded.
     pub fn download(&mut self, repository: &Repository) -> Result<(), DeployError> {
         Ok(repository
             .loader(repository.data.existing_store()?.as_ref())
             .download(&mut self.draft)?)
     }
 
-    /// A server that watches TeamCity has work to do without any git.
+    /// Whether the server needs a local clone. With a remote or with TeamCity, it does not.
     pub fn needs_clone(&self) -> bool {
         self.server.remote.is_none() && self.services.teamcity.is_empty()
     }
 
-    /// Equal for readings that mean the same, whatever their comments or modification times.
+    /// Changes with the meaning of the files, but not with their comments or modification times.
     pub fn signature(&self) -> String {
         let Self { draft, server, services, is_blank } = self;
         format!("{} {server:?} {services:?} {is_blank}", draft.manifest.id())
     }
 }
 
-/// The repository as it is served, with the stored account that its generation came from.
+/// The repository that is being served, with the ledger that its generation came from.
 pub struct Live {
     pub repository: Repository,
     ledger: Ledger,
@@ -90,7 +90,7 @@ impl Live {
         &self.ledger.server
     }
 
-    /// What a rollback would return to.
+    /// The manifest that a rollback would return to.
     pub fn previous(&self) -> Option<&Manifest> {
         self.ledger.previous().map(|previous| &previous.manifest)
     }
@@ -116,7 +116,7 @@ impl Deployer {
         Self { repository, store, live: None }
     }
 
-    /// What the store says is live. Another process may have changed that.
+    /// Loads the deployment that the store says is live, since another process may have changed it.
     pub fn refresh(&mut self) -> Result<Arc<Live>, DeployError> {
         let ledger: Ledger = self.store.deployment()?.1.ok_or(DeployError::NeverServed)?;
         if let Some(live) = self.live.as_ref().filter(|live| live.ledger == ledger) {
@@ -126,7 +126,7 @@ impl Deployer {
         Ok(self.go_live(Arc::new(generation), ledger))
     }
 
-    /// Gives the repository a mirror of the remote that the live configuration names, if it names one.
+    /// Opens a mirror of the remote in the live configuration, if a remote is configured.
     pub fn open_mirror(&mut self, live: Arc<Live>) -> Result<Arc<Live>, DeployError> {
         let Some(remote) = live.server().remote.clone() else { return Ok(live) };
         let mirror = Mirror::open(Mirror::folder_in(self.repository.data.path()), remote)?;
@@ -134,7 +134,7 @@ impl Deployer {
         Ok(self.go_live(live.repository.generation.clone(), live.ledger.clone()))
     }
 
-    /// Serves what the files say, if they say something new. Otherwise a rollback stays in force.
+    /// Deploys the files if they have changed. Otherwise a rollback stays in force.
     pub fn apply_files(&mut self, files: Files) -> Result<Arc<Live>, DeployError> {
         let Files { draft, server, services, is_blank } = files;
         if let Some(forge) = services.forge(self.repository.secrets()) {
@@ -143,7 +143,7 @@ impl Deployer {
         let manifest = draft.manifest.clone();
         self.change(draft, |ledger, _| {
             let mut ledger = ledger.unwrap_or_else(|| Ledger::new(manifest.clone()));
-            // An editor empties a file before it writes it, and an empty file is valid.
+            // An editor may empty a file before writing it, and an empty file would be valid.
             if is_blank && ledger.has_config {
                 return Err(DeployError::Emptied);
             }
@@ -171,7 +171,7 @@ impl Deployer {
         })
     }
 
-    /// With `from`, only if that generation is still live.
+    /// Returns to the previous generation. With `from`, fails unless that generation is live.
     pub fn roll_back(&mut self, from: Option<&str>) -> Result<Arc<Live>, DeployError> {
         self.change(Draft::default(), |ledger, _| {
             let ledger = ledger.ok_or(DeployError::NeverServed)?;
@@ -182,7 +182,7 @@ impl Deployer {
         })
     }
 
-    /// `draft` brings the new components. If another process is quicker, `plan` is asked again.
+    /// `draft` holds the new components. If another process deploys first, `plan` is called again.
     fn change(
         &mut self,
         mut draft: Draft,
@@ -202,7 +202,7 @@ impl Deployer {
         }
     }
 
-    /// The clients stay while their settings do, and with them their tokens and connections.
+    /// Reuses the clients, with their tokens and connections, if their settings are unchanged.
     fn go_live(&mut self, generation: Arc<Generation>, ledger: Ledger) -> Arc<Live> {
         let services = match &self.live {
             Some(live) if live.ledger.services == ledger.services => {

@@ -1,6 +1,7 @@
-//! Checks what a policy asks for, and does it to a queue.
+//! Validates a policy's actions, and applies them to a queue.
 //!
-//! Whatever the policy says, a merge is of a green run's entries and no others, on top of the base.
+//! Whatever the policy asks for, a merge puts exactly the entries of a green run on top of the
+//! base.
 
 use jiff::Timestamp;
 
@@ -9,7 +10,7 @@ use crate::model::{
     CommitId, Conflict, Entry, EntryState, Landing, PolicyName, Queue, QueueAction, TestRun,
 };
 
-/// The base is not moved yet: a merge leaves a landing in the queue.
+/// Does not move the base. A merge action only sets the queue's `landing`.
 pub fn apply(
     mut queue: Queue,
     policy: &PolicyName,
@@ -105,7 +106,7 @@ fn fail(queue: &mut Queue, id: &str, reason: &str, now: Timestamp) -> Result<(),
     Ok(queue.dismiss(id, EntryState::Failed, reason, now)?)
 }
 
-/// An entry and what it is tested on, in order.
+/// The entries that an entry is tested on, in order, followed by the entry itself.
 fn members(queue: &Queue, position: usize) -> impl Iterator<Item = &Entry> {
     let entry = &queue.entries[position];
     queue.entries[..position]
@@ -114,7 +115,8 @@ fn members(queue: &Queue, position: usize) -> impl Iterator<Item = &Entry> {
         .chain([entry])
 }
 
-/// The base, and the commit that has the members on top of it. A conflict is noted in the entry instead.
+/// Merges the members onto the base, and returns the base and the result. On a conflict, records
+/// the conflict in the entry and returns `None`.
 fn combine(
     queue: &mut Queue,
     position: usize,

@@ -1,4 +1,4 @@
-//! What a queue merges into.
+//! The repository operations that a merge queue needs.
 
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -8,27 +8,27 @@ use crate::integrations::git_remote::Remote;
 use crate::model::{BranchName, CommitId, Entry, MergeMethod};
 
 pub trait MergeBackend {
-    /// Where the base is now.
+    /// The current tip of the base branch.
     fn tip(&self) -> Result<CommitId, GitError>;
-    /// A descendant of `onto` that has the entry's change, or the files that conflict.
+    /// A descendant of `onto` that includes the entry's change, or the files that conflict.
     fn merge(
         &self,
         onto: &CommitId,
         entry: &Entry,
     ) -> Result<Result<CommitId, Vec<String>>, GitError>;
     fn contains(&self, tip: &CommitId, commit: &CommitId) -> Result<bool, GitError>;
-    /// Returns false, and does nothing, unless the base is still at `from`. After an error, it
-    /// may have moved.
+    /// Moves the base to `to`. Returns false, and does nothing, unless the base is still at `from`.
+    /// After an error, the base may or may not have moved.
     fn advance(&self, from: &CommitId, to: &CommitId) -> Result<bool, GitError>;
 }
 
 pub struct GitBackend<'a> {
     repository: &'a GitRepository,
     base: &'a BranchName,
-    /// Without one, the base is the local branch.
+    /// If `None`, the base is the local branch.
     remote: Option<&'a Remote>,
     method: MergeMethod,
-    /// By the commit merged onto and the entry. Runs of one queue share most of their merges.
+    /// Merges, cached by `onto` and entry, since the runs of a queue share most of their merges.
     merges: RefCell<HashMap<(CommitId, String), CommitId>>,
 }
 

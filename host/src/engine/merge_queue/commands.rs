@@ -1,4 +1,4 @@
-//! Looking at a merge queue, and reaching into it.
+//! The commands that show a merge queue, and remove or restart its entries.
 
 use crate::engine::merge_queue::{self, QueueError};
 use crate::engine::{EngineError, Repository};
@@ -47,7 +47,7 @@ impl<G> Repository<G> {
     }
 }
 
-/// A shell takes `#` for a comment, so a pull request may be given by its bare number.
+/// In a shell, `#` starts a comment, so a pull request may be given by its number alone.
 fn id(store: &Store, base: &BranchName, given: String) -> Result<String, QueueError> {
     let of_pull = format!("#{given}");
     Ok(if store.queue(base)?.0.position(&of_pull).is_ok() { of_pull } else { given })

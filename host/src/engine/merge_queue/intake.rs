@@ -1,4 +1,4 @@
-//! Makes an entry of a change.
+//! Validates a change for the queue, and derives its targets.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -8,8 +8,8 @@ use super::QueueError;
 use crate::code::git::GitRepository;
 use crate::model::{BranchName, CommitId, Entry};
 
-/// Refuses a change that has nothing to merge into the base at `tip`. An entry without targets gets
-/// those whose globs its files match.
+/// Refuses a change that the base at `tip` already contains. An entry without targets gets the
+/// targets whose globs match its changed files.
 pub fn admit(
     repository: &GitRepository,
     (base, tip): (&BranchName, &CommitId),
@@ -34,7 +34,7 @@ pub fn admit(
     Ok(entry)
 }
 
-/// A file that no glob matches may touch anything, so the change then has all targets.
+/// A file that matches no glob may affect anything, so the result is then empty (all targets).
 fn targets(globs: &BTreeMap<String, Vec<String>>, files: &[String]) -> Vec<String> {
     let options = MatchOptions { require_literal_separator: true, ..MatchOptions::new() };
     let patterns: Vec<(&String, Pattern)> = globs

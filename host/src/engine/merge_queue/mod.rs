@@ -1,5 +1,5 @@
-//! The merge queue. One engine asks the policy, checks what it says, and carries that out; plain git,
-//! a forge and the simulator differ only in the merge backend and in who runs the tests.
+//! The merge queue. The same code calls the policy, validates its actions and carries them out for
+//! plain git, a forge and the simulator. Only the merge backend and the test runner differ.
 
 mod actions;
 mod backend;
@@ -30,7 +30,7 @@ use crate::runtime::capabilities::{Lineup, PolicyInput, Question, Resources};
 use crate::runtime::{self, GateError, Generation};
 use crate::store::{Commit, RoundUpdate, Sequence, Slice, Store, StoreError};
 
-/// How many of the entries that have left a queue its status shows.
+/// A queue's status shows at most this many ended entries.
 const ENDED_SHOWN: u32 = 100;
 
 #[derive(Debug, thiserror::Error)]
@@ -51,7 +51,7 @@ pub enum QueueError {
     Store(#[from] StoreError),
 }
 
-/// The one that is given, or else that of the only queue that there is, or else the default.
+/// The base branch to use: `given`, or else the base of the only queue, or else `default`.
 pub fn base(
     store: &Store,
     given: Option<BranchName>,
@@ -103,12 +103,12 @@ pub struct MergeQueue<'a> {
 }
 
 impl MergeQueue<'_> {
-    /// Takes a run's result. That of a run which has been superseded is ignored.
+    /// Records a run's result. Returns false, and ignores the result, if the run was superseded.
     pub fn report(self, run: u64, result: RunResult) -> Result<bool, QueueError> {
         self.edit(|queue| queue.finish(run, result))
     }
 
-    /// Makes the runs red that have taken longer than this.
+    /// Fails the runs that have taken longer than `timeout`.
     pub fn expire(
         self,
         queue: &Queue,
@@ -129,13 +129,13 @@ impl MergeQueue<'_> {
         Ok(())
     }
 
-    /// Takes note of a landing that was made but not recorded, and drops one that was not made.
+    /// Finishes an interrupted landing: records it if the base has moved, and otherwise drops it.
     pub fn recover(self, now: Timestamp) -> Result<(), QueueError> {
         let Some(landing) = self.store.queue(self.base)?.0.landing else { return Ok(()) };
         self.end_landing(self.has_landed(&landing)?, now)
     }
 
-    /// Does what the policy says until it has nothing more to say, and returns the queue.
+    /// Carries out the policy's actions until it asks for no more, and returns the queue.
     pub fn settle(self, now: Timestamp) -> Result<Queue, QueueError> {
         let mut has_seen_base = false;
         loop {
@@ -159,7 +159,7 @@ impl MergeQueue<'_> {
         }
     }
 
-    /// Returns whether the policy is content with the queue as it is.
+    /// Returns true if the policy asked for no action on the current queue.
     fn hold_round(
         self,
         queue: &Queue,
@@ -216,14 +216,14 @@ impl MergeQueue<'_> {
         Ok(unproven)
     }
 
-    /// It may have been made already, by a process that died before it could say so.
+    /// Moves the base, unless a process already did so and died before recording the move.
     fn land(self, landing: &Landing, now: Timestamp) -> Result<(), QueueError> {
         if self.has_landed(landing)? {
             return self.end_landing(true, now);
         }
         match self.backend.advance(&landing.from, &landing.to) {
             Ok(has_moved) => self.end_landing(has_moved || self.has_landed(landing)?, now),
-            // While the base cannot be read either, the landing stays.
+            // The base may have moved despite the error. If it cannot be read, keep the landing.
             Err(error) => self.recover(now).and(Err(error.into())),
         }
     }
@@ -236,7 +236,7 @@ impl MergeQueue<'_> {
         self.edit(|queue| if has_landed { queue.land(now) } else { queue.landing = None })
     }
 
-    /// An entry that brings more commits to the base than those that its targets came from.
+    /// Finds an entry that would merge more commits than its targets were derived from.
     fn misjudged(self, queue: &Queue) -> Result<Option<String>, QueueError> {
         for entry in &queue.entries {
             if let Some((tip, since)) = queue.tip.as_ref().zip(entry.targets_since.as_ref())

@@ -1,4 +1,4 @@
-//! What holds for the queue under the stock policy, in any order of events.
+//! Property tests of the queue with the stock policy, for any order of events.
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
@@ -18,7 +18,7 @@ const MAX_ENTRIES: usize = 8;
 /// A queue that has not emptied after this many more green runs never will.
 const MAX_FINAL_RUNS: usize = 1000;
 
-/// An event that names its entry by a place in the queue, so that it can shrink by itself.
+/// An event that picks its entry by position, so that proptest can shrink each step separately.
 #[derive(Clone, Debug)]
 enum Step {
     Add { targets: Vec<String>, conflict: Option<Index> },
@@ -29,7 +29,7 @@ enum Step {
     Push,
 }
 
-/// The settings are swapped once on the way.
+/// A sequence of steps. The settings are swapped once, at `swap_at`.
 #[derive(Debug)]
 struct Story {
     settings: [Value; 2],
@@ -74,7 +74,7 @@ fn story() -> impl Strategy<Value = Story> {
 }
 
 impl Step {
-    /// `None` if the step cannot happen to this queue. `number` is the step's own.
+    /// `None` if the step cannot happen to this queue. `number` is the step's index.
     fn event(self, queue: &Queue, number: usize, added: &mut usize) -> Option<Event> {
         let pick =
             |ids: Vec<&String>, place: Index| (!ids.is_empty()).then(|| (*place.get(&ids)).clone());
@@ -100,10 +100,10 @@ impl Step {
     }
 }
 
-/// Follows a story by the repository's account, and not by the queue's own.
+/// Checks a story against the simulated repository, without trusting the queue's own records.
 #[derive(Default)]
 struct Auditor {
-    /// The changes that the commits of green runs held.
+    /// The changes that were part of a green run.
     proven: BTreeSet<String>,
     pushes: Vec<String>,
     /// The changes on the base, newest first.

@@ -1,4 +1,4 @@
-//! What the queue refuses of any policy, and how it recovers from a crash.
+//! Tests of the actions that the queue refuses from any policy, and of recovery from a crash.
 
 use std::cell::Cell;
 use std::collections::BTreeSet;
@@ -99,7 +99,7 @@ fn whatever_a_policy_asks_for_is_checked() {
     }
 }
 
-/// Dies in the middle of its first move.
+/// Simulates a crash during the first move of the base.
 struct CrashingBackend<'a> {
     backend: &'a SimulatedBackend,
     moves_first: bool,

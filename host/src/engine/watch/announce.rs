@@ -1,4 +1,4 @@
-//! Telling subscribers of issues, each at most once.
+//! Announces issues to subscribers. Each address is told about an issue at most once.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -12,7 +12,7 @@ use crate::runtime::capabilities::{News, PolicyInput, Question};
 use crate::store::{RoundUpdate, Store};
 
 impl Watcher<'_> {
-    /// Puts one message in the outbox for each address that has news.
+    /// Enqueues one message for each address that has new issues.
     pub fn announce(self) -> WatchReport<Announced> {
         let mut report = WatchReport::default();
         let Some(store) = report.unless_failed(self.store()) else { return report };
@@ -29,9 +29,9 @@ impl Watcher<'_> {
         report
     }
 
-    /// The open issues, each with the tracked branches that it is one of.
+    /// The open issues, each with the tracked branches that it belongs to.
     pub fn news(self, store: &Store) -> Result<News, EngineError> {
-        // Each tracked branch with a branch of history, and its jobs there unless it has them all.
+        // (tracked branch, branch in the history, jobs). `None` means all jobs of that branch.
         let mut covered: Vec<(&BranchName, &BranchName, Option<Vec<JobName>>)> = Vec::new();
         for (id, tracked) in &self.watchlist().branches {
             covered.extend(tracked.chains.is_empty().then_some((id, id, None)));
@@ -56,7 +56,7 @@ impl Watcher<'_> {
     }
 }
 
-/// A policy can name only the issues and the subscribers that it was shown.
+/// Builds a message for each address. Deliveries with an unknown issue or subscriber are ignored.
 fn address(question: &Question, round: &Round) -> (RoundUpdate, Vec<Announcement>) {
     let PolicyInput::Issues(News { issues, watchlist }) = &question.input else {
         return (RoundUpdate::Nothing, Vec::new());

@@ -1,4 +1,4 @@
-//! Looks up what people need to know of an issue: its history, and the commits that may have caused it.
+//! Looks up the details of an issue: its history, and the commits that may have caused it.
 
 use std::collections::HashMap;
 use std::time::Instant;
@@ -12,7 +12,7 @@ use crate::runtime::capabilities::{Past, Question};
 use crate::store::Store;
 
 const STRIP_RUNS: usize = 100;
-/// For a detector that looks further back than that.
+/// How many runs to read when an issue started more than `STRIP_RUNS` runs ago.
 const MAX_RUNS: usize = 10_000;
 const MAX_COMMITS: usize = 20;
 
@@ -21,9 +21,9 @@ pub struct DetailsFinder<'a> {
     past: Past<'a>,
     store: &'a Store,
     branch: &'a BranchName,
-    /// By job.
+    /// Cached by job.
     windows: HashMap<String, Window>,
-    /// By job, last green run and first run. A bad commit often breaks many tests.
+    /// Cached by job, last green run and first run, since a bad commit often breaks many tests.
     commits: HashMap<(String, usize, usize), (Vec<Change>, usize)>,
 }
 
@@ -112,7 +112,7 @@ impl<'a> DetailsFinder<'a> {
         Ok(found)
     }
 
-    /// Without a clone that has both ends, all that is known is the later one.
+    /// The commits between two runs. If git cannot list them, returns only the later run's commit.
     fn commits_in_git(&self, green: &JobRun, first: &JobRun) -> (Vec<Change>, usize) {
         let Some((base, head)) =
             green.commit.as_ref().zip(first.commit.as_ref()).filter(|(base, head)| base != head)

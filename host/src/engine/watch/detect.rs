@@ -76,7 +76,7 @@ impl Watcher<'_> {
         side_by_side(self.repository.services.teamcity.keys(), of_server).into_iter().collect()
     }
 
-    /// What the detectors find on a branch, tracked or not. Nobody is told of it.
+    /// What the detectors find on a branch, tracked or not. Nobody is notified.
     pub fn issues(self, branch: &BranchName) -> WatchReport<Issues> {
         scopes(self.watchlist(), branch)
             .into_iter()
@@ -90,7 +90,7 @@ impl Watcher<'_> {
             .collect()
     }
 
-    /// Opens and closes the issues of the tracked branches, as far as they have this source.
+    /// Opens and closes issues, for the tracked branches and chains whose runs come from `source`.
     pub fn detect_in(self, source: &Source) -> WatchReport<Issues> {
         let all = self.watchlist().branches.keys().flat_map(|id| scopes(self.watchlist(), id));
         all.filter(|scope| scope.source() == *source)
@@ -104,7 +104,7 @@ impl Watcher<'_> {
         let synced =
             scope.chain.map(|chain| self.sync_chain(&mut report, chain).unwrap_or_default());
         let jobs = match synced {
-            // Half a history may show a break that has long been mended.
+            // Use only fully synced jobs: a partial history may show a failure that is long fixed.
             Some(synced) if purpose == Purpose::Track => Ok(synced.current),
             _ => self.jobs(&store, scope),
         };
@@ -125,7 +125,7 @@ impl Watcher<'_> {
         report
     }
 
-    /// What fails is noted in the pass.
+    /// Adds any failure to `report`.
     fn sync_chain(
         self,
         report: &mut WatchReport<impl Listing>,

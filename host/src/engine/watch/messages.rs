@@ -1,4 +1,4 @@
-//! What is said in Slack, in mail and in Jira.
+//! The text of messages for Slack, mail and Jira.
 
 use jiff::Timestamp;
 

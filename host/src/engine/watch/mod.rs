@@ -36,7 +36,8 @@ impl Repository {
 }
 
 impl<'a> Watcher<'a> {
-    /// Sends what waits for these recipients, and returns the failures. A server does it unasked.
+    /// Sends the effects that are due for these recipients, and returns the failures. A server
+    /// sends them in the background instead.
     pub fn deliver(self, recipients: impl IntoIterator<Item = Recipient>) -> Vec<String> {
         let send = |recipient| match self.repository.send(&recipient, self.clock) {
             Ok(failures) => failures.iter().map(Undelivered::describe).collect(),
@@ -45,7 +46,7 @@ impl<'a> Watcher<'a> {
         side_by_side(recipients, send).concat()
     }
 
-    /// A note for each of these recipients that has messages which have failed.
+    /// A note for each of these recipients that has effects waiting for a retry.
     pub fn waiting(self, recipients: &[Recipient]) -> Result<Vec<String>, EngineError> {
         let backlogs = self
             .store()?
@@ -58,8 +59,8 @@ impl<'a> Watcher<'a> {
         Ok(backlogs.map(note).collect())
     }
 
-    /// Holds a round and stores it with its deed. If another round about the topic is stored in the
-    /// meantime, it starts again from what that one left.
+    /// Holds a round and stores it with its update. If another round about the topic is stored in
+    /// the meantime, the round is held again on the newer state.
     fn settle<T>(
         self,
         store: &Store,
@@ -97,7 +98,7 @@ impl<'a> Watcher<'a> {
 }
 
 impl<T: Listing> WatchReport<T> {
-    /// Takes in a round and its results, or why there are none.
+    /// Adds a round and its results to the report, or adds the error.
     fn take(&mut self, outcome: Result<(Round, Vec<T::Item>), EngineError>) {
         let Some((round, items)) = self.unless_failed(outcome) else { return };
         for outcome in round.outcomes.iter().filter(|outcome| outcome.policy.mode == Mode::Advise) {
@@ -118,7 +119,7 @@ impl<T: Listing> WatchReport<T> {
     }
 }
 
-/// Each on a thread of its own, so that a service that does not answer holds up no other.
+/// Runs `work` on a separate thread for each item, so that a slow service delays no other.
 fn side_by_side<I: Send, T: Send>(
     items: impl IntoIterator<Item = I>,
     work: impl Fn(I) -> T + Sync,

@@ -1,4 +1,4 @@
-//! "Trigger, then comment when finished."
+//! Starts builds, and posts their visa to a Jira ticket when they have finished.
 
 use super::visa::{Target, invalid, reference};
 use super::{Watcher, side_by_side};
@@ -87,7 +87,7 @@ impl Watcher<'_> {
             .collect()
     }
 
-    /// The comments go to the outbox.
+    /// Judges the server's observations whose builds have finished, and enqueues their comments.
     pub fn follow_up_on(self, server: &TeamCity) -> WatchReport<FollowedUp> {
         let mut report = WatchReport::<FollowedUp>::default();
         let Some(store) = report.unless_failed(self.store()) else { return report };
@@ -115,7 +115,7 @@ impl Watcher<'_> {
             let build = match id {
                 Some(id) => server.build_if_kept(*id)?,
                 None => match server.ordered_build(order)? {
-                    // Whoever asked for it may still be starting it.
+                    // The process that made the order may still be starting the build.
                     None if !order.is_stale(self.clock.now()) => return Ok(Progress::Waiting),
                     build => build,
                 },
@@ -134,7 +134,7 @@ impl Watcher<'_> {
             return Ok(Progress::Dropped { reason });
         }
         store.confirm_observation(observation)?;
-        // A rerun must not speak for an older chain than the one that is under way.
+        // Wait for a running chain, so that a rerun is not judged as part of an older chain.
         if !is_finished
             || (chain.is_none() && is_building(server, &observation.suite, &observation.branch)?)
         {

@@ -38,7 +38,7 @@ impl<'a> Watcher<'a> {
             .collect()
     }
 
-    /// The builds go to the outbox.
+    /// Runs the triggers for one server. Unless this is a dry run, the builds go to the outbox.
     pub fn trigger_on(self, server: &str, mode: TriggerMode) -> WatchReport<Planned> {
         let chains: Vec<&Chain> = self
             .watchlist()
@@ -92,7 +92,7 @@ impl<'a> Watcher<'a> {
     }
 }
 
-/// A chain starts only if there is an enforcing trigger, and each of them says so.
+/// A chain starts only if there is an enforcing trigger, and all enforcing triggers agree.
 fn plan(chain: &Chain, round: &Round) -> PlannedChain {
     let id = chain.to_string();
     let vote = |outcome: &PolicyOutcome<Conclusion>| {

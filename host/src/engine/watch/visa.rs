@@ -20,7 +20,7 @@ pub(super) struct Target<'a> {
     pub suite: String,
     pub branch: BranchName,
     pub base: BranchName,
-    /// `None` for the branch's latest.
+    /// `None` means the branch's latest build.
     pub build: Option<u64>,
 }
 
@@ -29,7 +29,7 @@ impl<'a> Watcher<'a> {
         self.judge(&self.store()?, &self.target(request)?)
     }
 
-    /// The comment goes to the outbox.
+    /// Judges a chain, and enqueues the visa as a Jira comment.
     pub fn comment_visa(self, request: &VisaRequest) -> Result<Visa, EngineError> {
         let (store, target) = (self.store()?, self.target(request)?);
         let ticket = self.ticket(request, &target)?;
@@ -90,7 +90,7 @@ impl<'a> Watcher<'a> {
         })
     }
 
-    /// The chains that a server's default tracked branch has on it.
+    /// The chains of the server's default tracked branch that run on this server.
     fn default_chains(self, server: &TeamCity) -> Vec<&'a Chain> {
         let settings = server.settings();
         let id = settings.default_tracked_branch.as_ref().unwrap_or(&settings.default_branch);
@@ -99,7 +99,7 @@ impl<'a> Watcher<'a> {
         chains.filter(|chain| chain.server == server.name()).collect()
     }
 
-    /// One that Jira has. A visa on the wrong ticket would be worse than none.
+    /// Finds the ticket, and checks that Jira has it. A wrong ticket would be worse than none.
     pub(super) fn ticket(
         self,
         request: &VisaRequest,
@@ -174,7 +174,7 @@ impl<'a> Watcher<'a> {
             .filter_map(|suite| suite.build.started_at);
         let history_ends = starts.min().filter(|_| branch == base);
         let run = Run {
-            // A rerun makes it another run.
+            // The id is the highest build id, so a rerun counts as a new run.
             id: RunId::new(
                 builds.iter().map(|job| job.build.id).fold(head.id, u64::max).to_string(),
             ),
@@ -186,7 +186,7 @@ impl<'a> Watcher<'a> {
                 .map(|suite| (server.job(&suite.build.suite), suite.job))
                 .collect(),
         };
-        // Under the pull request's number, it would stand in for the whole gate's decision.
+        // Use the branch as the subject, or the visa would replace the pull request's own decision.
         let subject = Subject::Branch(branch.clone());
         let pull_request = PullRequest {
             head_ref: Some(branch.clone()),
@@ -216,7 +216,7 @@ impl<'a> Watcher<'a> {
         })
     }
 
-    /// Returns what the reader should know about the comparison.
+    /// Syncs the base branch's history for each suite. Returns caveats about the comparison.
     fn sync_base(
         self,
         store: &Store,

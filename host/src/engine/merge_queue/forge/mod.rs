@@ -1,4 +1,4 @@
-//! The merge queues on a forge. A webhook only says when to look: every fact is read from the forge.
+//! The merge queues on a forge. A webhook only triggers a step: every fact is read from the forge.
 
 mod requests;
 mod runs;
@@ -13,7 +13,7 @@ use crate::model::{
 };
 use crate::render::place_markdown;
 
-/// One base's queue, for one step.
+/// Runs one step of one base branch's queue.
 struct Driver<'a> {
     merge_queue: MergeQueue<'a>,
     repository: &'a Repository,
@@ -24,7 +24,7 @@ struct Driver<'a> {
 }
 
 impl Repository {
-    /// Takes requests and results, lets the policy act, and starts the runs that it wants.
+    /// Reads requests to merge and run results, lets the policy act, and starts its runs.
     pub fn drive_queue(&self, base: &BranchName) -> Result<(), EngineError> {
         let Some((forge, mirror)) = self.services.forge.as_deref().zip(self.code.mirror()) else {
             return Err(EngineError::Invalid(
@@ -48,7 +48,7 @@ impl Repository {
         let driver =
             Driver { merge_queue, repository: self, settings, forge, git: &git, remote: &remote };
 
-        // Or a pull request that has landed would read as one that somebody has closed.
+        // Recover first, or a pull request that has landed would look as if somebody had closed it.
         merge_queue.recover(Clock::default().now())?;
         driver.follow_requests()?;
         driver.collect_results()?;
@@ -57,7 +57,8 @@ impl Repository {
         Ok(settled.map(drop)?)
     }
 
-    /// Brings a pull request's comment up to date with its entry, and tidies up after one that has left.
+    /// Updates a pull request's queue comment. If the entry has left the queue, also removes the
+    /// label, and closes a pull request that was squashed.
     pub(in crate::engine) fn show_place(&self, pr: u64) -> Result<(), EngineError> {
         let Some(forge) = self.services.forge.as_deref() else { return Ok(()) };
         let (store, url) = (self.data.store()?, self.services.settings.url_of(Link::Queue));
@@ -76,7 +77,7 @@ impl Repository {
         if pull.has_label(label) && requests::unhandled_label(&store, forge, pr, label)?.is_none() {
             forge.remove_label(pr, label)?;
         }
-        // A forge sees by itself that a merge commit has a pull request in it, but not that a squash does.
+        // A forge detects by itself that a pull request was merged, but not that it was squashed.
         let is_squashed = || {
             let mirror = self.code.open()?;
             entry.landed_in.as_ref().map_or(Ok(false), |landed| {
@@ -103,7 +104,8 @@ impl Driver<'_> {
     }
 }
 
-/// A base that may require the gate's own check, which no workflow posts on a queue's commit.
+/// Posts the gate's check before it moves the base. A protected base may require that check, and no
+/// workflow posts it on a queue's commit.
 struct ProtectedBackend<'a> {
     backend: GitBackend<'a>,
     forge: &'a dyn Forge,
@@ -127,7 +129,7 @@ impl MergeBackend for ProtectedBackend<'_> {
     }
 
     fn advance(&self, from: &CommitId, to: &CommitId) -> Result<bool, GitError> {
-        // It fails for a commit that the forge has not been sent. The push then shows whether it was needed.
+        // This fails if the forge lacks the commit. The push then shows whether that matters.
         if let Err(error) = self.forge.approve_queue_commit(to) {
             tracing::info!(
                 reason = with_causes(&error),

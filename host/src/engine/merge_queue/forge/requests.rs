@@ -10,18 +10,18 @@ use crate::integrations::forge::{Forge, Labelling, Pull};
 use crate::model::{Clock, Effect, Entry, EntryState, Subject, Verdict};
 use crate::store::Store;
 
-/// The forge's times are whole seconds, by another clock than CI's.
+/// The forge's times are in whole seconds, and its clock may differ from the CI's clock.
 const CLOCK_SLACK: SignedDuration = SignedDuration::from_secs(5);
-/// A comment is not always listed the moment that it is made.
+/// Each poll overlaps the previous poll, because the forge may list a new comment late.
 const OVERLAP: SignedDuration = SignedDuration::from_mins(2);
 
-/// Somebody's wish to see a pull request merged.
+/// A request, by label or by comment, to merge a pull request.
 struct Request<'a> {
     pull: &'a Pull,
     at: Timestamp,
 }
 
-/// The label's last application, unless that has been acted on.
+/// The latest event that added the label, unless that event has already been handled.
 pub fn unhandled_label(
     store: &Store,
     forge: &dyn Forge,
@@ -81,7 +81,7 @@ impl Driver<'_> {
         }
         labellings.sort_by_key(|(labelling, _)| labelling.id);
         for (Labelling { id: handled, login, at }, pull) in labellings {
-            // On one that is in already, it must not wait to put it back once it has left.
+            // A queued entry's label is only marked as handled, so that it cannot requeue later.
             if queue.position(&id(pull)).is_err() {
                 let objection = (!self.forge.may_write(&login)?)
                     .then(|| format!("{login} has no write access."));
@@ -95,7 +95,7 @@ impl Driver<'_> {
         Ok(())
     }
 
-    /// Comments from before the queue's first look are not heard, nor those of people without write access.
+    /// Ignores comments from before the queue's first poll, and from people without write access.
     fn handle_comments(&self, pulls: &[Pull]) -> Result<(), EngineError> {
         let (store, key, now) = (
             self.merge_queue.store,
@@ -106,7 +106,7 @@ impl Driver<'_> {
             store.mark(&key)?.unwrap_or((0, now - CLOCK_SLACK));
         let mut comments = self.forge.comments_since(since)?;
         comments.sort_by_key(|comment| comment.id);
-        // An edit could put the words in another's mouth.
+        // Ignore edited comments: somebody other than the author may have written the command.
         for comment in
             comments.iter().filter(|comment| comment.created_at >= since && !comment.is_edited)
         {
@@ -136,7 +136,7 @@ impl Driver<'_> {
         Ok(store.set_mark(&key, &(last, since.max(now - OVERLAP)))?)
     }
 
-    /// One that is declined has ended already, with the reason.
+    /// Makes the entry for a request. A declined request gives a cancelled entry with the reason.
     fn entry(
         &self,
         Request { pull, at }: &Request,
@@ -150,7 +150,7 @@ impl Driver<'_> {
         let decline = |reason: &str| {
             Ok(entry.clone().ended(EntryState::Cancelled, Some(reason.to_owned()), now))
         };
-        // Otherwise the author could put another change in the place of the one that was asked for.
+        // The commit must predate the request, or the author could swap in another change.
         let rewrites = self.forge.rewrites(pull.number)?;
         let pushed = rewrites.force_pushed.map_or(Timestamp::MIN, |at| at - CLOCK_SLACK);
         let first_judged = self.merge_queue.store.first_judged(
@@ -213,7 +213,7 @@ impl Driver<'_> {
         )?)
     }
 
-    /// By all that has been reported for its head, and with its labels as they are.
+    /// Whether the gate passes on all results for the pull request's head, with its current labels.
     fn is_green(&self, pull: &Pull) -> Result<bool, EngineError> {
         let pull_request = &pull.pull_request;
         let Some(last) =

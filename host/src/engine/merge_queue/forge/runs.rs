@@ -1,4 +1,4 @@
-//! Has a queue's runs tested, each on a branch of its own, by the required checks or by TeamCity.
+//! Tests each of a queue's runs on its own branch, with the required checks or with TeamCity.
 
 use std::collections::btree_map::Entry::Vacant;
 use std::collections::{BTreeMap, BTreeSet};
@@ -16,11 +16,11 @@ use crate::model::{
 
 pub const BRANCH_PREFIX: &str = "flakegate/queue/";
 
-/// A run's branch. It is stored before it is pushed, so that it is always deleted again.
+/// A run's branch. It is stored before the push, so that the branch is deleted even after a crash.
 #[derive(Serialize, Deserialize)]
 struct Launch {
     branch: BranchName,
-    /// What the commit had from earlier runs. A rerun tests the same commit.
+    /// The commit's checks from earlier runs, to be ignored: a rerun tests the same commit.
     earlier: BTreeSet<CheckId>,
     is_under_way: bool,
     build: Option<u64>,
@@ -52,8 +52,8 @@ impl Driver<'_> {
         Ok(self.merge_queue.expire(&queue, self.settings.timeout(), Clock::default().now())?)
     }
 
-    /// Pushes the branches of new runs, and deletes those of runs that are over. One that fails
-    /// holds up no other.
+    /// Pushes the branches of new runs, and deletes the branches of runs that have ended. A failure
+    /// with one branch does not stop the others.
     pub(super) fn follow_runs(&self, queue: &Queue) -> Result<(), EngineError> {
         let (mut launches, mut outcome) = (self.launches()?, Ok(()));
         for (entry, run) in queue.running() {
@@ -104,7 +104,7 @@ impl Driver<'_> {
             self.keep(launches)?;
         }
         match self.remote.set(&branch, Some(&run.commit)) {
-            // As for a secret in it, or a workflow that the App may not change.
+            // For example, the commit has a secret, or changes a workflow without permission.
             Err(GitError::Refused(cause)) => {
                 let result = RunResult::red(format!("It cannot be tested, as {cause}"), []);
                 return Ok(self.merge_queue.report(run.id, result).map(drop)?);
@@ -175,7 +175,8 @@ impl Driver<'_> {
     }
 }
 
-/// The checks stand in for tests. A skipped one passes, as on the forge, but vouches for nothing.
+/// Treats each check as a test. A skipped check is accepted, as on the forge, but is not listed as
+/// passed. Returns `None` while the result is still open.
 fn of_checks(required: &BTreeSet<String>, checks: &[Check]) -> Option<RunResult> {
     let with = |state| -> BTreeSet<String> {
         let has = |name: &&String| {
@@ -206,7 +207,7 @@ fn of_build(server: &TeamCity, id: u64, run: &TestRun) -> Result<Option<RunResul
     if !build.state().is_finished() {
         return Ok(None);
     }
-    // For a branch that it does not know, TeamCity builds the default one.
+    // TeamCity builds the default branch when it does not know the requested branch.
     if build.state() != State::Cancelled && !build.has_revision(&run.commit) {
         return Ok(Some(RunResult::red(
             format!(

@@ -21,22 +21,22 @@ use crate::reports;
 use crate::store::Store;
 
 const LOGS_KEPT: u64 = 200;
-/// They would lead git in the work tree back to the real repository.
+/// These variables are unset, or git in the work tree would use the real repository.
 const GIT_VARIABLES: [&str; 4] = ["GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_COMMON_DIR"];
 
 pub struct Recipe {
     pub program: OsString,
     pub arguments: Vec<OsString>,
-    /// Relative to the work tree.
+    /// The report paths, relative to the work tree.
     pub reports: Vec<PathBuf>,
 }
 
-/// The one process that runs a queue. Dropping it stops every run.
+/// Runs a queue's tests. Only one process may do so at a time. Dropping the runner stops every run.
 pub struct Runner {
     recipe: Recipe,
     folder: PathBuf,
     running: BTreeMap<u64, Running>,
-    /// The lock goes when the process does, however that ends.
+    /// A file lock, which the operating system releases even if the process crashes.
     _exclusive: File,
 }
 
@@ -46,7 +46,7 @@ struct Running {
 }
 
 impl Runner {
-    /// Runs that an earlier process left behind are started anew.
+    /// Restarts the runs that an earlier process left unfinished.
     pub fn new(
         store: &Store,
         data: &Path,
@@ -63,7 +63,7 @@ impl Runner {
         store.edit_queue(base, |queue| {
             let abandoned: Vec<String> =
                 queue.running().map(|(entry, _)| entry.id.clone()).collect();
-            // One that is being merged needs no run.
+            // This fails for an entry that is being merged, which needs no run.
             for id in abandoned {
                 let _ = queue.restart(&id);
             }
@@ -89,7 +89,7 @@ impl Runner {
         Ok(())
     }
 
-    /// Stops the runs that no longer matter, and starts the new ones.
+    /// Stops the runs that the queue no longer needs, and starts the new runs.
     pub fn follow(
         &mut self,
         merge_queue: MergeQueue,
@@ -115,7 +115,7 @@ impl Runner {
         Ok(())
     }
 
-    /// The inner error is the entry's own fault.
+    /// The inner error is a failure that the entry itself caused.
     fn start(
         &self,
         repository: &GitRepository,
@@ -150,7 +150,7 @@ impl Runner {
             Ok(group) => return Ok(Ok(Running { group, tree })),
             Err(error) => (Path::new(&self.recipe.program), error),
         };
-        // A mistyped command must not turn every entry away.
+        // Blame the entry only if it changed the program, or a typo would fail every entry.
         let cause = format!("cannot run `{}`: {error}", program.display());
         let is_of_base = queue
             .tip
@@ -170,7 +170,7 @@ impl Runner {
         }
     }
 
-    /// Green takes both a command that succeeds and reports that agree.
+    /// A run is green only if the command succeeded and its reports, if any are configured, agree.
     fn result(&self, id: u64, status: ExitStatus, tree: &Path) -> RunResult {
         let red = |cause: &str, failed: Vec<String>| {
             RunResult::red(format!("{cause} Its log is {}.", self.log(id).display()), failed)

@@ -1,4 +1,4 @@
-//! A command with all that it starts, which ends when this process does, however that happens.
+//! A command and all its child processes. They end when this process ends, even by a crash.
 
 use std::io;
 use std::path::Path;
@@ -6,7 +6,7 @@ use std::process::{Child, Command, ExitStatus};
 
 pub struct Group {
     command: Child,
-    /// Leads the process group, and kills it once its input closes.
+    /// A shell that leads the process group, and kills the group when the shell's stdin closes.
     warden: Option<Child>,
 }
 
@@ -17,7 +17,7 @@ impl Group {
         use std::os::unix::process::CommandExt;
         use std::process::Stdio;
 
-        // A line on its input says that the command has ended, so that nothing needs time to tidy up.
+        // A line on stdin means that the command has ended, so the grace period is skipped.
         const WARDEN: &str = r#"trap '' TERM HUP INT; read -r _ || { kill -TERM 0; sleep 1; rm -rf -- "$1"; }; kill -KILL 0"#;
         let mut shell = Command::new("/bin/sh");
         shell.args(["-c", WARDEN, "warden"]).arg(folder).process_group(0);
@@ -38,7 +38,7 @@ impl Group {
         self.command.try_wait().ok().flatten()
     }
 
-    /// It returns at once, so that several can stop side by side.
+    /// Does not wait, so that several groups can stop in parallel.
     pub fn ask_to_stop(&mut self) {
         let has_ended = self.ended().is_some();
         if let Some(mut input) =

@@ -1,4 +1,4 @@
-//! A repository that is only a tree of names.
+//! A simulated repository, in which each commit is only a parent and the name of a change.
 
 use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap};
@@ -12,16 +12,16 @@ pub struct SimulatedBackend(RefCell<State>);
 
 #[derive(Default)]
 struct State {
-    /// `None` is the root.
+    /// `None` means the root commit.
     tip: Option<CommitId>,
     /// Each commit's parent, and the change that it adds.
     commits: HashMap<CommitId, (CommitId, String)>,
-    /// Both ways round.
+    /// The pairs of changes that conflict, stored in both orders.
     conflicts: BTreeSet<(String, String)>,
 }
 
 impl SimulatedBackend {
-    /// Returns its head.
+    /// Registers a change and its conflicts, and returns the change's head commit.
     pub fn change(&self, id: &str, conflicts: &[String]) -> CommitId {
         let pairs = conflicts
             .iter()
@@ -30,7 +30,7 @@ impl SimulatedBackend {
         hash(&["head", id])
     }
 
-    /// Puts a change straight on the base.
+    /// Pushes a change directly to the base.
     pub fn push(&self, name: &str) {
         let commit = self.commit(&self.base(), name);
         self.0.borrow_mut().tip = Some(commit);

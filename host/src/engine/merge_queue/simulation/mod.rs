@@ -1,4 +1,4 @@
-//! The real engine and the real policy, on a repository and runs that are made up.
+//! Runs the real merge queue and the real policy on a simulated repository, with simulated runs.
 
 mod backend;
 mod rates;
@@ -31,7 +31,7 @@ pub struct Simulation<'a> {
     store: Store,
     base: BranchName,
     resources: Resources,
-    /// A policy that asks for history finds an empty one here.
+    /// An empty data folder, for a policy that asks for history.
     _folder: TempDir,
 }
 
@@ -65,7 +65,7 @@ impl<'a> Simulation<'a> {
         self.merge_queue().settle(self.now.get())
     }
 
-    /// `conflicts` are the entries that it cannot be merged with.
+    /// `conflicts` are the ids of the entries that the new entry conflicts with.
     pub fn add(
         &self,
         id: &str,
@@ -84,7 +84,7 @@ impl<'a> Simulation<'a> {
         self.store.edit_queue(&self.base, |queue| Ok(queue.add(entry)?))
     }
 
-    /// With every entry that there has been.
+    /// The queue's status, including all ended entries.
     pub fn status(&self) -> Result<QueueStatus, QueueError> {
         Ok(QueueStatus::new(
             self.store.queue(&self.base)?.0,

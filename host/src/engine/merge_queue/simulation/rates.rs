@@ -1,4 +1,4 @@
-//! How often flaky tests fail, from a table as a script or a spreadsheet saves it.
+//! Reads the failure rates of flaky tests from a CSV or TSV table.
 
 use std::collections::BTreeMap;
 
@@ -8,7 +8,7 @@ use csv::{ReaderBuilder, StringRecord, Trim};
 pub struct FlakeRates(pub Vec<f64>);
 
 impl FlakeRates {
-    /// It has the columns `failing_runs` and `passing_runs`, and `project` to choose by.
+    /// The table needs the columns `failing_runs` and `passing_runs`. `project` is optional.
     pub fn parse(text: &str, project: Option<&str>) -> Result<Self, String> {
         let mut projects = by_project(text)?;
         let names = projects.keys().cloned().collect::<Vec<_>>().join(", ");
@@ -21,7 +21,7 @@ impl FlakeRates {
         rates.map(Self).ok_or_else(|| format!("choose one of its projects with --project: {names}"))
     }
 
-    /// The share of runs in which at least one of them fails.
+    /// The share of runs in which at least one flaky test fails.
     pub fn of_a_run(&self) -> f64 {
         1.0 - self.0.iter().map(|rate| 1.0 - rate).product::<f64>()
     }
@@ -42,7 +42,7 @@ fn by_project(text: &str) -> Result<BTreeMap<String, Vec<f64>>, String> {
         let column = column(name).ok_or(format!("its first line has no column `{name}`"))?;
         let (cell, line) =
             (row.get(column).unwrap_or_default(), row.position().map_or(0, csv::Position::line));
-        // "1.200" may be a thousand and more, so no fraction is taken.
+        // Refuse fractions, because "1.200" may mean 1200.
         let whole = cell.parse::<u32>().map(f64::from);
         whole.map_err(|_| format!("line {line}: `{name}` is `{cell}`, and must be plain digits"))
     };

@@ -34,7 +34,7 @@ pub enum Event {
     },
     Cancel(String),
     Restart(String),
-    /// Straight to the base.
+    /// A push directly to the base.
     Push(String),
 }
 

@@ -1,5 +1,6 @@
-//! Made-up changes and runs, from a seed. Each change, and each of its runs in turn, has the same
-//! luck whatever the settings are, so that a comparison shows the settings and not the dice.
+//! Generates changes and run results from a seed. Each change, and its nth run, gets the same
+//! random numbers under all settings. So a comparison shows the effect of the settings, and not
+//! chance.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -11,25 +12,25 @@ use crate::engine::merge_queue::QueueError;
 use crate::model::api::Performance;
 use crate::model::{Digest, Entry, EntryState, RunResult, Settings};
 
-/// A policy that reruns a broken change for ever must not keep the simulation going.
+/// Ends the simulation if a policy reruns a broken change for ever.
 const MAX_RUNS_OF_A_CHANGE: u32 = 10_000;
 
 /// Shares are from 0 to 1.
 pub struct Traffic {
     pub seed: u64,
     pub changes: u32,
-    /// Of the changes, those that fail every run that has them.
+    /// The share of changes that fail every run that includes them.
     pub broken: f64,
-    /// And those that fail only some.
+    /// The share of changes that fail only some runs.
     pub intermittent: f64,
-    /// How often such a change fails a run.
+    /// The share of runs that an intermittent change fails.
     pub intermittent_rate: f64,
     pub flakes: FlakeRates,
-    /// Each change has one of so many. With none, each has all.
+    /// The number of targets. Each change has one of them. With 0, every change affects everything.
     pub targets: u32,
     /// The mean time between two changes.
     pub arrival_minutes: f64,
-    /// The mean length of a run, which varies by a quarter either way.
+    /// The mean length of a run. Each run is up to 25% shorter or longer.
     pub run_minutes: f64,
 }
 
@@ -41,14 +42,14 @@ enum Quality {
 }
 
 impl Traffic {
-    /// A change that is turned away does not come back, and one that lands spoils no later run.
+    /// A rejected change is not resubmitted, and a bad change that lands does not fail later runs.
     pub fn play(
         &self,
         simulation: &Simulation,
         settings: Settings,
     ) -> Result<Performance, QueueError> {
         let (mut added, mut next_arrival) = (0, START);
-        // By run: when it ends, and how.
+        // The end time and the result of each run in progress, by run id.
         let mut runs: BTreeMap<u64, (Timestamp, RunResult)> = BTreeMap::new();
         loop {
             let next_end = runs.iter().map(|(id, (end, _))| (*end, *id)).min();
