@@ -87,7 +87,7 @@ name!(
 );
 name!(JobName, "a job name");
 name!(
-    /// The name under which the configuration runs a policy, and its state is kept.
+    /// A policy's name in the configuration. The policy's state is stored under this name.
     PolicyName, "a policy's name", is_plain, "may have only letters, digits, `-` and `_`"
 );
 name!(RunId, "a run id");

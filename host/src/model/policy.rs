@@ -26,12 +26,12 @@ pub const MIB: usize = 1 << 20;
 #[serde(rename_all = "lowercase")]
 #[strum(serialize_all = "lowercase")]
 pub enum Mode {
-    /// The host acts on what it says, and its failure means that nothing is decided.
+    /// flakegate acts on the policy's result. If the policy fails, nothing is decided.
     #[default]
     Enforce,
-    /// What it says is only shown.
+    /// The policy's result is only shown.
     Advise,
-    /// What it says is only recorded.
+    /// The policy's result is only recorded.
     Shadow,
     Off,
 }
