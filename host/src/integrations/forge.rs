@@ -1,4 +1,4 @@
-//! What the engine needs of the site that hosts a repository's pull requests.
+//! The engine's interface to a forge: the site that hosts a repository's pull requests.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::error::Error;
@@ -17,27 +17,27 @@ pub const CHECK_NAME: &str = "flakegate";
 
 /// One repository on a forge. Every method that writes is safe to repeat.
 pub trait Forge: Send + Sync {
-    /// Finds a missing or damaged token or key, without a request.
+    /// Checks for a missing or damaged token or key, without sending a request.
     fn check_credentials(&self) -> Result<(), ForgeError>;
 
-    /// Tries the credentials and their permissions, for `doctor`.
+    /// Tests the credentials and their permissions, for `doctor`.
     fn diagnose(&self, checkup: &mut Checkup);
 
-    /// The token for git, if `remote` is on this forge. The token must go nowhere else.
+    /// The token for git, only if `remote` is on this forge. No other host may get the token.
     fn git_token(&self, remote: &str) -> Result<Option<Secret>, ForgeError>;
 
-    /// Says what a webhook's delivery is about. [`Webhook::verify`] has accepted the delivery.
+    /// Parses a webhook delivery that [`Webhook::verify`] has already accepted.
     fn read_delivery(&self, headers: &HeaderMap, body: &[u8]) -> Result<Delivery, ForgeError>;
 
     // Pull requests.
 
-    /// Leaves `labelled_by` empty, which [`with_labellers`](Self::with_labellers) fills.
+    /// Leaves `labelled_by` empty. Call [`with_labellers`](Self::with_labellers) to fill it.
     fn pull(&self, number: u64) -> Result<Pull, ForgeError>;
 
-    /// Leaves `labelled_by` empty too.
+    /// Leaves `labelled_by` empty in each pull request.
     fn open_pulls(&self) -> Result<Vec<Pull>, ForgeError>;
 
-    /// The latest application of each label that has not been removed since.
+    /// For each label that is still on the pull request, who last applied it and when.
     fn labellings(&self, number: u64) -> Result<BTreeMap<String, Labelling>, ForgeError>;
 
     /// Fills in who applied each of a pull request's labels.
@@ -73,7 +73,7 @@ pub trait Forge: Send + Sync {
     /// Whether this user has write access to the repository.
     fn may_write(&self, login: &str) -> Result<bool, ForgeError>;
 
-    /// The comments on any pull request that were made or edited since then.
+    /// The comments on all pull requests that were created or edited after `since`.
     fn comments_since(&self, since: Timestamp) -> Result<Vec<Comment>, ForgeError>;
 
     /// Creates or replaces the gate's comment that starts with the same hidden marker as `body`.
@@ -89,10 +89,10 @@ pub trait Forge: Send + Sync {
     /// The latest result of each check of a commit.
     fn checks(&self, commit: &CommitId) -> Result<Vec<Check>, ForgeError>;
 
-    /// Like [`checks`](Self::checks), but empty for a commit that the forge has not been sent.
+    /// Like [`checks`](Self::checks), but empty for a commit that was not pushed to the forge.
     fn checks_if_known(&self, commit: &CommitId) -> Result<Vec<Check>, ForgeError>;
 
-    /// Puts the gate's passing check on a commit that the queue has made of passed pull requests.
+    /// Adds the gate's passing check to a queue commit, whose pull requests have all passed.
     fn approve_queue_commit(&self, commit: &CommitId) -> Result<(), ForgeError>;
 }
 
@@ -111,28 +111,28 @@ pub enum ForgeError {
     Other(Box<dyn Error + Send + Sync>),
 }
 
-/// The route on which a server takes one forge's webhooks.
+/// The route on which a server receives one forge's webhooks.
 pub struct Webhook {
     /// The name of the forge's table in the configuration.
     pub table: &'static str,
     pub path: &'static str,
-    /// What the OpenAPI document says of the route.
+    /// The route's summary in the OpenAPI document.
     pub summary: &'static str,
     pub signature_header: &'static str,
     /// Checks a delivery's signature.
     pub verify: fn(&Secrets, &HeaderMap, &[u8]) -> Result<(), ForgeError>,
 }
 
-/// A delivery only says where to look. The facts are then read from the forge, so a delivery that
-/// is late, repeated or out of order does no harm.
+/// A webhook delivery only says what may have changed. The facts are then read from the forge, so a
+/// delivery that is late, repeated or out of order does no harm.
 pub struct Delivery {
-    /// Whether it may be a request to merge, a check's result, or a push.
+    /// Whether the event may be a request to merge, a check's result, or a push.
     pub concerns_queue: bool,
     /// The pull requests whose verdict or comment may now be out of date.
     pub pulls: Vec<u64>,
 }
 
-/// A pull request as it is on the forge now.
+/// The current state of a pull request on the forge.
 #[expect(clippy::struct_field_names, reason = "`PullRequest` is the field's type")]
 pub struct Pull {
     pub number: u64,
@@ -150,9 +150,9 @@ impl Pull {
     }
 }
 
-/// One application of a label.
+/// The event of adding a label to a pull request.
 pub struct Labelling {
-    /// A later application has a greater id.
+    /// A later event has a greater id.
     pub id: u64,
     pub login: String,
     pub at: Timestamp,
@@ -176,14 +176,14 @@ pub struct Comment {
     pub is_edited: bool,
 }
 
-/// What CI has reported of a commit under one name.
+/// The result of one named CI check on a commit.
 pub struct Check {
     pub name: String,
     pub id: CheckId,
     pub state: CheckState,
 }
 
-/// Check runs and commit statuses are numbered apart. This is a stored format.
+/// Check runs and commit statuses have separate id sequences. This is a stored format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum CheckId {

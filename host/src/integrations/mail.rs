@@ -15,7 +15,7 @@ use crate::model::{Message, one_line};
 
 const PASSWORD_VARIABLE: &str = "SMTP_PASSWORD";
 const TIMEOUT: Duration = Duration::from_secs(30);
-/// Refusals of the sign-in. They say nothing against the mail, which can go once that is mended.
+/// Authentication errors. The mail itself is fine, and can be sent once the login is fixed.
 const SIGN_IN_CODES: [u16; 4] = [530, 534, 535, 538];
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -100,7 +100,7 @@ impl Mailer {
         message: &Message,
     ) -> Result<lettre::Message, Box<dyn std::error::Error>> {
         let from: Mailbox = self.settings.from.parse()?;
-        // A mail program would decode what looks like an encoded word.
+        // Break up `=?`, or a mail program would decode the text as a MIME encoded word.
         let subject = one_line(&message.title).replace("=?", "= ?");
         let mail = lettre::Message::builder()
             .message_id(Some(format!("<{}@{}>", message.id, from.email.domain())))
@@ -129,7 +129,7 @@ impl Mailer {
         Ok(builder.build())
     }
 
-    /// The error's message already has its causes.
+    /// The SMTP error's message already includes its causes.
     fn unusable(&self, error: &smtp::Error) -> MailError {
         MailError::Unusable {
             place: format!("{}:{}", self.settings.host, self.settings.port),

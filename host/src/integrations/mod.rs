@@ -1,4 +1,4 @@
-//! Clients of other people's services. None of them connects, or reads a secret, until it is used.
+//! Clients of external services. No client connects or reads a secret until it is used.
 
 pub mod bigquery;
 pub mod ci;

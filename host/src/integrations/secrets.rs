@@ -51,7 +51,7 @@ impl Secrets {
         }
     }
 
-    /// A variable that is not secret, such as the login that goes with a token.
+    /// Reads a variable that is not secret, such as the login that belongs to a token.
     pub fn plain(&self, name: &str) -> Option<&str> {
         self.variable(name)?.to_str()
     }
@@ -62,7 +62,7 @@ impl Secrets {
     }
 }
 
-/// It has no `Display` and no `Serialize`, so that it cannot end up in a log or a record.
+/// Has no `Display` and no `Serialize`, so that a secret cannot end up in a log or a record.
 #[derive(Clone)]
 pub struct Secret(String);
 
@@ -75,7 +75,7 @@ impl Secret {
         &self.0
     }
 
-    /// A service's words, in case they repeat what it was sent.
+    /// Removes this secret from a service's response, which may repeat what the service was sent.
     pub fn removed_from(&self, text: &str) -> String {
         text.replace(&self.0, "[secret]")
     }

@@ -1,4 +1,4 @@
-//! One repository's clients.
+//! The service clients of one repository.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -24,14 +24,14 @@ pub struct Services {
     pub jira: Option<Jira>,
     pub slack: Option<Slack>,
     pub mail: Option<Mailer>,
-    /// The rows of named queries as a scenario states them, in BigQuery's place.
+    /// A scenario's rows for named queries, which are used instead of BigQuery.
     pub fake_query_rows: serde_json::Map<String, serde_json::Value>,
-    /// Likewise, in the place of TeamCity's servers.
+    /// A scenario's fake servers, which are used instead of TeamCity.
     pub fake_build_servers: BTreeMap<String, Arc<dyn BuildServer>>,
 }
 
 impl Services {
-    /// For a command. `repository_url` is what CI calls the repository.
+    /// The services for a command. `repository_url` is the repository's URL according to CI.
     pub fn local(settings: &Settings, secrets: &Secrets, repository_url: Option<String>) -> Self {
         let ci_url = repository_url.or_else(|| settings.repository_url());
         let bigquery = |bigquery| BigQuery::new(bigquery, ci_url, secrets.clone());
@@ -54,7 +54,7 @@ impl Services {
         Self { forge: settings.forge(secrets), ..Self::local(settings, secrets, None) }
     }
 
-    /// For questions about builds that have just been synced, whatever the back end.
+    /// A copy that reads history from the store, whatever the back end, for newly synced builds.
     pub fn with_local_history(self: &Arc<Self>) -> Arc<Self> {
         if self.is_history_local() {
             return self.clone();
@@ -67,23 +67,23 @@ impl Services {
         self.settings.history == HistoryBackend::Embedded
     }
 
-    /// Where the history of branches and other pull requests is, unless it is in the store.
+    /// The BigQuery client, if the history of branches and other pull requests is in BigQuery.
     pub fn remote_history(&self) -> Option<&BigQuery> {
         self.bigquery.as_ref().filter(|_| self.settings.history == HistoryBackend::Bigquery)
     }
 
-    /// The same, if runs are to be sent there.
+    /// The BigQuery client, if it holds the history and runs are to be uploaded to it.
     pub fn uploads_to(&self) -> Option<&BigQuery> {
         self.remote_history().filter(|bigquery| bigquery.settings().upload)
     }
 
-    /// Where the store gets a branch's history from when it is asked for it.
+    /// The TeamCity server from which the store syncs a branch's history on demand.
     pub fn synced_history(&self) -> Option<&TeamCity> {
         self.primary_server().filter(|_| self.settings.history == HistoryBackend::Teamcity)
     }
 
-    /// For a fetch, which goes ahead without the forge's token if that cannot be had. The fetch then
-    /// fails only if the remote needs a token.
+    /// Credentials for a fetch. If the forge's token is unavailable, the fetch goes ahead without
+    /// it, and fails only if the remote needs a token.
     pub fn git_credentials(&self, remote: &str) -> GitCredentials {
         let forge_token = self.forge.as_ref().and_then(|forge| forge.git_token(remote).ok()?);
         GitCredentials { secrets: self.secrets.clone(), forge_token }

@@ -13,7 +13,7 @@ use crate::model::{Link, QueueSettings, Watchlist};
 
 /// A server has a route for each forge's webhooks, whichever forge is configured.
 pub static WEBHOOKS: [Webhook; 1] = [github::WEBHOOK];
-/// For a message that asks for a forge to be configured.
+/// The table to name in a message that asks the user to configure a forge.
 pub const FORGE_TABLE: &str = "[github]";
 
 /// This is a stored format: a server keeps it with its policies.
@@ -21,7 +21,7 @@ pub const FORGE_TABLE: &str = "[github]";
 #[serde(default)]
 pub struct Settings {
     pub history: HistoryBackend,
-    /// For how long the store keeps runs, if not for ever.
+    /// How many days the store keeps runs. `None` keeps them forever.
     pub keep_days: Option<u32>,
     pub bigquery: Option<bigquery::Settings>,
     pub github: Option<github::Settings>,
@@ -31,7 +31,7 @@ pub struct Settings {
     pub smtp: Option<mail::Settings>,
     pub watchlist: Watchlist,
     pub queue: QueueSettings,
-    /// Where people reach the server's pages.
+    /// The URL at which people open the server's pages.
     pub public_url: Option<Url>,
 }
 
@@ -41,7 +41,7 @@ impl Settings {
         Some(Box::new(GitHub::for_server(self.github.as_ref()?, secrets.clone())))
     }
 
-    /// How often a server asks the forge for changes that no webhook has told of.
+    /// How often a server polls the forge for changes that no webhook reported.
     pub fn forge_poll_seconds(&self) -> Option<u32> {
         Some(self.github.as_ref()?.poll_seconds)
     }

@@ -52,7 +52,7 @@ impl Slack {
         self.call("auth.test", &json!({}), "the token".to_owned())
     }
 
-    /// Slack reports a failure with a status of success.
+    /// Slack reports a failure in the body, with a successful HTTP status.
     fn call(&self, method: &str, body: &serde_json::Value, what: String) -> Result<(), SlackError> {
         #[derive(Deserialize)]
         struct Verdict {

@@ -1,4 +1,4 @@
-//! An access token: the one in the environment, else one for Google's default credentials.
+//! The access token: from the environment, or else from Google's default credentials.
 
 use std::error::Error;
 use std::sync::{Mutex, PoisonError};
@@ -13,15 +13,15 @@ use crate::model::with_causes;
 
 pub const TOKEN_VARIABLE: &str = "GOOGLE_OAUTH_ACCESS_TOKEN";
 const SCOPE: &str = "https://www.googleapis.com/auth/cloud-platform";
-/// The library does not tell a token's expiry, and a metadata server hands out ones with little
-/// more than this left.
+/// How long a token is reused. The library does not report a token's expiry, and a token from a
+/// metadata server may be valid for only a little longer than this.
 const REUSE: Duration = Duration::from_mins(3);
 
-/// Where there are no credentials, the library goes on asking for a metadata server.
+/// A timeout is needed: without credentials, the library keeps looking for a metadata server.
 const PATIENCE: Duration = Duration::from_secs(20);
 
 pub struct Credentials {
-    /// An emulator needs no token, and must not be sent a real one unasked.
+    /// An emulator needs no token, and must not get a real token unless the user supplies one.
     is_emulator: bool,
     secrets: Secrets,
     last: Mutex<Option<(Secret, Instant)>>,
@@ -50,7 +50,7 @@ impl Credentials {
     }
 }
 
-/// A key file, workload identity federation, gcloud's login or the metadata server.
+/// Gets a token from a key file, workload identity federation, gcloud or the metadata server.
 fn default_token(deadline: Instant) -> Result<Secret, Box<dyn Error>> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let token = runtime.block_on(async {
@@ -59,7 +59,7 @@ fn default_token(deadline: Instant) -> Result<Secret, Box<dyn Error>> {
         let token = tokio::time::timeout_at(deadline.into(), credentials.access_token()).await??;
         Ok(Secret::new(token.token))
     });
-    // A name lookup that hangs must not hold up the answer.
+    // Do not wait for a DNS lookup that hangs.
     runtime.shutdown_background();
     token
 }

@@ -1,5 +1,5 @@
-//! History, as the two tables hold it. They have no commits, no messages, and of a job's problems
-//! only that it failed or was cancelled.
+//! Reads the history from the two BigQuery tables. The tables hold no commits and no messages. The
+//! only job problems that they record are that a job failed or was cancelled.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::time::Instant;
@@ -29,11 +29,11 @@ const TRIED_TESTS: &str = include_str!("sql/tried_tests.sql");
 
 const DAY_MS: i64 = 24 * 60 * 60 * 1000;
 
-/// By the `severity` of the queries.
+/// Indexed by the `severity` column of the queries.
 const STATUSES: [Status; 5] =
     [Status::Skipped, Status::Passed, Status::Flaky, Status::Errored, Status::Failed];
 
-/// The tables as they were at one time.
+/// A view of the tables as they were at the time `at`.
 pub struct History<'a> {
     pub bigquery: &'a BigQuery,
     pub at: Timestamp,
@@ -59,8 +59,8 @@ impl ResultRow {
 }
 
 impl History<'_> {
-    /// The keys that have a flaky, failed or errored case in the baseline. `own_runs` are those
-    /// that are known to be the pull request's without their build rows.
+    /// The test keys that have a flaky, failed or errored case in the baseline. `own_runs` are runs
+    /// that are known to belong to the pull request, even if they have no build rows.
     pub fn unreliable_keys(
         &self,
         subject: &Subject,
@@ -82,8 +82,7 @@ impl History<'_> {
         Ok(rows.into_iter().map(key).collect())
     }
 
-    /// Has BigQuery check a baseline query over all of `history_days`, without running it. Returns
-    /// the bytes that it would read.
+    /// Dry-runs a baseline query over all of `history_days`. Returns the bytes that it would read.
     pub fn estimate_baseline(&self, branch: &str) -> Result<u64, BigQueryError> {
         let baseline = Baseline {
             since_ms: self.start_ms(),
@@ -99,7 +98,7 @@ impl History<'_> {
         )
     }
 
-    /// How many runs of its own a branch has.
+    /// Counts the runs of the branch itself.
     pub fn count_runs(&self, branch: &str) -> Result<usize, BigQueryError> {
         #[derive(Deserialize)]
         struct Row {
@@ -129,7 +128,7 @@ impl History<'_> {
         Ok(tests.iter().map(|test| of(test).unwrap_or_default()).collect())
     }
 
-    /// Whether each test's last `limit` results hold anything but skips.
+    /// For each test, whether any of its last `limit` results is not a skip.
     pub fn have_history(
         &self,
         line: Line,
@@ -155,7 +154,7 @@ impl History<'_> {
         Ok(are_among(tests, self.rows(SEEN_ELSEWHERE_FIRST, parameters)?))
     }
 
-    /// Newest first.
+    /// The job's last `limit` runs on the branch, newest first.
     pub fn branch_runs(&self, line: Line, limit: usize) -> Result<Vec<JobRun>, BigQueryError> {
         #[derive(Deserialize)]
         struct Row {
@@ -248,7 +247,7 @@ impl History<'_> {
         self.with_query(template, parameters, BigQuery::rows)
     }
 
-    /// Only the tables' names go into the text. They cannot be bound.
+    /// Only the table names are put into the SQL text, because they cannot be bound as parameters.
     fn with_query<T>(
         &self,
         template: &str,
@@ -289,7 +288,7 @@ fn baseline_parameters(
     ]
 }
 
-/// A test as the queries' `test` column has it.
+/// Formats a test like the `test` column of the queries.
 fn label(test: &TestId) -> String {
     format!("{}#{}", test.class, stored_name(test))
 }
@@ -308,12 +307,12 @@ fn are_among(tests: &[&TestId], rows: Vec<Named>) -> Vec<bool> {
     tests.iter().map(|test| found.contains(&label(test))).collect()
 }
 
-/// A policy may give any number, and BigQuery knows only some years.
+/// Clamps the time: a policy may pass any number, but BigQuery supports a limited range of years.
 fn time(milliseconds: i64) -> Timestamp {
     Timestamp::from_millisecond(milliseconds.max(0)).unwrap_or(Timestamp::MAX)
 }
 
-/// A regular expression for the refs of the merge groups that try a pull request.
+/// A regular expression for the refs of the merge groups that test a pull request.
 fn merge_groups(subject: &Subject) -> Option<String> {
     subject.number().map(|pr| format!("refs/heads/gh-readonly-queue/.*/pr-{pr}-[0-9a-f]+"))
 }
@@ -325,7 +324,7 @@ fn literal(text: &str) -> String {
 }
 
 fn any_of(patterns: impl Iterator<Item = String>) -> String {
-    // With no pattern it must match nothing, not even an empty ref.
+    // With no patterns, the result must match nothing, not even an empty ref.
     let any = patterns.reduce(|any, next| format!("{any}|{next}"));
     any.map_or("$.".to_owned(), |any| format!("^(?:{any})$"))
 }

@@ -1,4 +1,4 @@
-//! BigQuery's REST API: the history back end, and the queries that an operator names.
+//! A client of BigQuery's REST API, for the history back end and for named queries.
 
 mod credentials;
 mod history;
@@ -68,7 +68,7 @@ pub struct BigQuery {
 }
 
 impl BigQuery {
-    /// `repository_url` stands in where the settings have no `ci_url`.
+    /// `repository_url` is the default for the `ci_url` setting.
     pub fn new(mut settings: Settings, repository_url: Option<String>, secrets: Secrets) -> Self {
         settings.ci_url = settings.ci_url.or(repository_url);
         Self {
@@ -88,7 +88,7 @@ impl BigQuery {
         self.connection.request(method, &[&project, path].concat())
     }
 
-    /// Every request of this client is safe to repeat, by its nature or by an id in it.
+    /// Every request of this client is safe to retry: it is idempotent, or it carries an id.
     fn call<T: DeserializeOwned>(
         &self,
         action: &'static str,
@@ -102,7 +102,7 @@ impl BigQuery {
     }
 }
 
-/// The reason in the body counts before the status: a rate limit can be a 403 or a 400.
+/// The reason in the body overrides the status, because a rate limit can be a 403 or a 400.
 fn retry_reason(answer: &Answer) -> Option<RetryReason> {
     match answer.text_at(REASON).as_deref() {
         Some("rateLimitExceeded") => Some(

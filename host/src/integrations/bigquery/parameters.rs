@@ -1,10 +1,10 @@
-//! Values that are bound to a query, and so never become part of its text.
+//! Query parameters. They are bound to the query, and never become part of the SQL text.
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-/// Written as in SQL, such as `INT64` or `ARRAY<STRING>`.
+/// A parameter's type, written as in SQL, such as `INT64` or `ARRAY<STRING>`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct ParameterType {
@@ -23,7 +23,7 @@ enum Scalar {
 }
 
 impl ParameterType {
-    /// Any value of this type.
+    /// An arbitrary value of this type.
     pub fn sample(self) -> Value {
         let scalar = match self.scalar {
             Scalar::String => json!(""),
@@ -81,7 +81,7 @@ impl Parameter {
         Self::scalar(name, Scalar::Timestamp, Some(&timestamp(time)))
     }
 
-    /// `None` if the value is not of that type. Null is SQL's NULL.
+    /// Returns `None` if `value` is not of type `kind`. JSON null becomes SQL NULL.
     pub fn from_json(name: &str, kind: ParameterType, value: &Value) -> Option<Self> {
         let ParameterType { scalar, is_array } = kind;
         Some(match value {
@@ -119,7 +119,7 @@ impl Scalar {
     }
 }
 
-/// BigQuery refuses more than six digits of a second.
+/// BigQuery rejects more than six fractional digits in the seconds.
 pub fn timestamp(time: Timestamp) -> String {
     time.strftime("%Y-%m-%d %H:%M:%S%.6f+00:00").to_string()
 }

@@ -1,4 +1,4 @@
-//! Runs a query to its end, and reads every page of its result.
+//! Runs a query to completion, and reads every page of its result.
 
 use std::hash::{BuildHasher, RandomState};
 use std::thread;
@@ -59,7 +59,7 @@ pub struct Complaint {
 }
 
 impl BigQuery {
-    /// Runs a query of the configuration's, with a JSON object of parameters.
+    /// Runs a named query from the configuration. `values` is a JSON object of parameters.
     pub fn named_query(
         &self,
         name: &str,
@@ -80,8 +80,7 @@ impl BigQuery {
         )
     }
 
-    /// Has BigQuery check a named query without running it. Returns the bytes that it would read
-    /// with made-up parameters.
+    /// Dry-runs a named query with sample parameters. Returns the bytes that it would read.
     pub fn estimate_named(
         &self,
         named: &NamedQuery,
@@ -124,7 +123,7 @@ impl BigQuery {
         let start = self.request(Method::POST, &["queries"]).json(&self.body(query, deadline));
         let mut page: Page = self.call(ACTION, start, deadline)?;
         let job = page.job_reference.take();
-        // An unfinished query has no rows, which must not be taken for an empty result.
+        // An unfinished query has no rows yet. Do not mistake that for an empty result.
         while !page.job_complete {
             if Instant::now() + BETWEEN_POLLS >= deadline {
                 return Err(BigQueryError::Unfinished);
@@ -176,7 +175,7 @@ impl BigQuery {
             "defaultDataset": { "projectId": self.settings.project, "datasetId": self.settings.dataset },
             "maximumBytesBilled": query.max_bytes_billed.to_string(),
             "timeoutMs": wait_ms(deadline),
-            // A query that nobody waits for any more is stopped.
+            // Makes BigQuery stop the query once flakegate has stopped waiting for it.
             "jobTimeoutMs": left.as_millis().max(1).to_string(),
             "requestId": format!("flakegate-{:016x}", RandomState::new().hash_one(query.sql)),
             "formatOptions": { "useInt64Timestamp": true },
@@ -204,7 +203,7 @@ impl NamedQuery {
 }
 
 impl Page {
-    /// The columns and the number of rows of a finished query. Beside those, errors are warnings.
+    /// A finished query's schema and row count. If both are present, `errors` are only warnings.
     fn outline(&mut self) -> Result<(Schema, usize), BigQueryError> {
         let schema = self.schema.take().filter(|schema| !schema.fields.is_empty());
         let total = self.total_rows.as_ref().and_then(|total| total.parse().ok());
@@ -221,7 +220,7 @@ impl Page {
     }
 }
 
-/// Whether the job failed for a reason that a new job may not meet.
+/// Whether the query job failed for a temporary reason, so that a new job may succeed.
 fn is_job_setback(error: &BigQueryError) -> bool {
     matches!(error, BigQueryError::Request { source: HttpError::Status { reason: Some(reason), .. }, .. }
         if ["jobRateLimitExceeded", "jobBackendError", "jobInternalError"].contains(&reason.as_str()))

@@ -1,4 +1,4 @@
-//! BigQuery's rows, in which every value is text, as JSON objects with real types.
+//! Converts BigQuery's rows, in which every value is a string, to typed JSON objects.
 
 use jiff::Timestamp;
 use serde::Deserialize;
@@ -20,7 +20,7 @@ pub struct Field {
     fields: Vec<Field>,
 }
 
-/// `None` if the row does not fit the fields.
+/// Returns `None` if the row does not match `fields`.
 pub fn decode(fields: &[Field], row: &Value) -> Option<Value> {
     let cells = row["f"].as_array().filter(|cells| cells.len() == fields.len())?;
     let column =

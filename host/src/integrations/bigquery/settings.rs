@@ -1,4 +1,4 @@
-//! `[bigquery]`, once it has been checked.
+//! The validated `[bigquery]` settings.
 
 use std::collections::BTreeMap;
 
@@ -15,12 +15,12 @@ pub struct Settings {
     pub build_table: String,
     pub endpoint: Url,
     pub location: Option<String>,
-    /// The repository whose rows count. Without it, all do.
+    /// Only the rows of this repository are read. If `None`, all rows are read.
     pub ci_url: Option<String>,
     pub upload: bool,
     /// How far back a job's history goes.
     pub history_days: u32,
-    /// For each query.
+    /// The limit for each single query.
     pub max_bytes_billed: u64,
     pub queries: BTreeMap<String, NamedQuery>,
 }
@@ -32,7 +32,7 @@ pub struct NamedQuery {
     pub max_bytes_billed: u64,
 }
 
-/// What goes into the text of queries, between backticks, because it cannot be bound.
+/// A name that cannot be bound as a parameter, and so goes into the SQL text between backticks.
 #[derive(Clone, Copy)]
 pub enum Identifier {
     Project,
@@ -41,7 +41,7 @@ pub enum Identifier {
 }
 
 impl Identifier {
-    /// The error is the rule that `name` breaks.
+    /// The error states the rule that `name` breaks.
     pub fn check(self, name: &str) -> Result<(), String> {
         let punctuation = match self {
             Self::Project => "_-.:",

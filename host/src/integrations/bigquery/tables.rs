@@ -1,4 +1,4 @@
-//! The two tables: their columns, and how things are written in them.
+//! The two tables: their columns, and how values are stored in them.
 
 use std::time::Instant;
 
@@ -11,10 +11,10 @@ use super::{BigQuery, BigQueryError};
 use crate::integrations::http::{Method, StatusCode};
 use crate::model::{Subject, TestId, WHOLE_SUITE};
 
-/// Name, type, and whether it is required.
+/// A column's name, its type, and whether it is required.
 type Column = (&'static str, &'static str, bool);
 
-/// Both tables start with these.
+/// The first columns of both tables.
 const SHARED_COLUMNS: &[Column] = &[
     ("report_time", "TIMESTAMP", true),
     ("ci_url", "STRING", true),
@@ -34,13 +34,13 @@ const BUILD_COLUMNS: &[Column] = &[
     ("build_base_ref", "STRING", false),
     ("build_head_ref", "STRING", false),
 ];
-/// Never read or written here, but other uploaders fill them.
+/// flakegate never reads or writes the spare columns, but other uploaders fill them.
 const SPARE_TEST_COLUMNS: &[Column] = &[("test_class_duration_milliseconds", "INTEGER", false)];
 const SPARE_BUILD_COLUMNS: &[Column] = &[("build_duration_milliseconds", "INTEGER", false)];
 
 impl BigQuery {
-    /// Creates the dataset and the tables, where they are missing. Returns each one's name, and
-    /// whether it is new.
+    /// Creates the dataset and the tables if they are missing. Returns the name of each, and
+    /// whether this call created it.
     pub fn create_tables(&self, deadline: Instant) -> Result<Vec<(String, bool)>, BigQueryError> {
         let super::Settings { project, dataset, location, .. } = &self.settings;
         let mut body =
@@ -58,7 +58,7 @@ impl BigQuery {
             let body = json!({
                 "tableReference": { "projectId": project, "datasetId": dataset, "tableId": table },
                 "schema": { "fields": fields.collect::<Value>() },
-                // Every query is bounded by these, so it is billed only for what it needs.
+                // Every query filters on these columns, so it is billed only for the rows it needs.
                 "timePartitioning": { "type": "DAY", "field": "report_time" },
                 "clustering": { "fields": ["ci_url", "job_name"] },
             });
@@ -68,7 +68,7 @@ impl BigQuery {
         Ok(made)
     }
 
-    /// The columns that are used and that the tables lack, each as `table.column`.
+    /// The columns that flakegate uses but the tables lack, each as `table.column`.
     pub fn missing_columns(&self, deadline: Instant) -> Result<Vec<String>, BigQueryError> {
         #[derive(Deserialize)]
         struct Table {
@@ -113,7 +113,7 @@ impl BigQuery {
         ]
     }
 
-    /// It looks first, so that what exists needs no right to create.
+    /// Checks for the resource first, so that no create permission is needed if it already exists.
     fn create(
         &self,
         parent: &[&str],
@@ -140,7 +140,7 @@ impl BigQuery {
     }
 }
 
-/// A failure of a whole class has a blank name.
+/// A failure of a whole class is stored with an empty test name.
 pub fn stored_name(test: &TestId) -> &str {
     if test.name == WHOLE_SUITE { "" } else { &test.name }
 }

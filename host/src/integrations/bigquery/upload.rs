@@ -33,7 +33,7 @@ struct RowError {
 }
 
 impl BigQuery {
-    /// Rows that are sent twice do no harm: every query counts a build's test once.
+    /// Duplicate rows do no harm, because every query counts a test only once for each build.
     pub fn upload(&self, run: &Run, origin: &Origin) -> Result<(), BigQueryError> {
         let row = |name: &JobName, job: &Job, mut columns: Value| {
             columns["report_time"] = timestamp(run.at).into();
@@ -42,7 +42,7 @@ impl BigQuery {
             columns["job_name"] = name.as_str().into();
             columns
         };
-        // The build rows go first, so that no result is ever there without its pull request.
+        // Insert the build rows first, so that a test result never exists without its pull request.
         let builds =
             run.jobs.iter().map(|(name, job)| row(name, job, build_columns(run, origin, job)));
         self.insert(&self.settings.build_table, builds)?;
@@ -66,7 +66,7 @@ impl BigQuery {
         }
     }
 
-    /// A refusal of rows comes with status 200. Those that were not at fault are sent again.
+    /// BigQuery reports rejected rows with status 200. Rows that were not at fault are sent again.
     fn insert_batch(&self, table: &str, mut rows: Vec<Value>) -> Result<(), BigQueryError> {
         let deadline = Instant::now() + REQUEST_DEADLINE;
         let mut attempts = Attempts::until(Some(deadline));
@@ -97,7 +97,7 @@ impl BigQuery {
     }
 }
 
-/// `stopped` is what the innocent rows of a batch get.
+/// Whether the error is temporary. `stopped` marks the valid rows of a rejected batch.
 fn is_passing(complaint: &Complaint) -> bool {
     ["stopped", "timeout", "backendError", "internalError"].contains(&complaint.reason.as_str())
 }

@@ -1,4 +1,4 @@
-//! What a CI system's variables say about the build, for the flags that were left out.
+//! Reads the build from a CI system's variables, as defaults for the flags that were not given.
 
 mod build;
 mod others;
@@ -17,7 +17,7 @@ use super::{Secrets, github};
 use crate::model::BranchName;
 
 impl Build {
-    /// `None` outside CI.
+    /// Returns `None` outside CI.
     pub fn detect(secrets: &Secrets) -> Result<Option<Self>, CiError> {
         Self::read(&Variables(&|name| env::var(name).ok()), secrets)
     }
@@ -29,7 +29,7 @@ impl Build {
             ("GITLAB_CI", |variables, _| others::gitlab(variables)),
             ("BUILDKITE", |variables, _| others::buildkite(variables)),
             ("TEAMCITY_VERSION", |variables, _| teamcity::build(variables)),
-            // A developer's shell may have JENKINS_URL, but not this.
+            // A developer's shell may have JENKINS_URL, but not BUILD_TAG.
             ("BUILD_TAG", |variables, _| others::jenkins(variables)),
         ];
         let is_present = |name| {
@@ -42,7 +42,7 @@ impl Build {
             return Ok(None);
         };
         let mut build = read(variables, secrets)?;
-        // A tag is on its way nowhere. It is kept under its ref, as GitHub names it.
+        // A tag is never merged, so its run is history. It is stored under its ref, as on GitHub.
         let tag = ["CI_COMMIT_TAG", "BUILDKITE_TAG", "TAG_NAME"]
             .iter()
             .find_map(|name| variables.text(name));

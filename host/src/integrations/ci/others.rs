@@ -1,4 +1,4 @@
-//! GitLab CI, Buildkite and Jenkins, which put all that they tell in variables.
+//! GitLab CI, Buildkite and Jenkins, which describe a build only with environment variables.
 
 use super::{Build, CiError, Event, Variables};
 use crate::model::{BranchBuild, BranchName, PullRequest, RunId, Trigger};
@@ -10,7 +10,7 @@ pub fn gitlab(variables: &Variables) -> Result<Build, CiError> {
         "CI_MERGE_REQUEST_TARGET_BRANCH_NAME",
         "CI_MERGE_REQUEST_SOURCE_BRANCH_NAME",
     )?;
-    // GITLAB_USER_LOGIN is whoever started the job, and so does not tell the author.
+    // The author is unknown: GITLAB_USER_LOGIN is only the user who started the job.
     let pull_request = pull_request.map(|pull_request| PullRequest {
         labels: variables.comma_separated("CI_MERGE_REQUEST_LABELS"),
         is_fork: differ(
@@ -21,7 +21,7 @@ pub fn gitlab(variables: &Variables) -> Result<Build, CiError> {
     });
     Ok(Build {
         run: variables.optional("CI_PIPELINE_ID")?,
-        // The first is set only where the second is a merge.
+        // The source branch's SHA is set only when CI_COMMIT_SHA is a merge commit.
         revisions: Vec::from_iter(
             text("CI_MERGE_REQUEST_SOURCE_BRANCH_SHA").or(text("CI_COMMIT_SHA")),
         ),
@@ -71,7 +71,7 @@ pub fn jenkins(variables: &Variables) -> Result<Build, CiError> {
         is_fork: text("CHANGE_FORK").is_some(),
         ..pull_request
     });
-    // Jenkins may merge the base in, but has fetched the real head as `origin/PR-7` first.
+    // Jenkins may merge the base in, but it first fetches the real head as `origin/PR-7`.
     let fetched = text("BRANCH_NAME").filter(|_| pull_request.is_some());
     let fetched =
         fetched.map(|name| format!("refs/remotes/origin/{}", name.trim_end_matches("-merge")));
@@ -108,12 +108,12 @@ pub fn event(
     }
 }
 
-/// A fork is exempt from some rules, so it takes both sides to show one.
+/// False unless both values are known: a fork is exempt from some rules, so it needs proof.
 fn differ(one: Option<String>, other: Option<String>) -> bool {
     one.zip(other).is_some_and(|(one, other)| one != other)
 }
 
-/// The same for a repository's SSH and https addresses.
+/// Gives the same result for a repository's SSH and https URLs.
 fn owner_and_name(url: &str) -> String {
     let path = url.trim_end_matches('/').trim_end_matches(".git").to_lowercase();
     path.rsplit(['/', ':']).take(2).collect::<Vec<_>>().join(" of ")

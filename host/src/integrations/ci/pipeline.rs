@@ -14,31 +14,31 @@ use crate::model::{
 ///
 /// `is_blocking` says whether the verdict decides the job's outcome.
 pub trait Pipeline {
-    /// Also returns the pull request as it is now. A re-run's event has the labels of the first run.
+    /// Also returns the current pull request, because a re-run's event has the first run's labels.
     fn open_thread(
         &self,
         number: u64,
         is_blocking: bool,
     ) -> Result<(Box<dyn Thread + '_>, PullRequest), ForgeError>;
 
-    /// What the pipeline's jobs say about the reports that are handed in under each of these names.
+    /// For each job name, what the pipeline's jobs show about the reports given under that name.
     fn job_facts(&self, names: &[&JobName]) -> Result<BTreeMap<JobName, JobFacts>, ForgeError>;
 
-    /// Shows the result on the job's page, and hands it to later steps.
+    /// Shows the result on the job's page, and passes it to later steps.
     fn report(&self, result: StepResult, is_blocking: bool) -> io::Result<()>;
 
-    /// Tries the job's token, for `doctor`.
+    /// Tests the job's token, for `doctor`.
     fn diagnose(&self, checkup: &mut Checkup);
 }
 
-/// A pull request's comment thread, which can keep the pull request's state where no store does.
+/// A pull request's comment thread. It can hold the pull request's state when no store does.
 pub trait Thread {
-    /// The pull request's head now. A run that is slow or repeated may have tested an older commit.
+    /// The pull request's current head. A slow or repeated run may have tested an older commit.
     fn head(&self) -> &CommitId;
 
     fn load(&self) -> Result<SavedState, ForgeError>;
 
-    /// Saves the state that follows from a decision, and comments the verdict. Returns `None` if
+    /// Saves the state after a decision, and posts the verdict as a comment. Returns `None` if
     /// another job has saved since `loaded` was read.
     fn save(
         &self,
@@ -47,7 +47,7 @@ pub trait Thread {
         decision: &Decision,
     ) -> Result<Option<Posted>, ForgeError>;
 
-    /// Comments a verdict whose state is kept elsewhere. A failure is then only a warning.
+    /// Posts a verdict whose state is stored elsewhere. A failure to post is only a warning.
     fn comment(&self, summary: DecisionSummary) -> Posted;
 }
 
@@ -60,7 +60,7 @@ pub struct SavedState {
     pub is_restored: bool,
 }
 
-/// A verdict, and what became of it on the pull request.
+/// A verdict, and the outcome of posting it on the pull request.
 pub struct Posted {
     pub summary: DecisionSummary,
     pub comment_url: Option<String>,
@@ -85,21 +85,22 @@ pub enum StepResult<'a> {
     Error(&'a str),
 }
 
-/// How the pipeline's jobs that left some reports have ended, and in which attempt they ran.
+/// How the pipeline jobs that produced a set of reports ended, and in which attempt they ran.
 #[derive(Debug, Default)]
 pub struct JobFacts {
-    /// What tells its reports from those that the other entries of a matrix hand in under that name.
+    /// The matrix entry. It separates these reports from other entries' reports of the same name.
     pub entry: Option<String>,
-    /// The pipeline's jobs behind it that did not end well.
+    /// The pipeline jobs that produced the reports and did not succeed.
     pub broken: Vec<(String, Problem)>,
-    /// The attempt that its reports are, or may be, from, and the pipeline's job that shows it.
+    /// The earlier attempt that the reports may be from, and the pipeline job that ran in it.
     pub carried: Option<(RunId, String)>,
 }
 
 impl JobFacts {
-    /// Its own problems, and those that are to stand apart. Where several jobs broke, the failed
-    /// tests of one must not explain away another, nor another's end make them an outage.
-    /// `explained` is how many jobs are known to have a failed test.
+    /// Returns this job's own problems, and the broken pipeline jobs to report separately. When
+    /// several jobs broke, one job's failed tests must not excuse another job's failure, and
+    /// another job's problem must not make those failed tests look like an outage. `explained` is
+    /// the number of jobs that are known to have a failed test.
     pub fn problems(&self, explained: usize) -> (BTreeSet<Problem>, Vec<&(String, Problem)>) {
         if explained == 0 || self.broken.len() == 1 {
             return (self.broken.iter().map(|(_, problem)| *problem).collect(), Vec::new());

@@ -1,4 +1,4 @@
-//! TeamCity, which keeps most of what it knows in two files of Java properties.
+//! TeamCity, which describes most of a build in two Java properties files.
 
 use std::collections::HashMap;
 use std::fs;
@@ -49,12 +49,12 @@ fn properties(source: &Variables, name: &'static str) -> Result<HashMap<String, 
     let Some(path) = source.optional::<PathBuf>(name)? else { return Ok(HashMap::new()) };
     let unreadable = |fault: String| CiError::File { name, path: path.clone(), fault };
     let bytes = fs::read(&path).map_err(|error| unreadable(error.to_string()))?;
-    // Java escapes all but Latin-1, and other writers use UTF-8.
+    // Java writes Latin-1 and escapes other characters. Other tools write UTF-8.
     let encoding = if str::from_utf8(&bytes).is_ok() { UTF_8 } else { WINDOWS_1252 };
     let mut properties = HashMap::new();
     let read = PropertiesIter::new_with_encoding(bytes.as_slice(), encoding)
         .read_into(|name, value| drop(properties.insert(name, value)));
-    // The parser's own message may quote a line, and these files hold passwords.
+    // Do not show the parser's message: it may quote a line, and these files hold passwords.
     let line = |error: PropertiesError| error.line_number().unwrap_or(1);
     read.map_err(|error| unreadable(format!("line {} is not a property", line(error))))?;
     Ok(properties)

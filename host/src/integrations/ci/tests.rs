@@ -14,7 +14,7 @@ fn read(variables: &str) -> Result<Option<Build>, CiError> {
     Build::read(&Variables(&lookup), &Secrets::default())
 }
 
-/// The run, the revisions and the event, in a line.
+/// The run, the revisions and the event, on one line.
 fn outline(variables: &str) -> String {
     let Build { run, revisions, event, .. } = read(variables).unwrap().unwrap();
     let event = match event {

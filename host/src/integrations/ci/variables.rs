@@ -15,7 +15,7 @@ pub enum CiError {
     File { name: &'static str, path: PathBuf, fault: String },
 }
 
-/// An empty variable is unset.
+/// An empty variable counts as unset.
 pub struct Variables<'a>(pub &'a dyn Fn(&str) -> Option<String>);
 
 impl Variables<'_> {
@@ -39,7 +39,7 @@ impl Variables<'_> {
         Ok(self.optional(name)?.map(BranchName::without_prefix))
     }
 
-    /// `None` if the variable `number` is unset.
+    /// Returns `None` if the variable named by `number` is unset.
     pub fn pull_request(
         &self,
         number: &'static str,

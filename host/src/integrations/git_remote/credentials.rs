@@ -1,4 +1,4 @@
-//! The token that a remote is given.
+//! The token that is sent to a git remote.
 
 use crate::integrations::{Secret, SecretError, Secrets};
 

@@ -15,8 +15,8 @@ const BRANCHES: &str = "+refs/heads/*:refs/heads/*";
 pub struct Mirror {
     folder: PathBuf,
     remote: String,
-    /// When the last fetch of the branches began, and why it failed. Every fetch holds this lock,
-    /// as two at once would fight over the refs.
+    /// When the last fetch of the branches began, and its error if it failed. Every fetch holds
+    /// this lock, because concurrent fetches would conflict when they update the refs.
     last_fetch: Mutex<(Instant, Option<String>)>,
 }
 
@@ -26,14 +26,14 @@ impl Mirror {
         data.join("mirror.git")
     }
 
-    /// Creates the copy if need be. It fetches nothing yet.
+    /// Creates the bare repository if it is missing. Fetches nothing.
     pub fn open(folder: PathBuf, remote: String) -> Result<Self, GitError> {
         transport::register();
         git2::Repository::init_bare(&folder)?;
         Ok(Self { folder, remote, last_fetch: Mutex::new((Instant::now(), None)) })
     }
 
-    /// Whether the remote answers. It fetches nothing.
+    /// Checks that the remote accepts a connection. Fetches nothing.
     pub fn probe(remote: &str, credentials: &GitCredentials) -> Result<(), GitError> {
         transport::register();
         let connected = transport::with_credentials(credentials, || {
@@ -74,8 +74,8 @@ impl Mirror {
         last_fetch.1.clone().map_or(Ok(()), |cause| Err(GitError::Fetch(cause)))
     }
 
-    /// Fetches what a check needs. That is always the branches: the base may have moved, and taken
-    /// some of the pull request's commits with it.
+    /// Fetches what a check needs. The branches are always fetched, because the base may have moved
+    /// and may now contain some of the pull request's commits.
     pub fn fetch_for(
         &self,
         commit: &CommitId,
@@ -89,7 +89,7 @@ impl Mirror {
         }
         let has_commit = || repository.has_commit(commit.as_str());
         // A fork's commit is on no branch. GitHub and GitLab keep a ref to it, and many servers
-        // give out any commit by its hash. A remote refuses the ways that it does not have.
+        // allow a fetch by hash. Try each way, and ignore errors from unsupported ones.
         let by_number = pull_request.subject.number().into_iter().flat_map(|number| {
             ["pull", "merge-requests"]
                 .map(|kind| format!("+refs/{kind}/{number}/head:refs/{kind}/{number}/head"))

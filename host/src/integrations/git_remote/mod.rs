@@ -1,4 +1,4 @@
-//! A git repository on another machine. `code::git` reads the repositories on this one.
+//! Remote git repositories. `code::git` reads local repositories.
 
 mod credentials;
 mod mirror;

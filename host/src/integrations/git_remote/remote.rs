@@ -20,7 +20,7 @@ pub struct Remote {
 }
 
 impl Remote {
-    /// Fetches a ref into a place of flakegate's own, and returns its commit.
+    /// Fetches a ref into `refs/flakegate/fetched/`, and returns its commit.
     pub fn fetch(&self, reference: &str) -> Result<CommitId, GitError> {
         let own = format!("refs/flakegate/fetched/{}", reference.trim_start_matches("refs/"));
         let output = self.git(
@@ -37,8 +37,8 @@ impl Remote {
         self.fetch(&format!("refs/heads/{branch}"))
     }
 
-    /// Returns false unless the branch was still at `from`. It is a fast-forward: the lease only
-    /// makes the push fail if the branch has been moved back.
+    /// Fast-forwards the branch, or returns false if it is no longer at `from`. The lease does not
+    /// force anything here: it only makes the push fail if the branch was moved back.
     pub fn advance(
         &self,
         branch: &BranchName,
@@ -52,7 +52,7 @@ impl Remote {
         }
     }
 
-    /// For a branch that is flakegate's own. `None` deletes it.
+    /// Force-pushes a branch that flakegate owns. `None` deletes the branch.
     pub fn set(&self, branch: &BranchName, commit: Option<&CommitId>) -> Result<(), GitError> {
         self.push(&[], &format!("+{}:refs/heads/{branch}", commit.map_or("", CommitId::as_str)))
     }
@@ -87,7 +87,7 @@ impl Remote {
             &self.address,
             refspec,
         ]);
-        // Through the environment, since anyone on the machine can read a command line.
+        // Pass the token in the environment, since any local user can read a command line.
         if let Some(token) = &self.token {
             let credentials = BASE64_STANDARD.encode(format!("x-access-token:{}", token.expose()));
             git.envs([

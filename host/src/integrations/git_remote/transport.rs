@@ -1,4 +1,4 @@
-//! Git's smart HTTP protocol over this program's own HTTP client. libgit2's would need OpenSSL.
+//! Git's smart HTTP protocol over flakegate's HTTP client. libgit2's client would need OpenSSL.
 
 use std::cell::RefCell;
 use std::io::{self, Read, Write};
@@ -12,15 +12,16 @@ use reqwest::header::CONTENT_TYPE;
 use super::credentials::{GitCredentials, TOKEN_VARIABLE};
 use crate::integrations::http::{self, HttpError};
 
-/// A large repository takes this long to count its objects.
+/// A large repository can take this long to count its objects.
 const PATIENCE: Duration = Duration::from_mins(2);
 
 thread_local! {
-    /// libgit2 has no way to hand a transport anything but a URL, and calls it on the caller's thread.
+    /// Thread-local, because libgit2 passes a transport only a URL, and calls the transport on the
+    /// caller's thread.
     static CREDENTIALS: RefCell<GitCredentials> = RefCell::default();
 }
 
-/// Runs `work`, whose requests on this thread then use these credentials.
+/// Runs `work`. Its requests on this thread use `credentials`.
 pub fn with_credentials<T>(credentials: &GitCredentials, work: impl FnOnce() -> T) -> T {
     CREDENTIALS.set(credentials.clone());
     let result = work();
@@ -33,9 +34,9 @@ pub fn register() {
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {
         for scheme in ["http", "https"] {
-            // SAFETY: libgit2 forbids this while another thread registers or creates a transport.
-            // Only `Mirror` creates them, and it passes through this `Once` first.
-            // It fails only for a scheme that is registered already.
+            // SAFETY: libgit2 forbids this call while another thread registers or creates a
+            // transport. Only `Mirror` creates transports, and it runs this `Once` first. The call
+            // fails only for a scheme that is already registered.
             let _ = unsafe {
                 git2::transport::register(scheme, |remote| Transport::smart(remote, true, Http))
             };
@@ -79,7 +80,7 @@ fn request(remote: &str, service: Service) -> Result<RequestBuilder, HttpError> 
     })
 }
 
-/// libgit2 writes a whole request and then reads, so the first read sends it.
+/// libgit2 writes a whole request before it reads, so the first read sends the request.
 struct Exchange {
     request: Option<RequestBuilder>,
     body: Vec<u8>,

@@ -1,4 +1,4 @@
-//! Findings as remarks on the lines that they are about.
+//! Turns findings into annotations on source lines.
 
 use std::path::Path;
 
@@ -9,14 +9,14 @@ use crate::model::Location;
 use crate::model::api::{DecisionSummary, FindingSummary};
 use crate::render::{cut, plain};
 
-/// As many as one request for a check run may have.
+/// GitHub's limit for one check run request.
 const MAX_ANNOTATIONS: usize = 50;
 const MAX_TITLE_CHARS: usize = 250;
-/// For each of the message and the advice. GitHub cuts the two together at 4,096.
+/// The limit for the message, and again for the advice. GitHub truncates their total at 4,096.
 const MAX_TEXT_CHARS: usize = 2000;
 
-/// Those that block come first. A test that its policy did not locate is looked for in `repository`,
-/// and one that is not found there gets no line.
+/// Blocking findings come first. If a policy gave no location, the test is looked up in
+/// `repository`. A test that is not found there gets no line.
 pub fn annotations(summary: &DecisionSummary, repository: &Path) -> Vec<Annotation> {
     let level = |finding: &FindingSummary| match (finding.blocking, finding.would_block) {
         (true, _) => Level::Failure,

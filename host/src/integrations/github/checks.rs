@@ -33,14 +33,14 @@ struct App {
     slug: Option<String>,
 }
 
-/// One that is already complete.
+/// A check run to create. It is created as already completed.
 pub struct NewCheckRun<'a> {
     pub name: &'a str,
     pub commit: &'a CommitId,
     pub external_id: &'a str,
     pub conclusion: Conclusion,
     pub title: &'a str,
-    /// Markdown, and like `text` at most as long as a comment.
+    /// Markdown. `summary` and `text` each have the same size limit as a comment.
     pub summary: &'a str,
     pub text: &'a str,
     /// At most 50.
@@ -55,7 +55,7 @@ pub enum Conclusion {
     Neutral,
 }
 
-/// A remark on a line of the source, in plain text.
+/// A note on a source line, in plain text.
 #[derive(Debug)]
 pub struct Annotation {
     pub level: Level,
@@ -73,7 +73,7 @@ pub enum Level {
 }
 
 impl GitHub {
-    /// All that the gate has created under this name, also those that later ones have replaced.
+    /// All the gate's check runs with this name, including runs that later runs replaced.
     pub fn own_check_runs(
         &self,
         commit: &CommitId,
@@ -86,7 +86,7 @@ impl GitHub {
         let request = self.request(Method::GET, &["commits", commit.as_str(), "check-runs"]);
         let request = request.query("check_name", name).query("filter", "all");
         let mut runs = match self.list(READ, request, |page: Page| page.check_runs) {
-            // GitHub has forgotten a commit that was force-pushed away.
+            // GitHub no longer has the commit, because a force push removed it.
             Err(error) if error.status() == Some(StatusCode::UNPROCESSABLE_ENTITY) => Vec::new(),
             runs => runs?,
         };
@@ -128,8 +128,8 @@ impl GitHub {
         self.send(WRITE, request).map(drop)
     }
 
-    /// For a personal token, which cannot create check runs. A status that says so already is not
-    /// repeated, as a commit can have only so many.
+    /// Used with a personal token, which cannot create check runs. An identical status is not
+    /// posted again, because GitHub limits the number of statuses on a commit.
     pub fn set_status(
         &self,
         commit: &CommitId,

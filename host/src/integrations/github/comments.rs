@@ -1,4 +1,4 @@
-//! The gate's comments on a pull request, of which there is one for each marker.
+//! The gate's comments on a pull request. There is one comment for each marker.
 
 use std::convert::identity;
 
@@ -9,7 +9,7 @@ use super::{GitHub, GitHubError, Purpose, User};
 use crate::integrations::http::{Attempts, Method, RetryReason, StatusCode};
 use crate::model::COMMENT_MARKER;
 
-/// GitHub counts characters, of which there are never more.
+/// GitHub's limit is in characters. A text never has more characters than bytes.
 pub const MAX_COMMENT_BYTES: usize = 65_535;
 
 const READ: Purpose = Purpose::new("read the comments", "`pull-requests: read`");
@@ -34,8 +34,8 @@ impl Comment {
 }
 
 impl GitHub {
-    /// Those that start with the marker and are the gate's, since anyone can paste a marker.
-    /// Oldest first. There is more than one only after a race.
+    /// The gate's comments that start with the marker, oldest first. The author is checked, since
+    /// anyone can paste a marker. There is more than one comment only after a race.
     pub fn own_comments(&self, pr: u64) -> Result<Vec<Comment>, GitHubError> {
         self.marked_comments(pr, COMMENT_MARKER)
     }
@@ -51,8 +51,8 @@ impl GitHub {
         Ok(comments)
     }
 
-    /// Leaves exactly one comment of the gate's with the marker that this body starts with. Without
-    /// `may_create`, a pull request that has none is left alone.
+    /// Creates or updates the gate's comment with the marker that `body` starts with, and deletes
+    /// duplicates. If `may_create` is false, a missing comment is not created.
     pub fn keep_comment(
         &self,
         pr: u64,
@@ -64,8 +64,8 @@ impl GitHub {
             (body.split_inclusive("-->").next().unwrap_or(COMMENT_MARKER), None);
         loop {
             let mut comments = self.marked_comments(pr, marker)?.into_iter();
-            // Whether a creation that failed, or one that raced with it, took effect shows only in
-            // a new listing.
+            // List the comments again after each create. Only a new listing shows whether a failed
+            // or concurrent create took effect.
             let error = match comments.next() {
                 Some(oldest) => match self.edit(oldest, body) {
                     Ok(kept) => {
@@ -91,8 +91,8 @@ impl GitHub {
         }
     }
 
-    /// Whether nobody but the gate has had the last word in one of its comments. Only the GraphQL
-    /// API tells who edited one.
+    /// Whether the comment is unedited, or was last edited by the gate. Only the GraphQL API
+    /// reports the editor.
     pub fn is_untouched(&self, comment: &Comment) -> Result<bool, GitHubError> {
         let query = "query($id: ID!) { node(id: $id) { ... on IssueComment { body editor { __typename login } } } }";
         let answer = self.graphql(READ, query, &json!({ "id": comment.node_id }))?;

@@ -1,4 +1,4 @@
-//! Who the gate is on GitHub: a token's owner, or an App.
+//! How the gate authenticates with GitHub: with a token, or as an App.
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
@@ -19,18 +19,18 @@ use crate::integrations::http::{Method, Request};
 use crate::integrations::{Secret, SecretError};
 
 const TOKEN_VARIABLE: &str = "GITHUB_TOKEN";
-/// For another App's token, whose login GitHub does not tell.
+/// Gives the login for another App's token, because GitHub does not report that login.
 pub const LOGIN_VARIABLE: &str = "FLAKEGATE_GITHUB_LOGIN";
 const KEY_VARIABLE: &str = "FLAKEGATE_GITHUB_APP_KEY";
 const WORKFLOW_LOGIN: &str = "github-actions[bot]";
-/// A token is renewed while it has this long to live.
+/// A token is renewed this long before it expires.
 const RENEWAL_MARGIN: SignedDuration = SignedDuration::from_mins(10);
 
 const IDENTIFY: Purpose = Purpose::new("find out whose token this is", "a valid token");
 const SIGN_IN: Purpose = Purpose::new("sign in as the App", "the App installed on the repository");
 
 pub enum Credentials {
-    /// Read anew for each request, so that a file can be rotated.
+    /// The token is read again for each request, so that a token file can be rotated.
     Token,
     App {
         id: u64,
@@ -43,7 +43,7 @@ impl Credentials {
         Self::App { id, token: Mutex::default() }
     }
 
-    /// Returns whether a new one can be had.
+    /// Drops the cached App token. Returns whether a new token can be requested.
     pub fn forget_token(&self) -> bool {
         let Self::App { token, .. } = self else { return false };
         *token.lock().unwrap_or_else(PoisonError::into_inner) = None;
@@ -68,7 +68,7 @@ impl GitHub {
         matches!(self.credentials, Credentials::App { .. })
     }
 
-    /// Finds a missing or damaged token or key, without asking GitHub.
+    /// Checks for a missing or damaged token or key, without asking GitHub.
     pub fn read_credentials(&self) -> Result<(), GitHubError> {
         match self.credentials {
             Credentials::Token => self.token().map(drop),
@@ -76,7 +76,7 @@ impl GitHub {
         }
     }
 
-    /// The author of whatever the gate writes.
+    /// The login under which the gate writes.
     pub fn login(&self) -> Result<&str, GitHubError> {
         if let Some(login) = self.login.get() {
             return Ok(login);
@@ -118,7 +118,7 @@ impl GitHub {
         }
     }
 
-    /// The level of each permission, such as `checks`. `None` for a token, which does not tell.
+    /// The App's level for each permission, such as `checks`. Unknown (`None`) for a token.
     pub fn app_permissions(&self) -> Result<Option<BTreeMap<String, String>>, GitHubError> {
         let Credentials::App { id, .. } = self.credentials else { return Ok(None) };
         Ok(Some(self.installation(id)?.permissions))
@@ -128,7 +128,7 @@ impl GitHub {
         self.as_app(app, self.request(Method::GET, &["installation"]))
     }
 
-    /// It is good for this repository alone.
+    /// The token is valid only for this repository.
     fn installation_token(&self, app: u64) -> Result<(Secret, Timestamp), GitHubError> {
         #[derive(Deserialize)]
         struct Token {
@@ -158,7 +158,7 @@ impl GitHub {
         };
         let key = key.ok_or_else(|| fault("is not an RSA private key in PEM form"))?;
 
-        // GitHub allows ten minutes. A minute at each end is for clocks that differ.
+        // GitHub allows ten minutes. A minute at each end allows for clock skew.
         let now = Timestamp::now().as_second();
         let claims = json!({ "iss": id.to_string(), "iat": now - 60, "exp": now + 9 * 60 });
         let encode = |part: Value| BASE64_URL_SAFE_NO_PAD.encode(part.to_string());

@@ -1,4 +1,4 @@
-//! The credentials and their permissions.
+//! The `doctor` checks of the GitHub credentials and their permissions.
 
 use crate::integrations::github::{GitHub, webhook};
 use crate::model::api::Checkup;

@@ -1,4 +1,4 @@
-//! GitHub as the engine sees it.
+//! Implements `Forge` for GitHub.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -59,7 +59,7 @@ impl Forge for GitHub {
         summary: &DecisionSummary,
         code: &Path,
     ) -> Result<(), ForgeError> {
-        // Either may fail for lack of a permission, and the other is still tried.
+        // The check or the comment may fail for lack of a permission. Try both in any case.
         let check = publish::verdict(self, summary, code);
         let comment = publish::comment(summary, "", true);
         self.keep_comment(number, &comment, publish::is_noteworthy(summary))?;

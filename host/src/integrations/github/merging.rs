@@ -44,7 +44,7 @@ impl From<IssueComment> for Comment {
 }
 
 impl GitHub {
-    /// Those that were made or changed since then, oldest first.
+    /// The comments that were created or edited after `since`, oldest first.
     pub fn list_comments(&self, since: Timestamp) -> Result<Vec<Comment>, GitHubError> {
         let request = self.request(Method::GET, &["issues", "comments"]);
         let request = request.query("since", format!("{since:.0}").as_str());
@@ -63,7 +63,7 @@ impl GitHub {
         }
     }
 
-    /// Whether it has the reviews that its base requires, if any. Only the GraphQL API tells.
+    /// Whether the pull request has the reviews that its base requires. Only GraphQL reports this.
     pub fn has_required_reviews(&self, pr: u64) -> Result<bool, GitHubError> {
         let query = "query($owner: String!, $name: String!, $number: Int!) { repository(owner: $owner, name: $name) { pullRequest(number: $number) { reviewDecision } } }";
         let (owner, name) = self.repository.parts();
@@ -93,7 +93,7 @@ impl GitHub {
         self.send(WRITE, request.repeatable()).map(drop)
     }
 
-    /// By the branch's protection, and by rulesets.
+    /// The checks that the branch's protection and rulesets require.
     pub fn list_required_checks(
         &self,
         branch: &BranchName,
@@ -124,7 +124,7 @@ impl GitHub {
             .collect())
     }
 
-    /// None for a commit that GitHub has not been sent.
+    /// Returns an empty list for a commit that was not pushed to GitHub.
     pub fn list_checks_if_known(&self, commit: &CommitId) -> Result<Vec<Check>, GitHubError> {
         match self.list_checks(commit) {
             Err(error)
@@ -139,7 +139,7 @@ impl GitHub {
         }
     }
 
-    /// The latest of each check and status of a commit.
+    /// The latest result of each check run and each status on a commit.
     pub fn list_checks(&self, commit: &CommitId) -> Result<Vec<Check>, GitHubError> {
         #[derive(Deserialize)]
         struct Page {

@@ -1,7 +1,7 @@
-//! All that flakegate knows of GitHub: its API, its webhooks, and GitHub Actions.
+//! Everything specific to GitHub: its API, its webhooks, and GitHub Actions.
 //!
-//! The rest of the host uses it through two traits. `forge` implements `Forge`, and `actions`
-//! implements `Pipeline`.
+//! The rest of the host uses this module through two traits. `forge` implements `Forge`, and
+//! `actions` implements `Pipeline`.
 
 pub mod actions;
 mod annotations;
@@ -38,7 +38,7 @@ use crate::integrations::http::{
     Answer, ApiProfile, Connection, HttpError, Method, Request, RetryReason, StatusCode,
 };
 
-/// Ten thousand items. A listing that goes on is refused, not cut short.
+/// Allows ten thousand items. A longer listing is an error, and is never truncated.
 const MAX_PAGES: usize = 100;
 
 const PROFILE: ApiProfile = ApiProfile {
@@ -47,11 +47,11 @@ const PROFILE: ApiProfile = ApiProfile {
     ..ApiProfile::PLAIN
 };
 
-/// `[github]`, which only a server reads.
+/// The `[github]` settings, which only a server reads.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Settings {
     pub repository: RepositoryId,
-    /// Without it, the server uses a token.
+    /// If `None`, the server uses a token.
     pub app_id: Option<u64>,
     pub poll_seconds: u32,
 }
@@ -70,7 +70,7 @@ pub enum GitHubError {
 }
 
 impl GitHubError {
-    /// Whether the token lacks a permission. GitHub hides some of those cases behind a 404.
+    /// Whether the token lacks a permission. GitHub reports some such cases as a 404.
     pub fn is_denied(&self) -> bool {
         matches!(self.status(), Some(StatusCode::FORBIDDEN | StatusCode::NOT_FOUND))
     }
@@ -83,7 +83,7 @@ impl GitHubError {
     }
 }
 
-/// What a request is for, and the permission that it takes.
+/// What a request is for, and the permission that it needs.
 #[derive(Clone, Copy, Debug)]
 pub struct Purpose {
     action: &'static str,
@@ -125,7 +125,7 @@ pub struct GitHub {
 }
 
 impl GitHub {
-    /// A client that signs in with the token among the secrets.
+    /// A client that authenticates with the token from `secrets`.
     pub fn new(repository: RepositoryId, secrets: Secrets) -> Self {
         Self {
             connection: Connection::new(repository.api_url().clone(), PROFILE),
@@ -184,7 +184,7 @@ impl GitHub {
         )
     }
 
-    /// Every page of a listing. `items` takes them out of a page.
+    /// Reads every page of a listing. `items` extracts the items from a page.
     fn list<Page: DeserializeOwned, T>(
         &self,
         purpose: Purpose,
@@ -209,7 +209,7 @@ fn next_page(links: &str) -> Option<&str> {
     links.find(|(_, relation)| relation.contains(r#"rel="next""#)).map(|(url, _)| url)
 }
 
-/// A rate limit is a 403 as often as a 429, and only its message may tell it from a refusal.
+/// A rate limit can be a 403 or a 429. Only the message may distinguish it from a denied request.
 fn retry_reason(answer: &Answer) -> Option<RetryReason> {
     if !matches!(answer.status, StatusCode::FORBIDDEN | StatusCode::TOO_MANY_REQUESTS) {
         return RetryReason::of(answer);

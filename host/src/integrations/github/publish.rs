@@ -11,22 +11,22 @@ use crate::model::api::DecisionSummary;
 use crate::model::{COMMENT_MARKER, CommitId, MIB, Verdict};
 use crate::render::{counted, verdict_markdown};
 
-/// The runner takes twice this from a step, which may hold several calls.
+/// Half of the runner's limit for a step, because one step may call flakegate several times.
 const MAX_SUMMARY_BYTES: usize = MIB / 2;
 
 const NOT_BLOCKING: &str = "> The gate is set not to block, so this does not fail the job.\n\n";
 const SHORTENED: &str =
     "> This is cut short. The job's summary and `flakegate explain` have more.\n\n";
 
-/// Whether it is worth a comment on a pull request that has none. Mere information, such as a list
-/// of new tests or a flake that is excused, is not.
+/// Whether the verdict deserves a first comment on the pull request. Information alone, such as a
+/// list of new tests or an excused flake, does not.
 pub fn is_noteworthy(summary: &DecisionSummary) -> bool {
     summary.findings.iter().any(|finding| finding.would_block)
         || summary.counts.failed + summary.counts.errored > 0
         || summary.shown().any(|policy| policy.saved_state && !policy.section.trim().is_empty())
 }
 
-/// `hidden` follows the marker, where no cut reaches it and no open code block can swallow it.
+/// `hidden` goes right after the marker, where truncation or an open code block cannot affect it.
 pub fn comment(summary: &DecisionSummary, hidden: &str, is_blocking: bool) -> String {
     let head = format!("{COMMENT_MARKER}{hidden}\n\n");
     let text = within(summary, is_blocking, MAX_COMMENT_BYTES.saturating_sub(head.len()));
@@ -78,7 +78,7 @@ pub fn verdict(
     }
 }
 
-/// For a commit of the merge queue, all of whose pull requests the gate has passed.
+/// Posts a passing verdict on a merge queue commit, whose pull requests have all passed the gate.
 pub fn queue_verdict(github: &GitHub, commit: &CommitId) -> Result<(), GitHubError> {
     let (name, title, conclusion) =
         (CHECK_NAME, "The gate has passed each pull request in it", Conclusion::Success);
@@ -102,7 +102,7 @@ fn within(summary: &DecisionSummary, is_blocking: bool, max_bytes: usize) -> Str
     shorten(format!("{preface}{}", verdict_markdown(summary)), max_bytes)
 }
 
-/// Cuts between lines, so that no name loses the markup that keeps it text.
+/// Truncates at a line end, so that no name loses the markup that escapes it.
 fn shorten(markdown: String, max_bytes: usize) -> String {
     if markdown.len() <= max_bytes {
         return markdown;

@@ -15,7 +15,7 @@ const READ: Purpose = Purpose::new("read the pull request", "`pull-requests: rea
 const LIST: Purpose = Purpose::new("list the pull requests", "`pull-requests: read`");
 const READ_EVENTS: Purpose = Purpose::new("read who applied the labels", "`pull-requests: read`");
 
-/// A pull request as the API and a workflow's event both give it.
+/// A pull request in the format that the API and a workflow's event share.
 #[derive(Clone, Debug, Deserialize)]
 pub struct ApiPull {
     number: u64,
@@ -75,7 +75,7 @@ impl Event {
 }
 
 impl ApiPull {
-    /// `repository` is the one that it merges into, which may itself be a fork.
+    /// `repository` is the base repository, which may itself be a fork.
     pub fn in_repository(&self, repository: &RepositoryId) -> Pull {
         let mut labels: Vec<String> = self.labels.iter().map(|label| label.name.clone()).collect();
         labels.sort_unstable();
@@ -110,12 +110,12 @@ impl GitHub {
         self.list(LIST, self.request(Method::GET, &["pulls"]).query("state", "open"), identity)
     }
 
-    /// Whether pull requests can be read.
+    /// Checks that pull requests can be read.
     pub fn probe_pulls(&self) -> Result<(), GitHubError> {
         self.send(LIST, self.request(Method::GET, &["pulls"]).query("per_page", "1")).map(drop)
     }
 
-    /// By label, for those that have not been removed since.
+    /// For each label that is still on the pull request, who last applied it and when.
     pub fn list_labellings(&self, number: u64) -> Result<BTreeMap<String, Labelling>, GitHubError> {
         let mut labellings = BTreeMap::new();
         for event in self.events(number)? {
@@ -143,7 +143,7 @@ impl GitHub {
         Ok(rewrites)
     }
 
-    /// Oldest first.
+    /// The pull request's events, oldest first.
     fn events(&self, number: u64) -> Result<Vec<Event>, GitHubError> {
         let request = self.request(Method::GET, &["issues", &number.to_string(), "events"]);
         self.list(READ_EVENTS, request, identity)

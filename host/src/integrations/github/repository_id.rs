@@ -1,4 +1,4 @@
-//! Which repository, on which GitHub.
+//! Identifies a repository, and the GitHub server that hosts it.
 
 use std::fmt;
 
@@ -17,7 +17,7 @@ pub struct RepositoryId {
 }
 
 impl RepositoryId {
-    /// `None` unless `full_name` is `OWNER/NAME`.
+    /// Returns `None` unless `full_name` has the form `OWNER/NAME`.
     pub fn new(api_url: Url, full_name: &str) -> Option<Self> {
         let is_plain = |part: &str| {
             !matches!(part, "" | "." | "..")
@@ -35,7 +35,7 @@ impl RepositoryId {
         self.to_string().eq_ignore_ascii_case(full_name)
     }
 
-    /// Its web page. The API is at `api.HOST`, or on Enterprise Server at `HOST/api/v3`.
+    /// The repository's web page. The API is at `api.HOST`, or `HOST/api/v3` on Enterprise Server.
     pub fn url(&self) -> String {
         let origin = self.api_url.origin().ascii_serialization();
         let has_own_host = self.api_url.path() == "/";

@@ -11,13 +11,13 @@ use crate::model::CommitId;
 const READ_JOBS: Purpose = Purpose::new("read the run's jobs", "`actions: read`");
 const READ_RUNS: Purpose = Purpose::new("list the branch's runs", "`actions: read`");
 
-/// One attempt's entry for a job. A partial re-run repeats the entries of the jobs that it left out.
+/// A job's entry in one attempt. A partial re-run also lists the jobs that it did not run again.
 #[derive(Debug, Deserialize)]
 pub struct WorkflowJob {
     pub name: String,
     #[serde(default = "first_attempt")]
     pub run_attempt: u32,
-    /// `None` while it runs.
+    /// `None` while the job runs.
     pub conclusion: Option<JobConclusion>,
     pub started_at: Option<Timestamp>,
     pub completed_at: Option<Timestamp>,
@@ -55,7 +55,7 @@ fn first_attempt() -> u32 {
 }
 
 impl GitHub {
-    /// Those of all the run's attempts.
+    /// The jobs of all the run's attempts.
     pub fn jobs(&self, run: u64) -> Result<Vec<WorkflowJob>, GitHubError> {
         #[derive(Deserialize)]
         struct Page {
@@ -65,13 +65,13 @@ impl GitHub {
         self.list(READ_JOBS, request.query("filter", "all"), |page: Page| page.jobs)
     }
 
-    /// Whether runs can be read.
+    /// Checks that workflow runs can be read.
     pub fn probe_runs(&self) -> Result<(), GitHubError> {
         let request = self.request(Method::GET, &["actions", "runs"]).query("per_page", "1");
         self.send(READ_RUNS, request).map(drop)
     }
 
-    /// The last hundred runs of a pull request's own branch, newest first. They outlive force pushes.
+    /// The last 100 runs of the pull request's branch, newest first. They survive force pushes.
     pub fn runs_of(&self, pull: &ApiPull) -> Result<Vec<WorkflowRun>, GitHubError> {
         #[derive(Deserialize)]
         struct Page {
@@ -80,7 +80,7 @@ impl GitHub {
         let request = self.request(Method::GET, &["actions", "runs"]);
         let request = request.query("branch", pull.head.branch.as_str()).query("per_page", "100");
         let Page { mut workflow_runs } = self.call(READ_RUNS, request)?;
-        // A fork's branch may have the name of one of ours.
+        // A fork's branch may have the same name as a branch of the base repository.
         workflow_runs.retain(|run| run.head_repository == pull.head.repo);
         Ok(workflow_runs)
     }

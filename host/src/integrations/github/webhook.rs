@@ -1,4 +1,4 @@
-//! What GitHub posts to a server.
+//! Verifies and parses GitHub's webhook deliveries.
 
 use aws_lc_rs::hmac;
 use serde::Deserialize;
@@ -21,8 +21,7 @@ pub const WEBHOOK: Webhook = Webhook {
     verify,
 };
 
-/// Whether `signature`, the `X-Hub-Signature-256` header, is that of the body. It takes the same
-/// time wherever they differ.
+/// Whether `signature`, the `X-Hub-Signature-256` header, matches the body. Runs in constant time.
 fn is_signed(secret: &Secret, signature: &str, body: &[u8]) -> bool {
     let key = hmac::Key::new(hmac::HMAC_SHA256, secret.expose().as_bytes());
     let tag = signature.strip_prefix("sha256=").and_then(|digits| hex::decode(digits).ok());
@@ -30,7 +29,7 @@ fn is_signed(secret: &Secret, signature: &str, body: &[u8]) -> bool {
 }
 
 fn verify(secrets: &Secrets, headers: &HeaderMap, body: &[u8]) -> Result<(), ForgeError> {
-    // Without a secret, no delivery is genuine.
+    // Without a secret, every delivery is rejected.
     let secret = secrets.text(SECRET_VARIABLE).ok().flatten();
     if secret.is_some_and(|secret| is_signed(&secret, header(headers, SIGNATURE_HEADER), body)) {
         return Ok(());

@@ -1,4 +1,4 @@
-//! The workflow that `init` writes and `doctor` looks over. It is an example, fitted to the project.
+//! The workflow file that `init` writes and `doctor` checks: an example, adapted to the project.
 
 use std::fs;
 use std::path::Path;
@@ -7,7 +7,7 @@ use crate::model::BranchName;
 use crate::model::api::{ADVISORY_MARK, Checkup, HistoryLocation};
 use crate::render::quoted;
 
-/// In the examples, this stands where the action's own repository belongs.
+/// The examples use this placeholder for the action's own repository.
 pub const ACTION_PLACEHOLDER: &str = "OWNER/flakegate@VERSION";
 const FOLDER: &str = ".github/workflows";
 
@@ -31,7 +31,7 @@ pub struct WorkflowFile<'a> {
 }
 
 impl WorkflowFile<'_> {
-    /// From the repository's root.
+    /// The file's path, relative to the repository's root.
     pub fn path() -> String {
         format!("{FOLDER}/flakegate.yml")
     }
@@ -56,7 +56,7 @@ impl WorkflowFile<'_> {
     }
 }
 
-/// Finds what `init` left to fill in or to delete, in all the workflows of the repository at `root`.
+/// Looks in every workflow under `root` for lines that `init` left to fill in or delete.
 pub fn diagnose(checkup: &mut Checkup, root: &Path) {
     let mut files: Vec<_> =
         fs::read_dir(root.join(FOLDER)).into_iter().flatten().flatten().collect();

@@ -16,20 +16,20 @@ use crate::model::MIB;
 
 const MAX_COMPLAINT_CHARS: usize = 8000;
 
-/// What sets one service's HTTP apart from another's.
+/// The HTTP behaviour that differs from one service to another.
 #[derive(Clone, Copy)]
 pub struct ApiProfile {
-    /// For one attempt, from connecting to the last byte.
+    /// The timeout for one attempt, from connecting to the last byte.
     pub timeout: Duration,
     pub max_bytes: usize,
     pub headers: &'static [(&'static str, &'static str)],
-    /// It is sent no token, so its redirects can be followed, as long as they stay on https.
+    /// Whether the service gets no token. Its redirects are then followed, if they stay on https.
     pub is_public: bool,
-    /// Whether an answer that is no success is worth another attempt.
+    /// Decides whether an error response should be retried.
     pub retry_reason: fn(&Answer) -> Option<RetryReason>,
-    /// The JSON pointer to the message in such an answer. If empty, the message is plain text.
+    /// The JSON pointer to the message in an error response. If empty, the message is plain text.
     pub complaint: &'static str,
-    /// And to the name that programs know its cause by.
+    /// The JSON pointer to the machine-readable error code in an error response.
     pub reason: &'static str,
 }
 
@@ -45,7 +45,7 @@ impl ApiProfile {
     };
 }
 
-/// It costs nothing until its first request.
+/// Cheap to create: the HTTP client is built on the first request.
 pub struct Connection {
     base: Url,
     profile: ApiProfile,
@@ -61,7 +61,7 @@ impl Connection {
         &self.base
     }
 
-    /// The segments are escaped, and follow any path that the base has.
+    /// The `path` segments are escaped, and appended to the base URL's path.
     pub fn request(&self, method: Method, path: &[&str]) -> Request<'_> {
         let mut url = self.base.clone();
         if let (Ok(mut segments), false) = (url.path_segments_mut(), path.is_empty()) {
@@ -70,7 +70,7 @@ impl Connection {
         self.request_to(method, url)
     }
 
-    /// For a path, or a URL that an answer gave. One on another site is refused: it would get the token.
+    /// `link` is a path, or a URL from a response. Another site is refused: it would get the token.
     pub fn request_at(&self, method: Method, link: &str) -> Result<Request<'_>, HttpError> {
         let url = self.base.join(link).ok().filter(|url| url.origin() == self.base.origin());
         let elsewhere = || HttpError::Malformed("it links to another site".to_owned());
@@ -111,9 +111,9 @@ pub struct Request<'a> {
     connection: &'a Connection,
     method: Method,
     url: Url,
-    /// With its content type.
+    /// The content type and the body.
     body: Option<(&'static str, Result<Vec<u8>, String>)>,
-    /// With one, the token is that user's password.
+    /// If set, the token is sent as this user's password.
     user: Option<String>,
     token: Option<Secret>,
     is_repeatable: bool,
@@ -129,7 +129,7 @@ impl Request<'_> {
         self
     }
 
-    /// Adds each field of a flat struct to the query, but for those that are `None`.
+    /// Adds each field of a flat struct to the query, except fields that are `None`.
     pub fn queries(mut self, fields: &impl Serialize) -> Self {
         for (name, value) in serde_json::json!(fields).as_object().into_iter().flatten() {
             let text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
@@ -158,23 +158,23 @@ impl Request<'_> {
         Self { user: Some(user.to_owned()), token: Some(password), ..self }
     }
 
-    /// Says that carrying it out twice does no harm, whatever its method.
+    /// Marks the request as safe to send twice, whatever its method.
     pub fn repeatable(self) -> Self {
         Self { is_repeatable: true, ..self }
     }
 
-    /// Neither an attempt nor a pause will run past this.
+    /// No attempt, and no pause between attempts, runs past `deadline`.
     pub fn until(self, deadline: Instant) -> Self {
         Self { deadline: Some(deadline), ..self }
     }
 
-    /// Any answer but a success is an error. A request that is not repeatable is made again only
-    /// when it is certain that it was not carried out.
+    /// Any status other than success is an error. A request that is not repeatable is retried only
+    /// when the service certainly did not carry it out.
     pub fn send(self) -> Result<Answer, HttpError> {
         self.exchange(|response| self.read(response))
     }
 
-    /// Whether the answer holds this text. It is read as it comes, so it may have any length.
+    /// Whether the response contains `text`. The body is streamed, so it may have any length.
     pub fn finds(self, text: &str) -> Result<bool, HttpError> {
         self.exchange(|mut response| {
             let mut window = Vec::new();
@@ -273,7 +273,7 @@ pub struct Answer {
     pub status: StatusCode,
     pub body: Vec<u8>,
     headers: HeaderMap,
-    /// That of the request, to be taken out of what is quoted.
+    /// The request's token, which is removed from any text that is quoted from the response.
     token: Option<Secret>,
 }
 
@@ -287,20 +287,20 @@ impl Answer {
             .map_err(|error| HttpError::Malformed(self.quotable(&error.to_string())))
     }
 
-    /// The text at a JSON pointer, fit to be shown.
+    /// The text at a JSON pointer, with the token removed so that it is safe to show.
     pub fn text_at(&self, pointer: &str) -> Option<String> {
         let body: serde_json::Value = self.json().ok()?;
         Some(self.quotable(body.pointer(pointer)?.as_str()?))
     }
 
-    /// The first lines of an answer that is plain text, as one.
+    /// The first two lines of a plain-text response, joined into one line.
     fn plain_text(&self) -> Option<String> {
         self.header("content-type").filter(|kind| kind.starts_with("text/plain"))?;
         let text = self.quotable(&String::from_utf8_lossy(&self.body));
         Some(text.lines().take(2).collect::<Vec<_>>().join(" ")).filter(|text| !text.is_empty())
     }
 
-    /// Other people's words, without the request's token.
+    /// Removes the request's token from text that the service sent.
     pub fn quotable(&self, text: &str) -> String {
         self.token.as_ref().map_or_else(|| text.to_owned(), |token| token.removed_from(text))
     }

@@ -1,5 +1,5 @@
-//! Outgoing HTTP. Every service gets its timeouts, retries and caps here, and loses its secrets
-//! from whatever is reported.
+//! Outgoing HTTP. This module applies timeouts, retries and size limits for every service, and
+//! removes secrets from any text that is reported.
 
 mod connection;
 mod retry;
@@ -20,7 +20,7 @@ use crate::model::MIB;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// No message repeats a URL, whose query or user part may hold a secret.
+/// No message includes a URL, because its query or user part may hold a secret.
 #[derive(Debug, thiserror::Error)]
 pub enum HttpError {
     #[error("that is not an http or https URL")]
@@ -53,7 +53,7 @@ impl HttpError {
         }
     }
 
-    /// Whether a request that failed like this may have taken effect all the same.
+    /// Whether the request may have taken effect despite this error.
     pub fn is_ambiguous(&self) -> bool {
         matches!(self, Self::Transport(_)) || self.status().is_some_and(|s| s.is_server_error())
     }
@@ -78,19 +78,19 @@ pub fn url(text: &str) -> Result<Url, HttpError> {
     }
 }
 
-/// A URL as it may be shown.
+/// The URL in a form that is safe to show.
 pub fn without_query(url: &Url) -> String {
     format!("{}{}", url.origin().ascii_serialization(), url.path())
 }
 
-/// Whether a host, with or without brackets, is this machine's own.
+/// Whether a host, with or without IPv6 brackets, is a loopback address or `localhost`.
 pub fn is_loopback(host: &str) -> bool {
     let address = host.trim_matches(['[', ']']).parse::<std::net::IpAddr>();
     host.eq_ignore_ascii_case("localhost") || address.is_ok_and(|address| address.is_loopback())
 }
 
-/// A client for an answer that is read as it comes, and so cannot be tried again. It follows no
-/// redirect, which could take a token elsewhere. `patience` bounds the wait for each part.
+/// A client for a streamed response, which cannot be retried. It follows no redirects, which could
+/// send a token to another host. `patience` is the timeout for each read.
 pub fn streaming_client(service: &Url, patience: Duration) -> Result<Client, HttpError> {
     Ok(builder(service).timeout(patience).redirect(Redirects::none()).build()?)
 }

@@ -1,4 +1,4 @@
-//! Whether, and when, a request is made again.
+//! Whether and when a request is retried.
 
 use std::thread;
 use std::time::{Duration, Instant};
@@ -10,22 +10,22 @@ use super::{Answer, StatusCode};
 
 const MAX_ATTEMPTS: u32 = 4;
 const FIRST_PAUSE: Duration = Duration::from_millis(500);
-/// All the pauses of one request together. A CI job should fail rather than sit out an hour.
+/// The limit on one request's total pauses. A CI job should fail rather than wait for an hour.
 const MAX_WAITING: Duration = Duration::from_mins(5);
 
-/// A failure that time may mend.
+/// A temporary failure, after which a retry may succeed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RetryReason {
     /// The request may or may not have been carried out.
     Transient,
-    /// It was not carried out, and must not come again before this much time.
+    /// The request was not carried out, and must not be sent again until this much time has passed.
     RateLimit(Duration),
-    /// Likewise, but the service named no time: this is the first pause, and later ones double.
+    /// A rate limit for which the service gave no time. This is the first pause; later ones double.
     Throttle(Duration),
 }
 
 impl RetryReason {
-    /// What HTTP itself makes of an answer.
+    /// The retry reason that follows from the standard HTTP status codes.
     pub fn of(answer: &Answer) -> Option<Self> {
         match answer.status {
             StatusCode::TOO_MANY_REQUESTS => {
@@ -49,7 +49,7 @@ impl Answer {
         text.parse().ok().map(Duration::from_secs).or_else(until_date)
     }
 
-    /// By the service's own clock, if it has told its time.
+    /// Measured by the service's own clock, if the response has a `Date` header.
     pub fn time_until(&self, moment: Timestamp) -> Duration {
         let theirs = |date| DateTimeParser::new().parse_timestamp(date).ok();
         let now = self.header("date").and_then(theirs).unwrap_or_else(Timestamp::now);
@@ -57,7 +57,7 @@ impl Answer {
     }
 }
 
-/// The tries that one piece of work has had.
+/// Counts the attempts of one operation, and the time spent waiting between them.
 pub struct Attempts {
     made: u32,
     waited: Duration,
@@ -70,8 +70,8 @@ impl Attempts {
         Self { made: 0, waited: Duration::ZERO, deadline }
     }
 
-    /// Waits for the next attempt after a failed one. If there is to be none, the error is how long
-    /// the wait would have been.
+    /// Waits before the next attempt. If no further attempt is allowed, the error holds the time
+    /// that the wait would have taken.
     pub fn wait(&mut self, retry_reason: RetryReason) -> Result<(), Duration> {
         let pause = self.next_pause(retry_reason)?;
         if retry_reason != RetryReason::Transient {

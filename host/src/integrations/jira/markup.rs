@@ -1,5 +1,5 @@
-//! A message in wiki markup, for version 2 of the API, and as a document, for version 3. Each ends
-//! with the message's id.
+//! Renders a message as wiki markup for API version 2, and as a document for version 3. Both forms
+//! end with the message's id.
 
 use std::fmt::Write as _;
 
@@ -15,7 +15,7 @@ pub fn wiki(message: &Message) -> String {
             Tone::Bad => "#FFEBE6",
             Tone::Neutral => "#F4F5F7",
         };
-        // A panel's own title cannot be escaped.
+        // The heading goes in the body, because a panel's own title cannot be escaped.
         let _ = writeln!(text, "{{panel:bgColor={colour}}}\n*{}*", escaped(heading));
         for Item { text: line, link, is_detail } in items {
             let (bullet, line) = (if *is_detail { "**" } else { "*" }, escaped(line));
@@ -66,7 +66,7 @@ fn paragraph(text: &str, marks: &Value) -> Value {
     json!({ "type": "paragraph", "content": [{ "type": "text", "text": text, "marks": marks }] })
 }
 
-/// Nor must a list.
+/// Returns `None` for no entries, because a list must not be empty.
 fn list(entries: Vec<Value>) -> Option<Value> {
     (!entries.is_empty()).then(|| json!({ "type": "bulletList", "content": Value::Array(entries) }))
 }

@@ -22,11 +22,11 @@ const MAX_COMMENT_BYTES: usize = 32_000;
 pub struct Settings {
     pub url: Url,
     pub project: String,
-    /// With one, the token is sent as that user's password, as Cloud wants it.
+    /// If set, the token is sent as this user's password, as Jira Cloud requires.
     pub user: Option<String>,
     pub api_version: u8,
     pub branch_prefix: String,
-    /// What titles name instead of the project, in a ticket's summary.
+    /// The prefix that titles use instead of the project key, looked up in ticket summaries.
     pub title_prefix: Option<String>,
 }
 
@@ -41,12 +41,12 @@ pub enum JiraError {
 }
 
 impl JiraError {
-    /// Whether it is about one ticket.
+    /// Whether the error concerns only one ticket.
     pub fn is_particular(&self) -> bool {
         matches!(self, Self::Request { source, .. } if matches!(source.status(), Some(StatusCode::NOT_FOUND | StatusCode::FORBIDDEN)))
     }
 
-    /// Whether Jira will not take this comment. A 404 may only mean that the token has expired.
+    /// Whether Jira will never accept this comment. A 404 may only mean that the token has expired.
     pub fn is_final(&self) -> bool {
         let Self::Request { source, .. } = self else { return false };
         source.status() == Some(StatusCode::BAD_REQUEST)
@@ -65,7 +65,7 @@ impl Jira {
         Self { api: Connection::new(settings.url.clone(), profile), settings, secrets }
     }
 
-    /// Posts nothing if an earlier try got through.
+    /// Posts nothing if an earlier attempt already posted the message.
     pub fn comment(&self, ticket: &str, message: &Message) -> Result<(), JiraError> {
         if self.has_comment_with(ticket, &message.id)? {
             return Ok(());
@@ -81,7 +81,7 @@ impl Jira {
         call::<Value>(&format!("comment on {ticket}"), request).map(drop)
     }
 
-    /// An error unless there is such a ticket, and these credentials may see it.
+    /// Fails unless the ticket exists and these credentials may see it.
     pub fn check_ticket(&self, ticket: &str) -> Result<(), JiraError> {
         let request = self.request(Method::GET, &["issue", ticket])?.query("fields", "summary");
         call::<Value>(&format!("read {ticket}"), request).map(drop)

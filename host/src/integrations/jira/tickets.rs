@@ -5,7 +5,7 @@ use serde::Deserialize;
 use super::{Jira, JiraError, call};
 use crate::integrations::http::Method;
 
-/// Such as `SHOP-12`.
+/// Whether `text` is a ticket key, such as `SHOP-12`.
 pub fn is_key(text: &str) -> bool {
     text.rsplit_once('-').is_some_and(|(project, number)| {
         project.starts_with(|c: char| c.is_ascii_alphabetic())
@@ -15,7 +15,7 @@ pub fn is_key(text: &str) -> bool {
 }
 
 impl Jira {
-    /// For a branch that is the prefix and a number.
+    /// The ticket of a branch whose name is `branch_prefix` followed by a number.
     pub fn ticket_of_branch(&self, branch: &str) -> Option<String> {
         let branch = branch.strip_prefix("refs/heads/").unwrap_or(branch);
         let (prefix, number) = branch.split_at_checked(self.settings.branch_prefix.len())?;
@@ -32,7 +32,7 @@ impl Jira {
         }
     }
 
-    /// The one ticket whose summary has this mention.
+    /// The ticket whose summary mentions `wanted`, if there is exactly one.
     fn ticket_naming(&self, prefix: &str, wanted: &str) -> Result<Option<String>, JiraError> {
         #[derive(Deserialize)]
         struct Found {
@@ -63,7 +63,7 @@ impl Jira {
     }
 }
 
-/// The first word that is this prefix, in any case, and a number.
+/// The first word that consists of `prefix`, in upper or lower case, and a number.
 fn mention(text: &str, prefix: &str) -> Option<String> {
     let text = text.to_ascii_lowercase();
     text.match_indices(&prefix.to_ascii_lowercase()).find_map(|(start, _)| {

@@ -1,4 +1,4 @@
-//! A server as it is now, as far as policies may see it.
+//! The live state of a TeamCity server, as far as policies may see it.
 
 use std::collections::BTreeSet;
 
@@ -11,7 +11,7 @@ use super::{Build, Locator, State, TeamCity, TeamCityError};
 use crate::integrations::http::Method;
 use crate::model::{Problem, TestId};
 
-/// The WIT's `teamcity` explains the methods. A scenario has a farm of its own.
+/// The WIT's `teamcity` interface documents the methods. Scenarios use a fake implementation.
 pub trait BuildServer: Send + Sync {
     fn user(&self) -> Result<String, TeamCityError>;
     fn agents(&self) -> Result<Vec<Agent>, TeamCityError>;
@@ -92,7 +92,7 @@ impl BuildServer for TeamCity {
         branch: &str,
     ) -> Result<Vec<BuildSummary>, TeamCityError> {
         let (branch, mut builds) = (self.settings().branch(branch), Vec::<BuildSummary>::new());
-        // In this order, a build that starts in between is still seen.
+        // Read queued builds first, so that a build that starts between the requests is not missed.
         for state in ["queued", "running"] {
             for build in self.builds(suite, &branch, Locator::of("state", state), usize::MAX)? {
                 builds.retain(|known| known.id != build.id);

@@ -10,24 +10,24 @@ pub(super) const FIELDS: &str = "id,buildTypeId,state,status,branchName,defaultB
     failedToStart,webUrl,startDate,canceledInfo(timestamp),triggered(user(username)),revisions(revision(version))";
 
 impl TeamCity {
-    /// With all its fields.
+    /// Reads a build with all its fields.
     pub fn build(&self, id: u64) -> Result<Build, TeamCityError> {
         let request = self.request(Method::GET, &["builds", &Locator::id(id).to_string()]);
         self.fetch(&format!("read build {id}"), request)
     }
 
-    /// `None` if TeamCity has deleted it.
+    /// Returns `None` if TeamCity has deleted the build.
     pub fn build_if_kept(&self, id: u64) -> Result<Option<Build>, TeamCityError> {
         if_there(self.build(id))
     }
 
-    /// As history knows it.
+    /// The build's branch, under the name that the history uses.
     pub fn branch_of(&self, build: &Build) -> BranchName {
         let name = build.branch.as_deref().filter(|_| !build.is_on_default_branch);
         self.settings().branch(name.unwrap_or("<default>"))
     }
 
-    /// Visits a suite's builds on a branch, newest first, but for personal ones.
+    /// Visits a suite's builds on a branch, newest first. Personal builds are skipped.
     pub(super) fn walk_builds(
         &self,
         suite: &str,
@@ -35,7 +35,7 @@ impl TeamCity {
         conditions: Locator,
         mut visit: impl FnMut(Build) -> ControlFlow<()>,
     ) -> Result<(), TeamCityError> {
-        // TeamCity's own filter would miss a build that names the default branch outright.
+        // TeamCity's default-branch filter would miss a build that names that branch explicitly.
         let on_branch = if *branch == self.settings().default_branch {
             Locator::of("default", "any")
         } else {
@@ -54,7 +54,7 @@ impl TeamCity {
         })
     }
 
-    /// The newest `limit` of those.
+    /// The newest `limit` builds that [`walk_builds`](Self::walk_builds) visits.
     pub(super) fn builds(
         &self,
         suite: &str,

@@ -1,4 +1,4 @@
-//! A build with all that it depends on.
+//! Reads a chain: a build together with all the builds that it depends on.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::mem::take;
@@ -12,7 +12,7 @@ use crate::model::{BranchName, Job, Problem};
 /// How many of a suite's latest builds on a branch are searched for a rerun.
 const BUILDS_SEARCHED: usize = 100;
 
-/// Which later builds of a suite take the place of the chain's own.
+/// Which later builds of a suite replace the chain's own build of that suite.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Reruns {
     OfAnyCommit,
@@ -23,13 +23,13 @@ pub enum Reruns {
 pub struct SuiteRun {
     pub build: Build,
     pub is_rerun: bool,
-    /// Whether it is a rerun of other sources than the chain's own build had.
+    /// Whether this is a rerun on different sources from the chain's own build.
     pub has_other_sources: bool,
     pub job: Job,
 }
 
 impl TeamCity {
-    /// The suites that a chain is defined to have, but for those that only gather others.
+    /// The suites in a chain's definition, except composite suites, which only group other suites.
     pub(super) fn suites(&self, head: &str) -> Result<Vec<String>, TeamCityError> {
         let (mut suites, mut seen, mut unread) =
             (Vec::new(), BTreeSet::new(), vec![head.to_owned()]);
@@ -44,7 +44,7 @@ impl TeamCity {
         Ok(suites)
     }
 
-    /// An error unless the server has it, and shows it to these credentials.
+    /// Fails unless the suite exists and these credentials may see it.
     pub fn check_suite(&self, id: &str) -> Result<(), TeamCityError> {
         self.suite(id).map(drop)
     }
@@ -54,7 +54,7 @@ impl TeamCity {
         self.fetch(&format!("read the build configuration {id}"), request)
     }
 
-    /// The newest finished build that was not cancelled, or else the newest that was.
+    /// The newest finished build that was not cancelled, or else the newest cancelled build.
     pub fn latest_build(
         &self,
         suite: &str,
@@ -82,7 +82,7 @@ impl TeamCity {
                 suites.push(self.suite_run(build, &branch, reruns)?);
                 continue;
             }
-            // Any other problem that it lists is one of its parts'.
+            // A composite build's other problems come from its dependencies, so drop them.
             let mut problems = self.problems_of(&build)?;
             problems.retain(|problem| {
                 *problem == Problem::Metric
@@ -108,7 +108,7 @@ impl TeamCity {
                     unread.push(self.build(dependency.id)?);
                 }
             }
-            // A head that exists to start the others does not start itself when one of them fails.
+            // Treat a head that failed to start as composite: a failed dependency causes that.
             build.is_composite |= take(&mut is_head) && build.failed_to_start && !seen.is_empty();
             if members.get(&build.suite).is_none_or(|known: &Build| known.id < build.id) {
                 members.insert(build.suite.clone(), build);
@@ -127,7 +127,7 @@ impl TeamCity {
             return self.results(&own).map(|job| SuiteRun::own(own, job));
         };
         let job = self.results(&rerun)?;
-        // A rerun that never came to its tests does not undo what they found.
+        // A rerun that never reached its tests does not replace the original test results.
         if job.results().is_empty() {
             let own_job = self.results(&own)?;
             if !own_job.results().is_empty() {
@@ -142,7 +142,7 @@ impl TeamCity {
         })
     }
 
-    /// Never one of a commit that the branch had before.
+    /// The newest rerun of `own`. A later build of an older commit of the branch does not count.
     fn rerun(
         &self,
         own: &Build,

@@ -1,4 +1,4 @@
-//! TeamCity's query language, in which a comma, a colon or a bracket in a name would be syntax.
+//! Builds locators, TeamCity's queries. Commas, colons and brackets in names must be escaped.
 
 use std::fmt;
 

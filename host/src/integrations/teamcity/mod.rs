@@ -64,7 +64,7 @@ impl TeamCityError {
         self.cause().and_then(HttpError::status) == Some(StatusCode::NOT_FOUND)
     }
 
-    /// Whether it is about the one thing that was asked for, so that others may still be had.
+    /// Whether the error concerns only the requested item, so other requests may still succeed.
     pub fn is_particular(&self) -> bool {
         match self.cause() {
             Some(HttpError::Status { status, .. }) => {
@@ -76,7 +76,7 @@ impl TeamCityError {
     }
 }
 
-/// One server. Copies share their connections.
+/// A client of one server. Clones share their connections.
 #[derive(Clone)]
 pub struct TeamCity {
     server: Arc<Server>,
@@ -100,7 +100,7 @@ impl TeamCity {
         Self { server: Arc::new(Server { name, settings, api, logs, secrets }), deadline: None }
     }
 
-    /// A copy whose requests do not run past this.
+    /// A copy whose requests do not run past `deadline`.
     #[must_use]
     pub fn until(&self, deadline: Instant) -> Self {
         Self { server: self.server.clone(), deadline: Some(deadline) }
@@ -114,7 +114,7 @@ impl TeamCity {
         &self.server.settings
     }
 
-    /// What history calls a suite. Two servers may well have suites with the same id.
+    /// A suite's job name in the history. A non-primary server adds its name, as ids may collide.
     pub fn job(&self, suite: &str) -> JobName {
         let is_primary = self.settings().is_primary;
         JobName::new(if is_primary { suite.to_owned() } else { format!("{}:{suite}", self.name()) })
@@ -139,8 +139,8 @@ impl TeamCity {
             .map_err(|error| self.failure(action, error))
     }
 
-    /// Visits the items of every page, until `visit` has had enough. A page may be empty and still
-    /// have a successor, as TeamCity stops a search after a number of builds looked at.
+    /// Visits the items of every page, until `visit` breaks. An empty page may still have a next
+    /// page, because TeamCity ends each search after it has examined a certain number of builds.
     fn walk<T: DeserializeOwned>(
         &self,
         action: &str,
@@ -200,7 +200,7 @@ impl TeamCity {
         })
     }
 
-    /// Where the secret is looked for, in order. The plain name is for the primary server alone.
+    /// The variables that may hold the secret, in order. The plain name is for the primary server.
     fn variables(&self) -> Vec<String> {
         let plain =
             if self.settings().user.is_some() { "TEAMCITY_PASSWORD" } else { "TEAMCITY_TOKEN" };
@@ -225,7 +225,7 @@ impl TeamCity {
     }
 }
 
-/// `None` for what TeamCity does not have, or no longer has.
+/// Turns "not found" into `None`: TeamCity never had the item, or has deleted it.
 fn if_there<T>(outcome: Result<T, TeamCityError>) -> Result<Option<T>, TeamCityError> {
     match outcome {
         Err(error) if error.is_not_found() => Ok(None),

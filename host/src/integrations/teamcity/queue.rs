@@ -10,7 +10,7 @@ use crate::model::BuildOrder;
 
 /// The parameter that holds an order's id.
 const ORDER: &str = "flakegate.order";
-/// How many of a suite's newest builds in each state are searched for it.
+/// How many of a suite's newest builds in each state are searched for an order's id.
 const SEARCHED: usize = 100;
 
 #[derive(Serialize)]
@@ -51,7 +51,7 @@ struct Properties {
 }
 
 impl TeamCity {
-    /// Returns the order's build. If an earlier try got through, that is the one.
+    /// Starts the order's build, or returns the build that an earlier attempt started.
     pub fn start(&self, order: &BuildOrder) -> Result<Build, TeamCityError> {
         if let Some(build) = self.ordered_build(order)? {
             return Ok(build);

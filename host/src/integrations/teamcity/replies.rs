@@ -10,7 +10,7 @@ use crate::integrations::http::{Answer, HttpError};
 use crate::model::{CommitId, Digest};
 
 pub trait Reply: DeserializeOwned {
-    /// Without this check, a sign-in page would read as an empty list.
+    /// The expected root element. Without this check, a sign-in page would parse as an empty list.
     const ROOT: &str;
 }
 
@@ -102,7 +102,7 @@ pub struct User {
     pub name: Option<String>,
 }
 
-/// In a list it has only the fields that were asked for.
+/// A build in a list has only the fields that were requested.
 #[derive(Debug, Deserialize)]
 #[serde(rename_all = "camelCase")]
 #[expect(clippy::struct_excessive_bools, reason = "they are TeamCity's attributes")]
@@ -180,12 +180,12 @@ impl Build {
         }
     }
 
-    /// Whether it ran to an end, so that its results say something about the code.
+    /// Whether the build ran to completion, so that its results say something about the code.
     pub(super) fn has_verdict(&self) -> bool {
         matches!(self.state(), State::Succeeded | State::Failed) && !self.failed_to_start
     }
 
-    /// Its page, if that is one that a link may lead to.
+    /// The build's web page, if its URL is safe to link to.
     pub fn url(&self) -> Option<String> {
         Some(crate::integrations::http::url(self.web_url.as_ref()?).ok()?.into())
     }
@@ -198,7 +198,7 @@ impl Build {
         self.revisions.items.iter().any(|root| root.version == commit.as_str())
     }
 
-    /// Equal for builds of the same sources. With one git root it is the real commit.
+    /// An id shared by builds of the same sources. With one git root, it is the real commit.
     pub fn commit(&self) -> CommitId {
         let versions: Vec<&str> = self.revisions.items.iter().map(|root| &*root.version).collect();
         let made_up =
@@ -276,7 +276,7 @@ pub struct Agent {
     pub is_enabled: bool,
     #[serde(default)]
     pub pool: Named,
-    /// The one that it is running.
+    /// The build that the agent is running.
     pub build: Option<IgnoredAny>,
     #[serde(default)]
     pub properties: Page<Property>,

@@ -10,11 +10,11 @@ use crate::model::{BuildDetails, Change, Job, Problem, Status, TestId, TestResul
 
 const DEADLOCK: &str = " Java-level deadlock:";
 const MAX_MESSAGE_BYTES: usize = 500;
-/// A branch's first build may claim its whole history.
+/// A branch's first build may list the branch's whole history as its changes.
 const MAX_CHANGES: usize = 100;
 
 impl TeamCity {
-    /// Of this build alone.
+    /// The results of this build alone, without its dependencies.
     pub fn results(&self, build: &Build) -> Result<Job, TeamCityError> {
         let tests = self.tests(build.id)?;
         let mut problems = self.problems_of(build)?;
@@ -29,10 +29,10 @@ impl TeamCity {
         Ok(Job::new(tests, problems, None))
     }
 
-    /// With one result for each name. Occurrences that share a name are retries.
+    /// Returns one result for each test name. Occurrences that share a name are retries.
     pub fn tests(&self, build: u64) -> Result<Vec<TestResult>, TeamCityError> {
         let fields = "testOccurrence(name,status,duration,muted,ignored,details)";
-        // Otherwise a test that passed on a retry comes as one failure.
+        // Without `expandInvocations`, a test that passed on a retry is reported as one failure.
         let locator = of_build(build).and("expandInvocations", true).and("count", 1000);
         let first = self.list("testOccurrences", &locator, fields);
         let mut by_name: BTreeMap<String, Vec<TestResult>> = BTreeMap::new();
@@ -58,7 +58,7 @@ impl TeamCity {
         let found: Vec<ProblemOccurrence> =
             self.all(&format!("read the problems of build {}", build.id), first)?;
         let mut problems: BTreeSet<Problem> = found.iter().filter_map(problem).collect();
-        // Logs are large, and a deadlock does not go without another problem.
+        // Logs are large, so search only if there is another problem. A deadlock always causes one.
         if !problems.is_empty() && self.has_deadlock(build.id)? {
             problems.insert(Problem::Deadlock);
         }
@@ -119,7 +119,7 @@ impl TeamCity {
     }
 }
 
-/// For what a build's results can do without.
+/// For optional details: an error that concerns only this item becomes `None`.
 fn if_readable<T>(outcome: Result<T, TeamCityError>) -> Result<Option<T>, TeamCityError> {
     match outcome {
         Err(error) if error.is_particular() => Ok(None),
@@ -163,7 +163,7 @@ pub(super) fn test_id(name: &str) -> TestId {
     }
 }
 
-/// `None` for what the tests, or another build of the chain, already show.
+/// Returns `None` for a problem that the tests, or another build of the chain, already show.
 pub(super) fn problem(occurrence: &ProblemOccurrence) -> Option<Problem> {
     Some(match occurrence.kind.as_str() {
         "TC_FAILED_TESTS" => return None,

@@ -1,26 +1,26 @@
-//! What the configuration says of one server.
+//! The settings of one TeamCity server.
 
 use serde::{Deserialize, Serialize};
 
 use crate::integrations::http::Url;
 use crate::model::BranchName;
 
-/// What stands for a pull request's number in `pull_branch`.
+/// The placeholder for a pull request's number in `pull_branch`.
 pub const PULL_NUMBER: &str = "{number}";
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Settings {
     pub url: Url,
-    /// With one, it signs in with a password and not with a token.
+    /// If set, flakegate signs in as this user with a password, and not with a token.
     pub user: Option<String>,
     pub is_primary: bool,
-    /// What history calls `<default>`.
+    /// The history's name for TeamCity's `<default>` branch.
     pub default_branch: BranchName,
     pub default_tracked_branch: Option<BranchName>,
     pub visa_suite: Option<String>,
     pub pull_branch: String,
     pub time_zone: String,
-    /// The build parameters that are kept. Any other may be a secret.
+    /// The build parameters that are stored. Other parameters are not, as they may be secrets.
     pub parameters: Vec<String>,
     /// How far back a first sync goes.
     pub history_days: u32,
@@ -42,7 +42,7 @@ impl Settings {
         }
     }
 
-    /// What history calls a branch of TeamCity's. The default one goes by three names.
+    /// The history's name for a TeamCity branch. The default branch has three names in TeamCity.
     pub fn branch(&self, name: &str) -> BranchName {
         let short = name.strip_prefix("refs/heads/").unwrap_or(name);
         if name == "<default>" || short == self.default_branch.as_str() {

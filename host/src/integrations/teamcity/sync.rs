@@ -8,9 +8,9 @@ use crate::model::progress::Progress;
 use crate::model::{BranchName, Chain, JobName, Run, RunId};
 use crate::store::{Store, StoreError};
 
-/// A chain's definition takes a request for each suite, and seldom changes.
+/// How long a chain's definition is cached. It costs a request per suite, and seldom changes.
 const SUITES_FRESH_FOR: SignedDuration = SignedDuration::from_hours(1);
-/// Start dates are whole seconds, and a build is not always listed the moment that it starts.
+/// Syncs overlap, because start dates are whole seconds and a new build may be listed late.
 const OVERLAP: SignedDuration = SignedDuration::from_mins(10);
 
 #[derive(Serialize, Deserialize)]
@@ -22,14 +22,14 @@ struct KnownSuites {
 #[derive(Default)]
 pub struct ChainSync {
     pub new_builds: usize,
-    /// The jobs whose history is now whole.
+    /// The jobs whose history is now complete.
     pub current: Vec<JobName>,
-    /// Why the first of the others is not.
+    /// The error of the first job that could not be synced.
     pub failure: Option<TeamCityError>,
 }
 
 impl TeamCity {
-    /// A suite that cannot be read does not keep out the others.
+    /// If one suite cannot be read, the other suites are still synced.
     pub fn sync_chain(
         &self,
         store: &Store,
@@ -66,8 +66,8 @@ impl TeamCity {
         Ok(known.iter().flat_map(|known| &known.suites).map(|suite| self.job(suite)).collect())
     }
 
-    /// Returns how many builds were new. Each is stored as it comes, oldest first, so a sync that
-    /// is cut short leaves no gap and loses no work.
+    /// Returns the number of new builds. Each build is stored as soon as it is read, oldest first,
+    /// so an interrupted sync leaves no gap and loses no work.
     pub fn sync_suite(
         &self,
         store: &Store,

@@ -1,7 +1,7 @@
-//! The state's copy in check runs, which people can neither edit nor delete.
+//! Backs up a pull request's state in check runs, which people can neither edit nor delete.
 //!
-//! Copies are only ever added. Of two with the same serial the older one counts, so a job that
-//! reads the list after it has written knows whether another job came first.
+//! Backups are only ever added. If two have the same serial, the older one wins. So a job can list
+//! the backups after it writes, and see whether another job saved first.
 
 use std::cmp::Reverse;
 use std::fmt;
@@ -17,14 +17,14 @@ const SUMMARY: &str =
     "This keeps flakegate's alerts safe from edits to its comment. It is not a verdict.";
 const PART_BYTES: usize = 60_000;
 const MAX_PARTS: usize = 32;
-/// Every run saves its copy on the head, so the newest is at most a few pushes back.
+/// Every run saves a backup on the head, so the newest backup is at most a few pushes old.
 const MAX_EARLIER_HEADS: usize = 10;
 
 pub struct Backups<'a> {
     pub github: &'a GitHub,
     pub pr: u64,
     pub head: &'a CommitId,
-    /// The heads before it, newest first.
+    /// The pull request's previous heads, newest first.
     pub earlier_heads: &'a [CommitId],
 }
 
@@ -52,8 +52,8 @@ struct Part {
 }
 
 impl Backups<'_> {
-    /// The packed text of the newest copy. `also_on` is where the comment says that it is, which is
-    /// a hint and no more.
+    /// The packed text of the newest backup. `also_on` is one more commit to search: the commit
+    /// that the comment names, which is only a hint.
     pub fn newest(&self, also_on: Option<&CommitId>) -> Result<Option<String>, ActionsError> {
         let parts = self.parts(also_on)?;
         let firsts = parts.iter().filter(|part| part.label.index == 0);
@@ -80,7 +80,7 @@ impl Backups<'_> {
             return Err(ActionsError::TooLarge(MAX_PARTS * PART_BYTES / 1024));
         }
         let digest = Digest::of(packed.as_bytes()).short();
-        // The first part goes last, so that a copy that can be found is whole.
+        // Write the first part last. Readers look for that part, so they never see half a backup.
         for index in (0..parts).rev() {
             let label =
                 Label { pr: self.pr, serial: *serial, digest: digest.clone(), index, parts };
@@ -105,8 +105,8 @@ impl Backups<'_> {
         Ok(if is_overtaken { Saved::Overtaken } else { Saved::Done })
     }
 
-    /// Those on the head, and on the newest earlier head that has any: a force push can bring back
-    /// an old head, whose copies are out of date.
+    /// The backup parts on the head, and on the newest earlier head that has a backup. Both are
+    /// needed, because a force push can restore an old head whose backups are out of date.
     fn parts(&self, also_on: Option<&CommitId>) -> Result<Vec<Part>, GitHubError> {
         let mut parts = self.parts_on(self.head)?;
         let mut searched = vec![self.head];
@@ -125,7 +125,7 @@ impl Backups<'_> {
         Ok(parts)
     }
 
-    /// A token that may not read check runs has never written one. Saving says so.
+    /// A token that cannot read check runs has never written any. Saving reports that problem.
     fn parts_on(&self, commit: &CommitId) -> Result<Vec<Part>, GitHubError> {
         let runs = match self.github.own_check_runs(commit, NAME) {
             Err(error) if error.is_denied() => Vec::new(),

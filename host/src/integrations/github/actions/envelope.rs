@@ -1,4 +1,4 @@
-//! A pull request's memory as text that survives a comment.
+//! Encodes a `PullRequestState` as text that can be stored in a comment.
 
 use std::io::{Read, Write};
 
@@ -16,7 +16,7 @@ const CLOSING: &str = " -->";
 const VERSION: &str = "1";
 const MAX_UNPACKED_BYTES: usize = 64 * MIB;
 
-/// Each completes the sentence "The state …".
+/// Each message completes the sentence "The state …".
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Fault {
     #[error("is missing")]
@@ -31,15 +31,15 @@ pub enum Fault {
     Elsewhere,
 }
 
-/// This is a stored format: JSON, zlib, then base64, which has nothing that could end a comment.
+/// This is a stored format: JSON, then zlib, then base64, which cannot end an HTML comment.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Envelope {
     pub pr: u64,
-    /// Counts the times that it has been saved.
+    /// How many times the state has been saved.
     pub serial: u32,
-    /// The commit whose check runs have a copy.
+    /// The commit whose check runs hold a backup.
     pub head: CommitId,
-    /// `None` in a comment that has no room for it.
+    /// `None` if the state is too large for the comment.
     #[serde(rename = "memory")]
     pub pr_state: Option<PullRequestState>,
 }
@@ -61,12 +61,12 @@ impl Envelope {
     }
 }
 
-/// Packed text, or a part of it, as Markdown that shows nothing.
+/// Wraps packed text, or a part of it, in Markdown that renders as nothing.
 pub fn hide(packed: &str) -> String {
     format!("{OPENING}{VERSION} {packed}{CLOSING}")
 }
 
-/// What [`hide`] has put into this Markdown.
+/// Extracts the text that [`hide`] put into this Markdown.
 pub fn reveal(markdown: &str) -> Result<&str, Fault> {
     let (_, rest) = markdown.split_once(OPENING).ok_or(Fault::Missing)?;
     let (hidden, _) = rest.split_once(CLOSING).ok_or(Fault::Damaged)?;
@@ -106,7 +106,7 @@ mod tests {
     #[test]
     fn no_cut_or_changed_character_goes_unnoticed() {
         let packed = packed();
-        // The last bytes are the checksum, and a cut that takes no more than that loses nothing.
+        // Skip the last bytes: they are the checksum, and cutting only those loses no data.
         for at in 0..packed.len() - 12 {
             assert_eq!(open(&hide(&packed[..at]), 7), Err(Fault::Damaged), "cut at {at}");
             let other = if &packed[at..=at] == "A" { "/" } else { "A" };

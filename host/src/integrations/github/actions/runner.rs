@@ -10,7 +10,7 @@ use crate::integrations::github::{Annotation, Level, publish};
 use crate::model::api::Recording;
 use crate::render::{Render, fenced, plain};
 
-/// The runner shows no more of each level for one step.
+/// The most annotations of each level that the runner shows for one step.
 const MAX_ANNOTATIONS: usize = 10;
 
 pub struct Runner<'a> {
@@ -20,7 +20,7 @@ pub struct Runner<'a> {
 }
 
 impl Runner<'_> {
-    /// `repository` is where the tests' lines are looked up.
+    /// `repository` is the git repository in which the lines of tests are looked up.
     pub fn report_verdict(&self, posted: &Posted, repository: &Path) -> io::Result<()> {
         let Posted { summary, comment_url, warnings } = posted;
         let mut annotations: Vec<_> =
@@ -53,7 +53,7 @@ impl Runner<'_> {
         self.write(&summary, &[("verdict", "error")])
     }
 
-    /// The runner reads commands from standard error too, which leaves standard output to the result.
+    /// Uses standard error, which the runner also reads, so standard output has only the result.
     fn annotate(&self, annotations: &[Annotation]) {
         let name = |annotation: &Annotation| match annotation.level {
             Level::Failure if self.is_blocking => "error",

@@ -1,5 +1,5 @@
-//! A pull request as the place where its own state is kept: in the gate's comment, with a copy
-//! in a check run that counts wherever the two differ.
+//! Stores a pull request's state in the gate's comment, with a backup in a check run. If the two
+//! differ, the backup wins, unless the comment is newer and nobody else has edited it.
 
 use super::ActionsError;
 use super::backup::{Backups, Saved};
@@ -11,7 +11,7 @@ use crate::integrations::github::{Comment, GitHub, GitHubError, publish};
 use crate::model::api::DecisionSummary;
 use crate::model::{CommitId, Decision, PullRequest, Run, RunId, with_causes};
 
-/// It leaves room for the verdict and the first alerts.
+/// This limit leaves room in the comment for the verdict and the first alerts.
 const MAX_STATE_IN_COMMENT: usize = 60_000;
 
 const RESTORED: &str = "The comment was deleted, edited or out of date, so its state was taken from the copy in a check run.";
@@ -25,7 +25,7 @@ const UNPROTECTED: &str =
 pub struct CommentThread<'a> {
     github: &'a GitHub,
     pr: u64,
-    /// As it is now, which a run that is slow or repeated may not have tested.
+    /// The current head. A slow or repeated run may have tested an older commit.
     head: CommitId,
     earlier_heads: Vec<CommitId>,
     may_be_read_only: bool,
@@ -33,7 +33,7 @@ pub struct CommentThread<'a> {
     is_blocking: bool,
 }
 
-/// The state as a comment has it.
+/// The state as it is stored in a comment.
 struct Written<'a> {
     comment: &'a Comment,
     packed: &'a str,
@@ -59,7 +59,7 @@ impl<'a> CommentThread<'a> {
             github.with_labellers(pull.in_repository(github.repository()))?.pull_request;
         let mut earlier_heads = Vec::new();
         let runs = match github.runs_of(&pull) {
-            // The jobs take the same permission, and reading them reports its lack.
+            // Reading the jobs needs the same permission, and reports it if it is missing.
             Err(error) if error.is_denied() => Vec::new(),
             runs => runs?,
         };
@@ -77,7 +77,7 @@ impl<'a> CommentThread<'a> {
 
     fn read_state(&self) -> Result<SavedState, ActionsError> {
         let comments = self.github.own_comments(self.pr)?;
-        // One that cannot be read may have been the newest.
+        // An unreadable comment sorts last, because it may hold the newest state.
         let in_comment =
             comments.iter().map(|comment| Written::read(comment, self.pr)).max_by_key(|written| {
                 written.as_ref().map_or(u32::MAX, |written| written.envelope.serial)
@@ -92,7 +92,7 @@ impl<'a> CommentThread<'a> {
             .and_then(state_in)
             .map_err(ActionsError::DamagedBackup)?;
         let is_restored = match in_comment.and_then(Result::ok) {
-            // Either saving its copy failed, or it is forged.
+            // The comment is newer than the backup: the backup failed, or the comment is forged.
             Some(Written { envelope, comment, .. }) if envelope.serial > copy.serial => {
                 if !self.github.is_untouched(comment)? {
                     return Err(ActionsError::Forged);
@@ -108,7 +108,7 @@ impl<'a> CommentThread<'a> {
         Ok(SavedState { is_restored, ..copy })
     }
 
-    /// `None` if another job came first.
+    /// Returns `None` if another job saved first.
     fn write_state(
         &self,
         loaded: SavedState,
@@ -138,7 +138,7 @@ impl<'a> CommentThread<'a> {
             Ok(Saved::Overtaken) => return Ok(None),
             backup => backup.map(drop),
         };
-        // The comment is written whatever happened, so that the next run knows that there is state.
+        // Write the comment even if the backup failed, so that the next run knows there is state.
         let fits = packed.len() <= MAX_STATE_IN_COMMENT;
         let state = if fits { packed } else { Envelope { pr_state: None, ..envelope }.pack()? };
         let comment = self.keep_comment(&posted.summary, &envelope::hide(&state), backup.is_err());

@@ -1,4 +1,4 @@
-//! GitHub Actions.
+//! Reads the build from the variables and the event of a GitHub Actions workflow.
 
 use std::fs;
 use std::path::PathBuf;
@@ -16,10 +16,10 @@ pub struct Workflow {
     pub repository: RepositoryId,
     pub run: u64,
     pub attempt: u32,
-    /// Its key in the workflow's file, which is also its name unless it has been given another.
+    /// The job's key in the workflow file. This is also the job's name, unless `name:` sets one.
     pub job: Option<String>,
     pub runner: Option<String>,
-    /// Dependabot's runs get a read-only token, as those of forks do.
+    /// Dependabot's runs get a read-only token, like the runs of forks.
     pub is_dependabot: bool,
     pub summary_file: Option<PathBuf>,
     pub output_file: Option<PathBuf>,
@@ -112,7 +112,7 @@ fn payload(variables: &Variables) -> Result<Payload, CiError> {
         .map_err(|error| unreadable(error.to_string()))
 }
 
-/// From `refs/heads/gh-readonly-queue/main/pr-104-SHA`.
+/// Reads the pull request's number from a ref like `refs/heads/gh-readonly-queue/main/pr-104-SHA`.
 fn queued_pull_request(head_ref: &str) -> Option<u64> {
     head_ref.rsplit_once("/pr-")?.1.split('-').next()?.parse().ok()
 }

@@ -1,5 +1,5 @@
-//! What the workflow's jobs say about the reports that they left: how they ended, and whether they
-//! ran in this attempt at all.
+//! Matches reports to the workflow jobs that produced them, to learn how those jobs ended and
+//! whether they ran in this attempt.
 
 use jiff::SignedDuration;
 
@@ -14,7 +14,7 @@ const SKEW: SignedDuration = SignedDuration::from_secs(5);
 pub struct Jobs {
     run: u64,
     attempt: u32,
-    /// The key of this process's job in the workflow's file.
+    /// The key of the current job in the workflow file.
     key: String,
     latest: Vec<Execution>,
 }
@@ -26,7 +26,7 @@ struct Execution {
     problem: Option<Problem>,
     is_skipped: bool,
     is_own: bool,
-    /// Whether it is the job of this process, or had ended before that one could start.
+    /// True for the current job, and for a job that ended before the current job could start.
     may_have_left_reports: bool,
 }
 
@@ -68,8 +68,8 @@ impl Jobs {
         }
     }
 
-    /// `all` are the names of all the jobs of this call. One that matches no job of the workflow
-    /// may be from any that the others do not match.
+    /// `all` holds every job name given to this command. A name that matches no workflow job may
+    /// come from any workflow job that the other names do not match.
     pub fn facts(&self, name: &JobName, all: &[&JobName]) -> JobFacts {
         let mut sources = self.named(name);
         let own = self.latest.iter().find(|job| job.is_own);
@@ -91,7 +91,7 @@ impl Jobs {
                 self.latest.iter().filter(|job| job.may_have_left_reports && !is_claimed(job)),
             );
         } else if sources.iter().all(|job| job.is_skipped) {
-            // A job is skipped because it was not wanted, or because one that it needs has failed.
+            // A job is skipped either on purpose, or because a job that it needs has failed.
             let is_wanted =
                 self.latest.iter().any(|job| job.may_have_left_reports && job.problem.is_some());
             let problem = if is_wanted { Problem::Cancelled } else { Problem::Other };
@@ -113,7 +113,8 @@ impl Jobs {
         }
     }
 
-    /// `it/pg` is `it (pg)`, `it / pg` or `pg`. Failing that, `it` is all of `it (…)` and `it / …`.
+    /// The workflow jobs that match a name. `it/pg` matches `it (pg)`, `it / pg` or `pg`. Without
+    /// an exact match, `it` matches every `it (…)` and `it / …`.
     fn named(&self, name: &JobName) -> Vec<&Execution> {
         let whole = words(name.as_str());
         let (parent, entry) =
@@ -123,7 +124,7 @@ impl Jobs {
             &|job| words(&job.name) == whole,
             &|job| Some(words(&job.name)) == entry,
             &|job| parent_of(job).as_ref() == Some(&whole),
-            // A matrix that is skipped is listed as one job.
+            // A skipped matrix is listed as one job.
             &|job| job.is_skipped && parent_of(job) == parent,
         ];
         let matches = |rule: &dyn Fn(&Execution) -> bool| {
@@ -145,7 +146,7 @@ fn own_name<'a>(workflow: &Workflow, listed: &'a [WorkflowJob]) -> Option<&'a st
     Some(&own?.name)
 }
 
-/// Whether `own` was certainly under way before `other` ended, and so does not wait for it.
+/// Whether `own` certainly started before `other` ended, and so does not depend on `other`.
 fn overlap(own: &WorkflowJob, other: &WorkflowJob) -> bool {
     let has_started =
         !matches!(own.conclusion, Some(JobConclusion::Skipped | JobConclusion::Cancelled));
@@ -165,7 +166,7 @@ fn problem(job: &WorkflowJob) -> Option<Problem> {
     }
 }
 
-/// `pg` of `it (pg)`.
+/// Returns `pg` for `it (pg)`.
 fn matrix_entry(name: &str) -> Option<&str> {
     name.split_once('(')?.1.strip_suffix(')')
 }

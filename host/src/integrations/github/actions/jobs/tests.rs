@@ -4,8 +4,8 @@ use serde_json::json;
 use super::*;
 use crate::integrations::github::{DEFAULT_API_URL, RepositoryId};
 
-/// Each entry is a name, an attempt, a conclusion (empty while it runs), and the minutes of its
-/// start and its end. The process is a step of the job `gate`.
+/// Each entry is a name, an attempt, a conclusion (empty while the job runs), a start minute and an
+/// end minute. The current job is `gate`.
 fn jobs(attempt: u32, entries: &[(&str, u32, &str, i64, i64)]) -> Jobs {
     let time = |minute: i64| Timestamp::from_second(minute * 60).unwrap();
     let entry = |&(name, run_attempt, conclusion, start, end): &(&str, u32, &str, i64, i64)| {
@@ -32,7 +32,7 @@ fn jobs(attempt: u32, entries: &[(&str, u32, &str, i64, i64)]) -> Jobs {
     Jobs::new(&workflow, entries.iter().map(entry).collect())
 }
 
-/// For each name, its problems and the run that it is carried from.
+/// For each name, its problems and the earlier attempt that its reports come from.
 fn facts(jobs: &Jobs, names: &[&str]) -> Vec<String> {
     let names: Vec<_> = names.iter().copied().map(JobName::new).collect();
     let outline = |name| {
@@ -84,7 +84,7 @@ fn a_job_that_a_rerun_left_out_is_carried_from_the_attempt_that_ran_it() {
     assert_eq!(facts(&jobs(2, &all), &["a", "b"]), ["9/1", ""]);
     assert_eq!(facts(&jobs(3, &all), &["a", "b"]), ["9/1", "9/2"]);
     assert_eq!(facts(&jobs(3, &all), &["default"]), ["9/1"]);
-    // GitHub has at times listed only the jobs that an attempt did run.
+    // GitHub has sometimes listed only the jobs that actually ran in an attempt.
     assert_eq!(facts(&jobs(2, &[first[0], ("gate", 2, "", 16, 0)]), &["a"]), ["9/1"]);
 }
 
