@@ -49,7 +49,7 @@ impl<R: Read> Utf8Stream<R> {
         Ok(stream)
     }
 
-    /// The text ahead: at least `wanted` bytes of it, unless the file ends first.
+    /// Returns the unread text: at least `wanted` bytes, unless the file ends first.
     pub fn peek(&mut self, wanted: usize) -> Result<&[u8], Fault> {
         while self.text.len() - self.consumed < wanted && !self.is_exhausted {
             let boundary = self.text.floor_char_boundary(self.consumed);
@@ -95,7 +95,8 @@ impl<R: Read> Utf8Stream<R> {
         self.undecoded.drain(..used);
     }
 
-    /// Captured output often holds stray bytes, and an undeclared code page is most often 1252.
+    /// Reads invalid bytes as Windows-1252, the most common undeclared code page. Captured output
+    /// often contains such bytes.
     fn repair_utf8(&mut self) -> usize {
         let mut rest = self.undecoded.as_slice();
         loop {
@@ -134,8 +135,8 @@ impl<R: Read> Read for Utf8Stream<R> {
     }
 }
 
-/// The encoding, and the length of its byte-order mark. The bytes outrank the declaration, which
-/// is often left as it was when a file is converted.
+/// Detects the encoding, and the length of its byte-order mark. The bytes override the XML
+/// declaration, which is often left unchanged when a file is converted.
 fn sniff(start: &[u8]) -> Result<(&'static Encoding, usize), Fault> {
     match start {
         [0xFF, 0xFE, 0, 0, ..]

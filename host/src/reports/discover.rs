@@ -9,7 +9,7 @@ use super::junit::companions::BAZEL_ATTEMPTS;
 
 pub struct Candidate {
     pub path: PathBuf,
-    /// Whether the user named this very file, so that it must be a report.
+    /// Whether the user named this exact file, in which case it must be a report.
     pub is_named: bool,
 }
 
@@ -39,7 +39,7 @@ pub fn exists(path: &Path) -> bool {
         || glob::glob(&path.to_string_lossy()).is_ok_and(|mut found| found.next().is_some())
 }
 
-/// False only if it is certain that there is nothing to read.
+/// Returns false only if there is certainly nothing to read.
 pub fn has_files(path: &Path) -> bool {
     candidates(path)
         .map_or_else(|error| !matches!(error, ReportError::NoMatch(_)), |found| !found.is_empty())
@@ -72,14 +72,14 @@ fn xml_files_in(folder: &Path) -> Result<Vec<PathBuf>, ReportError> {
     Ok(files)
 }
 
-/// A link that loops, or that dangles and was no report, hides nothing.
+/// A symlink loop, or a broken symlink that is not an XML file, cannot hide a report.
 fn is_harmless(error: &walkdir::Error) -> bool {
     let dangles = |path: &Path| path.is_symlink() && !path.exists() && !is_xml(path);
     error.loop_ancestor().is_some() || error.path().is_some_and(dangles)
 }
 
 fn is_xml(path: &Path) -> bool {
-    // Archives made on macOS keep a file's attributes in a binary `._` twin.
+    // Archives made on macOS keep a file's attributes in a separate binary `._` file.
     let is_twin = path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"._"));
     !is_twin && path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("xml"))
 }

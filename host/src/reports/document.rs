@@ -1,4 +1,4 @@
-//! A report file, decoded and opened just far enough to tell its format.
+//! A report file, decoded and read just far enough to recognise its format.
 
 use std::io::Read;
 
@@ -21,7 +21,7 @@ impl<'a> Document<'a> {
         Ok(Self { root: tags.peek_root()?, tags })
     }
 
-    /// The tags from the root element on, if that element has one of these names.
+    /// The tags, starting at the root element, if the root's name is in `roots`.
     pub fn xml(&mut self, roots: &[&str]) -> Result<Option<&mut Tags<Source<'a>>>, Fault> {
         let name = self.root.split_once(':').map_or(self.root.as_str(), |(_, name)| name);
         if !roots.contains(&name) {

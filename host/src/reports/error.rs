@@ -1,4 +1,4 @@
-//! Why reports were refused, and the limits that they are held to.
+//! The errors for rejected reports, and the limits that reports must stay within.
 
 use std::io;
 use std::path::PathBuf;
@@ -57,7 +57,7 @@ pub enum Fault {
     TooManyEntries,
 }
 
-/// A fault that had to pass through `io::Read` comes out as itself again.
+/// Recovers a `Fault` that was wrapped in an `io::Error` to pass through `io::Read`.
 impl From<io::Error> for Fault {
     fn from(error: io::Error) -> Self {
         error.downcast().unwrap_or_else(Self::Io)

@@ -41,16 +41,16 @@ const READERS: [&dyn Reader; 1] = [&JUnit];
 /// The reports of one job.
 #[derive(Debug)]
 pub struct Reports {
-    /// Retries are folded. Different tests that share an id are not.
+    /// Retries are merged into one result. Different tests that share an id stay separate.
     pub results: Vec<TestResult>,
     pub files: usize,
     pub runners: BTreeSet<Runner>,
-    /// Of the files' bytes, whatever their names and order.
+    /// The digest of the files' bytes. It does not depend on the files' names or order.
     pub digest: Digest,
     pub notes: Notes,
 }
 
-/// One file's share of [`Reports`].
+/// The part of [`Reports`] that comes from one file.
 struct Report {
     path: PathBuf,
     digest: Digest,

@@ -1,4 +1,4 @@
-//! Things worth telling the user about reports that were read all the same.
+//! Notes for the user about oddities in reports that were still accepted.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -16,7 +16,7 @@ pub enum Note {
     HiddenRetries(Runner),
 }
 
-/// Each kind of note once, however many files it is about.
+/// Holds each kind of note once, with all the files that it applies to.
 #[derive(Debug, Default)]
 pub struct Notes(BTreeMap<Note, Vec<PathBuf>>);
 

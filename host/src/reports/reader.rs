@@ -22,7 +22,7 @@ pub trait Reader: Sync {
 /// What one report says.
 #[derive(Default)]
 pub struct Contents {
-    /// One result for each test, with the test's retries folded into it.
+    /// One result for each test, with the test's retries merged into it.
     pub results: Vec<TestResult>,
     pub runners: BTreeSet<Runner>,
     pub notes: BTreeSet<Note>,

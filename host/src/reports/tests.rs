@@ -214,7 +214,7 @@ fn an_odd_duration_changes_nothing_else() {
 
 #[test]
 fn every_encoding_gives_the_same_name() {
-    // The padding puts the name, and so a character, across the end of a chunk.
+    // The padding makes a character of the name cross a chunk boundary.
     let xml = |label: &str, name: &str| {
         let declaration = format!("<?xml version='1.0' encoding='{label}'?>\r\n<testsuite>");
         format!("{declaration:<65519}<testcase name='{name}'/></testsuite>")

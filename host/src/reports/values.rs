@@ -39,14 +39,14 @@ pub fn attribute(raw: &str) -> Cow<'_, str> {
     }
 }
 
-/// Drops the control characters that XML forbids, and the colour codes that they introduce.
-/// `None` if there are none.
+/// Removes the control characters that XML forbids, and the colour codes that they start. Returns
+/// `None` if the text has none.
 pub fn without_illegal_characters(text: &str) -> Option<String> {
     let is_illegal = |byte: u8| byte < b' ' && !matches!(byte, b'\t' | b'\n' | b'\r');
     text.bytes().any(is_illegal).then(|| anstream::adapter::strip_str(text).to_string())
 }
 
-/// The first line of a failure's message that says anything.
+/// The first meaningful line of a failure's message.
 pub fn headline(message: &str) -> String {
     let is_telling = |line: &&str| !line.is_empty() && !line.starts_with("=== ");
     let line = message.split(['\r', '\n']).map(str::trim).find(is_telling).unwrap_or_default();
@@ -56,7 +56,7 @@ pub fn headline(message: &str) -> String {
     }
 }
 
-/// Seconds as any locale writes them: `1,024.12`, `1.024,12`, `0,03`. Zero if unreadable.
+/// Parses seconds in any locale's format: `1,024.12`, `1.024,12`, `0,03`. Zero if unreadable.
 pub fn duration(seconds: &str) -> Duration {
     let localised = || {
         let (whole, fraction) = seconds.trim().rsplit_once(['.', ','])?;

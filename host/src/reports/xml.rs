@@ -1,5 +1,5 @@
-//! The tags of an XML stream. Text between them is skipped without being held, because captured
-//! output can run to gigabytes; quick-xml would buffer each piece whole.
+//! Reads the tags of an XML stream. Text between tags is skipped without buffering, because
+//! captured output can be gigabytes long. quick-xml would buffer each piece of text whole.
 
 use std::io::{self, BufRead, Read};
 
@@ -11,7 +11,7 @@ use super::decode::Utf8Stream;
 use super::error::{Fault, MAX_DEPTH};
 use super::values;
 
-/// How much text is kept of an element whose text is wanted.
+/// How much of an element's text is kept when the caller asks for the text.
 const KEPT_TEXT_BYTES: usize = 4096;
 const CDATA_START: &[u8] = b"<![CDATA[";
 const CDATA_END: &[u8] = b"]]>";
@@ -27,10 +27,10 @@ pub enum Tag<'a> {
 pub struct Tags<R> {
     reader: Reader<Utf8Stream<R>>,
     open: Vec<String>,
-    /// Whether the last tag closed itself, so that its `Close` is still to be given.
+    /// Whether the last tag was self-closing, so that its `Close` must be returned next.
     is_closing: bool,
     has_root: bool,
-    /// A tag that has been read ahead, and is the next to be given.
+    /// A tag that was read ahead, and is returned next.
     peeked: Option<BytesStart<'static>>,
     pub declares_entities: bool,
 }
@@ -55,7 +55,7 @@ impl<R: Read> Tags<R> {
         Fault::Malformed { line: self.stream().line(), cause: cause.to_string() }
     }
 
-    /// The name of the root element, whose tag is then the next.
+    /// Returns the name of the root element, without consuming its tag.
     pub fn peek_root(&mut self) -> Result<String, Fault> {
         let mut buffer = Vec::new();
         loop {
@@ -115,7 +115,7 @@ impl<R: Read> Tags<R> {
         Ok(Tag::Open(tag))
     }
 
-    /// Outside the root, anything but blanks means that this is not what it seems.
+    /// Outside the root element, anything other than whitespace means that the file is invalid.
     fn skip_blanks(&mut self) -> Result<(), Fault> {
         const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
         const DOS_END_OF_FILE: u8 = 0x1a;
@@ -154,7 +154,7 @@ impl<R: Read> Tags<R> {
         }
     }
 
-    /// Stops in front of `delimiter`, and returns the start of what was skipped if asked to.
+    /// Skips up to `delimiter`. If `keep` is true, returns the start of the skipped text.
     fn skip_to(&mut self, delimiter: &[u8], keep: bool) -> Result<String, Fault> {
         let mut kept = Vec::new();
         loop {

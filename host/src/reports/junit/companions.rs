@@ -10,7 +10,7 @@ pub const BAZEL_ATTEMPTS: &str = "test_attempts";
 const FLAKY_FILE_SUFFIX: &str = "-FLAKY.xml";
 const FLAKY_NAME_SUFFIX: &str = " (Flaky Test)";
 
-/// All results, with those of companion files folded into the tests that they are about.
+/// All results, with the results from companion files merged into the tests that they belong to.
 pub fn merge(reports: Vec<Report>) -> Vec<TestResult> {
     let paths: BTreeSet<PathBuf> = reports.iter().map(|report| report.path.clone()).collect();
     let mut results =
@@ -38,7 +38,7 @@ fn bazel_report_of(attempt: &Path) -> Option<PathBuf> {
     Some(folder.with_file_name("test.xml"))
 }
 
-/// A flake makes a pass flaky, and leaves a test that never passed a failure.
+/// A flake turns a passed test into a flaky test. A test that never passed stays failed.
 fn overlay(mut results: Vec<TestResult>, flakes: Vec<TestResult>) -> Vec<TestResult> {
     let mut flakes: BTreeMap<TestId, TestResult> =
         TestResult::fold_namesakes(flakes, |attempts| TestResult::fold(attempts, Status::max))

@@ -1,4 +1,4 @@
-//! Tells which runner wrote a suite. Runners mean different things by the same XML.
+//! Detects which runner wrote a suite. The same XML has different meanings for different runners.
 
 use super::parse::{Case, Header, Suite};
 use crate::model::is_script_path;
@@ -45,7 +45,7 @@ impl Runner {
         })
     }
 
-    /// For runners that do not sign their reports, or whose signature was configured away.
+    /// For reports that do not name their runner, by default or because of a setting.
     fn by_shape(root: &Header, suite: &Suite) -> Option<Self> {
         let (header, first) = (&suite.header, suite.cases.first()?);
         let file = first.file.as_deref().unwrap_or_default();
@@ -79,7 +79,7 @@ impl Runner {
             Self::Ctest | Self::Dotnet | Self::Nextest | Self::Phpunit | Self::Surefire => {
                 Repeats::Cases
             }
-            // A class cannot declare one method twice, but a title can be given twice.
+            // A class cannot declare a method twice, but two tests can have the same title.
             Self::Generic if name.split(['(', '[']).next().is_some_and(|m| m.contains(' ')) => {
                 Repeats::Namesakes
             }
@@ -88,7 +88,7 @@ impl Runner {
     }
 }
 
-/// pytest leaves reruns out of its total, which the other runners that repeat a case do not.
+/// pytest leaves reruns out of its total. The other runners that repeat a case count them.
 fn has_uncounted_pytest_cases(suite: &Suite) -> bool {
     let declared = suite.header.get("tests").and_then(|total| total.parse::<usize>().ok());
     let is_pythonic = |case: &Case| case.test.name.starts_with("test_");

@@ -1,7 +1,7 @@
-//! JUnit XML, in the dialects of the common runners.
+//! JUnit XML, in the variants that the common runners write.
 //!
-//! `parse` reads the suites as they are written. `dialect` tells which runner wrote each suite, and
-//! `retries` what the suite then means. `companions` adds the retries that are kept in other files.
+//! `parse` reads the suites as they are written. `dialect` detects which runner wrote each suite,
+//! and `retries` turns its cases into results. `companions` adds retries from other files.
 
 pub mod companions;
 mod dialect;

@@ -1,4 +1,4 @@
-//! The suites and test cases of one file as they are written, before anything is read into them.
+//! Parses the suites and test cases of one file, without interpreting them.
 
 use std::collections::BTreeSet;
 use std::io::Read;
@@ -15,7 +15,7 @@ use crate::reports::xml::{Tag, Tags};
 
 pub struct Parsed {
     pub root: Header,
-    /// Those that have cases of their own.
+    /// The suites that directly contain test cases.
     pub suites: Vec<Suite>,
 
     pub notes: BTreeSet<Note>,
@@ -50,7 +50,7 @@ pub struct Case {
     pub duration: Duration,
     /// The `status` attribute, or else `result`.
     pub status: Option<String>,
-    /// Whether it has `flaky="true"`.
+    /// Whether the element has `flaky="true"`.
     pub is_called_flaky: bool,
     pub marks: Vec<Mark>,
 }
@@ -105,7 +105,7 @@ fn is_suite(tag: &BytesStart) -> bool {
     matches!(tag.local_name().as_ref(), "testsuites" | "testsuite")
 }
 
-/// Recursive descent, which `Tags` keeps shallow by its limit on nesting.
+/// A recursive descent parser. `Tags` limits the nesting, and so the depth of the recursion.
 struct Parser<'a, R> {
     tags: &'a mut Tags<R>,
     suites: Vec<Suite>,
@@ -144,7 +144,7 @@ impl<R: Read> Parser<'_, R> {
             name => {
                 suite.has_go_version |=
                     name == "property" && tag.attributes_raw().contains("go.version");
-                // A wrapper that is not known here must not hide the failures inside it.
+                // Look inside unknown wrapper elements, so that they cannot hide failures.
                 self.children(|parser, child| parser.suite_child(suite, child))
             }
         }
@@ -225,7 +225,7 @@ impl<R: Read> Parser<'_, R> {
         })
     }
 
-    /// Calls `visit` on each child of the open element. It must read that child to its end.
+    /// Calls `visit` on each child of the open element. `visit` must read the child to its end.
     fn children(
         &mut self,
         mut visit: impl FnMut(&mut Self, &BytesStart) -> Result<(), Fault>,
@@ -240,7 +240,7 @@ impl<R: Read> Parser<'_, R> {
         }
     }
 
-    /// Reads the open element to its end, keeping the start of its text if asked to.
+    /// Reads the open element to its end. If `text` is given, it receives the start of the text.
     fn skip(&mut self, mut text: Option<&mut String>) -> Result<(), Fault> {
         let mut buffer = Vec::new();
         let mut depth = 1;
@@ -277,7 +277,7 @@ impl Suite {
     }
 }
 
-/// Neighbouring cases mostly have the same class and file, which are then stored once.
+/// Reuses the previous string if equal. Neighbouring cases mostly have the same class and file.
 fn share(previous: Option<&Arc<str>>, text: &str) -> Arc<str> {
     previous.filter(|previous| ***previous == *text).cloned().unwrap_or_else(|| text.into())
 }

@@ -1,4 +1,4 @@
-//! However a suite is written down, it reads back as it was.
+//! Property tests: a suite gives the same results, however its XML is written.
 
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -18,7 +18,7 @@ const ENDINGS: &[(Status, &str)] = &[
     (Status::Failed, "<failure>no</failure>"),
 ];
 
-/// An attribute's value, and one of the ways to write the attribute with `suffix` after the value.
+/// Generates an attribute's value, ending in `suffix`, and one way to write the attribute in XML.
 fn attribute(name: &'static str, suffix: String) -> impl Strategy<Value = (String, String)> {
     let pieces = vec((select(PIECES), prop::bool::weighted(0.25)), 1..5);
     (pieces, select(&['"', '\''][..]), select(&[" ", "\n", "\r\n\t"][..])).prop_map(
@@ -38,7 +38,7 @@ fn attribute(name: &'static str, suffix: String) -> impl Strategy<Value = (Strin
     )
 }
 
-/// Things that look like results and are none. Some are long enough to cross the end of a chunk.
+/// Text that looks like results but is not. Some of it is long enough to cross a chunk boundary.
 fn noise() -> impl Strategy<Value = String> {
     let padding = prop_oneof![9 => Just(0), 1 => 0..40_000_usize].prop_map(|n| "é".repeat(n));
     (0..5, padding).prop_map(|(kind, padding)| match kind {
@@ -50,7 +50,7 @@ fn noise() -> impl Strategy<Value = String> {
     })
 }
 
-/// A result, and its XML. `number` keeps the test's name apart from those of the other cases.
+/// Generates a result and its XML. `number` makes the test's name unique.
 fn case(number: usize) -> impl Strategy<Value = ((TestId, Status), String)> {
     let attributes =
         (attribute("classname", String::new()), attribute("name", format!("-{number}")));

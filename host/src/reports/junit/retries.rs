@@ -1,5 +1,5 @@
-//! What a suite's cases amount to. Where a report is ambiguous a failure stays a failure, because
-//! calling a real failure flaky is the mistake that lets it through.
+//! Turns a suite's cases into results. If a report is ambiguous, a failure stays a failure, because
+//! calling a real failure flaky would let it pass the gate.
 
 use std::collections::BTreeSet;
 
@@ -37,7 +37,7 @@ fn result(case: Case, runner: Runner, notes: &mut BTreeSet<Note>) -> TestResult 
 
 fn status(case: &Case, runner: Runner) -> Status {
     let has = |kind| case.marks.iter().any(|mark| mark.kind == kind);
-    // Told to fail a run on a flake, nextest adds a `failure` to the flaky attempts.
+    // When set to fail a run on a flake, nextest adds a `failure` to the flaky attempts.
     if case.is_called_flaky || (runner == Runner::Nextest && has(MarkKind::Flaky)) {
         return Status::Flaky;
     }
@@ -89,7 +89,7 @@ fn fold_repeats(
     Vec::from_iter(TestResult::fold(same_name, combine))
 }
 
-/// Gradle gives such names to the cases of different methods alike.
+/// Whether a name is only an index. Gradle gives the same such names to cases of different methods.
 fn is_anonymous(name: &str) -> bool {
     bare_index(name).is_some()
         || matches!(name.split(' ').collect::<Vec<_>>()[..], ["repetition", _, "of", _])
@@ -98,7 +98,7 @@ fn is_anonymous(name: &str) -> bool {
 fn after_blank_attempt(earlier: Status, later: Status) -> Status {
     match later {
         Status::Passed => Status::Flaky,
-        // An error in the teardown comes as a second case, and does not replace the failure.
+        // A teardown error is reported as a second case, and does not replace the failure.
         _ if earlier.is_failure() => earlier,
         _ => later,
     }
