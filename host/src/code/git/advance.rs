@@ -17,7 +17,7 @@ impl GitRepository {
             .map_err(|_| GitError::Other(format!("there is no local branch {branch}")))
     }
 
-    /// Returns false, and does nothing, unless the branch is still at `from`.
+    /// Returns false, and does nothing, if the branch is no longer at `from`.
     pub fn advance(
         &self,
         branch: &BranchName,
@@ -62,7 +62,7 @@ impl GitRepository {
         let mut all = vec![git2::Repository::open(self.common_dir())?];
         for worktree in self.inner.worktrees()?.iter_bytes() {
             let worktree = self.inner.find_worktree(&String::from_utf8_lossy(worktree))?;
-            // One whose folder is gone has nothing to update.
+            // Skip a worktree whose folder is gone: it has nothing to update.
             all.extend(git2::Repository::open_from_worktree(&worktree).ok());
         }
         all.retain(|checkout| !checkout.is_bare() && is_on(checkout, name));
@@ -70,7 +70,7 @@ impl GitRepository {
     }
 }
 
-/// A rebase detaches HEAD, and when it ends it puts its branch wherever it sees fit.
+/// A rebase counts as being on the branch: it detaches HEAD, but resets the branch when it ends.
 fn is_on(checkout: &git2::Repository, name: &str) -> bool {
     let is_rebasing = |folder| {
         let branch = fs::read_to_string(checkout.path().join(folder).join("head-name"));
@@ -80,8 +80,8 @@ fn is_on(checkout: &git2::Repository, name: &str) -> bool {
         || ["rebase-merge", "rebase-apply"].into_iter().any(is_rebasing)
 }
 
-/// Refuses to touch a file that is neither as it was nor as it will be. So nobody's work is lost,
-/// and an update that was cut short can be made again.
+/// Refuses to change a file that matches neither `old` nor `new`. So nobody's work is lost, and an
+/// interrupted update can be repeated.
 fn update(checkout: &git2::Repository, old: &Tree, new: &Tree) -> Result<(), GitError> {
     let root = checkout.workdir().unwrap_or(checkout.path());
     let refuse = |cause: &str| {

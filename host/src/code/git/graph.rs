@@ -9,7 +9,7 @@ use super::snapshot::entry_id;
 use super::{GitError, GitRepository, commit_id};
 use crate::model::{BranchName, Change, CommitId};
 
-/// Most files have few commits, and looking for more would otherwise walk the whole history.
+/// Most files have few commits. Without a limit, a search for more would walk the whole history.
 const MAX_COMMITS_SEARCHED: usize = 1000;
 
 impl GitRepository {
@@ -23,8 +23,8 @@ impl GitRepository {
         Ok(commit.id() == head || self.inner.graph_descendant_of(head, commit.id())?)
     }
 
-    /// Where `head` leaves a branch that has these [`tips`](Self::tips). One of a branch's copies is
-    /// often stale, so the newest answer wins.
+    /// The commit where `head` forks from a branch with these [`tips`](Self::tips). One copy of a
+    /// branch is often stale, so the newest merge base wins.
     pub fn merge_base(
         &self,
         branch: &BranchName,
@@ -47,7 +47,7 @@ impl GitRepository {
         }
     }
 
-    /// Newest first.
+    /// The commits that `head` has and `base` lacks, newest first.
     pub fn commits_between(&self, base: &str, head: &str) -> Result<Vec<CommitId>, GitError> {
         let commits = self.walk(self.commit(base)?.id(), self.commit(head)?.id())?;
         Ok(commits.into_iter().map(commit_id).collect())
@@ -67,7 +67,8 @@ impl GitRepository {
         commits.iter().map(describe).collect()
     }
 
-    /// Newest first. At a merge it follows the parent that these files came from, as git does.
+    /// The commits that changed `paths`, newest first. At a merge, the search follows the parent
+    /// that the files came from, as git does.
     pub fn commits_touching(
         &self,
         head: &str,
@@ -106,7 +107,7 @@ impl GitRepository {
         Ok(paths.into_iter().collect())
     }
 
-    /// Where the local and remote copies of a branch stand.
+    /// The tip commits of the local and remote copies of a branch.
     pub fn tips(&self, branch: &BranchName) -> Result<Vec<CommitId>, GitError> {
         let names = self.copies(branch)?;
         let tips: BTreeSet<Oid> =
@@ -114,8 +115,8 @@ impl GitRepository {
         Ok(tips.into_iter().map(commit_id).collect())
     }
 
-    /// Where a branch stands on the remote, or else here. A local copy is often stale, and in a
-    /// clone of a fork's pull request it may be the pull request itself.
+    /// The tip of the branch's remote copy, or else of its local copy. A local copy is often stale,
+    /// and in a clone of a fork's pull request it may be the pull request itself.
     pub fn fetched_tip(&self, branch: &BranchName) -> Result<CommitId, GitError> {
         let is_shallow = self.inner.is_shallow();
         let tip = self.copies(branch)?.iter().find_map(|name| self.inner.refname_to_id(name).ok());
@@ -123,7 +124,7 @@ impl GitRepository {
             .ok_or_else(|| GitError::UnknownBranch { branch: branch.clone(), is_shallow })
     }
 
-    /// The refs that a branch may be under, the likeliest to be current first.
+    /// The refs that may hold a branch. The ref that is most likely up to date comes first.
     fn copies(&self, branch: &BranchName) -> Result<Vec<String>, GitError> {
         let configured = self.inner.remotes()?;
         // A CI checkout may have the ref without having configured the remote.

@@ -8,8 +8,8 @@ use super::{GitError, GitRepository, commit_id};
 use crate::model::{CommitId, Entry, MergeMethod, one_line};
 
 impl GitRepository {
-    /// The commit that has `entry` on top of `onto`, or the files that conflict. The same arguments
-    /// give the same commit, so what lands is the very commit that was tested.
+    /// Merges `entry` onto `onto`, and returns the commit or the conflicting files. The same
+    /// arguments give the same commit, so the commit that lands is exactly the one that was tested.
     pub fn merge(
         &self,
         onto: &CommitId,
@@ -58,7 +58,7 @@ impl GitRepository {
         Ok(Ok(commit_id(commit)))
     }
 
-    /// The user that git is configured with, if there is one.
+    /// The user from git's configuration, or else `flakegate`.
     fn committer(&self, seconds: i64) -> Result<Signature<'static>, GitError> {
         let (config, time) = (self.inner.config()?, Time::new(seconds, 0));
         let configured = || {
@@ -72,7 +72,7 @@ impl GitRepository {
             .or_else(|_| Signature::new("flakegate", "flakegate@example.invalid", &time))?)
     }
 
-    /// Of the commits that a squash takes the place of, oldest first.
+    /// The messages of the commits that a squash replaces, oldest first.
     fn messages(&self, ours: &Commit, theirs: &Commit) -> Result<String, GitError> {
         let mut messages = Vec::new();
         for id in self.walk(ours.id(), theirs.id())?.into_iter().rev() {

@@ -1,4 +1,4 @@
-//! The repository's commits and refs. Only a merge queue ever changes them, or a working tree.
+//! Reads a repository's commits and refs. Only a merge queue ever changes them or a working tree.
 
 mod advance;
 mod graph;
@@ -47,7 +47,7 @@ pub enum GitError {
     FileTooLarge { path: String, limit_mib: usize },
     #[error("cannot fetch from the remote: {0}")]
     Fetch(String),
-    /// A branch was not moved, and will not be until somebody acts.
+    /// A branch was not moved, and cannot be moved until somebody fixes the cause.
     #[error("{0}")]
     Refused(String),
     #[error("git: {0}")]
@@ -123,7 +123,7 @@ impl GitRepository {
             return Ok(false);
         }
         let index = self.inner.index()?;
-        // libgit2 takes the files that a sparse checkout leaves out for deleted.
+        // libgit2 reports the files that a sparse checkout leaves out as deleted.
         let is_left_out = |path: &str| {
             index.get_path(Path::new(path), 0).is_some_and(|entry| {
                 IndexEntryExtendedFlag::from_bits_truncate(entry.flags_extended).is_skip_worktree()

@@ -28,7 +28,7 @@ impl Scratch {
         self.folder.path()
     }
 
-    /// Starts a branch at the current commit, in the place of any of that name.
+    /// Creates a branch at the current commit and switches to it. Replaces a branch of that name.
     pub fn branch(&self, name: &str) -> Result<(), GitError> {
         self.repository.branch(name, &self.repository.head()?.peel_to_commit()?, true)?;
         Ok(self.repository.set_head(&format!("refs/heads/{name}"))?)

@@ -21,7 +21,7 @@ impl Snapshot {
         Self { repository, tree }
     }
 
-    /// Every file's path, sorted. One that is not UTF-8 is left out, as no policy could name it.
+    /// Every file's path, sorted. Paths that are not UTF-8 are left out: no policy could name them.
     pub fn paths(&self) -> Result<Vec<String>, GitError> {
         let mut paths = Vec::new();
         let mut folders = vec![(String::new(), self.tree)];
@@ -55,7 +55,7 @@ impl Snapshot {
         Ok(Some(self.repository.find_blob(id)?.content().to_vec()))
     }
 
-    /// Like [`read`](Self::read), but takes `..` and symbolic links as a checkout would.
+    /// Like [`read`](Self::read), but resolves `..` and symbolic links as a checkout would.
     pub fn open(&self, path: &Path) -> Result<Option<Vec<u8>>, GitError> {
         let tree = self.repository.find_tree(self.tree)?;
         let outside =
@@ -89,7 +89,7 @@ impl Snapshot {
             }
         }
         match self.read(&reached.to_string_lossy().replace('\\', "/"))? {
-            // A link that dangles is a file that cannot be read, not the lack of one.
+            // A broken link is an unreadable file, not a missing file.
             None if links > 0 => {
                 Err(GitError::Other(format!("`{}` is a link to nothing", path.display())))
             }

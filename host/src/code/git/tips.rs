@@ -1,4 +1,4 @@
-//! Reads where branches stand, without opening the repository each time.
+//! Reads the tips of branches, without opening the repository each time.
 
 use std::path::Path;
 use std::rc::Rc;
@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use super::{GitError, GitRepository};
 use crate::model::{BranchName, CommitId};
 
-/// For one repository.
+/// A pool of open handles. Use each reader for only one repository.
 #[derive(Default)]
 pub struct TipReader {
     idle: Mutex<Vec<git2::Repository>>,

@@ -1,4 +1,4 @@
-//! A throwaway checkout. It borrows the repository's objects, and leaves no trace in it.
+//! A temporary checkout. It shares the repository's objects, and writes nothing to the repository.
 
 use std::fs;
 use std::path::Path;
@@ -28,7 +28,7 @@ impl GitRepository {
         }
         lent.map_err(|error| GitError::Other(format!("cannot write a work tree: {error}")))?;
 
-        // Only now does it see those objects.
+        // Open the checkout again, so that libgit2 sees the shared objects.
         let checkout = git2::Repository::open(folder)?;
         checkout.set_head_detached(self.commit(commit.as_str())?.id())?;
         Ok(checkout.checkout_head(Some(CheckoutBuilder::new().force()))?)

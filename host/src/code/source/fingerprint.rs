@@ -1,10 +1,10 @@
-//! Digests of code that a formatter cannot change.
+//! Fingerprints: digests of code that stay the same when the code is reformatted.
 //!
-//! A digest covers the shape of the syntax tree as well as its tokens. Indentation that changes
-//! what Python does therefore counts, and brackets that change nothing can be left out.
+//! A digest covers the shape of the syntax tree as well as its tokens. So indentation that changes
+//! what Python does counts, and brackets that change nothing can be left out.
 //!
-//! Policies keep fingerprints in their state, and a different one reads as a fix. Any change to
-//! what is hashed, a grammar update included, must leave the values pinned in the tests alone.
+//! Policies keep fingerprints in their state, and treat a changed fingerprint as a fix. So no
+//! change to the hashing, including a grammar update, may alter the values pinned in the tests.
 
 use std::fmt;
 
@@ -38,7 +38,7 @@ impl Fingerprint {
         (fingerprint != Self::of_sequence([])).then_some(fingerprint)
     }
 
-    /// Of `nodes` in order, leaving out the descendant `name`.
+    /// The fingerprint of `nodes` in order, without the descendant node `name`.
     pub(super) fn of_nodes(
         language: Language,
         text: &str,
@@ -49,7 +49,7 @@ impl Fingerprint {
         Self::of_sequence(nodes.iter().filter_map(|node| hasher.hash(*node)))
     }
 
-    /// Of overloads, in any order.
+    /// Combines the fingerprints of overloads. Their order does not matter.
     pub(super) fn of_set(mut members: Vec<Self>) -> Self {
         members.sort_unstable();
         Self::of_sequence(members)
@@ -59,7 +59,7 @@ impl Fingerprint {
         Self(xxh3_64(token.as_bytes()))
     }
 
-    /// A sequence of one is that one, so that a wrapper which adds no token adds nothing.
+    /// A single part is returned unchanged, so that a wrapper node without tokens has no effect.
     fn of_sequence(parts: impl IntoIterator<Item = Self>) -> Self {
         let chain = |sum: Self, part: Self| Self(xxh3_64_with_seed(&part.0.to_le_bytes(), sum.0));
         let mut parts = parts.into_iter().peekable();
@@ -82,12 +82,12 @@ struct Frame<'a> {
     children: std::vec::IntoIter<Node<'a>>,
     hashed_up_to: usize,
     parts: Vec<Fingerprint>,
-    /// Whether its own brackets are a matter of style.
+    /// Whether the node's own brackets are only style, and so are not hashed.
     is_bare: bool,
 }
 
 impl<'a> Hasher<'a> {
-    /// With a stack of its own, because generated code nests deeper than a thread's can.
+    /// Uses an explicit stack, because deeply nested generated code would overflow the call stack.
     fn hash(&self, root: Node<'a>) -> Option<Fingerprint> {
         let mut stack = vec![Self::open(root, None)];
         loop {
@@ -166,7 +166,7 @@ impl<'a> Hasher<'a> {
         (!parts.is_empty()).then(|| Fingerprint::of_sequence(parts))
     }
 
-    /// Grammars hide some tokens. They are still in the text between a node's children.
+    /// Hashes the text between a node's children, because grammars hide some tokens from the tree.
     fn add_gap(&self, frame: &mut Frame, next: Option<Node>) {
         let end = next.map_or(frame.node.end_byte(), |next| next.start_byte());
         let gap = self.text.get(frame.hashed_up_to..end).unwrap_or_default();
@@ -184,7 +184,7 @@ impl<'a> Hasher<'a> {
         match node.kind() {
             "comment" | "line_comment" | "block_comment" | "line_continuation" | ";" => true,
             "(" | ")" | "[" | "]" | "{" | "}" => parent.is_bare,
-            // Before the first of several alternatives.
+            // An optional `|` before the first alternative.
             "|" => {
                 parent.parts.is_empty() && matches!(parent.node.kind(), "union_type" | "or_pattern")
             }
@@ -206,14 +206,14 @@ impl<'a> Hasher<'a> {
     }
 }
 
-/// A macro's arguments are a flat list of tokens, in which rustfmt adds these braces all the same.
+/// A macro's arguments are a flat token list, but rustfmt still adds braces to closures in them.
 fn is_closure_body_in_macro(node: Node) -> bool {
     node.kind() == "token_tree"
         && node.child(0).is_some_and(|opening| opening.kind() == "{")
         && node.prev_sibling().is_some_and(|before| matches!(before.kind(), "|" | "||"))
 }
 
-/// `{/* a comment */}`, and the `{" "}` that a formatter puts where it breaks a line.
+/// Matches `{/* a comment */}`, and the `{" "}` that a formatter adds where it breaks a line.
 fn is_jsx_layout(expression: Node, text: &str) -> bool {
     let is_space = |child: Node| matches!(text.get(child.byte_range()), Some("\" \"" | "' '"));
     expression

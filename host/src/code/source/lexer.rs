@@ -1,4 +1,4 @@
-//! Rough tokens for files in languages that have no grammar here.
+//! An approximate tokenizer for languages for which flakegate has no grammar.
 
 struct Comments {
     line: &'static [&'static str],
@@ -54,8 +54,8 @@ pub fn tokens<'a>(extension: &str, text: &'a str) -> Vec<&'a str> {
     tokens
 }
 
-/// The content of the string that `text` starts with, and what follows it. A quote that is not
-/// closed on its line is an apostrophe.
+/// Splits off the string literal that `text` starts with: returns its content and the rest. A quote
+/// that is not closed on its line is treated as an apostrophe.
 fn string(text: &str) -> Option<(&str, &str)> {
     let quote = text.chars().next().filter(|c| matches!(c, '"' | '\''))?;
     let mut characters = text.char_indices().skip(1).take_while(|(_, c)| *c != '\n');

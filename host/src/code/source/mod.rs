@@ -26,7 +26,7 @@ use crate::code::git::{GitError, Snapshot};
 /// How many files are held in memory to be fingerprinted in parallel.
 const BATCH_FILES: usize = 64;
 
-/// The source code of one commit. What it has listed or parsed once, it keeps.
+/// The source code of one commit. File lists and parsed outlines are cached.
 pub struct Codebase {
     snapshot: Snapshot,
     paths: OnceCell<Vec<String>>,
@@ -38,7 +38,7 @@ impl Codebase {
         Self { snapshot, paths: OnceCell::new(), outlines: RefCell::default() }
     }
 
-    /// `None` for a path that is no file, or a file without tokens.
+    /// Gives `None` for a path that is not a file, and for a file without tokens.
     pub fn file_fingerprints(
         &self,
         paths: &[String],
@@ -99,7 +99,7 @@ impl Codebase {
         Ok(self.paths()?.iter().map(String::as_str).filter(is_wanted).collect())
     }
 
-    /// Empty for a file that is missing or too large, neither of which declares a test.
+    /// The file's text. A missing or oversized file declares no test, so its text is empty.
     fn text(&self, path: &str) -> Result<String, GitError> {
         match self.snapshot.read(path) {
             Ok(Some(bytes)) => Ok(decode(&bytes)),
@@ -108,7 +108,7 @@ impl Codebase {
         }
     }
 
-    /// Those of `paths` that contain `needle`. Searching is far cheaper than parsing.
+    /// The `paths` whose files contain `needle`. Searching is far cheaper than parsing.
     fn containing<'a>(&self, paths: Vec<&'a str>, needle: &str) -> Result<Vec<&'a str>, GitError> {
         let mut found = Vec::new();
         for path in paths {
@@ -132,7 +132,7 @@ impl Codebase {
     }
 }
 
-/// Saving a file in another encoding, or with other line ends, changes no token.
+/// Normalises the encoding and the line endings, so that changing them changes no token.
 fn decode(bytes: &[u8]) -> String {
     let is_utf8 = Encoding::utf8_valid_up_to(bytes) == bytes.len();
     let (text, ..) = if is_utf8 { UTF_8 } else { WINDOWS_1252 }.decode(bytes);

@@ -1,4 +1,4 @@
-//! One spelling for each token that formatters spell in several ways.
+//! Normalises the tokens that formatters write in several ways.
 
 use std::borrow::Cow;
 
@@ -6,7 +6,7 @@ use tree_sitter::Node;
 
 use super::language::Language;
 
-/// A string literal counts as one token, whatever its grammar makes of the inside.
+/// A string literal counts as one token, even if the grammar parses its content.
 pub fn is_string(node: Node) -> bool {
     node.is_named()
         && matches!(
@@ -27,7 +27,7 @@ pub fn plain<'a>(language: Language, text: &'a str, token: Node, parent: Node) -
         || ["key", "name"].iter().any(|field| parent.child_by_field_name(field) == Some(token));
     match token.kind() {
         "string" if is_script && is_key() => written.trim_matches(['"', '\'']).into(),
-        // A tagged template holds a table or another language, which formatters lay out too.
+        // A tagged template holds a table or another language, which formatters also reformat.
         "template_string" if parent.kind() == "call_expression" => squeezed(written).into(),
         _ if is_string(token) => string(text, token).into(),
         "jsx_text" => squeezed(written).into(),
@@ -41,7 +41,7 @@ pub fn plain<'a>(language: Language, text: &'a str, token: Node, parent: Node) -
     }
 }
 
-/// Without its quote style, the layout of code inside it, or the indentation of its further lines.
+/// Normalises a string's quotes, the layout of code inside it, and the indentation of later lines.
 fn string(text: &str, literal: Node) -> String {
     const CODE: char = '\0';
     let mut written = String::new();
@@ -67,7 +67,7 @@ fn string(text: &str, literal: Node) -> String {
     format!("{prefix}\"{first_line}\n{}", rest.join("\n"))
 }
 
-/// Quotes lose their backslash, and hexadecimal escapes their capitals.
+/// Removes the backslash before quotes, and converts hexadecimal escapes to lower case.
 fn escapes(content: &str) -> String {
     let mut parts = content.split('\\');
     let mut plain = parts.next().unwrap_or_default().to_owned();
@@ -90,7 +90,7 @@ fn escapes(content: &str) -> String {
     plain
 }
 
-/// `0XFF` is `0xff`, and `.50E+1` is `5.0`. JavaScript does not tell that from `5`.
+/// `0XFF` becomes `0xff`, and `.50E+1` becomes `5.0`. In JavaScript, `5` also becomes `5.0`.
 fn number(literal: &str, is_script: bool) -> String {
     let is_float = is_script || literal.contains(['.', 'e', 'E']);
     match literal.parse::<f64>() {

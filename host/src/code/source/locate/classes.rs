@@ -7,7 +7,7 @@ use crate::code::git::GitError;
 use crate::code::source::Codebase;
 use crate::code::source::language::{Language, folder, stem, without_extension};
 
-/// A class, or with an empty scope a Python module.
+/// A class, or a Python module if `scope` is empty.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 struct Place<'a> {
     path: &'a str,
@@ -20,7 +20,7 @@ pub fn jvm(codebase: &Codebase, query: &Query) -> Found {
     let declaring = |paths: Vec<_>| -> Result<Vec<Place>, GitError> {
         let mut places = Vec::new();
         for place in classes_in(codebase, paths)? {
-            // A report may leave the package out, but never name another.
+            // A report may omit the package, but it never names a different package.
             if qualified_name(codebase, &place)? == wanted || place.scope == wanted {
                 places.push(place);
             }
@@ -29,7 +29,7 @@ pub fn jvm(codebase: &Codebase, query: &Query) -> Found {
     };
 
     let mut places = declaring(filter(&sources, |path| wanted.contains(&stem(path))))?;
-    // Kotlin, and Java for a class that is not public, allow any file name.
+    // The file may have any name in Kotlin, and in Java if the class is not public.
     if let Some(outer) = wanted.iter().find(|part| part.starts_with(char::is_uppercase))
         && places.is_empty()
         && wanted.iter().all(|part| is_identifier(part))
@@ -89,7 +89,7 @@ fn method<'a>(
     Ok(TestSource::file(own_file))
 }
 
-/// The class that `written` means in the declaration of `heir`; `None` if it is a library's.
+/// Resolves the supertype name `written` in the class `heir`. `None` if it is a library's class.
 fn supertype<'a>(
     codebase: &Codebase,
     sources: &[&'a str],

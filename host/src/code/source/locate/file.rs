@@ -1,15 +1,15 @@
-//! Finds a test's file where its method cannot be found.
+//! Finds a test's file when its method cannot be found.
 
 use super::{Found, Query, TestSource, best, overlap, parts, shared_ending};
 use crate::code::git::GitError;
 use crate::code::source::Codebase;
 use crate::code::source::language::{extension, file_name, stem, without_extension};
 
-/// Languages without a grammar here, whose test classes are named after their files.
+/// Languages without a grammar in flakegate, whose test classes are named after their files.
 const EXTENSIONS: [&str; 13] =
     ["cc", "cpp", "cs", "dart", "exs", "fs", "groovy", "m", "php", "rb", "scala", "swift", "vb"];
 
-/// The repository's files that a path from a report may mean.
+/// The repository's files that a path in a report may refer to.
 pub fn matching<'a>(codebase: &'a Codebase, reported: &str) -> Result<Vec<&'a str>, GitError> {
     let wanted = parts(reported);
     let paths = codebase.paths()?.iter().map(String::as_str);
@@ -20,7 +20,7 @@ pub fn matching<'a>(codebase: &'a Codebase, reported: &str) -> Result<Vec<&'a st
     }))
 }
 
-/// The one file that a path from a report means.
+/// The file that a path in a report refers to, if exactly one file matches.
 pub fn resolve<'a>(codebase: &'a Codebase, reported: &str) -> Result<Option<&'a str>, GitError> {
     Ok(match matching(codebase, reported)?[..] {
         [only] => Some(only),
@@ -29,7 +29,7 @@ pub fn resolve<'a>(codebase: &'a Codebase, reported: &str) -> Result<Option<&'a 
 }
 
 pub fn named_after_class(codebase: &Codebase, query: &Query) -> Found {
-    // .NET may put the class into the name, and something else into the class.
+    // .NET may put the class in the test's name, and something else in the class field.
     let in_name = query.name.rsplit_once('.').map(|(class, _)| class);
     for class in [Some(query.class), in_name].into_iter().flatten() {
         let outer = class.split(['$', '+']).next().unwrap_or(class);

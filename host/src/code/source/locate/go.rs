@@ -39,7 +39,7 @@ pub fn locate(codebase: &Codebase, query: &Query) -> Found {
     Ok(found)
 }
 
-/// With testify, `TestSuite/TestFlush` is a method of a type that the function only hands over.
+/// With testify, `TestSuite/TestFlush` is a method of the suite type that `TestSuite` runs.
 fn suite_method(
     codebase: &Codebase,
     query: &Query,
@@ -66,7 +66,7 @@ fn suite_method(
     Ok(None)
 }
 
-/// The name of each module by its folder. A module sorts after those around it.
+/// Each Go module's name, by folder. A nested module sorts after the modules that contain it.
 fn modules(codebase: &Codebase) -> Result<BTreeMap<Vec<&str>, String>, GitError> {
     let mut modules = BTreeMap::new();
     for path in codebase.paths()?.iter().filter(|path| file_name(path) == "go.mod") {

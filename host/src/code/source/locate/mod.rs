@@ -1,5 +1,5 @@
-//! From a test's id to its source. An id does not say what language it is in, so each language
-//! looks among its own files for what the id would mean there.
+//! Finds a test's source from its id. An id does not name its language, so each language's locator
+//! interprets the id in its own way, and searches its own files.
 
 mod classes;
 mod file;
@@ -15,24 +15,24 @@ use crate::model::{Location, TestId};
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct TestSource {
     pub location: Location,
-    /// Of the method and its overloads; `None` if only the file was found.
+    /// The fingerprint of the method and its overloads. `None` if only the file was found.
     pub fingerprint: Option<Fingerprint>,
 }
 
-/// What a locator is asked.
+/// The input of a locator.
 struct Query<'a> {
     test: &'a TestId,
     /// The class and the name of the test's key.
     class: &'a str,
     name: &'a str,
-    /// The hint, as a path of the repository.
+    /// The file hint, resolved to a path in the repository.
     hint: Option<&'a str>,
 }
 
 type Found = Result<Vec<TestSource>, GitError>;
 
 impl Codebase {
-    /// The methods that fit the id best, or else the files. `hint` settles ties.
+    /// The methods that match the id best, or else the files. The file `hint` breaks ties.
     pub fn locate(&self, test: &TestId, hint: Option<&str>) -> Found {
         let hint = match hint {
             Some(hint) => file::resolve(self, hint)?,
@@ -73,7 +73,7 @@ impl TestSource {
     }
 }
 
-/// The items that tie for the highest score. One without a score is out.
+/// The items that tie for the highest score. Items without a score are dropped.
 fn best<T, S: Ord>(items: impl IntoIterator<Item = T>, score: impl Fn(&T) -> Option<S>) -> Vec<T> {
     let mut scored: Vec<(Option<S>, T)> =
         items.into_iter().map(|item| (score(&item), item)).collect();
@@ -91,8 +91,8 @@ fn shared_ending<'a>(
     a.rev().zip(b.rev()).take_while(|(a, b)| a == b).count()
 }
 
-/// The length of the shorter path, if the longer one ends with it. A runner's root is seldom the
-/// repository's, so either can be the longer.
+/// The length of the shorter path, if the longer path ends with it. Either path can be the longer
+/// one, because a runner's root folder is seldom the repository's root.
 fn overlap(a: &[&str], b: &[&str]) -> Option<usize> {
     let shared = shared_ending(a.iter().copied(), b.iter().copied());
     (shared > 0 && shared == a.len().min(b.len())).then_some(shared)

@@ -18,7 +18,7 @@ pub fn locate(codebase: &Codebase, query: &Query) -> Found {
     let files = in_crate(codebase, files, binary.first().unwrap_or(&""))?;
 
     let mut found = function(codebase, &files, &binary, &path)?;
-    // Macros such as `test_case` make a module of the function, with a test for each case.
+    // Macros such as `test_case` turn the function into a module, with a test for each case.
     if found.is_empty() && path.pop().is_some() {
         found = function(codebase, &files, &binary, &path)?;
         found.retain(|source| source.fingerprint.is_some());
@@ -75,13 +75,13 @@ fn module_of(file: &str) -> Vec<&str> {
     module
 }
 
-/// How many modules lie between `src` and this file, all of which its tests' ids must name.
+/// The number of modules between `src` and this file. A test's id must name all of them.
 fn depth_in_src(file: &str) -> usize {
     let in_src = file.rsplit_once("/src/").map(|(_, rest)| rest).or(file.strip_prefix("src/"));
     in_src.map_or(0, |rest| module_of(rest.strip_prefix("bin/").unwrap_or(rest)).len())
 }
 
-/// The files of the crate with this name, or all of them if no manifest has the name.
+/// The files of the crate with this name, or all `files` if no manifest has the name.
 fn in_crate<'a>(
     codebase: &Codebase,
     mut files: Vec<&'a str>,
@@ -96,7 +96,7 @@ fn in_crate<'a>(
         }
     }
     if crates.values().any(|is_wanted| *is_wanted) {
-        // A test target may be declared outside its crate's folder, so a file of no crate stays.
+        // Keep files outside every crate, since a test target may be outside its crate's folder.
         files.retain(|file| {
             let nearest = crates.iter().rfind(|(root, _)| parts(file).starts_with(root));
             nearest.is_none_or(|(_, is_wanted)| *is_wanted)

@@ -33,7 +33,7 @@ pub fn locate(codebase: &Codebase, query: &Query) -> Found {
     for path in
         codebase.paths_in(&Language::SCRIPTS)?.into_iter().filter(|path| may_hold_tests(path))
     {
-        // Some words come from a table's rows, so not all of them need to be there.
+        // Require only half of the words, since some come from the rows of a test table.
         let text = codebase.text(path)?;
         if 2 * words.iter().filter(|word| text.contains(**word)).count() >= words.len() {
             files.push(path);
@@ -74,7 +74,7 @@ fn by_title(codebase: &Codebase, query: &Query, files: &[&str]) -> Found {
     Ok(best(found, |(fit, _)| *fit).into_iter().map(|(_, source)| source).collect())
 }
 
-/// Titles joined by single spaces, whatever joined them before.
+/// Joins titles with single spaces, whatever separator the runner used.
 fn normalise(titles: &str) -> String {
     let words = titles.split_whitespace().filter(|word| !matches!(*word, ">" | "›"));
     words.collect::<Vec<_>>().join(" ")

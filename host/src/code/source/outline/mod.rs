@@ -10,7 +10,7 @@ pub use self::script::WILDCARD;
 use super::fingerprint::Fingerprint;
 use super::language::Language;
 
-/// Deeper nesting is not real code, and each level copies the names around it.
+/// Real code never nests deeper. The limit matters because each level copies the enclosing names.
 const MAX_SCOPE_DEPTH: usize = 64;
 
 #[derive(Debug, Default)]
@@ -27,9 +27,9 @@ pub struct Outline {
 /// A class, module or group of tests.
 #[derive(Debug)]
 pub struct Class {
-    /// Its name, after those of the classes around it.
+    /// The names of the enclosing classes, and then this class's name.
     pub path: Vec<String>,
-    /// As written, without type arguments.
+    /// The supertypes as they are written, without type arguments.
     pub supertypes: Vec<String>,
 }
 
@@ -45,19 +45,19 @@ pub struct Declaration {
 }
 
 impl Declaration {
-    /// Of a method with all its overloads, in any order.
+    /// The fingerprint of a method with all its overloads, in any order.
     pub fn fingerprint(overloads: &[&Self]) -> Fingerprint {
         Fingerprint::of_set(overloads.iter().map(|overload| overload.fingerprint).collect())
     }
 
-    /// The name, or the longest part of a title that reports show as it is written.
+    /// The name, or for a title with placeholders, its longest literal part.
     pub fn fixed_name(&self) -> &str {
         let name = self.display_name.as_ref().unwrap_or(&self.name);
         name.split(WILDCARD).map(str::trim).max_by_key(|part| part.len()).unwrap_or_default()
     }
 }
 
-/// What a syntax node is to the outline.
+/// What a syntax node means for the outline.
 enum Role<'a> {
     Package(String),
     Imports(Vec<(String, String)>),
@@ -66,7 +66,7 @@ enum Role<'a> {
         supertypes: Vec<String>,
     },
     Declaration(Found<'a>),
-    /// Its children may be something.
+    /// The node declares nothing, but its children may.
     Other,
 }
 
@@ -77,7 +77,7 @@ struct Found<'a> {
     display_name: Option<String>,
     /// The type that a Go method belongs to.
     receiver: Option<String>,
-    /// The declaration, after any attributes that stand apart from it.
+    /// Any attributes that are separate nodes, and then the declaration's node.
     nodes: Vec<Node<'a>>,
 }
 
@@ -108,7 +108,7 @@ impl Outline {
             Language::Python => python::role,
             Language::JavaScript | Language::Tsx | Language::TypeScript => script::role,
         };
-        // Each node to visit comes with the index of the class around it.
+        // Each pending node is paired with the index of its enclosing class.
         let mut pending = vec![(tree.root_node(), None::<usize>)];
         while let Some((node, mut class)) = pending.pop() {
             let scope =
@@ -171,12 +171,12 @@ fn children(node: Node<'_>) -> Vec<Node<'_>> {
         .collect()
 }
 
-/// `a.Base<T>(x)` and `a.Base[T]` are `a.Base`.
+/// Returns `a.Base` for both `a.Base<T>(x)` and `a.Base[T]`.
 fn type_name(written: &str) -> String {
     written.split(['<', '(', '[', ' ']).next().unwrap_or_default().to_owned()
 }
 
-/// An import under its own last name, or under an alias.
+/// An import's local name (its alias, or else its last part) and its dotted name.
 fn import(dotted: &str, alias: Option<&str>) -> (String, String) {
     let local = alias.or(dotted.rsplit('.').next()).unwrap_or_default();
     (local.to_owned(), dotted.trim_start_matches('.').to_owned())

@@ -54,7 +54,7 @@ pub fn role<'a>(node: Node<'a>, text: &str) -> Option<Role<'a>> {
     })
 }
 
-/// `test.only.each(rows)(…)` is called through `["test", "only", "each"]`.
+/// The names in a call chain: `test.only.each(rows)(…)` gives `["test", "only", "each"]`.
 fn callee<'a>(call: Node, text: &'a str) -> Option<Vec<&'a str>> {
     const LONGEST_CHAIN: usize = 8;
     let mut names = Vec::new();

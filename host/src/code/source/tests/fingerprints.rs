@@ -1,7 +1,7 @@
 use super::super::{Fingerprint, decode};
 use super::locate;
 
-/// A test, the same test after a formatter, and edits that are real.
+/// A test, the same test after reformatting, and edits that must change the fingerprint.
 struct Sample {
     path: &'static str,
     id: &'static str,

@@ -1,6 +1,6 @@
 use super::locate;
 
-/// Each case is an id and its places: `path:line` for a method, or just the path for a file.
+/// Each case is an id and its locations: `path:line` for a method, or only the path for a file.
 #[track_caller]
 fn assert_locates(files: &[(&str, &str)], cases: &[(&str, &str)]) {
     for (id, expected) in cases {
