@@ -1,4 +1,4 @@
-//! Doubt never passes: exit 2, the cause by name, and nothing stored.
+//! Bad input never passes: flakegate exits with 2, names the cause, and stores nothing.
 
 use std::fs;
 

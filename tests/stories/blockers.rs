@@ -2,7 +2,7 @@
 
 use crate::harness::{FLUSH, Project};
 
-/// A run of main for each letter. A capital is on a new commit, and lower case on the same one.
+/// Records a run of main for each letter. Upper case makes a new commit, and lower case does not.
 fn with_history(settings: &str, history: &str) -> Project {
     let config =
         format!("policy.sticky-clearance.mode = 'off'\n[policy.blockers.settings]\n{settings}");

@@ -1,4 +1,4 @@
-//! The commands as a newcomer meets them.
+//! The commands as a new user first runs them.
 
 use std::process::Stdio;
 

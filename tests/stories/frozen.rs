@@ -1,4 +1,4 @@
-//! What users have from released versions. The files in `tests/frozen` never change.
+//! Compatibility with files from released versions. The files in `tests/frozen` never change.
 
 use std::fs::{self, File};
 use std::io;
@@ -25,7 +25,7 @@ fn a_component_of_each_world_still_passes_its_scenarios() {
 
 #[test]
 fn every_function_that_a_policy_could_import_still_links() {
-    // It exports nothing, which the host notices only once it is linked.
+    // The component exports nothing. The host notices that only after linking has succeeded.
     Output::of(flakegate(&frozen("")).args(["policy", "inspect", "every-import.wasm"]))
         .refuses(&["it is not a policy of one kind"]);
 }
@@ -68,7 +68,7 @@ fn a_store_still_opens_replays_and_shows_all_that_it_had() {
         "shop.ShippingRateTest.loadsInEuros"
     );
 
-    // A configuration that is rejected has the server run the stored generation and settings.
+    // If the configuration is rejected, the server runs the stored generation and settings.
     fs::write(project.repo().join("flakegate.toml"), "not TOML").unwrap();
     let server =
         project.start(flakegate(&project.repo()).args(["serve", "--listen", "127.0.0.1:0"]));

@@ -1,4 +1,4 @@
-//! What people and programs read.
+//! The commands' output, for people and for programs.
 
 use insta::assert_snapshot;
 use pulldown_cmark::{Event, Options, Parser, Tag};

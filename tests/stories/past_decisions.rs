@@ -17,7 +17,7 @@ impl Project {
         self.flakegate(&command.split(' ').collect::<Vec<_>>())
     }
 
-    /// Each changed verdict as the position of its decision in `ids`, and what it would be.
+    /// Lists each changed verdict as its decision's position in `ids`, and the new verdict.
     #[track_caller]
     fn backtest(&self, flags: &str, ids: &[String]) -> String {
         let backtest =
@@ -149,7 +149,7 @@ fn a_backtest_sees_history_only_as_it_was_and_changes_nothing() {
     };
     let record = |outcome| {
         project.on("main", || project.commit(&[]));
-        // Dated before every check, although some arrive after.
+        // These runs are dated before every check, although some are recorded after a check.
         project.record("--at 2026-02-01T00:00:00Z", &[(LOAD, outcome)]);
     };
     record('P');

@@ -1,4 +1,4 @@
-//! Policies of one's own: grants, modes, and the sandbox's limits.
+//! Custom policies: grants, modes, and the sandbox's limits.
 
 use serde_json::json;
 

@@ -1,4 +1,4 @@
-//! `keep_days`.
+//! Deleting old runs with `keep_days`.
 
 use jiff::{SignedDuration, Timestamp};
 

@@ -14,7 +14,7 @@ use crate::harness::{FLUSH, Output, Project, flakegate};
 const WORKFLOW: &str = ".github/workflows/flakegate.yml";
 const ADVISORY_MARK: &str = "# until there is history";
 
-/// With the repository's own configuration.
+/// A flakegate command that uses the repository's own configuration.
 fn command(project: &Project, words: &str) -> Command {
     let mut command = flakegate(&project.repo());
     command.args(words.split(' ')).env("GOOGLE_OAUTH_ACCESS_TOKEN", bigquery::TOKEN);

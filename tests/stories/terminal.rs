@@ -1,4 +1,4 @@
-//! What only a terminal, or a shell, gets.
+//! Terminal output, and shell completion.
 
 use std::io::Write;
 use std::process::Command;

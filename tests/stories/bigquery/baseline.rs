@@ -137,7 +137,7 @@ fn names_are_bound_and_never_become_sql() {
 fn in_a_workflow_a_pull_request_never_excuses_itself() {
     let bigquery = BigQuery::with_foreign_tables();
     let actions = Actions::new(&bigquery.config());
-    // Another uploader has sent the results of a run that was cancelled before its gate.
+    // Another uploader sent the results of a run that was cancelled before its gate ran.
     bigquery.insert(
         "test_status_v1",
         &[result(&actions.build_id(), "flush", "flaky"), result("5/1", "load", "flaky")],

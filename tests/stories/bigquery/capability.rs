@@ -1,4 +1,4 @@
-//! Queries that the operator names, with the example policy and its configuration.
+//! Named queries, tested with the example policy and its configuration.
 
 use std::fs;
 

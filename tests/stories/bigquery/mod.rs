@@ -19,7 +19,7 @@ struct Warehouse {
 }
 
 impl Warehouse {
-    /// `more` goes on from the keys of `[bigquery]`.
+    /// `more` is appended to the `[bigquery]` table of the configuration.
     fn new(more: &str) -> Self {
         Self::with(BigQuery::with_foreign_tables(), more)
     }
@@ -44,7 +44,7 @@ impl Warehouse {
         Output::of(&mut self.command(command))
     }
 
-    /// With a data folder of its own, so that all history is BigQuery's.
+    /// Uses a new data folder each time, so that all history comes from BigQuery.
     fn submit(&self, command: &str, results: &[(&str, char)]) -> Output {
         let report = self.project.report(results);
         self.run(&format!("{command} unit={report} --data {report}.data --format json"))

@@ -7,7 +7,7 @@ use crate::harness::bigquery::{TOKEN, failure};
 use crate::harness::web::{self, Response};
 use crate::harness::{FLUSH, Output, Project, eventually, flakegate};
 
-/// One in which `flush` is a known flake.
+/// A project in which `flush` is a known flaky test.
 fn known(more: &str) -> Warehouse {
     let warehouse = Warehouse::new(more);
     warehouse.bigquery.insert("test_status_v1", &[result("1/1", "flush", "flaky")]);
@@ -60,7 +60,7 @@ fn passing_failures_are_tried_again() {
         .after("POST /queries", &failure(400, "jobRateLimitExceeded", "Job exceeded rate limits"));
     assert_eq!(warehouse.check(&[(FLUSH, 'R')]).findings(), "");
 
-    // A repeated request is known by its id. A job that has failed is not repeated, but replaced.
+    // A retried request keeps its id. A failed job is replaced by a job with a new id.
     let [first, repeated, replaced] = warehouse.bigquery.queries().try_into().unwrap();
     assert_eq!(first["requestId"], repeated["requestId"]);
     assert_ne!(first["requestId"], replaced["requestId"]);

@@ -17,7 +17,7 @@ fn from_the_overview_to_a_blocked_pull_request_to_its_test_and_a_rollback() {
     browser.open(&site);
     browser.submit("token", "secret");
     browser.shows("Blocked pull requests 4");
-    // The sign-in page came with a 401.
+    // Discard the console error from the sign-in page, which has status 401.
     browser.complaints();
     browser.click("#482");
     browser.shows("It is blocked by 3 findings.");

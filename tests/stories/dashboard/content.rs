@@ -18,7 +18,7 @@ impl Site {
         Self { server: project.serve(), project }
     }
 
-    /// Hands in the results of a job.
+    /// Submits the results of a job.
     fn run(&self, command: &str, job: &str, results: &[(&str, char)]) -> Output {
         self.server.run(&format!("{command} {job}={}", self.project.report(results)))
     }

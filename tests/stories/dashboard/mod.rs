@@ -4,7 +4,7 @@ mod browser;
 mod content;
 mod safety;
 
-/// A page of each kind that needs no id.
+/// One page of each kind that needs no id.
 const SECTIONS: [&str; 6] = ["/", "/issues", "/trends", "/queue", "/policies", "/search?q=shop"];
 
 #[track_caller]

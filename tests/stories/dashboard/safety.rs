@@ -1,4 +1,4 @@
-//! Who may see and do what, and other people's text.
+//! Access control, and the escaping of untrusted text.
 
 use super::{SECTIONS, has};
 use crate::harness::{Project, Server, eventually};

@@ -12,7 +12,7 @@ fn flagged() -> Project {
     project
 }
 
-/// `wrapper` ends where flakegate's own command begins.
+/// Runs flakegate under the command `wrapper`, with `words` as flakegate's arguments.
 fn under(project: &Project, wrapper: &[&str], words: &str) -> Command {
     let mut command = isolated(wrapper[0], &project.repo());
     command.args(&wrapper[1..]).arg(env!("CARGO_BIN_EXE_flakegate")).args(words.split(' '));
@@ -20,7 +20,7 @@ fn under(project: &Project, wrapper: &[&str], words: &str) -> Command {
     command
 }
 
-/// No file can grow past so many KiB.
+/// Runs flakegate so that no file can grow past `kib` KiB.
 fn with_room(project: &Project, kib: u64, words: &str) -> Command {
     under(
         project,
@@ -76,7 +76,7 @@ fn a_read_only_data_folder_decides_nothing() {
     let (before, data) = (project.stored_rows(), project.repo().join(".git/flakegate"));
     let set_mode =
         |path, mode| fs::set_permissions(path, fs::Permissions::from_mode(mode)).unwrap();
-    // Permissions bind root only without this capability.
+    // File permissions apply to root only if it drops the `dac_override` capability.
     let is_root = fs::metadata("/proc/self").unwrap().uid() == 0;
     let wrapper: &[&str] = if is_root {
         &["setpriv", "--bounding-set=-dac_override", "--inh-caps=-all"]

@@ -1,4 +1,4 @@
-//! `kill -9` at seeded moments, a hundred times each for `check` and `serve`.
+//! `kill -9` at seeded random times, a hundred times each for `check` and `serve`.
 
 use std::collections::BTreeSet;
 use std::io::Read;
@@ -17,7 +17,8 @@ use crate::harness::{FLUSH, Output, Project, eventually, flakegate};
 const KILLS: u32 = 100;
 const TOKEN: (&str, &str) = ("GOOGLE_OAUTH_ACCESS_TOKEN", "any");
 
-/// With a BigQuery that has no history, and notes the runs that are uploaded: each check's effect.
+/// A project with a fake BigQuery that has no history. Also returns the runs that were uploaded:
+/// the upload is each check's effect.
 fn with_uploads() -> (Project, Arc<Mutex<BTreeSet<String>>>) {
     let uploaded = Arc::new(Mutex::new(BTreeSet::new()));
     let notes = uploaded.clone();
@@ -45,7 +46,7 @@ fn with_uploads() -> (Project, Arc<Mutex<BTreeSet<String>>>) {
     (Project::java().configure(&config), uploaded)
 }
 
-/// Every run flakes in a pull request of its own. Returns the runs that are stored.
+/// Checks the store and returns its runs. Every run must have flaked in its own pull request.
 fn whole_runs(store: &Connection) -> BTreeSet<String> {
     let column = |select| -> Vec<String> {
         store
@@ -87,7 +88,7 @@ fn a_killed_check_loses_no_verdict_and_no_effect() {
     };
     let (mut acknowledged, mut usual) = (BTreeSet::new(), Duration::ZERO);
     for number in 1..=KILLS {
-        // So that the moments keep covering a whole check, however busy the machine is.
+        // Measure again regularly, so that the kills cover a whole check even on a busy machine.
         if number % 20 == 1 {
             usual = timed(1000 + number).min(timed(2000 + number));
         }
@@ -100,7 +101,7 @@ fn a_killed_check_loses_no_verdict_and_no_effect() {
         process.wait().unwrap();
         acknowledged.extend(verdict.starts_with("BLOCK").then(|| number.to_string()));
     }
-    // An effect that a killed process had taken is left to it for a while. That time is now up.
+    // An effect that a killed process claimed stays reserved for a while. End that time now.
     project.store().execute("UPDATE outbox SET due_ms = 0", []).unwrap();
     timed(3000);
     let stored = whole_runs(&project.store());

@@ -1,4 +1,4 @@
-//! The machine goes wrong. A verdict that was given is stored, and what is stored is whole.
+//! Machine failures. A verdict that was printed is always stored, and stored data is complete.
 
 mod disk;
 mod kills;

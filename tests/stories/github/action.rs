@@ -1,5 +1,5 @@
-//! `action.yml`, its scripts and the example workflows. No runner is at hand, so the scripts are run
-//! as its steps would run them.
+//! `action.yml`, its scripts and the example workflows. No real runner is available, so the stories
+//! run the scripts as the action's steps would.
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -16,7 +16,7 @@ fn yaml(path: &Path) -> Value {
     serde_saphyr::from_str(&fs::read_to_string(workspace_root().join(path)).unwrap()).unwrap()
 }
 
-/// Runs a step of the action. Every variable that it declares is empty unless it is given.
+/// Runs a step of the action. The step's variables are empty, except those in `given`.
 fn step(runner: &Runner, id: &str, given: &[(&str, &str)]) -> Output {
     let action = yaml("action.yml".as_ref());
     let step =
@@ -62,7 +62,7 @@ fn the_action_judges_from_a_checkout_of_one_commit() {
         ("REPORTS", &reports),
         ("HEAD_SHA", &head),
         ("BLOCKING", "true"),
-        // Its first base has been merged and deleted since.
+        // The pull request's original base has since been merged and deleted.
         ("GITHUB_BASE_REF", "parent"),
         ("DEFAULT_BRANCH", "main"),
     ];
@@ -98,7 +98,7 @@ fn the_action_installs_a_release_that_matches_its_checksum_and_else_builds() {
             None => Response::json(404, &Value::Null),
         }
     });
-    // A real build takes minutes, so this stands in for cargo.
+    // A real build takes minutes, so this script replaces cargo.
     executable(
         &actions.project.path("tools/cargo"),
         r#"echo "$@" >&2; mkdir bin; ln -s /bin/echo bin/flakegate"#,

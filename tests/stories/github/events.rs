@@ -1,4 +1,4 @@
-//! Runs that are not a pull request's.
+//! Runs that do not belong to a pull request.
 
 use serde_json::json;
 

@@ -27,7 +27,7 @@ impl Actions {
         self.push();
     }
 
-    /// The findings of the current attempt, in which `flush` passes.
+    /// Runs the gate in the current attempt with `flush` passing, and returns the findings.
     #[track_caller]
     fn lucky(&self) -> String {
         self.gate(&[(FLUSH, 'P')]).findings()

@@ -16,7 +16,7 @@ fn commands(outcome: &Output) -> Vec<&str> {
 fn a_clean_pull_request_is_left_untouched() {
     let actions = Actions::new("");
     let runner = actions.runner();
-    // Its flake is known on main, and it adds a test.
+    // The pull request's flake is known on main, and the pull request adds a test.
     let known = actions.project.report(&[(FLUSH, 'R')]);
     Output::of(
         &mut runner

@@ -85,13 +85,13 @@ fn rerunning_only_the_gate_is_no_clean_run() {
 
     actions.rerun_gate();
     assert_eq!(actions.runner().check(&report).findings(), ALERT);
-    // Nor is it when a step of the gate's job writes the reports anew, under any name.
+    // The run is not clean even if the gate's job writes the reports again, under any name.
     for job in ["", "test="] {
         actions.rerun_gate();
         let rewritten = format!("{job}{}", actions.project.report(&[(FLUSH, 'P')]));
         actions.runner().check(&rewritten).exits(1).says("`test` was not run again");
     }
-    // Nor are old reports in a new attempt.
+    // Old reports in a new attempt are not a clean run either.
     actions.rerun_all();
     actions.runner().check(&report).exits(1);
     actions.shows("1 / 3");
@@ -164,7 +164,7 @@ fn one_entry_of_a_matrix_neither_explains_nor_voids_another() {
     assert_eq!(attempt("failure", "FF"), "test_blocker!");
     assert_eq!(attempt("failure", "F"), "test_blocker! suite_blocker! suite_blocker!");
 
-    // Failing fast cancels the other entries, which makes the failure no outage.
+    // `fail-fast` cancels the other matrix entries. That must not make the failure an outage.
     actions.project.commit(&[("README", "more")]);
     actions.push();
     assert_eq!(attempt("cancelled", "F"), "test_blocker! suite_blocker!");

@@ -22,7 +22,7 @@ struct Setup {
 }
 
 impl Setup {
-    /// `keys` are more lines of `[github]`.
+    /// `keys` is appended to the `[github]` table of the configuration.
     fn new(keys: &str) -> Self {
         let project = Project::java();
         let github = GitHub::start(&project.git("rev-parse topic"));
@@ -55,7 +55,8 @@ impl Setup {
         server.run(&format!("check --pr 1 --format json {flags} {job}={report}"))
     }
 
-    /// Waits until the check run and the comment say this, and returns the check run.
+    /// Waits for a check run with this conclusion, and for `text` in both it and the comment.
+    /// Returns the check run.
     #[track_caller]
     fn settles_on(&self, conclusion: &str, text: &str) -> Value {
         let last = || self.github.state().check_runs.last().cloned().unwrap_or_default();
@@ -88,7 +89,7 @@ fn deliver(server: &Server, event: &str, payload: &Value, secret: &str) -> u16 {
 fn an_app_posts_the_verdict_and_the_bypass_label_takes_effect_at_once() {
     let setup = Setup::as_app();
     let server = setup.start();
-    // A label that only the caller knows of is not believed.
+    // The server ignores a label that the caller claims but GitHub does not have.
     assert_eq!(setup.check(&server, &format!("--label {BYPASS}"), "unit", 'R').findings(), ALERT);
     let check_run = setup.settles_on("failure", "New flaky tests");
     assert_eq!(
@@ -98,7 +99,7 @@ fn an_app_posts_the_verdict_and_the_bypass_label_takes_effect_at_once() {
     assert_eq!(check_run["output"]["annotations"][0]["start_line"], 5);
 
     setup.github.label("maintainer", BYPASS, true);
-    // Tokens expire.
+    // Expire the App's tokens.
     setup.github.state().app_tokens.clear();
     assert_eq!(deliver(&server, "pull_request", &setup.labelled(), SECRET), 200);
     setup.settles_on("success", "which `maintainer` applied");

@@ -13,7 +13,7 @@ use crate::harness::{FLUSH, Output, TEST_FILE};
 
 const LOAD: &str = "shop.CartTest#load";
 
-/// The comment of another pull request 1, whose state is later than any here and has no alert.
+/// A comment from another project's pull request 1. Its state has a higher serial and no alert.
 fn all_clear() -> String {
     let other = flagged();
     other.push_fix();
@@ -45,7 +45,7 @@ fn a_deleted_or_edited_comment_comes_back_with_its_alert() {
         actions.github.tamper(body);
         actions.rerun_all();
         actions.gate(&[(FLUSH, 'P')]).exits(1).prints("taken from the copy in a check run");
-        // One that has lost its marker is no longer the gate's.
+        // A comment that has lost its marker no longer counts as the gate's.
         actions.github.state().comments.retain(|comment| comment["body"] != "LGTM");
         actions.shows("New flaky tests");
     }
@@ -64,7 +64,7 @@ fn deleting_the_comment_and_force_pushing_loses_nothing_either() {
     }
     assert_eq!(actions.gate(&[(FLUSH, 'P'), (LOAD, 'R')]).findings(), "new_flake! new_flake!");
 
-    // The first head's own copy is from before the second alert.
+    // The backup on the first head is older than the second alert.
     actions.github.tamper(None);
     actions.project.git(&format!("reset -q --hard {flagged_head}"));
     actions.push();
@@ -131,7 +131,7 @@ fn without_check_runs_the_comment_alone_holds_the_state_and_an_edit_is_refused()
         actions.gate(&[(FLUSH, 'P')]).refuses(&[cause, "delete it"]);
         assert_eq!(actions.github.comment(), edit);
     }
-    // Saving it in a browser changes its line endings.
+    // Saving the comment in a browser changes its line endings.
     actions.github.tamper(Some(&comment.replace('\n', "\r\n")));
     assert_eq!(actions.lucky(), ALERT);
 }

@@ -24,7 +24,7 @@ pub struct Run {
     id: u64,
     attempt: u32,
     event: &'static str,
-    /// As it was when the run first started.
+    /// The event's payload from when the run first started.
     payload: Value,
     /// The commit to test, and whether to merge it into `main` first.
     commit: (String, bool),
@@ -87,7 +87,7 @@ impl Actions {
         format!("{id}/{attempt}")
     }
 
-    /// Makes a new attempt of any run, with all its jobs.
+    /// Starts a new attempt of the given run, with all its jobs.
     pub fn begin(&self, run: Run) {
         *self.run.lock().unwrap() = run;
         self.rerun_all();
@@ -101,14 +101,14 @@ impl Actions {
         self.attempt(false);
     }
 
-    /// Says how the job `test` ended in this attempt.
+    /// Sets the conclusion of the job `test` in this attempt.
     pub fn conclude_test(&self, conclusion: &str) {
         let jobs = &mut self.github.state().jobs;
         jobs.iter_mut().rfind(|job| job["name"] == "test").unwrap()["conclusion"] =
             conclusion.into();
     }
 
-    /// Adds jobs that ran beside `test` in this attempt, each with its conclusion.
+    /// Adds jobs that ran in parallel with `test` in this attempt, each with its conclusion.
     pub fn add_jobs(&self, more: &[(&str, &str)]) {
         let jobs = &mut self.github.state().jobs;
         let mut job = jobs.iter().rfind(|job| job["name"] == "test").unwrap().clone();
@@ -118,7 +118,7 @@ impl Actions {
         }
     }
 
-    /// Runs `flakegate check` with no flags but for the format.
+    /// Runs `flakegate check` with no flags except the format.
     pub fn gate(&self, results: &[(&str, char)]) -> Output {
         self.runner().check(&self.project.report(results))
     }
@@ -132,7 +132,7 @@ impl Actions {
         outcomes.chars().map(rerun).collect()
     }
 
-    /// With the whole history, as `fetch-depth: 0` gives it.
+    /// A new runner whose clone has the whole history, as with `fetch-depth: 0`.
     pub fn runner(&self) -> Runner {
         let Run { id, attempt, event, payload, commit: (commit, is_merged) } = self.current_run();
         let folder = self.project.path(&format!("runner-{}", self.project.next()));

@@ -1,5 +1,5 @@
-//! A dataset in the local-bigquery emulator, which really runs the SQL. In front of it stands a
-//! proxy that insists on what the emulator does not, makes pages tiny, and lets trouble be put in.
+//! A dataset in the local-bigquery emulator, which really runs the SQL. A proxy in front of the
+//! emulator adds the checks that the emulator lacks, makes pages tiny, and injects faults.
 
 use std::net::{TcpListener, TcpStream};
 use std::process::{Child, Stdio};
@@ -26,7 +26,7 @@ static EMULATOR: LazyLock<Emulator> = LazyLock::new(Emulator::start);
 
 struct Emulator {
     url: String,
-    /// It takes one request at a time.
+    /// The emulator handles one request at a time.
     client: Mutex<Client>,
     _process: Child,
 }
@@ -42,7 +42,7 @@ struct Shared {
     faults: Faults,
     /// The body of each request that starts a query.
     queries: Mutex<Vec<Value>>,
-    /// Whether queries are to come back unfinished at first.
+    /// Whether the first response to a query says that it is unfinished.
     is_slow: Mutex<bool>,
 }
 
@@ -52,7 +52,7 @@ impl Emulator {
         let [port, grpc_port] =
             listeners.map(|listener| listener.local_addr().unwrap().port().to_string());
         let data = TempDir::new().unwrap().keep();
-        // A static is never dropped, so the shell stops it when this process closes the pipe.
+        // A static is never dropped, so a shell stops the emulator when our pipe to it closes.
         let script =
             r#"data=$1; shift; "$@" --data-dir "$data" & read _; kill $!; wait; rm -rf "$data""#;
         let mut shell = isolated("sh", &data);
@@ -106,7 +106,7 @@ impl BigQuery {
         }
     }
 
-    /// With two tables that another program has made, and that have only the columns it fills.
+    /// A dataset with two tables that another program made. They have only that program's columns.
     pub fn with_foreign_tables() -> Self {
         let bigquery = Self::start();
         let shared = "report_time TIMESTAMP NOT NULL, ci_url STRING NOT NULL, build_id STRING NOT NULL, job_name STRING NOT NULL";
@@ -123,7 +123,7 @@ impl BigQuery {
         bigquery
     }
 
-    /// The lines that make it the history. More keys of `[bigquery]` may follow.
+    /// The configuration that makes this dataset the history. More `[bigquery]` keys may follow.
     pub fn config(&self) -> String {
         let Self { endpoint, dataset, .. } = self;
         format!(
@@ -131,7 +131,7 @@ impl BigQuery {
         )
     }
 
-    /// Adds rows to a table. Each has what `row` says, and the usual values otherwise.
+    /// Adds rows to a table. Common columns that a row leaves out get default values.
     pub fn insert(&self, table: &str, rows: &[Value]) {
         let whole = |row: &Value| {
             let mut whole =
@@ -151,7 +151,7 @@ impl BigQuery {
         assert!(status == 200 && answer["insertErrors"][0].is_null(), "{answer}");
     }
 
-    /// Each row with its values between spaces. `{}` in the text stands for the dataset.
+    /// Runs SQL, in which `{}` stands for the dataset. Returns each row's values, joined by spaces.
     pub fn sql(&self, sql: &str) -> Vec<String> {
         let body = json!({ "query": sql.replace("{}", &self.dataset), "useLegacySql": false });
         let (status, answer) =

@@ -1,4 +1,4 @@
-//! Headless Chromium, through its driver. It can resolve no name, and so reaches only loopback.
+//! Headless Chromium, through chromedriver. It cannot resolve names, so it reaches only loopback.
 
 use std::io::{BufRead, BufReader, Read};
 use std::os::unix::fs::MetadataExt;
@@ -54,7 +54,7 @@ fn start_driver(home: &Path) -> Option<(Child, String)> {
 impl Browser {
     pub fn start() -> Self {
         let home = TempDir::new().unwrap();
-        // It takes a free port of IPv6, and exits if another test has the same one of IPv4.
+        // Retry: chromedriver picks a free IPv6 port, and exits if a test has that port on IPv4.
         let (driver, port) =
             (0..5).find_map(|_| start_driver(home.path())).expect("chromedriver did not start");
         let client = Client::builder().no_proxy().timeout(None).build().unwrap();
@@ -73,7 +73,7 @@ impl Browser {
         self.post("/url", &json!({ "url": url }));
     }
 
-    /// The link or the button that has this text.
+    /// Clicks the link or button that contains this text.
     #[track_caller]
     pub fn click(&self, text: &str) {
         let element = self.find(&format!("(//a | //button)[contains(., '{text}')]"));
@@ -111,7 +111,7 @@ impl Browser {
         );
     }
 
-    /// What its console has complained of since the last call, such as breaches of a page's policy.
+    /// The console errors since the last call, such as Content Security Policy violations.
     pub fn complaints(&self) -> Value {
         self.post("/se/log", &json!({ "type": "browser" }))
     }

@@ -1,4 +1,4 @@
-//! Policies built from source, by the command that users build theirs with.
+//! Policies built from source with `policy build`, as users build theirs.
 
 use std::collections::BTreeMap;
 use std::env;
@@ -35,7 +35,7 @@ pub fn target_folder() -> &'static Path {
     Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap()
 }
 
-/// A policy that only says `number`, in four digits. It is padded with `ballast` bytes of data.
+/// A policy that only reports `number`, as four digits. It is padded with `ballast` bytes of data.
 pub fn numbered(number: usize, ballast: usize) -> Vec<u8> {
     let ballast = format!(
         r#"(memory {}) (data (i32.const 0) "{}")"#,
@@ -65,7 +65,7 @@ pub fn source_and_grant(folder: &str) -> String {
     format!("source = {}\ngrant = {}\n", built["path"], built["grant"])
 }
 
-/// With `FLAKEGATE_TEST_REBUILD_STOCK` set, puts fresh builds in the embedded policies' place.
+/// If `FLAKEGATE_TEST_REBUILD_STOCK` is set, replaces the embedded policies with fresh builds.
 pub fn with_stock_under_test(config: &str) -> String {
     if env::var_os("FLAKEGATE_TEST_REBUILD_STOCK").is_none() {
         return config.to_owned();

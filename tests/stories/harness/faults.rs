@@ -1,4 +1,4 @@
-//! Trouble that a story puts in a fake service's way.
+//! Faults that a story injects into a fake service.
 
 use std::sync::{Arc, Barrier, Mutex};
 
@@ -18,28 +18,28 @@ enum Fault {
 }
 
 impl Faults {
-    /// Answers the next such requests, without carrying them out.
+    /// Answers the next `times` matching requests with `response`, without carrying them out.
     pub fn instead(&self, request: &str, times: usize, response: &Response) {
         self.plan(request, times, || Fault::Instead(response.clone()));
     }
 
-    /// Carries the next such request out, and then gives this answer.
+    /// Carries out the next matching request, but answers with `response`.
     pub fn after(&self, request: &str, response: &Response) {
         self.plan(request, 1, || Fault::After(response.clone()));
     }
 
-    /// Holds such requests until there are this many.
+    /// Holds matching requests until `count` of them have arrived.
     pub fn gather(&self, request: &str, count: usize) {
         let barrier = Arc::new(Barrier::new(count));
         self.plan(request, count, || Fault::Meet(barrier.clone()));
     }
 
-    /// How many such requests have come.
+    /// How many matching requests have arrived.
     pub fn count(&self, request: &str) -> usize {
         self.seen.lock().unwrap().iter().filter(|seen| is_named(seen, request)).count()
     }
 
-    /// So that a story cannot pass without having met its trouble.
+    /// Fails if a planned fault never happened, so that a story cannot pass without testing it.
     pub fn assert_all_met(&self) {
         let unmet: Vec<_> =
             self.planned.lock().unwrap().iter().map(|(name, _)| name.clone()).collect();

@@ -1,4 +1,4 @@
-//! Other people's stand-ins on loopback: aiosmtpd, and the emulators of Slack and Jira.
+//! Third-party test servers on loopback: aiosmtpd, and the emulators of Slack and Jira.
 
 use std::fs;
 use std::net::{TcpListener, TcpStream};
@@ -47,7 +47,7 @@ fn client() -> Client {
     Client::builder().no_proxy().build().unwrap()
 }
 
-/// It refuses `nobody@` for good, and `busy@` for now.
+/// A mail server that rejects `nobody@` permanently, and `busy@` temporarily.
 pub struct MailServer(StandIn);
 
 impl MailServer {
@@ -82,7 +82,7 @@ class Picky(Mailbox):
         )
     }
 
-    /// As Python's mail parser reads them, oldest first: the headers by name, and `body`.
+    /// The received mails, oldest first, as Python parses them: the headers by name, and `body`.
     pub fn mails(&self) -> Vec<Value> {
         const READ: &str = "
 import email, email.policy, json, pathlib
@@ -95,7 +95,7 @@ print(json.dumps([{**mail, 'body': mail.get_content()} for mail in mails]))
     }
 }
 
-/// It has the channel `#general`.
+/// A Slack emulator with the channel `#general`.
 pub struct Slack(StandIn);
 
 impl Slack {
@@ -125,7 +125,7 @@ impl Slack {
         format!("[slack]\napi_url = 'http://127.0.0.1:{}/api'\n", self.0.port)
     }
 
-    /// Oldest first.
+    /// The channel's messages, oldest first.
     pub fn messages(&self) -> Vec<String> {
         let request =
             client().post(format!("http://127.0.0.1:{}/api/conversations.history", self.0.port));
@@ -146,7 +146,7 @@ impl Slack {
     }
 }
 
-/// Data Center, with the project `JIRA820`. A proxy in front demands the token, and lets trouble be put in.
+/// Jira Data Center with the project `JIRA820`. A proxy requires the token, and injects faults.
 pub struct Jira {
     emulator: StandIn,
     url: String,

@@ -50,7 +50,7 @@ class CartTest {
 
 pub struct Project {
     folder: TempDir,
-    /// Numbers the runs and the commits, so that no two are alike.
+    /// Numbers the runs and the commits, so that each is unique.
     serial: AtomicU32,
 }
 
@@ -63,7 +63,7 @@ impl Project {
         project
     }
 
-    /// These files on `main`, and a branch `topic` that is checked out.
+    /// A project with these files on `main`, and with a branch `topic` checked out.
     pub fn with(files: &[(&str, &str)]) -> Self {
         let project = Self { folder: TempDir::new().unwrap(), serial: AtomicU32::new(1) };
         fs::create_dir(project.repo()).unwrap();
@@ -118,7 +118,7 @@ impl Project {
         self.commit(&[(path, &content.replacen(old, new, 1))])
     }
 
-    /// Does something on another branch, and comes back.
+    /// Runs `work` on another branch, and then checks out `topic` again.
     pub fn on<T>(&self, branch: &str, work: impl FnOnce() -> T) -> T {
         let known = !self.git(&format!("branch --list {branch}")).is_empty();
         self.git(&if known {
@@ -131,7 +131,7 @@ impl Project {
         result
     }
 
-    /// Rewrites history, then loses the old commits as a fresh clone would.
+    /// Rewrites history, and then deletes the old commits, which a fresh clone would not have.
     pub fn rewrite(&self, command: &str) {
         self.git(command);
         self.git("update-ref -d ORIG_HEAD");
@@ -139,7 +139,7 @@ impl Project {
         self.git("gc -q --prune=now");
     }
 
-    /// Writes a report that is unlike any other. See [`report::junit`] for `results`.
+    /// Writes a report with unique content. See [`report::junit`] for `results`.
     pub fn report(&self, results: &[(&str, char)]) -> String {
         self.raw_report(&report::junit(self.next(), results))
     }
@@ -160,7 +160,7 @@ impl Project {
         )
     }
 
-    /// Hands one job's results to `command`, whose words are separated by spaces.
+    /// Submits one job's results to `command`, whose words are separated by spaces.
     pub fn submit(&self, command: &str, job: &str, results: &[(&str, char)]) -> Output {
         let report = format!("{job}={}", self.report(results));
         self.flakegate(&command.split_whitespace().chain([report.as_str()]).collect::<Vec<_>>())
@@ -222,7 +222,7 @@ pub fn isolated(program: &str, folder: &Path) -> Command {
     command
 }
 
-/// Something that `scripts/install-test-services` has fetched.
+/// The path of a file that `scripts/install-test-services` has installed.
 pub fn test_service(name: &str) -> PathBuf {
     let path = components::target_folder().join("test-services").join(name);
     assert!(path.exists(), "{} is missing; run scripts/install-test-services", path.display());

@@ -39,7 +39,7 @@ impl Output {
         self
     }
 
-    /// It could not decide, printed no result, and said all of these things.
+    /// Asserts exit code 2, no standard output, and each of `causes` on standard error.
     #[track_caller]
     pub fn refuses(&self, causes: &[&str]) {
         assert_eq!(self.exits(2).stdout, "");

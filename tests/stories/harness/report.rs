@@ -2,10 +2,10 @@ use std::fmt::Write;
 
 use quick_xml::escape::escape;
 
-/// A report of these results and one more test that passes.
+/// A report of these results, and of one more test that passes.
 ///
-/// A test is written `class#name`. It `P`asses, passes `L`ate after a minute and more, passes on a
-/// `R`etry, `F`ails, `E`rrors, is `S`kipped, or is absent (`-`).
+/// A test is written `class#name`. Its letter means: `P` passes, `L` passes late (after over a
+/// minute), `R` passes on a retry, `F` fails, `E` errors, `S` is skipped, `-` is absent.
 pub fn junit(serial: u32, results: &[(&str, char)]) -> String {
     let mut xml = format!(r#"<testsuite name="suite" id="{serial}">"#);
     for (test, outcome) in results.iter().chain([&("shop.Other#green", 'P')]) {

@@ -16,7 +16,7 @@ pub struct Server {
     process: Child,
     pub address: String,
     log: PathBuf,
-    /// Where its clients run.
+    /// The folder in which the server's clients run.
     repo: PathBuf,
 }
 
@@ -79,13 +79,13 @@ impl Server {
         serde_json::from_str(&answer).unwrap()
     }
 
-    /// Sends `METHOD PATH` with these header lines, which may replace `Host` and the body's length.
+    /// Sends `METHOD PATH`. `headers` may override the default `Host` and `Content-Length`.
     pub fn http(&self, request: &str, headers: &[&str], body: &str) -> (u16, String) {
         let answer = self.exchange(request, headers, body);
         (answer[9..12].parse().unwrap(), answer.split_once("\r\n\r\n").unwrap().1.to_owned())
     }
 
-    /// A page's text, with one space in the place of its tags.
+    /// A page's text, with tags replaced by single spaces.
     #[track_caller]
     pub fn page(&self, path: &str) -> String {
         let (status, html) = self.http(&format!("GET {path}"), &[], "");
@@ -94,7 +94,7 @@ impl Server {
         texts.flat_map(str::split_whitespace).collect::<Vec<_>>().join(" ")
     }
 
-    /// Like [`http`](Self::http), and returns the whole answer.
+    /// Like [`http`](Self::http), but returns the whole response.
     pub fn exchange(&self, request: &str, headers: &[&str], body: &str) -> String {
         let has = |names: &[&str]| {
             headers.iter().any(|line| names.iter().any(|name| line.starts_with(name)))
@@ -108,7 +108,7 @@ impl Server {
         lines.extend(headers.iter().map(ToString::to_string));
 
         let mut stream = TcpStream::connect(&self.address).unwrap();
-        // A server that refuses early may hang up before all is sent or read.
+        // A server that rejects a request early may close the connection at any point.
         let _ = stream.write_all(format!("{}\r\n\r\n{body}", lines.join("\r\n")).as_bytes());
         let mut answer = Vec::new();
         let _ = stream.read_to_end(&mut answer);
@@ -129,13 +129,13 @@ impl Server {
         line.trim_end_matches("kB").trim().parse().unwrap()
     }
 
-    /// The processor time that it has used, in hundredths of a second.
+    /// The CPU time that the server has used, in hundredths of a second.
     pub fn cpu_ticks(&self) -> u64 {
         let stat = fs::read_to_string(format!("/proc/{}/stat", self.process.id())).unwrap();
         stat.split(' ').nth(13).unwrap().parse().unwrap()
     }
 
-    /// Such as `TERM`.
+    /// Sends the server a signal, such as `TERM`.
     pub fn signal(&self, name: &str) {
         Output::of(Command::new("sh").args(["-c", &format!("kill -{name} {}", self.process.id())]))
             .exits(0);
@@ -153,7 +153,7 @@ impl Drop for Server {
     }
 }
 
-/// Waits for something that happens in the background. The limit only keeps a failure from hanging.
+/// Waits for something that happens in the background. The timeout keeps a failure from hanging.
 #[track_caller]
 pub fn eventually(what: &str, holds: impl Fn() -> bool) {
     let start = Instant::now();

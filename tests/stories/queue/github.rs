@@ -1,4 +1,4 @@
-//! Under a server, against the fake GitHub and a real repository.
+//! The merge queue in a server, against the fake GitHub and a real repository.
 
 use std::collections::BTreeMap;
 use std::fs::{self, Permissions};
@@ -23,7 +23,7 @@ struct Hub {
 }
 
 impl Hub {
-    /// `keys` go on from those of `[queue]`.
+    /// `keys` is appended to the `[queue]` table of the configuration.
     fn new(keys: &str) -> Self {
         let github = GitHub::start("");
         let project = Project::with(&[("shared", "0\n")]).configure(&format!(
@@ -36,7 +36,7 @@ impl Hub {
         Self { server: serve(&project), project, github }
     }
 
-    /// Pushes a commit to a pull request, and has the gate judge it with this result of its test.
+    /// Pushes a commit to a pull request, and checks it with `result` as the outcome of its test.
     fn push(&self, number: u64, file: &str, result: char, flags: &str) {
         let branch = format!("topic-{number}");
         let head = self.project.on(&branch, || self.project.commit(&[(file, "x")]));
@@ -72,7 +72,7 @@ impl Hub {
             .collect()
     }
 
-    /// Has CI finish one of the queue's runs, and returns its commit.
+    /// Finishes one of the queue's runs as CI would, and returns the run's commit.
     fn finish(&self, run: &str, conclusion: &str) -> String {
         let branch = format!("flakegate/queue/main/{run}");
         eventually(&branch, || self.branches().contains_key(&branch));
@@ -115,7 +115,7 @@ fn serve(project: &Project) -> Server {
 
 #[test]
 fn three_pull_requests_land_through_a_flake_and_a_broken_one_is_turned_away() {
-    // Only webhooks move it.
+    // Polling is so rare here that only webhooks advance the queue.
     let mut hub = Hub::new("poll_seconds = 86400");
     for (number, file) in (1..).zip(["one", "two", "broken", "four"]) {
         hub.push(number, file, 'P', "");

@@ -1,4 +1,4 @@
-//! With a command, and no services.
+//! The merge queue with a test command, and no services.
 
 use std::fs::{self, File};
 use std::path::Path;
@@ -10,7 +10,7 @@ use super::summary;
 use crate::harness::components::source_and_grant;
 use crate::harness::{Output, Project, eventually, flakegate};
 
-/// It notes that it has begun, and waits for the story to give its entry's exit code.
+/// A test command that records its start, and then waits for the story to supply its exit code.
 const OBEDIENT: &str = r#"name=$STORY/$FLAKEGATE_QUEUE_ENTRY; echo $$ "$PWD" >"$name.new"; mv "$name.new" "$name.began"
 until [ -s "$name.exit" ]; do sleep 0.05; done; code=$(cat "$name.exit"); rm "$name.exit" "$name.began"; exit "$code""#;
 
@@ -45,7 +45,7 @@ impl Queue {
         Output::of(&mut self.command(&format!("add {branch}"))).exits(0);
     }
 
-    /// Branches that each add a file of their own name.
+    /// Adds branches to the queue. Each branch adds a file that is named after the branch.
     fn add_all(&self, branches: &str) {
         branches.split(' ').for_each(|branch| self.add(branch, &[(branch, "x")]));
     }
@@ -75,7 +75,7 @@ impl Queue {
         eventually(expected, || self.summary() == expected);
     }
 
-    /// The process and the work tree of an entry's run.
+    /// Waits for an entry's run to begin, and returns its process id and work tree.
     fn began(&self, entry: &str) -> (String, String) {
         let path = self.0.path(&format!("{entry}.began"));
         eventually("the run begins", || path.exists());
@@ -346,7 +346,7 @@ fn killed_at_any_moment_it_resumes_with_nothing_lost_or_merged_twice() {
         eventually("it does something", || queue.summary() != before);
         thread::sleep(Duration::from_millis(dice.u64(..60)));
         drop(running);
-        // As git itself would, it leaves its lock if it dies in the instant of moving a branch.
+        // Like git, flakegate leaves a lock file if it is killed while it moves a branch.
         let _ = fs::remove_file(queue.0.repo().join(".git/refs/heads/main.lock"));
     }
     assert_eq!(

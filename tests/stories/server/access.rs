@@ -1,4 +1,4 @@
-//! Tokens, and what stands in for them on loopback.
+//! Access tokens, and the checks that replace them on loopback.
 
 use crate::harness::{Output, Project, flakegate};
 

@@ -1,4 +1,4 @@
-//! The server gives what the local commands give.
+//! The server gives the same results as the local commands.
 
 use std::thread;
 
@@ -10,7 +10,7 @@ use crate::harness::{FLUSH, Output, Project, TEST_FILE, components, eventually, 
 fn output_and_exit_codes_equal_the_local_ones() {
     let project = Project::java();
     let server = project.serve();
-    // Were it read, this would be an error.
+    // No command below may read this invalid file.
     project.write("flakegate.toml", "not TOML");
     let both = |command: &str, code| {
         let local = project.flakegate(&command.split(' ').collect::<Vec<_>>());

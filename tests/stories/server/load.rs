@@ -10,8 +10,8 @@ use super::{ONLY_OWN, numbers};
 use crate::harness::components::{self, numbered};
 use crate::harness::{Project, Server, eventually};
 
-/// Runs `work` while four clients check without pause, and returns the decisions that they got.
-/// `work` is given a function that waits until more decisions have been made.
+/// Runs `work` while four clients send checks without pause, and returns their decisions. `work`
+/// gets a function that waits until more decisions have been made.
 fn under_load(project: &Project, server: &Server, work: impl FnOnce(&dyn Fn())) -> Vec<Value> {
     struct StopOnDrop<'a>(&'a AtomicBool);
     impl Drop for StopOnDrop<'_> {

@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 
 use crate::harness::{Project, Server};
 
-/// The stock policies are off, so that a story's own are alone and swaps are quick.
+/// Turns the stock policies off, so that only a story's own policies run and swaps are quick.
 const ONLY_OWN: &str = "policy.blockers.mode = 'off'\npolicy.sticky-clearance.mode = 'off'\n";
 
 impl Project {
@@ -46,7 +46,7 @@ impl Server {
     }
 }
 
-/// What the numbered policies of a decision said, in order.
+/// The numbers that a decision's `numbered` policies reported, in order.
 fn numbers(decision: &Value) -> Vec<usize> {
     let policies = decision["policies"].as_array().into_iter().flatten();
     policies.filter_map(|policy| policy["notes"][0].as_str()?.parse().ok()).collect()

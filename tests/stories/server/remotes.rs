@@ -24,7 +24,7 @@ impl Project {
     }
 }
 
-/// Serves `origin.git` with git's own `upload-pack`, to those who have the token, while it is up.
+/// Serves `origin.git` with git's `upload-pack`. Requests need the token, and fail unless `is_up`.
 fn git_site(project: &Project, is_up: Arc<AtomicBool>) -> String {
     let origin = project.path("origin.git");
     let credentials = format!("Basic {}", BASE64_STANDARD.encode("x-access-token:git-secret"));

@@ -8,7 +8,7 @@ use super::{ONLY_OWN, numbers};
 use crate::harness::components::numbered;
 use crate::harness::{FLUSH, Output, Project, Server, eventually, flakegate};
 
-/// A project whose only policy, `own`, is the file `own.wasm` and says 1.
+/// A project whose only policy, `own`, is the file `own.wasm` and reports the number 1.
 fn project() -> Project {
     let project = Project::java();
     project.save("own.wasm", numbered(1, 0));
@@ -134,7 +134,7 @@ fn a_rollback_holds_across_a_restart_and_until_the_files_change() {
     let server = project.serve();
     assert_eq!(project.said(&server), [2]);
 
-    // On the server's own machine, its data folder is enough.
+    // On the server's own machine, a rollback needs only the server's data folder.
     Output::of(flakegate(&project.path("")).args(["policy", "rollback", "--data", "served"]))
         .exits(0);
     project.comes_to_say(&server, &[1]);
@@ -168,7 +168,7 @@ fn a_push_lasts_until_the_files_change_that_same_policy() {
     server.run("policy push extra --mode off").exits(0);
     assert_eq!(project.said(&server), [2, 3]);
 
-    // A rollback brings a push back, but not past the next change to the files.
+    // A rollback restores a pushed policy, but only until the files next change.
     server.run("policy rollback").exits(0);
     server.run("policy rollback").exits(0);
     assert_eq!(project.said(&server), [2, 7, 7]);

@@ -46,8 +46,9 @@ impl Project {
         self.state("sticky-clearance")["tests"].as_array().cloned().unwrap_or_default()
     }
 
-    /// Checks one run, and compares each entry: an active one's counter, `fix`, `bypass` or
-    /// `dropped` for a closed one, and `none` if there are no entries.
+    /// Checks one run, and compares the alerts with `expected`. An active alert is written as its
+    /// count of clean runs, and a closed alert as `fix`, `bypass` or `dropped`. No alerts is
+    /// `none`.
     #[track_caller]
     fn run(&self, flags: &str, job: &str, results: &[(&str, char)], expected: &str) {
         let outcome = self.submit(&format!("check --pr 1 {flags}"), job, results);
@@ -68,7 +69,7 @@ impl Project {
         outcome.exits(entries.contains(char::is_numeric).into());
     }
 
-    /// A run of the job `unit` for each letter of `outcomes` and word of `expected`.
+    /// Checks a run of the job `unit` for each letter of `outcomes`, against a word of `expected`.
     #[track_caller]
     fn runs(&self, test: &str, outcomes: &str, expected: &str) {
         assert_eq!(outcomes.len(), expected.split(' ').count());

@@ -1,4 +1,4 @@
-//! Any sequence of what an author may try in place of a fix.
+//! Property test: no sequence of things that an author may try instead of a fix clears an alert.
 
 use std::fs;
 

@@ -1,4 +1,4 @@
-//! From the bot's `branches.json`, and what the tables that it fills refuse.
+//! Importing the Ignite bot's `branches.json`, and validating the settings that the import fills.
 
 use std::fs;
 

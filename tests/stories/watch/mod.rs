@@ -35,7 +35,7 @@ struct WatchedProject {
 }
 
 impl WatchedProject {
-    /// `more` goes on from the keys of the chain.
+    /// `more` is appended to the chain's table in the configuration.
     fn new(more: &str) -> Self {
         Self::at(EVENING.parse().unwrap(), more)
     }
@@ -44,7 +44,7 @@ impl WatchedProject {
         Self { project: Project::with(&[]), teamcity: TeamCity::start(now) }.with("", more)
     }
 
-    /// `of_server` goes on from the keys of `[teamcity.ci]`.
+    /// `of_server` is appended to the `[teamcity.ci]` table of the configuration.
     fn with(self, of_server: &str, more: &str) -> Self {
         let server = format!(
             "[teamcity.ci]\nurl = '{}'\nparameters = ['jdk']\n{of_server}",
@@ -60,7 +60,7 @@ impl WatchedProject {
         self.teamcity.state().now += SignedDuration::from_mins(minutes);
     }
 
-    /// A chain on the default branch for each letter, a minute apart. Returns the last one's head.
+    /// Runs a chain on the default branch for each letter, a minute apart. Returns the last head.
     fn history(&self, test: &str, letters: &str) -> u64 {
         let run = |letter| {
             self.wait(1);
@@ -75,7 +75,7 @@ impl WatchedProject {
         flakegate
     }
 
-    /// The command, at the fake's time.
+    /// The command, with `--at` set to the fake server's time.
     fn timed(&self, command: &str) -> Command {
         let now = self.teamcity.state().now;
         self.command(&format!("{command} --at {now}"))
@@ -85,7 +85,7 @@ impl WatchedProject {
         Output::of(&mut self.timed(command))
     }
 
-    /// What cron would do.
+    /// Runs `detect` and then `notify`, as a cron job would.
     fn detect_and_notify(&self) -> Output {
         self.run("detect").exits(0);
         self.run("notify")

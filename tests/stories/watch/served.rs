@@ -1,4 +1,4 @@
-//! The same work, done by a server on its own.
+//! A server watches branches by itself, without the commands.
 
 use std::fs;
 use std::net::TcpListener;
@@ -36,7 +36,7 @@ fn it_triggers_detects_and_tells_while_other_services_hang() {
     watched.teamcity.finish(watched.teamcity.queued()[0], &[(FLUSH, 'F')]);
     eventually("the mail arrives", || mail.mails().len() == 1);
     assert!(format!("{:?}", mail.mails()).contains("http://gate.invalid/test?"));
-    // A mail that is killed on its way may go again.
+    // If the server is killed while it sends a mail, the mail may be sent again. So wait.
     let store = rusqlite::Connection::open(watched.project.path("served/flakegate.db")).unwrap();
     eventually("it is settled", || {
         !store

@@ -14,7 +14,7 @@ use crate::harness::web::{self, Response};
 const PULL: Option<&str> = Some("pull/1/head");
 const LOAD: &str = "shop.CartTest.load";
 
-/// On its default branch `flush` often fails, and `load` never.
+/// A project where `flush` often fails on the default branch, and `load` never fails.
 fn watched(more: &str) -> WatchedProject {
     let watched = WatchedProject::new(more);
     for letter in "PFPP".chars() {

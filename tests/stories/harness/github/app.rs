@@ -15,14 +15,14 @@ pub const APP_LOGIN: &str = "shop-gate[bot]";
 
 static KEY: LazyLock<KeyPair> = LazyLock::new(|| KeyPair::generate(KeySize::Rsa2048).unwrap());
 
-/// Its private key, as PEM.
+/// The App's private key, as PEM.
 pub fn app_key() -> String {
     let der = BASE64_STANDARD.encode(KEY.as_der().unwrap().as_ref());
     let label = "PRIVATE KEY-----";
     format!("-----BEGIN {label}\n{der}\n-----END {label}\n")
 }
 
-/// Whether this is a JWT of the App that GitHub would take now.
+/// Whether this is a JWT of the App that GitHub would accept now.
 pub fn is_valid_jwt(token: &str) -> bool {
     let check = || {
         let (signed, signature) = token.rsplit_once('.')?;

@@ -1,7 +1,7 @@
-//! Holds the fake, and what flakegate sends it, to GitHub's published descriptions.
+//! Validates the fake's responses and flakegate's requests against GitHub's OpenAPI descriptions.
 //!
-//! The fake writes only the fields that a story cares about. Each must be a described one. The
-//! required ones that it leaves out are filled in, and the whole is then validated.
+//! The fake writes only the fields that a story needs, and each must be in the description. Missing
+//! required fields are filled in, and then the whole response is validated.
 
 use std::collections::{BTreeMap, HashMap};
 use std::fs;
@@ -18,7 +18,7 @@ static WEBHOOKS: LazyLock<Description> =
 
 struct Description {
     document: Value,
-    /// By their JSON pointers.
+    /// The compiled schemas, by JSON pointer.
     schemas: Mutex<HashMap<String, Arc<(Value, Validator)>>>,
 }
 
@@ -115,7 +115,7 @@ impl Description {
         Ok(whole)
     }
 
-    /// Puts each reference's target in its place, and OpenAPI 3.0's `nullable` into JSON Schema.
+    /// Replaces each `$ref` with its target, and converts OpenAPI 3.0's `nullable` to JSON Schema.
     fn inline(&self, value: &Value) -> Value {
         match value {
             Value::Array(items) => items.iter().map(|item| self.inline(item)).collect(),
@@ -145,7 +145,7 @@ fn fill(schema: &Value, value: Value) -> Result<Value, String> {
     match (variants(schema), value) {
         (Some(parts), value @ Value::Object(_)) if schema["allOf"].is_array() => {
             let required = parts.iter().filter_map(|part| part["required"].as_array()).flatten();
-            // Where a later part repeats a field, it is only to require it.
+            // The first definition of a field wins: a later part repeats it only to require it.
             let fields =
                 parts.iter().rev().filter_map(|part| part["properties"].as_object()).flatten();
             let properties: Map<_, _> =

@@ -1,4 +1,4 @@
-//! A stateful GitHub Enterprise Server with one repository, `acme/shop`, and its pull request 1.
+//! A stateful fake of GitHub Enterprise Server, with the repository `acme/shop` and pull request 1.
 
 mod app;
 mod description;
@@ -22,7 +22,7 @@ pub const REPOSITORY: &str = "acme/shop";
 pub const WORKFLOW_TOKEN: &str = "ghs_of-the-workflow";
 pub const WORKFLOW_LOGIN: &str = "github-actions[bot]";
 pub const PERSONAL_TOKEN: &str = "ghp_of-the-operator";
-/// An installation token of the App, as another step might have made.
+/// An installation token of the App, such as another step might have created.
 pub const APP_TOKEN: &str = "ghs_of-the-app";
 pub const BYPASS: &str = "ci:flaky-test-bypass";
 pub const MARKER: &str = "<!-- new-flaky-tests-alert -->";
@@ -36,11 +36,11 @@ pub struct GitHub {
 struct Shared {
     state: Mutex<State>,
     faults: Faults,
-    /// Whatever the description does not allow.
+    /// Each violation of GitHub's OpenAPI description.
     violations: Mutex<Vec<String>>,
 }
 
-/// The lists hold things as the API gives them, oldest first.
+/// The lists hold items in the API's format, oldest first.
 #[derive(Default)]
 pub struct State {
     pub head: String,
@@ -53,13 +53,13 @@ pub struct State {
     pub statuses: Vec<Value>,
     pub runs: Vec<Value>,
     pub jobs: Vec<Value>,
-    /// By the comments' node ids.
+    /// Who last edited each comment, by the comment's node id.
     editors: BTreeMap<String, String>,
-    /// Such as `checks: write`.
+    /// The permissions that the token lacks, such as `checks: write`.
     pub withheld: Vec<&'static str>,
-    /// The App's tokens that are good.
+    /// The App's valid tokens.
     pub app_tokens: Vec<String>,
-    /// By number, in the place of the one pull request.
+    /// Pull requests by number. If there are any, they replace the single default pull request.
     pub pulls: BTreeMap<u64, Value>,
     pull_events: Vec<(u64, Value)>,
     pub unreviewed: Vec<u64>,
@@ -120,7 +120,7 @@ impl GitHub {
         comment
     }
 
-    /// Does to the workflow's comment what anyone with write access can. `None` deletes it.
+    /// Edits the workflow's comment, as anyone with write access can. `None` deletes the comment.
     pub fn tamper(&self, body: Option<&str>) {
         let State { comments, editors, .. } = &mut *self.state();
         let at =
@@ -192,7 +192,7 @@ impl State {
             "title": self.title,
             "user": { "login": "author" },
             "labels": labels,
-            // A repository that is itself a fork does not make its own pull requests forks.
+            // The repository is itself a fork. Its own pull requests must not count as forks.
             "head": { "sha": self.head, "ref": "topic", "repo": { "full_name": self.head_repository(), "fork": true } },
             "base": { "ref": "main" },
         })

@@ -1,5 +1,5 @@
-//! The routes of a repository with several pull requests and a merge queue. They take the place of
-//! the usual ones once there are such pull requests.
+//! The routes of a repository with several pull requests and a merge queue. These routes replace
+//! the usual routes once `State::pulls` is not empty.
 
 use jiff::Timestamp;
 use serde_json::{Value, json};
@@ -32,7 +32,7 @@ impl GitHub {
         state.pull_events.push((number, event));
     }
 
-    /// Something that its author does a minute from now, such as `head_ref_force_pushed`.
+    /// Adds an event to the pull request, dated a minute from now, such as `head_ref_force_pushed`.
     pub fn rewrite_pull(&self, number: u64, event: &str) {
         let mut state = self.state();
         let at = format!("{:.0}", Timestamp::now() + jiff::SignedDuration::from_mins(1));
@@ -44,7 +44,7 @@ impl GitHub {
         comment(&mut self.state(), number, login, body);
     }
 
-    /// The body of its comment that has this text, or nothing.
+    /// The body of the pull request's comment that contains `text`, or an empty string.
     pub fn comment_with(&self, number: u64, text: &str) -> String {
         let own = comments_of(&self.state(), number);
         own.iter()

@@ -25,7 +25,7 @@ pub fn answer(state: &mut State, operation: &Operation, request: &Request) -> Re
         WORKFLOW_TOKEN => WORKFLOW_LOGIN,
         PERSONAL_TOKEN => "operator",
         token if state.app_tokens.iter().any(|good| good == token) => APP_LOGIN,
-        // A proxy might repeat what it was sent.
+        // Echo the token, as a proxy might.
         token => return refusal(401, &format!("Bad credentials: {token}")),
     };
     if !state.pulls.is_empty()

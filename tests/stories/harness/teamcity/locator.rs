@@ -1,10 +1,10 @@
-//! Reads TeamCity's locators strictly, so that one that is not escaped is refused.
+//! Parses TeamCity's locators strictly, so that a locator with missing escapes is rejected.
 
 use std::collections::BTreeMap;
 
 use base64::prelude::{BASE64_URL_SAFE, Engine};
 
-/// Its dimensions, with those of nested locators joined by dots, such as `buildType.id`.
+/// Returns the locator's dimensions. Nested names are joined by dots, such as `buildType.id`.
 pub fn parse(text: &str) -> Result<BTreeMap<String, String>, String> {
     let mut dimensions = BTreeMap::new();
     for part in split(text) {

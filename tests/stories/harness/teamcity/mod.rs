@@ -27,7 +27,7 @@ pub struct TeamCity {
 pub struct State {
     pub builds: BTreeMap<u64, Build>,
     pub now: Timestamp,
-    /// Each agent's system, and whether it is busy.
+    /// Each agent's operating system, and whether the agent is busy.
     pub agents: Vec<(&'static str, bool)>,
     pub muted: Vec<&'static str>,
     last_id: u64,
@@ -41,13 +41,13 @@ pub struct Build {
     pub stage: Stage,
     pub started_at: Timestamp,
     pub commit: u64,
-    /// A real commit, in the place of the numbered one.
+    /// A real commit, which replaces the numbered `commit`.
     pub revision: Option<String>,
     pub by: Option<&'static str>,
     pub parameters: BTreeMap<String, String>,
     pub is_from_scratch: bool,
     pub dependencies: Vec<u64>,
-    /// A test `P`asses, passes `L`ate, `F`ails, fails but is `M`uted, or is `S`kipped.
+    /// `P` passes, `L` passes late, `F` fails, `M` fails but is muted, and `S` is skipped.
     pub tests: Vec<(String, char)>,
     pub problems: Vec<&'static str>,
     pub log: String,
@@ -101,7 +101,7 @@ impl TeamCity {
         change(self.state().builds.get_mut(&id).unwrap());
     }
 
-    /// Runs the whole chain on a new commit, with these tests in `Unit`. Returns its head.
+    /// Runs the whole chain on a new commit, with these tests in `Unit`. Returns the head's id.
     pub fn run_chain(&self, branch: Option<&str>, tests: &[(&str, char)]) -> u64 {
         let head = self.state().add(Build {
             suite: "All".to_owned(),
@@ -112,7 +112,7 @@ impl TeamCity {
         head
     }
 
-    /// Likewise for a build that is there. Of a chain, `Compile`, `Unit` and `Style` get the next ids.
+    /// Finishes an existing build. For a chain, `Compile`, `Unit` and `Style` get the next ids.
     pub fn finish(&self, id: u64, tests: &[(&str, char)]) {
         let mut state = self.state();
         let tests: Vec<_> =

@@ -58,7 +58,7 @@ fn page(request: &Request, root: &str, items: &[String]) -> String {
         .target()
         .split_once("&page=")
         .map_or((request.target(), 0), |(target, number)| (target, number.parse().unwrap()));
-    // The search for a build that was ordered reads one page, which a real server fills.
+    // The search for an ordered build reads only one page, so fill that page as a real server does.
     if request.query()["fields"].contains("revision(version)),properties") {
         return format!("<{root}>{}</{root}>", items.concat());
     }
