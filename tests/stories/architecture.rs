@@ -106,7 +106,7 @@ fn split(module: &str) -> ItemPath {
     module.split('/').map(str::to_owned).collect()
 }
 
-/// Every path that starts with `crate`, `super` or `self`. It reads tokens, to see inside macros too.
+/// Every path that starts with `crate`, `super` or `self`, also inside macros.
 fn paths_in(tokens: TokenStream, module: &[String]) -> Vec<ItemPath> {
     let tokens = Vec::from_iter(tokens);
     let mut paths = Vec::new();

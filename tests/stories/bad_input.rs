@@ -51,7 +51,7 @@ fn a_bad_setting_is_refused_with_its_policy_and_line() {
 }
 
 #[test]
-fn missing_surroundings_are_named() {
+fn missing_prerequisites_are_named() {
     let project = Project::java();
     let report = project.report(&[]);
     let check = |flags: &[&str]| {

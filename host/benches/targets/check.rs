@@ -19,7 +19,8 @@ for path in glob.glob(sys.argv[1] + '/*.xml'): tree.parse(path)";
 fn checker(project: &Project) -> impl FnMut() -> Result<()> {
     let mut numbers = 1..;
     move || {
-        run(&mut project.hand_in(&format!("check --pr {}", numbers.next().unwrap_or(0)))).map(drop)
+        run(&mut project.submit_reports(&format!("check --pr {}", numbers.next().unwrap_or(0))))
+            .map(drop)
     }
 }
 
@@ -38,7 +39,7 @@ pub fn of_a_monorepo() -> Result<()> {
         || run(Command::new(&python).args(["-c", PARSE]).arg(project.path("reports"))).map(drop);
     let [ours, theirs] = side_by_side(21, [&mut checker(&project), &mut parse])?;
     report_ratio("time", ours, ("ElementTree", theirs), 1.0);
-    let memory = peak_memory(&project.hand_in("check --pr 999"))?;
+    let memory = peak_memory(&project.submit_reports("check --pr 999"))?;
     report("memory", &format!("{memory:.0} MB"), memory < 150.0);
     Ok(())
 }
@@ -68,7 +69,7 @@ pub fn of_captured_output() -> Result<()> {
     ensure!(file.into_inner()?.metadata()?.len() >= 1_000_000_000);
 
     let [time] = side_by_side(3, [&mut checker(&project)])?;
-    let memory = peak_memory(&project.hand_in("check --pr 999"))?;
+    let memory = peak_memory(&project.submit_reports("check --pr 999"))?;
     report("memory", &format!("{memory:.0} MB, in {time:.1?}"), memory < 100.0);
     Ok(())
 }
@@ -101,11 +102,12 @@ pub fn with_an_alert() -> Result<()> {
             .write("reports/TEST-one.xml", &format!("<testsuite id='{serial}'>{case}</testsuite>"))
     };
     write_report(0, "<flakyFailure/>")?;
-    run(&mut project.hand_in("check --pr 1"))?;
+    run(&mut project.submit_reports("check --pr 1"))?;
     let check = |cache: &str| {
         write_report(fastrand::u32(..), "")?;
-        let verdict =
-            run(project.hand_in("check --pr 1").env("FLAKEGATE_CACHE_DIR", project.path(cache)))?;
+        let verdict = run(project
+            .submit_reports("check --pr 1")
+            .env("FLAKEGATE_CACHE_DIR", project.path(cache)))?;
         ensure!(
             verdict.contains("Feature7777Test.java:5") && verdict.contains("No fix yet"),
             "{verdict}"

@@ -8,10 +8,13 @@ use anyhow::{Result, ensure};
 pub type Work<'a> = &'a mut dyn FnMut() -> Result<()>;
 
 /// The median time of each task. The tasks take turns, so that background load affects all equally.
-pub fn side_by_side<const N: usize>(rounds: usize, mut rivals: [Work; N]) -> Result<[Duration; N]> {
+pub fn side_by_side<const N: usize>(
+    rounds: usize,
+    mut contenders: [Work; N],
+) -> Result<[Duration; N]> {
     let mut times = [const { Vec::new() }; N];
     for round in 0..=rounds {
-        for (work, times) in rivals.iter_mut().zip(&mut times) {
+        for (work, times) in contenders.iter_mut().zip(&mut times) {
             let start = Instant::now();
             work()?;
             // The first round warms the caches.
@@ -61,11 +64,16 @@ pub fn report(what: &str, figure: &str, is_met: bool) {
 }
 
 /// The target is met if `ours` is at most `factor` times `theirs`.
-pub fn report_ratio(what: &str, ours: Duration, (rival, theirs): (&str, Duration), factor: f64) {
+pub fn report_ratio(
+    what: &str,
+    ours: Duration,
+    (contender, theirs): (&str, Duration),
+    factor: f64,
+) {
     let ratio = ours.div_duration_f64(theirs);
     report(
         what,
-        &format!("{ours:.1?}, which is {ratio:.2} times the {theirs:.1?} of {rival}"),
+        &format!("{ours:.1?}, which is {ratio:.2} times the {theirs:.1?} of {contender}"),
         ratio <= factor,
     );
 }

@@ -22,7 +22,7 @@ pub fn with_history(tests: u32) -> Result<Project> {
         })?;
         project.commit()?;
         let at = Timestamp::now() - SignedDuration::from_hours(3 * i64::from(RUNS - number));
-        run(&mut project.hand_in(&format!("record --branch main --at {at}")))?;
+        run(&mut project.submit_reports(&format!("record --branch main --at {at}")))?;
     }
     project.git("checkout -q -b topic")?;
     project.commit()?;

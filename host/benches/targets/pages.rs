@@ -11,11 +11,11 @@ use crate::monorepo;
 pub fn of_a_monorepo() -> Result<()> {
     let project = monorepo::with_history(50_000)?;
     run(&mut project.flakegate("detect"))?;
-    run(&mut project.hand_in("record --branch release"))?;
+    run(&mut project.submit_reports("record --branch release"))?;
     run(&mut project.flakegate("queue add topic"))?;
     let mut verdict = String::new();
     for number in 1..=30 {
-        verdict = run(&mut project.hand_in(&format!("check --pr {number}")))?;
+        verdict = run(&mut project.submit_reports(&format!("check --pr {number}")))?;
     }
     let decision =
         verdict.trim_end().trim_end_matches('.').rsplit(' ').next().context("no decision")?;

@@ -66,7 +66,7 @@ impl Project {
     }
 
     /// A command that submits the folder `reports` as a new run.
-    pub fn hand_in(&self, words: &str) -> Command {
+    pub fn submit_reports(&self, words: &str) -> Command {
         let mut command = self.flakegate(&format!("{words} --run {}", self.next()));
         command.arg(self.path("reports"));
         command

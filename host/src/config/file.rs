@@ -105,7 +105,7 @@ impl TomlFile {
     }
 
     /// Returns the optional value. Fails with the message `rule` if the value is not valid.
-    pub fn such_that<T>(
+    pub fn validated<T>(
         &self,
         value: Option<Spanned<T>>,
         is_valid: impl Fn(&T) -> bool,

@@ -54,7 +54,7 @@ impl JiraTable {
             branch_prefix: self
                 .branch_prefix
                 .unwrap_or_else(|| format!("{}-", project.to_ascii_lowercase())),
-            title_prefix: file.such_that(
+            title_prefix: file.validated(
                 self.title_prefix,
                 is_plain,
                 "it may have only letters, digits, `-`, `_` and `#`",
@@ -74,7 +74,7 @@ impl SmtpTable {
             port: file
                 .within(self.port, "port", 1..=u16::MAX)?
                 .unwrap_or(self.security.usual_port()),
-            user: file.such_that(
+            user: file.validated(
                 self.user,
                 |_| is_private,
                 "with `security = \"none\"`, the password would cross the network unencrypted",

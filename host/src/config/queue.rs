@@ -43,7 +43,7 @@ impl QueueTable {
                 .map_err(|error| file.error(glob, format!("that is no glob: {}", error.msg)))?;
         }
         let is_served = |_: &_| services.github.is_some() && has_remote;
-        let branches = file.such_that(
+        let branches = file.validated(
             self.branches,
             is_served,
             "a queue on GitHub needs [github], and `remote` under [server]",
@@ -61,15 +61,15 @@ impl QueueTable {
             branches: branches.into_iter().flatten().map(BranchName::without_prefix).collect(),
             label: self.label.unwrap_or(default.label),
             comment: file
-                .such_that(self.comment, |text| !text.trim().is_empty(), "it cannot be empty")?
+                .validated(self.comment, |text| !text.trim().is_empty(), "it cannot be empty")?
                 .unwrap_or(default.comment),
             checks: self.checks,
-            suite: file.such_that(
+            suite: file.validated(
                 self.suite,
                 |_| !services.teamcity.is_empty(),
                 "this needs a [teamcity.NAME] table with `url`",
             )?,
-            teamcity: file.such_that(
+            teamcity: file.validated(
                 self.teamcity,
                 |name| services.teamcity.contains_key(name),
                 "there is no such [teamcity.NAME] table",

@@ -59,13 +59,13 @@ pub fn resolve(
 impl TeamCityTable {
     fn resolve(self, file: &TomlFile, is_alone: bool) -> Result<Settings, ConfigError> {
         let default = Settings::new(file.url(&self.url)?);
-        let pull_branch = file.such_that(
+        let pull_branch = file.validated(
             self.pull_branch,
             |name| name.contains(PULL_NUMBER),
             "it must have `{number}` in it",
         )?;
         let is_zone = |name: &String| TimeZone::get(name).is_ok();
-        let time_zone = file.such_that(
+        let time_zone = file.validated(
             self.time_zone,
             is_zone,
             "that is no time zone; write one as `Europe/Berlin`",

@@ -92,7 +92,7 @@ pub fn resolve(
     watch: WatchTable,
 ) -> Result<Watchlist, ConfigError> {
     let mut watchlist = Watchlist { intervals: intervals(file, &watch)?, ..Watchlist::default() };
-    let visa_policies = file.such_that(
+    let visa_policies = file.validated(
         watch.visa_policies,
         |names| !names.is_empty(),
         "without a policy, every visa would be green",
@@ -199,11 +199,11 @@ impl SubscriberTable {
         {
             return Err(file.error(name, no_server(name.get_ref())));
         }
-        let email = file.such_that(self.email, |text| mail::is_address(text), NOT_AN_ADDRESS)?;
+        let email = file.validated(self.email, |text| mail::is_address(text), NOT_AN_ADDRESS)?;
         let is_channel = |text: &String| {
             !text.is_empty() && !text.contains(char::is_whitespace) && !text.contains("://")
         };
-        let slack = file.such_that(
+        let slack = file.validated(
             self.slack,
             is_channel,
             "give a channel as `#name`, or a channel's or a user's id",

@@ -9,7 +9,7 @@ use crate::model::{
     BranchBuild, BranchName, CommitId, Decision, Effect, Job, Origin, PullRequest,
     PullRequestState, Run, RunId, Standing,
 };
-use crate::runtime::capabilities::{Case, Resources};
+use crate::runtime::capabilities::{GateInput, Resources};
 use crate::runtime::{self, Generation};
 use crate::store::Recorded;
 
@@ -127,9 +127,11 @@ impl Repository {
             tracing::warn!(reason = ?error.to_string(), "the mirror is not up to date");
         }
         let base_tips = self.code.tips(&pull_request.base)?;
-        let case = Arc::new(Case { run, pull_request, base_tips, pr_state, history_ends: None });
+        let input =
+            Arc::new(GateInput { run, pull_request, base_tips, pr_state, history_ends: None });
         let store = self.data.store()?;
-        let decision = runtime::decide(&self.generation, &store, &case, &self.resources(), effects);
+        let decision =
+            runtime::decide(&self.generation, &store, &input, &self.resources(), effects);
         decision.map_err(|error| match unfetched {
             Some(source) if error.is_about_git() => {
                 EngineError::Unfetched { decision: Box::new(error), source }
@@ -139,7 +141,7 @@ impl Repository {
     }
 
     /// What the visa policies would find against another base branch. Nothing is stored.
-    pub fn rehearse(
+    pub fn dry_run(
         &self,
         Standing { pull_request, commit, at, general, .. }: &Standing,
         base: BranchName,
@@ -147,7 +149,7 @@ impl Repository {
         let store = self.data.store()?;
         let jobs = store.standing_jobs(&pull_request.subject, commit)?;
         let (id, commit) = (RunId::new(&general.decision), commit.clone());
-        let case = Arc::new(Case {
+        let input = Arc::new(GateInput {
             run: Run { id, commit, at: *at, has_uncommitted_changes: false, jobs },
             pull_request: PullRequest { base, ..pull_request.clone() },
             base_tips: Vec::new(),
@@ -155,7 +157,7 @@ impl Repository {
             history_ends: None,
         });
         let (policies, resources) = (self.visa_policies()?, self.resources_with_local_history());
-        Ok(runtime::rehearse(&policies, &store, &case, &resources)?.0)
+        Ok(runtime::dry_run(&policies, &store, &input, &resources)?.0)
     }
 
     pub(super) fn visa_policies(&self) -> Result<Generation, EngineError> {

@@ -15,11 +15,12 @@ pub struct Code {
 
 impl Code {
     pub fn of_checkout(path: PathBuf) -> Self {
-        Self { path, mirror: None, tips: TipReader::default() }
+        Self { tips: TipReader::new(path.clone()), path, mirror: None }
     }
 
     pub fn of_mirror(mirror: Mirror) -> Self {
-        Self { path: mirror.path().to_owned(), mirror: Some(mirror), tips: TipReader::default() }
+        let path = mirror.path().to_owned();
+        Self { mirror: Some(mirror), ..Self::of_checkout(path) }
     }
 
     pub fn path(&self) -> &Path {
@@ -36,6 +37,6 @@ impl Code {
 
     /// The tips of the local and remote copies of a branch.
     pub fn tips(&self, branch: &BranchName) -> Result<Vec<CommitId>, GitError> {
-        self.tips.tips(&self.path, branch)
+        self.tips.tips(branch)
     }
 }

@@ -190,7 +190,7 @@ fn when_to_retry(error: &EngineError) -> Retry {
         EngineError::Jira(error) if error.is_final() => Retry::Never,
         EngineError::Mail(MailError::Refused { .. })
         | EngineError::Slack(SlackError::Refused { .. }) => Retry::ThisLater,
-        EngineError::Jira(error) if error.is_particular() => Retry::ThisLater,
+        EngineError::Jira(error) if error.concerns_one_item() => Retry::ThisLater,
         _ => Retry::AllLater,
     }
 }

@@ -8,7 +8,7 @@ use super::{CommitId, Problem, RunId, Status, Subject, TestId};
 
 /// One job's runs on one branch.
 #[derive(Clone, Copy)]
-pub struct Line<'a> {
+pub struct HistoryQuery<'a> {
     pub job: &'a str,
     pub branch: &'a str,
     /// The pull request that is being judged. Runs of merge groups that tested it are left out.
@@ -17,7 +17,7 @@ pub struct Line<'a> {
     pub before: Option<Timestamp>,
 }
 
-impl<'a> Line<'a> {
+impl<'a> HistoryQuery<'a> {
     pub const fn whole(job: &'a str, branch: &'a str) -> Self {
         Self { job, branch, asker: None, before: None }
     }

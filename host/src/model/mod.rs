@@ -29,7 +29,7 @@ pub use decision::{
     Assessment, Decision, Disagreement, Exchange, Finding, Location, PolicyOutcome, Verdict,
 };
 pub use effect::{BuildOrder, Effect, Recipient};
-pub use history::{Baseline, JobRun, Line, PastResult, Window};
+pub use history::{Baseline, HistoryQuery, JobRun, PastResult, Window};
 pub use ids::{BranchName, CommitId, Digest, JobName, PolicyName, RunId};
 pub use issue::{BuildDetails, Change, Issue, IssueDetails, OpenIssue, Parameters};
 pub use key::{bare_index, is_script_path};

@@ -82,8 +82,7 @@ impl Job {
         reports: Option<Digest>,
     ) -> Self {
         // Merge results with the same id. The worst status wins, so that no failure is hidden.
-        let results =
-            TestResult::fold_namesakes(results, |same| TestResult::fold(same, Status::max));
+        let results = TestResult::fold_same_id(results, |same| TestResult::fold(same, Status::max));
         if results.iter().any(|result| result.status.is_failure() && !result.muted) {
             problems.remove(&Problem::ExitCode);
         }
@@ -95,7 +94,7 @@ impl Job {
         self.results.extend(later.results);
         self.problems.extend(later.problems);
         let results =
-            TestResult::fold_namesakes(self.results, |same| TestResult::fold(same, Status::then));
+            TestResult::fold_same_id(self.results, |same| TestResult::fold(same, Status::then));
         Self { results, problems: self.problems, ..later }
     }
 

@@ -15,13 +15,13 @@ pub struct Standing {
     pub commit: CommitId,
     pub at: Timestamp,
     /// The latest decision's findings that belong to no single job.
-    pub general: Share,
-    pub jobs: BTreeMap<JobName, Share>,
+    pub general: FindingTally,
+    pub jobs: BTreeMap<JobName, FindingTally>,
 }
 
 /// A summary of some of a decision's findings.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Share {
+pub struct FindingTally {
     pub decision: String,
     pub findings: usize,
     pub blocking: usize,
@@ -37,16 +37,16 @@ impl Standing {
         jobs: impl IntoIterator<Item = &'a JobName>,
     ) -> Self {
         let Decision { id, commit, at, pull_request, .. } = decision;
-        let mut general = Share { decision: id.clone(), ..Share::default() };
+        let mut general = FindingTally { decision: id.clone(), ..FindingTally::default() };
         let mut own: BTreeMap<_, _> =
             jobs.into_iter().map(|job| (job.clone(), general.clone())).collect();
         for outcome in decision.shown() {
             for (finding, job) in outcome.assessment.findings_by_job() {
-                let share = job.and_then(|job| own.get_mut(job)).unwrap_or(&mut general);
-                share.findings += 1;
+                let tally = job.and_then(|job| own.get_mut(job)).unwrap_or(&mut general);
+                tally.findings += 1;
                 if finding.blocking && outcome.policy.mode == Mode::Enforce {
-                    share.blocking += 1;
-                    share.first_blocking.get_or_insert_with(|| finding.clone());
+                    tally.blocking += 1;
+                    tally.first_blocking.get_or_insert_with(|| finding.clone());
                 }
             }
         }
@@ -61,15 +61,15 @@ impl Standing {
         self.commit == decision.commit && self.pull_request.base == decision.pull_request.base
     }
 
-    pub fn shares(&self) -> impl Iterator<Item = &Share> {
+    pub fn tallies(&self) -> impl Iterator<Item = &FindingTally> {
         [&self.general].into_iter().chain(self.jobs.values())
     }
 
     pub fn blocking(&self) -> usize {
-        self.shares().map(|share| share.blocking).sum()
+        self.tallies().map(|tally| tally.blocking).sum()
     }
 
     pub fn first_blocking(&self) -> Option<&Finding> {
-        self.shares().find_map(|share| share.first_blocking.as_ref())
+        self.tallies().find_map(|tally| tally.first_blocking.as_ref())
     }
 }

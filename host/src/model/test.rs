@@ -132,7 +132,7 @@ impl TestResult {
 
     /// Sorts results by id, and replaces each group that shares an id with what `fold` returns.
     /// `fold` gets the group in its original order.
-    pub fn fold_namesakes<I: IntoIterator<Item = Self>>(
+    pub fn fold_same_id<I: IntoIterator<Item = Self>>(
         mut results: Vec<Self>,
         mut fold: impl FnMut(Vec<Self>) -> I,
     ) -> Vec<Self> {

@@ -13,7 +13,7 @@ use super::{GateError, Generation, decide};
 use crate::model::api::ChangedVerdict;
 use crate::model::progress::Progress;
 use crate::model::{Decision, PolicyOutcome, PolicySpec, Verdict, with_causes};
-use crate::runtime::capabilities::{Case, Resources};
+use crate::runtime::capabilities::{GateInput, Resources};
 use crate::store::{DataFolder, Store, StoreError};
 
 #[derive(Debug, thiserror::Error)]
@@ -54,18 +54,18 @@ pub fn backtest(
             scratch.record_undecided(&run, &then.pull_request)?;
             continue;
         }
-        let case = Arc::new(Case {
+        let input = Arc::new(GateInput {
             run,
             pull_request: then.pull_request.clone(),
             base_tips: then.base_tips.clone(),
             pr_state: None,
             history_ends: None,
         });
-        let change = match decide(candidate, &scratch, &case, &resources, &[]) {
+        let change = match decide(candidate, &scratch, &input, &resources, &[]) {
             Ok(now) => compare(&then, &now.outcomes),
             Err(GateError::Store(error)) => return Err(error.into()),
             Err(error) => {
-                scratch.record_undecided(&case.run, &case.pull_request)?;
+                scratch.record_undecided(&input.run, &input.pull_request)?;
                 let (decision, was, error) =
                     ((&then).into(), then.verdict(), Some(with_causes(&error)));
                 Some(ChangedVerdict { decision, was, would_be: None, error, findings: Vec::new() })

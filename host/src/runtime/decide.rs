@@ -5,12 +5,12 @@ use std::time::Instant;
 
 use super::generation::{Generation, Member};
 use crate::model::{
-    Decision, Digest, Effect, Kind, Limits, Line, Mode, PolicyName, PolicyOutcome, Settings,
-    with_causes,
+    Decision, Digest, Effect, HistoryQuery, Kind, Limits, Mode, PolicyName, PolicyOutcome,
+    Settings, with_causes,
 };
-use crate::runtime::capabilities::{Call, Case, HostError, PolicyInput, Question, Resources};
+use crate::runtime::capabilities::{Call, GateInput, HostError, PolicyInput, Question, Resources};
 use crate::runtime::sandbox::{Answered, CallError, Policy};
-use crate::store::{Commit, Sequence, Store, StoreError};
+use crate::store::{Sequence, Store, StoreError, WriteResult};
 
 #[derive(Debug, thiserror::Error)]
 pub enum GateError {
@@ -34,29 +34,31 @@ impl GateError {
 pub fn decide(
     generation: &Generation,
     store: &Store,
-    case: &Arc<Case>,
+    gate_input: &Arc<GateInput>,
     resources: &Resources,
     effects: &[Effect],
 ) -> Result<Decision, GateError> {
     let components = generation.components_of(Kind::Gate);
     loop {
-        let (decision, sequence) = rehearse(generation, store, case, resources)?;
-        if store.commit(&case.run, &decision, &components, effects, sequence)? == Commit::Done {
+        let (decision, sequence) = dry_run(generation, store, gate_input, resources)?;
+        if store.commit(&gate_input.run, &decision, &components, effects, sequence)?
+            == WriteResult::Done
+        {
             return Ok(decision);
         }
     }
 }
 
 /// Decides, but stores nothing. Also returns the subject's sequence that the decision is based on.
-pub fn rehearse(
+pub fn dry_run(
     generation: &Generation,
     store: &Store,
-    case: &Arc<Case>,
+    gate_input: &Arc<GateInput>,
     resources: &Resources,
 ) -> Result<(Decision, Sequence), GateError> {
-    let Case { run, pull_request, base_tips, pr_state, .. } = &**case;
+    let GateInput { run, pull_request, base_tips, pr_state, .. } = &**gate_input;
     let limits = generation.manifest.limits;
-    let (input, resources) = (PolicyInput::Run(case.clone()), resources.clone());
+    let (input, resources) = (PolicyInput::Run(gate_input.clone()), resources.clone());
     let question = Arc::new(Question { input, at: run.at, resources });
     let consult = |member: &Member| {
         let state = match pr_state {
@@ -71,7 +73,7 @@ pub fn rehearse(
     };
     let sequence = store.sequence(&pull_request.subject)?;
     let decision = Decision {
-        id: decision_id(case, sequence),
+        id: decision_id(gate_input, sequence),
         generation: generation.id.clone(),
         limits,
         run: run.id.clone(),
@@ -81,7 +83,7 @@ pub fn rehearse(
         base_tips: base_tips.clone(),
         counts: run.counts(),
         outcomes: generation.members_of(Kind::Gate).map(consult).collect::<Result<_, _>>()?,
-        notes: notes(generation, store, case, &question.resources)?,
+        notes: notes(generation, store, gate_input, &question.resources)?,
     };
     Ok((decision, sequence))
 }
@@ -118,8 +120,8 @@ impl Member {
     }
 }
 
-fn decision_id(case: &Case, sequence: Sequence) -> String {
-    let Case { run, pull_request, .. } = case;
+fn decision_id(gate_input: &GateInput, sequence: Sequence) -> String {
+    let GateInput { run, pull_request, .. } = gate_input;
     let parts = [pull_request.subject.to_string(), sequence.0.to_string(), run.at.to_string()];
     Digest::of_parts(parts).short()
 }
@@ -127,16 +129,16 @@ fn decision_id(case: &Case, sequence: Sequence) -> String {
 fn notes(
     generation: &Generation,
     store: &Store,
-    case: &Case,
+    gate_input: &GateInput,
     resources: &Resources,
 ) -> Result<Vec<String>, StoreError> {
-    let base = &case.pull_request.base;
+    let base = &gate_input.pull_request.base;
     let mut without_history = Vec::new();
     // Only the store is checked, since another back end would cost a query in every run.
     let is_in_store = resources.services.is_history_local();
-    for job in case.run.jobs.keys().filter(|_| is_in_store) {
-        let line = Line::whole(job.as_str(), base.as_str());
-        if store.branch_runs(line, 1)?.is_empty() {
+    for job in gate_input.run.jobs.keys().filter(|_| is_in_store) {
+        let query = HistoryQuery::whole(job.as_str(), base.as_str());
+        if store.branch_runs(query, 1)?.is_empty() {
             without_history.push(job.as_str());
         }
     }
@@ -153,7 +155,7 @@ fn notes(
              After each of its runs, fill it with: flakegate record {prefix}REPORTS --branch {base}"
         ));
     }
-    if case.run.has_uncommitted_changes {
+    if gate_input.run.has_uncommitted_changes {
         notes.push(
             "Tracked files have uncommitted changes. Policies see only what is committed."
                 .to_owned(),

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 use std::io;
 
-use super::generation::{Fault, GenerationError};
+use super::generation_error::{Fault, GenerationError};
 use crate::config::{Config, PolicyConfig, Source};
 use crate::model::api::PolicyChange;
 use crate::model::{Digest, Kind, Manifest, Mode, PolicyName, PolicySpec, Settings};

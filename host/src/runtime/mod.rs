@@ -7,13 +7,15 @@ pub mod capabilities;
 mod decide;
 mod draft;
 mod generation;
+mod generation_error;
 mod replay;
 mod round;
 pub mod sandbox;
 
 pub use self::backtest::{BacktestError, backtest};
-pub use self::decide::{GateError, decide, rehearse};
+pub use self::decide::{GateError, decide, dry_run};
 pub use self::draft::Draft;
-pub use self::generation::{Generation, GenerationError, Loader, describe};
+pub use self::generation::{Generation, Loader, describe};
+pub use self::generation_error::GenerationError;
 pub use self::replay::{ReplayError, replay};
 pub use self::round::hold_round;

@@ -109,11 +109,11 @@ impl Scheduler {
 
         let announce =
             self.detected.filter(|at| is_past(at, intervals.notify_delay)).map(|_| Task::Announce);
-        let awaited = store.awaited(Timestamp::now()).unwrap_or_else(|error| {
+        let due_recipients = store.due_recipients(Timestamp::now()).unwrap_or_else(|error| {
             tracing::error!(reason = with_causes(&error), "cannot read the outbox");
             Vec::new()
         });
-        let deliveries = awaited
+        let deliveries = due_recipients
             .into_iter()
             .filter(|recipient| outbox::is_open(&repository.services, recipient))
             .map(Task::Deliver);

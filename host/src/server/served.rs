@@ -47,7 +47,7 @@ impl Served {
             repository.code.open()?;
         }
         let store = repository.data.store()?;
-        let exclusive = claim(repository.data.path())?;
+        let exclusive = lock_data_folder(repository.data.path())?;
         store.release_claims()?;
         let mut deployer = Deployer::new(repository, store);
         let (live, rejected) = match files.and_then(|files| deployer.apply_files(files)) {
@@ -196,7 +196,7 @@ impl Served {
 }
 
 /// Locks the data folder. The lock is released when the process ends, even after a crash.
-fn claim(data: &Path) -> Result<File, EngineError> {
+fn lock_data_folder(data: &Path) -> Result<File, EngineError> {
     let lock = File::create(data.join("server.lock")).map_err(TryLockError::Error);
     lock.and_then(|lock| lock.try_lock().map(|()| lock)).map_err(|error| {
         EngineError::Invalid(match error {

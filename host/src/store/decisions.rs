@@ -7,21 +7,10 @@ use super::deployment::{Component, keep_components};
 use super::encoding::{decode_document, encode_document, encode_latencies};
 use super::runs::{self, Origin};
 use super::{
-    Cached, Fault, RunRef, Slice, Store, StoreError, alerts, outbox, standings, subject_key,
+    Cached, Fault, RunRef, Sequence, Slice, Store, StoreError, WriteResult, alerts, outbox,
+    standings, subject_key,
 };
 use crate::model::{CommitId, Decision, Effect, Mode, PolicyName, PolicyOutcome, Run, Subject};
-
-/// How many decisions there have been about a subject, or rounds about a topic.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Sequence(pub u32);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[must_use]
-pub enum Commit {
-    Done,
-    /// Another writer committed first. Nothing was written.
-    Overtaken,
-}
 
 impl Store {
     pub fn sequence(&self, subject: &Subject) -> Result<Sequence, StoreError> {
@@ -46,12 +35,12 @@ impl Store {
         components: &[Component],
         effects: &[Effect],
         read_at: Sequence,
-    ) -> Result<Commit, StoreError> {
+    ) -> Result<WriteResult, StoreError> {
         let subject = subject_key(&decision.pull_request.subject);
         let record = encode_document(decision);
         self.write(|connection| {
             if sequence(connection, &subject)? != read_at {
-                return Ok(Commit::Overtaken);
+                return Ok(WriteResult::Overtaken);
             }
             keep_components(connection, components)?;
             outbox::insert(connection, effects)?;
@@ -82,7 +71,7 @@ impl Store {
                     params![decision.id, shadow.name.as_str(), disagreed],
                 )?;
             }
-            Ok(Commit::Done)
+            Ok(WriteResult::Done)
         })
     }
 

@@ -4,7 +4,7 @@ use rusqlite::{Connection, OptionalExtension, params};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Cached, Commit, Fault, Store, StoreError};
+use super::{Cached, Fault, Store, StoreError, WriteResult};
 use crate::model::Digest;
 
 pub type Component<'a> = (Digest, &'a [u8]);
@@ -39,10 +39,10 @@ impl Store {
         document: &impl Serialize,
         components: &[Component],
         read_at: Revision,
-    ) -> Result<Commit, StoreError> {
+    ) -> Result<WriteResult, StoreError> {
         self.write(|connection| {
             if revision(connection)? != read_at {
-                return Ok(Commit::Overtaken);
+                return Ok(WriteResult::Overtaken);
             }
             keep_components(connection, components)?;
             let document = serde_json::to_string(document)?;
@@ -50,7 +50,7 @@ impl Store {
                 "REPLACE INTO deployment VALUES (1, ? + 1, ?)",
                 params![read_at.0, document],
             )?;
-            Ok(Commit::Done)
+            Ok(WriteResult::Done)
         })
     }
 }

@@ -10,7 +10,9 @@ use rusqlite::{Connection, Row, named_params, params};
 use super::encoding::TestSets;
 use super::runs::{self, SELECT_JOB_RUNS};
 use super::{Cached, Fault, Store, StoreError, names, subject_key};
-use crate::model::{Baseline, BranchName, JobRun, Line, PastResult, Status, Subject, TestId};
+use crate::model::{
+    Baseline, BranchName, HistoryQuery, JobRun, PastResult, Status, Subject, TestId,
+};
 
 impl Store {
     /// How many runs a branch has, not counting the runs of pull requests.
@@ -21,10 +23,14 @@ impl Store {
     }
 
     /// Newest first.
-    pub fn branch_runs(&self, line: Line, limit: usize) -> Result<Vec<JobRun>, StoreError> {
+    pub fn branch_runs(
+        &self,
+        query: HistoryQuery,
+        limit: usize,
+    ) -> Result<Vec<JobRun>, StoreError> {
         self.read(|connection| {
             let mut runs = Vec::new();
-            walk_branch(connection, line, |row| {
+            walk_branch(connection, query, |row| {
                 if runs.len() == limit {
                     return Ok(ControlFlow::Break(()));
                 }
@@ -38,13 +44,13 @@ impl Store {
     /// Each test's last `limit` results, oldest first.
     pub fn test_histories(
         &self,
-        line: Line,
+        query: HistoryQuery,
         tests: &[&TestId],
         limit: usize,
     ) -> Result<Vec<Vec<PastResult>>, StoreError> {
         self.read(|connection| {
             let numbers = names::numbers(connection, tests)?;
-            let found = histories(connection, line, numbers.iter().flatten().collect(), limit)?;
+            let found = histories(connection, query, numbers.iter().flatten().collect(), limit)?;
             let of = |number: &Option<u32>| found.get(number.as_ref()?).cloned();
             Ok(numbers.iter().map(|number| of(number).unwrap_or_default()).collect())
         })
@@ -53,7 +59,7 @@ impl Store {
     /// For each test, whether any of its last `limit` results is not a skip.
     pub fn have_history(
         &self,
-        line: Line,
+        query: HistoryQuery,
         tests: &[&TestId],
         limit: usize,
     ) -> Result<Vec<bool>, StoreError> {
@@ -62,14 +68,14 @@ impl Store {
             // Fast path: the newest runs answer this for nearly every test, with set operations.
             let mut untried: RoaringBitmap = numbers.iter().flatten().collect();
             let mut newest = 0..limit;
-            walk_branch(connection, line, |row| {
+            walk_branch(connection, query, |row| {
                 if untried.is_empty() || newest.next().is_none() {
                     return Ok(ControlFlow::Break(()));
                 }
                 untried -= TestSets::read(row)?.ran();
                 Ok(ControlFlow::Continue(()))
             })?;
-            for (number, history) in histories(connection, line, untried.clone(), limit)? {
+            for (number, history) in histories(connection, query, untried.clone(), limit)? {
                 if history.iter().any(|result| result.status != Status::Skipped) {
                     untried.remove(number);
                 }
@@ -129,7 +135,7 @@ impl Store {
 
 fn histories(
     connection: &Connection,
-    line: Line,
+    query: HistoryQuery,
     mut wanted: RoaringBitmap,
     limit: usize,
 ) -> Result<HashMap<u32, Vec<PastResult>>, Fault> {
@@ -137,7 +143,7 @@ fn histories(
     // `None` if that run had uncommitted changes.
     let mut found: HashMap<u32, (Vec<PastResult>, Option<usize>)> = HashMap::new();
     let mut commits: HashMap<String, usize> = HashMap::new();
-    walk_branch(connection, line, |row| {
+    walk_branch(connection, query, |row| {
         if wanted.is_empty() || limit == 0 {
             return Ok(ControlFlow::Break(()));
         }
@@ -167,7 +173,7 @@ fn histories(
 /// Visits a job's runs on a branch, newest first.
 pub(super) fn walk_branch(
     connection: &Connection,
-    line: Line,
+    query: HistoryQuery,
     mut visit: impl FnMut(&Row) -> Result<ControlFlow<()>, Fault>,
 ) -> Result<(), Fault> {
     let mut select = connection.prepare_cached(&format!(
@@ -175,8 +181,9 @@ pub(super) fn walk_branch(
              AND ifnull(at_ms < ?, TRUE)
          ORDER BY at_ms DESC, runs.id DESC"
     ))?;
-    let (asker, before) = (line.asker.map(subject_key), line.before.map(Timestamp::as_millisecond));
-    let mut rows = select.query(params![line.branch, line.job, asker, before])?;
+    let (asker, before) =
+        (query.asker.map(subject_key), query.before.map(Timestamp::as_millisecond));
+    let mut rows = select.query(params![query.branch, query.job, asker, before])?;
     while let Some(row) = rows.next()? {
         if visit(row)?.is_break() {
             break;

@@ -35,7 +35,7 @@ impl Store {
     }
 
     /// The recipients that have an effect due.
-    pub fn awaited(&self, now: Timestamp) -> Result<Vec<Recipient>, StoreError> {
+    pub fn due_recipients(&self, now: Timestamp) -> Result<Vec<Recipient>, StoreError> {
         self.read(|connection| {
             let mut select = connection
                 .prepare_cached("SELECT DISTINCT recipient FROM outbox WHERE due_ms <= ?")?;

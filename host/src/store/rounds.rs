@@ -6,7 +6,9 @@ use rusqlite::{Connection, params};
 use super::decisions::{read_state, save_states};
 use super::deployment::{Component, keep_components};
 use super::encoding::{encode_document, encode_latencies};
-use super::{Cached, Commit, Fault, Sequence, Store, StoreError, issues, marks, outbox, queues};
+use super::{
+    Cached, Fault, Sequence, Store, StoreError, WriteResult, issues, marks, outbox, queues,
+};
 use crate::model::{
     Address, BranchName, BuildOrder, Chain, Effect, IssueDetails, JobName, PolicyName, Queue,
     Round, Topic,
@@ -79,7 +81,7 @@ impl Store {
         components: &[Component],
         update: &RoundUpdate,
         read_at: Sequence,
-    ) -> Result<Commit, StoreError> {
+    ) -> Result<WriteResult, StoreError> {
         let (topic, record) = (key(&round.topic), encode_document(round));
         self.write(|connection| {
             let is_stale = match update {
@@ -89,7 +91,7 @@ impl Store {
                 _ => false,
             };
             if is_stale || sequence(connection, &topic)? != read_at {
-                return Ok(Commit::Overtaken);
+                return Ok(WriteResult::Overtaken);
             }
             keep_components(connection, components)?;
             if !matches!(update, RoundUpdate::Nothing) {
@@ -112,7 +114,7 @@ impl Store {
                 "DELETE FROM rounds WHERE topic = ? AND NOT acted AND sequence <= ? + 1 - ?",
                 params![topic, read_at.0, IDLE_ROUNDS_KEPT],
             )?;
-            Ok(Commit::Done)
+            Ok(WriteResult::Done)
         })
     }
 

@@ -7,11 +7,11 @@ use tempfile::TempDir;
 use super::folder::FILE_NAME;
 use super::*;
 use crate::model::{
-    BranchName, CommitId, Job, JobName, Line, PastResult, Problem, PullRequest, Run, RunId, Status,
-    TestId, TestResult,
+    BranchName, CommitId, HistoryQuery, Job, JobName, PastResult, Problem, PullRequest, Run, RunId,
+    Status, TestId, TestResult,
 };
 
-const LINE: Line = Line::whole("unit", "main");
+const LINE: HistoryQuery = HistoryQuery::whole("unit", "main");
 
 struct Fixture {
     store: Store,

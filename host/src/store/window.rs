@@ -8,7 +8,7 @@ use roaring::RoaringBitmap;
 use super::encoding::TestSets;
 use super::history::walk_branch;
 use super::{Store, StoreError, names, runs};
-use crate::model::{BranchName, JobName, Line, Window};
+use crate::model::{BranchName, HistoryQuery, JobName, Window};
 
 impl Store {
     /// The jobs that have runs on a branch, sorted.
@@ -23,10 +23,10 @@ impl Store {
         })
     }
 
-    pub fn job_window(&self, line: Line, limit: usize) -> Result<Window, StoreError> {
+    pub fn job_window(&self, query: HistoryQuery, limit: usize) -> Result<Window, StoreError> {
         self.read(|connection| {
             let (mut runs, mut results) = (Vec::new(), Vec::new());
-            walk_branch(connection, line, |row| {
+            walk_branch(connection, query, |row| {
                 if runs.len() == limit {
                     return Ok(ControlFlow::Break(()));
                 }

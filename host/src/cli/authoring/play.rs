@@ -16,7 +16,7 @@ use crate::integrations::Services;
 use crate::model::{
     BranchName, CommitId, PolicyName, PullRequest, Run, RunId, Subject, with_causes,
 };
-use crate::runtime::capabilities::{Case, Resources};
+use crate::runtime::capabilities::{GateInput, Resources};
 use crate::runtime::{self, GateError, Generation};
 use crate::store::{DataFolder, Store};
 
@@ -117,11 +117,11 @@ impl Playthrough {
         let run = self.next_run(step, self.head.clone());
         let base_tips =
             GitRepository::discover(self.repository.path())?.tips(&pull_request.base)?;
-        let case = Case { run, pull_request, base_tips, pr_state: None, history_ends: None };
+        let input = GateInput { run, pull_request, base_tips, pr_state: None, history_ends: None };
         let outcome = match runtime::decide(
             &self.generation,
             &self.store,
-            &Arc::new(case),
+            &Arc::new(input),
             &self.resources,
             &[],
         ) {

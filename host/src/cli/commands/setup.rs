@@ -16,7 +16,7 @@ use crate::integrations::http;
 use crate::model::BranchName;
 use crate::model::api::{Checkup, Created, CreatedTables, HistoryLocation, Initialised};
 
-const PATIENCE: Duration = Duration::from_mins(2);
+const TIMEOUT: Duration = Duration::from_mins(2);
 
 pub fn init(common: &Common, args: &InitArgs) -> Result<Initialised> {
     let (repository, workspace) =
@@ -56,7 +56,7 @@ pub fn create_tables(common: &Common) -> Result<CreatedTables> {
     let services = workspace.configured(&workspace.config.load()?, None)?.services;
     let bigquery =
         services.bigquery.as_ref().context("the configuration has no [bigquery] table")?;
-    let tables = bigquery.create_tables(Instant::now() + PATIENCE)?;
+    let tables = bigquery.create_tables(Instant::now() + TIMEOUT)?;
     Ok(CreatedTables {
         tables: tables.into_iter().map(|(name, new)| Created { name, new }).collect(),
     })

@@ -1,45 +1,21 @@
 //! Which generation a server runs. Each change is fully loaded, then stored, and only then served.
 //! So a bad change has no effect, and a good change survives a restart.
 
+mod error;
 mod ledger;
 
 use std::sync::Arc;
 
+pub use self::error::DeployError;
 use self::ledger::Ledger;
-use crate::code::git::GitError;
-use crate::config::{ConfigError, ConfigPath, ServerConfig};
+use crate::config::{ConfigPath, ServerConfig};
 use crate::engine::{Code, Repository, Unloaded};
-use crate::integrations::forge::ForgeError;
 use crate::integrations::git_remote::Mirror;
 use crate::integrations::{self, Services};
 use crate::model::api::{PolicyChange, PolicyList};
 use crate::model::{Kind, Manifest, PolicyName};
 use crate::runtime::{Draft, Generation, GenerationError, Loader};
-use crate::store::{Commit, Store, StoreError};
-
-#[derive(Debug, thiserror::Error)]
-pub enum DeployError {
-    #[error("no server has run on this data folder; pass --server URL, or edit the configuration")]
-    NeverServed,
-    #[error("there is no earlier generation to return to")]
-    NothingEarlier,
-    #[error("the configuration is empty or gone; to return to the defaults, leave a comment in it")]
-    Emptied,
-    #[error("the policies have changed in the meantime; look at them again")]
-    Overtaken,
-    #[error("every gate would be off")]
-    NoGates,
-    #[error(transparent)]
-    Config(#[from] ConfigError),
-    #[error(transparent)]
-    Generation(#[from] GenerationError),
-    #[error(transparent)]
-    Forge(#[from] ForgeError),
-    #[error(transparent)]
-    Git(#[from] GitError),
-    #[error(transparent)]
-    Store(#[from] StoreError),
-}
+use crate::store::{Store, WriteResult};
 
 /// The configuration and the components that it names, as they were read at one moment.
 pub struct Files {
@@ -196,7 +172,8 @@ impl Deployer {
             if !generation.has(Kind::Gate) {
                 return Err(DeployError::NoGates);
             }
-            if self.store.deploy(&ledger, &generation.components(), revision)? == Commit::Done {
+            if self.store.deploy(&ledger, &generation.components(), revision)? == WriteResult::Done
+            {
                 return Ok(self.go_live(Arc::new(generation), ledger));
             }
         }

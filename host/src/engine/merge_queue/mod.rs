@@ -28,7 +28,7 @@ use crate::model::{
 };
 use crate::runtime::capabilities::{Lineup, PolicyInput, Question, Resources};
 use crate::runtime::{self, GateError, Generation};
-use crate::store::{Commit, RoundUpdate, Sequence, Slice, Store, StoreError};
+use crate::store::{RoundUpdate, Sequence, Slice, Store, StoreError, WriteResult};
 
 /// A queue's status shows at most this many ended entries.
 const ENDED_SHOWN: u32 = 100;
@@ -151,7 +151,7 @@ impl MergeQueue<'_> {
                     self.edit(|queue| queue.rebase(tip))?;
                 }
                 has_seen_base = true;
-            } else if let Some(id) = self.misjudged(&queue)? {
+            } else if let Some(id) = self.entry_with_stale_targets(&queue)? {
                 self.edit(|queue| queue.give_all_targets(&id))?;
             } else if self.hold_round(&queue, revision, now)? {
                 return Ok(queue);
@@ -189,7 +189,7 @@ impl MergeQueue<'_> {
             &update,
             sequence,
         )?;
-        Ok(commit == Commit::Done && wanted.is_empty())
+        Ok(commit == WriteResult::Done && wanted.is_empty())
     }
 
     fn unproven(
@@ -237,7 +237,7 @@ impl MergeQueue<'_> {
     }
 
     /// Finds an entry that would merge more commits than its targets were derived from.
-    fn misjudged(self, queue: &Queue) -> Result<Option<String>, QueueError> {
+    fn entry_with_stale_targets(self, queue: &Queue) -> Result<Option<String>, QueueError> {
         for entry in &queue.entries {
             if let Some((tip, since)) = queue.tip.as_ref().zip(entry.targets_since.as_ref())
                 && !self.backend.contains(tip, since)?

@@ -8,7 +8,7 @@ use crate::engine::EngineError;
 use crate::model::{
     BranchName, Change, Issue, IssueDetails, JobRun, PastResult, PolicyName, Status, Window,
 };
-use crate::runtime::capabilities::{Past, Question};
+use crate::runtime::capabilities::{HistoryReader, Question};
 use crate::store::Store;
 
 const STRIP_RUNS: usize = 100;
@@ -18,7 +18,7 @@ const MAX_COMMITS: usize = 20;
 
 pub struct DetailsFinder<'a> {
     question: &'a Question,
-    past: Past<'a>,
+    history: HistoryReader<'a>,
     store: &'a Store,
     branch: &'a BranchName,
     /// Cached by job.
@@ -34,8 +34,8 @@ impl<'a> DetailsFinder<'a> {
         branch: &'a BranchName,
         deadline: Instant,
     ) -> Self {
-        let past = Past::new(question, store, deadline);
-        Self { question, past, store, branch, windows: HashMap::new(), commits: HashMap::new() }
+        let history = HistoryReader::new(question, store, deadline);
+        Self { question, history, store, branch, windows: HashMap::new(), commits: HashMap::new() }
     }
 
     pub fn details(
@@ -71,8 +71,9 @@ impl<'a> DetailsFinder<'a> {
 
     fn window(&mut self, issue: &Issue) -> Result<Window, EngineError> {
         let known = self.windows.remove(&issue.job);
-        let read =
-            |limit| self.past.job_window(self.past.line(&issue.job, self.branch.as_str())?, limit);
+        let read = |limit| {
+            self.history.job_window(self.history.query(&issue.job, self.branch.as_str())?, limit)
+        };
         let window = known.map_or_else(|| read(STRIP_RUNS), Ok)?;
         if window.runs.len() == STRIP_RUNS && position(&window, issue).is_none() {
             self.commits.retain(|(job, ..), _| *job != issue.job);

@@ -21,7 +21,7 @@ use crate::model::api::{Listing, WatchReport};
 use crate::model::{Clock, Mode, Recipient, Round, Topic, Watchlist, with_causes};
 use crate::runtime::capabilities::{PolicyInput, Question, Resources};
 use crate::runtime::{self};
-use crate::store::{Backlog, Commit, RoundUpdate, Store};
+use crate::store::{Backlog, RoundUpdate, Store, WriteResult};
 
 #[derive(Clone, Copy)]
 pub struct Watcher<'a> {
@@ -82,7 +82,7 @@ impl<'a> Watcher<'a> {
             )?;
             let (update, result) = act(&question, &round)?;
             let components = self.repository.generation.components_of(topic.kind);
-            if store.commit_round(&round, &components, &update, sequence)? == Commit::Done {
+            if store.commit_round(&round, &components, &update, sequence)? == WriteResult::Done {
                 return Ok((round, result));
             }
         }

@@ -8,10 +8,12 @@ use crate::integrations::FORGE_TABLE;
 use crate::integrations::jira::{self, Jira};
 use crate::integrations::teamcity::{Build, Reruns, SuiteRun, TeamCity};
 use crate::model::api::{BuildRef, DecisionSummary, JobBuild, Visa, VisaRequest};
-use crate::model::{BranchName, Chain, Effect, Line, Link, PullRequest, Run, RunId, Subject};
+use crate::model::{
+    BranchName, Chain, Effect, HistoryQuery, Link, PullRequest, Run, RunId, Subject,
+};
 use crate::render::counted;
 use crate::runtime;
-use crate::runtime::capabilities::Case;
+use crate::runtime::capabilities::GateInput;
 use crate::store::Store;
 
 /// A request with its defaults filled in.
@@ -192,7 +194,7 @@ impl<'a> Watcher<'a> {
             head_ref: Some(branch.clone()),
             ..PullRequest::new(subject, base.clone())
         };
-        let case = Arc::new(Case {
+        let input = Arc::new(GateInput {
             run,
             pull_request,
             base_tips: Vec::new(),
@@ -203,7 +205,7 @@ impl<'a> Watcher<'a> {
         let summary = DecisionSummary {
             notes,
             url: self.repository.services.settings.url_of(Link::Branch(branch.as_str())),
-            ..DecisionSummary::from(&runtime::decide(&generation, store, &case, &resources, &[])?)
+            ..DecisionSummary::from(&runtime::decide(&generation, store, &input, &resources, &[])?)
         };
         Ok(Visa {
             blockers: summary.findings.iter().filter(|finding| finding.blocking).count(),
@@ -227,8 +229,8 @@ impl<'a> Watcher<'a> {
         for SuiteRun { build, .. } in suites {
             server.sync_suite(store, &build.suite, base, self.clock.now())?;
             let job = server.job(&build.suite);
-            let line = Line::whole(job.as_str(), base.as_str());
-            without_history += usize::from(store.branch_runs(line, 1)?.is_empty());
+            let query = HistoryQuery::whole(job.as_str(), base.as_str());
+            without_history += usize::from(store.branch_runs(query, 1)?.is_empty());
         }
         let elsewhere = suites.iter().filter(|suite| suite.has_other_sources).count();
         let notes = [

@@ -18,7 +18,7 @@ const SCOPE: &str = "https://www.googleapis.com/auth/cloud-platform";
 const REUSE: Duration = Duration::from_mins(3);
 
 /// A timeout is needed: without credentials, the library keeps looking for a metadata server.
-const PATIENCE: Duration = Duration::from_secs(20);
+const TIMEOUT: Duration = Duration::from_secs(20);
 
 pub struct Credentials {
     /// An emulator needs no token, and must not get a real token unless the user supplies one.
@@ -42,7 +42,7 @@ impl Credentials {
         }
         let mut last = self.last.lock().unwrap_or_else(PoisonError::into_inner);
         if last.as_ref().is_none_or(|(_, fetched)| fetched.elapsed() > REUSE) {
-            let token = default_token(deadline.min(Instant::now() + PATIENCE))
+            let token = default_token(deadline.min(Instant::now() + TIMEOUT))
                 .map_err(|error| BigQueryError::Credentials(with_causes(&*error)))?;
             *last = Some((token, Instant::now()));
         }

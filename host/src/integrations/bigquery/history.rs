@@ -13,7 +13,7 @@ use super::query::Query;
 use super::tables::{branch_ref, stored_name, subject_ref};
 use super::{BigQuery, BigQueryError};
 use crate::model::{
-    Baseline, JobName, JobRun, Line, PastResult, Problem, RunId, Status, Subject, TestId,
+    Baseline, HistoryQuery, JobName, JobRun, PastResult, Problem, RunId, Status, Subject, TestId,
     WHOLE_SUITE, Window,
 };
 
@@ -110,11 +110,11 @@ impl History<'_> {
     /// Each test's last `limit` results, oldest first.
     pub fn test_histories(
         &self,
-        line: Line,
+        query: HistoryQuery,
         tests: &[&TestId],
         limit: usize,
     ) -> Result<Vec<Vec<PastResult>>, BigQueryError> {
-        let rows: Vec<ResultRow> = self.on_branch(TEST_HISTORIES, line, limit, Some(tests))?;
+        let rows: Vec<ResultRow> = self.on_branch(TEST_HISTORIES, query, limit, Some(tests))?;
         let mut histories: HashMap<&str, (Vec<PastResult>, &str)> = HashMap::new();
         for row in &rows {
             let (history, last_run) = histories.entry(&row.test).or_default();
@@ -131,11 +131,11 @@ impl History<'_> {
     /// For each test, whether any of its last `limit` results is not a skip.
     pub fn have_history(
         &self,
-        line: Line,
+        query: HistoryQuery,
         tests: &[&TestId],
         limit: usize,
     ) -> Result<Vec<bool>, BigQueryError> {
-        Ok(are_among(tests, self.on_branch(TRIED_TESTS, line, limit, None)?))
+        Ok(are_among(tests, self.on_branch(TRIED_TESTS, query, limit, None)?))
     }
 
     /// Whether another pull request into `base` ran each test before this one did.
@@ -155,7 +155,11 @@ impl History<'_> {
     }
 
     /// The job's last `limit` runs on the branch, newest first.
-    pub fn branch_runs(&self, line: Line, limit: usize) -> Result<Vec<JobRun>, BigQueryError> {
+    pub fn branch_runs(
+        &self,
+        query: HistoryQuery,
+        limit: usize,
+    ) -> Result<Vec<JobRun>, BigQueryError> {
         #[derive(Deserialize)]
         struct Row {
             build_id: RunId,
@@ -180,7 +184,7 @@ impl History<'_> {
                 failures,
             }
         };
-        Ok(self.on_branch(BRANCH_RUNS, line, limit, None)?.into_iter().map(run).collect())
+        Ok(self.on_branch(BRANCH_RUNS, query, limit, None)?.into_iter().map(run).collect())
     }
 
     /// The jobs that have runs on a branch, sorted.
@@ -193,13 +197,13 @@ impl History<'_> {
         Ok(rows.into_iter().map(|row| JobName::new(row.job_name)).collect())
     }
 
-    pub fn job_window(&self, line: Line, limit: usize) -> Result<Window, BigQueryError> {
-        let mut runs = self.branch_runs(line, limit)?;
+    pub fn job_window(&self, query: HistoryQuery, limit: usize) -> Result<Window, BigQueryError> {
+        let mut runs = self.branch_runs(query, limit)?;
         runs.reverse();
         let positions: HashMap<&RunId, usize> =
             runs.iter().map(|past| &past.run).zip(0..).collect();
         let mut tests: BTreeMap<TestId, Vec<Option<PastResult>>> = BTreeMap::new();
-        for row in self.on_branch::<ResultRow>(JOB_WINDOW, line, limit, None)? {
+        for row in self.on_branch::<ResultRow>(JOB_WINDOW, query, limit, None)? {
             if let Some(&position) = positions.get(&row.build_id) {
                 let strip =
                     tests.entry(labelled(&row.test)).or_insert_with(|| vec![None; runs.len()]);
@@ -213,14 +217,14 @@ impl History<'_> {
     fn on_branch<Row: DeserializeOwned>(
         &self,
         select: &str,
-        line: Line,
+        query: HistoryQuery,
         limit: usize,
         tests: Option<&[&TestId]>,
     ) -> Result<Vec<Row>, BigQueryError> {
-        let mut parameters = self.window(line.branch);
+        let mut parameters = self.window(query.branch);
         parameters.extend([
-            Parameter::text("job", line.job),
-            Parameter::text("own_refs", &any_of(line.asker.and_then(merge_groups).into_iter())),
+            Parameter::text("job", query.job),
+            Parameter::text("own_refs", &any_of(query.asker.and_then(merge_groups).into_iter())),
             Parameter::integer("length", limit),
         ]);
         parameters.extend(tests.map(labels));

@@ -106,7 +106,7 @@ impl BigQuery {
         let mut attempts = Attempts::until(Some(deadline));
         let rows = loop {
             match self.run(query, deadline) {
-                Err(error) if is_job_setback(&error) => {
+                Err(error) if is_retryable_job_error(&error) => {
                     attempts.wait(RetryReason::Transient).map_err(|_| error)?;
                 }
                 Err(BigQueryError::Request { .. }) if Instant::now() >= deadline => {
@@ -221,7 +221,7 @@ impl Page {
 }
 
 /// Whether the query job failed for a temporary reason, so that a new job may succeed.
-fn is_job_setback(error: &BigQueryError) -> bool {
+fn is_retryable_job_error(error: &BigQueryError) -> bool {
     matches!(error, BigQueryError::Request { source: HttpError::Status { reason: Some(reason), .. }, .. }
         if ["jobRateLimitExceeded", "jobBackendError", "jobInternalError"].contains(&reason.as_str()))
 }

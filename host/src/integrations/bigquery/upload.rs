@@ -86,7 +86,7 @@ impl BigQuery {
                         format!("{message} ({reason})")
                     }),
             };
-            if let Some(lasting) = complaints().find(|complaint| !is_passing(complaint)) {
+            if let Some(lasting) = complaints().find(|complaint| !is_transient(complaint)) {
                 return Err(rejected(Some(lasting)));
             }
             let again: Option<_> =
@@ -98,7 +98,7 @@ impl BigQuery {
 }
 
 /// Whether the error is temporary. `stopped` marks the valid rows of a rejected batch.
-fn is_passing(complaint: &Complaint) -> bool {
+fn is_transient(complaint: &Complaint) -> bool {
     ["stopped", "timeout", "backendError", "internalError"].contains(&complaint.reason.as_str())
 }
 

@@ -13,7 +13,7 @@ use super::credentials::{GitCredentials, TOKEN_VARIABLE};
 use crate::integrations::http::{self, HttpError};
 
 /// A large repository can take this long to count its objects.
-const PATIENCE: Duration = Duration::from_mins(2);
+const TIMEOUT: Duration = Duration::from_mins(2);
 
 thread_local! {
     /// Thread-local, because libgit2 passes a transport only a URL, and calls the transport on the
@@ -63,7 +63,7 @@ impl SmartSubtransport for Http {
 }
 
 fn request(remote: &str, service: Service) -> Result<RequestBuilder, HttpError> {
-    let client = http::streaming_client(&http::url(remote)?, PATIENCE)?;
+    let client = http::streaming_client(&http::url(remote)?, TIMEOUT)?;
     let remote = remote.trim_end_matches('/');
     let request = match service {
         Service::UploadPackLs => client.get(format!("{remote}/info/refs?service=git-upload-pack")),

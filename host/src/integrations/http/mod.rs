@@ -1,6 +1,7 @@
 //! Outgoing HTTP. This module applies timeouts, retries and size limits for every service, and
 //! removes secrets from any text that is reported.
 
+mod answer;
 mod connection;
 mod retry;
 
@@ -13,7 +14,8 @@ use reqwest::redirect::Policy as Redirects;
 pub use reqwest::{Method, StatusCode};
 pub use url::Url;
 
-pub use self::connection::{Answer, ApiProfile, Connection, Request};
+pub use self::answer::Answer;
+pub use self::connection::{ApiProfile, Connection, Request};
 pub use self::retry::{Attempts, RetryReason};
 use super::SecretError;
 use crate::model::MIB;
@@ -91,8 +93,8 @@ pub fn is_loopback(host: &str) -> bool {
 
 /// A client for a streamed response, which cannot be retried. It follows no redirects, which could
 /// send a token to another host. `patience` is the timeout for each read.
-pub fn streaming_client(service: &Url, patience: Duration) -> Result<Client, HttpError> {
-    Ok(builder(service).timeout(patience).redirect(Redirects::none()).build()?)
+pub fn streaming_client(service: &Url, timeout: Duration) -> Result<Client, HttpError> {
+    Ok(builder(service).timeout(timeout).redirect(Redirects::none()).build()?)
 }
 
 /// Fetches a public file over https, through any redirects.

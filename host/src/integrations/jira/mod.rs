@@ -42,7 +42,7 @@ pub enum JiraError {
 
 impl JiraError {
     /// Whether the error concerns only one ticket.
-    pub fn is_particular(&self) -> bool {
+    pub fn concerns_one_item(&self) -> bool {
         matches!(self, Self::Request { source, .. } if matches!(source.status(), Some(StatusCode::NOT_FOUND | StatusCode::FORBIDDEN)))
     }
 

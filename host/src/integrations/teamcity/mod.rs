@@ -65,7 +65,7 @@ impl TeamCityError {
     }
 
     /// Whether the error concerns only the requested item, so other requests may still succeed.
-    pub fn is_particular(&self) -> bool {
+    pub fn concerns_one_item(&self) -> bool {
         match self.cause() {
             Some(HttpError::Status { status, .. }) => {
                 *status == StatusCode::INTERNAL_SERVER_ERROR

@@ -122,7 +122,7 @@ impl TeamCity {
 /// For optional details: an error that concerns only this item becomes `None`.
 fn if_readable<T>(outcome: Result<T, TeamCityError>) -> Result<Option<T>, TeamCityError> {
     match outcome {
-        Err(error) if error.is_particular() => Ok(None),
+        Err(error) if error.concerns_one_item() => Ok(None),
         outcome => outcome.map(Some),
     }
 }

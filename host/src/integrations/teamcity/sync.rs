@@ -53,7 +53,9 @@ impl TeamCity {
                     sync.new_builds += count;
                     sync.current.push(self.job(&suite));
                 }
-                Err(error) if error.is_particular() => sync.failure = sync.failure.or(Some(error)),
+                Err(error) if error.concerns_one_item() => {
+                    sync.failure = sync.failure.or(Some(error));
+                }
                 Err(error) => return Err(error),
             }
         }

@@ -138,3 +138,21 @@ impl FindingSummary {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_contract_names_the_ending_that_marks_a_new_test() {
+        let finding = |kind| -> FindingSummary {
+            let fields = serde_json::json!({ "policy": "own", "kind": kind, "blocking": false, "would_block": false, "message": "" });
+            serde_json::from_value(fields).unwrap()
+        };
+        assert_eq!(
+            ["new_test", "own_new_test", "new_test_failed"].map(|kind| finding(kind).is_new_test()),
+            [true, true, false]
+        );
+        assert!(include_str!("../../../../wit/findings.wit").contains("`new_test`"));
+    }
+}

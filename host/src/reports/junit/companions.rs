@@ -41,7 +41,7 @@ fn bazel_report_of(attempt: &Path) -> Option<PathBuf> {
 /// A flake turns a passed test into a flaky test. A test that never passed stays failed.
 fn overlay(mut results: Vec<TestResult>, flakes: Vec<TestResult>) -> Vec<TestResult> {
     let mut flakes: BTreeMap<TestId, TestResult> =
-        TestResult::fold_namesakes(flakes, |attempts| TestResult::fold(attempts, Status::max))
+        TestResult::fold_same_id(flakes, |attempts| TestResult::fold(attempts, Status::max))
             .into_iter()
             .map(|flake| (flake.test.clone(), flake))
             .collect();

@@ -14,7 +14,7 @@ pub enum Repeats {
     /// Cases of one test whose parameters the report does not show.
     Cases,
     /// Different tests with the same title.
-    Namesakes,
+    SameTitle,
 }
 
 impl Runner {
@@ -74,14 +74,14 @@ impl Runner {
         match self {
             Self::Pytest => Repeats::BlankRetries,
             Self::Jest | Self::Mocha | Self::Playwright | Self::Rspec | Self::Vitest => {
-                Repeats::Namesakes
+                Repeats::SameTitle
             }
             Self::Ctest | Self::Dotnet | Self::Nextest | Self::Phpunit | Self::Surefire => {
                 Repeats::Cases
             }
             // A class cannot declare a method twice, but two tests can have the same title.
             Self::Generic if name.split(['(', '[']).next().is_some_and(|m| m.contains(' ')) => {
-                Repeats::Namesakes
+                Repeats::SameTitle
             }
             Self::Bazel | Self::Generic | Self::Go | Self::Gradle | Self::Xcode => Repeats::Retries,
         }

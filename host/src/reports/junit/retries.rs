@@ -11,7 +11,7 @@ use crate::reports::notes::Note;
 
 pub fn results(suite: Suite, runner: Runner, notes: &mut BTreeSet<Note>) -> Vec<TestResult> {
     let cases = suite.cases.into_iter().map(|case| result(case, runner, notes)).collect();
-    TestResult::fold_namesakes(cases, |same_name| fold_repeats(same_name, runner, notes))
+    TestResult::fold_same_id(cases, |same_name| fold_repeats(same_name, runner, notes))
 }
 
 fn result(case: Case, runner: Runner, notes: &mut BTreeSet<Note>) -> TestResult {
@@ -76,7 +76,7 @@ fn fold_repeats(
             notes.insert(Note::AnonymousRetry);
             return same_name;
         }
-        Repeats::Namesakes => {
+        Repeats::SameTitle => {
             if disagrees && runner == Runner::Generic {
                 notes.insert(Note::RepeatedTitle);
             }

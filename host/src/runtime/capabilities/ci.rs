@@ -8,40 +8,42 @@ use wasmtime::Result;
 
 use super::bindings::ci;
 use super::bindings::types::{Problem, Status, TestId, TestResult};
-use super::{Call, Case};
+use super::{Call, GateInput};
 use crate::model::{self, Run};
 
 impl ci::Host for Call {
     fn run_id(&mut self) -> Result<String> {
-        self.fact("ci.run-id", |case| case.run.id.to_string())
+        self.fact("ci.run-id", |gate_input| gate_input.run.id.to_string())
     }
 
     fn commit(&mut self) -> Result<String> {
-        self.fact("ci.commit", |case| case.run.commit.to_string())
+        self.fact("ci.commit", |gate_input| gate_input.run.commit.to_string())
     }
 
     fn time(&mut self) -> Result<i64> {
-        self.fact("ci.time", |case| case.run.at.as_millisecond())
+        self.fact("ci.time", |gate_input| gate_input.run.at.as_millisecond())
     }
 
     fn has_uncommitted_changes(&mut self) -> Result<bool> {
-        self.fact("ci.has-uncommitted-changes", |case| case.run.has_uncommitted_changes)
+        self.fact("ci.has-uncommitted-changes", |gate_input| gate_input.run.has_uncommitted_changes)
     }
 
     fn jobs(&mut self) -> Result<Vec<String>> {
-        self.fact("ci.jobs", |case| case.run.jobs.keys().map(ToString::to_string).collect())
+        self.fact("ci.jobs", |gate_input| {
+            gate_input.run.jobs.keys().map(ToString::to_string).collect()
+        })
     }
 
     fn problems(&mut self, job: String) -> Result<Vec<Problem>> {
         self.answer("ci.problems", job, |sources, job| {
-            let job = sources.question.case()?.run.jobs.get(job.as_str());
+            let job = sources.question.gate_input()?.run.jobs.get(job.as_str());
             Ok(job.into_iter().flat_map(model::Job::problems).map(Into::into).collect())
         })
     }
 
     fn carried_over_jobs(&mut self) -> Result<Vec<String>> {
-        self.fact("ci.carried-over-jobs", |case| {
-            let carried = case.run.jobs.iter().filter(|(_, job)| job.carried_from.is_some());
+        self.fact("ci.carried-over-jobs", |gate_input| {
+            let carried = gate_input.run.jobs.iter().filter(|(_, job)| job.carried_from.is_some());
             carried.map(|(name, _)| name.to_string()).collect()
         })
     }
@@ -50,7 +52,9 @@ impl ci::Host for Call {
         self.answer("ci.results-with-status", statuses, |sources, statuses| {
             let wanted: BTreeSet<u8> = statuses.into_iter().map(|status| status as u8).collect();
             let is_wanted = |status: Status| wanted.contains(&(status as u8));
-            Ok(results(&sources.question.case()?.run, |result| is_wanted(result.status.into())))
+            Ok(results(&sources.question.gate_input()?.run, |result| {
+                is_wanted(result.status.into())
+            }))
         })
     }
 
@@ -58,7 +62,7 @@ impl ci::Host for Call {
         self.answer("ci.results-for-keys", keys, |sources, keys| {
             let keys: BTreeSet<model::TestId> = keys.into_iter().map(Into::into).collect();
             let mut found = Vec::new();
-            for (name, job) in &sources.question.case()?.run.jobs {
+            for (name, job) in &sources.question.gate_input()?.run.jobs {
                 let cases = keys.iter().flat_map(|key| job.cases_of(key));
                 found.extend(cases.map(|result| TestResult::new(name.as_str(), result)));
             }
@@ -68,40 +72,42 @@ impl ci::Host for Call {
 
     fn results_named(&mut self, text: String) -> Result<Vec<TestResult>> {
         self.answer("ci.results-named", text, |sources, text| {
-            Ok(results(&sources.question.case()?.run, |result| result.test.name.contains(&text)))
+            Ok(results(&sources.question.gate_input()?.run, |result| {
+                result.test.name.contains(&text)
+            }))
         })
     }
 
     fn pull_request_number(&mut self) -> Result<Option<u64>> {
-        self.fact("ci.pull-request-number", |case| case.pull_request.subject.number())
+        self.fact("ci.pull-request-number", |gate_input| gate_input.pull_request.subject.number())
     }
 
     fn base_branch(&mut self) -> Result<String> {
-        self.fact("ci.base-branch", |case| case.pull_request.base.to_string())
+        self.fact("ci.base-branch", |gate_input| gate_input.pull_request.base.to_string())
     }
 
     fn head_ref(&mut self) -> Result<Option<String>> {
-        self.fact("ci.head-ref", |case| {
-            case.pull_request.head_ref.as_ref().map(ToString::to_string)
+        self.fact("ci.head-ref", |gate_input| {
+            gate_input.pull_request.head_ref.as_ref().map(ToString::to_string)
         })
     }
 
     fn author(&mut self) -> Result<Option<String>> {
-        self.fact("ci.author", |case| case.pull_request.author.clone())
+        self.fact("ci.author", |gate_input| gate_input.pull_request.author.clone())
     }
 
     fn labels(&mut self) -> Result<Vec<String>> {
-        self.fact("ci.labels", |case| case.pull_request.labels.clone())
+        self.fact("ci.labels", |gate_input| gate_input.pull_request.labels.clone())
     }
 
     fn labelled_by(&mut self, label: String) -> Result<Option<String>> {
         self.answer("ci.labelled-by", label, |sources, label| {
-            Ok(sources.question.case()?.pull_request.labelled_by.get(&label).cloned())
+            Ok(sources.question.gate_input()?.pull_request.labelled_by.get(&label).cloned())
         })
     }
 
     fn is_fork(&mut self) -> Result<bool> {
-        self.fact("ci.is-fork", |case| case.pull_request.is_fork)
+        self.fact("ci.is-fork", |gate_input| gate_input.pull_request.is_fork)
     }
 }
 
@@ -109,9 +115,9 @@ impl Call {
     fn fact<T: Serialize + DeserializeOwned>(
         &mut self,
         function: &'static str,
-        of: impl FnOnce(&Case) -> T,
+        of: impl FnOnce(&GateInput) -> T,
     ) -> Result<T> {
-        self.answer(function, (), |sources, ()| Ok(of(sources.question.case()?)))
+        self.answer(function, (), |sources, ()| Ok(of(sources.question.gate_input()?)))
     }
 }
 

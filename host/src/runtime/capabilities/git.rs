@@ -52,7 +52,8 @@ impl git::Host for Call {
     fn merge_base(&mut self, branch: String, head: String) -> Result<String> {
         self.answer("git.merge-base", (branch, head), |sources, (branch, head)| {
             let branch = BranchName::new(branch);
-            let case = sources.question.case().ok().filter(|case| case.pull_request.base == branch);
+            let case =
+                sources.question.gate_input().ok().filter(|case| case.pull_request.base == branch);
             let pinned = case.map(|case| case.base_tips.clone()).unwrap_or_default();
             sources.git.ask(move |Checkout { repository, .. }| {
                 let tips = if pinned.is_empty() { repository.tips(&branch)? } else { pinned };

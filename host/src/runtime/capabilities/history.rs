@@ -8,7 +8,7 @@ use wasmtime::Result;
 
 use super::bindings::history::{self, Baseline, JobRun, TestStrip, UntriedTest, Window};
 use super::bindings::types::{Status, TestId, TestResult};
-use super::past::Past;
+use super::history_reader::HistoryReader;
 use super::worker::Backend;
 use super::{Call, HostError};
 use crate::model::{self, PastResult};
@@ -34,11 +34,16 @@ impl history::Host for Call {
     }
 
     fn unreliable_keys(&mut self, keys: Vec<TestId>, baseline: Baseline) -> Result<Vec<TestId>> {
-        self.ask_past("history.unreliable-keys", (keys, baseline), |past, (mut keys, baseline)| {
-            let unreliable = past.unreliable_keys(&convert(keys.clone()), &baseline.into())?;
-            keys.retain(|key| unreliable.contains(&key.clone().into()));
-            Ok(keys)
-        })
+        self.ask_history(
+            "history.unreliable-keys",
+            (keys, baseline),
+            |reader, (mut keys, baseline)| {
+                let unreliable =
+                    reader.unreliable_keys(&convert(keys.clone()), &baseline.into())?;
+                keys.retain(|key| unreliable.contains(&key.clone().into()));
+                Ok(keys)
+            },
+        )
     }
 
     fn test_histories(
@@ -49,18 +54,22 @@ impl history::Host for Call {
         limit: u32,
     ) -> Result<Vec<Vec<u8>>> {
         let arguments = (job, branch, tests, limit);
-        self.ask_past("history.test-histories", arguments, |past, (job, branch, tests, limit)| {
-            let tests: Vec<model::TestId> = convert(tests);
-            let histories = past.test_histories(
-                past.line(&job, &branch)?,
-                &Vec::from_iter(&tests),
-                limit as usize,
-            )?;
-            Ok(histories
-                .into_iter()
-                .map(|history| history.into_iter().map(encode).collect())
-                .collect())
-        })
+        self.ask_history(
+            "history.test-histories",
+            arguments,
+            |reader, (job, branch, tests, limit)| {
+                let tests: Vec<model::TestId> = convert(tests);
+                let histories = reader.test_histories(
+                    reader.query(&job, &branch)?,
+                    &Vec::from_iter(&tests),
+                    limit as usize,
+                )?;
+                Ok(histories
+                    .into_iter()
+                    .map(|history| history.into_iter().map(encode).collect())
+                    .collect())
+            },
+        )
     }
 
     fn untried_tests(
@@ -69,12 +78,12 @@ impl history::Host for Call {
         branch: String,
         limit: u32,
     ) -> Result<Vec<UntriedTest>> {
-        self.ask_past(
+        self.ask_history(
             "history.untried-tests",
             (job, branch, limit),
-            |past, (job, branch, limit)| {
-                let results = past
-                    .case()?
+            |reader, (job, branch, limit)| {
+                let results = reader
+                    .gate_input()?
                     .run
                     .jobs
                     .get(job.as_str())
@@ -82,12 +91,12 @@ impl history::Host for Call {
                     .flat_map(model::Job::results);
                 let mut ran: Vec<_> =
                     results.filter(|result| result.status != model::Status::Skipped).collect();
-                let mut has_history = past
-                    .have_history(past.line(&job, &branch)?, &ids(&ran), limit as usize)?
+                let mut has_history = reader
+                    .have_history(reader.query(&job, &branch)?, &ids(&ran), limit as usize)?
                     .into_iter();
                 ran.retain(|_| has_history.next() == Some(false));
 
-                let claims = past.seen_elsewhere_first(&branch, &ids(&ran))?;
+                let claims = reader.seen_elsewhere_first(&branch, &ids(&ran))?;
                 let untried = |(result, seen_elsewhere_first)| UntriedTest {
                     outcome: TestResult::new(&job, result),
                     seen_elsewhere_first,
@@ -98,61 +107,75 @@ impl history::Host for Call {
     }
 
     fn branch_runs(&mut self, job: String, branch: String, limit: u32) -> Result<Vec<JobRun>> {
-        self.ask_past("history.branch-runs", (job, branch, limit), |past, (job, branch, limit)| {
-            Ok(convert(past.branch_runs(past.line(&job, &branch)?, limit as usize)?))
-        })
+        self.ask_history(
+            "history.branch-runs",
+            (job, branch, limit),
+            |reader, (job, branch, limit)| {
+                Ok(convert(reader.branch_runs(reader.query(&job, &branch)?, limit as usize)?))
+            },
+        )
     }
 
     fn job_window(&mut self, job: String, branch: String, limit: u32) -> Result<Window> {
-        self.ask_past("history.job-window", (job, branch, limit), |past, (job, branch, limit)| {
-            let model::Window { runs, tests } =
-                past.job_window(past.line(&job, &branch)?, limit as usize)?;
-            let strip = |(test, results): (model::TestId, Vec<Option<PastResult>>)| TestStrip {
-                test: test.into(),
-                results: results.into_iter().map(|result| result.map_or(ABSENT, encode)).collect(),
-            };
-            Ok(Window { runs: convert(runs), tests: tests.into_iter().map(strip).collect() })
-        })
+        self.ask_history(
+            "history.job-window",
+            (job, branch, limit),
+            |reader, (job, branch, limit)| {
+                let model::Window { runs, tests } =
+                    reader.job_window(reader.query(&job, &branch)?, limit as usize)?;
+                let strip = |(test, results): (model::TestId, Vec<Option<PastResult>>)| TestStrip {
+                    test: test.into(),
+                    results: results
+                        .into_iter()
+                        .map(|result| result.map_or(ABSENT, encode))
+                        .collect(),
+                };
+                Ok(Window { runs: convert(runs), tests: tests.into_iter().map(strip).collect() })
+            },
+        )
     }
 
     fn earlier_runs(&mut self, job: String) -> Result<Vec<JobRun>> {
-        self.ask_past("history.earlier-runs", job, |past, job| {
-            Ok(convert(past.earlier_runs(&job)?))
+        self.ask_history("history.earlier-runs", job, |reader, job| {
+            Ok(convert(reader.earlier_runs(&job)?))
         })
     }
 
     fn earlier_failures(&mut self, job: String, run_id: String) -> Result<Vec<TestId>> {
-        self.ask_past("history.earlier-failures", (job, run_id), |past, (job, run_id)| {
-            Ok(convert(past.earlier_failures(&job, &run_id)?))
+        self.ask_history("history.earlier-failures", (job, run_id), |reader, (job, run_id)| {
+            Ok(convert(reader.earlier_failures(&job, &run_id)?))
         })
     }
 
     fn repeated_jobs(&mut self) -> Result<Vec<String>> {
-        self.ask_past("history.repeated-jobs", (), |past, ()| {
-            Ok(past.repeated_jobs()?.iter().map(ToString::to_string).collect())
+        self.ask_history("history.repeated-jobs", (), |reader, ()| {
+            Ok(reader.repeated_jobs()?.iter().map(ToString::to_string).collect())
         })
     }
 }
 
 impl Call {
-    fn ask_past<A: Serialize + Send + 'static, T: Serialize + DeserializeOwned + Send + 'static>(
+    fn ask_history<
+        A: Serialize + Send + 'static,
+        T: Serialize + DeserializeOwned + Send + 'static,
+    >(
         &mut self,
         function: &'static str,
         arguments: A,
-        look_up: fn(&Past, A) -> Result<T, HostError>,
+        look_up: fn(&HistoryReader, A) -> Result<T, HostError>,
     ) -> Result<T> {
         let (deadline, missed) = (self.deadline.instant(), self.deadline.missed());
         self.answer(function, arguments, |sources, arguments| {
             let question = sources.question.clone();
             if !sources.services().is_history_local() {
-                return sources
-                    .history
-                    .ask(move |store| look_up(&Past::new(&question, store, deadline), arguments));
+                return sources.history.ask(move |store| {
+                    look_up(&HistoryReader::new(&question, store, deadline), arguments)
+                });
             }
             // SQLite can be interrupted, so it needs no thread of its own.
             let mut store = question.resources.data.store()?;
             store.give_up_at(deadline)?;
-            look_up(&Past::new(&question, &store, deadline), arguments)
+            look_up(&HistoryReader::new(&question, &store, deadline), arguments)
                 .map_err(|error| if Instant::now() > deadline { missed } else { error })
         })
     }

@@ -7,12 +7,14 @@
 use std::collections::HashSet;
 use std::time::Instant;
 
-use super::{Case, HostError, Question};
+use super::{GateInput, HostError, Question};
 use crate::integrations::bigquery::History;
-use crate::model::{Baseline, BranchName, JobName, JobRun, Line, PastResult, TestId, Window};
+use crate::model::{
+    Baseline, BranchName, HistoryQuery, JobName, JobRun, PastResult, TestId, Window,
+};
 use crate::store::Store;
 
-pub struct Past<'a> {
+pub struct HistoryReader<'a> {
     question: &'a Question,
     store: &'a Store,
     remote: Option<History<'a>>,
@@ -21,35 +23,37 @@ pub struct Past<'a> {
 
 type Answer<T> = Result<T, HostError>;
 
-impl<'a> Past<'a> {
+impl<'a> HistoryReader<'a> {
     pub fn new(question: &'a Question, store: &'a Store, deadline: Instant) -> Self {
         let history = |bigquery| History { bigquery, at: question.at, deadline };
         let remote = question.resources.services.remote_history().map(history);
         Self { question, store, remote, deadline }
     }
 
-    pub fn case(&self) -> Answer<&'a Case> {
-        self.question.case()
+    pub fn gate_input(&self) -> Answer<&'a GateInput> {
+        self.question.gate_input()
     }
 
-    pub fn line(&self, job: &'a str, branch: &'a str) -> Answer<Line<'a>> {
+    pub fn query(&self, job: &'a str, branch: &'a str) -> Answer<HistoryQuery<'a>> {
         if let Some(teamcity) = self.question.resources.services.synced_history() {
             let teamcity = teamcity.until(self.deadline);
             teamcity.sync_suite(self.store, job, &BranchName::new(branch), self.question.at)?;
         }
-        let case = self.case().ok();
-        let (asker, before) =
-            (case.map(|case| &case.pull_request.subject), case.and_then(|case| case.history_ends));
-        Ok(Line { job, branch, asker, before })
+        let gate_input = self.gate_input().ok();
+        let (asker, before) = (
+            gate_input.map(|gate_input| &gate_input.pull_request.subject),
+            gate_input.and_then(|gate_input| gate_input.history_ends),
+        );
+        Ok(HistoryQuery { job, branch, asker, before })
     }
 
     /// The `keys` that flaked or failed in the baseline. BigQuery may return other keys as well.
     pub fn unreliable_keys(&self, keys: &[TestId], baseline: &Baseline) -> Answer<HashSet<TestId>> {
-        let Case { run, pull_request, .. } = self.case()?;
+        let GateInput { run, pull_request, .. } = self.gate_input()?;
         let subject = &pull_request.subject;
         let Some(remote) = &self.remote else {
             for job in run.jobs.keys() {
-                self.line(job.as_str(), pull_request.base.as_str())?;
+                self.query(job.as_str(), pull_request.base.as_str())?;
             }
             return Ok(self.store.unreliable_keys(subject, keys, baseline)?);
         };
@@ -60,47 +64,52 @@ impl<'a> Past<'a> {
 
     pub fn test_histories(
         &self,
-        line: Line,
+        query: HistoryQuery,
         tests: &[&TestId],
         limit: usize,
     ) -> Answer<Vec<Vec<PastResult>>> {
         Ok(match &self.remote {
-            Some(remote) => remote.test_histories(line, tests, limit)?,
-            None => self.store.test_histories(line, tests, limit)?,
+            Some(remote) => remote.test_histories(query, tests, limit)?,
+            None => self.store.test_histories(query, tests, limit)?,
         })
     }
 
-    pub fn have_history(&self, line: Line, tests: &[&TestId], limit: usize) -> Answer<Vec<bool>> {
+    pub fn have_history(
+        &self,
+        query: HistoryQuery,
+        tests: &[&TestId],
+        limit: usize,
+    ) -> Answer<Vec<bool>> {
         Ok(match &self.remote {
-            Some(remote) => remote.have_history(line, tests, limit)?,
-            None => self.store.have_history(line, tests, limit)?,
+            Some(remote) => remote.have_history(query, tests, limit)?,
+            None => self.store.have_history(query, tests, limit)?,
         })
     }
 
     pub fn seen_elsewhere_first(&self, base: &str, tests: &[&TestId]) -> Answer<Vec<bool>> {
-        let subject = &self.case()?.pull_request.subject;
+        let subject = &self.gate_input()?.pull_request.subject;
         Ok(match &self.remote {
             Some(remote) => remote.seen_elsewhere_first(subject, base, tests)?,
             None => self.store.seen_elsewhere_first(subject, base, tests)?,
         })
     }
 
-    pub fn branch_runs(&self, line: Line, limit: usize) -> Answer<Vec<JobRun>> {
+    pub fn branch_runs(&self, query: HistoryQuery, limit: usize) -> Answer<Vec<JobRun>> {
         Ok(match &self.remote {
-            Some(remote) => remote.branch_runs(line, limit)?,
-            None => self.store.branch_runs(line, limit)?,
+            Some(remote) => remote.branch_runs(query, limit)?,
+            None => self.store.branch_runs(query, limit)?,
         })
     }
 
-    pub fn job_window(&self, line: Line, limit: usize) -> Answer<Window> {
+    pub fn job_window(&self, query: HistoryQuery, limit: usize) -> Answer<Window> {
         Ok(match &self.remote {
-            Some(remote) => remote.job_window(line, limit)?,
-            None => self.store.job_window(line, limit)?,
+            Some(remote) => remote.job_window(query, limit)?,
+            None => self.store.job_window(query, limit)?,
         })
     }
 
     pub fn earlier_runs(&self, job: &str) -> Answer<Vec<JobRun>> {
-        let Case { run, pull_request, pr_state, .. } = self.case()?;
+        let GateInput { run, pull_request, pr_state, .. } = self.gate_input()?;
         Ok(match pr_state {
             Some(pr_state) => pr_state.earlier_runs(run, job),
             None => self.store.earlier_runs(&pull_request.subject, run, job)?,
@@ -108,7 +117,7 @@ impl<'a> Past<'a> {
     }
 
     pub fn earlier_failures(&self, job: &str, earlier_run: &str) -> Answer<Vec<TestId>> {
-        let Case { run, pull_request, pr_state, .. } = self.case()?;
+        let GateInput { run, pull_request, pr_state, .. } = self.gate_input()?;
         Ok(match pr_state {
             Some(pr_state) => {
                 pr_state.earlier_failures(run, job, earlier_run).ok_or(HostError::Forgotten)?
@@ -118,7 +127,7 @@ impl<'a> Past<'a> {
     }
 
     pub fn repeated_jobs(&self) -> Answer<Vec<JobName>> {
-        let Case { run, pull_request, pr_state, .. } = self.case()?;
+        let GateInput { run, pull_request, pr_state, .. } = self.gate_input()?;
         Ok(match pr_state {
             Some(pr_state) => pr_state.repeated_jobs(run),
             None => self.store.repeated_jobs(&pull_request.subject, run)?,

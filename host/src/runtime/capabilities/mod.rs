@@ -5,10 +5,10 @@ pub mod bindings;
 mod ci;
 mod git;
 mod history;
+mod history_reader;
 mod journal;
 mod lineup;
 mod log;
-mod past;
 mod question;
 mod rounds;
 mod state;
@@ -21,12 +21,12 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+pub use self::history_reader::HistoryReader;
 use self::journal::Journal;
 use self::log::Log;
 pub use self::log::shorten;
-pub use self::past::Past;
 pub use self::question::{
-    BranchJobs, Case, Lineup, News, PolicyInput, Question, Resources, Schedule,
+    BranchJobs, GateInput, Lineup, News, PolicyInput, Question, Resources, Schedule,
 };
 use self::worker::Worker;
 use crate::code::git::GitError;
@@ -73,9 +73,9 @@ pub enum HostError {
 }
 
 impl Question {
-    fn case(&self) -> Result<&Case, HostError> {
+    fn gate_input(&self) -> Result<&GateInput, HostError> {
         match &self.input {
-            PolicyInput::Run(case) => Ok(case),
+            PolicyInput::Run(gate_input) => Ok(gate_input),
             _ => Err(HostError::OtherKind("gate")),
         }
     }

@@ -29,7 +29,7 @@ pub struct Question {
 
 /// Each kind of policy has its own input.
 pub enum PolicyInput {
-    Run(Arc<Case>),
+    Run(Arc<GateInput>),
     Branch(BranchJobs),
     Chains(Schedule),
     Issues(News),
@@ -37,7 +37,7 @@ pub enum PolicyInput {
 }
 
 /// What a gate judges.
-pub struct Case {
+pub struct GateInput {
     pub run: Run,
     pub pull_request: PullRequest,
     /// The tips of the base branch, read once so that the whole decision sees the same commits.

@@ -20,8 +20,8 @@ use crate::store::{Sequence, Store};
 
 const TICK: Duration = Duration::from_millis(50);
 /// How often an idle queue checks the base branch and the configuration for changes.
-const LOOK: Duration = Duration::from_secs(1);
-const LOOK_AT_REMOTE: Duration = Duration::from_secs(10);
+const POLL_INTERVAL: Duration = Duration::from_secs(1);
+const REMOTE_POLL_INTERVAL: Duration = Duration::from_secs(10);
 
 pub fn run(common: &Common, args: &QueueRunArgs) -> Result<QueueStatus> {
     let workspace = super::local(common, "a server runs its queues by itself")?;
@@ -56,7 +56,7 @@ pub fn run(common: &Common, args: &QueueRunArgs) -> Result<QueueStatus> {
             Err(error) if args.until_empty => return Err(error),
             Err(error) => {
                 queue_loop.display.warn(&format!("{error:#}; it will be tried again"));
-                thread::sleep(LOOK_AT_REMOTE);
+                thread::sleep(REMOTE_POLL_INTERVAL);
             }
         }
     }
@@ -91,7 +91,7 @@ struct QueueLoop {
 impl QueueLoop {
     /// Ignores an invalid configuration, and an empty file, which an editor may still be writing.
     fn reload(&mut self, workspace: &Workspace, unloaded: &Repository<Unloaded>) {
-        if self.looked.elapsed() < LOOK {
+        if self.looked.elapsed() < POLL_INTERVAL {
             return;
         }
         self.looked = Instant::now();
@@ -128,8 +128,8 @@ impl QueueLoop {
         merge_queue.expire(&store.queue(base)?.0, settings.timeout(), now)?;
 
         let (queue, revision) = store.queue(base)?;
-        let patience = if self.remote.is_some() { LOOK_AT_REMOTE } else { LOOK };
-        if self.settled.is_some_and(|(known, at)| known == revision && at.elapsed() < patience) {
+        let interval = if self.remote.is_some() { REMOTE_POLL_INTERVAL } else { POLL_INTERVAL };
+        if self.settled.is_some_and(|(known, at)| known == revision && at.elapsed() < interval) {
             return Ok(queue);
         }
         self.settled = None;

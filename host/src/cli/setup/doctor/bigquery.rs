@@ -8,7 +8,7 @@ use crate::integrations::bigquery::{BigQuery, BigQueryError, History};
 use crate::model::api::Checkup;
 use crate::model::{BranchName, MIB};
 
-const PATIENCE: Duration = Duration::from_mins(1);
+const TIMEOUT: Duration = Duration::from_mins(1);
 
 /// `branch` is `Some` only if BigQuery is the history backend.
 pub fn examine(checkup: &mut Checkup, bigquery: &BigQuery, branch: Option<&BranchName>) {
@@ -17,7 +17,7 @@ pub fn examine(checkup: &mut Checkup, bigquery: &BigQuery, branch: Option<&Branc
         history(checkup, bigquery, branch);
     }
     for (name, query) in &settings.queries {
-        let estimate = bigquery.estimate_named(query, Instant::now() + PATIENCE);
+        let estimate = bigquery.estimate_named(query, Instant::now() + TIMEOUT);
         let title = format!("Query `{name}`");
         if query.parameters.is_empty() || estimate.is_err() {
             cost(checkup, &title, estimate, query.max_bytes_billed);
@@ -34,7 +34,7 @@ pub fn examine(checkup: &mut Checkup, bigquery: &BigQuery, branch: Option<&Branc
 }
 
 fn history(checkup: &mut Checkup, bigquery: &BigQuery, branch: &BranchName) -> Option<()> {
-    let (settings, deadline) = (bigquery.settings(), Instant::now() + PATIENCE);
+    let (settings, deadline) = (bigquery.settings(), Instant::now() + TIMEOUT);
     let advice = "Check [bigquery] and the credentials.";
     let missing = checkup.expect(bigquery.missing_columns(deadline), advice)?;
     if !missing.is_empty() {

@@ -66,7 +66,7 @@ impl MergeBackend for SimulatedBackend {
         onto: &CommitId,
         entry: &Entry,
     ) -> Result<Result<CommitId, Vec<String>>, GitError> {
-        let rivals: Vec<String> = self
+        let contenders: Vec<String> = self
             .0
             .borrow()
             .conflicts
@@ -74,9 +74,12 @@ impl MergeBackend for SimulatedBackend {
             .filter(|(own, _)| *own == entry.id)
             .map(|(_, other)| other.clone())
             .collect();
-        let clashes = |rival: &String| self.changes(onto).contains(rival);
-        let files: Vec<String> =
-            rivals.into_iter().filter(clashes).map(|rival| format!("a file of {rival}")).collect();
+        let clashes = |contender: &String| self.changes(onto).contains(contender);
+        let files: Vec<String> = contenders
+            .into_iter()
+            .filter(clashes)
+            .map(|contender| format!("a file of {contender}"))
+            .collect();
         Ok(if files.is_empty() { Ok(self.commit(onto, &entry.id)) } else { Err(files) })
     }
 

@@ -6,7 +6,9 @@ use maud::{Markup, html};
 
 use crate::engine::EngineError;
 use crate::model::api::FindingSummary;
-use crate::model::{Alert, AlertState, BranchName, Decision, Line, PolicyName, Standing, TestId};
+use crate::model::{
+    Alert, AlertState, BranchName, Decision, HistoryQuery, PolicyName, Standing, TestId,
+};
 use crate::render::counted;
 use crate::server::dashboard::Visit;
 use crate::server::dashboard::charts::{self, Mark, STRIP_RUNS, Strip};
@@ -44,11 +46,11 @@ impl Findings {
         }
         findings.alerts.sort_by_key(|(_, alert)| !alert.state.is_active());
 
-        let shares = standing
+        let tallies = standing
             .jobs
             .values()
             .filter(|share| share.findings > 0 && share.decision != latest.id);
-        for id in shares.map(|share| &share.decision).collect::<BTreeSet<_>>() {
+        for id in tallies.map(|share| &share.decision).collect::<BTreeSet<_>>() {
             let stands = |job: Option<&str>| {
                 job.and_then(|job| standing.jobs.get(job))
                     .is_some_and(|share| share.decision == *id)
@@ -65,7 +67,7 @@ impl Findings {
         standing: &Standing,
         base: BranchName,
     ) -> Result<(), EngineError> {
-        let trial = visit.repository.rehearse(standing, base.clone())?;
+        let trial = visit.repository.dry_run(standing, base.clone())?;
         self.all.retain(|finding| {
             trial.outcomes.iter().all(|outcome| outcome.policy.name != finding.policy)
         });
@@ -185,7 +187,7 @@ impl Findings {
                 strips.extend(of_job.iter().map(|_| None));
                 continue;
             };
-            let line = Line::whole(job, self.base.as_str());
+            let line = HistoryQuery::whole(job, self.base.as_str());
             let tests: Vec<&TestId> =
                 of_job.iter().filter_map(|finding| finding.test_id.as_ref()).collect();
             let mut histories = visit.store.test_histories(line, &tests, STRIP_RUNS)?.into_iter();

@@ -4,7 +4,7 @@ use maud::{Markup, html};
 use url::form_urlencoded::byte_serialize;
 
 use crate::engine::EngineError;
-use crate::model::{BranchName, JobRun, Line, Link, Problem};
+use crate::model::{BranchName, HistoryQuery, JobRun, Link, Problem};
 use crate::render::counted;
 use crate::server::dashboard::charts::{self, Mark, STRIP_RUNS, Strip};
 use crate::server::dashboard::parts::{self, Tone, counted_title, section};
@@ -20,7 +20,7 @@ pub fn of_branch(visit: &Visit, branch: &BranchName) -> Result<Option<Markup>, E
     }
     let page = visit.pager("jobs", ROWS).of(&jobs);
     let page = page.try_with(|job| {
-        visit.store.branch_runs(Line::whole(job.as_str(), branch.as_str()), STRIP_RUNS)
+        visit.store.branch_runs(HistoryQuery::whole(job.as_str(), branch.as_str()), STRIP_RUNS)
     })?;
     let job_rows = page.list(|(job, runs)| {
         let strip: Strip = runs.iter().rev().collect();

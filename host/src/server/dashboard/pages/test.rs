@@ -160,7 +160,7 @@ fn timing(samples: &[Sample]) -> Markup {
 fn group(unreliable: &[UnreliableResult]) -> Vec<Vec<&UnreliableResult>> {
     let mut groups: HashMap<String, Vec<&UnreliableResult>> = HashMap::new();
     for result in unreliable {
-        groups.entry(gist(&result.message)).or_default().push(result);
+        groups.entry(normalised_message(&result.message)).or_default().push(result);
     }
     let mut groups: Vec<_> = groups.into_values().collect();
     groups.sort_by_key(|alike| {
@@ -170,7 +170,7 @@ fn group(unreliable: &[UnreliableResult]) -> Vec<Vec<&UnreliableResult>> {
 }
 
 /// A message without the parts that vary between runs: numbers, addresses and ids.
-fn gist(message: &str) -> String {
+fn normalised_message(message: &str) -> String {
     let words = message.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
     let is_id = |word: &str| {
         word.contains(|c: char| c.is_ascii_digit()) || word.chars().all(|c| c.is_ascii_hexdigit())
@@ -180,12 +180,18 @@ fn gist(message: &str) -> String {
 
 #[cfg(test)]
 mod tests {
-    use super::gist;
+    use super::normalised_message;
 
     #[test]
     fn messages_that_differ_only_in_numbers_and_ids_are_alike() {
-        assert_eq!(gist("Cart@1f3a timed out after 503ms"), gist("Cart@beef timed out after 12ms"));
-        assert_eq!(gist("port 50112 is taken"), gist("port 9 is taken"));
-        assert_ne!(gist("port 9 is taken"), gist("port 9 is closed"));
+        assert_eq!(
+            normalised_message("Cart@1f3a timed out after 503ms"),
+            normalised_message("Cart@beef timed out after 12ms")
+        );
+        assert_eq!(
+            normalised_message("port 50112 is taken"),
+            normalised_message("port 9 is taken")
+        );
+        assert_ne!(normalised_message("port 9 is taken"), normalised_message("port 9 is closed"));
     }
 }
