@@ -42,7 +42,7 @@ impl QueueTable {
             glob::Pattern::new(glob.get_ref())
                 .map_err(|error| file.error(glob, format!("that is no glob: {}", error.msg)))?;
         }
-        let is_served = |_: &_| services.github.is_some() && has_remote;
+        let is_served = |_: &_| services.has_forge() && has_remote;
         let branches = file.validated(
             self.branches,
             is_served,

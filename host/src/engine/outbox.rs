@@ -88,29 +88,23 @@ pub fn is_open(services: &Services, recipient: &Recipient) -> bool {
     }
 }
 
-impl Repository {
-    /// Carries out the effects that are due for a recipient, and returns those that failed.
-    pub fn send(
-        &self,
-        recipient: &Recipient,
-        clock: Clock,
-    ) -> Result<Vec<Undelivered>, EngineError> {
-        if *recipient != Recipient::Forge || self.services.forge.is_none() {
-            return self.send_stored(recipient, clock);
-        }
-        // These effects only name a pull request, and updating it may need a new decision.
-        deliver(&self.data.store()?, recipient, clock, |claim| match claim.effect {
-            Effect::Publish { pr } => Ok(self.publish(pr)?),
-            Effect::ShowPlace { pr } => Ok(self.show_place(pr)?),
+/// Carries out the effects that are due for the forge, and returns those that failed.
+///
+/// Such an effect names what to bring up to date, which may take a new decision. So each effect
+/// asks `live` for the repository, and a swap takes hold in the middle of a long backlog.
+pub fn send_to_forge(live: impl Fn() -> Repository) -> Result<Vec<Undelivered>, EngineError> {
+    deliver(&live().data.store()?, &Recipient::Forge, Clock::default(), |claim| {
+        match claim.effect {
+            Effect::Publish { pr } => Ok(live().publish(pr)?),
+            Effect::ShowPlace { pr } => Ok(live().show_place(pr)?),
             _ => Ok(()),
-        })
-    }
+        }
+    })
 }
 
 impl<G> Repository<G> {
-    /// Like [`send`](Repository::send), for effects that contain their whole payload and so need no
-    /// policy. That covers every recipient except the forge.
-    pub fn send_stored(
+    /// Like [`send_to_forge`], for any other recipient. Their effects hold all that is to be sent.
+    pub fn send(
         &self,
         recipient: &Recipient,
         clock: Clock,

@@ -36,6 +36,10 @@ pub struct Settings {
 }
 
 impl Settings {
+    pub fn has_forge(&self) -> bool {
+        self.github.is_some()
+    }
+
     /// A client of the configured forge.
     pub fn forge(&self, secrets: &Secrets) -> Option<Box<dyn Forge>> {
         Some(Box::new(GitHub::for_server(self.github.as_ref()?, secrets.clone())))

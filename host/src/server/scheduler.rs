@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 
 use super::Served;
+use crate::engine::outbox::Undelivered;
 use crate::engine::watch::{Source, TriggerMode};
 use crate::engine::{EngineError, Repository, outbox};
 use crate::model::api::{Progress, WatchReport};
@@ -123,9 +124,7 @@ impl Scheduler {
     fn start(&mut self, served: &Arc<Served>, task: Task) {
         let (served, own) = (served.clone(), task.clone());
         let work = move || {
-            for reason in
-                own.run(&served.repository()).unwrap_or_else(|error| vec![with_causes(&error)])
-            {
+            for reason in own.run(&served).unwrap_or_else(|error| vec![with_causes(&error)]) {
                 tracing::warn!(task = ?own, reason, "failed");
             }
         };
@@ -142,9 +141,14 @@ impl Scheduler {
 
 impl Task {
     /// Returns an error message for each part of the task that failed.
-    fn run(&self, repository: &Repository) -> Result<Vec<String>, EngineError> {
+    fn run(&self, served: &Served) -> Result<Vec<String>, EngineError> {
+        let repository = served.repository();
         let watcher = repository.watcher(Clock::default());
         Ok(match self {
+            Self::Deliver(Recipient::Forge) => outbox::send_to_forge(|| served.repository())?
+                .iter()
+                .map(Undelivered::describe)
+                .collect(),
             Self::Deliver(recipient) => watcher.deliver([recipient.clone()]),
             Self::Queue(base) => repository.drive_queue(base).map(|()| Vec::new())?,
             Self::Tidy => repository.drop_old_runs().map(|()| Vec::new())?,

@@ -146,7 +146,7 @@ pub fn drop_old_runs<G>(repository: &Repository<G>) {
 }
 
 fn upload<G>(repository: &Repository<G>) -> Result<Option<Undelivered>> {
-    Ok(repository.send_stored(&Recipient::BigQuery, Clock::default())?.pop())
+    Ok(repository.send(&Recipient::BigQuery, Clock::default())?.pop())
 }
 
 fn not_uploaded(Undelivered { cause, .. }: &Undelivered) -> String {
