@@ -3,6 +3,11 @@
 
 use super::TestId;
 
+/// The class that `node --test` gives every test.
+pub const NODE_CLASS: &str = "test";
+/// It joins the titles of suites and of a test into one name.
+pub const TITLE_SEPARATOR: &str = " > ";
+
 const SCRIPT_EXTENSIONS: [&str; 8] = ["js", "jsx", "mjs", "cjs", "ts", "tsx", "mts", "cts"];
 
 /// Whether this is the path of a JavaScript or TypeScript file.
@@ -20,11 +25,28 @@ impl TestId {
     /// The class and the name of [`key`](Self::key), without allocating.
     pub fn key_parts(&self) -> (&str, &str) {
         // A JavaScript test's title is prose, so its brackets are not parameters.
-        if is_script_path(&self.class) || *self.class == self.name {
+        if is_script_path(&self.class) || *self.class == self.name || self.is_in_node_suite() {
             return (&self.class, &self.name);
         }
         let class = plain_class(&self.class);
         (class, plain_name(class, &self.name))
+    }
+
+    /// Whether this is a Go subtest of `parent`, at any depth.
+    pub fn is_subtest_of(&self, parent: &Self) -> bool {
+        self.class == parent.class && self.go_parents().any(|name| name == parent.name)
+    }
+
+    /// The names of the Go tests that contain this subtest, outermost first.
+    pub(super) fn go_parents(&self) -> impl Iterator<Item = &str> {
+        let slashes = self.name.match_indices('/').filter(|_| is_go_subtest(&self.name));
+        slashes.map(|(at, _)| &self.name[..at])
+    }
+
+    /// Whether this is a title from `node --test`, with the titles of its suites before it.
+    fn is_in_node_suite(&self) -> bool {
+        let before_brackets = || self.name.split(['(', '[']).next().unwrap_or_default();
+        &*self.class == NODE_CLASS && before_brackets().contains(TITLE_SEPARATOR)
     }
 }
 
@@ -37,8 +59,9 @@ fn plain_class(class: &str) -> &str {
 }
 
 fn plain_name<'a>(class: &str, name: &'a str) -> &'a str {
-    go_function(name)
+    named_go_subtest(name)
         .or_else(|| bare_index(name))
+        .or_else(|| phrase_with_brackets(name))
         .or_else(|| name.split_once(" with data set ").map(|cut| cut.0).filter(|m| is_word(m)))
         .or_else(|| word_before_brackets(class, name))
         .or_else(|| phrase_before_brackets(name))
@@ -46,12 +69,38 @@ fn plain_name<'a>(class: &str, name: &'a str) -> &'a str {
         .unwrap_or(name)
 }
 
-/// The function of a Go subtest: `TestX` in `TestX/sub/case`.
-fn go_function(name: &str) -> Option<&str> {
-    let (function, _) = name.split_once('/')?;
-    let is_identifier = function.chars().all(|c| c.is_alphanumeric() || c == '_');
-    let is_test = ["Test", "Fuzz", "Example", "Benchmark"].iter().any(|p| function.starts_with(p));
-    (is_identifier && is_test).then_some(function)
+/// A Go subtest with a name is a test of its own. A number, as in `TestX/3` or `TestX/sub#01`, only
+/// counts the cases of the test before it.
+fn named_go_subtest(name: &str) -> Option<&str> {
+    let counts_cases = |(at, mark): &(usize, &str)| {
+        let level = name[at + 1..].split('/').next().unwrap_or_default();
+        is_number(if *mark == "/" { level.trim_start_matches('#') } else { level })
+    };
+    let end = || name.match_indices(['/', '#']).find(counts_cases).map_or(name.len(), |(at, _)| at);
+    is_go_subtest(name).then(|| &name[..end()])
+}
+
+fn is_go_subtest(name: &str) -> bool {
+    ["Test", "Fuzz", "Example", "Benchmark"].iter().any(|start| name.starts_with(start))
+        && name
+            .split_once('/')
+            .is_some_and(|(function, _)| function.chars().all(|c| c.is_alphanumeric() || c == '_'))
+}
+
+/// A JVM name with brackets inside, such as Kotlin's `total() adds tax`. Only a signature at the
+/// end of such a name is dropped.
+fn phrase_with_brackets(name: &str) -> Option<&str> {
+    let (word, rest) = name.split_at(name.find(['(', '['])?);
+    let (inside, after) = rest[1..].split_once([')', ']'])?;
+    let is_prose = match after.strip_prefix(' ') {
+        Some(words) => words.starts_with(char::is_alphabetic) && !words.starts_with("repetition "),
+        None => after == "()",
+    };
+    // Arguments can hold any text, but the runner then quotes them or ends the name with them.
+    let is_argument =
+        inside.contains(['"', '\'', ':']) || (rest.starts_with('[') && !name.ends_with("()"));
+    (is_word(word) && is_prose && !is_argument)
+        .then(|| phrase_before_brackets(name).unwrap_or(name))
 }
 
 /// The `[1]` of Gradle's `[1] value`, a name that contains no method.
@@ -76,9 +125,17 @@ fn phrase_before_brackets(name: &str) -> Option<&str> {
     {
         return Some(phrase);
     }
-    let call = name.split_once(")[").map_or_else(|| name.strip_suffix(')'), |cut| Some(cut.0))?;
-    let (phrase, _) = call.rsplit_once('(')?;
-    (!phrase.is_empty() && !phrase.ends_with(' ')).then_some(phrase)
+    let with_index = name.split_once(")[").map(|(call, _)| call);
+    let (phrase, inside) = with_index.or_else(|| name.strip_suffix(')'))?.rsplit_once('(')?;
+    let is_signature = with_index.is_some() || inside.split_terminator(", ").all(is_jvm_type);
+    (is_signature && !phrase.is_empty() && !phrase.ends_with(' ')).then_some(phrase)
+}
+
+fn is_jvm_type(text: &str) -> bool {
+    const PRIMITIVES: [&str; 8] =
+        ["boolean", "byte", "char", "double", "float", "int", "long", "short"];
+    let name = text.trim_end_matches("[]").rsplit('.').next().unwrap_or_default();
+    PRIMITIVES.contains(&name) || (name.starts_with(char::is_uppercase) && is_word(name))
 }
 
 /// The `module::f` of rstest's `module::f::case_1_empty`.
@@ -114,7 +171,16 @@ mod tests {
             ("p.C", "adds items(Int)[1]", "p.C.adds items"),
             ("p.Spec", "adds items [n: 1, #0]", "p.Spec.adds items"),
             ("test_cart", "test_x[a[0]::b/c d]", "test_cart.test_x"),
-            ("example.com/shop", "TestX/sub(1)/case", "example.com/shop.TestX"),
+            ("shop", "TestX/3", "shop.TestX"),
+            ("shop", "TestX/#00/sub", "shop.TestX"),
+            ("shop", "TestX/sub#01", "shop.TestX/sub"),
+            ("p.C", "total() adds tax()", "p.C.total() adds tax"),
+            ("p.C", "total(1) adds tax(int)[2]", "p.C.total(1) adds tax"),
+            ("p.C", "total(1)()", "p.C.total(1)"),
+            ("p.C", "items[0] is first()", "p.C.items[0] is first"),
+            ("p.C", "m() repetition 1 of 3", "p.C.m"),
+            ("test", "test_x[a > b] c]", "test.test_x"),
+            ("Shop.Cart", "Adds(\"a) b\")", "Shop.Cart.Adds"),
             ("shop@stress-3", "cart::sizes::case_2_large", "shop.cart::sizes"),
             ("CartTest", "testB with data set \"a (b)\"", "CartTest.testB"),
             ("Some Collection", "Shop.Cart.Adds(n: 0)", "Some Collection.Shop.Cart.Adds"),
@@ -133,6 +199,11 @@ mod tests {
             ("p.Spec", "returns nothing (when empty)"),
             ("shop", "cart::case_insensitive"),
             ("p.C", "(suite)"),
+            ("p.C", "total() adds tax"),
+            ("p.C", "rejects total(null)"),
+            ("test", "Cart > add()"),
+            ("example.com/shop", "TestX/sub(1)/case_2"),
+            ("example.com/shop", "TestCartSuite/TestFlush"),
         ] {
             let test = TestId::new(class, name);
             assert_eq!(test.key(), test);

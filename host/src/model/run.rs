@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{CommitId, Counts, Digest, JobName, RunId, Status, TestId, TestResult};
+use super::{CommitId, Counts, Digest, JobName, RunId, Status, TestId, TestResult, random_parts};
 
 /// One execution of CI on one commit, or the part of it that arrived in one call.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -77,12 +77,15 @@ impl From<JobParts> for Job {
 impl Job {
     /// `reports` is the digest of the files that the results came from.
     pub fn new(
-        results: Vec<TestResult>,
+        mut results: Vec<TestResult>,
         mut problems: BTreeSet<Problem>,
         reports: Option<Digest>,
     ) -> Self {
+        random_parts::mask_names(&mut results);
         // Merge results with the same id. The worst status wins, so that no failure is hidden.
-        let results = TestResult::fold_same_id(results, |same| TestResult::fold(same, Status::max));
+        let mut results =
+            TestResult::fold_same_id(results, |same| TestResult::fold(same, Status::max));
+        drop_parents_of_failed_subtests(&mut results);
         if results.iter().any(|result| result.status.is_failure() && !result.muted) {
             problems.remove(&Problem::ExitCode);
         }
@@ -111,14 +114,42 @@ impl Job {
         &self.results
     }
 
-    /// The results of all tests that have this key, such as the cases of a parameterised test.
-    pub fn cases_of(&self, key: &TestId) -> impl Iterator<Item = &TestResult> {
-        // Each case's class starts with the key's class, so the cases are in one sorted range.
-        let start = self.results.partition_point(|result| result.test.class < key.class);
+    /// The results of every case of a key. If no test has that key, they are the results of the tests
+    /// that had it in an earlier release, so that an alert from then can still be cleared.
+    pub fn cases_of(&self, key: &TestId) -> Vec<&TestResult> {
+        let has_key = |result: &&TestResult| result.test.key_parts() == (&*key.class, &*key.name);
+        let cases: Vec<_> = self.in_class(&key.class).filter(has_key).collect();
+        if !cases.is_empty() {
+            return cases;
+        }
+        self.in_class(&key.class).filter(|result| result.test.had_key(key)).collect()
+    }
+
+    /// The results of the tests whose keys have this class.
+    pub fn in_class(&self, class: &str) -> impl Iterator<Item = &TestResult> {
+        // A key's class is the start of each case's class, so the cases are sorted together.
+        let start = self.results.partition_point(|result| &*result.test.class < class);
         self.results[start..]
             .iter()
-            .take_while(|result| result.test.class.starts_with(&*key.class))
-            .filter(|result| result.test.key_parts() == (&*key.class, &*key.name))
+            .take_while(move |result| result.test.class.starts_with(class))
+            .filter(move |result| result.test.key_parts().0 == class)
+    }
+
+    pub fn result(&self, test: &TestId) -> Option<&TestResult> {
+        let position = self.results.binary_search_by(|result| result.test.cmp(test));
+        Some(&self.results[position.ok()?])
+    }
+
+    /// The results of a Go test's subtests.
+    pub fn subtests_of(&self, parent: &TestId) -> impl Iterator<Item = &TestResult> {
+        let start = self.results.partition_point(|result| result.test <= *parent);
+        let is_near = |result: &&TestResult| {
+            result.test.class == parent.class && result.test.name.starts_with(&parent.name)
+        };
+        self.results[start..]
+            .iter()
+            .take_while(is_near)
+            .filter(|result| result.test.is_subtest_of(parent))
     }
 
     /// What went wrong that failed tests do not explain.
@@ -133,6 +164,28 @@ impl Job {
 
     pub fn reports(&self) -> Option<Digest> {
         self.reports
+    }
+}
+
+/// In Go, a test fails whenever one of its subtests does. Such a result says nothing of the parent
+/// itself, and would hide the parent's own failures in the history.
+fn drop_parents_of_failed_subtests(results: &mut Vec<TestResult>) {
+    let mut worst_subtests: BTreeMap<TestId, Status> = BTreeMap::new();
+    for TestResult { test, status, .. } in
+        results.iter().filter(|result| result.status.is_unreliable())
+    {
+        for parent in test.go_parents() {
+            let worst =
+                worst_subtests.entry(TestId::new(test.class.clone(), parent)).or_insert(*status);
+            *worst = (*status).max(*worst);
+        }
+    }
+    if !worst_subtests.is_empty() {
+        results.retain(|result| {
+            !worst_subtests
+                .get(&result.test)
+                .is_some_and(|worst| result.status.follows_from(*worst))
+        });
     }
 }
 

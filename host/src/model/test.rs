@@ -70,6 +70,11 @@ impl Status {
         self >= Self::Flaky
     }
 
+    /// Whether a Go test's trouble is explained by a subtest that ended as `subtest`.
+    pub fn follows_from(self, subtest: Self) -> bool {
+        self.is_unreliable() && (subtest.is_failure() || subtest == self)
+    }
+
     /// The combined status of a first attempt (`self`) and its `retry`.
     pub fn then(self, retry: Self) -> Self {
         match retry {
@@ -88,6 +93,9 @@ pub struct TestResult {
     /// Whether the CI server has been told to ignore this test's failures.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub muted: bool,
+    /// Whether the runner repeated a pass from its cache, instead of running the test.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub cached: bool,
     /// The mean duration of the test's attempts.
     #[serde(default)]
     pub duration_ms: u64,
@@ -101,7 +109,15 @@ pub struct TestResult {
 
 impl TestResult {
     pub fn new(test: TestId, status: Status) -> Self {
-        Self { test, status, muted: false, duration_ms: 0, failures: Vec::new(), file: None }
+        Self {
+            test,
+            status,
+            muted: false,
+            cached: false,
+            duration_ms: 0,
+            failures: Vec::new(),
+            file: None,
+        }
     }
 
     /// Merges results that have the same id into one result. `combine` merges their statuses.
@@ -120,6 +136,7 @@ impl TestResult {
                 (false, true) => next.muted,
                 _ => folded.muted && next.muted,
             };
+            folded.cached &= next.cached;
             folded.status = combine(folded.status, next.status);
             folded.duration_ms = folded.duration_ms.saturating_add(next.duration_ms);
             folded.failures.extend(next.failures);

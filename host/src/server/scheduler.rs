@@ -169,12 +169,12 @@ impl Task {
                 }
                 failures
             }
-            Self::Trigger(server) => {
+            Self::Trigger(name) => {
                 let WatchReport { results, rounds, failures, .. } =
-                    watcher.trigger_on(server, TriggerMode::Start);
+                    watcher.trigger_on(name, TriggerMode::Start);
                 for chain in results.chains.iter().filter(|chain| chain.start) {
                     tracing::info!(
-                        server,
+                        server = name,
                         suite = chain.suite,
                         branch = chain.branch.as_str(),
                         ?rounds,
@@ -183,8 +183,8 @@ impl Task {
                 }
                 failures
             }
-            Self::FollowUp(server) => {
-                let report = watcher.follow_up_on(repository.services.server(server)?);
+            Self::FollowUp(name) => {
+                let report = watcher.follow_up_on(repository.services.server(name)?);
                 for visa in report
                     .results
                     .visas

@@ -39,6 +39,8 @@ struct Details {
     /// The source file of each result, run-length encoded as (count, file).
     files: Vec<(usize, Option<Arc<str>>)>,
     muted: BTreeSet<usize>,
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    cached: BTreeSet<usize>,
 }
 
 impl Store {
@@ -171,17 +173,16 @@ pub(super) fn insert_job(
         (result.status != Status::Passed || duration > 0)
             .then(|| (position, result.status, duration, result.failures.clone()))
     });
+    let positions = |is_wanted: fn(&TestResult) -> bool| {
+        let wanted = job.results().iter().enumerate().filter(|(_, result)| is_wanted(result));
+        wanted.map(|(position, _)| position).collect()
+    };
     let same_file = job.results().chunk_by(|a, b| a.file == b.file);
     let details = Details {
         problems: job.problems().clone(),
         notable: notable.collect(),
-        muted: job
-            .results()
-            .iter()
-            .enumerate()
-            .filter(|(_, result)| result.muted)
-            .map(|(at, _)| at)
-            .collect(),
+        muted: positions(|result| result.muted),
+        cached: positions(|result| result.cached),
         files: same_file.map(|results| (results.len(), results[0].file.clone())).collect(),
     };
     let reports = job.reports().map(|digest| digest.0);
@@ -195,7 +196,7 @@ pub(super) fn insert_job(
 }
 
 fn read_job(connection: &Connection, row: &Row) -> Result<(JobName, Job), Fault> {
-    let Details { problems, notable, files, muted } = decode_document(row, "details")?;
+    let Details { problems, notable, files, muted, cached } = decode_document(row, "details")?;
     let mut tests: Vec<TestId> = names::tests(connection, &decode_set(row, "tests")?)?;
     tests.sort_unstable();
 
@@ -205,7 +206,8 @@ fn read_job(connection: &Connection, row: &Row) -> Result<(JobName, Job), Fault>
         let (_, status, duration_ms, failures) = notable
             .next_if(|(at, ..)| *at == position)
             .unwrap_or((position, Status::Passed, 0, Vec::new()));
-        TestResult { test, status, muted: muted.contains(&position), duration_ms, failures, file }
+        let (muted, cached) = (muted.contains(&position), cached.contains(&position));
+        TestResult { test, status, muted, cached, duration_ms, failures, file }
     });
     let reports = row.get::<_, Option<[u8; 32]>>("reports")?.map(Digest);
     let mut job = Job::new(results.collect(), problems, reports);

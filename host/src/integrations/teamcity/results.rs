@@ -142,6 +142,7 @@ pub(super) fn result(test: &TestOccurrence) -> TestResult {
         _ => Status::Failed,
     };
     TestResult {
+        cached: false,
         muted: test.is_muted && !test.is_ignored,
         duration_ms: test.duration_ms.try_into().unwrap_or_default(),
         failures: status.is_failure().then(|| first_line(&test.details)).into_iter().collect(),

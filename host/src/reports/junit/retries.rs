@@ -27,6 +27,7 @@ fn result(case: Case, runner: Runner, notes: &mut BTreeSet<Note>) -> TestResult 
     let failed = case.marks.into_iter().filter(|_| status.is_unreliable());
     TestResult {
         muted: false,
+        cached: false,
         test: case.test,
         status,
         duration_ms: case.duration.as_millis().try_into().unwrap_or(u64::MAX),

@@ -1,0 +1,72 @@
+//! The ids and keys that the first release gave a test, so that its history and alerts follow it.
+//!
+//! That release left out the suites of `node --test` and the projects of Playwright, kept random
+//! parts, and cut keys shorter. A class never changed.
+
+use super::TestId;
+use super::key::{NODE_CLASS, TITLE_SEPARATOR, is_script_path};
+use super::random_parts::without_random_parts;
+
+impl TestId {
+    /// The names that follow from this id. A name with a random part does not.
+    pub fn former_names(&self) -> Vec<String> {
+        let mut names = Vec::from_iter(self.without_project().map(str::to_owned));
+        if &*self.class == NODE_CLASS {
+            // A title may contain the separator too, so any ending may be the title.
+            let starts = self.name.match_indices(TITLE_SEPARATOR).map(|(at, mark)| at + mark.len());
+            names.extend(
+                [0].into_iter().chain(starts).map(|at| self.name[at..].replace('"', "&quot;")),
+            );
+        }
+        names.retain(|name| *name != self.name);
+        names
+    }
+
+    /// Whether the two ids are the same apart from their random parts.
+    pub fn differs_only_at_random(&self, other: &Self) -> bool {
+        let masked =
+            |test: &Self| without_random_parts(&test.name).unwrap_or_else(|| test.name.clone());
+        self.class == other.class && self.name != other.name && masked(self) == masked(other)
+    }
+
+    /// Whether this test was once a case of `key`.
+    pub fn had_key(&self, key: &Self) -> bool {
+        let is_case = |name: &String| {
+            let parameters = name.strip_prefix(&key.name);
+            parameters.is_some_and(|rest| rest.is_empty() || rest.starts_with(['(', '[', '{', '/']))
+        };
+        self.key_parts().0 == &*key.class
+            && (is_case(&self.name)
+                || self.former_names().iter().any(is_case)
+                || self.key().differs_only_at_random(key))
+    }
+
+    /// The name of a Playwright test without the `[project] ` before it.
+    pub fn without_project(&self) -> Option<&str> {
+        let (_, title) = self.name.strip_prefix('[')?.split_once("] ")?;
+        is_script_path(&self.class).then_some(title)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_test_is_still_a_case_of_the_key_that_it_had() {
+        for (class, name, key, expected) in [
+            ("shop", "TestCart/TestFlush", "TestCart", true),
+            ("shop", "TestCartSuite/TestFlush", "TestCart", false),
+            ("p.C", "total() adds tax()", "total", true),
+            ("p.C", "total adds tax", "total", false),
+            ("p.C", "converts Rate@*", "converts Rate@1f3a9c2b", true),
+            ("a.spec.js", "[webkit] pays", "pays", true),
+            ("test", "Till > takes \"gift\" cards", "takes &quot;gift&quot; cards", true),
+            ("test", "Till > a > b", "a > b", true),
+            ("p.C", "Till > pays", "pays", false),
+        ] {
+            let (test, key) = (TestId::new(class, name), TestId::new(class, key));
+            assert_eq!(test.had_key(&key), expected, "{name}");
+        }
+    }
+}
