@@ -56,6 +56,18 @@ impl Codebase {
             None => Ok(files),
         }
     }
+
+    /// The place of the test's method, if exactly one method fits the id.
+    pub fn certain_location(
+        &self,
+        test: &TestId,
+        hint: Option<&str>,
+    ) -> Result<Option<Location>, GitError> {
+        Ok(match &self.locate(test, hint)?[..] {
+            [only] if only.fingerprint.is_some() => Some(only.location.clone()),
+            _ => None,
+        })
+    }
 }
 
 impl TestSource {
