@@ -3,6 +3,7 @@
 //! `discover` finds the files, and `document` decodes each. The first [`Reader`] that recognises a
 //! document reads it.
 
+mod age;
 mod decode;
 mod discover;
 mod document;
@@ -21,8 +22,10 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use jiff::Timestamp;
 use rayon::prelude::*;
 
+use self::age::Age;
 use self::discover::Candidate;
 pub use self::discover::{exists, has_files};
 use self::document::Document;
@@ -48,12 +51,31 @@ pub struct Reports {
     /// The digest of the files' bytes. It does not depend on the files' names or order.
     pub digest: Digest,
     pub notes: Notes,
+    ages: Vec<(PathBuf, Age)>,
+}
+
+impl Reports {
+    /// A warning about the reports that were written before the commit that is being judged.
+    pub fn stale_warning(&self, commit_time: Timestamp) -> Option<String> {
+        let mut stale = self.ages.iter().filter(|(_, age)| age.is_older_than(commit_time));
+        let (first, _) = stale.next()?;
+        let others = match stale.count() {
+            0 => String::new(),
+            count => format!(" (and {count} more)"),
+        };
+        Some(format!(
+            "the report `{}`{others} is older than the commit, so it may be stale; delete old \
+             reports before the tests run",
+            first.display()
+        ))
+    }
 }
 
 /// The part of [`Reports`] that comes from one file.
 struct Report {
     path: PathBuf,
     digest: Digest,
+    age: Age,
     contents: Contents,
 }
 
@@ -96,6 +118,7 @@ pub fn read(paths: &[PathBuf], runner: Option<Runner>) -> Result<Reports, Report
         files: reports.len(),
         runners: reports.iter().flat_map(|report| &report.contents.runners).copied().collect(),
         digest: Digest::of_parts(digests),
+        ages: reports.iter().map(|report| (report.path.clone(), report.age)).collect(),
         results: companions::merge(reports),
         notes,
     })
@@ -103,11 +126,13 @@ pub fn read(paths: &[PathBuf], runner: Option<Runner>) -> Result<Reports, Report
 
 fn read_file(path: &Path, runner: Option<Runner>, progress: &Progress) -> Result<Report, Fault> {
     let file = File::open(path)?;
-    if file.metadata()?.len() > error::MAX_FILE_BYTES {
+    let metadata = file.metadata()?;
+    if metadata.len() > error::MAX_FILE_BYTES {
         return Err(Fault::TooLarge);
     }
     let (contents, digest) = read_document(&mut progress.reading(file), runner)?;
-    Ok(Report { path: path.to_owned(), digest, contents })
+    let age = Age::new(metadata.modified().ok(), contents.time);
+    Ok(Report { path: path.to_owned(), digest, age, contents })
 }
 
 fn read_document(

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Runner;
+use super::age::StatedTime;
 use super::document::Document;
 use super::error::Fault;
 use super::notes::Note;
@@ -26,4 +27,5 @@ pub struct Contents {
     pub results: Vec<TestResult>,
     pub runners: BTreeSet<Runner>,
     pub notes: BTreeSet<Note>,
+    pub time: StatedTime,
 }

@@ -28,6 +28,10 @@ impl Reader for JUnit {
         let Some(tags) = document.xml(&["testsuites", "testsuite"])? else { return Ok(None) };
         let Parsed { root, suites, notes } = parse::parse(tags)?;
         let mut contents = Contents { notes, ..Contents::default() };
+        let headers = suites.iter().map(|suite| &suite.header).chain([&root]);
+        for time in headers.filter_map(|header| header.get("timestamp")) {
+            contents.time.add(time);
+        }
         for suite in suites {
             let runner = runner.unwrap_or_else(|| Runner::detect(&root, &suite));
             if runner.hides_retries() {
