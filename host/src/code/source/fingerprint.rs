@@ -8,10 +8,10 @@
 
 use std::fmt;
 
-use tree_sitter::Node;
+use tree_sitter::{Node, Tree};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use super::language::{Language, extension};
+use super::language::Language;
 use super::spelling::is_string;
 use super::{lexer, spelling};
 
@@ -25,17 +25,15 @@ impl fmt::Display for Fingerprint {
 }
 
 impl Fingerprint {
-    /// `None` if the file has no tokens.
-    pub(super) fn of_file(path: &str, text: &str) -> Option<Self> {
-        let parsed =
-            Language::of(path).and_then(|language| Some((language, language.parse(text)?)));
-        let fingerprint = match parsed {
-            Some((language, tree)) => Self::of_nodes(language, text, &[tree.root_node()], None),
-            None => Self::of_sequence(
-                lexer::tokens(extension(path), text).into_iter().map(Self::of_token),
-            ),
-        };
-        (fingerprint != Self::of_sequence([])).then_some(fingerprint)
+    /// The fingerprint of a parsed file. `None` if it has no tokens.
+    pub(super) fn of_tree(language: Language, text: &str, tree: &Tree) -> Option<Self> {
+        Self::of_nodes(language, text, &[tree.root_node()], None).unless_empty()
+    }
+
+    /// The fingerprint of a file that cannot be parsed. `None` if it has no tokens.
+    pub(super) fn of_text(extension: &str, text: &str) -> Option<Self> {
+        let tokens = lexer::tokens(extension, text);
+        Self::of_sequence(tokens.into_iter().map(Self::of_token)).unless_empty()
     }
 
     /// The fingerprint of `nodes` in order, without the descendant node `name`.
@@ -53,6 +51,10 @@ impl Fingerprint {
     pub(super) fn of_set(mut members: Vec<Self>) -> Self {
         members.sort_unstable();
         Self::of_sequence(members)
+    }
+
+    fn unless_empty(self) -> Option<Self> {
+        (self != Self::of_sequence([])).then_some(self)
     }
 
     fn of_token(token: &str) -> Self {

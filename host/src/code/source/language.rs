@@ -20,7 +20,6 @@ pub enum Language {
 }
 
 impl Language {
-    pub const JVM: [Self; 2] = [Self::Java, Self::Kotlin];
     pub const SCRIPTS: [Self; 3] = [Self::JavaScript, Self::Tsx, Self::TypeScript];
 
     pub fn of(path: &str) -> Option<Self> {
@@ -57,6 +56,36 @@ impl Language {
     }
 }
 
+/// Languages whose tests are located in the same way.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Family {
+    /// Only `_test.go` files, since no other file can declare a test.
+    Go,
+    Jvm,
+    Python,
+    Rust,
+    Script,
+    /// Languages without a grammar in flakegate, whose test classes are named after their files.
+    Other,
+}
+
+impl Family {
+    pub fn of(path: &str) -> Option<Self> {
+        const OTHERS: [&str; 13] = [
+            "cc", "cpp", "cs", "dart", "exs", "fs", "groovy", "m", "php", "rb", "scala", "swift",
+            "vb",
+        ];
+        match Language::of(path) {
+            Some(Language::Go) => path.ends_with("_test.go").then_some(Self::Go),
+            Some(Language::Java | Language::Kotlin) => Some(Self::Jvm),
+            Some(Language::Python) => Some(Self::Python),
+            Some(Language::Rust) => Some(Self::Rust),
+            Some(Language::JavaScript | Language::Tsx | Language::TypeScript) => Some(Self::Script),
+            None => OTHERS.contains(&extension(path)).then_some(Self::Other),
+        }
+    }
+}
+
 pub fn extension(path: &str) -> &str {
     file_name(path).rsplit_once('.').map_or("", |(_, extension)| extension)
 }
@@ -72,6 +101,11 @@ pub fn without_extension(path: &str) -> &str {
 
 pub fn file_name(path: &str) -> &str {
     path.rsplit_once('/').map_or(path, |(_, name)| name)
+}
+
+/// The folders and the name in a path from any system.
+pub fn parts(path: &str) -> Vec<&str> {
+    path.split(['/', '\\']).filter(|part| !matches!(*part, "" | "." | "..")).collect()
 }
 
 /// Empty for a path at the root.

@@ -1,6 +1,7 @@
 //! The `git` capability.
 
 use std::path::PathBuf;
+use std::rc::Rc;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -11,7 +12,7 @@ use super::bindings::types::Location;
 use super::worker::Backend;
 use super::{Call, HostError};
 use crate::code::git::{GitError, GitRepository};
-use crate::code::source::{self, Codebase};
+use crate::code::source::{self, Cache, Codebase};
 use crate::model::{BranchName, CommitId};
 
 /// Enough for a head, its base and a commit or two between them.
@@ -21,13 +22,15 @@ const CACHED_COMMITS: usize = 4;
 pub struct Checkout {
     repository: GitRepository,
     codebases: Vec<(String, Codebase)>,
+    cache: Rc<Cache>,
 }
 
 impl Backend for Checkout {
     type Place = PathBuf;
 
     fn open(path: &PathBuf) -> Result<Self, HostError> {
-        Ok(Self { repository: GitRepository::discover(path)?, codebases: Vec::new() })
+        let repository = GitRepository::discover(path)?;
+        Ok(Self { repository, codebases: Vec::new(), cache: Rc::default() })
     }
 }
 
@@ -36,7 +39,7 @@ impl Checkout {
         let cached = self.codebases.extract_if(.., |(cached, _)| *cached == commit).next();
         let codebase = match cached {
             Some((_, codebase)) => codebase,
-            None => Codebase::new(self.repository.snapshot(&commit)?),
+            None => Codebase::with_cache(self.repository.snapshot(&commit)?, self.cache.clone()),
         };
         self.codebases.truncate(CACHED_COMMITS - 1);
         self.codebases.insert(0, (commit, codebase));
@@ -93,7 +96,7 @@ impl git::Host for Call {
 
     fn read_file(&mut self, commit: String, path: String) -> Result<Option<Vec<u8>>> {
         self.ask_git("git.read-file", (commit, path), |git, (commit, path)| {
-            git.repository.snapshot(&commit)?.read(&path)
+            Ok(git.codebase(commit)?.read(&path)?.map(Rc::unwrap_or_clone))
         })
     }
 

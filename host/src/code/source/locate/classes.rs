@@ -2,156 +2,197 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
-use super::{Found, Query, TestSource, best, is_identifier, overlap, parts, shared_ending};
+use super::{Found, Match, Query, best, shared_ending};
 use crate::code::git::GitError;
-use crate::code::source::Codebase;
-use crate::code::source::language::{Language, folder, stem, without_extension};
+use crate::code::source::endings::Endings;
+use crate::code::source::language::{Family, folder, parts, without_extension};
+use crate::code::source::listing::{Area, FilePath};
+use crate::code::source::words::is_identifier;
+use crate::code::source::{Codebase, get_or_build};
+
+/// Python's files, by their paths without the extension.
+pub type Modules = Endings<FilePath>;
 
 /// A class, or a Python module if `scope` is empty.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-struct Place<'a> {
-    path: &'a str,
+struct Place {
+    path: FilePath,
     scope: Vec<String>,
 }
 
+/// The search for classes in one family of languages.
+struct Classes<'a> {
+    codebase: &'a Codebase,
+    family: Family,
+}
+
 pub fn jvm(codebase: &Codebase, query: &Query) -> Found {
+    let classes = Classes { codebase, family: Family::Jvm };
     let wanted: Vec<&str> = query.class.split(['.', '$']).collect();
-    let sources = codebase.paths_in(&Language::JVM)?;
-    let declaring = |paths: Vec<_>| -> Result<Vec<Place>, GitError> {
+    let declared_in = |paths| -> Result<Vec<Place>, GitError> {
         let mut places = Vec::new();
-        for place in classes_in(codebase, paths)? {
+        for place in classes.named(paths, wanted[wanted.len() - 1])? {
             // A report may omit the package, but it never names a different package.
-            if qualified_name(codebase, &place)? == wanted || place.scope == wanted {
+            if classes.qualified_name(&place)? == wanted || place.scope == wanted {
                 places.push(place);
             }
         }
         Ok(places)
     };
 
-    let mut places = declaring(filter(&sources, |path| wanted.contains(&stem(path))))?;
+    let mut places = declared_in(classes.files_named(&wanted)?)?;
     // The file may have any name in Kotlin, and in Java if the class is not public.
     if let Some(outer) = wanted.iter().find(|part| part.starts_with(char::is_uppercase))
         && places.is_empty()
         && wanted.iter().all(|part| is_identifier(part))
     {
-        let is_near = |path: &str| {
-            folder(path).split('/').any(|part| wanted.contains(&part))
-                || path.to_lowercase().contains("test")
-        };
-        places = declaring(codebase.containing(filter(&sources, is_near), outer)?)?;
+        places = declared_in(classes.files_declaring(outer, &wanted, Area::Tests)?)?;
     }
     // Kotlin appends its module's name to a function that is `internal`.
     let names = [&query.test.name, query.name, query.name.split('$').next().unwrap_or_default()];
-    places.into_iter().map(|place| method(codebase, &sources, place, &names)).collect()
+    places.iter().map(|place| classes.test(query, place, &names)).collect()
 }
 
 pub fn python(codebase: &Codebase, query: &Query) -> Found {
+    let classes = Classes { codebase, family: Family::Python };
+    let modules = get_or_build(&codebase.layouts.python, || modules(codebase))?;
     let wanted: Vec<&str> = query.class.split('.').collect();
-    let sources = codebase.paths_in(&[Language::Python])?;
     // The id does not say where the module ends and the classes begin.
-    let readings = sources.iter().flat_map(|path| {
-        let ends = (1..=wanted.len()).filter(|end| wanted[end - 1] == stem(path));
-        ends.map(move |end| (*path, end))
-    });
     let readings =
-        best(readings, |(path, end)| overlap(&parts(without_extension(path)), &wanted[..*end]));
+        (1..=wanted.len()).filter_map(|end| Some((end, modules.closest(&wanted[..end])?)));
+    let mut places = BTreeSet::new();
+    for (end, (_, paths)) in best(readings, |(_, (agreement, _))| Some(*agreement)) {
+        let scope: Vec<String> = wanted[end..].iter().map(|part| (*part).to_owned()).collect();
+        places.extend(paths.into_iter().map(|path| Place { path, scope: scope.clone() }));
+    }
     // pytest-xdist appends the group that a test was scheduled in.
     let names = [query.name.split('@').next().unwrap_or_default()];
-    let find = |(path, end): (&str, usize)| {
-        let scope = wanted[end..].iter().map(|part| (*part).to_owned()).collect();
-        method(codebase, &sources, Place { path, scope }, &names)
-    };
-    readings.into_iter().map(find).collect()
+    places.iter().map(|place| classes.test(query, place, &names)).collect()
 }
 
-/// Looks in a class and then in its ancestors, nearest first.
-fn method<'a>(
-    codebase: &Codebase,
-    sources: &[&'a str],
-    class: Place<'a>,
-    names: &[&str],
-) -> Result<TestSource, GitError> {
-    let own_file = class.path;
-    let mut seen = BTreeSet::new();
-    let mut pending = VecDeque::from([class]);
-    while let Some(place) = pending.pop_front() {
-        let outline = codebase.outline(place.path)?;
-        let mut by_name = names.iter().map(|name| outline.overloads(&place.scope, name));
-        if let Some(overloads) = by_name.find(|overloads| !overloads.is_empty()) {
-            return Ok(TestSource::of(place.path, &overloads));
-        }
-        let declared = outline.classes.iter().filter(|class| class.path == place.scope);
-        for written in declared.flat_map(|class| &class.supertypes) {
-            let ancestor = supertype(codebase, sources, &place, written)?;
-            pending.extend(ancestor.filter(|ancestor| seen.insert(ancestor.clone())));
-        }
+fn modules(codebase: &Codebase) -> Result<Modules, GitError> {
+    let mut modules = Modules::default();
+    for path in codebase.listing()?.files(Family::Python, Area::All) {
+        modules.insert(&parts(without_extension(path)), path.clone());
     }
-    Ok(TestSource::file(own_file))
+    Ok(modules)
 }
 
-/// Resolves the supertype name `written` in the class `heir`. `None` if it is a library's class.
-fn supertype<'a>(
-    codebase: &Codebase,
-    sources: &[&'a str],
-    heir: &Place<'a>,
-    written: &str,
-) -> Result<Option<Place<'a>>, GitError> {
-    let outline = codebase.outline(heir.path)?;
-    let mut wanted: Vec<&str> = written.split('.').collect();
-    let import = outline.imports.iter().find(|(local, _)| local == wanted[0]);
-    match import {
-        Some((_, dotted)) => drop(wanted.splice(..1, dotted.split('.'))),
-        None => drop(wanted.splice(..0, outline.package.split_terminator('.'))),
+impl Classes<'_> {
+    /// The method with any of these names, or else the class's file.
+    fn test(&self, query: &Query, class: &Place, names: &[&str]) -> Result<Match, GitError> {
+        if query.is_set_up() {
+            return Ok(Match::file(&class.path));
+        }
+        let mut found = self.method(class, names)?;
+        // In `m(String) apple`, the rest describes a case. But `total() adds tax()` ends with a
+        // signature, so there `total` is probably another method.
+        if let Some((word, _)) = query.name.split_once(['(', '[', '{']).filter(|_| found.is_none())
+        {
+            let has_signature = query.test.name != query.name;
+            found = self.method(class, &[word])?.map(|found| found.doubtful_if(has_signature));
+        }
+        Ok(found.unwrap_or_else(|| Match::file(&class.path)))
     }
-    let name = wanted[wanted.len() - 1];
-    let named = |paths| -> Result<Vec<Place<'a>>, GitError> {
-        let mut places = classes_in(codebase, paths)?;
-        places.retain(|place| place != heir && place.scope.last().is_some_and(|last| last == name));
-        Ok(places)
-    };
 
-    let mut places = if import.is_none() { named(vec![heir.path])? } else { Vec::new() };
-    if places.is_empty() {
-        places = named(filter(sources, |path| wanted.contains(&stem(path))))?;
+    /// Looks in a class and then in its ancestors, nearest first.
+    fn method(&self, class: &Place, names: &[&str]) -> Result<Option<Match>, GitError> {
+        let mut seen = BTreeSet::new();
+        let mut pending = VecDeque::from([(class.clone(), false)]);
+        while let Some((place, is_guess)) = pending.pop_front() {
+            let outline = &self.codebase.parse(&place.path)?.outline;
+            let mut by_name = names.iter().map(|name| outline.overloads(&place.scope, name));
+            if let Some(overloads) = by_name.find(|overloads| !overloads.is_empty()) {
+                return Ok(Some(Match::of(&place.path, &overloads).doubtful_if(is_guess)));
+            }
+            let namesakes =
+                place.scope.last().into_iter().flat_map(|own| outline.classes_named(own));
+            let declared = namesakes.filter(|class| class.path == place.scope);
+            for written in declared.flat_map(|class| &class.supertypes) {
+                let mut candidates = self.supertypes(&place, written)?;
+                let ancestor = candidates.pop().filter(|ancestor| seen.insert(ancestor.clone()));
+                pending.extend(ancestor.map(|place| (place, is_guess || !candidates.is_empty())));
+            }
+        }
+        Ok(None)
     }
-    if places.is_empty() {
-        let is_near = |path: &str| {
-            folder(path) == folder(heir.path)
-                || folder(path).split('/').any(|p| wanted.contains(&p))
+
+    /// The classes that the supertype name `written` in the class `heir` may stand for, with the
+    /// nearest last. There are none if it is a library's class.
+    fn supertypes(&self, heir: &Place, written: &str) -> Result<Vec<Place>, GitError> {
+        let outline = &self.codebase.parse(&heir.path)?.outline;
+        let mut wanted: Vec<&str> = written.split('.').collect();
+        let import = outline.imports.iter().find(|(local, _)| local == wanted[0]);
+        match import {
+            Some((_, dotted)) => drop(wanted.splice(..1, dotted.split('.'))),
+            None => drop(wanted.splice(..0, outline.package.split_terminator('.'))),
+        }
+        let name = wanted[wanted.len() - 1];
+        let declared_in = |paths| -> Result<Vec<Place>, GitError> {
+            Ok(self.named(paths, name)?.into_iter().filter(|place| place != heir).collect())
         };
-        places = named(codebase.containing(filter(sources, is_near), name)?)?;
+
+        let mut places =
+            declared_in(import.is_none().then(|| heir.path.clone()).into_iter().collect())?;
+        if places.is_empty() {
+            places = declared_in(self.files_named(&wanted)?)?;
+        }
+        if places.is_empty() {
+            let beside = Area::Folder(folder(&heir.path).into());
+            places = declared_in(self.files_declaring(name, &wanted, beside)?)?;
+        }
+
+        let mut scored = Vec::new();
+        for place in places {
+            let qualified = self.qualified_name(&place)?;
+            let agreement =
+                shared_ending(qualified.iter().map(String::as_str), wanted.iter().copied());
+            let nearness =
+                place.path.bytes().zip(heir.path.bytes()).take_while(|(a, b)| a == b).count();
+            scored.push((agreement, nearness, place));
+        }
+        scored.sort_unstable();
+        let tied = best(scored, |(agreement, ..)| Some(*agreement));
+        Ok(tied.into_iter().map(|(.., place)| place).collect())
     }
 
-    let mut scored = Vec::new();
-    for place in places {
-        let qualified = qualified_name(codebase, &place)?;
-        let agreement = shared_ending(qualified.iter().map(String::as_str), wanted.iter().copied());
-        let nearness =
-            place.path.bytes().zip(heir.path.bytes()).take_while(|(a, b)| a == b).count();
-        scored.push((agreement, nearness, place));
+    /// The files that are named after any part of a qualified name.
+    fn files_named(&self, qualified: &[&str]) -> Result<BTreeSet<FilePath>, GitError> {
+        let listing = self.codebase.listing()?;
+        let stems = qualified.iter().map(|part| Area::Stem((*part).into()));
+        Ok(stems.flat_map(|stem| listing.files(self.family, stem)).cloned().collect())
     }
-    Ok(scored.into_iter().max().map(|(.., place)| place))
-}
 
-fn classes_in<'a>(codebase: &Codebase, paths: Vec<&'a str>) -> Result<Vec<Place<'a>>, GitError> {
-    let mut places = Vec::new();
-    for path in paths {
-        let outline = codebase.outline(path)?;
-        places
-            .extend(outline.classes.iter().map(|class| Place { path, scope: class.path.clone() }));
+    /// The files that seem to declare a class, in the packages of a qualified name or in `area`.
+    fn files_declaring(
+        &self,
+        class: &str,
+        qualified: &[&str],
+        area: Area,
+    ) -> Result<BTreeSet<FilePath>, GitError> {
+        let mut files = BTreeSet::new();
+        for area in qualified.iter().map(|part| Area::Package((*part).into())).chain([area]) {
+            files.extend(self.codebase.declaring(self.family, area, &[class])?);
+        }
+        Ok(files)
     }
-    Ok(places)
-}
 
-fn qualified_name(codebase: &Codebase, place: &Place) -> Result<Vec<String>, GitError> {
-    let outline = codebase.outline(place.path)?;
-    let module = match Language::of(place.path) {
-        Some(Language::Python) => parts(without_extension(place.path)),
-        _ => outline.package.split_terminator('.').collect(),
-    };
-    Ok(module.into_iter().map(str::to_owned).chain(place.scope.iter().cloned()).collect())
-}
+    fn named(&self, paths: BTreeSet<FilePath>, name: &str) -> Result<Vec<Place>, GitError> {
+        let mut places = Vec::new();
+        for path in paths {
+            let outline = &self.codebase.parse(&path)?.outline;
+            let scopes = outline.classes_named(name).map(|class| class.path.clone());
+            places.extend(scopes.map(|scope| Place { path: path.clone(), scope }));
+        }
+        Ok(places)
+    }
 
-fn filter<'a>(paths: &[&'a str], keep: impl Fn(&str) -> bool) -> Vec<&'a str> {
-    paths.iter().copied().filter(|path| keep(path)).collect()
+    fn qualified_name(&self, place: &Place) -> Result<Vec<String>, GitError> {
+        let outline = &self.codebase.parse(&place.path)?.outline;
+        let module = match self.family {
+            Family::Python => parts(without_extension(&place.path)),
+            _ => outline.package.split_terminator('.').collect(),
+        };
+        Ok(module.into_iter().map(str::to_owned).chain(place.scope.iter().cloned()).collect())
+    }
 }

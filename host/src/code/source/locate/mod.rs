@@ -7,16 +7,26 @@ mod go;
 mod rust;
 mod script;
 
+use std::cell::OnceCell;
+
 use super::outline::Declaration;
 use super::{Codebase, Fingerprint};
 use crate::code::git::GitError;
-use crate::model::{Location, TestId};
+use crate::model::{Location, TestId, WHOLE_SUITE};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct TestSource {
     pub location: Location,
     /// The fingerprint of the method and its overloads. `None` if only the file was found.
     pub fingerprint: Option<Fingerprint>,
+}
+
+/// How a commit's files make up modules, packages and crates.
+#[derive(Default)]
+pub struct Layouts {
+    python: OnceCell<classes::Modules>,
+    go: OnceCell<go::Packages>,
+    rust: OnceCell<rust::Crates>,
 }
 
 /// The input of a locator.
@@ -29,32 +39,20 @@ struct Query<'a> {
     hint: Option<&'a str>,
 }
 
-type Found = Result<Vec<TestSource>, GitError>;
+/// A place that fits an id.
+#[derive(PartialEq, Eq)]
+struct Match {
+    source: TestSource,
+    /// Whether this is a single method, and nothing in the id speaks against it.
+    is_certain: bool,
+}
+
+type Found = Result<Vec<Match>, GitError>;
 
 impl Codebase {
     /// The methods that match the id best, or else the files. The file `hint` breaks ties.
-    pub fn locate(&self, test: &TestId, hint: Option<&str>) -> Found {
-        let hint = match hint {
-            Some(hint) => file::resolve(self, hint)?,
-            None => None,
-        };
-        let (class, name) = test.key_parts();
-        let query = Query { test, class, name, hint };
-
-        let mut files = Vec::new();
-        for locator in [classes::jvm, classes::python, go::locate, rust::locate, script::locate] {
-            let (methods, only_files): (Vec<_>, Vec<_>) =
-                locator(self, &query)?.into_iter().partition(|source| source.fingerprint.is_some());
-            if !methods.is_empty() {
-                return Ok(best(methods, |source| Some(Some(&*source.location.path) == hint)));
-            }
-            files.extend(only_files);
-        }
-        match hint {
-            Some(hint) => Ok(vec![TestSource::file(hint)]),
-            None if files.is_empty() => file::named_after_class(self, &query),
-            None => Ok(files),
-        }
+    pub fn locate(&self, test: &TestId, hint: Option<&str>) -> Result<Vec<TestSource>, GitError> {
+        Ok(self.matches(test, hint)?.into_iter().map(|found| found.source).collect())
     }
 
     /// The place of the test's method, if exactly one method fits the id.
@@ -63,25 +61,64 @@ impl Codebase {
         test: &TestId,
         hint: Option<&str>,
     ) -> Result<Option<Location>, GitError> {
-        Ok(match &self.locate(test, hint)?[..] {
-            [only] if only.fingerprint.is_some() => Some(only.location.clone()),
+        Ok(match &self.matches(test, hint)?[..] {
+            [only] if only.is_certain => Some(only.source.location.clone()),
             _ => None,
         })
     }
+
+    fn matches(&self, test: &TestId, hint: Option<&str>) -> Found {
+        let (class, name) = test.key_parts();
+        let hint = file::resolve(self, hint.unwrap_or_default())?;
+        let hint = hint.as_deref();
+        let query = Query { test, class, name, hint };
+
+        let mut files = Vec::new();
+        for locator in [classes::jvm, classes::python, go::locate, rust::locate, script::locate] {
+            let (methods, only_files): (Vec<_>, Vec<_>) =
+                locator(self, &query)?.into_iter().partition(Match::is_method);
+            if !methods.is_empty() {
+                return Ok(best(methods, |found| Some(Some(&*found.source.location.path) == hint)));
+            }
+            files.extend(only_files);
+        }
+        match hint {
+            Some(hint) => Ok(vec![Match::file(hint)]),
+            None if files.is_empty() => file::of_class(self, &query),
+            None => Ok(files),
+        }
+    }
 }
 
-impl TestSource {
+impl Query<'_> {
+    /// Whether the id stands for the set-up of its class, and so has a file but no method.
+    fn is_set_up(&self) -> bool {
+        [WHOLE_SUITE, "initializationError"].contains(&self.name)
+    }
+}
+
+impl Match {
     fn file(path: &str) -> Self {
-        Self { location: Location { path: path.to_owned(), line: 1 }, fingerprint: None }
+        let location = Location { path: path.to_owned(), line: 1 };
+        Self { source: TestSource { location, fingerprint: None }, is_certain: false }
     }
 
     /// The method that these overloads make up, or just the file if there are none.
     fn of(path: &str, overloads: &[&Declaration]) -> Self {
         let Some(first) = overloads.first() else { return Self::file(path) };
-        Self {
+        let source = TestSource {
             location: Location { path: path.to_owned(), line: first.line },
             fingerprint: Some(Declaration::fingerprint(overloads)),
-        }
+        };
+        Self { source, is_certain: overloads.len() == 1 }
+    }
+
+    fn doubtful_if(self, has_doubt: bool) -> Self {
+        Self { is_certain: self.is_certain && !has_doubt, ..self }
+    }
+
+    fn is_method(&self) -> bool {
+        self.source.fingerprint.is_some()
     }
 }
 
@@ -96,24 +133,14 @@ fn best<T, S: Ord>(items: impl IntoIterator<Item = T>, score: impl Fn(&T) -> Opt
 }
 
 /// How many parts two paths have in common at their ends.
-fn shared_ending<'a>(
+fn shared_ending<'a, 'b>(
     a: impl DoubleEndedIterator<Item = &'a str>,
-    b: impl DoubleEndedIterator<Item = &'a str>,
+    b: impl DoubleEndedIterator<Item = &'b str>,
 ) -> usize {
     a.rev().zip(b.rev()).take_while(|(a, b)| a == b).count()
 }
 
-/// The length of the shorter path, if the longer path ends with it. Either path can be the longer
-/// one, because a runner's root folder is seldom the repository's root.
-fn overlap(a: &[&str], b: &[&str]) -> Option<usize> {
-    let shared = shared_ending(a.iter().copied(), b.iter().copied());
-    (shared > 0 && shared == a.len().min(b.len())).then_some(shared)
-}
-
-fn parts(path: &str) -> Vec<&str> {
-    path.split(['/', '\\']).filter(|part| !matches!(*part, "" | "." | "..")).collect()
-}
-
-fn is_identifier(name: &str) -> bool {
-    !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || c == '_')
+/// The folders that contain a path, from the innermost to the root, which is empty.
+fn folders_above(path: &str) -> impl Iterator<Item = &str> {
+    path.rmatch_indices('/').map(|(at, _)| &path[..at]).chain([""])
 }

@@ -3,6 +3,7 @@
 use tree_sitter::Node;
 
 use super::{Found, Role, children, field, import, slice, type_name};
+use crate::code::source::words::identifiers;
 
 pub fn jvm<'a>(node: Node<'a>, text: &str) -> Option<Role<'a>> {
     let dotted_name = || {
@@ -62,7 +63,13 @@ pub fn go<'a>(node: Node<'a>, text: &str) -> Option<Role<'a>> {
         }
         _ => return None,
     };
-    Some(Role::Declaration(Found { receiver, ..Found::named(node, text)? }))
+    let found = Found::named(node, text)?;
+    let mentions = (receiver.is_none() && found.name.starts_with("Test")).then(|| {
+        // The suite's type often follows the function, which may reach it through a helper.
+        let rest = text.get(found.name_node.end_byte()..).unwrap_or_default();
+        identifiers(rest.split("\nfunc ").next().unwrap_or_default()).collect()
+    });
+    Some(Role::Declaration(Found { receiver, mentions: mentions.unwrap_or_default(), ..found }))
 }
 
 pub fn rust<'a>(node: Node<'a>, text: &str) -> Option<Role<'a>> {

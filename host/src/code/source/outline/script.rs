@@ -3,13 +3,12 @@
 use tree_sitter::Node;
 
 use super::{Found, Role, children, field, slice};
+use crate::code::source::titles::{WILDCARD, with_placeholders};
 
-/// Stands for a part of a title that is known only at run time.
-pub const WILDCARD: char = '\0';
-
-const GROUPS: [&str; 6] = ["describe", "context", "suite", "fdescribe", "xdescribe", "xcontext"];
-const TESTS: [&str; 6] = ["it", "test", "specify", "fit", "xit", "xtest"];
-const TEST_MODIFIERS: [&str; 14] = [
+pub const GROUPS: [&str; 6] =
+    ["describe", "context", "suite", "fdescribe", "xdescribe", "xcontext"];
+pub const TESTS: [&str; 6] = ["it", "test", "specify", "fit", "xit", "xtest"];
+pub const TEST_MODIFIERS: [&str; 14] = [
     "concurrent",
     "each",
     "fail",
@@ -27,13 +26,35 @@ const TEST_MODIFIERS: [&str; 14] = [
 ];
 
 pub fn role<'a>(node: Node<'a>, text: &str) -> Option<Role<'a>> {
+    match node.kind() {
+        "call_expression" => call(node, text),
+        "function_declaration" | "method_definition" => Some(Role::Helper),
+        "variable_declarator" => {
+            node.child_by_field_name("value").filter(is_function).map(|_| Role::Helper)
+        }
+        "assignment_expression" => {
+            node.child_by_field_name("right").filter(is_function).map(|_| Role::Helper)
+        }
+        _ => None,
+    }
+}
+
+/// Inside a test, only a call with a body declares something. Playwright's
+/// `test.skip(condition, reason)` does not.
+pub fn role_in_test<'a>(node: Node<'a>, text: &str) -> Option<Role<'a>> {
+    call(node, text).filter(|_| has_body(node))
+}
+
+fn call<'a>(node: Node<'a>, text: &str) -> Option<Role<'a>> {
     if node.kind() != "call_expression" {
         return None;
     }
     let callee = callee(node, text)?;
-    let is_group = GROUPS.contains(&callee[0]) || callee.starts_with(&["test", "describe"]);
-    let is_test =
-        TESTS.contains(&callee[0]) && callee[1..].iter().all(|m| TEST_MODIFIERS.contains(m));
+    let is_group =
+        GROUPS.contains(&callee[0]) || matches!(callee[..], ["test", "describe" | "suite", ..]);
+    let is_subtest = matches!(callee[..], [_, "test"]) && has_body(node);
+    let is_test = is_subtest
+        || (TESTS.contains(&callee[0]) && callee[1..].iter().all(|m| TEST_MODIFIERS.contains(m)));
     let arguments =
         children(node.child_by_field_name("arguments").filter(|_| is_group || is_test)?);
     let [name_node, _, ..] = arguments[..] else { return None };
@@ -44,14 +65,17 @@ pub fn role<'a>(node: Node<'a>, text: &str) -> Option<Role<'a>> {
     Some(if is_group {
         Role::Class { name, supertypes: Vec::new() }
     } else {
-        Role::Declaration(Found {
-            name,
-            name_node,
-            display_name: None,
-            receiver: None,
-            nodes: vec![node],
-        })
+        Role::Declaration(Found { is_subtest, ..Found::new(name, name_node, node) })
     })
+}
+
+fn has_body(call: Node) -> bool {
+    let arguments = call.child_by_field_name("arguments").map(children).unwrap_or_default();
+    arguments.iter().skip(1).any(is_function)
+}
+
+fn is_function(node: &Node) -> bool {
+    matches!(node.kind(), "arrow_function" | "function_expression")
 }
 
 /// The names in a call chain: `test.only.each(rows)(…)` gives `["test", "only", "each"]`.
@@ -93,21 +117,4 @@ fn title(argument: Node, text: &str) -> String {
         }
     }
     title
-}
-
-/// In the title of a table of tests, `%s` and `$name` are filled in from each row.
-fn with_placeholders(title: &str) -> String {
-    let is_name = |c: &char| c.is_alphanumeric() || matches!(c, '_' | '.' | '#');
-    let mut pattern = String::new();
-    let mut characters = title.chars().peekable();
-    while let Some(c) = characters.next() {
-        let is_placeholder = match c {
-            '%' if characters.next_if_eq(&'%').is_some() => false,
-            '%' => characters.next_if(|format| "psdifjoO#$".contains(*format)).is_some(),
-            '$' => std::iter::from_fn(|| characters.next_if(is_name)).count() > 0,
-            _ => false,
-        };
-        pattern.push(if is_placeholder { WILDCARD } else { c });
-    }
-    pattern
 }

@@ -1,5 +1,9 @@
-use super::super::{Fingerprint, decode};
+use super::super::{Fingerprint, Parsed, decode};
 use super::locate;
+
+fn of_file(path: &str, text: &str) -> Option<Fingerprint> {
+    Parsed::of(path, text).fingerprint
+}
 
 /// A test, the same test after reformatting, and edits that must change the fingerprint.
 struct Sample {
@@ -167,7 +171,7 @@ fn whole_files_ignore_the_same_things_with_or_without_a_grammar() {
         ("a.cs", "F(\"//a\", b);", "/* why */ F(\n\"//a\", // why\n b,\n);", "F(\"//b\", b);"),
         ("a.rb", "say 'a#b'", "# it's why\nsay \"a#b\"\n", "say 'a#c'"),
     ] {
-        let of = |text| Fingerprint::of_file(path, text);
+        let of = |text| of_file(path, text);
         assert_eq!(of(code), of(reformatted), "{path}");
         assert_ne!(of(code), of(edited), "{path}");
     }

@@ -224,6 +224,118 @@ describe(Bank.name, () => { it('pays', () => {}); });";
 }
 
 #[test]
+fn brackets_inside_a_jvm_name() {
+    let kotlin = "package shop\nclass CartTest : Base() {\n    fun total() { }\n    fun m(a: String) { }\n}\n";
+    let base = "package shop\nopen class Base {\n    @Test fun `total() adds tax`() { }\n}\n";
+    assert_locates(
+        &[("shop/CartTest.kt", kotlin), ("shop/Base.kt", base)],
+        &[
+            ("shop.CartTest#total() adds tax()", "shop/Base.kt:3"),
+            ("shop.CartTest#total() adds tax", "shop/Base.kt:3"),
+            ("shop.CartTest#m(String) apple", "shop/CartTest.kt:4"),
+            ("shop.CartTest#m(Rate)[1] shop.Rate@*", "shop/CartTest.kt:4"),
+        ],
+    );
+}
+
+#[test]
+fn node_suites_and_subtests() {
+    let cart = r#"suite('Cart', () => { it('takes "gift" cards', () => {}); it('opens', f); });
+describe('Till', () => { describe('late', () => { it('takes "gift" cards', () => {}); }); });
+test('Bank', async (t) => {
+  await t.test('pays', async (inner) => {
+    await inner.test('twice', { skip: false }, () => {});
+  });
+  await t.test('opens', () => {});
+});
+function behavesLikeAShop() { it('sells', () => {}); }
+test('closes', () => {});"#;
+    assert_locates(
+        &[("cart.test.js", cart)],
+        &[
+            (r#"test#Cart > takes "gift" cards"#, "cart.test.js:1"),
+            (r#"test#Till > late > takes "gift" cards"#, "cart.test.js:2"),
+            ("test#takes &quot;gift&quot; cards", "cart.test.js:1"),
+            ("test#Bank", "cart.test.js:3"),
+            ("test#Bank > pays", "cart.test.js:4"),
+            ("test#Bank > pays > twice", "cart.test.js:5"),
+            ("test#twice", "cart.test.js:5"),
+            ("test#Bank > opens", "cart.test.js:7"),
+            ("test#opens", "cart.test.js:1"),
+            ("test#Till > sells", "cart.test.js:9"),
+            ("test#Till > closes", ""),
+        ],
+    );
+}
+
+#[test]
+fn projects_masks_and_absolute_paths() {
+    let till = "test('pays', () => { test.skip(browser === 'pays', 'why'); });
+test('[smoke] pays', () => {});
+test(`creates user-${Date.now()}`, () => {});
+test('gets 9b2f0c1e-77aa-4c1d-8e55-0a1b2c3d4e5f', () => {});
+test('gets all', () => {});";
+    assert_locates(
+        &[("e2e/till.spec.js", till), ("old/till.spec.js", "")],
+        &[
+            ("till.spec.js#[webkit] pays", "e2e/till.spec.js:1"),
+            ("till.spec.js#[smoke] pays", "e2e/till.spec.js:2"),
+            ("till.spec.js#[Mobile Safari] [smoke] pays", "e2e/till.spec.js:2"),
+            ("till.spec.js#creates user-*", "e2e/till.spec.js:3"),
+            ("test#gets *", "e2e/till.spec.js:4"),
+            ("/home/ci/shop/e2e/till.spec.js#pays", "e2e/till.spec.js:1"),
+            (r"D:\a\shop\e2e\till.spec.js#pays", "e2e/till.spec.js:1"),
+        ],
+    );
+}
+
+#[test]
+fn the_set_up_of_a_class_gives_its_file() {
+    let files = [
+        ("shop/CartTest.java", "package shop; class CartTest { void m() {} }"),
+        ("tests/test_cart.py", "class TestCart: pass"),
+        ("go.mod", "module example.com/shop"),
+        ("cart/a_test.go", "package cart\nfunc TestA(t *testing.T) {}"),
+        ("cart/main_test.go", "package cart\nfunc TestMain(m *testing.M) {}"),
+        ("core/Cargo.toml", "[package]\nname = 'shop-core'"),
+        ("core/src/lib.rs", ""),
+        ("core/tests/basic.rs", ""),
+        ("till.test.js", "describe('Till', () => { it(`(${kind})`, () => {}); });"),
+        ("Shop/BankTests.cs", ""),
+    ];
+    assert_locates(
+        &files,
+        &[
+            ("shop.CartTest#(suite)", "shop/CartTest.java"),
+            ("shop.CartTest#initializationError", "shop/CartTest.java"),
+            ("tests.test_cart.TestCart#(suite)", "tests/test_cart.py"),
+            ("tests/test_cart.py#(suite)", "tests/test_cart.py"),
+            ("example.com/shop/cart#(suite)", "cart/main_test.go"),
+            ("shop-core#(suite)", "core/src/lib.rs"),
+            ("shop-core::basic#(suite)", "core/tests/basic.rs"),
+            ("/ci/till.test.js#(suite)", "till.test.js"),
+            ("Till#(suite)", "till.test.js"),
+            ("test#Till > (suite)", "till.test.js"),
+            ("Shop.BankTests#(suite)", "Shop/BankTests.cs"),
+        ],
+    );
+}
+
+#[test]
+fn dotnet_gives_the_file() {
+    let files = [
+        ("Shop.Tests/CartTests.cs", "class CartTests {} class TillTests {}"),
+        ("Bank.Tests/CartTests.cs", ""),
+    ];
+    for class in ["CartTests", "CartTests+Empty", "CartTests`1", "CartTests(1.5, 2)", "TillTests"] {
+        assert_locates(
+            &files,
+            &[(&format!("Shop.Tests.{class}#Adds(1)"), "Shop.Tests/CartTests.cs")],
+        );
+    }
+}
+
+#[test]
 fn other_languages_give_the_file() {
     let files =
         [("Shop/CartTests.cs", ""), ("spec/models/cart_spec.rb", ""), ("tests/Pay.php", "")];
