@@ -31,6 +31,12 @@ impl StatedTime {
         self.keep_newest(text.parse().ok().or_else(without_zone));
     }
 
+    /// Adds a time given in milliseconds since 1970.
+    pub fn add_milliseconds(&mut self, milliseconds: u64) {
+        let milliseconds = milliseconds.try_into().ok();
+        self.keep_newest(milliseconds.and_then(|count| Timestamp::from_millisecond(count).ok()));
+    }
+
     fn keep_newest(&mut self, time: Option<Timestamp>) {
         self.0 = self.0.max(time.filter(|time| time.as_second() >= EARLIEST_SECOND));
     }
@@ -76,7 +82,7 @@ mod tests {
             for time in times {
                 stated.add(time);
             }
-            let age = Age::new(Some(commit_time().into()), stated);
+            let age = Age::new(Some(commit_time().try_into().unwrap()), stated);
             assert_eq!(age.is_older_than(commit_time()), is_older, "{times:?}");
         }
     }
@@ -86,6 +92,6 @@ mod tests {
         let mut stated = StatedTime::default();
         stated.add("2030-05-10T12:00:00Z");
         let modified = commit_time() - SignedDuration::from_mins(61);
-        assert!(Age::new(Some(modified.into()), stated).is_older_than(commit_time()));
+        assert!(Age::new(Some(modified.try_into().unwrap()), stated).is_older_than(commit_time()));
     }
 }

@@ -10,8 +10,10 @@ use crate::model::Digest;
 
 const CHUNK_BYTES: u64 = 64 * 1024;
 
-pub struct Utf8Stream<R> {
-    source: R,
+pub type Source<'a> = &'a mut dyn Read;
+
+pub struct Utf8Stream<'a> {
+    source: Source<'a>,
     /// `None` for UTF-8, which is repaired rather than decoded.
     decoder: Option<Decoder>,
     undecoded: Vec<u8>,
@@ -26,8 +28,8 @@ pub struct Utf8Stream<R> {
     pub had_invalid_utf8: bool,
 }
 
-impl<R: Read> Utf8Stream<R> {
-    pub fn new(source: R) -> Result<Self, Fault> {
+impl<'a> Utf8Stream<'a> {
+    pub fn new(source: Source<'a>) -> Result<Self, Fault> {
         let mut stream = Self {
             source,
             decoder: None,
@@ -77,7 +79,7 @@ impl<R: Read> Utf8Stream<R> {
 
     fn read_chunk(&mut self) -> Result<(), Fault> {
         let start = self.undecoded.len();
-        let read = self.source.by_ref().take(CHUNK_BYTES).read_to_end(&mut self.undecoded)? as u64;
+        let read = (&mut self.source).take(CHUNK_BYTES).read_to_end(&mut self.undecoded)? as u64;
         self.hasher.update(&self.undecoded[start..]);
         self.is_exhausted = read < CHUNK_BYTES;
         self.source_bytes += read;
@@ -113,7 +115,7 @@ impl<R: Read> Utf8Stream<R> {
     }
 }
 
-impl<R: Read> BufRead for Utf8Stream<R> {
+impl BufRead for Utf8Stream<'_> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         if self.tag_bytes > MAX_TAG_BYTES {
             return Err(io::Error::other(Fault::TagTooLarge { line: self.line() }));
@@ -127,7 +129,7 @@ impl<R: Read> BufRead for Utf8Stream<R> {
     }
 }
 
-impl<R: Read> Read for Utf8Stream<R> {
+impl Read for Utf8Stream<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let read = self.fill_buf()?.read(buffer)?;
         self.consume(read);
@@ -141,12 +143,12 @@ fn sniff(start: &[u8]) -> Result<(&'static Encoding, usize), Fault> {
     match start {
         [0xFF, 0xFE, 0, 0, ..]
         | [0, 0, 0xFE, 0xFF, ..]
-        | [b'<', 0, 0, 0, ..]
-        | [0, 0, 0, b'<', ..] => {
+        | [b'<' | b'{', 0, 0, 0, ..]
+        | [0, 0, 0, b'<' | b'{', ..] => {
             return Err(Fault::Encoding("UTF-32".to_owned()));
         }
-        [b'\t'..=b'<', 0, _, 0, ..] => return Ok((UTF_16LE, 0)),
-        [0, b'\t'..=b'<', 0, ..] => return Ok((UTF_16BE, 0)),
+        [b'\t'..=b'~', 0, _, 0, ..] => return Ok((UTF_16LE, 0)),
+        [0, b'\t'..=b'~', 0, ..] => return Ok((UTF_16BE, 0)),
         _ => {}
     }
     if let Some(marked) = Encoding::for_bom(start) {

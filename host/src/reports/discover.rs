@@ -1,36 +1,58 @@
 //! Turns a file, folder or glob into the files to read.
 
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
-use walkdir::WalkDir;
+use walkdir::{DirEntry, WalkDir};
 
 use super::ReportError;
-use super::junit::companions::BAZEL_ATTEMPTS;
+use super::junit::companions::{BAZEL_ATTEMPTS, BAZEL_REPORT};
+use super::kind::Kind;
+
+/// They hold thousands of other people's JSON files, and no reports of this project.
+const FOREIGN_FOLDERS: [&str; 2] = ["node_modules", ".git"];
 
 pub struct Candidate {
     pub path: PathBuf,
-    /// Whether the user named this exact file, in which case it must be a report.
-    pub is_named: bool,
+    pub kind: Kind,
+    pub bytes: u64,
+    pub modified: Option<SystemTime>,
+}
+
+impl Candidate {
+    /// If the file cannot be examined, opening it reports why.
+    fn new((path, kind): (PathBuf, Kind)) -> Self {
+        let metadata = path.metadata().ok();
+        let bytes = metadata.as_ref().map_or(0, std::fs::Metadata::len);
+        Self { path, kind, bytes, modified: metadata.and_then(|file| file.modified().ok()) }
+    }
 }
 
 pub fn candidates(path: &Path) -> Result<Vec<Candidate>, ReportError> {
     let matches = if path.exists() { vec![path.to_owned()] } else { expand(path)? };
+    let kind_of_others = kind_of_others(&matches);
     let mut found = Vec::new();
-    for matched in &matches {
+    for matched in matches {
         if matched.is_dir() {
-            found.extend(xml_files_in(matched)?);
-        } else if matched == path || is_xml(matched) || !matches.iter().any(|other| is_xml(other)) {
-            found.push(matched.clone());
-            // Bazel's report is incomplete without the attempts that it keeps beside it.
-            let attempts = matched.with_file_name(BAZEL_ATTEMPTS);
-            if matched.ends_with("test.xml") && attempts.is_dir() {
-                found.extend(xml_files_in(&attempts)?);
-            }
+            found.extend(files_in(&matched)?);
+            continue;
         }
+        // Bazel's report is incomplete without the attempts that it keeps beside it.
+        let attempts = matched.with_file_name(BAZEL_ATTEMPTS);
+        if matched.ends_with(BAZEL_REPORT) && attempts.is_dir() {
+            found.extend(files_in(&attempts)?);
+        }
+        let kind = match Kind::of(&matched) {
+            _ if matched == path => Some(Kind::Named),
+            Some(Kind::Log) if matched.extension() == path.extension() => Some(Kind::Lines),
+            kind => kind.or(kind_of_others),
+        };
+        found.extend(kind.map(|kind| (matched, kind)));
     }
-    found.sort();
-    found.dedup();
-    Ok(found.into_iter().map(|file| Candidate { is_named: file == path, path: file }).collect())
+    // Comparing whole paths is much faster than comparing them part by part.
+    found.sort_unstable_by(|a, b| a.0.as_os_str().cmp(b.0.as_os_str()));
+    found.dedup_by(|a, b| a.0.as_os_str() == b.0.as_os_str());
+    Ok(found.into_iter().map(Candidate::new).collect())
 }
 
 /// Whether this is a file, a folder, or a glob that matches one.
@@ -39,10 +61,14 @@ pub fn exists(path: &Path) -> bool {
         || glob::glob(&path.to_string_lossy()).is_ok_and(|mut found| found.next().is_some())
 }
 
-/// Returns false only if there is certainly nothing to read.
-pub fn has_files(path: &Path) -> bool {
-    candidates(path)
-        .map_or_else(|error| !matches!(error, ReportError::NoMatch(_)), |found| !found.is_empty())
+/// How to treat a glob's matches that have no known extension. If there is nothing else, they are
+/// what the user meant.
+fn kind_of_others(matches: &[PathBuf]) -> Option<Kind> {
+    let mut known = matches.iter().filter_map(|path| Kind::of(path)).peekable();
+    if known.peek().is_none() {
+        return Some(Kind::Xml);
+    }
+    known.all(|kind| kind != Kind::Xml).then_some(Kind::Log)
 }
 
 fn expand(path: &Path) -> Result<Vec<PathBuf>, ReportError> {
@@ -54,12 +80,17 @@ fn expand(path: &Path) -> Result<Vec<PathBuf>, ReportError> {
     if matches.is_empty() { Err(ReportError::NoMatch(path.to_owned())) } else { Ok(matches) }
 }
 
-fn xml_files_in(folder: &Path) -> Result<Vec<PathBuf>, ReportError> {
+fn files_in(folder: &Path) -> Result<Vec<(PathBuf, Kind)>, ReportError> {
+    let is_foreign = |entry: &DirEntry| {
+        entry.depth() > 0 && FOREIGN_FOLDERS.iter().any(|name| entry.file_name() == *name)
+    };
     let mut files = Vec::new();
-    for entry in WalkDir::new(folder).follow_links(true) {
+    for entry in
+        WalkDir::new(folder).follow_links(true).into_iter().filter_entry(|e| !is_foreign(e))
+    {
         match entry {
-            Ok(entry) if entry.file_type().is_file() && is_xml(entry.path()) => {
-                files.push(entry.into_path());
+            Ok(entry) if entry.file_type().is_file() => {
+                files.extend(Kind::of(entry.path()).map(|kind| (entry.into_path(), kind)));
             }
             Ok(_) => {}
             Err(error) if is_harmless(&error) => {}
@@ -72,14 +103,10 @@ fn xml_files_in(folder: &Path) -> Result<Vec<PathBuf>, ReportError> {
     Ok(files)
 }
 
-/// A symlink loop, or a broken symlink that is not an XML file, cannot hide a report.
+/// A symlink loop, or a broken symlink that is not named like a report, cannot hide a report.
 fn is_harmless(error: &walkdir::Error) -> bool {
-    let dangles = |path: &Path| path.is_symlink() && !path.exists() && !is_xml(path);
+    let dangles = |path: &Path| {
+        path.is_symlink() && !path.exists() && matches!(Kind::of(path), None | Some(Kind::Log))
+    };
     error.loop_ancestor().is_some() || error.path().is_some_and(dangles)
-}
-
-fn is_xml(path: &Path) -> bool {
-    // Archives made on macOS keep a file's attributes in a separate binary `._` file.
-    let is_twin = path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"._"));
-    !is_twin && path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("xml"))
 }

@@ -1,41 +1,109 @@
 //! A report file, decoded and read just far enough to recognise its format.
 
-use std::io::Read;
+use quick_xml::events::BytesStart;
 
-use super::decode::Utf8Stream;
+use super::decode::{Source, Utf8Stream};
+use super::elements::Elements;
 use super::error::Fault;
-use super::values;
+use super::json::Json;
+use super::outline::Outline;
 use super::xml::Tags;
+use super::{unsupported, values};
 
-pub type Source<'a> = &'a mut dyn Read;
+/// How much of a file that is not XML is searched for the signs of a format.
+const HEAD_BYTES: usize = 256 * 1024;
 
-pub struct Document<'a> {
-    tags: Tags<Source<'a>>,
-    /// The name of the root element, with any prefix.
-    root: String,
+pub enum Document<'a> {
+    Xml {
+        elements: Elements<'a>,
+        root: BytesStart<'static>,
+    },
+    /// Anything else, because lines of plain text may come before the JSON.
+    Text {
+        json: Json<'a>,
+        outline: Outline,
+        is_whole: bool,
+        is_tap: bool,
+    },
 }
 
 impl<'a> Document<'a> {
     pub fn open(source: Source<'a>) -> Result<Self, Fault> {
-        let mut tags = Tags::new(source)?;
-        Ok(Self { root: tags.peek_root()?, tags })
+        let mut stream = Utf8Stream::new(source)?;
+        let mut head = stream.peek(1)?;
+        if !without_blanks(head).starts_with(b"<") {
+            head = stream.peek(HEAD_BYTES)?;
+        }
+        let is_whole = head.len() < HEAD_BYTES;
+        match without_blanks(head) {
+            [] if is_whole => Err(Fault::Empty),
+            [b'<', ..] => {
+                let mut tags = Tags::new(stream);
+                Ok(Self::Xml { root: tags.peek_root()?, elements: Elements::new(tags) })
+            }
+            text => {
+                let (outline, is_tap) = (Outline::of(text), text.starts_with(b"TAP version "));
+                Ok(Self::Text { json: Json::new(stream), outline, is_whole, is_tap })
+            }
+        }
     }
 
-    /// The tags, starting at the root element, if the root's name is in `roots`.
-    pub fn xml(&mut self, roots: &[&str]) -> Result<Option<&mut Tags<Source<'a>>>, Fault> {
-        let name = self.root.split_once(':').map_or(self.root.as_str(), |(_, name)| name);
-        if !roots.contains(&name) {
-            return Ok(None);
+    /// The elements, if this is XML and the name of its root is in `roots`.
+    pub fn xml(&mut self, roots: &[&str]) -> Option<&mut Elements<'a>> {
+        match self {
+            Self::Xml { elements, root } if roots.contains(&root.local_name().as_ref()) => {
+                Some(elements)
+            }
+            _ => None,
         }
-        if self.tags.declares_entities { Err(Fault::Entities) } else { Ok(Some(&mut self.tags)) }
+    }
+
+    /// Whether this is XML, and its root has one of these attributes.
+    pub fn root_has_any(&self, attributes: &[&str]) -> bool {
+        let Self::Xml { root, .. } = self else { return false };
+        attributes.iter().any(|name| matches!(root.try_get_attribute(name), Ok(Some(_))))
+    }
+
+    /// The values, if this is JSON and its outline is the wanted one.
+    pub fn json(&mut self, is_wanted: impl Fn(&Outline) -> bool) -> Option<&mut Json<'a>> {
+        match self {
+            Self::Text { json, outline, .. } if is_wanted(outline) => Some(json),
+            _ => None,
+        }
     }
 
     /// The fault to report if no reader knows the format.
     pub fn unrecognised(&self) -> Fault {
-        Fault::OtherXml { root: values::headline(&self.root) }
+        match self {
+            Self::Xml { root, .. } => unsupported::xml(root.local_name().as_ref()).map_or_else(
+                || Fault::OtherXml { root: values::headline(root.name().as_ref()) },
+                Fault::Unsupported,
+            ),
+            Self::Text { is_tap: true, .. } => Fault::Unsupported("TAP"),
+            Self::Text { outline, is_whole, .. } => match unsupported::json(outline) {
+                Some(format) => Fault::Unsupported(format),
+                None if outline.is_cut_short && *is_whole => Fault::UnfinishedJson,
+                None if outline.is_empty() => Fault::OtherText,
+                None => Fault::OtherJson,
+            },
+        }
     }
 
-    pub fn stream(&self) -> &Utf8Stream<Source<'a>> {
-        self.tags.stream()
+    pub fn stream(&self) -> &Utf8Stream<'a> {
+        match self {
+            Self::Xml { elements, .. } => elements.stream(),
+            Self::Text { json, .. } => json.stream(),
+        }
     }
+
+    pub fn had_illegal_characters(&self) -> bool {
+        matches!(self, Self::Xml { elements, .. } if elements.had_illegal_characters)
+    }
+}
+
+fn without_blanks(mut text: &[u8]) -> &[u8] {
+    while let blanks @ 1.. = values::leading_blanks(text) {
+        text = &text[blanks..];
+    }
+    text
 }

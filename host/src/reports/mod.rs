@@ -1,25 +1,41 @@
 //! Reads the reports of test runners into test results.
 //!
 //! `discover` finds the files, and `document` decodes each. The first [`Reader`] that recognises a
-//! document reads it.
+//! document reads it. `twins` then merges the reports that show one run in several formats.
 
 mod age;
+mod ctrf;
 mod decode;
 mod discover;
 mod document;
+mod elements;
 mod error;
+mod go;
+mod jest;
+mod json;
 mod junit;
+mod kind;
+mod names;
 mod notes;
+mod nunit;
+mod outline;
+mod playwright;
 mod reader;
 mod runner;
 #[cfg(test)]
+mod testing;
+mod testng;
+#[cfg(test)]
 mod tests;
+mod trx;
+mod twins;
+mod unsupported;
 mod values;
 mod xml;
+mod xunit;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use jiff::Timestamp;
@@ -27,11 +43,11 @@ use rayon::prelude::*;
 
 use self::age::Age;
 use self::discover::Candidate;
-pub use self::discover::{exists, has_files};
+pub use self::discover::exists;
 use self::document::Document;
 use self::error::Fault;
 pub use self::error::ReportError;
-use self::junit::{JUnit, companions};
+use self::junit::companions;
 use self::notes::Note;
 pub use self::notes::Notes;
 use self::reader::{Contents, Reader};
@@ -39,7 +55,18 @@ pub use self::runner::Runner;
 use crate::model::progress::Progress;
 use crate::model::{Digest, TestResult};
 
-const READERS: [&dyn Reader; 1] = [&JUnit];
+/// If a run is there in several formats, the first of them counts. So those that show retries lead.
+const READERS: [&dyn Reader; 9] = [
+    &go::Go,
+    &playwright::Playwright,
+    &jest::Jest,
+    &testng::Testng,
+    &ctrf::Ctrf,
+    &nunit::Nunit,
+    &xunit::Xunit,
+    &trx::Trx,
+    &junit::JUnit,
+];
 
 /// The reports of one job.
 #[derive(Debug)]
@@ -74,6 +101,8 @@ impl Reports {
 /// The part of [`Reports`] that comes from one file.
 struct Report {
     path: PathBuf,
+    /// The position of its reader in [`READERS`].
+    format: usize,
     digest: Digest,
     age: Age,
     contents: Contents,
@@ -83,67 +112,120 @@ struct Report {
 pub fn read(paths: &[PathBuf], runner: Option<Runner>) -> Result<Reports, ReportError> {
     let mut notes = Notes::default();
     let mut reports = Vec::new();
-    let mut seen = BTreeSet::new();
     for path in paths {
         let candidates = discover::candidates(path)?;
-        let bytes = candidates.iter().filter_map(|file| Some(file.path.metadata().ok()?.len()));
-        let progress = Progress::new("Reading reports", bytes.sum());
+        let progress =
+            Progress::new("Reading reports", candidates.iter().map(|file| file.bytes).sum());
         let read: Vec<_> =
-            candidates.par_iter().map(|file| read_file(&file.path, runner, &progress)).collect();
-        let mut has_report = false;
-        for (Candidate { path, is_named }, report) in candidates.into_iter().zip(read) {
-            match report {
-                Ok(report) => {
-                    has_report = true;
-                    if seen.insert(path.canonicalize().unwrap_or(path)) {
-                        reports.push(report);
+            candidates.par_iter().map(|file| read_file(file, runner, &progress)).collect();
+        let (found_before, mut unsupported) = (reports.len(), None);
+        for (Candidate { path, .. }, found) in candidates.into_iter().zip(read) {
+            match found {
+                Ok(Found::Report(report)) => reports.push(report),
+                Ok(Found::Other(None)) => {}
+                Ok(Found::Other(Some(note))) => {
+                    notes.add(note, &path);
+                    if let Note::Unsupported(format) = note {
+                        unsupported.get_or_insert(ReportError::File {
+                            path,
+                            fault: Fault::Unsupported(format),
+                        });
                     }
                 }
-                Err(Fault::OtherXml { .. }) if !is_named => notes.add(Note::OtherXml, &path),
                 Err(fault) => return Err(ReportError::File { path, fault }),
             }
         }
-        if !has_report {
-            return Err(ReportError::NoReports(path.clone()));
+        if reports.len() == found_before {
+            return Err(unsupported.unwrap_or_else(|| ReportError::NoReports(path.clone())));
         }
     }
 
-    let mut digests: Vec<_> = reports.iter().map(|report| report.digest.0).collect();
-    digests.sort_unstable();
-    digests.dedup();
+    let digest = drop_repeated_files(&mut reports);
+    twins::merge(&mut reports);
     for report in &reports {
         report.contents.notes.iter().for_each(|note| notes.add(*note, &report.path));
     }
     Ok(Reports {
         files: reports.len(),
         runners: reports.iter().flat_map(|report| &report.contents.runners).copied().collect(),
-        digest: Digest::of_parts(digests),
+        digest,
         ages: reports.iter().map(|report| (report.path.clone(), report.age)).collect(),
         results: companions::merge(reports),
         notes,
     })
 }
 
-fn read_file(path: &Path, runner: Option<Runner>, progress: &Progress) -> Result<Report, Fault> {
-    let file = File::open(path)?;
-    let metadata = file.metadata()?;
-    if metadata.len() > error::MAX_FILE_BYTES {
-        return Err(Fault::TooLarge);
-    }
-    let (contents, digest) = read_document(&mut progress.reading(file), runner)?;
-    let age = Age::new(metadata.modified().ok(), contents.time);
-    Ok(Report { path: path.to_owned(), digest, age, contents })
+/// Returns false only if there is certainly nothing to read. Logs and unrelated JSON are nothing.
+pub fn has_files(path: &Path) -> bool {
+    let progress = Progress::new("Looking for reports", 0);
+    let counts = |file: &Candidate| {
+        file.kind.is_strict() || !matches!(read_file(file, None, &progress), Ok(Found::Other(None)))
+    };
+    discover::candidates(path).map_or_else(
+        |error| !matches!(error, ReportError::NoMatch(_)),
+        |found| found.iter().any(counts),
+    )
 }
 
-fn read_document(
-    source: &mut dyn Read,
-    runner: Option<Runner>,
-) -> Result<(Contents, Digest), Fault> {
-    let mut document = Document::open(source)?;
-    let read = READERS.iter().find_map(|reader| reader.read(&mut document, runner).transpose());
-    let mut contents = read.ok_or_else(|| document.unrecognised())??;
-    if document.stream().had_invalid_utf8 {
-        contents.notes.insert(Note::NotUtf8);
+/// Keeps one report of a file that several paths lead to, and returns the digest of all reports.
+fn drop_repeated_files(reports: &mut Vec<Report>) -> Digest {
+    let mut copies = BTreeMap::new();
+    for report in &*reports {
+        *copies.entry(report.digest.0).or_insert(0_usize) += 1;
     }
-    Ok((contents, document.stream().digest()))
+    // Resolving a path is slow, and only reports with the same bytes can be the same file.
+    let mut seen = BTreeSet::new();
+    reports.retain(|Report { path, digest, .. }| {
+        copies[&digest.0] == 1 || seen.insert(path.canonicalize().unwrap_or_else(|_| path.clone()))
+    });
+    Digest::of_parts(copies.keys())
+}
+
+enum Found {
+    Report(Report),
+    /// A file to pass over, with a note if the user may have expected it to be read.
+    Other(Option<Note>),
+}
+
+fn read_file(
+    file: &Candidate,
+    runner: Option<Runner>,
+    progress: &Progress,
+) -> Result<Found, Fault> {
+    if file.bytes > error::MAX_FILE_BYTES && file.kind.is_strict() {
+        return Err(Fault::TooLarge);
+    }
+    let mut source = progress.reading(File::open(&file.path)?);
+    let mut document = match Document::open(&mut source) {
+        Ok(document) => document,
+        Err(fault) => return file.kind.excuse(fault).map(Found::Other),
+    };
+    let (contents, format) = match read_contents(&mut document, runner) {
+        Ok(read) => read,
+        Err(fault) if fault.is_other_format() => return file.kind.excuse(fault).map(Found::Other),
+        Err(fault) => return Err(fault),
+    };
+    let (digest, age) = (document.stream().digest(), Age::new(file.modified, contents.time));
+    Ok(Found::Report(Report { path: file.path.clone(), format, digest, age, contents }))
+}
+
+/// Returns what the document says, and the position of its reader.
+fn read_contents(
+    document: &mut Document,
+    runner: Option<Runner>,
+) -> Result<(Contents, usize), Fault> {
+    for (format, reader) in READERS.iter().enumerate() {
+        if let Some(mut contents) = reader.read(document, runner)? {
+            let notes = [
+                (document.stream().had_invalid_utf8, Note::NotUtf8),
+                (document.had_illegal_characters(), Note::IllegalCharacters),
+                (contents.results.iter().any(|result| result.cached), Note::Cached),
+            ];
+            contents
+                .notes
+                .extend(notes.into_iter().filter_map(|(applies, note)| applies.then_some(note)));
+            return Ok((contents, format));
+        }
+    }
+    Err(document.unrecognised())
 }

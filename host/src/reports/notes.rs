@@ -7,12 +7,16 @@ use super::Runner;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Note {
+    Unsupported(&'static str),
+    Unreadable,
     OtherXml,
     NotUtf8,
     IllegalCharacters,
     ClassFailure,
     AnonymousRetry,
     RepeatedTitle,
+    Cached,
+    GoErrors,
     HiddenRetries(Runner),
 }
 
@@ -39,7 +43,25 @@ impl Notes {
 impl Note {
     fn text(self) -> String {
         let text = match self {
-            Self::OtherXml => "passed over, as it is not a JUnit report",
+            Self::OtherXml => "passed over, as it is not a test report",
+            Self::Unsupported(format) => {
+                return format!(
+                    "passed over, as its format, {format}, is not supported; its tests count only \
+                     if the runner also writes JUnit XML"
+                );
+            }
+            Self::Unreadable => {
+                "passed over, as it is empty, cut short or in an unknown encoding; if it should be \
+                 a report, its tests are missing"
+            }
+            Self::Cached => {
+                "Go replayed some passes from its cache, so they do not count as clean runs; pass \
+                 `-count=1` to run the tests again"
+            }
+            Self::GoErrors => {
+                "Go printed errors outside the tests; a package that did not build may be missing \
+                 from the report"
+            }
             Self::NotUtf8 => {
                 "bytes that are not UTF-8 were read as Windows-1252; if that is wrong, \
                  name the encoding in the XML declaration"
@@ -56,13 +78,23 @@ impl Note {
                 "a name both failed and passed, which counts as a failure; if this runner repeats \
                  a test case to retry it, pass `--runner gradle`"
             }
-            Self::HiddenRetries(runner) => {
-                return format!(
-                    "{runner} leaves no trace of retries, so a flake shows only when a job fails \
-                     and then passes on the same commit"
-                );
-            }
+            Self::HiddenRetries(runner) => return hidden_retries(runner),
         };
         text.to_owned()
     }
+}
+
+fn hidden_retries(runner: Runner) -> String {
+    let fix = match runner {
+        Runner::Jest => " in JUnit XML; use the report of `--json --outputFile=FILE` instead",
+        Runner::Vitest => " in JUnit XML; use the report of `--reporter=json` instead",
+        Runner::Playwright => {
+            " in JUnit XML unless `includeRetries` is on; set that, or use the `json` reporter"
+        }
+        _ => {
+            ", so a flake shows only when a job fails and then passes on the same commit; do not \
+             retry inside the runner"
+        }
+    };
+    format!("{runner} leaves no trace of retries{fix} (see docs/runners.md)")
 }

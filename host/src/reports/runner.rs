@@ -5,8 +5,8 @@ use serde::Serialize;
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, clap::ValueEnum, strum::Display,
 )]
-#[serde(rename_all = "lowercase")]
-#[strum(serialize_all = "lowercase")]
+#[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
 pub enum Runner {
     Bazel,
     Ctest,
@@ -16,23 +16,46 @@ pub enum Runner {
     Go,
     Gradle,
     Jest,
+    JunitConsole,
     Mocha,
     #[value(alias = "cargo-nextest")]
     Nextest,
+    Node,
     Phpunit,
     Playwright,
     Pytest,
     Rspec,
     #[value(alias = "maven", alias = "failsafe")]
     Surefire,
+    Testng,
     Vitest,
     #[value(alias = "xcodebuild")]
     Xcode,
 }
 
 impl Runner {
+    /// Whether a test that passed on a retry can look like any other pass in the runner's JUnit XML.
     pub(super) fn hides_retries(self) -> bool {
-        use Runner::{Ctest, Dotnet, Jest, Mocha, Phpunit, Rspec, Vitest};
-        matches!(self, Ctest | Dotnet | Jest | Mocha | Phpunit | Rspec | Vitest)
+        match self {
+            Self::Ctest
+            | Self::Dotnet
+            | Self::Jest
+            | Self::JunitConsole
+            | Self::Mocha
+            | Self::Node
+            | Self::Phpunit
+            | Self::Playwright
+            | Self::Rspec
+            | Self::Testng
+            | Self::Vitest => true,
+            Self::Bazel
+            | Self::Generic
+            | Self::Go
+            | Self::Gradle
+            | Self::Nextest
+            | Self::Pytest
+            | Self::Surefire
+            | Self::Xcode => false,
+        }
     }
 }

@@ -1,21 +1,8 @@
-use std::fs;
-
-use tempfile::TempDir;
-
+use super::testing::{folder, lines};
 use super::*;
 
 const PASS: &str = r#"<testcase classname="p.C" name="m"/>"#;
 const FAIL: &str = r#"<testcase classname="p.C" name="m"><failure message="no"/></testcase>"#;
-
-fn folder(files: &[(&str, &[u8])]) -> TempDir {
-    let folder = TempDir::new().unwrap();
-    for (name, content) in files {
-        let path = folder.path().join(name);
-        fs::create_dir_all(path.parent().unwrap()).unwrap();
-        fs::write(path, content).unwrap();
-    }
-    folder
-}
 
 fn read_one(content: impl AsRef<[u8]>, runner: Option<Runner>) -> Result<Reports, String> {
     let folder = folder(&[("report.xml", content.as_ref())]);
@@ -348,7 +335,7 @@ fn a_folder_may_hold_other_files_but_no_damaged_report() {
         assert!(notes(&reports).contains("coverage.xml`: passed over"));
     }
     assert!(read(&["bad"]).unwrap_err().contains("empty.xml`: it is empty"));
-    assert!(read(&["good", "other"]).unwrap_err().contains("other` holds no JUnit report"));
+    assert!(read(&["good", "other"]).unwrap_err().contains("other` holds no test report"));
     assert!(read(&["good", "none/*.xml"]).unwrap_err().contains("none/*.xml` matches no file"));
 }
 
@@ -361,4 +348,97 @@ fn the_digest_follows_the_bytes_and_not_the_names() {
     };
     assert_eq!(digest(&failed, &passed), digest(&passed, &failed));
     assert_ne!(digest(&failed, &passed), digest(&failed, &format!("{passed} ")));
+}
+
+const GO_PASS: &str = r#"{"Action":"pass","Package":"shop","Test":"TestA"}
+{"Action":"pass","Package":"shop"}"#;
+
+fn read_folder(files: &[(&str, &str)]) -> Result<Reports, String> {
+    let files: Vec<_> = files.iter().map(|(name, text)| (*name, text.as_bytes())).collect();
+    read(&[folder(&files).path().to_owned()], None).map_err(describe)
+}
+
+#[test]
+fn a_folder_yields_every_format_and_is_silent_about_unrelated_files() {
+    let unrelated = [
+        ("package.json", r#"{"name":"shop","config":{"port":1}}"#),
+        ("tsconfig.json", "{ // comment\n}"),
+        ("list.json", "[1, 2]"),
+        ("p.C.txt", "<<< FAILURE!"),
+        ("page.txt", "<html>"),
+        ("empty.log", ""),
+        ("server.jsonl", r#"{"Time":"noon","Action":"login"}"#),
+        ("node_modules/x/empty.json", ""),
+    ];
+    for name in ["go.json", "go.jsonl", "go.ndjson", "go.out", "go.log", "go.TXT"] {
+        let reports = read_folder(&[&unrelated[..], &[(name, GO_PASS)]].concat()).unwrap();
+        assert_eq!(
+            (reports.files, statuses(&reports), notes(&reports)),
+            (1, "passed".into(), String::new())
+        );
+    }
+    assert!(!has_files(folder(&[("build.log", b"error"), ("a.json", b"{}")]).path()));
+    assert!(has_files(folder(&[("go.log", GO_PASS.as_bytes())]).path()));
+}
+
+#[test]
+fn what_looks_like_a_report_is_never_passed_over_in_silence() {
+    let beside_a_pass = |name, text| read_folder(&[("ok.out", GO_PASS), (name, text)]);
+    for (name, text, cause) in [
+        ("a.json", "", "it is empty"),
+        ("a.json", r#"{"numTotalTestSuites":1,"testResults":[{"#, "it is truncated"),
+        ("a.json", r#"{"numTotalTestSuites":1}"#, "it is incomplete: it has no `testResults`"),
+        ("a.log", r#"{"Action":"run","Package":"shop","Te"#, "it is truncated"),
+        ("a.trx", "<TestRun>", "it is truncated"),
+    ] {
+        let error = beside_a_pass(name, text).unwrap_err();
+        assert!(error.contains(&format!("{name}`: {cause}")), "{error}");
+    }
+    for (name, text, note) in [
+        ("a.xml", "<test-results/>", "its format, NUnit 2, is not supported"),
+        ("a.json", r#"{"stats":{"passes":1,"failures":1}}"#, "its format, Mocha JSON"),
+        ("a.json", r#"{"conf"#, "cut short"),
+        ("a.jsonl", "", "it is empty"),
+    ] {
+        let notes = notes(&beside_a_pass(name, text).unwrap());
+        assert!(notes.contains(name) && notes.contains(note), "{notes}");
+    }
+    assert!(read_folder(&[("a.xml", "<test-results/>")]).unwrap_err().contains("NUnit 2"));
+}
+
+#[test]
+fn a_run_in_two_formats_counts_once_with_the_worst_of_both() {
+    let junit = r#"<testsuites name="vitest tests"><testsuite>
+        <testcase classname="a.js" name="a"/>
+        <testcase classname="a.js" name="b"><failure message="no"/></testcase>
+        <testcase classname="a.js" name="c"/></testsuite></testsuites>"#;
+    let json = r#"{"testResults":[{"name":"a.js","assertionResults":[
+        {"title":"a","status":"passed","failureMessages":["slow"]},{"title":"b","status":"passed"}]}]}"#;
+    let both = read_folder(&[("a.xml", junit), ("b.json", json)]).unwrap();
+    assert_eq!(
+        lines(&both.results),
+        ["a.js | a | flaky ['slow']", "a.js | b | failed ['no']", "a.js | c | passed"]
+    );
+    assert_eq!(notes(&both), "");
+    assert!(notes(&read_one(junit, None).unwrap()).contains("use the report of `--reporter=json`"));
+}
+
+#[test]
+fn testng_counts_once_however_its_junit_reports_write_arguments() {
+    let own = "<testng-results><class name='p.C'><test-method name='m' status='PASS'>\
+        <params><param><value>1</value></param></params></test-method></class></testng-results>";
+    let (plain, surefire) = (suite("", &[PASS]), suite("", &[&PASS.replace("\"m\"", "'m[1](0)'")]));
+    let reports = read_folder(&[("a.xml", &plain), ("b.xml", &surefire), ("c.xml", own)]).unwrap();
+    assert_eq!(lines(&reports.results), ["p.C | m[1] | passed"]);
+}
+
+#[test]
+fn the_stale_warning_names_the_first_old_report() {
+    let old = |name| suite(&format!("name='{name}' timestamp='2001-01-01T00:00:00Z'"), &[PASS]);
+    let reports =
+        read_folder(&[("a.xml", &suite("", &[PASS])), ("b.xml", &old("b")), ("c.xml", &old("c"))])
+            .unwrap();
+    let warning = reports.stale_warning("2001-01-02T00:00:00Z".parse().unwrap()).unwrap();
+    assert!(warning.contains("b.xml` (and 1 more) is older than the commit, so it may be stale"));
+    assert_eq!(reports.stale_warning("2001-01-01T00:30:00Z".parse().unwrap()), None);
 }

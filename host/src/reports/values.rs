@@ -3,7 +3,24 @@
 use std::borrow::Cow;
 use std::time::Duration;
 
+pub const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+const DOS_END_OF_FILE: u8 = 0x1a;
 const MAX_MESSAGE_CHARS: usize = 300;
+
+/// The length of the whitespace or the mark that `text` starts with. Joining files leaves marks.
+pub fn leading_blanks(text: &[u8]) -> usize {
+    match text {
+        [DOS_END_OF_FILE, ..] => 1,
+        _ if text.starts_with(BYTE_ORDER_MARK) => BYTE_ORDER_MARK.len(),
+        _ => text.len() - text.trim_ascii_start().len(),
+    }
+}
+
+/// Whether XML text has no references and no control characters.
+pub fn is_plain(raw: &str) -> bool {
+    // Without an early exit, the compiler checks many bytes at a time.
+    raw.bytes().fold(0, |odd, byte| odd | u8::from(byte < b' ' || byte == b'&')) == 0
+}
 
 /// Resolves character references and the five predefined entities. The rest stays as written.
 pub fn unescape(raw: &str) -> Cow<'_, str> {
@@ -30,7 +47,7 @@ fn resolve(reference: &str) -> Option<char> {
 
 /// An attribute's value. As XML demands, a line break that is not escaped becomes a space.
 pub fn attribute(raw: &str) -> Cow<'_, str> {
-    if raw.bytes().all(|byte| byte >= b' ' && byte != b'&') {
+    if is_plain(raw) {
         raw.into()
     } else if raw.bytes().any(|byte| matches!(byte, b'\r' | b'\n' | b'\t')) {
         unescape(&raw.replace("\r\n", " ").replace(['\r', '\n', '\t'], " ")).into_owned().into()
@@ -54,6 +71,11 @@ pub fn headline(message: &str) -> String {
         Some((end, _)) => format!("{}…", &line[..end]),
         None => line.to_owned(),
     }
+}
+
+/// Parses seconds as [`duration`] does.
+pub fn milliseconds(seconds: &str) -> u64 {
+    duration(seconds).as_millis().try_into().unwrap_or(u64::MAX)
 }
 
 /// Parses seconds in any locale's format: `1,024.12`, `1.024,12`, `0,03`. Zero if unreadable.

@@ -1,7 +1,8 @@
 //! Reads the tags of an XML stream. Text between tags is skipped without buffering, because
 //! captured output can be gigabytes long. quick-xml would buffer each piece of text whole.
 
-use std::io::{self, BufRead, Read};
+use std::collections::VecDeque;
+use std::io::{self, BufRead};
 
 use memchr::memmem;
 use quick_xml::events::{BytesStart, Event};
@@ -13,6 +14,7 @@ use super::values;
 
 /// How much of an element's text is kept when the caller asks for the text.
 const KEPT_TEXT_BYTES: usize = 4096;
+const KEPT_COMMENTS: usize = 16;
 const CDATA_START: &[u8] = b"<![CDATA[";
 const CDATA_END: &[u8] = b"]]>";
 
@@ -24,8 +26,8 @@ pub enum Tag<'a> {
     End,
 }
 
-pub struct Tags<R> {
-    reader: Reader<Utf8Stream<R>>,
+pub struct Tags<'a> {
+    reader: Reader<Utf8Stream<'a>>,
     open: Vec<String>,
     /// Whether the last tag was self-closing, so that its `Close` must be returned next.
     is_closing: bool,
@@ -33,34 +35,37 @@ pub struct Tags<R> {
     /// A tag that was read ahead, and is returned next.
     peeked: Option<BytesStart<'static>>,
     pub declares_entities: bool,
+    /// The last few short comments directly inside the root element.
+    pub root_comments: VecDeque<String>,
 }
 
-impl<R: Read> Tags<R> {
-    pub fn new(source: R) -> Result<Self, Fault> {
-        Ok(Self {
-            reader: Reader::from_reader(Utf8Stream::new(source)?),
+impl<'a> Tags<'a> {
+    pub fn new(stream: Utf8Stream<'a>) -> Self {
+        Self {
+            reader: Reader::from_reader(stream),
             open: Vec::new(),
             is_closing: false,
             has_root: false,
             peeked: None,
             declares_entities: false,
-        })
+            root_comments: VecDeque::new(),
+        }
     }
 
-    pub fn stream(&self) -> &Utf8Stream<R> {
+    pub fn stream(&self) -> &Utf8Stream<'a> {
         self.reader.get_ref()
     }
 
     pub fn malformed(&self, cause: impl std::fmt::Display) -> Fault {
-        Fault::Malformed { line: self.stream().line(), cause: cause.to_string() }
+        Fault::Malformed { syntax: "XML", line: self.stream().line(), cause: cause.to_string() }
     }
 
-    /// Returns the name of the root element, without consuming its tag.
-    pub fn peek_root(&mut self) -> Result<String, Fault> {
+    /// Returns the tag of the root element, without consuming it.
+    pub fn peek_root(&mut self) -> Result<BytesStart<'static>, Fault> {
         let mut buffer = Vec::new();
         loop {
             if let Tag::Open(root) = self.next(&mut buffer, None)? {
-                return Ok(self.peeked.insert(root.into_owned()).name().as_ref().to_owned());
+                return Ok(self.peeked.insert(root.into_owned()).clone());
             }
         }
     }
@@ -99,6 +104,13 @@ impl<R: Read> Tags<R> {
                 self.declares_entities |= declarations.contains("<!ENTITY");
                 Ok(Tag::Other)
             }
+            Event::Comment(comment) if self.open.len() == 1 && comment.len() <= KEPT_TEXT_BYTES => {
+                if self.root_comments.len() == KEPT_COMMENTS {
+                    self.root_comments.pop_front();
+                }
+                self.root_comments.push_back(comment.trim().to_owned());
+                Ok(Tag::Other)
+            }
             Event::Eof if self.has_root && self.open.is_empty() => Ok(Tag::End),
             Event::Eof if self.reader.buffer_position() == 0 => Err(Fault::Empty),
             Event::Eof => Err(self.truncated()),
@@ -117,19 +129,15 @@ impl<R: Read> Tags<R> {
 
     /// Outside the root element, anything other than whitespace means that the file is invalid.
     fn skip_blanks(&mut self) -> Result<(), Fault> {
-        const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
-        const DOS_END_OF_FILE: u8 = 0x1a;
         loop {
-            let ahead = self.reader.get_mut().peek(BYTE_ORDER_MARK.len())?;
+            let ahead = self.reader.get_mut().peek(values::BYTE_ORDER_MARK.len())?;
             let blanks = match ahead {
                 [] | [b'<', ..] => return Ok(()),
-                _ if ahead.starts_with(BYTE_ORDER_MARK) => BYTE_ORDER_MARK.len(),
-                [DOS_END_OF_FILE, ..] => 1,
-                _ => ahead.len() - ahead.trim_ascii_start().len(),
+                _ => values::leading_blanks(ahead),
             };
             match blanks {
                 0 if self.has_root => return Err(self.malformed("text after the root element")),
-                0 => return Err(Fault::NotXml),
+                0 => return Err(Fault::OtherText),
                 _ => self.reader.get_mut().consume(blanks),
             }
         }

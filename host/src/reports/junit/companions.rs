@@ -7,22 +7,27 @@ use crate::model::{Status, TestId, TestResult};
 use crate::reports::Report;
 
 pub const BAZEL_ATTEMPTS: &str = "test_attempts";
+pub const BAZEL_REPORT: &str = "test.xml";
 const FLAKY_FILE_SUFFIX: &str = "-FLAKY.xml";
 const FLAKY_NAME_SUFFIX: &str = " (Flaky Test)";
 
 /// All results, with the results from companion files merged into the tests that they belong to.
 pub fn merge(reports: Vec<Report>) -> Vec<TestResult> {
-    let paths: BTreeSet<PathBuf> = reports.iter().map(|report| report.path.clone()).collect();
+    let paths = reports.iter().map(|report| &report.path);
+    let bazel_reports: BTreeSet<_> =
+        paths.filter(|path| path.ends_with(BAZEL_REPORT)).cloned().collect();
     let mut results =
         Vec::with_capacity(reports.iter().map(|report| report.contents.results.len()).sum());
     let mut flakes = Vec::new();
     for report in reports {
         let is_companion = report.path.to_string_lossy().ends_with(FLAKY_FILE_SUFFIX)
-            || bazel_report_of(&report.path).is_some_and(|last| paths.contains(&last));
+            || bazel_report_of(&report.path).is_some_and(|last| bazel_reports.contains(&last));
+        if !is_companion {
+            results.extend(report.contents.results);
+            continue;
+        }
         for mut result in report.contents.results {
-            if !is_companion {
-                results.push(result);
-            } else if result.status.is_unreliable() {
+            if result.status.is_unreliable() {
                 let name = &mut result.test.name;
                 name.truncate(name.trim_end_matches(FLAKY_NAME_SUFFIX).len());
                 flakes.push(TestResult { status: Status::Flaky, ..result });
@@ -32,14 +37,22 @@ pub fn merge(reports: Vec<Report>) -> Vec<TestResult> {
     overlay(results, flakes)
 }
 
+/// Whether a file is named like a companion, in which a failure is only an earlier attempt.
+pub fn may_be_one(path: &Path) -> bool {
+    path.to_string_lossy().ends_with(FLAKY_FILE_SUFFIX) || bazel_report_of(path).is_some()
+}
+
 /// `x/test_attempts/attempt_1.xml` belongs to `x/test.xml`.
 fn bazel_report_of(attempt: &Path) -> Option<PathBuf> {
     let folder = attempt.parent().filter(|folder| folder.ends_with(BAZEL_ATTEMPTS))?;
-    Some(folder.with_file_name("test.xml"))
+    Some(folder.with_file_name(BAZEL_REPORT))
 }
 
 /// A flake turns a passed test into a flaky test. A test that never passed stays failed.
 fn overlay(mut results: Vec<TestResult>, flakes: Vec<TestResult>) -> Vec<TestResult> {
+    if flakes.is_empty() {
+        return results;
+    }
     let mut flakes: BTreeMap<TestId, TestResult> =
         TestResult::fold_same_id(flakes, |attempts| TestResult::fold(attempts, Status::max))
             .into_iter()

@@ -5,7 +5,7 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 
 use crate::model::{Status, TestId};
-use crate::reports::{Runner, read_document};
+use crate::reports::{Runner, testing};
 
 const PIECES: &[&str] =
     &["a", "Z9", "é", "測", "😀", "&", "<", ">", "\"", "'", "]]>", "-->", "&amp;", "x y"];
@@ -70,9 +70,9 @@ enum Encoding {
     Utf16Be,
 }
 
-fn read(mut bytes: &[u8]) -> Option<Vec<(TestId, Status)>> {
-    let (contents, _) = read_document(&mut bytes, Some(Runner::Generic)).ok()?;
-    Some(contents.results.into_iter().map(|result| (result.test, result.status)).collect())
+fn read(bytes: &[u8]) -> Option<Vec<(TestId, Status)>> {
+    let results = testing::results(bytes, Some(Runner::Generic)).ok()?;
+    Some(results.into_iter().map(|result| (result.test, result.status)).collect())
 }
 
 proptest! {

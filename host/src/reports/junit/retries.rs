@@ -65,7 +65,7 @@ fn status(case: &Case, runner: Runner) -> Status {
 }
 
 fn fold_repeats(
-    same_name: Vec<TestResult>,
+    mut same_name: Vec<TestResult>,
     runner: Runner,
     notes: &mut BTreeSet<Note>,
 ) -> Vec<TestResult> {
@@ -85,7 +85,13 @@ fn fold_repeats(
         }
         Repeats::Cases => Status::max,
         Repeats::Retries => Status::then,
-        Repeats::BlankRetries => after_blank_attempt,
+        Repeats::BlankRetries => {
+            let earlier = same_name.iter_mut().rev().skip(1);
+            for blank in earlier.filter(|attempt| attempt.status == Status::Passed) {
+                blank.failures.push(String::new());
+            }
+            after_blank_attempt
+        }
     };
     Vec::from_iter(TestResult::fold(same_name, combine))
 }
