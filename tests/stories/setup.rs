@@ -13,6 +13,7 @@ use crate::harness::{FLUSH, Output, Project, flakegate};
 
 const WORKFLOW: &str = ".github/workflows/flakegate.yml";
 const ADVISORY_MARK: &str = "# until there is history";
+const TODO_MARK: &str = "# TODO(flakegate):";
 
 /// A flakegate command that uses the repository's own configuration.
 fn command(project: &Project, words: &str) -> Command {
@@ -31,6 +32,209 @@ fn read(project: &Project, path: &str) -> String {
 
 fn workflow(project: &Project) -> Value {
     serde_saphyr::from_str(&read(project, WORKFLOW)).unwrap()
+}
+
+/// What `init` writes for a project.
+struct Recipe {
+    commands: Vec<String>,
+    reports: String,
+    todos: Vec<String>,
+}
+
+impl Recipe {
+    fn of(files: &[(&str, &str)]) -> Self {
+        let project = Project::with(files);
+        run(&project, "init").exits(0);
+        let (workflow, text) = (workflow(&project), read(&project, WORKFLOW));
+        let steps = workflow["jobs"]["test"]["steps"].as_array().unwrap();
+        let reports = steps.last().unwrap()["with"]["reports"].as_str().unwrap();
+        let commands = steps.iter().filter_map(|step| step["run"].as_str());
+        let todos = text.lines().filter_map(|line| line.trim().strip_prefix(TODO_MARK));
+        Self {
+            commands: commands.map(str::to_owned).collect(),
+            reports: reports.strip_prefix("test=").unwrap().to_owned(),
+            todos: todos.map(str::to_owned).collect(),
+        }
+    }
+
+    fn of_package(manifest: &Value) -> Self {
+        Self::of(&[("package.json", &manifest.to_string())])
+    }
+
+    fn test_command(&self) -> &str {
+        self.commands.last().unwrap()
+    }
+
+    fn asks_for(&self, words: &str) -> bool {
+        self.todos.iter().any(|todo| todo.contains(words))
+    }
+}
+
+#[test]
+fn init_asks_each_toolchain_for_a_report() {
+    for (file, command, reports) in [
+        (
+            "pom.xml",
+            "mvn --batch-mode verify -Dsurefire.rerunFailingTestsCount=2",
+            "**/target/surefire-reports",
+        ),
+        ("build.gradle.kts", "gradle test --continue", "**/build/test-results"),
+        (
+            "Cargo.toml",
+            "cargo nextest run --retries 2 --no-fail-fast",
+            "target/nextest/default/junit.xml",
+        ),
+        (
+            "go.mod",
+            "gotestsum --rerun-fails --packages ./... --junitfile junit.xml -- -count=1",
+            "junit.xml",
+        ),
+        (
+            ".rspec",
+            "bundle exec rspec --format progress --format RspecJunitFormatter --out junit.xml",
+            "junit.xml",
+        ),
+        (
+            "Shop.sln",
+            "dotnet test --logger trx --results-directory test-results",
+            "test-results/*.trx",
+        ),
+        ("phpunit.xml.dist", "vendor/bin/phpunit --log-junit junit.xml", "junit.xml"),
+        (
+            "CMakeLists.txt",
+            "ctest --test-dir build --output-on-failure --no-tests=error --output-junit junit.xml",
+            "build/junit.xml",
+        ),
+        ("README", "make test", "junit.xml"),
+    ] {
+        let recipe = Recipe::of(&[(file, "")]);
+        assert_eq!((recipe.test_command(), recipe.reports.as_str()), (command, reports));
+        assert!(!recipe.todos.is_empty(), "{file}");
+    }
+    let rails = Recipe::of(&[("Gemfile", "gem 'rspec-rails'"), ("package.json", "{}")]);
+    assert!(rails.test_command().starts_with("bundle exec rspec"));
+}
+
+#[test]
+fn init_marks_a_plugin_only_if_it_is_missing() {
+    let mocha = r#"{"devDependencies": {"mocha": "1"}}"#;
+    let reporter = r#"{"devDependencies": {"mocha": "1", "mocha-ctrf-json-reporter": "1"}}"#;
+    for (file, without, with, task) in [
+        ("build.gradle", "", "test { retry { maxRetries = 2 } }", "test-retry"),
+        ("Gemfile", "gem 'rspec'", "gem 'rspec_junit_formatter'", "rspec_junit_formatter"),
+        ("Gemfile", "gem 'rspec-retry'", "gem 'rspec'", "Turn rspec-retry off"),
+        ("package.json", mocha, reporter, "mocha-ctrf-json-reporter"),
+    ] {
+        let asks = [without, with].map(|text| Recipe::of(&[(file, text)]).asks_for(task));
+        assert_eq!(asks, [true, false], "{task}");
+    }
+    let asks = ["ci", "default"].map(|profile| {
+        let config = format!("[profile.{profile}.junit]\npath = 'junit.xml'");
+        Recipe::of(&[("Cargo.toml", ""), (".config/nextest.toml", &config)]).asks_for("junit.path")
+    });
+    assert_eq!(asks, [true, false]);
+}
+
+#[test]
+fn init_follows_the_lock_file() {
+    let (npm, yarn) = (("package-lock.json", ""), ("yarn.lock", "# yarn lockfile v1"));
+    for (declared, locks, install, test) in [
+        ("", &[][..], "npm install", "npm test -- --json"),
+        ("", &[npm], "npm ci", "npm test -- --json"),
+        ("", &[npm, yarn], "yarn install --frozen-lockfile", "yarn run test --json"),
+        ("npm@11.0.0", &[npm, yarn], "npm ci", "npm test -- --json"),
+        ("", &[("yarn.lock", "__metadata:")], "yarn install --immutable", "yarn run test --json"),
+        ("yarn@4.1.0", &[yarn], "yarn install --immutable", "yarn run test --json"),
+        ("", &[("pnpm-lock.yaml", "")], "pnpm install --frozen-lockfile", "pnpm run test --json"),
+        ("pnpm@10.0.0", &[], "pnpm install", "pnpm run test --json"),
+        ("", &[("bun.lock", "")], "bun install --frozen-lockfile", "bun run test --json"),
+    ] {
+        let manifest = json!({"packageManager": declared, "scripts": {"test": "jest"}}).to_string();
+        let recipe = Recipe::of(&[&[("package.json", manifest.as_str())], locks].concat());
+        assert_eq!(recipe.commands[0], install);
+        assert!(recipe.test_command().starts_with(test), "{}", recipe.test_command());
+    }
+}
+
+#[test]
+fn init_adds_the_runners_flags_to_the_test_script() {
+    for (script, command, reports) in [
+        (
+            "eslint . && node node_modules/jest/bin/jest.js",
+            "npm test -- --json --outputFile=jest-report.json --testLocationInResults",
+            "jest-report.json",
+        ),
+        (
+            "react-scripts test --watchAll=false",
+            "npm test -- --json --outputFile=jest-report.json --testLocationInResults",
+            "jest-report.json",
+        ),
+        (
+            "vitest run",
+            "npm test -- --retry=2 --reporter=default --reporter=json --outputFile.json=vitest-report.json",
+            "vitest-report.json",
+        ),
+        (
+            "playwright test",
+            "PLAYWRIGHT_JSON_OUTPUT_NAME=playwright-report.json npm test -- --retries=2 --reporter=dot,json",
+            "playwright-report.json",
+        ),
+        (
+            "mocha 'test/**/*.js' --grep 'a: #1'",
+            "npm test -- --retries 2 --reporter mocha-ctrf-json-reporter",
+            "ctrf/ctrf-report.json",
+        ),
+        (
+            "node --test test/",
+            "NODE_OPTIONS='--test-reporter=spec --test-reporter-destination=stdout \
+             --test-reporter=junit --test-reporter-destination=junit.xml' npm test",
+            "junit.xml",
+        ),
+    ] {
+        let recipe = Recipe::of_package(&json!({"scripts": {"test": script}}));
+        assert_eq!((recipe.test_command(), recipe.reports.as_str()), (command, reports));
+        assert!(!recipe.asks_for("replaces"), "{script}");
+    }
+}
+
+#[test]
+fn init_calls_the_runner_itself_if_the_test_script_cannot_take_its_flags() {
+    for script in ["vitest && eslint .", "vitest a; vitest b", "vitest --retry=5", "run-s test:*"] {
+        let manifest = json!({"scripts": {"test": script}, "devDependencies": {"vitest": "4"}});
+        let recipe = Recipe::of_package(&manifest);
+        assert!(recipe.test_command().starts_with("npx vitest --retry=2 "), "{script}");
+        assert!(recipe.asks_for("replaces the `test` script"), "{script}");
+    }
+}
+
+#[test]
+fn init_prefers_the_runner_of_the_test_script_and_names_the_others() {
+    let recipe = Recipe::of_package(&json!({
+        "scripts": {"test": "mocha"},
+        "devDependencies": {"jest": "30", "mocha": "12", "@playwright/test": "1"},
+    }));
+    assert_eq!(recipe.reports, "ctrf/ctrf-report.json");
+    assert!(recipe.asks_for("also uses Jest") && recipe.asks_for("also uses Playwright"));
+}
+
+#[test]
+fn init_copes_with_any_package_json() {
+    let marked = Recipe::of(&[("package.json", "\u{feff}{\"scripts\": {\"test\": \"jest\"}}")]);
+    assert_eq!(marked.reports, "jest-report.json");
+    for text in ["", "{", "[]", r#"{"scripts": 1, "packageManager": [], "dependencies": "jest"}"#] {
+        let recipe = Recipe::of(&[("package.json", text)]);
+        assert_eq!(recipe.commands, ["npm install", "npm test"]);
+        assert!(recipe.asks_for("write junit.xml"), "{text}");
+    }
+}
+
+#[test]
+fn doctor_leaves_the_users_own_todos_alone() {
+    let project = Project::java();
+    project.write(WORKFLOW, &format!("# TODO: Cache more.\n{TODO_MARK} Install Go."));
+    let doctor = run(&project, "doctor");
+    doctor.exits(0).prints("flakegate.yml:2 has a TODO: Install Go.");
+    assert!(!doctor.stdout.contains("Cache more"));
 }
 
 #[test]
@@ -60,6 +264,7 @@ fn init_starts_in_advisory_mode_and_doctor_leads_on_from_there() {
             path,
             &text
                 .split_inclusive('\n')
+                .filter(|line| !line.contains(TODO_MARK))
                 .filter(|line| !line.trim_end().ends_with(ADVISORY_MARK))
                 .collect::<String>(),
         );

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::toolchains;
 use crate::config::FILE_NAME;
-use crate::integrations::github::workflow_file::{ACTION_PLACEHOLDER, WorkflowFile};
+use crate::integrations::github::workflow_file::{ACTION_PLACEHOLDER, TODO_MARK, WorkflowFile};
 use crate::model::BranchName;
 use crate::model::api::{ADVISORY_MARK, CI_TOKEN_VARIABLE, Created, HistoryLocation, Initialised};
 use crate::render::quoted;
@@ -31,11 +31,9 @@ pub struct Plan<'a> {
 
 /// Never changes an existing file.
 pub fn init(plan: &Plan) -> Result<Initialised, InitError> {
-    let toolchain = toolchains::detect(plan.root);
     let workflow = WorkflowFile {
         history: &plan.history,
-        command: toolchain.command,
-        reports: toolchain.reports,
+        recipe: &toolchains::detect(plan.root),
         default_branch: &plan.default_branch,
         action: plan.action,
         is_blocking: plan.has_history,
@@ -75,12 +73,12 @@ impl Plan<'_> {
     }
 
     fn next_steps(&self) -> Vec<String> {
-        let (branch, toolchain) = (&self.default_branch, toolchains::detect(self.root));
+        let branch = &self.default_branch;
         let steps = [
             self.action.is_none().then(|| {
                 format!("In the workflow, replace {ACTION_PLACEHOLDER} with where you get flakegate, and a release's tag.")
             }),
-            Some(format!("Look over its test step. `{}` needs {}.", toolchain.command, toolchain.needs)),
+            Some(format!("Look over the workflow's test steps, and do what each `{TODO_MARK}` comment says.")),
             match &self.history {
                 HistoryLocation::Cache => None,
                 HistoryLocation::Server(_) => Some(format!(

@@ -1,5 +1,6 @@
 //! The workflow file that `init` writes and `doctor` checks: an example, adapted to the project.
 
+use std::fmt::Display;
 use std::fs;
 use std::path::Path;
 
@@ -9,21 +10,51 @@ use crate::render::quoted;
 
 /// The examples use this placeholder for the action's own repository.
 pub const ACTION_PLACEHOLDER: &str = "OWNER/flakegate@VERSION";
+/// Starts a comment that says what is left to fill in. It names flakegate, so that `doctor` can
+/// tell it from the user's own notes.
+pub const TODO_MARK: &str = "# TODO(flakegate):";
 const FOLDER: &str = ".github/workflows";
 
 const CACHE_WORKFLOW: &str = include_str!("../../../embedded/github/cache.yml");
 const SERVER_WORKFLOW: &str = include_str!("../../../embedded/github/server.yml");
 const BIGQUERY_WORKFLOW: &str = include_str!("../../../embedded/github/bigquery.yml");
 const EXAMPLE_SERVER: &str = "https://flakegate.example.com";
-const EXAMPLE_COMMAND: &str = "mvn --batch-mode verify -Dsurefire.rerunFailingTestsCount=2";
+const EXAMPLE_STEP: &str = "- run: mvn --batch-mode verify -Dsurefire.rerunFailingTestsCount=2";
+const BETWEEN_STEPS: &str = "\n      ";
 const EXAMPLE_REPORTS: &str = "**/target/surefire-reports";
+
+/// The steps that run a project's tests, with notes about what the user must add.
+pub struct Recipe {
+    /// Lines of YAML, without their indentation.
+    lines: Vec<String>,
+    /// Where the steps leave their reports.
+    reports: &'static str,
+}
+
+impl Recipe {
+    pub fn new(reports: &'static str) -> Self {
+        Self { lines: Vec::new(), reports }
+    }
+
+    /// Adds a step. `command` must be a plain YAML scalar, so it never holds a project's own text.
+    pub fn run(mut self, command: impl Display) -> Self {
+        self.lines.push(format!("- run: {command}"));
+        self
+    }
+
+    pub fn todo(mut self, task: impl Display) -> Self {
+        self.lines.push(format!("{TODO_MARK} {task}"));
+        self
+    }
+
+    pub fn todo_unless(self, is_done: bool, task: impl Display) -> Self {
+        if is_done { self } else { self.todo(task) }
+    }
+}
 
 pub struct WorkflowFile<'a> {
     pub history: &'a HistoryLocation,
-    /// The command that runs the tests.
-    pub command: &'a str,
-    /// Where the command leaves its reports.
-    pub reports: &'a str,
+    pub recipe: &'a Recipe,
     pub default_branch: &'a BranchName,
     /// The value of `uses:`.
     pub action: Option<&'a str>,
@@ -45,8 +76,8 @@ impl WorkflowFile<'_> {
             HistoryLocation::BigQuery { .. } => BIGQUERY_WORKFLOW.to_owned(),
         };
         let fitted = example
-            .replace(EXAMPLE_COMMAND, self.command)
-            .replace(EXAMPLE_REPORTS, self.reports)
+            .replace(EXAMPLE_STEP, &self.recipe.lines.join(BETWEEN_STEPS))
+            .replace(EXAMPLE_REPORTS, self.recipe.reports)
             .replace("[main]", &format!("[{}]", quoted(self.default_branch.as_str())))
             .replace(ACTION_PLACEHOLDER, self.action.unwrap_or(ACTION_PLACEHOLDER));
         fitted
@@ -71,6 +102,14 @@ pub fn diagnose(checkup: &mut Checkup, root: &Path) {
                 format!("{name} uses {ACTION_PLACEHOLDER}."),
                 "Put in where you get flakegate, and a release's tag.",
             );
+        }
+        for (number, line) in (1..).zip(text.lines()) {
+            if let Some((_, task)) = line.split_once(TODO_MARK) {
+                checkup.warn(
+                    format!("{name}:{number} has a TODO: {}", task.trim()),
+                    "Do that, and delete the comment.",
+                );
+            }
         }
         if lines().any(|line| line.contains(ADVISORY_MARK)) {
             checkup.warn(
