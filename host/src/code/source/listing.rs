@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use super::endings::Endings;
-use super::language::{Family, file_name, folder, parts, stem};
+use super::language::{Family, Language, file_name, folder, parts, stem};
 
 /// A file's path in the repository.
 pub type FilePath = Rc<str>;
@@ -15,6 +15,8 @@ pub enum Area {
     All,
     /// The files whose paths suggest tests.
     Tests,
+    /// Those of the [`Tests`](Self::Tests) that are in Kotlin.
+    KotlinTests,
     /// The files with this name before the extension.
     Stem(String),
     /// The files directly in this folder.
@@ -69,7 +71,10 @@ fn areas_of(family: Family, path: &str) -> Vec<Area> {
     let packages = if family == Family::Python { parts(folder) } else { vec![file_name(folder)] };
     let mut areas = vec![Area::All, Area::Stem(stem(path).into()), Area::Folder(folder.into())];
     areas.extend(packages.into_iter().map(|name| Area::Package(name.into())));
-    areas.extend(may_hold_tests(path).then_some(Area::Tests));
+    if may_hold_tests(path) {
+        areas.push(Area::Tests);
+        areas.extend((Language::of(path) == Some(Language::Kotlin)).then_some(Area::KotlinTests));
+    }
     areas
 }
 

@@ -46,7 +46,9 @@ pub fn jvm(codebase: &Codebase, query: &Query) -> Found {
         && places.is_empty()
         && wanted.iter().all(|part| is_identifier(part))
     {
-        places = declared_in(classes.files_declaring(outer, &wanted, Area::Tests)?)?;
+        // A Java class is in the folder of its package, if the id names one.
+        let elsewhere = if *outer == wanted[0] { Area::Tests } else { Area::KotlinTests };
+        places = declared_in(classes.files_declaring(outer, &wanted, elsewhere)?)?;
     }
     // Kotlin appends its module's name to a function that is `internal`.
     let names = [&query.test.name, query.name, query.name.split('$').next().unwrap_or_default()];
