@@ -52,7 +52,21 @@ impl<'a> Utf8Stream<'a> {
     }
 
     /// Returns the unread text: at least `wanted` bytes, unless the file ends first.
+    #[inline]
     pub fn peek(&mut self, wanted: usize) -> Result<&[u8], Fault> {
+        if self.text.len() - self.consumed < wanted {
+            self.refill(wanted)?;
+        }
+        Ok(&self.text.as_bytes()[self.consumed..])
+    }
+
+    /// The unread text that is already decoded. Empty in the middle of a character.
+    pub fn decoded(&self) -> &str {
+        self.text.get(self.consumed..).unwrap_or_default()
+    }
+
+    #[cold]
+    fn refill(&mut self, wanted: usize) -> Result<(), Fault> {
         while self.text.len() - self.consumed < wanted && !self.is_exhausted {
             let boundary = self.text.floor_char_boundary(self.consumed);
             self.lines_dropped += count_lines(&self.text.as_bytes()[..boundary]);
@@ -61,7 +75,7 @@ impl<'a> Utf8Stream<'a> {
             self.read_chunk()?;
             self.decode();
         }
-        Ok(&self.text.as_bytes()[self.consumed..])
+        Ok(())
     }
 
     pub fn begin_tag(&mut self) {

@@ -1,12 +1,11 @@
 //! A report file, decoded and read just far enough to recognise its format.
 
-use quick_xml::events::BytesStart;
-
 use super::decode::{Source, Utf8Stream};
 use super::elements::Elements;
 use super::error::Fault;
 use super::json::Json;
 use super::outline::Outline;
+use super::start_tag::StartTag;
 use super::xml::Tags;
 use super::{unsupported, values};
 
@@ -16,15 +15,12 @@ const HEAD_BYTES: usize = 256 * 1024;
 pub enum Document<'a> {
     Xml {
         elements: Elements<'a>,
-        root: BytesStart<'static>,
+
+        /// The text of the root's start tag.
+        root: String,
     },
     /// Anything else, because lines of plain text may come before the JSON.
-    Text {
-        json: Json<'a>,
-        outline: Outline,
-        is_whole: bool,
-        is_tap: bool,
-    },
+    Text { json: Json<'a>, outline: Outline, is_whole: bool, is_tap: bool },
 }
 
 impl<'a> Document<'a> {
@@ -51,7 +47,7 @@ impl<'a> Document<'a> {
     /// The elements, if this is XML and the name of its root is in `roots`.
     pub fn xml(&mut self, roots: &[&str]) -> Option<&mut Elements<'a>> {
         match self {
-            Self::Xml { elements, root } if roots.contains(&root.local_name().as_ref()) => {
+            Self::Xml { elements, root } if roots.contains(&StartTag::new(root).name) => {
                 Some(elements)
             }
             _ => None,
@@ -61,7 +57,7 @@ impl<'a> Document<'a> {
     /// Whether this is XML, and its root has one of these attributes.
     pub fn root_has_any(&self, attributes: &[&str]) -> bool {
         let Self::Xml { root, .. } = self else { return false };
-        attributes.iter().any(|name| matches!(root.try_get_attribute(name), Ok(Some(_))))
+        StartTag::new(root).attributes().flatten().any(|(name, _)| attributes.contains(&name))
     }
 
     /// The values, if this is JSON and its outline is the wanted one.
@@ -75,8 +71,8 @@ impl<'a> Document<'a> {
     /// The fault to report if no reader knows the format.
     pub fn unrecognised(&self) -> Fault {
         match self {
-            Self::Xml { root, .. } => unsupported::xml(root.local_name().as_ref()).map_or_else(
-                || Fault::OtherXml { root: values::headline(root.name().as_ref()) },
+            Self::Xml { root, .. } => unsupported::xml(StartTag::new(root).name).map_or_else(
+                || Fault::OtherXml { root: values::headline(StartTag::new(root).full_name) },
                 Fault::Unsupported,
             ),
             Self::Text { is_tap: true, .. } => Fault::Unsupported("TAP"),

@@ -3,10 +3,9 @@
 
 use std::borrow::Cow;
 
-use quick_xml::events::BytesStart;
-
 use super::decode::Utf8Stream;
 use super::error::{Entries, Fault};
+use super::start_tag::StartTag;
 use super::values;
 use super::xml::{Tag, Tags};
 
@@ -53,12 +52,12 @@ impl<'a> Elements<'a> {
     pub fn roots(
         &mut self,
         names: &[&str],
-        mut visit: impl FnMut(&mut Self, &BytesStart) -> Result<(), Fault>,
+        mut visit: impl FnMut(&mut Self, StartTag) -> Result<(), Fault>,
     ) -> Result<(), Fault> {
         self.children(|xml, root| {
             if xml.tags.declares_entities {
                 Err(Fault::Entities)
-            } else if names.contains(&root.local_name().as_ref()) {
+            } else if names.contains(&root.name) {
                 visit(xml, root)
             } else {
                 Err(xml.tags.malformed("another element after the report's root"))
@@ -69,12 +68,12 @@ impl<'a> Elements<'a> {
     /// Calls `visit` on each child of the open element. `visit` must read the child to its end.
     pub fn children(
         &mut self,
-        mut visit: impl FnMut(&mut Self, &BytesStart) -> Result<(), Fault>,
+        mut visit: impl FnMut(&mut Self, StartTag) -> Result<(), Fault>,
     ) -> Result<(), Fault> {
-        let mut buffer = Vec::new();
+        let mut buffer = String::new();
         loop {
             match self.tags.next(&mut buffer, None)? {
-                Tag::Open(tag) => visit(self, &tag)?,
+                Tag::Open(tag) => visit(self, tag)?,
                 Tag::Close | Tag::End => return Ok(()),
                 Tag::Other => {}
             }
@@ -103,7 +102,7 @@ impl<'a> Elements<'a> {
         let [name, rest @ ..] = path else { return self.headline() };
         let mut headline = String::new();
         self.children(|xml, child| {
-            if !headline.is_empty() || child.local_name().as_ref() != *name {
+            if !headline.is_empty() || child.name != *name {
                 return xml.skip();
             }
             headline = xml.headline_at(rest)?;
@@ -112,7 +111,7 @@ impl<'a> Elements<'a> {
         Ok(headline)
     }
 
-    pub fn attributes(&mut self, tag: &BytesStart) -> Result<Attributes, Fault> {
+    pub fn attributes(&mut self, tag: StartTag) -> Result<Attributes, Fault> {
         let mut all = Vec::new();
         self.each_attribute(tag, |name, value| all.push((name.to_owned(), value.to_owned())))?;
         Ok(Attributes(all))
@@ -120,18 +119,17 @@ impl<'a> Elements<'a> {
 
     pub fn each_attribute(
         &mut self,
-        tag: &BytesStart,
+        tag: StartTag,
         mut visit: impl FnMut(&str, &str),
     ) -> Result<(), Fault> {
         // Most tags have nothing to unescape or remove, and one scan shows it for all their values.
-        let is_plain = values::is_plain(tag.attributes_raw());
-        for attribute in tag.attributes().with_checks(false) {
-            let attribute = attribute.map_err(|error| self.tags.malformed(error))?;
-            let name = attribute.key.local_name();
+        let is_plain = values::is_plain(tag.raw_attributes);
+        for attribute in tag.attributes() {
+            let (name, value) = attribute.map_err(|error| self.tags.malformed(error))?;
             if is_plain {
-                visit(name.as_ref(), &attribute.value);
+                visit(name, value);
             } else {
-                visit(name.as_ref(), &self.legal(values::attribute(&attribute.value)));
+                visit(name, &self.legal(values::attribute(value)));
             }
         }
         Ok(())
@@ -144,7 +142,7 @@ impl<'a> Elements<'a> {
     }
 
     fn read_to_end(&mut self, mut text: Option<&mut String>) -> Result<(), Fault> {
-        let mut buffer = Vec::new();
+        let mut buffer = String::new();
         let mut depth = 1;
         while depth > 0 {
             match self.tags.next(&mut buffer, text.as_deref_mut())? {

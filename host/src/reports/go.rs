@@ -40,13 +40,16 @@ fn is_go(outline: &Outline) -> bool {
 
 /// Tells an event, even one that is cut short, from a line that a test or a tool printed.
 fn starts_event(text: &[u8]) -> bool {
-    let fields = ["\"Time\"", "\"Action\"", "\"ImportPath\"", "\"Package\"", "\"Test\""];
-    text.strip_prefix(b"{").map(<[u8]>::trim_ascii_start).is_some_and(|rest| {
-        fields
-            .map(str::as_bytes)
-            .iter()
-            .any(|field| rest.starts_with(field) || field.starts_with(rest))
-    })
+    const FIELDS: [&str; 8] =
+        ["Time", "Action", "Package", "Test", "Output", "Elapsed", "ImportPath", "FailedBuild"];
+    match text.strip_prefix(b"{").map(<[u8]>::trim_ascii_start) {
+        Some([]) => true,
+        Some([b'"', rest @ ..]) => FIELDS.map(str::as_bytes).iter().any(|field| {
+            field.starts_with(rest)
+                || rest.strip_prefix(*field).is_some_and(|end| end.starts_with(b"\""))
+        }),
+        _ => false,
+    }
 }
 
 #[derive(Default)]

@@ -293,7 +293,8 @@ mod tests {
         for padding in 65_490..65_540 {
             let text =
                 " ".repeat(padding) + r#""\"\\\/\n\u00e9\ud83d\ude00\ud83d\u0041\u001b[31m!""#;
-            assert_eq!(read(&text, |json| json.text()).unwrap(), "\"\\/\né😀\u{fffd}A!");
+            let items = read(&format!("[{text}]"), |json| json.list(Json::text)).unwrap();
+            assert_eq!(items, ["\"\\/\né😀\u{fffd}A!"]);
         }
     }
 

@@ -22,6 +22,7 @@ mod outline;
 mod playwright;
 mod reader;
 mod runner;
+mod start_tag;
 #[cfg(test)]
 mod testing;
 mod testng;

@@ -1,12 +1,11 @@
 //! The XML of `NUnit`, from version 3 on.
 
-use quick_xml::events::BytesStart;
-
 use super::document::Document;
 use super::elements::{Attributes, Elements};
 use super::error::Fault;
 use super::notes::Note;
 use super::reader::{Contents, Reader, attempt, has_failure, worst_of_each};
+use super::start_tag::StartTag;
 use super::{Runner, names, values};
 use crate::model::{Status, TestId};
 
@@ -29,12 +28,12 @@ impl Reader for Nunit {
     }
 }
 
-fn suite(xml: &mut Elements, tag: &BytesStart, contents: &mut Contents) -> Result<(), Fault> {
+fn suite(xml: &mut Elements, tag: StartTag, contents: &mut Contents) -> Result<(), Fault> {
     xml.entries.count(1)?;
     let suite = xml.attributes(tag)?;
     contents.time.add(suite.text("end-time"));
     let (first, mut message) = (contents.results.len(), String::new());
-    xml.children(|xml, tag| match tag.local_name().as_ref() {
+    xml.children(|xml, tag| match tag.name {
         "failure" | "reason" => xml.headline_at(&["message"]).map(|text| message = text),
         _ => child(xml, tag, contents),
     })?;
@@ -53,8 +52,8 @@ fn suite(xml: &mut Elements, tag: &BytesStart, contents: &mut Contents) -> Resul
     Ok(())
 }
 
-fn child(xml: &mut Elements, tag: &BytesStart, contents: &mut Contents) -> Result<(), Fault> {
-    match tag.local_name().as_ref() {
+fn child(xml: &mut Elements, tag: StartTag, contents: &mut Contents) -> Result<(), Fault> {
+    match tag.name {
         "test-suite" => suite(xml, tag, contents),
         "test-case" => case(xml, tag, contents),
         // Look inside unknown wrapper elements, so that they cannot hide failures.
@@ -62,7 +61,7 @@ fn child(xml: &mut Elements, tag: &BytesStart, contents: &mut Contents) -> Resul
     }
 }
 
-fn case(xml: &mut Elements, tag: &BytesStart, contents: &mut Contents) -> Result<(), Fault> {
+fn case(xml: &mut Elements, tag: StartTag, contents: &mut Contents) -> Result<(), Fault> {
     xml.entries.count(1)?;
     let case = xml.attributes(tag)?;
     // Unlike `classname`, the full name has the arguments of a fixture.

@@ -3,13 +3,12 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use quick_xml::events::BytesStart;
-
 use super::Runner;
 use super::document::Document;
 use super::elements::Elements;
 use super::error::Fault;
 use super::reader::{Contents, Reader, attempt, worst_of_each};
+use super::start_tag::StartTag;
 use crate::model::{Status, TestId, TestResult, WHOLE_SUITE};
 
 const ROOTS: &[&str] = &["testng-results"];
@@ -25,16 +24,16 @@ impl Reader for Testng {
     }
 }
 
-fn element(xml: &mut Elements, tag: &BytesStart, contents: &mut Contents) -> Result<(), Fault> {
+fn element(xml: &mut Elements, tag: StartTag, contents: &mut Contents) -> Result<(), Fault> {
     let attributes = xml.attributes(tag)?;
     contents.time.add(attributes.text("finished-at"));
-    if tag.local_name().as_ref() != "class" {
+    if tag.name != "class" {
         return xml.children(|xml, tag| element(xml, tag, contents));
     }
     let class = attributes.name().into();
     let mut tests: BTreeMap<String, Vec<TestResult>> = BTreeMap::new();
     xml.children(|xml, tag| {
-        if tag.local_name().as_ref() != "test-method" {
+        if tag.name != "test-method" {
             return xml.skip();
         }
         if let Some(attempt) = method(xml, tag, &class)? {
@@ -50,13 +49,13 @@ fn element(xml: &mut Elements, tag: &BytesStart, contents: &mut Contents) -> Res
 /// tear-down method gives a result only if it failed.
 fn method(
     xml: &mut Elements,
-    tag: &BytesStart,
+    tag: StartTag,
     class: &Arc<str>,
 ) -> Result<Option<TestResult>, Fault> {
     xml.entries.count(1)?;
     let method = xml.attributes(tag)?;
     let (mut arguments, mut message) = (Vec::new(), String::new());
-    xml.children(|xml, tag| match tag.local_name().as_ref() {
+    xml.children(|xml, tag| match tag.name {
         "params" => xml.children(|xml, _| {
             xml.entries.count(1)?;
             xml.headline_at(&["value"]).map(|value| arguments.push(value))

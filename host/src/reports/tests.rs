@@ -184,6 +184,8 @@ fn each_attempt_keeps_the_start_of_its_message() {
 fn an_odd_duration_changes_nothing_else() {
     for (time, milliseconds) in [
         ("1.5", 1500),
+        ("0.29", 290),
+        ("0.0123456789012", 12),
         ("1,024.25", 1_024_250),
         ("1.024,25", 1_024_250),
         ("0,5", 500),

@@ -2,13 +2,12 @@
 
 use std::collections::HashMap;
 
-use quick_xml::events::BytesStart;
-
 use super::document::Document;
 use super::elements::Elements;
 use super::error::Fault;
 use super::notes::Note;
 use super::reader::{Contents, Reader, attempt, worst_of_each};
+use super::start_tag::StartTag;
 use super::{Runner, names, values};
 use crate::model::{Status, TestId, WHOLE_SUITE};
 
@@ -52,9 +51,9 @@ struct Case {
 }
 
 impl Run {
-    fn element(&mut self, xml: &mut Elements, tag: &BytesStart) -> Result<(), Fault> {
+    fn element(&mut self, xml: &mut Elements, tag: StartTag) -> Result<(), Fault> {
         let attributes = xml.attributes(tag)?;
-        match tag.local_name().as_ref() {
+        match tag.name {
             "Results" => return xml.children(|xml, tag| self.case(xml, tag, "")),
             "TestDefinitions" => return xml.children(|xml, tag| self.definition(xml, tag)),
             "Times" => self.contents.time.add(attributes.text("finish")),
@@ -71,7 +70,7 @@ impl Run {
         xml.children(|xml, tag| self.element(xml, tag))
     }
 
-    fn definition(&mut self, xml: &mut Elements, tag: &BytesStart) -> Result<(), Fault> {
+    fn definition(&mut self, xml: &mut Elements, tag: StartTag) -> Result<(), Fault> {
         let test = xml.attributes(tag)?;
         xml.children(|xml, tag| {
             if let Some(class) = xml.attributes(tag)?.get("className") {
@@ -83,12 +82,12 @@ impl Run {
     }
 
     /// Reads a result. If it has rows of data, the rows are the tests.
-    fn case(&mut self, xml: &mut Elements, tag: &BytesStart, parent: &str) -> Result<(), Fault> {
+    fn case(&mut self, xml: &mut Elements, tag: StartTag, parent: &str) -> Result<(), Fault> {
         xml.entries.count(1)?;
         let attributes = xml.attributes(tag)?;
         let definition = attributes.get("testId").unwrap_or(parent);
         let (first_row, mut message) = (self.cases.len(), String::new());
-        xml.children(|xml, tag| match tag.local_name().as_ref() {
+        xml.children(|xml, tag| match tag.name {
             "InnerResults" => xml.children(|xml, tag| self.case(xml, tag, definition)),
             "Output" => xml.headline_at(&["ErrorInfo", "Message"]).map(|text| message = text),
             _ => xml.skip(),

@@ -80,6 +80,9 @@ pub fn milliseconds(seconds: &str) -> u64 {
 
 /// Parses seconds in any locale's format: `1,024.12`, `1.024,12`, `0,03`. Zero if unreadable.
 pub fn duration(seconds: &str) -> Duration {
+    if let Some(duration) = plain_duration(seconds) {
+        return duration;
+    }
     let localised = || {
         let (whole, fraction) = seconds.trim().rsplit_once(['.', ','])?;
         let whole: String = whole.chars().filter(|c| !".,' \u{a0}\u{202f}".contains(*c)).collect();
@@ -87,4 +90,16 @@ pub fn duration(seconds: &str) -> Duration {
     };
     let seconds = seconds.trim().parse().ok().or_else(localised);
     seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()).unwrap_or_default()
+}
+
+/// Parses the usual `12.345` exactly, which is also faster than going through a float.
+fn plain_duration(seconds: &str) -> Option<Duration> {
+    let number = |digits: &[u8]| {
+        let add = |sum: u32, digit: &u8| Some(sum * 10 + char::from(*digit).to_digit(10)?);
+        if digits.len() > 9 { None } else { digits.iter().try_fold(0, add) }
+    };
+    let point = seconds.bytes().position(|byte| byte == b'.')?;
+    let (whole, fraction) = (&seconds.as_bytes()[..point], &seconds.as_bytes()[point + 1..]);
+    let scale = 10_u32.pow(9_usize.checked_sub(fraction.len())?.try_into().ok()?);
+    Some(Duration::new(number(whole)?.into(), number(fraction)? * scale))
 }

@@ -5,21 +5,23 @@ use std::collections::VecDeque;
 use std::io::{self, BufRead};
 
 use memchr::memmem;
-use quick_xml::events::{BytesStart, Event};
+use quick_xml::events::Event;
 use quick_xml::{Error, Reader};
 
 use super::decode::Utf8Stream;
 use super::error::{Fault, MAX_DEPTH};
+use super::start_tag::StartTag;
 use super::values;
 
 /// How much of an element's text is kept when the caller asks for the text.
 const KEPT_TEXT_BYTES: usize = 4096;
+const MAX_SHOWN_NAME_BYTES: usize = 64;
 const KEPT_COMMENTS: usize = 16;
 const CDATA_START: &[u8] = b"<![CDATA[";
 const CDATA_END: &[u8] = b"]]>";
 
 pub enum Tag<'a> {
-    Open(BytesStart<'a>),
+    Open(StartTag<'a>),
     Close,
     /// Something that carries no results, such as a comment.
     Other,
@@ -28,12 +30,14 @@ pub enum Tag<'a> {
 
 pub struct Tags<'a> {
     reader: Reader<Utf8Stream<'a>>,
-    open: Vec<String>,
+    /// The names of the open elements, one after the other, and where each starts.
+    open_names: String,
+    name_starts: Vec<usize>,
     /// Whether the last tag was self-closing, so that its `Close` must be returned next.
     is_closing: bool,
     has_root: bool,
     /// A tag that was read ahead, and is returned next.
-    peeked: Option<BytesStart<'static>>,
+    peeked: Option<String>,
     pub declares_entities: bool,
     /// The last few short comments directly inside the root element.
     pub root_comments: VecDeque<String>,
@@ -41,9 +45,14 @@ pub struct Tags<'a> {
 
 impl<'a> Tags<'a> {
     pub fn new(stream: Utf8Stream<'a>) -> Self {
+        let mut reader = Reader::from_reader(stream);
+        // quick-xml does not see every tag, so it cannot match them.
+        reader.config_mut().check_end_names = false;
+        reader.config_mut().allow_unmatched_ends = true;
         Self {
-            reader: Reader::from_reader(stream),
-            open: Vec::new(),
+            reader,
+            open_names: String::new(),
+            name_starts: Vec::new(),
             is_closing: false,
             has_root: false,
             peeked: None,
@@ -60,71 +69,118 @@ impl<'a> Tags<'a> {
         Fault::Malformed { syntax: "XML", line: self.stream().line(), cause: cause.to_string() }
     }
 
-    /// Returns the tag of the root element, without consuming it.
-    pub fn peek_root(&mut self) -> Result<BytesStart<'static>, Fault> {
-        let mut buffer = Vec::new();
-        loop {
-            if let Tag::Open(root) = self.next(&mut buffer, None)? {
-                return Ok(self.peeked.insert(root.into_owned()).clone());
-            }
-        }
+    /// Returns the text of the root's start tag, without consuming the tag.
+    pub fn peek_root(&mut self) -> Result<String, Fault> {
+        let mut buffer = String::new();
+        while !matches!(self.next(&mut buffer, None)?, Tag::Open(_)) {}
+        Ok(self.peeked.insert(buffer).clone())
     }
 
     /// The next tag. The start of the text before it is added to `text`, if that is given.
+    #[inline]
     pub fn next<'b>(
         &mut self,
-        buffer: &'b mut Vec<u8>,
+        buffer: &'b mut String,
         text: Option<&mut String>,
     ) -> Result<Tag<'b>, Fault> {
         if let Some(tag) = self.peeked.take() {
-            return Ok(Tag::Open(tag));
+            *buffer = tag;
+            return Ok(Tag::Open(StartTag::new(buffer)));
         }
         if std::mem::take(&mut self.is_closing) {
-            self.open.pop();
             return Ok(Tag::Close);
         }
-        if self.open.is_empty() {
+        self.read_tag(buffer, text)
+    }
+
+    fn read_tag<'b>(
+        &mut self,
+        buffer: &'b mut String,
+        text: Option<&mut String>,
+    ) -> Result<Tag<'b>, Fault> {
+        if self.name_starts.is_empty() {
             self.skip_blanks()?;
         } else {
             self.skip_text(text)?;
         }
         buffer.clear();
+        let Some(tag) = simple_tag(self.stream().decoded()) else { return self.read_event(buffer) };
+        let length = tag.len() + "<>".len();
+        if let Some(name) = tag.strip_prefix('/') {
+            let left = self.check_end(name.trim_ascii_end());
+            self.reader.get_mut().consume(length);
+            return left.map(|()| self.leave());
+        }
+        let without_slash = tag.strip_suffix('/');
+        buffer.push_str(without_slash.unwrap_or(tag));
+        self.is_closing = without_slash.is_some();
+        self.reader.get_mut().consume(length);
+        self.enter(buffer)
+    }
+
+    /// Lets quick-xml read whatever is not a simple tag.
+    fn read_event<'b>(&mut self, buffer: &'b mut String) -> Result<Tag<'b>, Fault> {
+        let mut bytes = Vec::new();
         self.reader.get_mut().begin_tag();
-        match self.reader.read_event_into(buffer).map_err(|error| self.fault(error))? {
-            Event::Start(tag) => self.enter(tag),
-            Event::Empty(tag) => {
-                self.is_closing = true;
-                self.enter(tag)
+        let event = self.reader.read_event_into(&mut bytes).map_err(|error| self.fault(error))?;
+        self.is_closing = matches!(event, Event::Empty(_));
+        match event {
+            Event::Start(tag) | Event::Empty(tag) => {
+                buffer.push_str(&tag);
+                self.enter(buffer)
             }
-            Event::End(_) => {
-                self.open.pop();
-                Ok(Tag::Close)
-            }
+            Event::End(name) => self.check_end(&name).map(|()| self.leave()),
             Event::DocType(declarations) => {
                 self.declares_entities |= declarations.contains("<!ENTITY");
                 Ok(Tag::Other)
             }
-            Event::Comment(comment) if self.open.len() == 1 && comment.len() <= KEPT_TEXT_BYTES => {
+            Event::Comment(comment)
+                if self.name_starts.len() == 1 && comment.len() <= KEPT_TEXT_BYTES =>
+            {
                 if self.root_comments.len() == KEPT_COMMENTS {
                     self.root_comments.pop_front();
                 }
                 self.root_comments.push_back(comment.trim().to_owned());
                 Ok(Tag::Other)
             }
-            Event::Eof if self.has_root && self.open.is_empty() => Ok(Tag::End),
-            Event::Eof if self.reader.buffer_position() == 0 => Err(Fault::Empty),
+            Event::Eof if self.has_root && self.name_starts.is_empty() => Ok(Tag::End),
             Event::Eof => Err(self.truncated()),
             _ => Ok(Tag::Other),
         }
     }
 
-    fn enter<'b>(&mut self, tag: BytesStart<'b>) -> Result<Tag<'b>, Fault> {
-        if self.open.len() == MAX_DEPTH {
+    fn enter<'b>(&mut self, tag: &'b str) -> Result<Tag<'b>, Fault> {
+        if self.name_starts.len() == MAX_DEPTH {
             return Err(Fault::TooDeep { line: self.stream().line() });
         }
         self.has_root = true;
-        self.open.push(tag.name().as_ref().chars().take(64).collect());
+        let tag = StartTag::new(tag);
+        if !self.is_closing {
+            self.name_starts.push(self.open_names.len());
+            self.open_names.push_str(tag.full_name);
+        }
         Ok(Tag::Open(tag))
+    }
+
+    fn check_end(&self, name: &str) -> Result<(), Fault> {
+        match self.open_name() {
+            Some(open) if open == name => Ok(()),
+            Some(open) => Err(self.malformed(format!(
+                "expected </{}>, but found </{}>",
+                shown(open),
+                shown(name)
+            ))),
+            None => Err(self.malformed(format!("</{}> closes nothing", shown(name)))),
+        }
+    }
+
+    fn leave(&mut self) -> Tag<'static> {
+        self.open_names.truncate(self.name_starts.pop().unwrap_or_default());
+        Tag::Close
+    }
+
+    fn open_name(&self) -> Option<&str> {
+        self.name_starts.last().map(|start| &self.open_names[*start..])
     }
 
     /// Outside the root element, anything other than whitespace means that the file is invalid.
@@ -144,6 +200,16 @@ impl<'a> Tags<'a> {
     }
 
     fn skip_text(&mut self, mut text: Option<&mut String>) -> Result<(), Fault> {
+        // Mostly, only indentation comes before the next tag.
+        let stream = self.reader.get_mut();
+        let ahead = stream.peek(1)?;
+        if let (None, tag @ [b'<', next, ..]) = (&text, ahead.trim_ascii_start())
+            && *next != b'!'
+        {
+            let indentation = ahead.len() - tag.len();
+            stream.consume(indentation);
+            return Ok(());
+        }
         loop {
             let plain = self.skip_to(b"<", text.is_some())?;
             if let Some(text) = text.as_mut().filter(|text| text.len() < KEPT_TEXT_BYTES) {
@@ -188,7 +254,8 @@ impl<'a> Tags<'a> {
     }
 
     fn truncated(&self) -> Fault {
-        let inside = self.open.last().map_or("its header".to_owned(), |name| format!("<{name}>"));
+        let inside =
+            self.open_name().map_or("its header".to_owned(), |name| format!("<{}>", shown(name)));
         Fault::Truncated { line: self.stream().line(), inside }
     }
 
@@ -204,4 +271,22 @@ impl<'a> Tags<'a> {
             error => self.malformed(error),
         }
     }
+}
+
+/// The inside of the start or end tag that `text` begins with, if the first `>` is surely its end.
+/// Nearly all tags are that simple, and this is several times faster than quick-xml.
+fn simple_tag(text: &str) -> Option<&str> {
+    let text = text.strip_prefix('<').filter(|text| !text.starts_with(['!', '?']))?;
+    let tag = &text[..memchr::memchr(b'>', text.as_bytes())?];
+    // Without an early exit, the compiler checks many bytes at a time.
+    let (mut in_quotes, mut has_apostrophe) = (0, 0);
+    for byte in tag.bytes() {
+        in_quotes ^= u8::from(byte == b'"');
+        has_apostrophe |= u8::from(byte == b'\'');
+    }
+    (in_quotes | has_apostrophe == 0).then_some(tag)
+}
+
+fn shown(name: &str) -> &str {
+    &name[..name.floor_char_boundary(MAX_SHOWN_NAME_BYTES)]
 }

@@ -1,12 +1,11 @@
 //! The XML of xUnit.net, in all its versions.
 
-use quick_xml::events::BytesStart;
-
 use super::document::Document;
 use super::elements::{Attributes, Elements};
 use super::error::Fault;
 use super::notes::Note;
 use super::reader::{Contents, Reader, attempt, has_failure, worst_of_each};
+use super::start_tag::StartTag;
 use super::{Runner, names, values};
 use crate::model::Status;
 
@@ -33,12 +32,12 @@ impl Reader for Xunit {
 /// `owner` is the assembly or class to which an error outside any test belongs.
 fn element(
     xml: &mut Elements,
-    tag: &BytesStart,
+    tag: StartTag,
     owner: &str,
     contents: &mut Contents,
 ) -> Result<(), Fault> {
     let attributes = xml.attributes(tag)?;
-    match tag.local_name().as_ref() {
+    match tag.name {
         "assembly" => assembly(xml, &attributes, contents),
         "class" => xml.children(|xml, tag| element(xml, tag, attributes.name(), contents)),
         "test" => test(xml, &attributes, contents),

@@ -3,11 +3,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use quick_xml::events::BytesStart;
-
 use crate::model::{TITLE_SEPARATOR, TestId, WHOLE_SUITE, is_script_path};
 use crate::reports::elements::{Attributes, Elements};
 use crate::reports::error::Fault;
+use crate::reports::start_tag::StartTag;
 use crate::reports::{names, values};
 
 pub const ROOTS: &[&str] = &["testsuites", "testsuite"];
@@ -66,7 +65,7 @@ pub fn parse(xml: &mut Elements) -> Result<Parsed, Fault> {
     let (mut root, mut suites) = (None, Vec::new());
     xml.roots(ROOTS, |xml, tag| {
         let mut suite = Suite::open(xml, tag, "")?;
-        suite.is_root = tag.local_name().as_ref() == "testsuite";
+        suite.is_root = tag.name == "testsuite";
         root.get_or_insert_with(|| suite.header.clone());
         suite.read(xml, &mut suites)
     })?;
@@ -81,11 +80,11 @@ impl Suite {
         self.cases.iter().any(|case| case.is_called_flaky || case.marks.iter().any(is_retry))
     }
 
-    fn open(xml: &mut Elements, tag: &BytesStart, outer_titles: &str) -> Result<Self, Fault> {
+    fn open(xml: &mut Elements, tag: StartTag, outer_titles: &str) -> Result<Self, Fault> {
         xml.entries.count(1)?;
         let header = xml.attributes(tag)?;
         let name = header.name();
-        let title = if tag.local_name().as_ref() == "testsuite" { name } else { "" };
+        let title = if tag.name == "testsuite" { name } else { "" };
         let file = header.get("file").or(Some(name).filter(|name| is_script_path(name)));
         Ok(Self {
             titles: names::nested(outer_titles, TITLE_SEPARATOR, title),
@@ -108,10 +107,10 @@ impl Suite {
     fn child(
         &mut self,
         xml: &mut Elements,
-        tag: &BytesStart,
+        tag: StartTag,
         suites: &mut Vec<Self>,
     ) -> Result<(), Fault> {
-        match tag.local_name().as_ref() {
+        match tag.name {
             "testcase" => self.case(xml, tag).map(|case| self.cases.push(case)),
             "testsuites" | "testsuite" => Self::open(xml, tag, &self.titles)?.read(xml, suites),
             "failure" | "error" => {
@@ -124,14 +123,14 @@ impl Suite {
             "system-out" | "system-err" => xml.skip(),
             name => {
                 self.has_go_version |=
-                    name == "property" && tag.attributes_raw().contains("go.version");
+                    name == "property" && tag.raw_attributes.contains("go.version");
                 // Look inside unknown wrapper elements, so that they cannot hide failures.
                 xml.children(|xml, child| self.child(xml, child, suites))
             }
         }
     }
 
-    fn case(&self, xml: &mut Elements, tag: &BytesStart) -> Result<Case, Fault> {
+    fn case(&self, xml: &mut Elements, tag: StartTag) -> Result<Case, Fault> {
         xml.entries.count(1)?;
         let mut case = self.inherited_case();
         let previous = self.cases.last();
@@ -186,8 +185,8 @@ impl Case {
 
 impl Mark {
     /// Reads any child of a case. Returns `None` if it is not a mark.
-    fn read(xml: &mut Elements, tag: &BytesStart) -> Result<Option<Self>, Fault> {
-        let Ok(kind) = tag.local_name().as_ref().parse() else {
+    fn read(xml: &mut Elements, tag: StartTag) -> Result<Option<Self>, Fault> {
+        let Ok(kind) = tag.name.parse() else {
             return xml.skip().map(|()| None);
         };
         xml.entries.count(1)?;

@@ -20,8 +20,8 @@ fn result(case: Case, runner: Runner, notes: &mut BTreeSet<Note>) -> TestResult 
         notes.insert(Note::AnonymousRetry);
         status = Status::Failed;
     }
-    let is_class_level = [WHOLE_SUITE, "initializationError"].contains(&case.test.name.as_str());
-    if status.is_failure() && is_class_level {
+    let is_class_level = || [WHOLE_SUITE, "initializationError"].contains(&case.test.name.as_str());
+    if status.is_failure() && is_class_level() {
         notes.insert(Note::ClassFailure);
     }
     let failed = case.marks.into_iter().filter(|_| status.is_unreliable());
@@ -37,6 +37,9 @@ fn result(case: Case, runner: Runner, notes: &mut BTreeSet<Note>) -> TestResult 
 }
 
 fn status(case: &Case, runner: Runner) -> Status {
+    if case.marks.is_empty() && case.status.is_none() && !case.is_called_flaky {
+        return Status::Passed;
+    }
     let has = |kind| case.marks.iter().any(|mark| mark.kind == kind);
     // When set to fail a run on a flake, nextest adds a `failure` to the flaky attempts.
     if case.is_called_flaky || (runner == Runner::Nextest && has(MarkKind::Flaky)) {
