@@ -1,6 +1,6 @@
 //! Access control, and the escaping of untrusted text.
 
-use super::{SECTIONS, has};
+use super::{SECTIONS, crawl, has};
 use crate::harness::{Project, Server, eventually};
 
 const TOKENS: [(&str, &str); 3] = [
@@ -140,25 +140,12 @@ fn names_and_messages_stay_text_on_every_page_that_a_link_leads_to() {
     hand_in(&["check", "--head-ref", HOSTILE], 0, "failure");
     eventually("the issues are open", || server.page("/issues").contains("newFailure"));
 
-    let mut paths: Vec<String> =
-        SECTIONS.into_iter().chain(["/search?q=%22'%3E%3Cevil%3E"]).map(str::to_owned).collect();
-    let mut visited = 0;
-    while let Some(path) = paths.get(visited).cloned() {
-        let answer = server.exchange(&format!("GET {path}"), &[], "");
-        has(&answer, &["200 OK", "content-security-policy: default-src 'none'; style-src 'self';"]);
+    let pages = crawl(&server, SECTIONS.into_iter().chain(["/search?q=%22'%3E%3Cevil%3E"]));
+    for (path, answer) in &pages {
+        has(answer, &["content-security-policy: default-src 'none'; style-src 'self';"]);
         assert!(!answer.contains("<evil"), "{path}");
-        for link in answer
-            .split(" href=\"")
-            .skip(1)
-            .map(|rest| rest.split('"').next().unwrap().replace("&amp;", "&"))
-        {
-            if link.starts_with('/') && !link.starts_with("/style") && !paths.contains(&link) {
-                paths.push(link);
-            }
-        }
-        visited += 1;
     }
     for kind in ["/pulls/", "/branch?name=%22", "/test?", "/runs/", "/decisions/"] {
-        assert!(paths.iter().any(|path| path.starts_with(kind)), "{kind}");
+        assert!(pages.keys().any(|path| path.starts_with(kind)), "{kind}");
     }
 }

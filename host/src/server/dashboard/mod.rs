@@ -3,6 +3,7 @@
 
 mod charts;
 mod layout;
+mod links;
 mod pages;
 mod paging;
 mod parts;

@@ -7,11 +7,10 @@ use jiff::Timestamp;
 use maud::{Markup, Render, html};
 
 use super::Visit;
-use crate::model::{AlertState, Link, Status, Subject, TestId};
+use crate::model::{AlertState, Link, Status};
 use crate::render::cut;
 use crate::store::RunRef;
 
-const MAX_NAME_CHARS: usize = 300;
 const MAX_TEXT_CHARS: usize = 2000;
 
 /// A status style. Tones differ in symbol as well as in colour.
@@ -111,35 +110,6 @@ pub fn figure(name: &str, value: impl Render) -> Markup {
     }
 }
 
-pub fn test(test: &TestId) -> Markup {
-    html! {
-        a.test href=(Link::Test(test)) {
-            @if !test.class.is_empty() {
-                span { (cut(&test.class, MAX_NAME_CHARS)) "." }
-                wbr;
-            }
-            (cut(&test.name, MAX_NAME_CHARS))
-        }
-    }
-}
-
-pub fn subject(subject: &Subject) -> Markup {
-    html! {
-        a href=(Link::from(subject)) {
-            @match subject {
-                Subject::Number(number) => { "#" (number) }
-                Subject::Branch(name) => (name),
-            }
-        }
-    }
-}
-
-pub fn branch(name: &str) -> Markup {
-    html! {
-        a href=(Link::Branch(name)) { (name) }
-    }
-}
-
 /// Lists the first `shown` items in a sentence, and says how many more there are.
 pub fn first_of<T>(items: &[T], shown: usize, name: impl Fn(&T) -> Markup) -> Markup {
     html! {
@@ -149,11 +119,6 @@ pub fn first_of<T>(items: &[T], shown: usize, name: impl Fn(&T) -> Markup) -> Ma
         }
         @if items.len() > shown { " and " (items.len() - shown) " more" }
     }
-}
-
-/// The pull request or branch that the run belongs to.
-pub fn place(run: &RunRef) -> Markup {
-    run.subject.as_ref().map_or_else(|| branch(run.branch.as_str()), subject)
 }
 
 /// Shortens external text, which may have any length.

@@ -16,6 +16,9 @@ pub fn pull(visit: &Visit, number: &str) -> Result<Page, EngineError> {
     let unknown =
         || EngineError::Unknown(format!("no run of pull request {number} has been judged"));
     let number: u64 = number.parse().map_err(|_| unknown())?;
+    if !visit.has_pull(number)? {
+        return Err(unknown());
+    }
     let built = visit
         .repository
         .services
@@ -27,9 +30,6 @@ pub fn pull(visit: &Visit, number: &str) -> Result<Page, EngineError> {
         .map(|branch| visit.store.standing(&Subject::Branch(branch)))
         .transpose()?
         .flatten();
-    if own.is_none() && built.is_none() {
-        return Err(unknown());
-    }
     let title = format!("Pull request {number}");
     let standing = own.as_ref().or(of_visa.as_ref());
     let other_verdict = of_visa.as_ref().filter(|_| own.is_some());
@@ -44,13 +44,12 @@ pub fn pull(visit: &Visit, number: &str) -> Result<Page, EngineError> {
 
 pub fn branch(visit: &Visit, _: &str) -> Result<Page, EngineError> {
     let name = BranchName::new(visit.given("name").unwrap_or_default());
-    let standing = visit.store.standing(&Subject::Branch(name.clone()))?;
-    let history = history::of_branch(visit, &name)?;
-    let is_buildable =
-        visit.repository.services.primary_server().is_some() && visit.given("name").is_some();
-    if standing.is_none() && history.is_none() && !is_buildable {
+    if !visit.has_branch(&name)? {
         return Err(EngineError::Unknown(format!("there is no run of a branch `{name}`")));
     }
+    let standing = visit.store.standing(&Subject::Branch(name.clone()))?;
+    let history = history::of_branch(visit, &name)?;
+    let is_buildable = visit.repository.services.primary_server().is_some();
     let title = format!("Branch {name}");
     let body = html! {
         h1 { (title) }
@@ -74,7 +73,7 @@ fn change(visit: &Visit, standing: Option<&Standing>) -> Result<Markup, EngineEr
         });
     };
     let mut findings = Findings::of(visit, standing)?;
-    let verdict = verdict(&findings);
+    let verdict = verdict(visit, &findings);
     let other = visit.given("base").filter(|base| *base != pull_request.base.as_str());
     let trial = other.map(|base| findings.try_base(visit, standing, BranchName::new(base)));
     Ok(html! {
@@ -84,7 +83,7 @@ fn change(visit: &Visit, standing: Option<&Standing>) -> Result<Markup, EngineEr
                 " "
             }
             "into "
-            (parts::branch(pull_request.base.as_str()))
+            (visit.branch(&pull_request.base))
             @if let Some(author) = &pull_request.author { ", by " (cut(author, 60)) }
             ". Commit "
             code { (commit.short()) }
@@ -111,7 +110,7 @@ fn change(visit: &Visit, standing: Option<&Standing>) -> Result<Markup, EngineEr
     })
 }
 
-fn verdict(findings: &Findings) -> Markup {
+fn verdict(visit: &Visit, findings: &Findings) -> Markup {
     let blocking: Vec<_> = findings.all.iter().filter(|finding| finding.blocking).collect();
     let notes = html! {
         @for note in findings.notes.iter().take(10) {
@@ -136,7 +135,7 @@ fn verdict(findings: &Findings) -> Markup {
             ol.steps {
                 @for finding in blocking.iter().take(STEPS_SHOWN) {
                     li {
-                        (findings::about(finding))
+                        (findings::about(visit, finding))
                         p { (cut(&finding.message, 200)) }
                         @if let Some(advice) = &finding.advice {
                             p {

@@ -30,9 +30,9 @@ fn decision(visit: &Visit, decision: &Decision) -> Page {
         p.facts {
             (parts::verdict(decision.verdict() == Verdict::Block))
             " "
-            (parts::subject(&pull_request.subject))
+            (visit.subject(&pull_request.subject))
             " into "
-            (parts::branch(pull_request.base.as_str()))
+            (visit.branch(&pull_request.base))
             ", on run "
             (run)
             " of "

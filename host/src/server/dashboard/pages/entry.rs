@@ -2,8 +2,9 @@
 
 use maud::{Markup, html};
 
-use crate::model::{Entry, EntryState, Link};
+use crate::model::{Entry, EntryState};
 use crate::render::cut;
+use crate::server::dashboard::Visit;
 use crate::server::dashboard::parts::Tone;
 
 pub fn state(state: EntryState) -> (Tone, &'static str) {
@@ -18,20 +19,20 @@ pub fn state(state: EntryState) -> (Tone, &'static str) {
     }
 }
 
-pub fn headline(entry: &Entry) -> Markup {
+pub fn headline(visit: &Visit, entry: &Entry) -> Markup {
     let (tone, word) = state(entry.state);
     html! {
         div.line {
             (tone.badge(word))
-            span { (name(entry)) " " (cut(&entry.title, 100)) }
+            span { (name(visit, entry)) " " (cut(&entry.title, 100)) }
         }
     }
 }
 
-pub fn name(entry: &Entry) -> Markup {
+pub fn name(visit: &Visit, entry: &Entry) -> Markup {
     html! {
         @if let Some(pr) = entry.pr {
-            a.name href=(Link::Pull(pr)) { (entry.id) }
+            span.name { (visit.pull(pr, &html! { (entry.id) })) }
         } @else {
             b { (entry.id) }
         }

@@ -83,7 +83,7 @@ impl Findings {
                 finding.policy == *policy && finding.test_id.as_ref() == Some(&alert.test)
             };
             html! {
-                div.line { (parts::alert_state(alert.state)) (parts::test(&alert.test)) }
+                div.line { (parts::alert_state(alert.state)) (visit.test(&alert.test)) }
                 @if alert.state.is_active() {
                     (progress(alert))
                     @if let Some(finding) = self.all.iter().find(is_own) { (explanation(finding)) }
@@ -116,7 +116,7 @@ impl Findings {
         let new_tests = visit.pager("new", ROWS).of(&new).rows("It adds no test.", |finding| {
             html! {
                 div.line {
-                    (about(finding))
+                    (about(visit, finding))
                     span.aside { (parts::text(&finding.message)) }
                 }
             }
@@ -149,7 +149,7 @@ impl Findings {
                         (false, true) => (Tone::Warning.badge("advice")),
                         (false, false) => (Tone::Plain.badge("info")),
                     }
-                    (about(finding))
+                    (about(visit, finding))
                 }
                 (explanation(finding))
                 @if let Some(strip) = strip {
@@ -211,17 +211,17 @@ fn summarised(
     for outcome in decision.shown() {
         let wanted = outcome.assessment.findings_by_job().filter(|(_, job)| is_wanted(*job));
         findings.extend(
-            wanted.map(|(finding, _)| FindingSummary::new(&outcome.policy, finding.clone())),
+            wanted.map(|(finding, _)| FindingSummary::new(decision, &outcome.policy, finding)),
         );
     }
     findings
 }
 
 /// The finding's most specific subject: a test, a location, a job, or else the run.
-pub fn about(finding: &FindingSummary) -> Markup {
+pub fn about(visit: &Visit, finding: &FindingSummary) -> Markup {
     html! {
         @if let Some(test) = &finding.test_id {
-            (parts::test(test))
+            (visit.test(test))
         } @else if let Some(location) = &finding.location {
             code { (parts::text(&location.to_string())) }
         } @else if let Some(job) = &finding.job {

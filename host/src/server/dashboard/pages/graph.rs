@@ -5,6 +5,7 @@ use maud::{Markup, html};
 
 use super::entry;
 use crate::model::{BranchName, Entry};
+use crate::server::dashboard::Visit;
 
 /// The row height. It must match the height of the neighbouring rows in the style sheet.
 const ROW: usize = 40;
@@ -17,7 +18,7 @@ struct Node {
     parents: Vec<usize>,
 }
 
-pub fn draw(base: &BranchName, entries: &[&Entry]) -> Markup {
+pub fn draw(visit: &Visit, base: &BranchName, entries: &[&Entry]) -> Markup {
     let nodes = arrange(entries);
     // The base is above the first entry.
     let centre = |lane: usize, row: usize| (lane * LANE + LANE / 2, row * ROW + ROW / 2);
@@ -53,7 +54,7 @@ pub fn draw(base: &BranchName, entries: &[&Entry]) -> Markup {
                     b { (base) }
                 }
                 @for entry in entries {
-                    li { (entry::headline(entry)) }
+                    li { (entry::headline(visit, entry)) }
                 }
             }
         }

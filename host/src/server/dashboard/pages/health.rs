@@ -59,13 +59,13 @@ fn row(visit: &Visit, alert: &AlertRecord) -> Markup {
     html! {
         div.line {
             (parts::alert_state(alert.state))
-            (parts::test(&alert.test))
+            (visit.test(&alert.test))
             @match alert.later_evidence {
                 LaterEvidence::FalseAlert => (Tone::Bad.badge("false")),
                 LaterEvidence::Doubtful => (Tone::Warning.badge("in doubt")),
                 LaterEvidence::Nothing => {}
             }
-            span.aside { (parts::subject(&alert.subject)) ", " (visit.ago(alert.raised_at)) }
+            span.aside { (visit.subject(&alert.subject)) ", " (visit.ago(alert.raised_at)) }
         }
     }
 }

@@ -77,7 +77,7 @@ pub fn run(visit: &Visit, number: &str) -> Result<Page, EngineError> {
             html! {
                 div.line {
                     (parts::status(unreliable.status))
-                    (parts::test(&unreliable.test))
+                    (visit.test(&unreliable.test))
                     span.aside { "job " (unreliable.job) }
                 }
                 @if !unreliable.message.is_empty() {
@@ -91,7 +91,7 @@ pub fn run(visit: &Visit, number: &str) -> Result<Page, EngineError> {
         h1 { (title) }
         p.facts {
             "Of "
-            (parts::place(&run))
+            (visit.place(&run))
             ", at commit "
             code { (run.commit.short()) }
             ", "

@@ -41,11 +41,11 @@ pub fn page(visit: &Visit, _: &str) -> Result<Page, EngineError> {
     Ok(Page::new("Issues", body))
 }
 
-pub fn headline(IssueDetails { issue, .. }: &IssueDetails) -> Markup {
+pub fn headline(visit: &Visit, IssueDetails { issue, .. }: &IssueDetails) -> Markup {
     html! {
         div.line {
             (Tone::Bad.badge(parts::text(&issue.kind)))
-            @if let Some(test) = &issue.test_id { (parts::test(test)) } @else {
+            @if let Some(test) = &issue.test_id { (visit.test(test)) } @else {
                 b { "Job " (parts::text(&issue.job)) }
             }
         }
@@ -57,10 +57,10 @@ fn row(visit: &Visit, OpenIssue { details, told, .. }: &OpenIssue) -> Markup {
     let commits = commit_lines(details);
     let first_run = format!("run {}", parts::text(&issue.first_run));
     html! {
-        (headline(details))
+        (headline(visit, details))
         p { (parts::text(&issue.message)) }
         div.history {
-            span { "Job " (parts::text(&issue.job)) " on " (parts::branch(branch.as_str())) }
+            span { "Job " (parts::text(&issue.job)) " on " (visit.branch(branch)) }
             (strip.chars().map(Mark::of_letter).collect::<Strip>())
         }
         p.faint {

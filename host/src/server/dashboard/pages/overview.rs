@@ -69,7 +69,7 @@ pub fn row(visit: &Visit, standing: &Standing) -> Markup {
         }
         @if let Some(finding) = standing.first_blocking() {
             p {
-                @if let Some(test) = &finding.test { (parts::test(test)) } @else {
+                @if let Some(test) = &finding.test { (visit.test(test)) } @else {
                     code { (cut(&finding.subject(), 200)) }
                 }
                 @if standing.blocking() > 1 { " and " (standing.blocking() - 1) " more" }
@@ -84,10 +84,10 @@ fn open_issues(visit: &Visit) -> Result<Markup, EngineError> {
     let page = visit.pager("issues", ROWS).of(open.values().rev());
     let rows = page.rows("No tracked branch has an open issue.", |(open, _)| {
         html! {
-            (issues::headline(&open.details))
+            (issues::headline(visit, &open.details))
             p.faint {
                 "On "
-                (parts::branch(open.details.branch.as_str()))
+                (visit.branch(&open.details.branch))
                 ". It began "
                 (visit.ago(open.details.started_at))
             }
@@ -110,7 +110,7 @@ fn queues(visit: &Visit) -> Result<Markup, EngineError> {
     let rows = visit
         .pager("queue", ROWS)
         .of(&entries)
-        .rows("Nothing waits to be merged.", |entry| entry::headline(entry));
+        .rows("Nothing waits to be merged.", |entry| entry::headline(visit, entry));
     Ok(section("queue", title, &rows))
 }
 
@@ -124,7 +124,7 @@ fn flakiest(visit: &Visit) -> Result<Markup, EngineError> {
             counts.map(|(count, noun)| counted(*count as usize, noun)).collect();
         html! {
             div.line {
-                (parts::test(test))
+                (visit.test(test))
                 span.aside { (counts.join(", ")) }
             }
         }

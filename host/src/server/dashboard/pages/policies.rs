@@ -138,14 +138,14 @@ fn disagreements(visit: &Visit) -> Result<Markup, EngineError> {
 fn entry(visit: &Visit, decision: &Decision) -> Markup {
     let name = |finding: &Finding| {
         html! {
-            @if let Some(test) = &finding.test { (parts::test(test)) }
+            @if let Some(test) = &finding.test { (visit.test(test)) }
             @else { (parts::text(&finding.subject())) }
         }
     };
     let listed = |findings: &[Finding]| parts::first_of(findings, 3, name);
     html! {
         div.line {
-            b { (parts::subject(&decision.pull_request.subject)) }
+            b { (visit.subject(&decision.pull_request.subject)) }
             a href=(Link::Decision(&decision.id)) {
                 code { (decision.id) }
             }

@@ -44,7 +44,7 @@ fn of_base(visit: &Visit, base: &BranchName) -> Result<Markup, EngineError> {
         @if drawn.items.is_empty() {
             p.empty { "Nothing waits to be merged." }
         } @else {
-            (graph::draw(base, &drawn.items))
+            (graph::draw(visit, base, &drawn.items))
             p.faint { "A line leads from each change up to those that it is tested on." }
         }
         (drawn.links)
@@ -53,7 +53,10 @@ fn of_base(visit: &Visit, base: &BranchName) -> Result<Markup, EngineError> {
         |entry: &&Entry| matches!(entry.state, EntryState::PendingFailure | EntryState::Passed);
     let page = visit.pager("held", ROWS).of(entries.iter().filter(is_held));
     let held = html! {
-        (page.rows("Nobody is held.", |entry| html! { (headline(entry)) (waiting(entry, &entries)) }))
+        (page.rows("Nobody is held.", |entry| html! {
+            (headline(visit, entry))
+            (waiting(visit, entry, &entries))
+        }))
         @if let Some(round) = &round {
             @let log = round.enforced().flat_map(|outcome| &outcome.log).take(ROWS as usize);
             @for line in log {
@@ -69,7 +72,7 @@ fn of_base(visit: &Visit, base: &BranchName) -> Result<Markup, EngineError> {
     };
     let ended = |entry: &Entry| {
         html! {
-            (headline(entry))
+            (headline(visit, entry))
             p.faint {
                 @if let Some(at) = entry.ended_at { (visit.ago(at)) ". " }
                 (parts::text(&remark(entry)))
@@ -97,13 +100,13 @@ fn of_base(visit: &Visit, base: &BranchName) -> Result<Markup, EngineError> {
     })
 }
 
-fn waiting(entry: &Entry, all: &[Entry]) -> Markup {
+fn waiting(visit: &Visit, entry: &Entry, all: &[Entry]) -> Markup {
     let includes_it =
         |other: &&Entry| other.state == EntryState::Testing && other.tested_on.contains(&entry.id);
     let later: Vec<&Entry> = all.iter().filter(includes_it).collect();
     let earlier: Vec<&Entry> =
         all.iter().filter(|other| entry.tested_on.contains(&other.id)).collect();
-    let names = |entries: &[&Entry]| parts::first_of(entries, 5, |entry| name(entry));
+    let names = |entries: &[&Entry]| parts::first_of(entries, 5, |entry| name(visit, entry));
     html! {
         @if let Some(trouble) = entry.trouble() {
             p { (parts::text(&trouble)) }

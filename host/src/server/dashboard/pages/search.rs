@@ -7,7 +7,7 @@ use crate::engine::EngineError;
 use crate::model::Link;
 use crate::render::cut;
 use crate::server::dashboard::paging::Paged;
-use crate::server::dashboard::parts::{self, section};
+use crate::server::dashboard::parts::section;
 use crate::server::dashboard::{Page, Visit};
 
 const ROWS: u32 = 25;
@@ -25,14 +25,13 @@ pub fn page(visit: &Visit, _: &str) -> Result<Page, EngineError> {
     let mut branches = store.branches()?;
     branches.retain(|branch| branch.as_str().to_lowercase().contains(&text.to_lowercase()));
     let branches = visit.pager("branches", ROWS).of(branches);
-    groups
-        .extend(group("branches", "Branches", &branches, |branch| parts::branch(branch.as_str())));
+    groups.extend(group("branches", "Branches", &branches, |branch| visit.branch(branch)));
 
     let pager = visit.pager("runs", ROWS);
     let runs = pager.page(store.find_runs(text, pager.slice())?);
     groups.extend(group("runs", "Runs and builds", &runs, |run| {
         html! {
-            (parts::place(run))
+            (visit.place(run))
             ": "
             (visit.run(run))
         }
@@ -54,7 +53,7 @@ pub fn page(visit: &Visit, _: &str) -> Result<Page, EngineError> {
 
     let pager = visit.pager("tests", ROWS);
     let tests = pager.page(store.find_tests(text, pager.slice())?);
-    groups.extend(group("tests", "Tests", &tests, parts::test));
+    groups.extend(group("tests", "Tests", &tests, |test| visit.test(test)));
 
     let body = html! {
         h1 { "Search" }

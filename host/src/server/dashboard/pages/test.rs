@@ -33,7 +33,7 @@ pub fn page(visit: &Visit, _: &str) -> Result<Page, EngineError> {
             parts::text(&test.to_string())
         )));
     }
-    let rows = visit.pager("cases", 5 * ROWS).of(&cases).list(|case| parts::test(case));
+    let rows = visit.pager("cases", 5 * ROWS).of(&cases).list(|case| visit.test(case));
     let body = html! {
         h1.code { (parts::text(&test.name)) }
         p.facts {
@@ -63,7 +63,7 @@ fn record(visit: &Visit, TestDetails { lines, unreliable }: &TestDetails) -> Mar
             let strip = strip(samples);
             html! {
                 div.line {
-                    b { (parts::branch(branch.as_str())) ", job " (job) }
+                    b { (visit.branch(branch)) ", job " (job) }
                 }
                 div.history {
                     span {
@@ -87,7 +87,7 @@ fn record(visit: &Visit, TestDetails { lines, unreliable }: &TestDetails) -> Mar
         html! {
             div.line {
                 b { (counted(alike.len(), "time")) }
-                span.aside { "last on " (parts::place(&last.run)) ", " (visit.ago(last.run.at)) }
+                span.aside { "last on " (visit.place(&last.run)) ", " (visit.ago(last.run.at)) }
             }
             @if last.message.is_empty() {
                 p.faint { "The runner gave no message." }
@@ -100,7 +100,7 @@ fn record(visit: &Visit, TestDetails { lines, unreliable }: &TestDetails) -> Mar
         html! {
             div.line {
                 (parts::status(result.status))
-                span { (parts::place(&result.run)) ", job " (result.job) }
+                span { (visit.place(&result.run)) ", job " (result.job) }
                 span.aside { (visit.run(&result.run)) }
             }
         }
