@@ -7,7 +7,7 @@ use super::Runner;
 use super::document::Document;
 use super::elements::Elements;
 use super::error::Fault;
-use super::reader::{Contents, Reader, attempt, worst_of_each};
+use super::reader::{Contents, Reader, worst_of_each};
 use super::start_tag::StartTag;
 use crate::model::{Status, TestId, TestResult, WHOLE_SUITE};
 
@@ -54,18 +54,20 @@ fn method(
 ) -> Result<Option<TestResult>, Fault> {
     xml.entries.count(1)?;
     let method = xml.attributes(tag)?;
-    let (mut arguments, mut message) = (Vec::new(), String::new());
+    let (mut arguments, mut exception, mut message) = (Vec::new(), String::new(), String::new());
     xml.children(|xml, tag| match tag.name {
         "params" => xml.children(|xml, _| {
-            xml.entries.count(1)?;
-            xml.headline_at(&["value"]).map(|value| arguments.push(value))
+            xml.children(|xml, value| {
+                xml.entries.count(1)?;
+                let is_null = xml.attributes(value)?.text("is-null") == "true";
+                let text = xml.headline()?;
+                arguments.push(if is_null { "null".to_owned() } else { text });
+                Ok(())
+            })
         }),
         "exception" => {
-            message = xml.headline_at(&["message"])?;
-            if message.is_empty() {
-                xml.attributes(tag)?.text("class").clone_into(&mut message);
-            }
-            Ok(())
+            xml.attributes(tag)?.text("class").clone_into(&mut exception);
+            xml.headline_at(&["message"]).map(|text| message = text)
         }
         _ => xml.skip(),
     })?;
@@ -85,7 +87,12 @@ fn method(
         _ => (format!("{}[{}]", method.name(), arguments.join(", ")), status),
     };
     let duration_ms = method.text("duration-ms").parse().unwrap_or_default();
-    Ok(Some(attempt(TestId::new(class.clone(), name), status, duration_ms, message)))
+    let has_thrown = !exception.is_empty() && !exception.ends_with("SkipException");
+    let keeps_message = status.is_unreliable() || (status == Status::Skipped && has_thrown);
+    let message = if message.is_empty() { exception } else { message };
+    let failures = Vec::from_iter(keeps_message.then_some(message));
+    let result = TestResult::new(TestId::new(class.clone(), name), status);
+    Ok(Some(TestResult { duration_ms, failures, ..result }))
 }
 
 /// A retry gets new arguments, and Java writes an object as `Row@1f3a`.
@@ -97,7 +104,16 @@ fn without_addresses(name: &str) -> String {
 }
 
 /// The order of the attempts does not matter, because not every version writes them in order.
-fn fold_attempts(attempts: Vec<TestResult>) -> Vec<TestResult> {
+fn fold_attempts(mut attempts: Vec<TestResult>) -> Vec<TestResult> {
+    // Before version 7, a retried attempt is just a skip with an exception, beside one that ran.
+    let has_run = attempts.iter().any(|attempt| attempt.status != Status::Skipped);
+    for skip in attempts.iter_mut().filter(|attempt| attempt.status == Status::Skipped) {
+        if has_run && !skip.failures.is_empty() {
+            skip.status = Status::Flaky;
+        } else {
+            skip.failures.clear();
+        }
+    }
     let has = |status| attempts.iter().any(|attempt| attempt.status == status);
     if !has(Status::Flaky) {
         return worst_of_each(attempts);
@@ -131,15 +147,19 @@ mod tests {
                <test-method name='e' status='SKIP' retried='true'><params><param>
                  <value>p.Row@77c0</value></param></params></test-method>
                <test-method name='d' status='SKIP'><params><param><value> 1 </value></param>
-                 <param><value>x</value></param></params></test-method>
+                 <param><value is-null='true'/></param></params>
+                 <exception class='p.Locked'/></test-method>
+               <test-method name='old' status='SKIP'><exception class='p.Slow'/></test-method>
+               <test-method name='old' status='PASS'/>
              </class></test></suite></testng-results>",
             &[
                 "p.C | (suite) | errored ['p.Locked']",
                 "p.C | a | flaky ['slow']",
                 "p.C | b | failed ['', '']",
                 "p.C | c | failed ['']",
-                "p.C | d[1, x] | skipped",
+                "p.C | d[1, null] | skipped",
                 "p.C | e[p.Row@1f3a] | flaky ['']",
+                "p.C | old | flaky ['p.Slow']",
             ],
         );
     }

@@ -444,3 +444,12 @@ fn the_stale_warning_names_the_first_old_report() {
     assert!(warning.contains("b.xml` (and 1 more) is older than the commit, so it may be stale"));
     assert_eq!(reports.stale_warning("2001-01-01T00:30:00Z".parse().unwrap()), None);
 }
+
+#[test]
+fn a_retried_attempt_in_testngs_junit_report_is_not_a_second_failure() {
+    let own = "<testng-results><class name='p.C'><test-method name='m' status='PASS'/>\
+        <test-method name='m' status='SKIP'><exception class='E'><message>no</message></exception>\
+        </test-method></class></testng-results>";
+    let reports = read_folder(&[("a.xml", &suite("", &[PASS, FAIL])), ("b.xml", own)]).unwrap();
+    assert_eq!(lines(&reports.results), ["p.C | m | flaky ['no']"]);
+}

@@ -41,11 +41,12 @@ pub fn merge(reports: &mut [Report]) {
 fn move_twins(report: &mut Report, earlier: &mut [Report], known: &HashMap<TestId, Place>) {
     let mut retries_show = false;
     report.contents.results.retain_mut(|result| {
-        let by_method = || {
-            let place = known.get(&result.test.key())?;
-            earlier[place.0].contents.runners.contains(&Runner::Testng).then_some(place)
-        };
+        let is_testng = |file: usize| earlier[file].contents.runners.contains(&Runner::Testng);
+        let by_method = || known.get(&result.test.key()).filter(|place| is_testng(place.0));
         let Some(&(file, index)) = known.get(&result.test).or_else(by_method) else { return true };
+        if is_testng(file) && is_retried_attempt(result, &earlier[file].contents.results[index]) {
+            return false;
+        }
         let contents = &mut earlier[file].contents;
         retries_show |= !contents.notes.iter().any(|note| matches!(note, Note::HiddenRetries(_)));
         absorb(&mut contents.results[index], result);
@@ -80,6 +81,11 @@ fn junit_alias(test: &TestId, runner: Runner) -> Option<TestId> {
         Runner::Testng => Some(test.key()),
         _ => None,
     }
+}
+
+/// An older TestNG writes a retried attempt into its JUnit report as a plain failure.
+fn is_retried_attempt(twin: &TestResult, kept: &TestResult) -> bool {
+    kept.status == Status::Flaky && twin.status.is_failure() && twin.failures == kept.failures
 }
 
 fn absorb(kept: &mut TestResult, twin: &mut TestResult) {
