@@ -1,4 +1,4 @@
-//! When a report was written. A workspace or a cache can still hold the report of an earlier commit.
+//! When a report was written. A workspace or a cache can still hold an earlier commit's report.
 
 use std::time::SystemTime;
 

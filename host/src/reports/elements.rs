@@ -80,7 +80,7 @@ impl<'a> Elements<'a> {
         }
     }
 
-    /// Takes the short comments that stand directly in the root element, as far as it has been read.
+    /// Takes the short comments that were read directly inside the root element.
     pub fn take_root_comments(&mut self) -> Vec<String> {
         std::mem::take(&mut self.tags.root_comments).into()
     }

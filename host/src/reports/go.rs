@@ -126,7 +126,7 @@ impl Run {
         tests + (self.packages.len() + self.build_messages.len()).saturating_sub(size_before)
     }
 
-    /// Older versions of Go report a failed build in plain text. Returns how many entries this adds.
+    /// Older versions of Go report a failed build in plain text. Returns the entries added.
     fn add_plain_line(&mut self, line: &str) -> usize {
         let words: Vec<_> = line.split_whitespace().take(5).collect();
         let ["FAIL", package, "[build" | "[setup", "failed]"] = words[..] else { return 0 };

@@ -41,7 +41,7 @@ impl<'a> Json<'a> {
     }
 
     /// Reads the whole file, and calls `visit` on each field of its outermost objects. Lines of
-    /// plain text around them are skipped, because npm and Yarn add such lines to a runner's output.
+    /// plain text around them are skipped, because npm and Yarn add them to a runner's output.
     pub fn document(
         &mut self,
         mut visit: impl FnMut(&mut Self, &str) -> Result<(), Fault>,

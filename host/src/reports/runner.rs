@@ -34,7 +34,7 @@ pub enum Runner {
 }
 
 impl Runner {
-    /// Whether a test that passed on a retry can look like any other pass in the runner's JUnit XML.
+    /// Whether the runner's JUnit XML can show a pass on a retry as a plain pass.
     pub(super) fn hides_retries(self) -> bool {
         match self {
             Self::Ctest
