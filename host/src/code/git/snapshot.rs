@@ -1,5 +1,6 @@
 //! The files of one commit.
 
+use std::cell::OnceCell;
 use std::path::{Component, Path, PathBuf};
 use std::rc::Rc;
 
@@ -14,21 +15,25 @@ const MAX_LINKS: usize = 40;
 pub struct Snapshot {
     repository: Rc<git2::Repository>,
     tree: Oid,
+    /// Every file, once they have been listed. Looking a path up in the trees parses each tree again.
+    listed: OnceCell<Vec<(String, Oid)>>,
 }
 
 impl Snapshot {
     pub(super) fn new(repository: Rc<git2::Repository>, tree: Oid) -> Self {
-        Self { repository, tree }
+        Self { repository, tree, listed: OnceCell::new() }
     }
 
     /// Every file's path, sorted. Paths that are not UTF-8 are left out: no policy could name them.
     pub fn paths(&self) -> Result<Vec<String>, GitError> {
-        let mut paths = Vec::new();
+        let mut files = Vec::new();
         let mut folders = vec![(String::new(), self.tree)];
         while let Some((folder, tree)) = folders.pop() {
             for entry in &self.repository.find_tree(tree)? {
                 match (entry.kind(), entry.name()) {
-                    (Some(ObjectType::Blob), Ok(name)) => paths.push(format!("{folder}{name}")),
+                    (Some(ObjectType::Blob), Ok(name)) => {
+                        files.push((format!("{folder}{name}"), entry.id()))
+                    }
                     (Some(ObjectType::Tree), Ok(name)) => {
                         folders.push((format!("{folder}{name}/"), entry.id()));
                     }
@@ -36,8 +41,8 @@ impl Snapshot {
                 }
             }
         }
-        paths.sort_unstable();
-        Ok(paths)
+        files.sort_unstable();
+        Ok(self.listed.get_or_init(|| files).iter().map(|(path, _)| path.clone()).collect())
     }
 
     /// The hash of a file's content, if there is such a file.
@@ -98,7 +103,11 @@ impl Snapshot {
     }
 
     fn blob_id(&self, path: &str) -> Result<Option<Oid>, GitError> {
-        entry_id(&self.repository.find_tree(self.tree)?, path)
+        let listed = self.listed.get().map_or(&[][..], Vec::as_slice);
+        match listed.binary_search_by(|(listed, _)| listed.as_str().cmp(path)) {
+            Ok(position) => Ok(Some(listed[position].1)),
+            Err(_) => entry_id(&self.repository.find_tree(self.tree)?, path),
+        }
     }
 }
 
