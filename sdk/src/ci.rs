@@ -102,6 +102,22 @@ pub fn results_named(text: &str) -> Vec<TestResult> {
     host::results_named(text)
 }
 
+/// The results from all jobs whose keys have this class.
+pub fn results_in_class(class_name: &str) -> Vec<TestResult> {
+    host::results_in_class(class_name)
+}
+
+/// The results of [`results_for_keys`] that the test runner repeated from its cache, without running
+/// the test.
+pub fn cached_results(keys: &[TestId]) -> Vec<TestResult> {
+    host::cached_results(keys)
+}
+
+/// How many of a job's tests ran, which leaves out the skipped tests.
+pub fn tests_run(job: &str) -> u32 {
+    host::tests_run(job)
+}
+
 /// The part of a job's name before the first `/`. All jobs of one build matrix have the same
 /// parent.
 pub fn parent_job(job: &str) -> &str {

@@ -2,8 +2,12 @@
 
 use std::ops::RangeInclusive;
 
-pub use crate::bindings::flakegate::policy::history::{Baseline, JobRun, UntriedTest};
+use crate::bindings::flakegate::policy::history as host_types;
+pub use crate::bindings::flakegate::policy::history::{
+    Baseline, BaselineResult, JobRun, MissingTest, Shortfall, SourceChange, UntriedTest,
+};
 use crate::host::history as host;
+pub use crate::timeline::Timeline;
 use crate::{Status, TestId, Timestamp};
 
 pub(crate) const STATUS_BITS: u8 = 0b111;
@@ -16,7 +20,7 @@ pub(crate) const SAME_CODE_BIT: u8 = 1 << 4;
 pub struct Window {
     /// The runs, oldest first.
     pub runs: Vec<JobRun>,
-    /// Every test that was flaky, failed or errored in at least one of the runs, sorted.
+    /// The tests, sorted. The function that returns the window says which tests it has.
     pub tests: Vec<(TestId, TestHistory)>,
 }
 
@@ -70,14 +74,34 @@ impl TestHistory {
 
     /// Whether the history has a flaky result, or a pass next to a failure on the same code.
     pub fn is_flaky(&self) -> bool {
-        let flips = |(before, after): (PastResult, PastResult)| {
-            let pair = [before.status, after.status];
-            after.same_code
-                && pair.contains(&Status::Passed)
-                && pair.into_iter().any(Status::is_failure)
-        };
-        self.results().any(|result| result.status == Status::Flaky)
-            || self.results().zip(self.results().skip(1)).any(flips)
+        shows_flake(self.results())
+    }
+}
+
+pub(crate) fn shows_flake(results: impl Iterator<Item = PastResult> + Clone) -> bool {
+    let flips = |(before, after): (PastResult, PastResult)| {
+        let pair = [before.status, after.status];
+        after.same_code
+            && pair.contains(&Status::Passed)
+            && pair.into_iter().any(Status::is_failure)
+    };
+    results.clone().any(|result| result.status == Status::Flaky)
+        || results.clone().zip(results.skip(1)).any(flips)
+}
+
+impl Window {
+    /// A test's results with their runs. It is empty for a test that the window does not have.
+    pub fn timeline(&self, test: &TestId) -> Timeline<'_> {
+        let found = self.tests.binary_search_by(|(own, _)| own.cmp(test));
+        let results = found.into_iter().flat_map(|index| self.tests[index].1.by_run());
+        results.map(|(run, result)| (&self.runs[run], result)).collect()
+    }
+}
+
+impl From<host_types::Window> for Window {
+    fn from(host_types::Window { runs, tests }: host_types::Window) -> Self {
+        let tests = tests.into_iter().map(|strip| (strip.test, TestHistory(strip.results)));
+        Self { runs, tests: tests.collect() }
     }
 }
 
@@ -85,6 +109,13 @@ impl JobRun {
     /// Whether the job had no problems and no failed tests.
     pub fn is_green(&self) -> bool {
         self.problems.is_empty() && self.failures == 0
+    }
+
+    /// Whether the run says little about any one test: the job had a problem, or most of its tests
+    /// failed and those were at least `min_failures`.
+    pub fn is_outage(&self, min_failures: u32) -> bool {
+        !self.problems.is_empty()
+            || (self.failures >= min_failures && self.failures > self.tests / 2)
     }
 }
 
@@ -133,9 +164,7 @@ pub fn branch_runs(job: &str, branch: &str, limit: u32) -> Vec<JobRun> {
 /// A job's last `limit` runs on a branch, with the tests that were flaky, failed or errored in
 /// those runs.
 pub fn job_window(job: &str, branch: &str, limit: u32) -> Window {
-    let window = host::job_window(job, branch, limit);
-    let tests = window.tests.into_iter().map(|strip| (strip.test, TestHistory(strip.results)));
-    Window { runs: window.runs, tests: tests.collect() }
+    host::job_window(job, branch, limit).into()
 }
 
 /// A job's earlier runs for this pull request on this commit, newest first. If the job was already
@@ -153,4 +182,30 @@ pub fn earlier_failures(job: &str, run_id: &str) -> Vec<TestId> {
 /// has submitted before.
 pub fn repeated_jobs() -> Vec<String> {
     host::repeated_jobs()
+}
+
+/// The results that make [`unreliable_keys`] return each of these keys, with their runs. For each
+/// key there are at most `limit` results: the flaky ones first, and then the newest.
+pub fn baseline_results(keys: &[TestId], baseline: &Baseline, limit: u32) -> Vec<BaselineResult> {
+    host::baseline_results(keys, baseline, limit)
+}
+
+/// The jobs that have runs on a branch, sorted.
+pub fn branch_jobs(branch: &str) -> Vec<String> {
+    host::branch_jobs(branch)
+}
+
+/// A window of these tests for each job, in the order of `jobs`. It has the job's last `limit` runs
+/// on a branch. If a test has fewer than `limit` results in those runs, the window may also have
+/// older runs that reported the test.
+pub fn test_windows(jobs: &[String], branch: &str, tests: &[TestId], limit: u32) -> Vec<Window> {
+    host::test_windows(jobs, branch, tests, limit).into_iter().map(Into::into).collect()
+}
+
+/// Compares a job in this call with some of its runs on a branch.
+///
+/// A test is usual if it ran in every one of those runs. A usual test is missing unless another case
+/// of its key ran, or it has moved to another job in this call.
+pub fn missing_tests(job: &str, branch: &str, run_ids: &[String], sample_size: u32) -> Shortfall {
+    host::missing_tests(job, branch, run_ids, sample_size)
 }

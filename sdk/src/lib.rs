@@ -55,19 +55,19 @@ pub mod state;
 pub mod teamcity;
 #[cfg(not(target_family = "wasm"))]
 pub mod testing;
+mod timeline;
 mod types;
 pub mod watch;
 
 // The real or fake host is chosen at compile time, so that the linker can drop the imports that a
 // policy never calls.
+pub use assessment::{Alert, AlertState, Assessment, Finding, counted};
 #[cfg(target_family = "wasm")]
 use bindings::flakegate::policy as host;
-#[cfg(not(target_family = "wasm"))]
-use testing::imports as host;
-
-pub use assessment::{Alert, AlertState, Assessment, Finding, counted};
 pub use jiff::{self, Timestamp};
 pub use settings::{InvalidSetting, Settings, parse_settings};
+#[cfg(not(target_family = "wasm"))]
+use testing::imports as host;
 pub use types::{Location, Problem, Status, TestId, TestResult};
 
 /// Why a policy could not decide. An error is never treated as a pass.

@@ -15,6 +15,23 @@ impl TestId {
     pub fn new(class_name: impl Into<String>, name: impl Into<String>) -> Self {
         Self { class_name: class_name.into(), name: name.into() }
     }
+
+    /// Whether this is what a runner calls an error outside any test, such as a package that does not
+    /// build or a class whose set-up fails. Such an entry is reported only when it goes wrong.
+    pub fn is_suite_level(&self) -> bool {
+        const NAMES: [&str; 5] =
+            ["(suite)", "TestMain", "initializationError", "executionError", "classMethod"];
+        const STARTS: [&str; 3] =
+            ["Test suite failed to run", "\"before all\" hook", "\"after all\" hook"];
+        let is_script = |(_, extension): (&str, &str)| {
+            ["js", "mjs", "cjs", "jsx", "ts", "mts", "cts", "tsx"].contains(&extension)
+        };
+        let name = self.name.as_str();
+        NAMES.contains(&name)
+|| STARTS.iter().any(|start| name.contains(start) || self.class_name.starts_with(start))
+// JavaScript runners name a file that cannot be loaded.
+|| (!name.contains(' ') && name.rsplit_once('.').is_some_and(is_script))
+    }
 }
 
 impl fmt::Display for TestId {

@@ -29,9 +29,19 @@ pub struct Decision {
     pub outcomes: Vec<PolicyOutcome>,
     /// Notes from flakegate itself, such as how to fill an empty history.
     pub notes: Vec<String>,
+    /// Where the tests are that the policies' findings name without a location.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub locations: Vec<TestLocation>,
 }
 
 impl Decision {
+    /// The location that the policy gave, or else that of the finding's test.
+    pub fn location_of<'a>(&'a self, finding: &'a Finding) -> Option<&'a Location> {
+        let test = finding.test.as_ref();
+        let of_test = || self.locations.iter().find(|known| Some(&known.test) == test);
+        finding.location.as_ref().or_else(|| Some(&of_test()?.location))
+    }
+
     pub fn verdict(&self) -> Verdict {
         Verdict::of(&self.outcomes)
     }
@@ -162,6 +172,12 @@ impl Finding {
 pub struct Location {
     pub path: String,
     pub line: u32,
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct TestLocation {
+    pub test: TestId,
+    pub location: Location,
 }
 
 impl fmt::Display for Location {

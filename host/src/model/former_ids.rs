@@ -5,7 +5,7 @@
 
 use super::TestId;
 use super::key::{NODE_CLASS, TITLE_SEPARATOR, is_script_path};
-use super::random_parts::without_random_parts;
+use super::random_parts::{MASK, without_random_parts};
 
 impl TestId {
     /// The names that follow from this id. A name with a random part does not.
@@ -22,11 +22,10 @@ impl TestId {
         names
     }
 
-    /// Whether the two ids are the same apart from their random parts.
-    pub fn differs_only_at_random(&self, other: &Self) -> bool {
-        let masked =
-            |test: &Self| without_random_parts(&test.name).unwrap_or_else(|| test.name.clone());
-        self.class == other.class && self.name != other.name && masked(self) == masked(other)
+    /// The name with its random parts masked; `None` if it has no such part, masked or not.
+    pub fn masked_name(&self) -> Option<String> {
+        without_random_parts(&self.name)
+            .or_else(|| self.name.contains(MASK).then(|| self.name.clone()))
     }
 
     /// Whether this test was once a case of `key`.
@@ -38,7 +37,7 @@ impl TestId {
         self.key_parts().0 == &*key.class
             && (is_case(&self.name)
                 || self.former_names().iter().any(is_case)
-                || self.key().differs_only_at_random(key))
+                || key.masked_name().is_some_and(|name| name == self.key_parts().1))
     }
 
     /// The name of a Playwright test without the `[project] ` before it.

@@ -24,7 +24,7 @@ impl<'a> HistoryQuery<'a> {
 }
 
 /// One job of a past run.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct JobRun {
     pub run: RunId,
     /// `None` if the back end keeps no commits.
@@ -76,7 +76,7 @@ impl PastResult {
 pub struct Window {
     /// Oldest first.
     pub runs: Vec<JobRun>,
-    /// Each test that flaked or failed in these runs, with its result in each run, if it has one.
+    /// Each test's result in each run; `None` where the run did not report the test.
     pub tests: BTreeMap<TestId, Vec<Option<PastResult>>>,
 }
 
@@ -103,4 +103,16 @@ pub struct Baseline {
     pub branches: Vec<String>,
     pub except_ref: Option<String>,
     pub except_commits: Vec<String>,
+}
+
+/// A result in the baseline that was flaky, failed or errored.
+#[derive(Clone)]
+pub struct BaselineResult {
+    pub test: TestId,
+    pub status: Status,
+    pub job: String,
+    pub run: JobRun,
+    /// The branch of the run, or the base of its pull request; empty if unknown.
+    pub branch: String,
+    pub is_pull_request: bool,
 }

@@ -38,7 +38,7 @@ impl TestId {
     }
 
     /// The names of the Go tests that contain this subtest, outermost first.
-    pub(super) fn go_parents(&self) -> impl Iterator<Item = &str> {
+    pub fn go_parents(&self) -> impl Iterator<Item = &str> {
         let slashes = self.name.match_indices('/').filter(|_| is_go_subtest(&self.name));
         slashes.map(|(at, _)| &self.name[..at])
     }

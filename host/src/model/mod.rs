@@ -3,6 +3,7 @@
 mod alert;
 pub mod api;
 mod clock;
+mod coverage;
 mod decision;
 mod effect;
 mod former_ids;
@@ -28,10 +29,11 @@ mod watchlist;
 pub use alert::{Alert, AlertState};
 pub use clock::Clock;
 pub use decision::{
-    Assessment, Decision, Disagreement, Exchange, Finding, Location, PolicyOutcome, Verdict,
+    Assessment, Decision, Disagreement, Exchange, Finding, Location, PolicyOutcome, TestLocation,
+    Verdict,
 };
 pub use effect::{BuildOrder, Effect, Recipient};
-pub use history::{Baseline, HistoryQuery, JobRun, PastResult, Window};
+pub use history::{Baseline, BaselineResult, HistoryQuery, JobRun, PastResult, Window};
 pub use ids::{BranchName, CommitId, Digest, JobName, PolicyName, RunId};
 pub use issue::{BuildDetails, Change, Issue, IssueDetails, OpenIssue, Parameters};
 pub use key::{NODE_CLASS, TITLE_SEPARATOR, bare_index, is_script_path};

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use super::TestResult;
 
 /// It takes the place of each random part.
-const MASK: &str = "*";
+pub const MASK: &str = "*";
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Certainty {

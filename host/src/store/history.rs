@@ -1,20 +1,38 @@
 //! Queries about the results of tests on branches and in other pull requests.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::ops::ControlFlow;
 
 use jiff::Timestamp;
 use roaring::RoaringBitmap;
-use rusqlite::{Connection, Row, named_params, params};
+use rusqlite::{Connection, Row, params};
 
 use super::encoding::TestSets;
 use super::runs::{self, SELECT_JOB_RUNS};
 use super::{Cached, Fault, Store, StoreError, names, subject_key};
-use crate::model::{
-    Baseline, BranchName, HistoryQuery, JobRun, PastResult, Status, Subject, TestId,
-};
+use crate::model::{BranchName, CommitId, HistoryQuery, JobRun, PastResult, Status, TestId};
 
 impl Store {
+    /// The commit of the newest of these runs of a branch.
+    pub fn newest_commit(
+        &self,
+        branch: &str,
+        runs: &[String],
+    ) -> Result<Option<CommitId>, StoreError> {
+        let select = "SELECT sha FROM runs WHERE subject = '' AND branch = ?
+                      AND name IN (SELECT value FROM json_each(?)) ORDER BY at_ms DESC, id DESC LIMIT 1";
+        let parameters = params![branch, serde_json::Value::from(runs).to_string()];
+        Ok(self.rows(select, parameters, |row| row.get::<_, String>(0))?.pop().map(CommitId::new))
+    }
+
+    /// The stored tests of a class.
+    pub fn tests_of_class(&self, class: &str) -> Result<Vec<TestId>, StoreError> {
+        let select =
+            "SELECT classes.name, tests.name FROM classes JOIN tests ON class_id = classes.id
+                      WHERE classes.name = ?";
+        self.rows(select, [class], names::test_id)
+    }
+
     /// How many runs a branch has, not counting the runs of pull requests.
     pub fn count_runs(&self, branch: &BranchName) -> Result<u32, StoreError> {
         let count = "SELECT count(DISTINCT run_id) FROM runs JOIN job_runs ON run_id = runs.id
@@ -81,54 +99,6 @@ impl Store {
                 }
             }
             Ok(numbers.iter().map(|number| number.is_some_and(|n| !untried.contains(n))).collect())
-        })
-    }
-
-    /// The `keys` that have a flaky, failed or errored case in the baseline. `subject`'s own runs
-    /// never count, nor do other pull requests' runs of its commits.
-    pub fn unreliable_keys(
-        &self,
-        subject: &Subject,
-        keys: &[TestId],
-        baseline: &Baseline,
-    ) -> Result<HashSet<TestId>, StoreError> {
-        let literal = |pattern: &String| pattern.replace('[', "[[]").replace('?', "[?]");
-        let patterns: serde_json::Value = baseline.branches.iter().map(literal).collect();
-        let commits = serde_json::Value::from(baseline.except_commits.as_slice()).to_string();
-        let (patterns, subject) = (patterns.to_string(), subject_key(subject));
-        self.read(|connection| {
-            let mut select = connection.prepare_cached(
-                "SELECT 1 FROM unreliable_results
-                 CROSS JOIN job_runs ON job_run_id = job_runs.id CROSS JOIN runs ON run_id = runs.id
-                 WHERE test_id = :test AND at_ms BETWEEN :since AND :until
-                   AND sha NOT IN (SELECT value FROM json_each(:commits))
-                   AND CASE subject
-                       WHEN '' THEN branch IS NOT :ref AND tries IS NOT :subject
-                           AND EXISTS (SELECT 1 FROM json_each(:patterns) WHERE branch GLOB value)
-                       ELSE (head_ref IS NULL OR head_ref IS NOT :ref)
-                           AND sha NOT IN (SELECT sha FROM runs WHERE subject = :subject)
-                   END
-                 ORDER BY job_run_id DESC",
-            )?;
-            let mut unreliable = HashSet::new();
-            for key in keys {
-                for (case, _) in names::cases_of(connection, key)? {
-                    let parameters = named_params! {
-                        ":test": case,
-                        ":since": baseline.since_ms,
-                        ":until": baseline.until_ms,
-                        ":commits": commits,
-                        ":ref": baseline.except_ref,
-                        ":patterns": patterns,
-                        ":subject": subject,
-                    };
-                    if select.exists(parameters)? {
-                        unreliable.insert(key.clone());
-                        break;
-                    }
-                }
-            }
-            Ok(unreliable)
         })
     }
 }

@@ -1,6 +1,7 @@
 //! Runs, policy state and decisions, in SQLite. All SQL lives in this module.
 
 mod alerts;
+mod baseline;
 mod browse;
 mod builds;
 mod columns;

@@ -111,6 +111,19 @@ pub fn cases_of(connection: &Connection, key: &TestId) -> Result<Vec<(u32, TestI
     Ok(cases)
 }
 
+/// The tests whose keys have this class and that were flaky, failed or errored in any run.
+pub fn ever_unreliable(connection: &Connection, class: &str) -> Result<Vec<(u32, TestId)>, Fault> {
+    let mut select = connection.prepare_cached(
+        "SELECT classes.name, tests.name, tests.id FROM classes JOIN tests ON class_id = classes.id
+         WHERE classes.name >= ?1 AND classes.name < ?1 || 'A'
+           AND EXISTS (SELECT 1 FROM unreliable_results WHERE test_id = tests.id)",
+    )?;
+    let tests = select.query_map([class], |row| Ok((row.get(2)?, test_id(row)?)))?;
+    let mut tests: Vec<(u32, TestId)> = tests.collect::<Result<_, _>>()?;
+    tests.retain(|(_, test)| test.key_parts().0 == class);
+    Ok(tests)
+}
+
 /// Reads a row whose first two columns are a class name and a test name.
 pub fn test_id(row: &Row) -> rusqlite::Result<TestId> {
     Ok(TestId::new(row.get::<_, String>(0)?, row.get::<_, String>(1)?))

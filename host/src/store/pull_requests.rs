@@ -2,15 +2,30 @@
 
 use jiff::Timestamp;
 use roaring::RoaringBitmap;
-use rusqlite::{OptionalExtension, params};
+use rusqlite::{OptionalExtension, Row, params};
 
 use super::columns::read_time;
 use super::encoding::TestSets;
 use super::runs::{SELECT_JOB_RUNS, read_job_run};
 use super::{Cached, Store, StoreError, names, subject_key};
-use crate::model::{CommitId, JobName, JobRun, Run, RunId, Subject, TestId};
+use crate::model::{BranchName, CommitId, Digest, JobName, JobRun, Run, RunId, Subject, TestId};
 
 impl Store {
+    /// A run of a branch, on another commit than `commit`, whose reports had this digest.
+    pub fn branch_run_with_reports(
+        &self,
+        reports: Digest,
+        commit: &CommitId,
+    ) -> Result<Option<(RunId, BranchName)>, StoreError> {
+        let select = "SELECT name, branch FROM submitted_jobs
+                      JOIN submissions ON submissions.id = submission_id JOIN runs ON runs.id = run_id
+                      WHERE reports = ? AND subject = '' AND sha != ? LIMIT 1";
+        let read = |row: &Row| {
+            Ok((RunId::new(row.get::<_, String>(0)?), BranchName::new(row.get::<_, String>(1)?)))
+        };
+        Ok(self.rows(select, params![reports.0, commit.as_str()], read)?.pop())
+    }
+
     /// Every run that `subject` has submitted.
     pub fn runs_of(&self, subject: &Subject) -> Result<Vec<RunId>, StoreError> {
         self.read(|connection| {

@@ -15,7 +15,7 @@ pub use repository::FakeRepository;
 pub use watching::{FakeNews, FakeTeamCity};
 
 use crate::ci::{Job, PullRequest, Run};
-use crate::history::{JobRun, MUTED_BIT, SAME_CODE_BIT, STATUS_BITS};
+use crate::history::{BaselineResult, JobRun, MUTED_BIT, MissingTest, SAME_CODE_BIT, STATUS_BITS};
 use crate::{Problem, Status, TestId, TestResult, Timestamp};
 
 /// Everything that a policy can ask the host.
@@ -35,6 +35,12 @@ pub struct FakeHost {
     pub repository: FakeRepository,
     /// The test keys that are unreliable in the baseline.
     pub unreliable_keys: Vec<TestId>,
+    /// The baseline's results. A key in `unreliable_keys` has one more result, which is flaky.
+    pub baseline_results: Vec<BaselineResult>,
+    /// For each job, the tests that it usually runs and did not run.
+    pub missing_tests: BTreeMap<String, Vec<MissingTest>>,
+    /// The tests whose results came from the runner's cache.
+    pub cached_tests: Vec<TestId>,
     /// The tests that another pull request ran first.
     pub seen_elsewhere_first: Vec<TestId>,
     /// The jobs whose reports were submitted before.
@@ -88,6 +94,9 @@ impl FakeHost {
             results: Vec::new(),
             repository: FakeRepository::default(),
             unreliable_keys: Vec::new(),
+            baseline_results: Vec::new(),
+            missing_tests: BTreeMap::new(),
+            cached_tests: Vec::new(),
             seen_elsewhere_first: Vec::new(),
             repeated_jobs: Vec::new(),
             is_metered: false,

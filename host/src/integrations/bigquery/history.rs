@@ -13,11 +13,10 @@ use super::query::Query;
 use super::tables::{branch_ref, stored_name, subject_ref};
 use super::{BigQuery, BigQueryError};
 use crate::model::{
-    Baseline, HistoryQuery, JobName, JobRun, PastResult, Problem, RunId, Status, Subject, TestId,
+    HistoryQuery, JobName, JobRun, PastResult, Problem, RunId, Status, Subject, TestId,
     WHOLE_SUITE, Window,
 };
 
-const BASELINE: &str = include_str!("sql/baseline.sql");
 const SEEN_ELSEWHERE_FIRST: &str = include_str!("sql/seen_elsewhere_first.sql");
 const COUNT_RUNS: &str = include_str!("sql/count_runs.sql");
 const BRANCH: &str = include_str!("sql/branch.sql");
@@ -26,8 +25,11 @@ const TEST_HISTORIES: &str = include_str!("sql/test_histories.sql");
 const JOBS: &str = include_str!("sql/jobs.sql");
 const JOB_WINDOW: &str = include_str!("sql/job_window.sql");
 const TRIED_TESTS: &str = include_str!("sql/tried_tests.sql");
+const USUAL_TESTS: &str = include_str!("sql/usual_tests.sql");
 
 const DAY_MS: i64 = 24 * 60 * 60 * 1000;
+/// Not every run reports every test, so this many runs are searched for each result.
+const RUNS_PER_RESULT: usize = 10;
 
 /// Indexed by the `severity` column of the queries.
 const STATUSES: [Status; 5] =
@@ -54,50 +56,15 @@ struct ResultRow {
 
 impl ResultRow {
     fn result(&self) -> PastResult {
-        PastResult::new(STATUSES.get(self.severity).copied().unwrap_or(Status::Failed), false)
+        PastResult::new(status(self.severity), false)
     }
 }
 
+pub(super) fn status(severity: usize) -> Status {
+    STATUSES.get(severity).copied().unwrap_or(Status::Failed)
+}
+
 impl History<'_> {
-    /// The test keys that have a flaky, failed or errored case in the baseline. `own_runs` are runs
-    /// that are known to belong to the pull request, even if they have no build rows.
-    pub fn unreliable_keys(
-        &self,
-        subject: &Subject,
-        baseline: &Baseline,
-        own_runs: &[RunId],
-    ) -> Result<HashSet<TestId>, BigQueryError> {
-        #[derive(Deserialize)]
-        struct Row {
-            test_class_name: Option<String>,
-            test_name: Option<String>,
-        }
-        let rows: Vec<Row> =
-            self.rows(BASELINE, baseline_parameters(subject, baseline, own_runs))?;
-        let key = |Row { test_class_name, test_name }| {
-            let name = test_name.filter(|name| !name.trim().is_empty());
-            TestId::new(test_class_name.unwrap_or_default(), name.as_deref().unwrap_or(WHOLE_SUITE))
-                .key()
-        };
-        Ok(rows.into_iter().map(key).collect())
-    }
-
-    /// Dry-runs a baseline query over all of `history_days`. Returns the bytes that it would read.
-    pub fn estimate_baseline(&self, branch: &str) -> Result<u64, BigQueryError> {
-        let baseline = Baseline {
-            since_ms: self.start_ms(),
-            until_ms: self.at.as_millisecond(),
-            branches: vec![branch.to_owned()],
-            except_ref: None,
-            except_commits: Vec::new(),
-        };
-        self.with_query(
-            BASELINE,
-            baseline_parameters(&Subject::Number(0), &baseline, &[]),
-            BigQuery::estimate,
-        )
-    }
-
     /// Counts the runs of the branch itself.
     pub fn count_runs(&self, branch: &str) -> Result<usize, BigQueryError> {
         #[derive(Deserialize)]
@@ -114,7 +81,8 @@ impl History<'_> {
         tests: &[&TestId],
         limit: usize,
     ) -> Result<Vec<Vec<PastResult>>, BigQueryError> {
-        let rows: Vec<ResultRow> = self.on_branch(TEST_HISTORIES, query, limit, Some(tests))?;
+        let rows: Vec<ResultRow> =
+            self.on_branch(TEST_HISTORIES, query, limit, Some(labels(tests)))?;
         let mut histories: HashMap<&str, (Vec<PastResult>, &str)> = HashMap::new();
         for row in &rows {
             let (history, last_run) = histories.entry(&row.test).or_default();
@@ -169,9 +137,11 @@ impl History<'_> {
             failures: usize,
         }
         let run = |Row { build_id, built_at, endings, tests, failures }| {
+            // After a retry of the job has passed, its failed tests count as flaky.
+            let is_explained = failures > 0 || endings.iter().any(|ending| ending == "success");
             let problem = |ending: &String| match ending.as_str() {
                 "cancelled" | "aborted" => Some(Problem::Cancelled),
-                "failure" | "failed" if failures == 0 => Some(Problem::ExitCode),
+                "failure" | "failed" if !is_explained => Some(Problem::ExitCode),
                 _ => None,
             };
             JobRun {
@@ -198,20 +168,42 @@ impl History<'_> {
     }
 
     pub fn job_window(&self, query: HistoryQuery, limit: usize) -> Result<Window, BigQueryError> {
-        let mut runs = self.branch_runs(query, limit)?;
-        runs.reverse();
-        let positions: HashMap<&RunId, usize> =
-            runs.iter().map(|past| &past.run).zip(0..).collect();
-        let mut tests: BTreeMap<TestId, Vec<Option<PastResult>>> = BTreeMap::new();
-        for row in self.on_branch::<ResultRow>(JOB_WINDOW, query, limit, None)? {
-            if let Some(&position) = positions.get(&row.build_id) {
-                let strip =
-                    tests.entry(labelled(&row.test)).or_insert_with(|| vec![None; runs.len()]);
-                strip[position] = Some(row.result());
-            }
+        let rows = self.on_branch(JOB_WINDOW, query, limit, None)?;
+        let mut window = window_of(self.branch_runs(query, limit)?, rows);
+        window
+            .tests
+            .retain(|_, strip| strip.iter().flatten().any(|result| result.status.is_unreliable()));
+        Ok(window)
+    }
+
+    /// The last `limit` results of these tests, with at least the job's last `limit` runs.
+    pub fn test_window(
+        &self,
+        query: HistoryQuery,
+        tests: &[&TestId],
+        limit: usize,
+    ) -> Result<Window, BigQueryError> {
+        let rows = self.on_branch(TEST_HISTORIES, query, limit, Some(labels(tests)))?;
+        let mut runs = self.branch_runs(query, limit.saturating_mul(RUNS_PER_RESULT))?;
+        let with_results: HashSet<&RunId> = rows.iter().map(|row| &row.build_id).collect();
+        let older = runs.split_off(limit.min(runs.len()));
+        runs.extend(older.into_iter().filter(|past| with_results.contains(&past.run)));
+        let mut window = window_of(runs, rows);
+        for test in tests {
+            window.tests.entry((*test).clone()).or_insert_with(|| vec![None; window.runs.len()]);
         }
-        tests.retain(|_, strip| strip.iter().flatten().any(|result| result.status.is_unreliable()));
-        Ok(Window::new(runs, tests))
+        Ok(window)
+    }
+
+    /// The tests that ran in every one of these runs of a job. Runs that lack the job are ignored.
+    pub fn usual_tests(
+        &self,
+        query: HistoryQuery,
+        runs: &[String],
+    ) -> Result<Vec<TestId>, BigQueryError> {
+        let rows: Vec<Named> =
+            self.on_branch(USUAL_TESTS, query, runs.len(), Some(Parameter::texts("runs", runs)))?;
+        Ok(rows.iter().map(|row| labelled(&row.test)).collect())
     }
 
     fn on_branch<Row: DeserializeOwned>(
@@ -219,7 +211,7 @@ impl History<'_> {
         select: &str,
         query: HistoryQuery,
         limit: usize,
-        tests: Option<&[&TestId]>,
+        selection: Option<Parameter>,
     ) -> Result<Vec<Row>, BigQueryError> {
         let mut parameters = self.window(query.branch);
         parameters.extend([
@@ -227,11 +219,11 @@ impl History<'_> {
             Parameter::text("own_refs", &any_of(query.asker.and_then(merge_groups).into_iter())),
             Parameter::integer("length", limit),
         ]);
-        parameters.extend(tests.map(labels));
+        parameters.extend(selection);
         self.rows(&format!("{BRANCH}\n{select}"), parameters)
     }
 
-    fn start_ms(&self) -> i64 {
+    pub(super) fn start_ms(&self) -> i64 {
         self.at.as_millisecond() - i64::from(self.bigquery.settings.history_days) * DAY_MS
     }
 
@@ -243,7 +235,7 @@ impl History<'_> {
         ]
     }
 
-    fn rows<Row: DeserializeOwned>(
+    pub(super) fn rows<Row: DeserializeOwned>(
         &self,
         template: &str,
         parameters: Vec<Parameter>,
@@ -252,7 +244,7 @@ impl History<'_> {
     }
 
     /// Only the table names are put into the SQL text, because they cannot be bound as parameters.
-    fn with_query<T>(
+    pub(super) fn with_query<T>(
         &self,
         template: &str,
         mut parameters: Vec<Parameter>,
@@ -269,27 +261,18 @@ impl History<'_> {
     }
 }
 
-fn baseline_parameters(
-    subject: &Subject,
-    baseline: &Baseline,
-    own_runs: &[RunId],
-) -> Vec<Parameter> {
-    let wildcards = |pattern: &String| {
-        branch_ref(pattern).split('*').map(literal).collect::<Vec<_>>().join(".*")
-    };
-    let own_branch = baseline.except_ref.as_deref();
-    let queued = merge_groups(subject);
-    let own_refs = own_branch.map(branch_ref).into_iter().chain([subject_ref(subject)]);
-    let own_head_refs = own_branch.into_iter().flat_map(|name| [name.to_owned(), branch_ref(name)]);
-    let own_runs: HashSet<&str> = own_runs.iter().map(RunId::without_attempt).collect();
-    vec![
-        Parameter::time("since", time(baseline.since_ms)),
-        Parameter::time("until", time(baseline.until_ms)),
-        Parameter::text("branches", &any_of(baseline.branches.iter().map(wildcards))),
-        Parameter::text("own_refs", &any_of(own_refs.map(|name| literal(&name)).chain(queued))),
-        Parameter::texts("own_head_refs", own_head_refs),
-        Parameter::texts("own_runs", own_runs),
-    ]
+/// `runs` are newest first.
+fn window_of(mut runs: Vec<JobRun>, rows: Vec<ResultRow>) -> Window {
+    runs.reverse();
+    let positions: HashMap<&RunId, usize> = runs.iter().map(|past| &past.run).zip(0..).collect();
+    let mut tests: BTreeMap<TestId, Vec<Option<PastResult>>> = BTreeMap::new();
+    for row in rows {
+        if let Some(&position) = positions.get(&row.build_id) {
+            let strip = tests.entry(labelled(&row.test)).or_insert_with(|| vec![None; runs.len()]);
+            strip[position] = Some(row.result());
+        }
+    }
+    Window::new(runs, tests)
 }
 
 /// Formats a test like the `test` column of the queries.
@@ -297,7 +280,7 @@ fn label(test: &TestId) -> String {
     format!("{}#{}", test.class, stored_name(test))
 }
 
-fn labelled(label: &str) -> TestId {
+pub(super) fn labelled(label: &str) -> TestId {
     let (class, name) = label.split_once('#').unwrap_or(("", label));
     TestId::new(class, if name.trim().is_empty() { WHOLE_SUITE } else { name })
 }
@@ -312,22 +295,22 @@ fn are_among(tests: &[&TestId], rows: Vec<Named>) -> Vec<bool> {
 }
 
 /// Clamps the time: a policy may pass any number, but BigQuery supports a limited range of years.
-fn time(milliseconds: i64) -> Timestamp {
+pub(super) fn time(milliseconds: i64) -> Timestamp {
     Timestamp::from_millisecond(milliseconds.max(0)).unwrap_or(Timestamp::MAX)
 }
 
 /// A regular expression for the refs of the merge groups that test a pull request.
-fn merge_groups(subject: &Subject) -> Option<String> {
+pub(super) fn merge_groups(subject: &Subject) -> Option<String> {
     subject.number().map(|pr| format!("refs/heads/gh-readonly-queue/.*/pr-{pr}-[0-9a-f]+"))
 }
 
 /// A regular expression that matches this text and no other.
-fn literal(text: &str) -> String {
+pub(super) fn literal(text: &str) -> String {
     let escape = |c: char| r"\.+*?()|[]{}^$".contains(c).then_some('\\').into_iter().chain([c]);
     text.chars().flat_map(escape).collect()
 }
 
-fn any_of(patterns: impl Iterator<Item = String>) -> String {
+pub(super) fn any_of(patterns: impl Iterator<Item = String>) -> String {
     // With no patterns, the result must match nothing, not even an empty ref.
     let any = patterns.reduce(|any, next| format!("{any}|{next}"));
     any.map_or("$.".to_owned(), |any| format!("^(?:{any})$"))

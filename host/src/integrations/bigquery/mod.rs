@@ -1,5 +1,6 @@
 //! A client of BigQuery's REST API, for the history back end and for named queries.
 
+mod baseline;
 mod credentials;
 mod history;
 mod parameters;

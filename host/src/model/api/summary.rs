@@ -78,7 +78,7 @@ impl DecisionSummary {
 impl From<&Decision> for DecisionSummary {
     fn from(decision: &Decision) -> Self {
         let findings = decision.shown().flat_map(|PolicyOutcome { policy, assessment, .. }| {
-            assessment.findings.iter().map(|finding| FindingSummary::new(policy, finding.clone()))
+            assessment.findings.iter().map(|finding| FindingSummary::new(decision, policy, finding))
         });
         Self {
             id: decision.id.clone(),
@@ -123,7 +123,8 @@ impl FindingSummary {
         self.kind.ends_with("new_test")
     }
 
-    pub fn new(policy: &PolicySpec, finding: Finding) -> Self {
+    pub fn new(decision: &Decision, policy: &PolicySpec, finding: &Finding) -> Self {
+        let (location, finding) = (decision.location_of(finding).cloned(), finding.clone());
         Self {
             policy: policy.name.clone(),
             kind: finding.kind,
@@ -132,7 +133,7 @@ impl FindingSummary {
             test: finding.test.as_ref().map(ToString::to_string),
             test_id: finding.test,
             job: finding.job,
-            location: finding.location,
+            location,
             message: finding.message,
             advice: finding.advice,
         }

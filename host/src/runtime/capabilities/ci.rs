@@ -60,13 +60,34 @@ impl ci::Host for Call {
 
     fn results_for_keys(&mut self, keys: Vec<TestId>) -> Result<Vec<TestResult>> {
         self.answer("ci.results-for-keys", keys, |sources, keys| {
-            let keys: BTreeSet<model::TestId> = keys.into_iter().map(Into::into).collect();
+            Ok(cases(&sources.question.gate_input()?.run, keys, |_| true))
+        })
+    }
+
+    fn cached_results(&mut self, keys: Vec<TestId>) -> Result<Vec<TestResult>> {
+        self.answer("ci.cached-results", keys, |sources, keys| {
+            Ok(cases(&sources.question.gate_input()?.run, keys, |result| result.cached))
+        })
+    }
+
+    fn results_in_class(&mut self, class: String) -> Result<Vec<TestResult>> {
+        self.answer("ci.results-in-class", class, |sources, class| {
             let mut found = Vec::new();
             for (name, job) in &sources.question.gate_input()?.run.jobs {
-                let cases = keys.iter().flat_map(|key| job.cases_of(key));
-                found.extend(cases.map(|result| TestResult::new(name.as_str(), result)));
+                found.extend(
+                    job.in_class(&class).map(|result| TestResult::new(name.as_str(), result)),
+                );
             }
             Ok(found)
+        })
+    }
+
+    fn tests_run(&mut self, job: String) -> Result<u32> {
+        self.answer("ci.tests-run", job, |sources, job| {
+            let job = sources.question.gate_input()?.run.jobs.get(job.as_str());
+            let results = job.into_iter().flat_map(model::Job::results);
+            let ran = results.filter(|result| result.status != model::Status::Skipped).count();
+            Ok(ran.try_into().unwrap_or(u32::MAX))
         })
     }
 
@@ -124,4 +145,18 @@ impl Call {
 fn results(run: &Run, is_wanted: impl Fn(&model::TestResult) -> bool) -> Vec<TestResult> {
     let wanted = run.results().filter(|(_, result)| is_wanted(result));
     wanted.map(|(job, result)| TestResult::new(job.as_str(), result)).collect()
+}
+
+fn cases(
+    run: &Run,
+    keys: Vec<TestId>,
+    is_wanted: fn(&model::TestResult) -> bool,
+) -> Vec<TestResult> {
+    let keys: BTreeSet<model::TestId> = keys.into_iter().map(Into::into).collect();
+    let mut found = Vec::new();
+    for (name, job) in &run.jobs {
+        let cases = keys.iter().flat_map(|key| job.cases_of(key)).filter(|case| is_wanted(case));
+        found.extend(cases.map(|result| TestResult::new(name.as_str(), result)));
+    }
+    found
 }

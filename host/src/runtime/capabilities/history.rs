@@ -6,14 +6,18 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use wasmtime::Result;
 
-use super::bindings::history::{self, Baseline, JobRun, TestStrip, UntriedTest, Window};
+use super::bindings::history::{
+    self, Baseline, BaselineResult, JobRun, Shortfall, TestStrip, UntriedTest, Window,
+};
 use super::bindings::types::{Status, TestId, TestResult};
 use super::history_reader::HistoryReader;
+use super::missing_tests::compare_sources;
 use super::worker::Backend;
-use super::{Call, HostError};
+use super::{Call, Deadline, HostError, Sources};
 use crate::model::{self, PastResult};
 use crate::store::{DataFolder, Store};
 
+const RESULTS_FOR_A_KEY: u32 = 10;
 const ABSENT: u8 = 0b111;
 const MUTED_BIT: u8 = 1 << 3;
 const SAME_CODE_BIT: u8 = 1 << 4;
@@ -34,16 +38,16 @@ impl history::Host for Call {
     }
 
     fn unreliable_keys(&mut self, keys: Vec<TestId>, baseline: Baseline) -> Result<Vec<TestId>> {
-        self.ask_history(
-            "history.unreliable-keys",
-            (keys, baseline),
-            |reader, (mut keys, baseline)| {
-                let unreliable =
-                    reader.unreliable_keys(&convert(keys.clone()), &baseline.into())?;
-                keys.retain(|key| unreliable.contains(&key.clone().into()));
-                Ok(keys)
-            },
-        )
+        self.ask_history("history.unreliable-keys", (keys, baseline), |reader, (keys, baseline)| {
+            // More than one result is read, since a Go test's result may turn out to be a subtest's.
+            let found =
+                reader.baseline_of_keys(&convert(keys), &baseline.into(), RESULTS_FOR_A_KEY)?;
+            Ok(found
+                .into_iter()
+                .filter(|(_, results)| !results.is_empty())
+                .map(|(key, _)| key.into())
+                .collect())
+        })
     }
 
     fn test_histories(
@@ -59,11 +63,10 @@ impl history::Host for Call {
             arguments,
             |reader, (job, branch, tests, limit)| {
                 let tests: Vec<model::TestId> = convert(tests);
-                let histories = reader.test_histories(
-                    reader.query(&job, &branch)?,
-                    &Vec::from_iter(&tests),
-                    limit as usize,
-                )?;
+                let query = reader.query(&job, &branch)?;
+                let ask =
+                    |tests: &[&model::TestId]| reader.test_histories(query, tests, limit as usize);
+                let histories = reader.or_former(&Vec::from_iter(&tests), ask, Vec::is_empty)?;
                 Ok(histories
                     .into_iter()
                     .map(|history| history.into_iter().map(encode).collect())
@@ -91,9 +94,10 @@ impl history::Host for Call {
                     .flat_map(model::Job::results);
                 let mut ran: Vec<_> =
                     results.filter(|result| result.status != model::Status::Skipped).collect();
-                let mut has_history = reader
-                    .have_history(reader.query(&job, &branch)?, &ids(&ran), limit as usize)?
-                    .into_iter();
+                let query = reader.query(&job, &branch)?;
+                let ask =
+                    |tests: &[&model::TestId]| reader.have_history(query, tests, limit as usize);
+                let mut has_history = reader.or_former(&ids(&ran), ask, |has| !has)?.into_iter();
                 ran.retain(|_| has_history.next() == Some(false));
 
                 let claims = reader.seen_elsewhere_first(&branch, &ids(&ran))?;
@@ -121,16 +125,7 @@ impl history::Host for Call {
             "history.job-window",
             (job, branch, limit),
             |reader, (job, branch, limit)| {
-                let model::Window { runs, tests } =
-                    reader.job_window(reader.query(&job, &branch)?, limit as usize)?;
-                let strip = |(test, results): (model::TestId, Vec<Option<PastResult>>)| TestStrip {
-                    test: test.into(),
-                    results: results
-                        .into_iter()
-                        .map(|result| result.map_or(ABSENT, encode))
-                        .collect(),
-                };
-                Ok(Window { runs: convert(runs), tests: tests.into_iter().map(strip).collect() })
+                Ok(reader.job_window(reader.query(&job, &branch)?, limit as usize)?.into())
             },
         )
     }
@@ -152,6 +147,77 @@ impl history::Host for Call {
             Ok(reader.repeated_jobs()?.iter().map(ToString::to_string).collect())
         })
     }
+
+    fn baseline_results(
+        &mut self,
+        keys: Vec<TestId>,
+        baseline: Baseline,
+        limit: u32,
+    ) -> Result<Vec<BaselineResult>> {
+        let arguments = (keys, baseline, limit);
+        self.ask_history(
+            "history.baseline-results",
+            arguments,
+            |reader, (keys, baseline, limit)| {
+                let found = reader.baseline_of_keys(&convert(keys), &baseline.into(), limit)?;
+                let of_key = |(key, results): (model::TestId, Vec<_>)| {
+                    results.into_iter().map(move |result| BaselineResult::new(key.clone(), result))
+                };
+                Ok(found.into_iter().flat_map(of_key).collect())
+            },
+        )
+    }
+
+    fn branch_jobs(&mut self, branch: String) -> Result<Vec<String>> {
+        self.ask_history("history.branch-jobs", branch, |reader, branch| {
+            Ok(reader.branch_jobs(&branch)?.iter().map(ToString::to_string).collect())
+        })
+    }
+
+    fn test_windows(
+        &mut self,
+        jobs: Vec<String>,
+        branch: String,
+        tests: Vec<TestId>,
+        limit: u32,
+    ) -> Result<Vec<Window>> {
+        let arguments = (jobs, branch, tests, limit);
+        self.ask_history(
+            "history.test-windows",
+            arguments,
+            |reader, (jobs, branch, tests, limit)| {
+                let queries = jobs.iter().map(|job| reader.query(job, &branch));
+                let queries = queries.collect::<Result<Vec<_>, _>>()?;
+                Ok(convert(reader.windows_following_ids(
+                    &queries,
+                    &convert(tests),
+                    limit as usize,
+                )?))
+            },
+        )
+    }
+
+    fn missing_tests(
+        &mut self,
+        job: String,
+        branch: String,
+        run_ids: Vec<String>,
+        sample_size: u32,
+    ) -> Result<Shortfall> {
+        let (arguments, deadline) = ((job, branch, run_ids, sample_size), self.deadline);
+        self.answer("history.missing-tests", arguments, |sources, (job, branch, runs, size)| {
+            let (mut shortfall, base) = sources.read_history(deadline, move |reader| {
+                let shortfall = reader.shortfall(&job, &branch, &runs, size as usize)?;
+                Ok((shortfall, reader.commit_of(&branch, &runs)?))
+            })?;
+            if !shortfall.sample.is_empty() {
+                let (input, code) =
+                    (sources.question.gate_input()?, &sources.question.resources.repository);
+                compare_sources(&mut shortfall.sample, input, base.as_ref(), code, deadline)?;
+            }
+            Ok(shortfall)
+        })
+    }
 }
 
 impl Call {
@@ -164,20 +230,55 @@ impl Call {
         arguments: A,
         look_up: fn(&HistoryReader, A) -> Result<T, HostError>,
     ) -> Result<T> {
-        let (deadline, missed) = (self.deadline.instant(), self.deadline.missed());
+        let deadline = self.deadline;
         self.answer(function, arguments, |sources, arguments| {
-            let question = sources.question.clone();
-            if !sources.services().is_history_local() {
-                return sources.history.ask(move |store| {
-                    look_up(&HistoryReader::new(&question, store, deadline), arguments)
-                });
-            }
-            // SQLite can be interrupted, so it needs no thread of its own.
-            let mut store = question.resources.data.store()?;
-            store.give_up_at(deadline)?;
-            look_up(&HistoryReader::new(&question, &store, deadline), arguments)
-                .map_err(|error| if Instant::now() > deadline { missed } else { error })
+            sources.read_history(deadline, move |reader| look_up(reader, arguments))
         })
+    }
+}
+
+impl Sources {
+    fn read_history<T: Send + 'static>(
+        &mut self,
+        deadline: Deadline,
+        read: impl FnOnce(&HistoryReader) -> Result<T, HostError> + Send + 'static,
+    ) -> Result<T, HostError> {
+        let (question, until) = (self.question.clone(), deadline.instant());
+        if !self.services().is_history_local() {
+            return self
+                .history
+                .ask(move |store| read(&HistoryReader::new(&question, store, until)));
+        }
+        // SQLite can be interrupted, so it needs no thread of its own.
+        let mut store = question.resources.data.store()?;
+        store.give_up_at(until)?;
+        read(&HistoryReader::new(&question, &store, until))
+            .map_err(|error| if Instant::now() > until { deadline.missed() } else { error })
+    }
+}
+
+impl From<model::Window> for Window {
+    fn from(model::Window { runs, tests }: model::Window) -> Self {
+        let strip = |(test, results): (model::TestId, Vec<Option<PastResult>>)| TestStrip {
+            test: test.into(),
+            results: results.into_iter().map(|result| result.map_or(ABSENT, encode)).collect(),
+        };
+        Self { runs: convert(runs), tests: tests.into_iter().map(strip).collect() }
+    }
+}
+
+impl BaselineResult {
+    fn new(key: model::TestId, result: model::BaselineResult) -> Self {
+        let model::BaselineResult { test, status, job, run, branch, is_pull_request } = result;
+        Self {
+            key: key.into(),
+            test: test.into(),
+            status: status.into(),
+            job,
+            run: run.into(),
+            branch,
+            is_pull_request,
+        }
     }
 }
 

@@ -4,15 +4,19 @@
 //! pull request's own runs are in its `PullRequestState`, if it has one. Everything else is in the
 //! store, which is synced first if TeamCity is the back end.
 
-use std::collections::HashSet;
+use std::panic::resume_unwind;
+use std::thread;
 use std::time::Instant;
 
 use super::{GateInput, HostError, Question};
 use crate::integrations::bigquery::History;
 use crate::model::{
-    Baseline, BranchName, HistoryQuery, JobName, JobRun, PastResult, TestId, Window,
+    Baseline, BaselineResult, BranchName, CommitId, HistoryQuery, JobName, JobRun, PastResult,
+    TestId, Window,
 };
 use crate::store::Store;
+
+const MAX_PARALLEL_QUERIES: usize = 16;
 
 pub struct HistoryReader<'a> {
     question: &'a Question,
@@ -21,7 +25,7 @@ pub struct HistoryReader<'a> {
     deadline: Instant,
 }
 
-type Answer<T> = Result<T, HostError>;
+pub type Answer<T> = Result<T, HostError>;
 
 impl<'a> HistoryReader<'a> {
     pub fn new(question: &'a Question, store: &'a Store, deadline: Instant) -> Self {
@@ -47,19 +51,79 @@ impl<'a> HistoryReader<'a> {
         Ok(HistoryQuery { job, branch, asker, before })
     }
 
-    /// The `keys` that flaked or failed in the baseline. BigQuery may return other keys as well.
-    pub fn unreliable_keys(&self, keys: &[TestId], baseline: &Baseline) -> Answer<HashSet<TestId>> {
+    /// The baseline's flaky, failed and errored results of the tests of these classes that `is_wanted`.
+    pub fn baseline_results(
+        &self,
+        baseline: &Baseline,
+        classes: &[&str],
+        is_wanted: impl Fn(&TestId) -> bool,
+        limit: u32,
+    ) -> Answer<Vec<BaselineResult>> {
         let GateInput { run, pull_request, .. } = self.gate_input()?;
         let subject = &pull_request.subject;
         let Some(remote) = &self.remote else {
             for job in run.jobs.keys() {
                 self.query(job.as_str(), pull_request.base.as_str())?;
             }
-            return Ok(self.store.unreliable_keys(subject, keys, baseline)?);
+            return Ok(self
+                .store
+                .baseline_results(subject, baseline, classes, is_wanted, limit)?);
         };
         let mut own_runs = self.store.runs_of(subject)?;
         own_runs.extend(pull_request.runs.iter().chain([&run.id]).cloned());
-        Ok(remote.unreliable_keys(subject, baseline, &own_runs)?)
+        let mut results = remote.baseline_results(subject, baseline, &own_runs, classes, limit)?;
+        results.retain(|result| is_wanted(&result.test));
+        Ok(results)
+    }
+
+    pub fn branch_jobs(&self, branch: &str) -> Answer<Vec<JobName>> {
+        Ok(match &self.remote {
+            Some(remote) => remote.jobs_of(branch)?,
+            None => self.store.jobs_of(&BranchName::new(branch))?,
+        })
+    }
+
+    pub fn test_windows(
+        &self,
+        queries: &[HistoryQuery],
+        tests: &[&TestId],
+        limit: usize,
+    ) -> Answer<Vec<Window>> {
+        let Some(remote) = &self.remote else {
+            let window = |query: &HistoryQuery| Ok(self.store.test_window(*query, tests, limit)?);
+            return queries.iter().map(window).collect();
+        };
+        // Each query takes seconds, and a job may have many shards.
+        let mut windows = Vec::new();
+        for batch in queries.chunks(MAX_PARALLEL_QUERIES) {
+            thread::scope(|scope| {
+                let start = |&query| scope.spawn(move || remote.test_window(query, tests, limit));
+                let running: Vec<_> = batch.iter().map(start).collect();
+                windows.extend(
+                    running
+                        .into_iter()
+                        .map(|thread| thread.join().unwrap_or_else(|cause| resume_unwind(cause))),
+                );
+            });
+        }
+        Ok(windows.into_iter().collect::<Result<_, _>>()?)
+    }
+
+    pub fn usual_tests(&self, query: HistoryQuery, runs: &[String]) -> Answer<Vec<TestId>> {
+        Ok(match &self.remote {
+            Some(remote) => remote.usual_tests(query, runs)?,
+            None => self.store.usual_tests(query, runs)?,
+        })
+    }
+
+    /// The commit of the newest of these runs, if the back end keeps commits.
+    pub fn commit_of(&self, branch: &str, runs: &[String]) -> Answer<Option<CommitId>> {
+        Ok(if self.remote.is_some() { None } else { self.store.newest_commit(branch, runs)? })
+    }
+
+    /// The tests of a class that the store has. BigQuery is not asked, since that would cost a query.
+    pub fn stored_tests(&self, class: &str) -> Answer<Vec<TestId>> {
+        Ok(self.store.tests_of_class(class)?)
     }
 
     pub fn test_histories(

@@ -1,5 +1,6 @@
 //! The WIT's imports, answered by the [`FakeHost`] that is running on this thread.
 
+pub mod history;
 pub mod lineup;
 mod watching;
 
@@ -73,6 +74,20 @@ pub mod ci {
 
     pub fn results_named(text: &str) -> Vec<TestResult> {
         results(|result| result.test.name.contains(text))
+    }
+
+    pub fn results_in_class(class_name: &str) -> Vec<TestResult> {
+        results(|result| result.key.class_name == class_name)
+    }
+
+    pub fn cached_results(keys: &[TestId]) -> Vec<TestResult> {
+        let cached = ask(|host| host.cached_tests.clone());
+        results(|result| keys.contains(&result.key) && cached.contains(&result.test))
+    }
+
+    pub fn tests_run(job: &str) -> u32 {
+        let ran = results(|result| result.job == job && result.status != Status::Skipped);
+        ran.len().try_into().unwrap_or(u32::MAX)
     }
 
     pub fn pull_request_number() -> Option<u64> {
@@ -182,91 +197,6 @@ pub mod git {
 
     fn differs(old: &Commit, new: &Commit, path: &str) -> bool {
         old.files.get(path) != new.files.get(path)
-    }
-}
-
-pub mod history {
-    use std::iter::repeat;
-
-    use super::ask;
-    use crate::bindings::flakegate::policy::history::{TestStrip, Window};
-    use crate::history::{Baseline, JobRun, STATUS_BITS, UntriedTest};
-    use crate::{Status, TestId};
-
-    pub fn is_metered() -> bool {
-        ask(|host| host.is_metered)
-    }
-
-    pub fn unreliable_keys(keys: &[TestId], _baseline: &Baseline) -> Vec<TestId> {
-        ask(|host| keys.iter().filter(|key| host.unreliable_keys.contains(key)).cloned().collect())
-    }
-
-    pub fn test_histories(job: &str, _branch: &str, tests: &[TestId], limit: u32) -> Vec<Vec<u8>> {
-        tests.iter().map(|test| last_results(job, test, limit)).collect()
-    }
-
-    pub fn untried_tests(job: &str, _branch: &str, limit: u32) -> Vec<UntriedTest> {
-        let is_skip = |byte: &u8| byte & STATUS_BITS == Status::Skipped as u8;
-        super::ci::results(|result| result.job == job && result.status != Status::Skipped)
-            .into_iter()
-            .filter(|result| last_results(job, &result.test, limit).iter().all(is_skip))
-            .map(|outcome| UntriedTest {
-                seen_elsewhere_first: ask(|host| host.seen_elsewhere_first.contains(&outcome.test)),
-                outcome,
-            })
-            .collect()
-    }
-
-    pub fn branch_runs(job: &str, _branch: &str, limit: u32) -> Vec<JobRun> {
-        ask(|host| {
-            host.base_runs.get(job).into_iter().flatten().take(limit as usize).cloned().collect()
-        })
-    }
-
-    pub fn job_window(job: &str, branch: &str, limit: u32) -> Window {
-        let runs: Vec<_> = branch_runs(job, branch, limit).into_iter().rev().collect();
-        let is_unreliable = |byte: &u8| {
-            Status::ALL
-                .get(usize::from(byte & STATUS_BITS))
-                .is_some_and(|status| status.is_unreliable())
-        };
-        let strip = |((_, test), all): (&(String, TestId), &Vec<u8>)| {
-            let newest_first = all.iter().rev().copied().chain(repeat(STATUS_BITS));
-            let mut results: Vec<u8> = newest_first.take(runs.len()).collect();
-            results.reverse();
-            results.iter().any(is_unreliable).then(|| TestStrip { test: test.clone(), results })
-        };
-        let tests = ask(|host| {
-            host.histories.iter().filter(|((own, _), _)| own == job).filter_map(strip).collect()
-        });
-        Window { runs, tests }
-    }
-
-    pub fn earlier_runs(job: &str) -> Vec<JobRun> {
-        ask(|host| {
-            host.earlier_runs.get(job).into_iter().flatten().map(|(run, _)| run.clone()).collect()
-        })
-    }
-
-    pub fn earlier_failures(job: &str, run_id: &str) -> Vec<TestId> {
-        ask(|host| {
-            let mut runs = host.earlier_runs.get(job).into_iter().flatten();
-            let run = runs.find(|(run, _)| run.run_id == run_id);
-            run.map(|(_, failures)| failures.clone()).unwrap_or_default()
-        })
-    }
-
-    pub fn repeated_jobs() -> Vec<String> {
-        ask(|host| host.repeated_jobs.clone())
-    }
-
-    fn last_results(job: &str, test: &TestId, limit: u32) -> Vec<u8> {
-        ask(|host| {
-            let mut all =
-                host.histories.get(&(job.to_owned(), test.clone())).cloned().unwrap_or_default();
-            all.retain(|byte| *byte != STATUS_BITS);
-            all[all.len().saturating_sub(limit as usize)..].to_vec()
-        })
     }
 }
 

@@ -238,6 +238,6 @@ pub fn rejected(details: &Markup) -> Markup {
 fn reason(visit: &Visit, Rejection { at, reason }: &Rejection) -> Markup {
     html! {
         pre { (parts::text(reason)) }
-        p.faint { "That was " (visit.ago(*at)) ". Mend the file, and it is taken up by itself." }
+        p.faint { "That was " (visit.ago(*at)) ". Fix the file, and the server loads it again." }
     }
 }
