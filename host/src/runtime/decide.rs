@@ -4,9 +4,10 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::generation::{Generation, Member};
+use super::locations::locations;
+use super::notes::notes;
 use crate::model::{
-    Decision, Digest, Effect, HistoryQuery, Kind, Limits, Mode, PolicyName, PolicyOutcome,
-    Settings, with_causes,
+    Decision, Digest, Effect, Kind, Limits, Mode, PolicyName, PolicyOutcome, Settings, with_causes,
 };
 use crate::runtime::capabilities::{Call, GateInput, HostError, PolicyInput, Question, Resources};
 use crate::runtime::sandbox::{Answered, CallError, Policy};
@@ -72,6 +73,8 @@ pub fn dry_run(
         )
     };
     let sequence = store.sequence(&pull_request.subject)?;
+    let outcomes: Vec<_> =
+        generation.members_of(Kind::Gate).map(consult).collect::<Result<_, _>>()?;
     let decision = Decision {
         id: decision_id(gate_input, sequence),
         generation: generation.id.clone(),
@@ -82,7 +85,8 @@ pub fn dry_run(
         pull_request: pull_request.clone(),
         base_tips: base_tips.clone(),
         counts: run.counts(),
-        outcomes: generation.members_of(Kind::Gate).map(consult).collect::<Result<_, _>>()?,
+        locations: locations(&outcomes, run, &question.resources.repository),
+        outcomes,
         notes: notes(generation, store, gate_input, &question.resources)?,
     };
     Ok((decision, sequence))
@@ -124,45 +128,4 @@ fn decision_id(gate_input: &GateInput, sequence: Sequence) -> String {
     let GateInput { run, pull_request, .. } = gate_input;
     let parts = [pull_request.subject.to_string(), sequence.0.to_string(), run.at.to_string()];
     Digest::of_parts(parts).short()
-}
-
-fn notes(
-    generation: &Generation,
-    store: &Store,
-    gate_input: &GateInput,
-    resources: &Resources,
-) -> Result<Vec<String>, StoreError> {
-    let base = &gate_input.pull_request.base;
-    let mut without_history = Vec::new();
-    // Only the store is checked, since another back end would cost a query in every run.
-    let is_in_store = resources.services.is_history_local();
-    for job in gate_input.run.jobs.keys().filter(|_| is_in_store) {
-        let query = HistoryQuery::whole(job.as_str(), base.as_str());
-        if store.branch_runs(query, 1)?.is_empty() {
-            without_history.push(job.as_str());
-        }
-    }
-
-    let mut notes = Vec::new();
-    if let Some(job) = without_history.first() {
-        let others = match without_history.len() - 1 {
-            0 => String::new(),
-            others => format!(" and {others} more"),
-        };
-        let prefix = if *job == "default" { "" } else { "JOB=" };
-        notes.push(format!(
-            "{base} has no history for job {job}{others}, so it can excuse nothing there. \
-             After each of its runs, fill it with: flakegate record {prefix}REPORTS --branch {base}"
-        ));
-    }
-    if gate_input.run.has_uncommitted_changes {
-        notes.push(
-            "Tracked files have uncommitted changes. Policies see only what is committed."
-                .to_owned(),
-        );
-    }
-    if !generation.enforces(Kind::Gate) {
-        notes.push("No policy is in enforce mode, so nothing can block.".to_owned());
-    }
-    Ok(notes)
 }

@@ -35,14 +35,7 @@ pub fn annotations(summary: &DecisionSummary, repository: &Path) -> Vec<Annotati
         .and_then(|clone| clone.snapshot(summary.commit.as_str()));
     let code = snapshot.ok().map(Codebase::new);
     let locate = |finding: &FindingSummary| -> Option<Location> {
-        Some(
-            code.as_ref()?
-                .locate(finding.test_id.as_ref()?, None)
-                .ok()?
-                .into_iter()
-                .next()?
-                .location,
-        )
+        code.as_ref()?.certain_location(finding.test_id.as_ref()?, None).ok()?
     };
     let annotation = |finding: &FindingSummary| {
         let job = || finding.job.as_ref().map(|job| format!("job {job}"));
