@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use jiff::Timestamp;
 
 use crate::cli::args::RunArgs;
 use crate::cli::console;
@@ -28,10 +29,12 @@ pub fn reports(paths: &[PathBuf], runner: Option<Runner>) -> Result<Reports> {
 pub struct GivenJobs {
     by_name: BTreeMap<JobName, JobArgs>,
     runner: Option<Runner>,
+    /// A report that is older than this may be stale.
+    commit_time: Option<Timestamp>,
 }
 
 impl GivenJobs {
-    pub fn parse(args: &RunArgs) -> Result<Self> {
+    pub fn parse(args: &RunArgs, commit_time: Option<Timestamp>) -> Result<Self> {
         let mut by_name: BTreeMap<JobName, JobArgs> = BTreeMap::new();
         for argument in &args.paths {
             let (job, path) = job_and_path(argument)?;
@@ -41,7 +44,9 @@ impl GivenJobs {
             by_name.entry(job.clone()).or_default().problems.insert(*problem);
         }
 
-        Ok(Self { by_name, runner: args.runner })
+        // With `--at`, the user has said that the run is old.
+        let commit_time = commit_time.map(|time| args.at.map_or(time, |at| time.min(at)));
+        Ok(Self { by_name, runner: args.runner, commit_time })
     }
 
     pub fn names(&self) -> Vec<&JobName> {
@@ -52,45 +57,47 @@ impl GivenJobs {
     pub fn read(&self, facts: &BTreeMap<JobName, JobFacts>) -> Result<BTreeMap<JobName, Job>> {
         let (mut jobs, no_facts) = (BTreeMap::new(), JobFacts::default());
         for (name, given) in &self.by_name {
-            jobs.extend(job(name, given, facts.get(name).unwrap_or(&no_facts), self.runner)?);
+            jobs.extend(self.job(name, given, facts.get(name).unwrap_or(&no_facts))?);
         }
         Ok(jobs)
     }
-}
 
-/// Returns the job, plus an extra job for each workflow job whose problem is reported separately.
-fn job(
-    name: &JobName,
-    given: &JobArgs,
-    facts: &JobFacts,
-    runner: Option<Runner>,
-) -> Result<Vec<(JobName, Job)>> {
-    // Missing reports are not an error if the job broke or was skipped.
-    let is_expected = |path: &&PathBuf| facts.broken.is_empty() || reports::has_files(path);
-    let paths: Vec<PathBuf> = given.paths.iter().filter(is_expected).cloned().collect();
-    let read = (!paths.is_empty()).then(|| reports(&paths, runner)).transpose()?;
-    let (results, digest) = read.map(|read| (read.results, read.digest)).unzip();
-    let results = results.unwrap_or_default();
+    /// Returns the job, plus an extra job for each workflow job whose problem is reported separately.
+    fn job(
+        &self,
+        name: &JobName,
+        given: &JobArgs,
+        facts: &JobFacts,
+    ) -> Result<Vec<(JobName, Job)>> {
+        // Missing reports are not an error if the job broke or was skipped.
+        let is_expected = |path: &&PathBuf| facts.broken.is_empty() || reports::has_files(path);
+        let paths: Vec<PathBuf> = given.paths.iter().filter(is_expected).cloned().collect();
+        let read = (!paths.is_empty()).then(|| reports(&paths, self.runner)).transpose()?;
+        if let Some(warning) = read.as_ref().and_then(|read| read.stale_warning(self.commit_time?))
+        {
+            console::warning(&warning);
+        }
+        let (results, digest) = read.map(|read| (read.results, read.digest)).unzip();
+        let results = results.unwrap_or_default();
 
-    let (mut problems, apart) = facts.problems(most_failures_of_one_test(&results));
-    problems.extend(&given.problems);
-    let mut job = Job::new(results, problems, digest);
-    if let Some((run, source)) = &facts.carried {
-        console::note(&format!(
-            "job {name} is no new run, since the workflow's job `{source}` was not run again; if \
+        let (mut problems, apart) = facts.problems(most_failures_of_one_test(&results));
+        problems.extend(&given.problems);
+        let mut job = Job::new(results, problems, digest);
+        if let Some((run, source)) = &facts.carried {
+            console::note(&format!(
+                "job {name} is no new run, since the workflow's job `{source}` was not run again; if \
              its reports are another job's, name that one: JOB=PATH"
-        ));
-        job.carried_from = Some(run.clone());
-    }
+            ));
+            job.carried_from = Some(run.clone());
+        }
 
-    let child = |entry: &String| JobName::new(format!("{name}/{entry}"));
-    let mut jobs = vec![(facts.entry.as_ref().map_or_else(|| name.clone(), child), job)];
-    jobs.extend(
-        apart.into_iter().map(|(source, problem)| {
+        let child = |entry: &String| JobName::new(format!("{name}/{entry}"));
+        let mut jobs = vec![(facts.entry.as_ref().map_or_else(|| name.clone(), child), job)];
+        jobs.extend(apart.into_iter().map(|(source, problem)| {
             (child(source), Job::new(Vec::new(), [*problem].into(), None))
-        }),
-    );
-    Ok(jobs)
+        }));
+        Ok(jobs)
+    }
 }
 
 /// A lower bound on the number of jobs with a failed test, since each job reports a test once.

@@ -113,7 +113,7 @@ impl<'a> Input<'a> {
     }
 
     pub fn check_request(&self, args: &RunArgs, change: &Change) -> Result<CheckRequest> {
-        let given = GivenJobs::parse(args)?;
+        let given = GivenJobs::parse(args, self.git.commit_time(&change.commit))?;
         let jobs = given.read(&self.job_facts(&given)?)?;
         let mut run = self.run(args, change.commit.clone(), jobs)?;
         if change.thread.as_ref().is_some_and(|thread| *thread.head() != run.commit) {
@@ -126,7 +126,8 @@ impl<'a> Input<'a> {
     }
 
     fn history(&self, args: &RunArgs, build: BranchBuild) -> Result<RecordRequest> {
-        let given = GivenJobs::parse(args)?;
+        let commit = self.commit(args, &self.revisions())?;
+        let given = GivenJobs::parse(args, self.git.commit_time(&commit))?;
         let facts = match self.job_facts(&given) {
             Err(error @ ForgeError::Credentials(_)) => {
                 console::note(&format!("the jobs' conclusions are not recorded: {error}"));
@@ -134,7 +135,6 @@ impl<'a> Input<'a> {
             }
             facts => facts?,
         };
-        let commit = self.commit(args, &self.revisions())?;
         Ok(RecordRequest::new(self.run(args, commit, given.read(&facts)?)?, build))
     }
 

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::fs;
 
 use git2::{Commit, ErrorCode, Oid, Sort};
+use jiff::Timestamp;
 
 use super::snapshot::entry_id;
 use super::{GitError, GitRepository, commit_id};
@@ -51,6 +52,10 @@ impl GitRepository {
     pub fn commits_between(&self, base: &str, head: &str) -> Result<Vec<CommitId>, GitError> {
         let commits = self.walk(self.commit(base)?.id(), self.commit(head)?.id())?;
         Ok(commits.into_iter().map(commit_id).collect())
+    }
+
+    pub fn commit_time(&self, commit: &CommitId) -> Option<Timestamp> {
+        Timestamp::from_second(self.commit(commit.as_str()).ok()?.time().seconds()).ok()
     }
 
     /// The author and the summary of each commit.
