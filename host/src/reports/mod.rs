@@ -21,6 +21,7 @@ mod nunit;
 mod outline;
 mod playwright;
 mod reader;
+mod retried;
 mod runner;
 mod start_tag;
 #[cfg(test)]
@@ -54,7 +55,7 @@ pub use self::notes::Notes;
 use self::reader::{Contents, Reader};
 pub use self::runner::Runner;
 use crate::model::progress::Progress;
-use crate::model::{Digest, TestResult};
+use crate::model::{Digest, TestId, TestResult};
 
 /// If a run is there in several formats, the first of them counts. So those that show retries lead.
 const READERS: [&dyn Reader; 9] = [
@@ -74,6 +75,8 @@ const READERS: [&dyn Reader; 9] = [
 pub struct Reports {
     /// Retries are merged into one result. Different tests that share an id stay separate.
     pub results: Vec<TestResult>,
+    /// The failed tests that may have been retried, with a report for each attempt.
+    pub passed_in_another_report: BTreeSet<TestId>,
     pub files: usize,
     pub runners: BTreeSet<Runner>,
     /// The digest of the files' bytes. It does not depend on the files' names or order.
@@ -151,6 +154,7 @@ pub fn read(paths: &[PathBuf], runner: Option<Runner>) -> Result<Reports, Report
         runners: reports.iter().flat_map(|report| &report.contents.runners).copied().collect(),
         digest,
         ages: reports.iter().map(|report| (report.path.clone(), report.age)).collect(),
+        passed_in_another_report: retried::passed_in_another_report(&reports),
         results: companions::merge(reports),
         notes,
     })

@@ -203,7 +203,7 @@ impl Project {
         selects.iter().flatten().map(table).collect()
     }
 
-    fn next(&self) -> u32 {
+    pub fn next(&self) -> u32 {
         self.serial.fetch_add(1, Ordering::Relaxed)
     }
 }

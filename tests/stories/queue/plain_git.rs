@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use super::summary;
 use crate::harness::components::source_and_grant;
+use crate::harness::report::case;
 use crate::harness::{Output, Project, eventually, flakegate};
 
 /// A test command that records its start, and then waits for the story to supply its exit code.
@@ -151,6 +152,43 @@ fn with_reports_a_successor_must_have_passed_what_failed() {
         .prints("Its reports cannot be read")
         .prints("Its reports have no test that ran");
     assert_eq!(queue.files(), "shared skips.xml");
+}
+
+#[test]
+fn a_command_that_retried_by_itself_is_green() {
+    let attempt = |outcomes: &str| {
+        let cases: String =
+            outcomes.chars().map(|outcome| case("shop", "flush", outcome)).collect();
+        format!("<testsuite>{cases}</testsuite>")
+    };
+    // A name that fails and passes in one report may be two different tests.
+    for (first, second, code, is_merged) in
+        [("F", "P", 0, true), ("F", "P", 1, false), ("F", "F", 0, false), ("FP", "S", 0, false)]
+    {
+        let queue = Queue::new("");
+        queue.add("a", &[("1.xml", &attempt(first)), ("2.xml", &attempt(second))]);
+        queue.run("--reports out", &format!("mkdir out; cp *.xml out; exit {code}")).exits(0);
+        assert_eq!(queue.files().contains("1.xml"), is_merged, "{first} {second} {code}");
+    }
+}
+
+#[test]
+fn a_run_gets_the_warnings_that_check_gives() {
+    let queue = Queue::new("");
+    let of_main = queue.0.report(&[("shop#flush", 'P')]);
+    queue.0.flakegate(&["record", "--commit", "main", &of_main]).exits(0);
+    let old = "<testsuite timestamp='2020-01-01T10:00:00'><testcase classname='shop' name='flush'/></testsuite>";
+    queue.add("a", &[("old.xml", old)]);
+    queue
+        .run("--reports old.xml", "true")
+        .says("run 1: the report `old.xml` is older than the commit")
+        .says(
+            "did not run 1 of the 2 tests that job default runs on main, such as shop.Other.green",
+        );
+    queue.add_all("b");
+    queue
+        .run("--reports out.xml", &format!("cp {of_main} out.xml"))
+        .says("identical to those of run");
 }
 
 #[test]

@@ -93,7 +93,7 @@ fn rerun(queue: &mut Queue, id: &str) -> Result<(), QueueError> {
     let position = queue.expect(id, EntryState::PendingFailure)?;
     let entry = &mut queue.entries[position];
     if entry.conflict.is_some() {
-        return Err(QueueError::Invalid("it has a conflict, which no run can mend".to_owned()));
+        return Err(QueueError::Invalid("it has a conflict, which no run can fix".to_owned()));
     }
     entry.requeue();
     entry.reruns = entry.reruns.saturating_add(1);

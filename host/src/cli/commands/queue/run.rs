@@ -124,7 +124,9 @@ impl QueueLoop {
             backend: &backend,
             base,
         };
-        self.runner.collect(merge_queue)?;
+        for warning in self.runner.collect(merge_queue)? {
+            self.display.warn(&warning);
+        }
         merge_queue.expire(&store.queue(base)?.0, settings.timeout(), now)?;
 
         let (queue, revision) = store.queue(base)?;

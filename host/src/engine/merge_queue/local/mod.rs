@@ -1,23 +1,22 @@
 //! Tests a queue's runs with a command on this machine.
 
+mod outcome;
 mod process;
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io;
-use std::path::{Path, PathBuf};
-use std::process::{Command, ExitStatus, Stdio};
+use std::path::{MAIN_SEPARATOR, Path, PathBuf};
+use std::process::{Command, Stdio};
 
 use tempfile::TempDir;
 
+use self::outcome::Ended;
 use self::process::Group;
 use super::{MergeQueue, QueueError};
 use crate::code::git::GitRepository;
-use crate::model::{
-    BranchName, Digest, Entry, Queue, RunResult, Status, TestResult, TestRun, with_causes,
-};
-use crate::reports;
+use crate::model::{BranchName, Digest, Entry, Queue, RunResult, TestRun};
 use crate::store::Store;
 
 const LOGS_KEPT: u64 = 200;
@@ -43,6 +42,7 @@ pub struct Runner {
 struct Running {
     group: Group,
     tree: TempDir,
+    run: TestRun,
 }
 
 impl Runner {
@@ -72,21 +72,31 @@ impl Runner {
         Ok(Self { recipe, folder, running: BTreeMap::new(), _exclusive: lock })
     }
 
-    /// Reports the runs that have ended.
-    pub fn collect(&mut self, merge_queue: MergeQueue) -> Result<(), QueueError> {
+    /// Reports the runs that have ended, and returns the warnings about them.
+    pub fn collect(&mut self, merge_queue: MergeQueue) -> Result<Vec<String>, QueueError> {
+        let mut warnings = Vec::new();
         let ended: Vec<_> = self
             .running
             .iter_mut()
             .filter_map(|(id, running)| Some((*id, running.group.ended()?)))
             .collect();
         for (id, status) in ended {
-            if let Some(Running { group, tree }) = self.running.remove(&id) {
-                let result = self.result(id, status, tree.path());
+            if let Some(Running { group, tree, run }) = self.running.remove(&id) {
+                let paths: Vec<PathBuf> =
+                    self.recipe.reports.iter().map(|path| tree.path().join(path)).collect();
+                let ended = Ended::read(status, &paths);
                 drop(group);
-                merge_queue.report(id, result)?;
+                merge_queue.report(id, ended.result(&self.log(id)))?;
+                let about_run = ended.warnings(merge_queue.store, merge_queue.base, &run)?;
+                let folder = format!("{}{MAIN_SEPARATOR}", tree.path().display());
+                warnings.extend(
+                    about_run
+                        .iter()
+                        .map(|warning| format!("run {id}: {}", warning.replace(&folder, ""))),
+                );
             }
         }
-        Ok(())
+        Ok(warnings)
     }
 
     /// Stops the runs that the queue no longer needs, and starts the new runs.
@@ -147,7 +157,7 @@ impl Runner {
             command.env_remove(variable);
         }
         let (program, error) = match Group::spawn(command, tree.path()) {
-            Ok(group) => return Ok(Ok(Running { group, tree })),
+            Ok(group) => return Ok(Ok(Running { group, tree, run: run.clone() })),
             Err(error) => (Path::new(&self.recipe.program), error),
         };
         // Blame the entry only if it changed the program, or a typo would fail every entry.
@@ -167,48 +177,6 @@ impl Runner {
             Ok(Err(RunResult::red(format!("With it, flakegate {cause}."), [])))
         } else {
             Err(QueueError::Invalid(cause))
-        }
-    }
-
-    /// A run is green only if the command succeeded and its reports, if any are configured, agree.
-    fn result(&self, id: u64, status: ExitStatus, tree: &Path) -> RunResult {
-        let red = |cause: &str, failed: Vec<String>| {
-            RunResult::red(format!("{cause} Its log is {}.", self.log(id).display()), failed)
-        };
-        let exit = format!("The command ended with {status}.");
-        if self.recipe.reports.is_empty() {
-            return if status.success() {
-                RunResult::Green { passed: None }
-            } else {
-                red(&exit, Vec::new())
-            };
-        }
-        let paths: Vec<PathBuf> = self.recipe.reports.iter().map(|path| tree.join(path)).collect();
-        let results = match reports::read(&paths, None) {
-            Ok(reports) => reports.results,
-            Err(error) if status.success() => {
-                return red(
-                    &format!("Its reports cannot be read: {}.", with_causes(&error)),
-                    Vec::new(),
-                );
-            }
-            Err(_) => Vec::new(),
-        };
-        let names = |is_wanted: fn(Status) -> bool| {
-            results
-                .iter()
-                .filter(move |result| is_wanted(result.status))
-                .map(|TestResult { test, .. }| test.to_string())
-        };
-        match names(Status::is_failure).collect::<Vec<_>>() {
-            failed if !status.success() => red(&exit, failed),
-            failed if !failed.is_empty() => red("Its reports have failures.", failed),
-            _ if results.iter().all(|result| result.status == Status::Skipped) => {
-                red("Its reports have no test that ran.", Vec::new())
-            }
-            _ => RunResult::Green {
-                passed: Some(names(|status| status != Status::Skipped).collect()),
-            },
         }
     }
 
