@@ -3,7 +3,7 @@
 use flakegate_sdk::Finding;
 use flakegate_sdk::markdown::{details, list};
 
-use crate::{KNOWN_FAILURE, NEW_TEST, SLOW_NEW_TEST, SUITE_BLOCKER, TEST_BLOCKER};
+use crate::{KNOWN_FAILURE, MISSING_TESTS, NEW_TEST, SLOW_NEW_TEST, SUITE_BLOCKER, TEST_BLOCKER};
 
 pub fn render(findings: &[Finding]) -> String {
     let part = |kinds: &[&str], frame: fn(usize, &str) -> String| {
@@ -13,10 +13,10 @@ pub fn render(findings: &[Finding]) -> String {
         (!chosen.is_empty()).then(|| frame(chosen.len(), &items))
     };
     let parts = [
-        part(&[SUITE_BLOCKER, TEST_BLOCKER], |count, items| {
+        part(&[SUITE_BLOCKER, MISSING_TESTS, TEST_BLOCKER], |count, items| {
             format!(
                 "## ⛔ Possible blockers ({count})\n\n{items}\n\
-                 The base branch does not explain these. Mend them and run CI again.\n"
+                 The base branch does not explain these. Fix them and run CI again.\n"
             )
         }),
         part(&[KNOWN_FAILURE], |count, items| {
