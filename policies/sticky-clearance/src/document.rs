@@ -76,7 +76,7 @@ pub enum EntryStatus {
     DroppedForcePush,
 }
 
-/// Sets of file fingerprints, each stored once however many entries refer to it.
+/// Sets of file fingerprints or of twins, each stored once however many entries refer to it.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Snapshots(BTreeMap<String, Files>);
 
@@ -118,7 +118,10 @@ impl Document {
 
     fn snapshot_ids(&self) -> impl Iterator<Item = &String> {
         let tracked = self.tests.iter().filter_map(|entry| entry.tracking.as_ref());
-        tracked.flat_map(|tracking| [&tracking.offending_sources, &tracking.flaky_sources])
+        tracked.flat_map(|tracking| {
+            let twins = tracking.twins_of.as_ref().map(|twins| &twins.snapshot);
+            [&tracking.offending_sources, &tracking.flaky_sources].into_iter().chain(twins)
+        })
     }
 }
 

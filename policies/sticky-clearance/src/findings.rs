@@ -6,6 +6,7 @@ use crate::context::Context;
 use crate::document::{Document, Entry, EntryStatus};
 use crate::flagging::Excused;
 use crate::settings::{Scope, Settings};
+use crate::tracking::Tracking;
 
 pub fn assess(cx: &Context, document: &Document, excused: Option<Excused>) -> Assessment {
     let (active, closed): (Vec<_>, Vec<_>) = document.tests.iter().partition(|e| e.is_active());
@@ -53,7 +54,13 @@ fn finding(cx: &Context, entry: &Entry) -> Finding {
         ),
     };
     let is_repeat = cx.run.jobs.iter().any(|job| !cx.is_fresh(&job.name));
+    let line = entry.tracking.as_ref().and_then(Tracking::certain_line);
     let caveats = [
+        entry
+            .file_path
+            .as_ref()
+            .filter(|_| line.is_none())
+            .map(|path| format!(" The test is probably in {path}.")),
         wider_scope_note(settings, entry).map(|note| format!(" {note}")),
         is_repeat.then(|| " Reports that were handed in before count only once.".to_owned()),
     ];
@@ -66,8 +73,8 @@ fn finding(cx: &Context, entry: &Entry) -> Finding {
     let mut finding =
         Finding::blocking("new_flake", message).for_test(entry.key()).with_advice(advice);
     finding.job = entry.flagged_jobs.first().cloned();
-    match (&entry.file_path, &entry.tracking) {
-        (Some(path), Some(tracking)) => finding.at(path, tracking.line),
+    match (&entry.file_path, line) {
+        (Some(path), Some(line)) => finding.at(path, line),
         _ => finding,
     }
 }

@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use flakegate_sdk::history::{self, Baseline, JobRun};
-use flakegate_sdk::jiff::SignedDuration;
-use flakegate_sdk::{Result, Status, TestId, TestResult, ci, git, log};
+use flakegate_sdk::history::{self, JobRun};
+use flakegate_sdk::{Result, Status, TestId, TestResult, ci, log};
 
+use crate::baseline;
 use crate::context::Context;
 use crate::document::{Document, Entry, EntryStatus};
 use crate::tracking::Tracking;
@@ -41,7 +41,7 @@ pub fn flag_new_flakes(cx: &Context, document: &mut Document) -> Result<Option<E
     if let Some(reason) = cx.settings.exemption(&cx.pull_request) {
         return Ok(Some(Excused { keys, reason: reason.to_owned() }));
     }
-    let known = history::unreliable_keys(&keys, &baseline(cx)?);
+    let known = baseline::known_flakes(cx, &keys)?;
     for (key, cases) in flakes.iter().filter(|(key, _)| !known.contains(key)) {
         flag(cx, document, key, cases);
     }
@@ -52,11 +52,8 @@ pub fn flag_new_flakes(cx: &Context, document: &mut Document) -> Result<Option<E
 fn flag(cx: &Context, document: &mut Document, key: &TestId, cases: &[TestResult]) {
     log!("{key}: flaked, and is not in the baseline");
     let mut entry = Entry::new(cx, key, jobs(cases).collect());
-    // In Go, a parent test flakes whenever its subtest does. The subtest's name locates the code
-    // more precisely.
-    let deepest = cases.iter().max_by_key(|case| case.test.name.matches('/').count());
-    let Some(deepest) = deepest else { return };
-    let (mut tracking, path) = Tracking::start(&cx.head, &deepest.into(), &mut document.snapshots);
+    let Some(case) = cases.last() else { return };
+    let (mut tracking, path) = Tracking::start(&cx.head, &case.into(), &mut document.snapshots);
     tracking.skipped_cases = ci::results_for_keys(std::slice::from_ref(key))
         .into_iter()
         .filter(|case| case.status == Status::Skipped)
@@ -110,19 +107,4 @@ fn passed_on_a_rerun(cx: &Context, job: &str) -> Vec<TestResult> {
         named.find(|now| now.test == test && now.job == job && now.status == Status::Passed)
     };
     failed.into_iter().filter_map(now_passes).collect()
-}
-
-fn baseline(cx: &Context) -> Result<Baseline> {
-    let Context { settings, run, pull_request, head, .. } = cx;
-    let window = SignedDuration::from_hours(24 * i64::from(settings.baseline_days));
-    let since = run.time.checked_sub(window).map_err(|_| "`baseline_days` reaches too far back")?;
-    let mut branches = settings.baseline_branches.clone();
-    branches.push(pull_request.base.clone());
-    Ok(Baseline {
-        // In a fork, the pull request's branch may have the same name as the base. Excluding that
-        // name would hide the base's own runs.
-        except_ref: pull_request.head_ref.clone().filter(|name| *name != pull_request.base),
-        except_commits: git::commits_between(head.base(), &head.commit),
-        ..Baseline::new(since..=run.time, branches)
-    })
 }

@@ -1,6 +1,7 @@
 //! Flags tests that newly flake in a pull request. The alert stays active until the test is fixed
 //! and has had enough clean runs. Re-runs that pass without a fix do not clear it.
 
+mod baseline;
 mod context;
 mod document;
 mod findings;
@@ -14,6 +15,7 @@ mod settings;
 #[cfg(test)]
 mod tests;
 mod tracking;
+mod twins;
 
 use flakegate_sdk::{Assessment, Result, state};
 

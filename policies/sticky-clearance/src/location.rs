@@ -6,7 +6,7 @@ use flakegate_sdk::git::{self, Declaration, TestQuery};
 use flakegate_sdk::{TestResult, ci, log};
 
 use crate::context::Context;
-use crate::document::Entry;
+use crate::document::{Entry, Snapshots};
 use crate::revision::{Revision, files_at};
 use crate::tracking::Tracking;
 
@@ -23,12 +23,17 @@ pub struct TestLocation {
 
 /// Looks for the test at the head commit. If the test was renamed or moved, this updates the
 /// entry's key and location.
-pub fn follow(cx: &Context, entry: &mut Entry, tracking: &mut Tracking) -> TestLocation {
+pub fn follow(
+    cx: &Context,
+    entry: &mut Entry,
+    tracking: &mut Tracking,
+    snapshots: &Snapshots,
+) -> TestLocation {
     let Some(path) = entry.file_path.clone() else { return TestLocation::default() };
     let now = if tracking.flaky_methods.is_empty() {
         follow_file(&cx.head, tracking, path)
     } else {
-        follow_method(cx, entry, tracking, path)
+        follow_method(cx, entry, tracking, snapshots, path)
     };
     entry.file_path.clone_from(&now.path);
     if now.method.is_some() {
@@ -60,6 +65,7 @@ fn follow_method(
     cx: &Context,
     entry: &mut Entry,
     tracking: &mut Tracking,
+    snapshots: &Snapshots,
     path: String,
 ) -> TestLocation {
     let mut by_id = git::locate_test(&cx.head.commit, &tracking.test, Some(&path));
@@ -74,7 +80,7 @@ fn follow_method(
         Some(_) => None,
     };
     if let Some(moved) =
-        search.and_then(|search| follow_fingerprint(cx, entry, tracking, &path, search))
+        search.and_then(|search| follow_fingerprint(cx, entry, tracking, snapshots, &path, search))
     {
         return moved;
     }
@@ -105,6 +111,7 @@ fn follow_fingerprint(
     cx: &Context,
     entry: &mut Entry,
     tracking: &mut Tracking,
+    snapshots: &Snapshots,
     old_path: &str,
     search: Search,
 ) -> Option<TestLocation> {
@@ -125,7 +132,7 @@ fn follow_fingerprint(
             let found = git::find_declarations(&cx.head.commit, fingerprint, &paths);
             found.into_iter().map(|declaration| (fingerprint.clone(), declaration))
         })
-        .filter(|(_, copy)| !tracking.twins.contains(&qualified_name(copy)))
+        .filter(|(_, copy)| !tracking.is_twin(&qualified_name(copy), snapshots))
         .collect();
     copies.sort_by_key(|(_, copy)| !entry.method_name.contains(&copy.name));
 

@@ -20,6 +20,8 @@ enum RunOutcome {
     /// Every case passed at the first try in the test's job, or the test is deleted and its job ran
     /// without it.
     Clean,
+    /// The test's job repeated a pass from its cache, without running the test.
+    Cached,
     /// The test's job skipped the test.
     Skipped,
     /// The test's job ran, but did not report the test.
@@ -111,6 +113,13 @@ fn fresh_results(cx: &Context, entry: &Entry) -> Vec<TestResult> {
     results
 }
 
+/// A class's set-up is reported only when it goes wrong, so a test of the class shows that it ran.
+fn has_passed_in_class(key: &TestId, is_eligible: impl Fn(&TestResult) -> bool) -> bool {
+    let mut results = ci::results_in_class(&key.class_name).into_iter();
+    let passed = results.find(|result| result.status == Status::Passed && is_eligible(result));
+    passed.is_some_and(|result| !ci::cached_results(&[result.key]).iter().any(&is_eligible))
+}
+
 /// The update of one active entry in one call.
 struct Review<'a> {
     cx: &'a Context<'a>,
@@ -122,7 +131,7 @@ struct Review<'a> {
 impl Review<'_> {
     fn run(mut self) {
         let old_path = self.entry.file_path.clone();
-        let now = location::follow(self.cx, self.entry, self.tracking);
+        let now = location::follow(self.cx, self.entry, self.tracking, self.snapshots);
         if now.has_moved && self.tracking.fix.is_none() {
             self.tracking.ignore_move(&self.cx.head, old_path.as_ref(), &now, self.snapshots);
         }
@@ -149,15 +158,23 @@ impl Review<'_> {
             return RunOutcome::Unreliable;
         }
         let eligible_jobs = self.cx.eligible_jobs(&self.entry.flagged_jobs);
-        let cases =
-            || results.iter().filter(|case| eligible_jobs.iter().any(|job| job.name == case.job));
+        let is_eligible =
+            |result: &TestResult| eligible_jobs.iter().any(|job| job.name == result.job);
+        let cases = || results.iter().filter(|case| is_eligible(case));
         let passed: BTreeSet<&TestId> =
             cases().filter(|case| case.status == Status::Passed).map(|case| &case.test).collect();
         let is_passed_or_exempt = |case: &TestResult| {
             passed.contains(&case.test) || self.tracking.skipped_cases.contains(&case.test.name)
         };
+        let key = self.entry.key();
         match cases().next() {
             _ if eligible_jobs.is_empty() => RunOutcome::Unknown,
+            Some(_) if ci::cached_results(std::slice::from_ref(&key)).iter().any(is_eligible) => {
+                RunOutcome::Cached
+            }
+            None if key.is_suite_level() && has_passed_in_class(&key, is_eligible) => {
+                RunOutcome::Clean
+            }
             None if now.is_deleted => RunOutcome::Clean,
             None => RunOutcome::Absent,
             Some(_) if !passed.is_empty() && cases().all(is_passed_or_exempt) => RunOutcome::Clean,
@@ -178,7 +195,7 @@ impl Review<'_> {
                 // For a test that was never located, absence is the only sign of deletion.
                 RunOutcome::Absent if now.path.is_none() => return false,
                 // Another job of this run may still report the test.
-                RunOutcome::Absent | RunOutcome::Unknown => return true,
+                RunOutcome::Absent | RunOutcome::Cached | RunOutcome::Unknown => return true,
                 RunOutcome::Unreliable | RunOutcome::Skipped => {}
             }
         }

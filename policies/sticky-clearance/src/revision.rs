@@ -1,12 +1,15 @@
 //! The pull request at one commit. Git is queried only when needed, so that a run without flakes or
 //! alerts works in any clone.
 
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
 use flakegate_sdk::git;
 
 use crate::Settings;
+use crate::document::Snapshots;
+use crate::twins::Twins;
 
 /// Fingerprints by path; `None` for a file that does not exist.
 pub type Files = BTreeMap<String, Option<String>>;
@@ -18,6 +21,8 @@ pub struct Revision<'a> {
     base: OnceCell<String>,
     changed_paths: OnceCell<Vec<String>>,
     changed_sources: OnceCell<Files>,
+    /// By path and fingerprint.
+    twins: RefCell<BTreeMap<(String, String), Rc<Twins>>>,
 }
 
 impl<'a> Revision<'a> {
@@ -29,6 +34,7 @@ impl<'a> Revision<'a> {
             base: OnceCell::new(),
             changed_paths: OnceCell::new(),
             changed_sources: OnceCell::new(),
+            twins: RefCell::default(),
         }
     }
 
@@ -52,6 +58,15 @@ impl<'a> Revision<'a> {
             changed.retain(|path, fingerprint| on_base[path] != *fingerprint);
             changed
         })
+    }
+
+    pub fn twins(&self, path: &str, method: &str, snapshots: &mut Snapshots) -> Rc<Twins> {
+        let find = || Rc::new(Twins::find(&self.commit, path, method, snapshots));
+        self.twins
+            .borrow_mut()
+            .entry((path.to_owned(), method.to_owned()))
+            .or_insert_with(find)
+            .clone()
     }
 
     pub fn file(&self, path: &str) -> Option<String> {

@@ -1,5 +1,6 @@
 use flakegate_sdk::InvalidSetting;
 use flakegate_sdk::ci::PullRequest;
+use flakegate_sdk::history::JobRun;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -18,6 +19,14 @@ pub struct Settings {
     /// The branches, besides the base branch, whose history is searched for known flaky tests. `*`
     /// matches any text.
     pub baseline_branches: Vec<String>,
+    /// Whether outages are left out of the baseline. An outage is a run with a problem, or a run in
+    /// which most tests failed.
+    pub ignore_outages: bool,
+    /// A run of the baseline in which most tests failed is an outage only if at least this many failed.
+    pub min_outage_failures: u32,
+    /// This many failures in a row on a branch are a break, and not flakiness. After a break has been
+    /// fixed, it is left out of the baseline. 0 turns this off.
+    pub broken_streak: u32,
     /// A run of a job with more failures than this counts as an outage. A test that fails in an
     /// outage and passes on a re-run is not treated as flaky.
     pub outage_failures: u32,
@@ -59,6 +68,9 @@ impl Default for Settings {
             refix_after_flake: false,
             baseline_days: 20,
             baseline_branches: list("main stable/*"),
+            ignore_outages: true,
+            min_outage_failures: 3,
+            broken_streak: 4,
             outage_failures: 10,
             bypass_label: "ci:flaky-test-bypass".to_owned(),
             exempt_forks: true,
@@ -74,6 +86,7 @@ impl flakegate_sdk::Settings for Settings {
         let check = InvalidSetting::unless;
         check((1..=100).contains(&self.clean_runs), "clean_runs", "must be from 1 to 100")?;
         check(self.baseline_days <= 3650, "baseline_days", "must be from 0 to 3650")?;
+        check(self.min_outage_failures > 0, "min_outage_failures", "must be at least 1")?;
         check(!self.bypass_label.trim().is_empty(), "bypass_label", "must not be empty")?;
         check(
             !self.exempt_head_ref_prefixes.iter().any(String::is_empty),
@@ -104,6 +117,10 @@ impl Settings {
         } else {
             None
         }
+    }
+
+    pub(crate) fn is_outage(&self, run: &JobRun) -> bool {
+        self.ignore_outages && run.is_outage(self.min_outage_failures)
     }
 
     pub(crate) fn is_source(&self, path: &str) -> bool {

@@ -8,9 +8,10 @@ use flakegate_sdk::git::{self, TestQuery, TestSource};
 use serde::{Deserialize, Serialize};
 
 use crate::document::Snapshots;
-use crate::location::{TestLocation, qualified_name};
+use crate::location::TestLocation;
 use crate::revision::{Revision, files_at};
 use crate::settings::{Scope, Settings};
+use crate::twins::TwinsOf;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Tracking {
@@ -26,6 +27,9 @@ pub struct Tracking {
     pub base_sha: String,
     /// The line where the test was last seen.
     pub line: u32,
+    /// Whether several places fitted the test's id, so that the place that is tracked is a guess.
+    #[serde(default)]
+    pub is_ambiguous: bool,
     /// Whether the pull request had added or changed the test method when the test was flagged.
     pub touched_method: bool,
     /// The id of the snapshot of the source files that the pull request had changed when the test
@@ -35,8 +39,10 @@ pub struct Tracking {
     pub former_keys: BTreeSet<String>,
     /// The method's name, prefixed with the names of its enclosing classes.
     pub declared_as: String,
-    /// Other methods in the test's file that have the same fingerprint. They must not be mistaken
-    /// for the renamed test.
+    /// Other methods in the test's file that have the same fingerprint.
+    #[serde(default)]
+    pub twins_of: Option<TwinsOf>,
+    /// The same methods, as the first release stored them.
     pub twins: BTreeSet<String>,
     /// Whether the test's file contained the test's name. If the method could not be located, the
     /// test counts as deleted when the name disappears from the file.
@@ -63,7 +69,11 @@ impl Tracking {
         let mut sources =
             git::locate_test(&revision.commit, &query.test, query.path_hint.as_deref());
         // If two modules have the same test, prefer the test whose file the pull request changes.
-        sources.sort_by_key(|source| !revision.changed_paths().contains(&source.location.path));
+        let is_changed =
+            |source: &TestSource| revision.changed_paths().contains(&source.location.path);
+        sources.sort_by_key(|source| !is_changed(source));
+        let is_ambiguous =
+            matches!(&sources[..], [first, second, ..] if is_changed(first) == is_changed(second));
         let source = sources.into_iter().next();
         let changed_sources = snapshots.add(revision.changed_sources());
         let mut tracking = Self {
@@ -72,10 +82,12 @@ impl Tracking {
             anchor_sha: revision.commit.clone(),
             base_sha: revision.base().to_owned(),
             line: 1,
+            is_ambiguous,
             touched_method: false,
             offending_sources: changed_sources.clone(),
             former_keys: BTreeSet::new(),
             declared_as: String::new(),
+            twins_of: None,
             twins: BTreeSet::new(),
             named_in_file: false,
             last_method: None,
@@ -85,12 +97,12 @@ impl Tracking {
             fix: None,
         };
         if let Some(source) = &source {
-            tracking.remember(revision, source);
+            tracking.remember(revision, source, snapshots);
         }
         (tracking, source.map(|source| source.location.path))
     }
 
-    fn remember(&mut self, revision: &Revision, source: &TestSource) {
+    fn remember(&mut self, revision: &Revision, source: &TestSource, snapshots: &mut Snapshots) {
         let path = &source.location.path;
         self.line = source.location.line;
         self.flaky_file = revision.file(path);
@@ -101,13 +113,17 @@ impl Tracking {
         self.touched_method = self.method_at(revision.base(), path).as_ref() != Some(method);
         self.last_method = Some(method.clone());
         self.flaky_methods.insert(method.clone());
-        for copy in git::find_declarations(&revision.commit, method, std::slice::from_ref(path)) {
-            if copy.location == source.location {
-                self.declared_as = qualified_name(&copy);
-            } else {
-                self.twins.insert(qualified_name(&copy));
-            }
-        }
+        (self.declared_as, self.twins_of) = revision.twins(path, method, snapshots).at(self.line);
+    }
+
+    pub fn is_twin(&self, name: &str, snapshots: &Snapshots) -> bool {
+        self.twins.contains(name)
+            || self.twins_of.as_ref().is_some_and(|twins| twins.contains(name, snapshots))
+    }
+
+    /// The line of the test's method, unless only its file was found or the place is a guess.
+    pub fn certain_line(&self) -> Option<u32> {
+        (!self.is_ambiguous && !self.flaky_methods.is_empty()).then_some(self.line)
     }
 
     /// The configured scope, or the next wider one in which the test could be located.
