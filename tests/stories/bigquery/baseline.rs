@@ -74,7 +74,7 @@ fn it_is_what_was_unreliable_on_a_baseline_branch_or_in_another_pull_request() {
         result("77/1", "jThisRunWithLateRow", "flaky"),
     ];
     let whole_class =
-        [result("1/1", "", "error"), with(result("1/1", "", "error"), "test_class_name", "")];
+        [result("6/1", "", "error"), with(result("6/1", "", "error"), "test_class_name", "")];
     warehouse
         .bigquery
         .insert("test_status_v1", &[&excused[..], &not_excused, &whole_class].concat());
@@ -90,6 +90,19 @@ fn it_is_what_was_unreliable_on_a_baseline_branch_or_in_another_pull_request() {
     assert_eq!(flagged(outcome.exits(1)), not_excused.iter().map(name).collect::<Vec<_>>());
     assert_eq!(warehouse.bigquery.queries().len(), 1);
     assert!(warehouse.bigquery.faults().count("GET pageToken") >= 3);
+}
+
+#[test]
+fn outages_and_breaks_that_were_fixed_are_not_in_it() {
+    let warehouse = Warehouse::new("");
+    let tests = ["flush", "load", "sizes"].map(|name| format!("shop.CartTest#{name}"));
+    let results = |outcomes: &str| -> Vec<_> {
+        tests.iter().map(String::as_str).zip(outcomes.chars()).collect()
+    };
+    for (run, outcomes) in ["EEE", "PFP", "PFP", "PFP", "PFF", "PPP"].into_iter().enumerate() {
+        warehouse.submit(&format!("record --commit main --run {run}"), &results(outcomes)).exits(0);
+    }
+    assert_eq!(flagged(&warehouse.check(&results("RRR"))), ["flush", "load"]);
 }
 
 #[test]

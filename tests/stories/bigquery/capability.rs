@@ -4,7 +4,7 @@ use std::fs;
 
 use toml::Table;
 
-use super::{Warehouse, result};
+use super::{Warehouse, result, with};
 use crate::harness::{FLUSH, components, workspace_root};
 
 const EXAMPLE: &str = "examples/policies/costly-tests";
@@ -29,8 +29,10 @@ fn a_policy_runs_a_named_query_under_its_cap_and_replays_without_it() {
     let warehouse = example(|_| {});
     let broken =
         |name, builds| (0..builds).map(move |build| result(&format!("{build}/1"), name, "failure"));
-    let rows: Vec<_> =
-        broken("flush", 3).chain(broken("load", 2)).chain(broken("sizes", 4)).collect();
+    let rows: Vec<_> = broken("flush", 3)
+        .chain(broken("load", 2))
+        .chain(broken("total", 1).map(|row| with(row, "build_id", "9/1")))
+        .collect();
     warehouse.bigquery.insert("test_status_v1", &rows);
 
     let report = warehouse.project.report(&[(FLUSH, 'R'), ("shop.CartTest#load", 'R')]);

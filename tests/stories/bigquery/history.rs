@@ -63,6 +63,21 @@ fn blockers_reads_the_base_branch_from_there() {
 }
 
 #[test]
+fn shards_share_their_history_and_missing_tests_are_noticed() {
+    let warehouse = Warehouse::new("");
+    let submit = |command: &str, job: &str, results: &[(&str, char)]| {
+        let report = warehouse.project.report(results);
+        warehouse.run(&format!("{command} {job}={report} --data {report}.data --format json"))
+    };
+    submit("record --commit main", "e2e/1", &[(FLUSH, 'R'), (LOAD, 'P'), (SIZES, 'P')]).exits(0);
+    assert_eq!(submit("check --pr 1", "e2e/2", &[(FLUSH, 'F')]).findings(), "known_failure");
+    assert_eq!(
+        submit("check --pr 2", "e2e/1", &[(FLUSH, 'F')]).findings(),
+        "known_failure missing_tests!"
+    );
+}
+
+#[test]
 fn new_tests_are_looked_for_only_if_that_is_worth_its_queries() {
     let warehouse = Warehouse::new("[policy.blockers.settings]\nnew_tests = 'always'");
     warehouse.submit("record --commit main", &[(FLUSH, 'P'), (SIZES, 'S')]).exits(0);

@@ -183,7 +183,8 @@ impl History<'_> {
         tests: &[&TestId],
         limit: usize,
     ) -> Result<Window, BigQueryError> {
-        let rows = self.on_branch(TEST_HISTORIES, query, limit, Some(labels(tests)))?;
+        let rows: Vec<ResultRow> =
+            self.on_branch(TEST_HISTORIES, query, limit, Some(labels(tests)))?;
         let mut runs = self.branch_runs(query, limit.saturating_mul(RUNS_PER_RESULT))?;
         let with_results: HashSet<&RunId> = rows.iter().map(|row| &row.build_id).collect();
         let older = runs.split_off(limit.min(runs.len()));
