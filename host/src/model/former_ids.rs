@@ -40,6 +40,13 @@ impl TestId {
                 || key.masked_name().is_some_and(|name| name == self.key_parts().1))
     }
 
+    /// The id that jest-junit gives this test by default: its titles, as both the class and the name.
+    pub fn in_jest_junit(&self) -> Option<Self> {
+        let space = if self.name.contains(TITLE_SEPARATOR) { "" } else { " " };
+        let titles = || format!("{space}{}", self.name.replace(TITLE_SEPARATOR, " "));
+        is_script_path(&self.class).then(|| Self::new(titles(), titles()))
+    }
+
     /// The name of a Playwright test without the `[project] ` before it.
     pub fn without_project(&self) -> Option<&str> {
         let (_, title) = self.name.strip_prefix('[')?.split_once("] ")?;

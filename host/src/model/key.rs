@@ -69,12 +69,14 @@ fn plain_name<'a>(class: &str, name: &'a str) -> &'a str {
         .unwrap_or(name)
 }
 
-/// A Go subtest with a name is a test of its own. A number, as in `TestX/3` or `TestX/sub#01`, only
-/// counts the cases of the test before it.
+/// A Go subtest with a name is a test of its own. A number at the end, as in `TestX/3` or
+/// `TestX/sub#01`, only counts the cases of the test before it.
 fn named_go_subtest(name: &str) -> Option<&str> {
     let counts_cases = |(at, mark): &(usize, &str)| {
-        let level = name[at + 1..].split('/').next().unwrap_or_default();
-        is_number(if *mark == "/" { level.trim_start_matches('#') } else { level })
+        let mut levels = name[at + 1..].split('/');
+        let first = levels.next().unwrap_or_default();
+        is_number(if *mark == "/" { first.trim_start_matches('#') } else { first })
+            && levels.all(|level| is_number(level.trim_start_matches('#')))
     };
     let end = || name.match_indices(['/', '#']).find(counts_cases).map_or(name.len(), |(at, _)| at);
     is_go_subtest(name).then(|| &name[..end()])
@@ -172,7 +174,8 @@ mod tests {
             ("p.Spec", "adds items [n: 1, #0]", "p.Spec.adds items"),
             ("test_cart", "test_x[a[0]::b/c d]", "test_cart.test_x"),
             ("shop", "TestX/3", "shop.TestX"),
-            ("shop", "TestX/#00/sub", "shop.TestX"),
+            ("shop", "TestX/#00/1", "shop.TestX"),
+            ("shop", "TestX/v1/2/create", "shop.TestX/v1/2/create"),
             ("shop", "TestX/sub#01", "shop.TestX/sub"),
             ("p.C", "total() adds tax()", "p.C.total() adds tax"),
             ("p.C", "total(1) adds tax(int)[2]", "p.C.total(1) adds tax"),

@@ -122,7 +122,17 @@ impl Job {
         if !cases.is_empty() {
             return cases;
         }
-        self.in_class(&key.class).filter(|result| result.test.had_key(key)).collect()
+        let mut former: Vec<_> =
+            self.in_class(&key.class).filter(|result| result.test.had_key(key)).collect();
+        // The project may have changed from jest-junit to Jest's own report.
+        if former.is_empty() && *key.class == key.name {
+            former.extend(
+                self.results
+                    .iter()
+                    .filter(|result| result.test.in_jest_junit().as_ref() == Some(key)),
+            );
+        }
+        former
     }
 
     /// The results of the tests whose keys have this class.

@@ -154,15 +154,10 @@ impl Test {
             "pending" | "skipped" | "todo" | "disabled" => Status::Skipped,
             _ => Status::Errored,
         };
-        // The ids are those of jest-junit and of Vitest's JUnit reporter, with their defaults.
-        let test = if runner == Runner::Jest {
-            let name = format!("{} {}", self.suites.join(" "), self.title);
-            TestId::new(name.as_str(), &name)
-        } else {
-            self.suites.retain(|title| !title.is_empty());
-            let suites = self.suites.join(TITLE_SEPARATOR);
-            TestId::new(path.clone(), names::nested(&suites, TITLE_SEPARATOR, &self.title))
-        };
+        // The id is that of Vitest's JUnit reporter. jest-junit's would mix up the tests of two files.
+        self.suites.retain(|title| !title.is_empty());
+        let suites = self.suites.join(TITLE_SEPARATOR);
+        let test = TestId::new(path.clone(), names::nested(&suites, TITLE_SEPARATOR, &self.title));
         if status.is_failure() && (runner == Runner::Jest || self.messages.is_empty()) {
             self.messages.resize(1, String::new());
         }
@@ -193,9 +188,9 @@ mod tests {
               {"name":"b.test.js","status":"failed","assertionResults":[],
                "message":"  ● Test suite failed to run\n\n  bad token"}]}"#,
             &[
-                " b |  b | skipped",
-                "Till a | Till a | flaky ['slow', '']",
-                "Till c | Till c | failed ['', 'no']",
+                "a.test.js | Till > a | flaky ['slow', '']",
+                "a.test.js | Till > c | failed ['', 'no']",
+                "a.test.js | b | skipped",
                 "b.test.js | (suite) | errored ['bad token']",
             ],
         );

@@ -20,13 +20,17 @@ pub enum Kind {
 
 impl Kind {
     pub fn of(path: &Path) -> Option<Self> {
-        const EXTENSIONS: [(&str, Kind); 8] = [
+        const EXTENSIONS: [(&str, Kind); 12] = [
             ("xml", Kind::Xml),
             ("trx", Kind::Xml),
             ("json", Kind::Json),
             ("jsonl", Kind::Lines),
             ("ndjson", Kind::Lines),
             ("out", Kind::Log),
+            ("tap", Kind::Log),
+            ("junit", Kind::Log),
+            ("nunit", Kind::Log),
+            ("xunit", Kind::Log),
             ("log", Kind::Log),
             ("txt", Kind::Log),
         ];

@@ -77,6 +77,7 @@ fn junit_alias(test: &TestId, runner: Runner) -> Option<TestId> {
         Runner::Go if test.name == WHOLE_SUITE => Some(TestId::new(test.class.clone(), "TestMain")),
         Runner::Vitest if test.name == WHOLE_SUITE => Some(TestId::new(&*test.class, &*test.class)),
         Runner::Jest if test.name == WHOLE_SUITE => Some(TestId::new(JEST_HOOK, JEST_HOOK)),
+        Runner::Jest => test.in_jest_junit(),
         // Each of TestNG's JUnit reports writes a method's arguments in its own way.
         Runner::Testng => Some(test.key()),
         _ => None,
