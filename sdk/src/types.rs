@@ -19,18 +19,34 @@ impl TestId {
     /// Whether this is what a runner calls an error outside any test, such as a package that does not
     /// build or a class whose set-up fails. Such an entry is reported only when it goes wrong.
     pub fn is_suite_level(&self) -> bool {
-        const NAMES: [&str; 5] =
-            ["(suite)", "TestMain", "initializationError", "executionError", "classMethod"];
+        const NAMES: [&str; 6] = [
+            "(suite)",
+            "TestMain",
+            "initializationError",
+            "executionError",
+            "classMethod",
+            "failed to execute tests",
+        ];
+        const PYTHON_HOOKS: [&str; 4] =
+            ["setUpClass", "tearDownClass", "setUpModule", "tearDownModule"];
         const STARTS: [&str; 3] =
             ["Test suite failed to run", "\"before all\" hook", "\"after all\" hook"];
         let is_script = |(_, extension): (&str, &str)| {
             ["js", "mjs", "cjs", "jsx", "ts", "mts", "cts", "tsx"].contains(&extension)
         };
         let name = self.name.as_str();
+        let is_jvm_class = |(package, class): (&str, &str)| {
+            package.starts_with(char::is_lowercase) && class.starts_with(char::is_uppercase)
+        };
+        let is_word = !name.contains(' ');
+        let is_own_class = is_word && name == self.class_name;
         NAMES.contains(&name)
 || STARTS.iter().any(|start| name.contains(start) || self.class_name.starts_with(start))
-// JavaScript runners name a file that cannot be loaded.
-|| (!name.contains(' ') && name.rsplit_once('.').is_some_and(is_script))
+|| PYTHON_HOOKS.contains(&name.split(' ').next().unwrap_or_default())
+            // JUnit 4 names a class whose set-up fails.
+            || (is_own_class && name.rsplit_once('.').is_some_and(is_jvm_class))
+            // JavaScript runners name a file that cannot be loaded.
+            || ((is_own_class || (is_word && self.class_name == "test")) && name.rsplit_once('.').is_some_and(is_script))
     }
 }
 
@@ -119,4 +135,24 @@ pub(crate) fn timestamp(milliseconds: i64) -> Timestamp {
     // The host only passes times that are in range. The code to format the error would double the
     // size of a policy.
     Timestamp::from_millisecond(milliseconds).unwrap_or(Timestamp::MAX)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn errors_outside_any_test_are_told_from_tests() {
+        for (class, name, expected) in [
+            ("shop.CartTest", "shop.CartTest", true),
+            ("", "setUpClass (shop.CartTest)", true),
+            ("Gradle Test Executor 1", "failed to execute tests", true),
+            ("src/cart.test.ts", "src/cart.test.ts", true),
+            ("test", "/ci/cart.test.js", true),
+            ("Cart.Flushes", "Cart.Flushes", false),
+            ("shop/web", "TestMinify/app.js", false),
+        ] {
+            assert_eq!(TestId::new(class, name).is_suite_level(), expected, "{name}");
+        }
+    }
 }

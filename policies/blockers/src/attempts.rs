@@ -24,17 +24,15 @@ pub struct EarlierRuns(Vec<BTreeSet<TestId>>);
 
 impl EarlierRuns {
     pub fn of(Comparison { settings, run, job, .. }: &Comparison) -> Self {
-        // Reports that were handed in before, or that are of other code, are no further attempts.
-        if job.is_carried_over
-            || run.has_uncommitted_changes
-            || history::repeated_jobs().contains(&job.name)
-        {
+        // Reports that were handed in before are no further attempts.
+        if job.is_carried_over || history::repeated_jobs().contains(&job.name) {
             return Self(Vec::new());
         }
         let mut runs = history::earlier_runs(&job.name);
         runs.retain(|earlier| {
             earlier.run_id != run.id
-                && !earlier.uncommitted_changes
+                // A step that generates code leaves every run of CI with uncommitted changes.
+&& earlier.uncommitted_changes == run.has_uncommitted_changes
                 && !settings.is_outage(earlier)
                 && earlier.failures <= MAX_NAMED_FAILURES
         });

@@ -68,6 +68,10 @@ impl Comparison<'_> {
                 .with_advice(advice);
         }
         let (had_history, all_failures) = (all.runs() > 0, all.count(Status::is_failure));
+        let is_red_in_outage = all
+            .results()
+            .last()
+            .is_some_and(|(run, last)| last.status.is_failure() && settings.is_outage(run));
         let history = settings.evidence(all);
         let (failures, runs) = (history.count(Status::is_failure), history.runs());
         let blocker = |on_base: String| {
@@ -108,6 +112,9 @@ impl Comparison<'_> {
                     counted(runs, "run")
                 )),
             },
+            None if is_red_in_outage => blocker(format!(
+                "and in the last run on {base} too. But that run was an outage, which excuses nothing"
+            )),
             None if failures < all_failures => blocker(format!(
                 "but in only {record}, leaving out outages and breaks that were fixed"
             )),
@@ -140,11 +147,19 @@ fn blocker(result: &TestResult, what: &str) -> Finding {
 }
 
 /// A test's results in its job, and in the siblings too if those are shards. They are shards if no
-/// run has the test twice. Otherwise they are platforms, and each has a history of its own.
+/// two of them ran the test on one commit. Otherwise they are platforms, and each has a history of its own.
 fn timeline<'a>(own: &'a Window, siblings: &'a [Window], test: &TestId) -> Timeline<'a> {
-    let others = siblings.iter().map(|window| window.timeline(test));
-    let merged = others.fold(own.timeline(test), Timeline::merge);
-    let ran = merged.results().iter().filter(|(_, result)| result.status != Status::Skipped);
-    let runs: BTreeSet<_> = ran.map(|(run, _)| (&run.run_id, &run.commit)).collect();
-    if runs.len() == merged.runs() { merged } else { own.timeline(test) }
+    let timelines = || [own].into_iter().chain(siblings).map(|window| window.timeline(test));
+    let mut seen = BTreeSet::new();
+    for timeline in timelines() {
+        let ran = timeline.results().iter().filter(|(_, result)| result.status != Status::Skipped);
+        // A history without commits can only tell the runs apart.
+        let commits: BTreeSet<&String> = ran
+            .map(|&(run, _)| if run.commit.is_empty() { &run.run_id } else { &run.commit })
+            .collect();
+        if !commits.into_iter().all(|commit| seen.insert(commit)) {
+            return own.timeline(test);
+        }
+    }
+    timelines().reduce(Timeline::merge).unwrap_or_default()
 }

@@ -3,7 +3,7 @@
 //! A green job has run all that it meant to. A job with a failure may have stopped at that failure,
 //! so excusing the failure must not pass the tests that never ran.
 
-use flakegate_sdk::history::{self, MissingTest, Shortfall, SourceChange};
+use flakegate_sdk::history::{self, JobRun, MissingTest, Shortfall, SourceChange};
 use flakegate_sdk::{Finding, TestResult, ci, counted};
 
 use crate::MISSING_TESTS;
@@ -15,8 +15,8 @@ const USUAL_RUNS: usize = 3;
 /// How far back to look for runs that were no outage.
 const RUNS_SEARCHED: u32 = 10;
 const SAMPLE_SIZE: u32 = 200;
-/// Tests move between shards, so a shard may run this share fewer tests than it usually does.
-const SHARD_TOLERANCE: f64 = 0.25;
+/// A whole run may have this share fewer tests than usual, as when tests move between shards.
+const SIZE_TOLERANCE: f64 = 0.25;
 
 pub enum Missing {
     /// An excused failure would hide them.
@@ -36,6 +36,7 @@ impl Comparison<'_> {
         }
         let mut runs = self.latest_base_runs(RUNS_SEARCHED);
         runs.retain(|run| run.tests > 0 && !settings.is_outage(run));
+        drop_short_runs(&mut runs);
         runs.truncate(USUAL_RUNS);
         let ran = ci::tests_run(&job.name);
         if runs.is_empty() || (!may_block && runs.iter().any(|run| run.tests <= ran)) {
@@ -63,7 +64,7 @@ impl Comparison<'_> {
             )));
         }
         let example =
-            sample.iter().find(|test| test.source != SourceChange::Changed).unwrap_or(example);
+            sample.iter().find(|test| test.source != SourceChange::Removed).unwrap_or(example);
         let message = format!(
             "The job did not run {of_usual}, such as {}. It may have stopped at a known failure.",
             example.test
@@ -77,15 +78,13 @@ impl Comparison<'_> {
     /// Whether the tests may be in another shard, which reports in a call of its own.
     fn may_have_moved(&self, ran: u32, usual: u32) -> bool {
         let (name, parent) = (&self.job.name, ci::parent_job(&self.job.name));
-        let is_number =
-            |word: &str| !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_digit());
-        let is_shard = name[parent.len()..].split(['/', ' ', ',', '-', '_']).any(is_number);
+        let is_shard = name[parent.len()..].split(['/', ',']).any(is_shard_number);
         let is_alone = self
             .run
             .jobs
             .iter()
             .all(|job| job.name == *name || ci::parent_job(&job.name) != parent);
-        is_shard && is_alone && f64::from(ran) >= f64::from(usual) * (1.0 - SHARD_TOLERANCE)
+        is_shard && is_alone && f64::from(ran) >= f64::from(usual) * (1.0 - SIZE_TOLERANCE)
     }
 
     fn is_unexplained(
@@ -100,7 +99,9 @@ impl Comparison<'_> {
             // A skip elsewhere may be deliberate, as when a pull request lacks a secret.
             let may_be_deliberate = *is_skipped && !is_beside_failure;
             match source {
-                SourceChange::Changed => {}
+                SourceChange::Removed => {}
+                SourceChange::Edited if *is_skipped => {}
+                SourceChange::Edited => return true,
                 SourceChange::FileChanged if may_be_deliberate => {}
                 SourceChange::Unchanged | SourceChange::FileChanged if !may_be_deliberate => {
                     return true;
@@ -112,4 +113,26 @@ impl Comparison<'_> {
         let doubtful = f64::from(doubtful) / f64::from(sampled) * f64::from(*missing);
         100.0 * doubtful > self.settings.max_missing_percent * f64::from(*usual)
     }
+}
+
+/// Drops the base's runs that stopped early or selected a few tests themselves. One such run would
+/// make every test that it lacks look unusual.
+fn drop_short_runs(runs: &mut Vec<JobRun>) {
+    let green = runs.iter().filter(|run| run.is_green()).take(USUAL_RUNS);
+    let mut sizes: Vec<u32> = green.map(|run| run.tests).collect();
+    sizes.sort_unstable();
+    let largest = || runs.iter().map(|run| run.tests).max();
+    let typical = f64::from(sizes.get(sizes.len() / 2).copied().or_else(largest).unwrap_or(0));
+    runs.retain(|run| {
+        let tolerance = if run.is_green() { SIZE_TOLERANCE } else { 0.0 };
+        f64::from(run.tests) >= typical * (1.0 - tolerance)
+    });
+}
+
+/// Such as `2`, `shard-2` or `2 of 4`, and not a version such as `java-17`.
+fn is_shard_number(part: &str) -> bool {
+    const WORDS: [&str; 7] = ["", "of", "shard", "part", "group", "chunk", "split"];
+    let mut words = part.split(|c: char| c.is_ascii_digit() || " -_".contains(c));
+    part.contains(|c: char| c.is_ascii_digit())
+        && words.all(|word| WORDS.iter().any(|known| known.eq_ignore_ascii_case(word)))
 }

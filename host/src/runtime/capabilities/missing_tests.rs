@@ -91,13 +91,14 @@ fn source_change(
         sources.iter().map(|source| source.fingerprint).collect::<Vec<_>>()
     };
     let paths: Vec<String> = before.iter().map(|source| source.location.path.clone()).collect();
+    let has_method = now.iter().any(|source| source.fingerprint.is_some());
     Ok(if methods(&now) != methods(&before) {
-        SourceChange::Changed
+        if has_method { SourceChange::Edited } else { SourceChange::Removed }
     } else if head.file_fingerprints(&paths)? == base.file_fingerprints(&paths)? {
         SourceChange::Unchanged
-    } else if now.iter().all(|source| source.fingerprint.is_none()) {
+    } else if !has_method {
         // Only the file can be found, so the change may well be to this test.
-        SourceChange::Changed
+        SourceChange::Removed
     } else {
         SourceChange::FileChanged
     })

@@ -13,6 +13,7 @@ use crate::store::{Store, StoreError};
 
 /// A test is usual if it ran in this many of the base's last runs.
 const USUAL_RUNS: usize = 3;
+const RUNS_SEARCHED: usize = 10;
 
 pub struct Ended {
     status: ExitStatus,
@@ -98,8 +99,12 @@ fn missing_tests(
     let mut closest: Option<(usize, String, Vec<TestId>)> = None;
     for job in store.jobs_of(base)? {
         let query = HistoryQuery::whole(job.as_str(), base.as_str());
-        let runs = store.branch_runs(query, USUAL_RUNS)?;
-        let sound = runs.iter().filter(|run| run.problems.is_empty());
+        let mut runs = store.branch_runs(query, RUNS_SEARCHED)?;
+        runs.retain(|run| run.problems.is_empty());
+        // A run with failures may itself have stopped early.
+        runs.sort_by_key(|run| run.failures > 0);
+        let is_green = runs.first().is_some_and(|run| run.failures == 0);
+        let sound = runs.iter().filter(|run| !is_green || run.failures == 0).take(USUAL_RUNS);
         let usual =
             store.usual_tests(query, &sound.map(|run| run.run.to_string()).collect::<Vec<_>>())?;
         let (count, missing) = (usual.len(), ran.not_run(usual));
