@@ -26,4 +26,5 @@ mod setup;
 mod sticky;
 mod stock;
 mod terminal;
+mod verdicts;
 mod watch;

@@ -51,14 +51,14 @@ fn explain_shows_what_each_policy_read_and_concluded() {
         .prints(&format!("Decision {flaky}: block, for pull request 1 into main"))
         .prints("clean_runs = 5")
         .prints(&format!("ci.commit -> \"{}\"", project.git("rev-parse HEAD")))
-        .prints("history.unreliable-keys")
+        .prints("history.baseline-results")
         .prints("flaked, and is not in the baseline")
         .prints("new_flake (blocking), shop.CartTest.flush");
 
     let record = project.command(&format!("explain {clean} --format json")).stdout;
     assert!(record.contains("ci.results-with-status"));
     assert!(
-        !record.contains("unreliable-keys") && !record.contains("\"git."),
+        !record.contains("baseline-results") && !record.contains("\"git."),
         "nothing flaked, so neither is read"
     );
     project.command("explain abc").refuses(&["there is no decision"]);
@@ -91,7 +91,7 @@ fn replay_notices_a_record_that_its_policies_do_not_bear_out() {
     use std::io::Read;
     for (old, new, cause) in [
         (r#""blocking":true"#, r#""blocking":false"#, "did not conclude what the record says"),
-        ("history.unreliable-keys", "history.other", "the record has no answer"),
+        ("history.baseline-results", "history.other", "the record has no answer"),
     ] {
         let project = Project::java();
         let id = id(&project.check("", &[(FLUSH, 'R')]));
@@ -125,7 +125,7 @@ fn a_shadow_never_affects_the_verdict_and_its_disagreements_are_listed() {
     project.on("main", || project.commit(&[]));
     project.record("", &[(FLUSH, 'P'), (LOAD, 'P')]);
     assert_eq!(project.check("", &[(LOAD, 'F')]).json()["disagreements"], json!([]));
-    let stricter = project.check("", &[(FLUSH, 'F')]);
+    let stricter = project.check("", &[(FLUSH, 'F'), (LOAD, 'P')]);
     assert_eq!(stricter.findings(), "known_failure");
     let panicked = project.check("--label wild", &[]);
     project.command(&format!("replay {}", id(&panicked))).exits(0);
@@ -142,7 +142,8 @@ fn a_shadow_never_affects_the_verdict_and_its_disagreements_are_listed() {
 
 #[test]
 fn a_backtest_sees_history_only_as_it_was_and_changes_nothing() {
-    let project = Project::java();
+    let project =
+        Project::java().configure("policy.blockers.settings.excuse_current_failures = false");
     project.command("policy backtest blockers").refuses(&["no past decisions"]);
     let check = |day: u32, outcome| {
         id(&project.check(&format!("--at 2026-03-{day:02}T00:00:00Z"), &[(LOAD, outcome)]))

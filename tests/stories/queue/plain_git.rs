@@ -158,7 +158,7 @@ fn with_reports_a_successor_must_have_passed_what_failed() {
 fn a_command_that_retried_by_itself_is_green() {
     let attempt = |outcomes: &str| {
         let cases: String =
-            outcomes.chars().map(|outcome| case("shop", "flush", outcome)).collect();
+            outcomes.chars().map(|outcome| case("shop", "flushes all", outcome)).collect();
         format!("<testsuite>{cases}</testsuite>")
     };
     // A name that fails and passes in one report may be two different tests.

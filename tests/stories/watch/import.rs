@@ -15,7 +15,7 @@ fn every_setting_finds_its_place_and_no_secret_does() {
     let imported = import(&project, include_str!("branches.json"));
     imported.exits(0).says("no host for `lab`").says("teamcity.shop.time_zone");
     insta::assert_snapshot!(imported.stdout);
-    assert!(!imported.stderr.contains("needs mending"), "{}", imported.stderr);
+    assert!(!imported.stderr.contains("Fix this"), "{}", imported.stderr);
     project
         .configure(&imported.stdout)
         .flakegate(&["policy", "list"])
