@@ -24,8 +24,17 @@ fn checker(project: &Project) -> impl FnMut() -> Result<()> {
     }
 }
 
+fn against_element_tree(project: &Project, target: f64) -> Result<()> {
+    let python = measure::python()?;
+    let mut parse =
+        || run(Command::new(&python).args(["-c", PARSE]).arg(project.path("reports"))).map(drop);
+    let [ours, theirs] = side_by_side(21, [&mut checker(project), &mut parse])?;
+    report_ratio("time", ours, ("ElementTree", theirs), target);
+    Ok(())
+}
+
 pub fn of_a_monorepo() -> Result<()> {
-    let (project, python) = (monorepo::with_history(TESTS)?, measure::python()?);
+    let project = monorepo::with_history(TESTS)?;
     let bytes = fs::read_dir(project.path("data"))?.map(|file| Ok(file?.metadata()?.len()));
     let bytes = f64::from(u32::try_from(bytes.sum::<Result<u64>>()?)?);
     let each = bytes / f64::from(TESTS * RUNS);
@@ -35,13 +44,28 @@ pub fn of_a_monorepo() -> Result<()> {
         each < 1.0,
     );
 
-    let mut parse =
-        || run(Command::new(&python).args(["-c", PARSE]).arg(project.path("reports"))).map(drop);
-    let [ours, theirs] = side_by_side(21, [&mut checker(&project), &mut parse])?;
-    report_ratio("time", ours, ("ElementTree", theirs), 1.0);
+    against_element_tree(&project, 1.0)?;
     let memory = peak_memory(&project.submit_reports("check --pr 999"))?;
     report("memory", &format!("{memory:.0} MB"), memory < 150.0);
     Ok(())
+}
+
+/// With short names and nothing else in the files, a parser has the least to do.
+pub fn of_passing_tests() -> Result<()> {
+    let project = Project::new()?;
+    for file in 0..TESTS / 100 {
+        let case =
+            |test| format!("<testcase classname=\"shop.T{file}\" name=\"t{test}\" time=\"0.01\"/>");
+        let cases: String = (0..100).map(case).collect();
+        project.write(
+            &format!("reports/TEST-{file}.xml"),
+            &format!("<testsuite name=\"shop.T{file}\">{cases}</testsuite>"),
+        )?;
+    }
+    run(&mut project.submit_reports("record --branch main"))?;
+    project.git("checkout -q -b topic")?;
+    project.commit()?;
+    against_element_tree(&project, 0.6)
 }
 
 pub fn at_ten_times_the_tests() -> Result<()> {

@@ -13,8 +13,9 @@ use anyhow::{Result, ensure};
 
 type Benchmark = fn() -> Result<()>;
 
-const ALL: [(&str, Benchmark); 8] = [
+const ALL: [(&str, Benchmark); 9] = [
     ("check", check::of_a_monorepo),
+    ("green", check::of_passing_tests),
     ("scale", check::at_ten_times_the_tests),
     ("output", check::of_captured_output),
     ("alert", check::with_an_alert),
