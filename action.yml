@@ -6,7 +6,7 @@ branding:
 
 inputs:
   reports:
-    description: JUnit reports, one `[JOB=]PATH` a line. A path is a file, a folder or a glob
+    description: Test reports, one `[JOB=]PATH` a line. A path is a file, a folder or a glob
     required: true
   blocking:
     description: With `false` it comments and keeps its state as usual, but never fails the job

@@ -85,7 +85,7 @@ pub enum Command {
     Schema,
     /// Print a shell completion script
     Completions { shell: clap_complete::Shell },
-    /// Count the test results in JUnit reports or in a TeamCity build
+    /// Count the test results in reports or in a TeamCity build
     Inspect(InspectArgs),
     /// Add a run to a branch's history
     Record(RecordArgs),

@@ -62,7 +62,7 @@ pub struct QueueRunArgs {
     /// Update the base branch on this remote, instead of the local branch
     #[arg(long, value_name = "NAME")]
     pub remote: Option<String>,
-    /// Where the command leaves JUnit reports: a file, a folder or a glob in the work tree
+    /// Where the command leaves its test reports: a file, a folder or a glob in the work tree
     #[arg(long, value_name = "PATH", value_parser = inside)]
     pub reports: Vec<PathBuf>,
     /// The test command. It runs in a temporary work tree, and passes by exiting with 0

@@ -29,7 +29,7 @@ pub fn import(path: &Path) -> Result<Imported, ConfigError> {
     let document = pruned(import.document()).unwrap_or_default();
     let config = toml::to_string(&document).map_err(|error| refuse(error.to_string()))?;
     if let Err(error) = Config::of(&TomlFile::of_text("the result", config.clone())) {
-        import.notes.push(format!("This needs mending: {error}"));
+        import.notes.push(format!("Fix this: {error}"));
     }
     import.notes.push("Secrets are not carried over, nor the subscriptions that users made in the bot's pages. `flakegate doctor` names the variables that are missing.".to_owned());
     Ok(Imported { config, notes: import.notes })

@@ -45,7 +45,7 @@ pub fn examine(installation: &Installation) -> Checkup {
 }
 
 fn local(checkup: &mut Checkup, Installation { repository, config, build, .. }: &Installation) {
-    let Some(config) = checkup.about("config").expect(config.load(), "Mend that line.") else {
+    let Some(config) = checkup.about("config").expect(config.load(), "Fix that line.") else {
         return;
     };
     let url = build.and_then(|build| build.repository_url.clone());
@@ -54,7 +54,7 @@ fn local(checkup: &mut Checkup, Installation { repository, config, build, .. }: 
     let services = &repository.services;
     let loaded = Draft::read(config).map_err(Into::into).and_then(|draft| repository.load(&draft));
     if let Some(Repository { generation, .. }) =
-        checkup.about("policies").expect(loaded, "Mend that policy, or set its mode to \"off\".")
+        checkup.about("policies").expect(loaded, "Fix that policy, or set its mode to \"off\".")
     {
         policies(checkup, &generation.list());
     }
@@ -103,7 +103,7 @@ fn policies(checkup: &mut Checkup, list: &PolicyList) {
     if let Some(rejection) = &list.rejected {
         checkup.problem(
             format!("It has rejected its files: {}", rejection.reason),
-            "Mend them on the server.",
+            "Fix them on the server.",
         );
     }
     if list
@@ -158,7 +158,7 @@ fn store(checkup: &mut Checkup, data: &DataFolder, branch: Option<&BranchName>) 
         let waiting = counted(effects as usize, "update");
         checkup.warn(
             format!("{waiting} for {recipient} failed: {last_error}"),
-            "Mend the cause. They are tried again.",
+            "Fix the cause. They are tried again.",
         );
     }
 }

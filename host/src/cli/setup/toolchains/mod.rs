@@ -69,7 +69,11 @@ fn go(project: Project) -> Option<Recipe> {
 }
 
 fn pytest(project: Project) -> Option<Recipe> {
-    project.has_any(&["pyproject.toml", "setup.py", "pytest.ini", "requirements.txt"]).then(|| {
+    // A JavaScript project may have a `pyproject.toml` only for its tools.
+    let is_tested =
+        !project.has("package.json") || project.read("pyproject.toml").contains("pytest");
+    let has_files = project.has_any(&["setup.py", "pytest.ini", "requirements.txt"]);
+    (has_files || (project.has("pyproject.toml") && is_tested)).then(|| {
         Recipe::new("junit.xml")
             .todo("Set up Python, and install the project's packages and pytest-rerunfailures.")
             .run("pytest --reruns 2 --junitxml=junit.xml")
