@@ -35,7 +35,13 @@ macro_rules! world {
 
 world!(gate, "gate", "export_gate_world", {
     "flakegate:policy/ci@1.0.0": ci,
-    "flakegate:policy/findings@1.0.0": findings
+    "flakegate:policy/findings@1.0.0": findings,
+    "flakegate:policy/evidence@1.0.0": evidence
+});
+world!(planner, "planner", "export_planner_world", {
+    "flakegate:policy/ci@1.0.0": ci,
+    "flakegate:policy/attempts@1.0.0": attempts,
+    "flakegate:policy/evidence@1.0.0": evidence
 });
 world!(detector, "detector", "export_detector_world", { "flakegate:policy/watch@1.0.0": watch });
 world!(trigger, "trigger", "export_trigger_world", { "flakegate:policy/schedule@1.0.0": schedule });

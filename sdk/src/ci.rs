@@ -97,6 +97,11 @@ pub fn results_for_keys(keys: &[TestId]) -> Vec<TestResult> {
     host::results_for_keys(keys)
 }
 
+/// The results of one test, from all jobs.
+pub fn results_of(test: &TestId) -> Vec<TestResult> {
+    host::results_of(test)
+}
+
 /// The results from all jobs whose test name contains `text`.
 pub fn results_named(text: &str) -> Vec<TestResult> {
     host::results_named(text)

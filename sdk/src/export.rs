@@ -1,7 +1,7 @@
 //! The macros that make a function a policy, and what they expand to.
 
 pub use crate::bindings::flakegate::policy::types::{Description, InvalidSetting};
-pub use crate::bindings::{detector, gate, notifier, queue, trigger};
+pub use crate::bindings::{detector, gate, notifier, planner, queue, trigger};
 use crate::{Assessment, Result, Settings, host, parse_settings};
 
 /// Makes `fn(&Settings) -> Result<Assessment>` this crate's gate policy.
@@ -11,6 +11,14 @@ use crate::{Assessment, Result, Settings, host, parse_settings};
 macro_rules! export_gate {
     ($rule:path) => {
         $crate::export_policy!(gate, export_gate_world, judge -> $crate::Assessment, $rule);
+    };
+}
+
+/// Makes `fn(&Settings) -> Result<attempts::AttemptPlan>` this crate's planner.
+#[macro_export]
+macro_rules! export_planner {
+    ($rule:path) => {
+        $crate::export_policy!(planner, export_planner_world, plan_attempts -> $crate::attempts::AttemptPlan, $rule);
     };
 }
 
@@ -95,6 +103,8 @@ pub trait Conclusion: Sized {
 }
 
 impl<T> Conclusion for Vec<T> {}
+
+impl Conclusion for crate::attempts::AttemptPlan {}
 
 impl Conclusion for Assessment {
     fn complete(self, name: &str) -> Self {

@@ -28,9 +28,9 @@
 //! # Ok::<(), flakegate_sdk::Error>(())
 //! ```
 //!
-//! The example above is a gate. The other kinds of policy use [`export_detector!`],
-//! [`export_trigger!`], [`export_notifier!`] and [`export_queue!`], and read their input from
-//! [`watch`], [`schedule`], [`news`] and [`lineup`] respectively.
+//! The example above is a gate. The other kinds of policy use [`export_planner!`],
+//! [`export_detector!`], [`export_trigger!`], [`export_notifier!`] and [`export_queue!`], and read
+//! their input from [`attempts`], [`watch`], [`schedule`], [`news`] and [`lineup`] respectively.
 //!
 //! A policy imports only the capabilities that it calls. [`ci`], [`git`], [`history`], [`bigquery`]
 //! and [`teamcity`] must be granted in the configuration. [`state`] and [`log!`] need no grant.
@@ -38,9 +38,11 @@
 #![warn(missing_docs)]
 
 mod assessment;
+pub mod attempts;
 pub mod bigquery;
 mod bindings;
 pub mod ci;
+pub mod evidence;
 #[doc(hidden)]
 pub mod export;
 pub mod git;
@@ -52,6 +54,7 @@ pub mod news;
 pub mod schedule;
 mod settings;
 pub mod state;
+pub mod statistics;
 pub mod teamcity;
 #[cfg(not(target_family = "wasm"))]
 pub mod testing;

@@ -125,6 +125,13 @@ impl Problem {
 }
 
 impl TestResult {
+    /// Whether the result stands for a package that does not build, a module that cannot be imported,
+    /// or a class whose set-up fails.
+    pub fn is_suite_error(&self) -> bool {
+        // pytest names the module as if it were a test.
+        self.test.is_suite_level() || self.failures.iter().any(|text| text == "collection failure")
+    }
+
     /// The mean duration of the test's attempts.
     pub fn duration(&self) -> Duration {
         Duration::from_millis(self.duration_ms)

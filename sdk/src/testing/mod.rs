@@ -3,6 +3,7 @@
 //! You set up the answers, and the fake host returns them to the policy. It reads no reports and
 //! parses no source code.
 
+mod attempts;
 pub(crate) mod imports;
 mod queue;
 mod repository;
@@ -10,11 +11,13 @@ mod watching;
 
 use std::collections::BTreeMap;
 
+pub use attempts::FakeAttempts;
 pub use queue::FakeQueue;
 pub use repository::FakeRepository;
 pub use watching::{FakeNews, FakeTeamCity};
 
 use crate::ci::{Job, PullRequest, Run};
+use crate::evidence::TestEvidence;
 use crate::history::{BaselineResult, JobRun, MUTED_BIT, MissingTest, SAME_CODE_BIT, STATUS_BITS};
 use crate::{Problem, Status, TestId, TestResult, Timestamp};
 
@@ -51,6 +54,10 @@ pub struct FakeHost {
     pub queries: Vec<(String, serde_json::Value)>,
     /// The TeamCity server, and the input of a trigger.
     pub teamcity: FakeTeamCity,
+    /// The input of a planner.
+    pub attempts: FakeAttempts,
+    /// The evidence that a gate gets from the planner.
+    pub evidence: Vec<TestEvidence>,
     /// The input of a notifier.
     pub news: FakeNews,
     /// The input of a queue policy.
@@ -102,6 +109,8 @@ impl FakeHost {
             is_metered: false,
             queries: Vec::new(),
             teamcity: FakeTeamCity::default(),
+            attempts: FakeAttempts::default(),
+            evidence: Vec::new(),
             news: FakeNews::default(),
             queue: FakeQueue::default(),
             state: None,
@@ -197,6 +206,9 @@ impl FakeHost {
         id.clone_into(&mut self.run.id);
         self.run.jobs.clear();
         self.results.clear();
+        self.evidence.clear();
+        self.attempts.batches.clear();
+        self.attempts.memo.clear();
         self
     }
 

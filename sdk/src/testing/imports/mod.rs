@@ -1,5 +1,6 @@
 //! The WIT's imports, answered by the [`FakeHost`] that is running on this thread.
 
+pub mod attempts;
 pub mod history;
 pub mod lineup;
 mod watching;
@@ -24,6 +25,14 @@ fn ask<T>(question: impl FnOnce(&mut FakeHost) -> T) -> T {
     HOST.with_borrow_mut(|host| {
         question(host.as_mut().expect("outside the sandbox, call a policy through `FakeHost::run`"))
     })
+}
+
+pub mod evidence {
+    use crate::evidence::TestEvidence;
+
+    pub fn gathered() -> Vec<TestEvidence> {
+        super::ask(|host| host.evidence.clone())
+    }
 }
 
 pub mod ci {
@@ -70,6 +79,10 @@ pub mod ci {
 
     pub fn results_for_keys(keys: &[TestId]) -> Vec<TestResult> {
         results(|result| keys.contains(&result.key))
+    }
+
+    pub fn results_of(test: &TestId) -> Vec<TestResult> {
+        results(|result| result.test == *test)
     }
 
     pub fn results_named(text: &str) -> Vec<TestResult> {
