@@ -2,7 +2,9 @@
 
 use std::collections::BTreeSet;
 
+use flakegate_sdk::evidence::Tally;
 use flakegate_sdk::history::{self, Timeline};
+use flakegate_sdk::statistics::chance_of_failures;
 use flakegate_sdk::{Status, TestId, TestResult};
 
 use crate::comparison::Comparison;
@@ -52,27 +54,14 @@ impl EarlierRuns {
 
 impl Attempts {
     /// The chance that a test with this history, having failed once, fails this often.
-    ///
-    /// A short history says little about the test's true rate. So the chance is averaged over all
-    /// the rates that fit the history, which makes it a beta-binomial tail.
     pub fn chance(&self, history: &Timeline) -> f64 {
-        let results = |is_wanted: fn(Status) -> bool| f64::from(count(history.count(is_wanted)));
+        let results = |is_wanted: fn(Status) -> bool| count(history.count(is_wanted));
         let flakes = results(|status| status == Status::Flaky);
-        let failed_attempts = flakes + results(Status::is_failure) * f64::from(self.per_run);
-        // Half an attempt each way is Jeffreys' prior. The first failure here is given.
-        let (bad, good) =
-            (failed_attempts + 1.5, results(|status| status == Status::Passed) + flakes + 0.5);
-
-        let others = f64::from(self.total - 1);
-        let mut exactly: f64 =
-            (0..self.total - 1).map(f64::from).map(|n| (bad + n) / (bad + good + n)).product();
-        let mut chance = exactly;
-        for passes in (0..self.total - self.failed).map(f64::from) {
-            let failures = others - passes;
-            exactly *= failures / (passes + 1.0) * (good + passes) / (bad + failures - 1.0);
-            chance += exactly;
-        }
-        chance
+        // The first failure here is given, so it belongs to the past.
+        let failed = flakes + results(Status::is_failure).saturating_mul(self.per_run) + 1;
+        let passed = flakes + results(|status| status == Status::Passed);
+        let now = Tally::new(self.failed - 1, self.total - 1);
+        chance_of_failures(now, Tally::new(failed, failed.saturating_add(passed)))
     }
 }
 

@@ -1,8 +1,10 @@
-//! Decides whether the base branch's history excuses a failed test.
+//! Decides whether a failed test is excused: by evidence from running it again, or else by the base
+//! branch's history.
 
 use std::cell::LazyCell;
 use std::collections::BTreeSet;
 
+use flakegate_sdk::evidence::{self, TestEvidence};
 use flakegate_sdk::history::{self, Timeline, Window};
 use flakegate_sdk::{Finding, Status, TestId, TestResult, ci, counted};
 
@@ -10,12 +12,7 @@ use crate::attempts::{Attempts, EarlierRuns};
 use crate::comparison::Comparison;
 use crate::{KNOWN_FAILURE, TEST_BLOCKER};
 
-/// Whether a result stands for a package that does not build, a module that cannot be imported, or
-/// a class whose set-up fails.
-pub fn is_suite_error(result: &TestResult) -> bool {
-    // pytest names the module as if it were a test.
-    result.test.is_suite_level() || result.failures.iter().any(|text| text == "collection failure")
-}
+const FIX_ADVICE: &str = "Fix the test or the change that broke it, then run again.";
 
 impl Comparison<'_> {
     pub fn failures(&self, failures: &[&TestResult]) -> Vec<Finding> {
@@ -29,7 +26,12 @@ impl Comparison<'_> {
         self.remember_base_runs(&own.runs);
         let shards = self.sibling_windows(&own, &tests);
         let earlier = LazyCell::new(|| EarlierRuns::of(self));
+        let evidence = evidence::gathered();
         let judge = |failure: &&TestResult| {
+            let evidence = evidence.get(&failure.test).filter(|_| !failure.is_suite_error());
+            if let Some(finding) = evidence.and_then(|evidence| by_evidence(failure, evidence)) {
+                return finding;
+            }
             let history = timeline(&own, &shards, &failure.test);
             let history = history.latest(self.settings.history_length as usize);
             self.failure(failure, history, || earlier.attempts(failure))
@@ -62,7 +64,7 @@ impl Comparison<'_> {
         attempts: impl Fn() -> Attempts,
     ) -> Finding {
         let Self { settings, base, .. } = self;
-        if is_suite_error(result) && !settings.excuse_suite_errors {
+        if result.is_suite_error() && !settings.excuse_suite_errors {
             let advice = "Read the job's log, fix the cause and run it again.";
             return blocker(result, "Failed outside any test, so its tests may not have run")
                 .with_advice(advice);
@@ -75,8 +77,7 @@ impl Comparison<'_> {
         let history = settings.evidence(all);
         let (failures, runs) = (history.count(Status::is_failure), history.runs());
         let blocker = |on_base: String| {
-            let advice = "Fix the test or the change that broke it, then run again.";
-            blocker(result, &format!("Failed here, {on_base}")).with_advice(advice)
+            blocker(result, &format!("Failed here, {on_base}")).with_advice(FIX_ADVICE)
         };
         match (runs, had_history) {
             (0, false) => return blocker(format!("and has no history on {base}")),
@@ -136,6 +137,17 @@ impl Comparison<'_> {
                 || newest
                     .is_none_or(|newest| newest.run_id == run.run_id || newest.time < run.time))
     }
+}
+
+/// `None` if the evidence leaves doubt.
+fn by_evidence(result: &TestResult, evidence: &TestEvidence) -> Option<Finding> {
+    let TestEvidence { judgement, summary, .. } = evidence;
+    if judgement.blames_the_change() {
+        let finding = blocker(result, &format!("The change is the cause: the test {summary}"));
+        return Some(finding.with_advice(FIX_ADVICE));
+    }
+    let message = format!("The change is not the cause: the test {summary}.");
+    judgement.excuses_the_change().then(|| Finding::advisory(KNOWN_FAILURE, message).about(result))
 }
 
 fn blocker(result: &TestResult, what: &str) -> Finding {

@@ -4,7 +4,7 @@ use flakegate_sdk::history::{self, JobRun};
 use flakegate_sdk::{Finding, Status, TestResult};
 
 use crate::comparison::Comparison;
-use crate::failures::is_suite_error;
+
 use crate::{NEW_TEST, SLOW_NEW_TEST};
 
 impl Comparison<'_> {
@@ -18,7 +18,7 @@ impl Comparison<'_> {
         history::untried_tests(&self.job.name, self.base, self.settings.history_length)
             .iter()
             .filter(|test| !test.seen_elsewhere_first && !test.outcome.muted)
-            .filter(|test| !is_suite_error(&test.outcome))
+            .filter(|test| !test.outcome.is_suite_error())
             .map(|test| self.new_test(&test.outcome))
             .collect()
     }

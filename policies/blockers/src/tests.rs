@@ -89,13 +89,13 @@ fn the_attempts_on_this_commit_are_weighed_against_the_base() {
 
 #[test]
 fn missing_tests_block_beside_an_excused_failure_unless_something_explains_them() {
-    use SourceChange::{Changed, FileChanged, Unchanged, Unknown};
+    use SourceChange::{FileChanged, Removed, Unchanged, Unknown};
     for (class, count, is_skipped, source, blocks) in [
         ("p.D", 1, false, Unchanged, true),
         ("p.D", 1, false, FileChanged, true),
         ("p.C", 1, true, FileChanged, true),
         ("p.D", 9, true, FileChanged, false),
-        ("p.D", 9, false, Changed, false),
+        ("p.D", 9, false, Removed, false),
         ("p.D", 2, true, Unchanged, false),
         ("p.D", 2, false, Unknown, false),
         ("p.D", 3, false, Unknown, true),

@@ -3,7 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use flakegate_sdk::ci::{self, Job, PullRequest, Run};
+use flakegate_sdk::evidence::{self, Judgement, TestEvidence};
 use flakegate_sdk::history::{self, JobRun};
+use flakegate_sdk::{TestId, TestResult};
 
 use crate::Settings;
 use crate::revision::Revision;
@@ -13,6 +15,8 @@ pub struct Context<'a> {
     pub run: Run,
     pub pull_request: PullRequest,
     pub head: Revision<'a>,
+    /// Empty unless `flakegate run` has run tests again.
+    pub evidence: BTreeMap<TestId, TestEvidence>,
     repeated_jobs: Vec<String>,
     earlier_runs: BTreeMap<String, Vec<JobRun>>,
 }
@@ -27,11 +31,36 @@ impl<'a> Context<'a> {
             .iter()
             .map(|job| (job.name.clone(), history::earlier_runs(&job.name)))
             .collect();
-        Self { settings, run, pull_request, head, repeated_jobs, earlier_runs }
+        Self {
+            settings,
+            run,
+            pull_request,
+            head,
+            evidence: evidence::gathered(),
+            repeated_jobs,
+            earlier_runs,
+        }
     }
 
     pub fn revision(&self, commit: &str) -> Revision<'a> {
         Revision::new(self.settings, &self.pull_request.base, commit)
+    }
+
+    /// The summary of the evidence that gives one of these cases this judgement.
+    pub fn proof(&self, cases: &[TestResult], judgement: Judgement) -> Option<String> {
+        let mut evidence = cases.iter().filter_map(|case| self.evidence.get(&case.test));
+        Some(evidence.find(|evidence| evidence.judgement == judgement)?.summary.clone())
+    }
+
+    /// Whether the test went wrong in the run, or in a later attempt that the base does not match.
+    pub fn went_wrong(&self, result: &TestResult) -> bool {
+        result.status.is_unreliable()
+            || self.evidence.get(&result.test).is_some_and(|evidence| {
+                let is_matched =
+                    evidence.judgement.excuses_the_change() && evidence.there.failures > 0;
+                evidence.judgement.blames_the_change()
+                    || (evidence.here.failures > 0 && !is_matched)
+            })
     }
 
     pub fn is_bypassed(&self) -> bool {

@@ -62,6 +62,9 @@ pub struct Entry {
     pub spent_runs: BTreeSet<String>,
     #[serde(default)]
     pub tracking: Option<Tracking>,
+    /// The attempts that proved the flake, or that proved its fix if the entry was cleared that way.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub evidence: Option<String>,
     #[serde(flatten)]
     unknown: Map<String, Value>,
 }

@@ -53,6 +53,12 @@ fn finding(cx: &Context, entry: &Entry) -> Finding {
             format!("Run job {jobs} {}.", counted(needed.saturating_sub(done).max(1), "more time")),
         ),
     };
+    let next_step = match (&entry.evidence, done) {
+        (Some(_), 0) => {
+            "Commit a fix. The alert clears if the old code fails under repetition and the new code does not.".to_owned()
+        }
+        _ => next_step,
+    };
     let is_repeat = cx.run.jobs.iter().any(|job| !cx.is_fresh(&job.name));
     let line = entry.tracking.as_ref().and_then(Tracking::certain_line);
     let caveats = [
@@ -66,7 +72,11 @@ fn finding(cx: &Context, entry: &Entry) -> Finding {
     ];
     let caveats: String = caveats.into_iter().flatten().collect();
     let flagged = short(&entry.first_flagged_sha);
-    let message = format!("New flaky test, flagged at {flagged}. {progress}{caveats}");
+    let evidence = entry.evidence.as_ref().map(|summary| format!(": it {summary}"));
+    let message = format!(
+        "New flaky test, flagged at {flagged}{}. {progress}{caveats}",
+        evidence.unwrap_or_default()
+    );
     let label = &settings.bypass_label;
     let advice = format!("{next_step} If this change is not the cause, add the label {label}.");
 
@@ -84,6 +94,9 @@ fn finding(cx: &Context, entry: &Entry) -> Finding {
 pub fn closing_reason(entry: &Entry, show: fn(&str) -> String) -> String {
     match entry.status {
         EntryStatus::Active => "still active".to_owned(),
+        EntryStatus::ClearedViaFix if entry.evidence.is_some() => {
+            "cleared by a proven fix".to_owned()
+        }
         EntryStatus::ClearedViaFix => {
             format!(
                 "cleared by a fix and {}",

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use flakegate_sdk::evidence::Judgement;
 use flakegate_sdk::history::{self, JobRun};
 use flakegate_sdk::{Result, Status, TestId, TestResult, ci, log};
 
@@ -41,7 +42,10 @@ pub fn flag_new_flakes(cx: &Context, document: &mut Document) -> Result<Option<E
     if let Some(reason) = cx.settings.exemption(&cx.pull_request) {
         return Ok(Some(Excused { keys, reason: reason.to_owned() }));
     }
-    let known = baseline::known_flakes(cx, &keys)?;
+    // A flake that was proven to be the change's is new, whatever the baseline says of the test.
+    let mut unproven = keys;
+    unproven.retain(|key| cx.proof(&flakes[key], Judgement::NewFlake).is_none());
+    let known = if unproven.is_empty() { unproven } else { baseline::known_flakes(cx, &unproven)? };
     for (key, cases) in flakes.iter().filter(|(key, _)| !known.contains(key)) {
         flag(cx, document, key, cases);
     }
@@ -52,6 +56,7 @@ pub fn flag_new_flakes(cx: &Context, document: &mut Document) -> Result<Option<E
 fn flag(cx: &Context, document: &mut Document, key: &TestId, cases: &[TestResult]) {
     log!("{key}: flaked, and is not in the baseline");
     let mut entry = Entry::new(cx, key, jobs(cases).collect());
+    entry.evidence = cx.proof(cases, Judgement::NewFlake);
     let Some(case) = cases.last() else { return };
     let (mut tracking, path) = Tracking::start(&cx.head, &case.into(), &mut document.snapshots);
     tracking.skipped_cases = ci::results_for_keys(std::slice::from_ref(key))
@@ -77,6 +82,11 @@ fn flakes(cx: &Context) -> Flakes {
     if !cx.run.has_uncommitted_changes {
         cases.extend(cx.run.jobs.iter().flat_map(|job| passed_on_a_rerun(cx, &job.name)));
     }
+    cases.retain(|case| {
+        cx.evidence.get(&case.test).is_none_or(|evidence| !evidence.judgement.excuses_the_change())
+    });
+    let proven = cx.evidence.values().filter(|evidence| evidence.judgement == Judgement::NewFlake);
+    cases.extend(proven.flat_map(|evidence| ci::results_of(&evidence.test)));
     let mut flakes = Flakes::new();
     for case in cases {
         flakes.entry(case.key.clone()).or_default().push(case);

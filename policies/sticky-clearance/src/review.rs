@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use flakegate_sdk::evidence::Judgement;
 use flakegate_sdk::git::{self, TestQuery};
 use flakegate_sdk::{Status, TestId, TestResult, ci, log};
 
@@ -58,7 +59,7 @@ pub fn review_entries(cx: &Context, document: &mut Document) {
 fn was_closed_too_early(cx: &Context, entry: &Entry) -> bool {
     let fails_in_same_run = || {
         entry.was_closed_by(cx)
-            && fresh_results(cx, entry).iter().any(|result| result.status.is_unreliable())
+            && fresh_results(cx, entry).iter().any(|result| cx.went_wrong(result))
     };
     let is_back = || {
         let anchor = entry.tracking.as_ref().map(|tracking| &tracking.anchor_sha);
@@ -113,6 +114,14 @@ fn fresh_results(cx: &Context, entry: &Entry) -> Vec<TestResult> {
     results
 }
 
+/// A proven fix may be in any code, so the scope of a fix does not apply to it.
+fn proof_of_fix(cx: &Context, entry: &Entry) -> Option<String> {
+    if cx.evidence.is_empty() || cx.run.has_uncommitted_changes {
+        return None;
+    }
+    cx.proof(&fresh_results(cx, entry), Judgement::Fixed)
+}
+
 /// A class's set-up is reported only when it goes wrong, so a test of the class shows that it ran.
 fn has_passed_in_class(key: &TestId, is_eligible: impl Fn(&TestResult) -> bool) -> bool {
     let mut results = ci::results_in_class(&key.class_name).into_iter();
@@ -154,7 +163,9 @@ impl Review<'_> {
         if results.iter().any(|result| result.status != Status::Skipped) {
             self.entry.observe(self.cx);
         }
-        if results.iter().any(|result| result.status.is_unreliable()) {
+        if results.iter().any(|result| self.cx.went_wrong(result)) {
+            let proof = self.cx.proof(&results, Judgement::NewFlake);
+            self.entry.evidence = proof.or(self.entry.evidence.take());
             return RunOutcome::Unreliable;
         }
         let eligible_jobs = self.cx.eligible_jobs(&self.entry.flagged_jobs);
@@ -258,11 +269,17 @@ impl Review<'_> {
                     entry.method_last_modified_sha = None;
                 }
             }
+            RunOutcome::Clean if let Some(proof) = proof_of_fix(cx, entry) => {
+                entry.spent_runs.insert(cx.run.id.clone());
+                entry.evidence = Some(proof);
+                entry.close(cx, EntryStatus::ClearedViaFix);
+            }
             RunOutcome::Clean if tracking.fix.is_some() => {
                 if entry.spent_runs.insert(cx.run.id.clone()) {
                     entry.clean_runs_since_modified += 1;
                 }
                 if entry.clean_runs_since_modified >= cx.settings.clean_runs {
+                    entry.evidence = None;
                     entry.close(cx, EntryStatus::ClearedViaFix);
                 }
             }

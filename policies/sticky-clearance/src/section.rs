@@ -2,7 +2,7 @@
 //! all active, all cleared, or mixed.
 
 use flakegate_sdk::counted;
-use flakegate_sdk::markdown::{code, details, list};
+use flakegate_sdk::markdown::{code, details, list, text};
 
 use crate::Settings;
 use crate::document::{Document, Entry};
@@ -26,10 +26,15 @@ pub fn render(settings: &Settings, document: &Document) -> String {
         list(active.iter().map(|entry| active_item(settings, entry))),
         format!(
             "**What to do**\n\n\
-             1. Push a fix to {}, then let the test pass {} without a retry.\n\
+             1. Push a fix to {}, then let the test pass {} without a retry.{}\n\
              2. If this pull request is not the cause, add the label {}.\n",
             fix_target(settings.fix_scope),
             counted(settings.clean_runs, "time"),
+            if active.iter().any(|entry| entry.evidence.is_some()) {
+                " One run is enough if repeating the test proves the fix."
+            } else {
+                ""
+            },
             code(&settings.bypass_label)
         ),
     ];
@@ -50,6 +55,7 @@ fn active_item(settings: &Settings, entry: &Entry) -> String {
     let lines = [
         Some(format!("**{}**", code(&entry.method_name))),
         Some(format!("Jobs: {}", jobs.join(", "))),
+        entry.evidence.as_ref().map(|summary| format!("Evidence: {}", text(summary))),
         labelled("Package", &entry.package),
         labelled("Class", &entry.class_name),
         labelled("File", entry.file_path.as_deref().unwrap_or_default()),

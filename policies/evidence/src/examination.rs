@@ -1,0 +1,203 @@
+//! Finds out where a test fails on the tested code: alone, with its file, or only in the suite.
+
+use flakegate_sdk::Status;
+use flakegate_sdk::attempts::Scope;
+use flakegate_sdk::ci::Run;
+use flakegate_sdk::evidence::Judgement;
+
+use crate::Settings;
+use crate::memory::Entry;
+use crate::record::Record;
+use crate::step::Step;
+use crate::suspects::Suspect;
+use crate::trials::Trials;
+
+/// The attempts that every failed test gets.
+pub const FIRST_ATTEMPTS: u32 = 5;
+/// A new test that has failed this often, and never passed, is broken and not flaky.
+const NEW_TEST_STREAK: u32 = 12;
+
+/// The facts that all tests share.
+pub struct Context<'a> {
+    pub settings: &'a Settings,
+    pub run: Run,
+    pub is_branch_run: bool,
+    pub base_branch: String,
+    /// The merge base.
+    pub base: Option<String>,
+}
+
+pub struct Examination<'a> {
+    pub cx: &'a Context<'a>,
+    pub suspect: &'a Suspect,
+    pub record: Record,
+    pub trials: Trials,
+}
+
+impl Examination<'_> {
+    pub fn step(&self) -> Step {
+        let suspect = self.suspect;
+        if self.cx.is_branch_run {
+            return self.on_branch();
+        }
+        if let Some(step) = suspect.earlier.as_ref().and_then(|earlier| self.recall(earlier)) {
+            return step;
+        }
+        if !suspect.went_wrong() && self.trials.failing_scope().is_none() {
+            return match &suspect.earlier {
+                Some(earlier) if earlier.awaits_fix() => self.prove_fix(earlier),
+                _ if suspect.is_touched => self.repeat(Judgement::Stable),
+                _ => self.here(Scope::Alone),
+            };
+        }
+        if suspect.is_new { self.new_test() } else { self.old_test() }
+    }
+
+    /// What an earlier run of the same code found, so that a re-run of CI cannot turn it around.
+    fn recall(&self, earlier: &Entry) -> Option<Step> {
+        let is_same_base = earlier.base == self.cx.base;
+        let has_passed = !self.suspect.result.status.is_failure();
+        let (judgement, remark) = match earlier.judgement {
+            _ if earlier.commit != self.cx.run.commit => return None,
+            Judgement::NewFlake => (Judgement::NewFlake, ""),
+            Judgement::Broken if has_passed && is_same_base => {
+                (Judgement::NewFlake, ", and passed on a re-run")
+            }
+            Judgement::Flaky | Judgement::AlreadyBroken if has_passed => (Judgement::Flaky, ""),
+            _ => return None,
+        };
+        let summary = format!("{}{remark}", earlier.summary);
+        Some(Step { summary, ..self.here(earlier.scope) }.judged(judgement))
+    }
+
+    /// An undecided step with the attempts so far in this scope.
+    pub fn here(&self, scope: Scope) -> Step {
+        Step::new(scope, self.trials.here(scope).tally)
+    }
+
+    /// Like [`here`](Self::here), and asks for attempts until there are `total`.
+    pub fn here_up_to(&self, scope: Scope, total: u32) -> Step {
+        self.here(scope).up_to(if self.trials.here(scope).is_closed { 0 } else { total })
+    }
+
+    pub fn message_here(&self, scope: Scope) -> Option<&str> {
+        self.trials.here(scope).message.or(self.suspect.message())
+    }
+
+    /// Repeats the test alone, in search of a first failure there.
+    fn repeat(&self, judgement: Judgement) -> Step {
+        let Self { cx, suspect, .. } = self;
+        let total = match suspect.is_touched {
+            true => cx.settings.repeats_of(&suspect.result),
+            false => cx.settings.limits(Scope::Alone).quiet,
+        };
+        self.here_up_to(Scope::Alone, total).judged(judgement)
+    }
+
+    /// The base has no such test, so every failure is the change's.
+    pub fn new_test(&self) -> Step {
+        let alone = self.trials.here(Scope::Alone).tally;
+        let has_passed = alone.passes() > 0 || !self.suspect.result.status.is_failure();
+        match alone.failures {
+            _ if !has_passed => {
+                let step = self.here_up_to(Scope::Alone, NEW_TEST_STREAK).and("and is new");
+                step.judged(if alone.attempts > 0 {
+                    Judgement::Broken
+                } else {
+                    Judgement::Undecided
+                })
+            }
+            // The search for a failure alone goes on, because a fix is cheaper to prove there.
+            0 => {
+                let mut step = self.repeat(Judgement::NewFlake);
+                step.summary = "failed in the whole suite, and is new".to_owned();
+                if alone.attempts > 0 {
+                    step.summary += &format!("; alone it passes {0} of {0}", alone.attempts);
+                }
+                Step { scope: Scope::Suite, ..step }
+            }
+            _ => self.here(Scope::Alone).and("and is new").judged(Judgement::NewFlake),
+        }
+    }
+
+    fn old_test(&self) -> Step {
+        let first = self.here_up_to(Scope::Alone, FIRST_ATTEMPTS);
+        if !first.wants.is_empty() {
+            return first;
+        }
+        if !self.suspect.is_touched && self.is_known_flake() {
+            return self.as_known_flake();
+        }
+        if first.here.failures > 0 {
+            return self.compare(Scope::Alone);
+        }
+        // A test that passes alone may be polluted by the change, until it has passed in company.
+        match self.in_company() {
+            Company::Unknown(step) => step,
+            // It may just have been lucky alone, where a comparison costs far less.
+            Company::Fails(scope) => match self.repeat(Judgement::Undecided) {
+                step if step.wants.is_empty() => self.compare(scope),
+                step => step.and("but fails among other tests"),
+            },
+            Company::Passes if self.record.is_flaky() && !self.suspect.is_touched => {
+                self.as_known_flake()
+            }
+            Company::Passes => {
+                let mut step =
+                    self.repeat(Judgement::Flaky).and("and passed in the whole suite again");
+                if step.summary.is_empty() {
+                    "passed in the whole suite again".clone_into(&mut step.summary);
+                }
+                step
+            }
+        }
+    }
+
+    /// Whether the test passes at times, and fails no more often than the base's record suggests.
+    pub fn is_known_flake(&self) -> bool {
+        let alone = self.trials.here(Scope::Alone).tally;
+        alone.passes() > 0
+            && self.record.explains(alone)
+            && (alone.failures > 0 || self.record.percentage() >= self.cx.settings.known_flake_rate)
+    }
+
+    pub fn as_known_flake(&self) -> Step {
+        let place = format!("recorded runs of {}", self.cx.base_branch);
+        let scope = if self.trials.here(Scope::Alone).tally.attempts > 0 {
+            Scope::Alone
+        } else {
+            Scope::Suite
+        };
+        self.here(scope).against(self.record.tally, &place).judged(Judgement::Flaky)
+    }
+
+    /// Runs a test that has not failed alone with its file, and then with the whole suite.
+    pub fn in_company(&self) -> Company {
+        if let Some(scope) = self.trials.failing_scope() {
+            return Company::Fails(scope);
+        }
+        // The runner's own retry passed within the suite.
+        if self.suspect.result.status == Status::Flaky
+            || self.trials.here(Scope::Suite).tally.attempts > 0
+        {
+            return Company::Passes;
+        }
+        let untried = [Scope::File, Scope::Suite].into_iter().find(|scope| {
+            let side = self.trials.here(*scope);
+            side.tally.attempts == 0 && !side.is_closed
+        });
+        Company::Unknown(match untried {
+            Some(scope) => {
+                self.here(Scope::Alone).and("but failed in the whole suite").wanting(None, scope, 1)
+            }
+            None => self.repeat(Judgement::Undecided).and("but failed in the whole suite"),
+        })
+    }
+}
+
+/// How a test does among other tests.
+pub enum Company {
+    Passes,
+    Fails(Scope),
+    Unknown(Step),
+}
