@@ -6,6 +6,7 @@ mod ignite;
 mod messaging;
 mod policy;
 mod queue;
+mod rerun;
 mod resolve;
 mod schema;
 mod services;
@@ -26,6 +27,7 @@ pub use self::committed::Committed;
 pub use self::file::TomlFile;
 pub use self::ignite::import;
 pub use self::policy::{PolicyConfig, Source};
+pub use self::rerun::RerunConfig;
 pub use self::schema::schema;
 pub use self::spanned::Spanned;
 use self::stock::Stock;
@@ -68,6 +70,7 @@ pub struct Config {
     pub policies: Vec<PolicyConfig>,
     pub limits: Limits,
     pub server: ServerConfig,
+    pub rerun: RerunConfig,
     pub services: crate::integrations::Settings,
     /// Whether the file is missing or empty.
     pub is_blank: bool,
@@ -104,6 +107,7 @@ impl Default for Config {
             policies: stock::ALL.iter().map(stock).collect(),
             limits: Limits::default(),
             server: ServerConfig::default(),
+            rerun: RerunConfig::default(),
             services: crate::integrations::Settings::default(),
             is_blank: true,
         }
@@ -151,6 +155,7 @@ impl Config {
         let mut config = Self {
             limits: document.limits.resolve(file, limits)?,
             server: document.server.resolve(file)?,
+            rerun: document.rerun.resolve(file)?,
             services,
             is_blank: file.is_blank(),
             ..Self::default()

@@ -10,7 +10,7 @@ use crate::config::stock::{self, Stock};
 use crate::integrations::http::{self, Url};
 use crate::model::{Capability, Digest, Mode, PolicyName, Settings};
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct PolicyConfig {
     pub name: PolicyName,
     pub source: Source,
@@ -23,7 +23,7 @@ pub struct PolicyConfig {
     pub setting_places: BTreeMap<String, Place>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Source {
     Stock(&'static Stock),
     File(PathBuf),

@@ -33,9 +33,10 @@ macro_rules! stock {
     };
 }
 
-pub static ALL: [Stock; 6] = [
+pub static ALL: [Stock; 7] = [
     stock!("sticky-clearance", Gate, [Ci, Git, History]),
     stock!("blockers", Gate, [Ci, History]),
+    stock!("evidence", Planner, [Ci, History]),
     stock!("failure-patterns", Detector, [History]),
     stock!("auto-trigger", Trigger, [Teamcity]),
     stock!("notify-routing", Notifier, []),

@@ -9,6 +9,7 @@ use toml::Value;
 use super::file::TomlFile;
 use super::messaging::{JiraTable, SlackTable, SmtpTable};
 use super::queue::QueueTable;
+use super::rerun::RerunTable;
 use super::services::{BigQueryTable, GitHubTable, HistoryTable};
 use super::teamcity::ServerTables;
 use super::watchlist::{BranchTable, SubscriberTables, WatchTable};
@@ -23,6 +24,8 @@ pub struct Document {
     pub policy: BTreeMap<Spanned<PolicyName>, PolicyTable>,
     /// The time and memory limits for each call of a policy.
     pub limits: LimitsTable,
+    /// How `flakegate run` runs tests again.
+    pub rerun: RerunTable,
     /// Settings for `flakegate serve`.
     pub server: ServerTable,
     /// Where past runs are kept.

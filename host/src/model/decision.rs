@@ -9,7 +9,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
 use super::{
-    Alert, CommitId, Counts, Limits, Mode, PolicyName, PolicySpec, PullRequest, RunId, TestId,
+    Alert, Attempts, CommitId, Counts, Evidence, Limits, Mode, PolicyName, PolicySpec, PullRequest,
+    RunId, TestId,
 };
 
 /// A decision's whole record, from which it can be replayed.
@@ -32,6 +33,9 @@ pub struct Decision {
     /// Where the tests are that the policies' findings name without a location.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub locations: Vec<TestLocation>,
+    /// The tests that `flakegate run` ran again. `check` has none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub attempts: Option<Attempts>,
 }
 
 impl Decision {
@@ -107,6 +111,14 @@ pub struct PolicyOutcome<T = Assessment> {
     pub duration_us: u64,
 }
 
+impl PolicyOutcome {
+    /// The evidence that gates act on.
+    pub fn enforced_evidence(outcomes: &[Self]) -> Vec<Evidence> {
+        let enforcing = outcomes.iter().filter(|outcome| outcome.policy.mode == Mode::Enforce);
+        enforcing.flat_map(|outcome| &outcome.assessment.evidence).cloned().collect()
+    }
+}
+
 /// A question that a policy asked, and the host's answer.
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Exchange {
@@ -124,6 +136,9 @@ pub struct Assessment {
     /// The policy's part of the pull request comment, in Markdown.
     pub section: String,
     pub alerts: Vec<Alert>,
+    /// Only a planner has evidence, and it has nothing else.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub evidence: Vec<Evidence>,
 }
 
 impl Assessment {
@@ -140,10 +155,25 @@ impl Assessment {
         })
     }
 
-    /// The blocking findings whose subject `other` does not block. The wording is not compared.
+    /// What this blocks and `other` does not, by subject. A planner blocks the tests that it blames
+    /// the change for.
     pub fn blocking_beyond(&self, other: &Self) -> Vec<Finding> {
-        let blocked: HashSet<String> = other.blocking().map(Finding::subject).collect();
-        self.blocking().filter(|finding| !blocked.contains(&finding.subject())).cloned().collect()
+        let blocked: HashSet<String> =
+            other.objections().map(|finding| finding.subject()).collect();
+        self.objections().filter(|finding| !blocked.contains(&finding.subject())).collect()
+    }
+
+    fn objections(&self) -> impl Iterator<Item = Finding> {
+        let blamed = self.evidence.iter().filter(|evidence| evidence.judgement.blames_the_change());
+        self.blocking().cloned().chain(blamed.map(|evidence| Finding {
+            kind: evidence.judgement.to_string(),
+            blocking: true,
+            test: Some(evidence.test.clone()),
+            job: None,
+            location: None,
+            message: evidence.summary.clone(),
+            advice: None,
+        }))
     }
 }
 

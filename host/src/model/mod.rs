@@ -2,10 +2,12 @@
 
 mod alert;
 pub mod api;
+mod attempts;
 mod clock;
 mod coverage;
 mod decision;
 mod effect;
+mod evidence;
 mod former_ids;
 mod history;
 mod ids;
@@ -27,12 +29,16 @@ mod test;
 mod watchlist;
 
 pub use alert::{Alert, AlertState};
+pub use attempts::{
+    AttemptPlan, AttemptRequest, Attempts, Batch, NextAttempts, Reproduction, Scope, TouchedTest,
+};
 pub use clock::Clock;
 pub use decision::{
     Assessment, Decision, Disagreement, Exchange, Finding, Location, PolicyOutcome, TestLocation,
     Verdict,
 };
 pub use effect::{BuildOrder, Effect, Recipient};
+pub use evidence::{Evidence, Judgement, Tally};
 pub use history::{Baseline, BaselineResult, HistoryQuery, JobRun, PastResult, Window};
 pub use ids::{BranchName, CommitId, Digest, JobName, PolicyName, RunId};
 pub use issue::{BuildDetails, Change, Issue, IssueDetails, OpenIssue, Parameters};

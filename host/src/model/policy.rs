@@ -55,6 +55,8 @@ pub enum Mode {
 pub enum Kind {
     /// Judges a run of a pull request
     Gate,
+    /// Says which tests `run` runs again, and what they show
+    Planner,
     /// Finds what has newly gone wrong on a branch
     Detector,
     /// Says when a build may be started

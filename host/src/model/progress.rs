@@ -57,7 +57,7 @@ impl Progress {
         Counted(source, self)
     }
 
-    fn advance(&self, amount: u64) {
+    pub fn advance(&self, amount: u64) {
         let done = self.done.fetch_add(amount, Ordering::Relaxed) + amount;
         if let Some(new_bar) = NEW_BAR.get().filter(|_| self.start.elapsed() > DELAY) {
             self.bar.get_or_init(|| new_bar(&self.title, self.total))(done);

@@ -6,7 +6,10 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{CommitId, Counts, Digest, JobName, RunId, Status, TestId, TestResult, random_parts};
+use super::{
+    CommitId, Counts, Digest, Evidence, JobName, Judgement, RunId, Status, TestId, TestResult,
+    random_parts,
+};
 
 /// One execution of CI on one commit, or the part of it that arrived in one call.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -40,6 +43,25 @@ impl Run {
         }
     }
 
+    /// Gives each job the evidence about its tests.
+    pub fn set_evidence(&mut self, evidence: &[Evidence]) {
+        for job in self.jobs.values_mut() {
+            job.evidence = evidence.iter().filter(|own| job.has_run(&own.test)).cloned().collect();
+        }
+    }
+
+    /// Turns the failures that the evidence calls flaky into passes on a retry.
+    pub fn mark_flakes(&mut self, evidence: &[Evidence]) {
+        let is_flaky = |test: &TestId| {
+            evidence.iter().any(|own| own.test == *test && own.judgement == Judgement::Flaky)
+        };
+        for result in self.jobs.values_mut().flat_map(|job| &mut job.results) {
+            if result.status.is_failure() && is_flaky(&result.test) {
+                result.status = Status::Flaky;
+            }
+        }
+    }
+
     /// The run in which `job` really ran. The history stores the job under that run.
     pub fn origin_of<'a>(&'a self, job: &'a Job) -> &'a RunId {
         job.carried_from.as_ref().unwrap_or(&self.id)
@@ -54,6 +76,10 @@ pub struct Job {
     reports: Option<Digest>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub carried_from: Option<RunId>,
+    /// What a planner found about these results. It is stored with them, so that judging them again,
+    /// as after a change of labels, does not fall back on the history. No client can send it.
+    #[serde(skip)]
+    pub evidence: Vec<Evidence>,
 }
 
 /// One part of a run, with results and problems of its own.
@@ -89,11 +115,13 @@ impl Job {
         if results.iter().any(|result| result.status.is_failure() && !result.muted) {
             problems.remove(&Problem::ExitCode);
         }
-        Self { results, problems, reports, carried_from: None }
+        Self { results, problems, reports, carried_from: None, evidence: Vec::new() }
     }
 
     /// Merges in `later`, which is the same job from a later call for the same run.
-    pub fn followed_by(mut self, later: Self) -> Self {
+    pub fn followed_by(mut self, mut later: Self) -> Self {
+        self.evidence.retain(|evidence| !later.has_run(&evidence.test));
+        later.evidence.append(&mut self.evidence);
         self.results.extend(later.results);
         self.problems.extend(later.problems);
         let results =

@@ -24,7 +24,7 @@ pub enum BacktestError {
     Store(#[from] StoreError),
 }
 
-/// `candidate` holds the one policy to try. Returns how many decisions were made again, and those
+/// `candidate` holds the one policy to try, and for a planner also the gates that act on it. Returns how many decisions were made again, and those
 /// whose verdict would change.
 pub fn backtest(
     candidate: &Generation,
@@ -55,11 +55,9 @@ pub fn backtest(
             continue;
         }
         let input = Arc::new(GateInput {
-            run,
-            pull_request: then.pull_request.clone(),
             base_tips: then.base_tips.clone(),
-            pr_state: None,
-            history_ends: None,
+            attempts: then.attempts.clone(),
+            ..GateInput::new(run, then.pull_request.clone())
         });
         let change = match decide(candidate, &scratch, &input, &resources, &[]) {
             Ok(now) => compare(&then, &now.outcomes),

@@ -18,7 +18,7 @@ use crate::runtime::sandbox::{Policy, Sandbox};
 use crate::store::DataFolder;
 
 fn load(name: &str) -> Result<Policy> {
-    Ok(Sandbox::new(None)?.load(Cow::Borrowed(stock::find(name)?.component))?)
+    Ok(Sandbox::new(None).load(Cow::Borrowed(stock::find(name)?.component))?)
 }
 
 /// The stock policy `failure-patterns`.

@@ -1,5 +1,6 @@
-//! Runs the gates to make one decision.
+//! Runs the planners and the gates to make one decision.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -7,7 +8,8 @@ use super::generation::{Generation, Member};
 use super::locations::locations;
 use super::notes::notes;
 use crate::model::{
-    Decision, Digest, Effect, Kind, Limits, Mode, PolicyName, PolicyOutcome, Settings, with_causes,
+    Decision, Digest, Effect, Kind, Limits, Mode, NextAttempts, PolicyName, PolicyOutcome,
+    Settings, with_causes,
 };
 use crate::runtime::capabilities::{Call, GateInput, HostError, PolicyInput, Question, Resources};
 use crate::runtime::sandbox::{Answered, CallError, Policy};
@@ -39,12 +41,15 @@ pub fn decide(
     resources: &Resources,
     effects: &[Effect],
 ) -> Result<Decision, GateError> {
-    let components = generation.components_of(Kind::Gate);
+    let components =
+        [Kind::Planner, Kind::Gate].map(|kind| generation.components_of(kind)).concat();
     loop {
         let (decision, sequence) = dry_run(generation, store, gate_input, resources)?;
-        if store.commit(&gate_input.run, &decision, &components, effects, sequence)?
-            == WriteResult::Done
-        {
+        let mut run = Cow::Borrowed(&gate_input.run);
+        if generation.enforces(Kind::Planner) && gate_input.attempts.is_some() {
+            run.to_mut().set_evidence(&PolicyOutcome::enforced_evidence(&decision.outcomes));
+        }
+        if store.commit(&run, &decision, &components, effects, sequence)? == WriteResult::Done {
             return Ok(decision);
         }
     }
@@ -57,24 +62,23 @@ pub fn dry_run(
     gate_input: &Arc<GateInput>,
     resources: &Resources,
 ) -> Result<(Decision, Sequence), GateError> {
-    let GateInput { run, pull_request, base_tips, pr_state, .. } = &**gate_input;
-    let limits = generation.manifest.limits;
-    let (input, resources) = (PolicyInput::Run(gate_input.clone()), resources.clone());
-    let question = Arc::new(Question { input, at: run.at, resources });
-    let consult = |member: &Member| {
-        let state = match pr_state {
-            Some(pr_state) => pr_state.state(&member.spec.name),
-            None => store.state(&pull_request.subject, &member.spec.name)?,
-        };
-        member.consult(
-            limits,
-            Call::asking(limits.deadline(), question.clone(), state),
-            Policy::judge,
-        )
-    };
+    let GateInput { run, pull_request, base_tips, attempts, .. } = &**gate_input;
+    let caller = Caller::new(generation, store, gate_input, resources);
+    let limits = caller.limits;
     let sequence = store.sequence(&pull_request.subject)?;
-    let outcomes: Vec<_> =
-        generation.members_of(Kind::Gate).map(consult).collect::<Result<_, _>>()?;
+
+    let mut outcomes = Vec::new();
+    for planner in generation.members_of(Kind::Planner).filter(|_| attempts.is_some()) {
+        outcomes.push(planner.consult(limits, caller.call(planner)?, Policy::judge)?);
+    }
+    let evidence = match generation.enforces(Kind::Planner) && attempts.is_some() {
+        true => PolicyOutcome::enforced_evidence(&outcomes),
+        false => run.jobs.values().flat_map(|job| &job.evidence).cloned().collect(),
+    };
+    for gate in generation.members_of(Kind::Gate) {
+        let call = caller.call(gate)?.with_evidence(evidence.clone());
+        outcomes.push(gate.consult(limits, call, Policy::judge)?);
+    }
     let decision = Decision {
         id: decision_id(gate_input, sequence),
         generation: generation.id.clone(),
@@ -85,14 +89,71 @@ pub fn dry_run(
         pull_request: pull_request.clone(),
         base_tips: base_tips.clone(),
         counts: run.counts(),
-        locations: locations(&outcomes, run, &question.resources.repository),
+        locations: locations(&outcomes, run, &resources.repository),
         outcomes,
-        notes: notes(generation, store, gate_input, &question.resources)?,
+        notes: notes(generation, store, gate_input, resources)?,
+        attempts: attempts.clone(),
     };
     Ok((decision, sequence))
 }
 
-/// [`Policy::judge`] or [`Policy::conclude`].
+/// Asks the planners what to run next. Nothing is stored. A planner in shadow mode is not asked, so
+/// that it costs no test time: it only judges the others' attempts in the end.
+pub fn plan_attempts(
+    generation: &Generation,
+    store: &Store,
+    gate_input: &Arc<GateInput>,
+    resources: &Resources,
+) -> Result<NextAttempts, GateError> {
+    let caller = Caller::new(generation, store, gate_input, resources);
+    let mut next = NextAttempts::default();
+    for planner in generation.members_of(Kind::Planner).filter(|own| own.spec.mode != Mode::Shadow)
+    {
+        let plan = planner.consult(caller.limits, caller.call(planner)?, Policy::plan)?.assessment;
+        next.requests.extend(plan.requests);
+        next.memos.insert(planner.spec.name.clone(), plan.memo);
+        if planner.spec.mode == Mode::Enforce {
+            next.evidence = plan.evidence;
+        }
+    }
+    Ok(next)
+}
+
+/// Prepares the calls about one run.
+struct Caller<'a> {
+    store: &'a Store,
+    input: &'a GateInput,
+    question: Arc<Question>,
+    limits: Limits,
+}
+
+impl<'a> Caller<'a> {
+    fn new(
+        generation: &Generation,
+        store: &'a Store,
+        input: &'a Arc<GateInput>,
+        resources: &Resources,
+    ) -> Self {
+        let (at, resources) = (input.run.at, resources.clone());
+        let question = Arc::new(Question { input: PolicyInput::Run(input.clone()), at, resources });
+        Self { store, input, question, limits: generation.manifest.limits }
+    }
+
+    fn call(&self, member: &Member) -> Result<Call, StoreError> {
+        let (GateInput { pull_request, pr_state, attempts, .. }, name) =
+            (self.input, &member.spec.name);
+        let state = match pr_state {
+            _ if attempts.as_ref().is_some_and(|attempts| attempts.is_branch_run) => None,
+            Some(pr_state) => pr_state.state(name),
+            None => self.store.state(&pull_request.subject, name)?,
+        };
+        let memo = attempts.as_ref().and_then(|attempts| attempts.memos.get(name).cloned());
+        Ok(Call::asking(self.limits.deadline(), self.question.clone(), state)
+            .with_memo(memo.unwrap_or_default()))
+    }
+}
+
+/// [`Policy::judge`], [`Policy::plan`] or [`Policy::conclude`].
 pub type Ask<T> = fn(&Policy, Limits, &Settings, Call) -> Answered<T>;
 
 impl Member {

@@ -9,15 +9,15 @@ use crate::model::api::PolicyChange;
 use crate::model::{Digest, Kind, Manifest, Mode, PolicyName, PolicySpec, Settings};
 use crate::runtime::sandbox::read_component;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Draft {
     pub manifest: Manifest,
     /// Components that were read or uploaded. All others are stock, in the store, or at a URL.
     pub(super) components: HashMap<Digest, Vec<u8>>,
     /// Each policy's configuration, so that an error can name the place in the file.
     pub(super) configured: Vec<PolicyConfig>,
-    /// If set, stock policies of other kinds are not loaded.
-    pub(super) wanted: Option<Kind>,
+    /// Unless it is empty, stock policies of other kinds are not loaded.
+    pub(super) wanted: Vec<Kind>,
 }
 
 impl From<Manifest> for Draft {
@@ -58,10 +58,12 @@ impl Draft {
         Ok(draft)
     }
 
-    /// Skips the stock policies of other kinds, so that a command does not compile them in vain.
+    /// Skips the stock policies of other kinds, so that a command does not compile them in vain. Each
+    /// call adds a kind.
     #[must_use]
-    pub fn only_for(self, kind: Kind) -> Self {
-        Self { wanted: Some(kind), ..self }
+    pub fn only_for(mut self, kind: Kind) -> Self {
+        self.wanted.push(kind);
+        self
     }
 
     /// Adds or changes a policy. A new candidate starts as a copy of the policy that it shadows.

@@ -80,6 +80,14 @@ impl Generation {
         Ok(Self { id: manifest.id(), manifest, members })
     }
 
+    /// Adds the enforcing gates of `live`, which turn a planner's evidence into a verdict.
+    #[must_use]
+    pub fn with_gates_of(mut self, live: &Self) -> Self {
+        let gates = live.members_of(Kind::Gate).filter(|member| member.spec.mode == Mode::Enforce);
+        self.members.extend(gates.cloned());
+        self
+    }
+
     /// Each policy's name, and the JSON Schema of its settings.
     pub fn settings_schemas(&self) -> impl Iterator<Item = (&str, Value)> {
         self.members.iter().filter_map(|Member { spec, description, .. }| {
@@ -116,8 +124,8 @@ impl Loader<'_> {
                 .map_err(|fault| GenerationError::new(&spec.name, config, fault))
         };
         let is_wanted = |spec: &&PolicySpec| {
-            let kinds = draft.wanted.zip(stock::with_digest(spec.digest).map(|stock| stock.kind));
-            spec.mode != Mode::Off && kinds.is_none_or(|(wanted, kind)| wanted == kind)
+            let stock = stock::with_digest(spec.digest).filter(|_| !draft.wanted.is_empty());
+            spec.mode != Mode::Off && stock.is_none_or(|stock| draft.wanted.contains(&stock.kind))
         };
         let members = draft.manifest.policies.iter().filter(is_wanted).map(load);
         let generation = Generation {
@@ -125,9 +133,15 @@ impl Loader<'_> {
             id: draft.manifest.id(),
             manifest: draft.manifest.clone(),
         };
-        if let [first, second, ..] = generation.enforcers(Kind::Queue).collect::<Vec<_>>()[..] {
-            let config = draft.configured.iter().find(|config| config.name == *second);
-            return Err(GenerationError::new(second, config, Fault::SecondQueue(first.clone())));
+        for kind in [Kind::Planner, Kind::Queue] {
+            if let [first, second, ..] = generation.enforcers(kind).collect::<Vec<_>>()[..] {
+                let config = draft.configured.iter().find(|config| config.name == *second);
+                return Err(GenerationError::new(
+                    second,
+                    config,
+                    Fault::SecondEnforcer(kind, first.clone()),
+                ));
+            }
         }
         Ok(generation)
     }

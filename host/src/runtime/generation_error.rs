@@ -4,7 +4,7 @@ use std::io;
 
 use crate::config::{Place, PolicyConfig};
 use crate::integrations::http::HttpError;
-use crate::model::{Capability, Digest, PolicyName};
+use crate::model::{Capability, Digest, Kind, PolicyName};
 use crate::runtime::sandbox::{CallError, LoadError};
 use crate::store::StoreError;
 
@@ -41,9 +41,9 @@ pub(super) enum Fault {
     #[error("a policy cannot shadow itself; give the candidate another name")]
     ShadowsItself,
     #[error(
-        "only one queue policy can enforce; give this one the name `{0}`, or switch that one off"
+        "only one {0} policy can enforce; give this one the name `{1}`, or switch that one off"
     )]
-    SecondQueue(PolicyName),
+    SecondEnforcer(Kind, PolicyName),
     #[error(transparent)]
     Store(#[from] StoreError),
 }

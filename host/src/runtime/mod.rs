@@ -15,7 +15,7 @@ mod round;
 pub mod sandbox;
 
 pub use self::backtest::{BacktestError, backtest};
-pub use self::decide::{GateError, decide, dry_run};
+pub use self::decide::{GateError, decide, dry_run, plan_attempts};
 pub use self::draft::Draft;
 pub use self::generation::{Generation, Loader, describe};
 pub use self::generation_error::GenerationError;

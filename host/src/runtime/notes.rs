@@ -15,7 +15,9 @@ pub fn notes(
     let mut without_history = Vec::new();
     // Only the store is checked, since another back end would cost a query in every run.
     let is_in_store = resources.services.is_history_local();
-    for job in gate_input.run.jobs.keys().filter(|_| is_in_store) {
+    // Evidence can excuse a failure without any history.
+    let needs_history = gate_input.attempts.is_none() || !generation.enforces(Kind::Planner);
+    for job in gate_input.run.jobs.keys().filter(|_| is_in_store && needs_history) {
         let query = HistoryQuery::whole(job.as_str(), base.as_str());
         if store.branch_runs(query, 1)?.is_empty() {
             without_history.push(job.as_str());
@@ -41,6 +43,7 @@ pub fn notes(
             notes.push(format!("In job {name}, {warning}."));
         }
     }
+    notes.extend(gate_input.attempts.iter().flat_map(|attempts| &attempts.notes).cloned());
     if gate_input.run.has_uncommitted_changes {
         notes.push(
             "Tracked files have uncommitted changes. Policies see only what is committed."

@@ -104,6 +104,13 @@ impl Store {
         })
     }
 
+    /// Whether the subject has had a run on this commit.
+    pub fn has_judged(&self, subject: &Subject, commit: &CommitId) -> Result<bool, StoreError> {
+        let select = "SELECT EXISTS (SELECT 1 FROM runs WHERE subject = ? AND sha = ?)";
+        let parameters = [&subject_key(subject), commit.as_str()];
+        self.read(|connection| Ok(connection.one(select, parameters, |row| row.get(0))?))
+    }
+
     /// Whether this is the latest decision about its subject.
     pub fn is_latest(&self, decision: &Decision) -> Result<bool, StoreError> {
         let select =

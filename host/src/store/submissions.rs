@@ -12,8 +12,8 @@ use super::columns::read_time;
 use super::encoding::{decode_document, decode_set, encode_document, encode_set};
 use super::{Cached, Fault, Store, StoreError, names, subject_key};
 use crate::model::{
-    BranchBuild, BranchName, CommitId, Digest, Job, JobName, Problem, Run, RunId, Status, Subject,
-    TestId, TestResult,
+    BranchBuild, BranchName, CommitId, Digest, Evidence, Job, JobName, Problem, Run, RunId, Status,
+    Subject, TestId, TestResult,
 };
 
 /// Shorter durations are not kept. They differ in every run, and would take most of the space.
@@ -41,6 +41,8 @@ struct Details {
     muted: BTreeSet<usize>,
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     cached: BTreeSet<usize>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    evidence: Vec<Evidence>,
 }
 
 impl Store {
@@ -183,6 +185,7 @@ pub(super) fn insert_job(
         notable: notable.collect(),
         muted: positions(|result| result.muted),
         cached: positions(|result| result.cached),
+        evidence: job.evidence.clone(),
         files: same_file.map(|results| (results.len(), results[0].file.clone())).collect(),
     };
     let reports = job.reports().map(|digest| digest.0);
@@ -196,7 +199,8 @@ pub(super) fn insert_job(
 }
 
 fn read_job(connection: &Connection, row: &Row) -> Result<(JobName, Job), Fault> {
-    let Details { problems, notable, files, muted, cached } = decode_document(row, "details")?;
+    let Details { problems, notable, files, muted, cached, evidence } =
+        decode_document(row, "details")?;
     let mut tests: Vec<TestId> = names::tests(connection, &decode_set(row, "tests")?)?;
     tests.sort_unstable();
 
@@ -211,6 +215,7 @@ fn read_job(connection: &Connection, row: &Row) -> Result<(JobName, Job), Fault>
     });
     let reports = row.get::<_, Option<[u8; 32]>>("reports")?.map(Digest);
     let mut job = Job::new(results.collect(), problems, reports);
+    job.evidence = evidence;
     job.carried_from = row.get::<_, Option<String>>("carried_from")?.map(RunId::new);
     Ok((JobName::new(row.get::<_, String>("job")?), job))
 }

@@ -26,15 +26,15 @@ pub use self::queue::{Comparison, EntryRequest, Performance, QueueQuery, QueueSt
 pub use self::setup::{
     ADVISORY_MARK, Checkup, Created, CreatedTables, Diagnosis, Health, HistoryLocation, Initialised,
 };
-pub use self::summary::{DecisionSummary, FindingSummary, PolicySummary};
+pub use self::summary::{DecisionSummary, EvidenceSummary, FindingSummary, PolicySummary};
 pub use self::visa::{BuildRef, FollowUp, JobBuild, Observed, Progress, Visa, VisaRequest};
 pub use self::watching::{
     Announced, Announcement, FollowedUp, Imported, IssueInfo, IssueQuery, Issues, Listing, Planned,
     PlannedChain, Synced, SyncedChain, Vote, WatchReport,
 };
 use crate::model::{
-    BranchBuild, BranchName, CommitId, Counts, Decision, Disagreement, PolicyName, PullRequest,
-    Run, RunId, Subject, Trigger,
+    Attempts, BranchBuild, BranchName, CommitId, Counts, Decision, Disagreement, PolicyName,
+    PullRequest, Run, RunId, Subject, Trigger, Verdict,
 };
 
 /// The server and its clients read the tokens from the same environment variables.
@@ -69,12 +69,28 @@ pub struct Recording {
     pub new: bool,
 }
 
+/// What `flakegate run` did on a branch.
+#[derive(Serialize)]
+pub struct BranchRun {
+    #[serde(flatten)]
+    pub recording: Recording,
+    /// `block` if there are `failures`.
+    pub verdict: Verdict,
+    /// The failed tests that were not shown to be flaky, and the jobs' problems.
+    pub failures: Vec<String>,
+    pub evidence: Vec<EvidenceSummary>,
+    pub notes: Vec<String>,
+}
+
 /// A run of a pull request to judge.
 #[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct CheckRequest {
     pub run: Run,
     pub pull_request: PullRequest,
+    /// The tests that `flakegate run` has run again so far. Planners are called only if this is set.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub attempts: Option<Attempts>,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]

@@ -5,8 +5,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::model::{
-    BranchName, CommitId, Counts, Decision, Digest, Disagreement, Finding, Location, Mode,
-    PolicyName, PolicyOutcome, PolicySpec, RunId, TestId, Verdict,
+    Attempts, BranchName, CommitId, Counts, Decision, Digest, Disagreement, Evidence, Finding,
+    Judgement, Location, Mode, PolicyName, PolicyOutcome, PolicySpec, RunId, Tally, TestId,
+    Verdict,
 };
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -27,6 +28,9 @@ pub struct DecisionSummary {
     pub policies: Vec<PolicySummary>,
     /// The findings of all policies except shadow policies.
     pub findings: Vec<FindingSummary>,
+    /// What `flakegate run` learned by running tests again.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub evidence: Vec<EvidenceSummary>,
     pub disagreements: Vec<Disagreement>,
     pub notes: Vec<String>,
     /// Whether the server posts the decision to GitHub, so that the caller does not have to.
@@ -68,6 +72,51 @@ pub struct FindingSummary {
     pub advice: Option<String>,
 }
 
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub struct EvidenceSummary {
+    pub test: String,
+    /// The same test as `test`, split into class and name.
+    pub test_id: TestId,
+    pub judgement: Judgement,
+    /// Such as "fails 14 of 40 here, 0 of 40 on main".
+    pub summary: String,
+    /// The attempts on the code that the run tested.
+    pub here: Tally,
+    /// The attempts on the commit that the test was compared with.
+    pub there: Tally,
+    /// A shell command that repeats the test's failure.
+    pub command: Option<String>,
+}
+
+impl EvidenceSummary {
+    /// What blames the change comes first.
+    pub fn list<'a>(
+        evidence: impl IntoIterator<Item = &'a Evidence>,
+        attempts: Option<&Attempts>,
+    ) -> Vec<Self> {
+        let summary = |Evidence { test, judgement, summary, here, there }: Evidence| Self {
+            command: attempts.and_then(|attempts| attempts.command_for(&test)).map(str::to_owned),
+            test: test.to_string(),
+            test_id: test,
+            judgement,
+            summary,
+            here,
+            there,
+        };
+        let mut list: Vec<Self> = evidence.into_iter().cloned().map(summary).collect();
+        list.sort_by_key(|own| {
+            (!own.judgement.blames_the_change(), own.judgement == Judgement::Stable)
+        });
+        list
+    }
+
+    /// The evidence of all planners except those in shadow mode.
+    pub fn of(decision: &Decision) -> Vec<Self> {
+        let evidence = decision.shown().flat_map(|outcome| &outcome.assessment.evidence);
+        Self::list(evidence, decision.attempts.as_ref())
+    }
+}
+
 impl DecisionSummary {
     /// All policies except shadow policies.
     pub fn shown(&self) -> impl Iterator<Item = &PolicySummary> {
@@ -93,6 +142,7 @@ impl From<&Decision> for DecisionSummary {
             counts: decision.counts,
             policies: decision.outcomes.iter().map(Into::into).collect(),
             findings: findings.collect(),
+            evidence: EvidenceSummary::of(decision),
             disagreements: decision.disagreements(),
             notes: decision.notes.clone(),
             published: false,

@@ -2,8 +2,8 @@
 
 pub use self::generated::Offered;
 pub use self::generated::flakegate::policy::{
-    bigquery, ci, findings, git, history, lineup, log, news, schedule, state, teamcity, types,
-    watch,
+    attempts, bigquery, ci, evidence, findings, git, history, lineup, log, news, schedule, state,
+    teamcity, types, watch,
 };
 use super::Call;
 use crate::model;
@@ -82,6 +82,7 @@ impl From<findings::Assessment> for model::Assessment {
             notes: assessment.notes,
             section: assessment.section,
             alerts: assessment.alerts.into_iter().map(Into::into).collect(),
+            evidence: Vec::new(),
         }
     }
 }

@@ -91,6 +91,15 @@ impl ci::Host for Call {
         })
     }
 
+    fn results_of(&mut self, test: TestId) -> Result<Vec<TestResult>> {
+        self.answer("ci.results-of", test, |sources, test| {
+            let (test, jobs) = (test.into(), sources.question.gate_input()?.run.jobs.iter());
+            Ok(jobs
+                .filter_map(|(name, job)| Some(TestResult::new(name.as_str(), job.result(&test)?)))
+                .collect())
+        })
+    }
+
     fn results_named(&mut self, text: String) -> Result<Vec<TestResult>> {
         self.answer("ci.results-named", text, |sources, text| {
             Ok(results(&sources.question.gate_input()?.run, |result| {

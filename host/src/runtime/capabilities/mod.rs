@@ -1,5 +1,6 @@
 //! The host's side of the WIT: the answers to a policy's questions, and the record of them.
 
+mod attempts;
 mod bigquery;
 pub mod bindings;
 mod ci;
@@ -35,7 +36,7 @@ use crate::code::git::GitError;
 use crate::integrations::Services;
 use crate::integrations::bigquery::BigQueryError;
 use crate::integrations::teamcity::TeamCityError;
-use crate::model::{Exchange, MAX_REMEMBERED_FAILURES};
+use crate::model::{Evidence, Exchange, MAX_REMEMBERED_FAILURES};
 use crate::store::{Store, StoreError};
 
 /// Why the host ended a policy's call.
@@ -109,6 +110,10 @@ enum Answers {
 struct Sources {
     question: Arc<Question>,
     state: Option<String>,
+    /// A planner's memo.
+    memo: String,
+    /// The evidence for a gate. Other kinds of policy have none.
+    evidence: Option<Vec<Evidence>>,
     git: Worker<git::Checkout>,
     history: Worker<Store>,
     /// How many named queries the policy has run.
@@ -165,9 +170,33 @@ impl Call {
         let git = Worker::new(question.resources.repository.clone(), call.deadline);
         let history = Worker::new(question.resources.data.clone(), call.deadline);
         Self {
-            answers: Answers::Live(Sources { question, state, git, history, queries: 0 }),
+            answers: Answers::Live(Sources {
+                question,
+                state,
+                memo: String::new(),
+                evidence: None,
+                git,
+                history,
+                queries: 0,
+            }),
             ..call
         }
+    }
+
+    /// For the call of a planner.
+    pub fn with_memo(mut self, memo: String) -> Self {
+        if let Answers::Live(sources) = &mut self.answers {
+            sources.memo = memo;
+        }
+        self
+    }
+
+    /// For the call of a gate.
+    pub fn with_evidence(mut self, evidence: Vec<Evidence>) -> Self {
+        if let Answers::Live(sources) = &mut self.answers {
+            sources.evidence = Some(evidence);
+        }
+        self
     }
 
     /// A call that is answered from a decision's record, and from nothing else.

@@ -8,8 +8,8 @@ use jiff::Timestamp;
 
 use crate::integrations::Services;
 use crate::model::{
-    BranchName, Chain, CommitId, JobName, OpenIssue, PullRequest, PullRequestState, Queue, Run,
-    Watchlist,
+    Attempts, BranchName, Chain, CommitId, JobName, OpenIssue, PullRequest, PullRequestState,
+    Queue, Run, Watchlist,
 };
 use crate::store::DataFolder;
 
@@ -36,7 +36,7 @@ pub enum PolicyInput {
     Queue(Lineup),
 }
 
-/// What a gate judges.
+/// What a gate judges, and what a planner examines.
 pub struct GateInput {
     pub run: Run,
     pub pull_request: PullRequest,
@@ -46,6 +46,21 @@ pub struct GateInput {
     pub pr_state: Option<PullRequestState>,
     /// Hides history from this time on, so that a run of the base branch cannot excuse itself.
     pub history_ends: Option<Timestamp>,
+    /// Set only under `flakegate run`.
+    pub attempts: Option<Attempts>,
+}
+
+impl GateInput {
+    pub fn new(run: Run, pull_request: PullRequest) -> Self {
+        Self {
+            run,
+            pull_request,
+            base_tips: Vec::new(),
+            pr_state: None,
+            history_ends: None,
+            attempts: None,
+        }
+    }
 }
 
 /// What a detector looks at.

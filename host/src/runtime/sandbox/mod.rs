@@ -12,13 +12,14 @@ use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 use std::thread;
 use std::time::Duration;
 
 use strum::VariantArray;
 use wasmtime::component::types::ComponentItem;
 use wasmtime::component::{Component, HasSelf, Linker};
-use wasmtime::{Config, Engine, OptLevel};
+use wasmtime::{Config, Engine, OptLevel, Strategy};
 
 use self::cache::Cache;
 pub use self::error::{CallError, LoadError, MAX_COMPONENT_BYTES};
@@ -31,9 +32,19 @@ use crate::runtime::capabilities::bindings::Offered;
 const TICK: Duration = Duration::from_millis(10);
 const WIT_PACKAGE: &str = "flakegate:policy/";
 /// These interfaces need no grant, because they give a policy only types or its own input.
-const FREE_INTERFACES: [&str; 6] = ["types", "findings", "watch", "schedule", "news", "lineup"];
+const FREE_INTERFACES: [&str; 8] =
+    ["types", "findings", "attempts", "evidence", "watch", "schedule", "news", "lineup"];
 
 pub struct Sandbox {
+    cache_folder: Option<PathBuf>,
+    /// Winch, which compiles many times faster than Cranelift, into slower code.
+    quick: Option<Compiler>,
+    /// Cranelift. Winch lacks some processors and some features of WebAssembly.
+    thorough: OnceLock<Compiler>,
+}
+
+/// An engine of Wasmtime, with the host's functions.
+struct Compiler {
     engine: Engine,
     linker: Linker<Guest>,
     cache: Option<Cache>,
@@ -41,8 +52,34 @@ pub struct Sandbox {
 
 impl Sandbox {
     /// Compiled code is cached in `cache_folder`, which must be writable only by this user.
-    pub fn new(cache_folder: Option<PathBuf>) -> Result<Self, LoadError> {
+    pub fn new(cache_folder: Option<PathBuf>) -> Self {
+        Self { cache_folder, quick: None, thorough: OnceLock::new() }
+    }
+
+    /// For a process that calls each policy only a few times, so that compiling is most of the cost.
+    pub fn short_lived(cache_folder: Option<PathBuf>) -> Self {
+        let quick = Compiler::new(Strategy::Winch, cache_folder.clone()).ok();
+        Self { quick, ..Self::new(cache_folder) }
+    }
+
+    /// Compiles and links a policy. None of its code runs yet.
+    pub fn load(&self, bytes: Cow<'static, [u8]>) -> Result<Policy, LoadError> {
+        check_header(&bytes)?;
+        if let Some(Ok(policy)) = self.quick.as_ref().map(|quick| quick.load(bytes.clone())) {
+            return Ok(policy);
+        }
+        if let Some(thorough) = self.thorough.get() {
+            return thorough.load(bytes);
+        }
+        let thorough = Compiler::new(Strategy::Cranelift, self.cache_folder.clone())?;
+        self.thorough.get_or_init(|| thorough).load(bytes)
+    }
+}
+
+impl Compiler {
+    fn new(strategy: Strategy, cache_folder: Option<PathBuf>) -> Result<Self, LoadError> {
         let mut config = Config::new();
+        config.strategy(strategy);
         config.epoch_interruption(true);
         // A replayed decision must come out the same on any processor.
         config.cranelift_nan_canonicalization(true).relaxed_simd_deterministic(true);
@@ -68,9 +105,7 @@ impl Sandbox {
         Ok(Self { engine, linker, cache })
     }
 
-    /// Compiles and links a policy. None of its code runs yet.
-    pub fn load(&self, bytes: Cow<'static, [u8]>) -> Result<Policy, LoadError> {
-        check_header(&bytes)?;
+    fn load(&self, bytes: Cow<'static, [u8]>) -> Result<Policy, LoadError> {
         let digest = Digest::of(&bytes);
         let compile = || Component::from_binary(&self.engine, &bytes).map_err(LoadError::invalid);
         let component = match &self.cache {

@@ -9,9 +9,11 @@ use wasmtime::{Store, UpdateDeadline};
 
 use super::error::{CallError, MAX_TRANSFER_BYTES};
 use super::limiter::Limiter;
-use crate::model::{Assessment, Capability, Conclusion, Digest, Kind, Limits, MIB, Settings};
+use crate::model::{
+    Assessment, AttemptPlan, Capability, Conclusion, Digest, Kind, Limits, MIB, Settings,
+};
 use crate::runtime::capabilities::bindings::types::{Description, InvalidSetting};
-use crate::runtime::capabilities::bindings::{findings, lineup, news, schedule, watch};
+use crate::runtime::capabilities::bindings::{attempts, findings, lineup, news, schedule, watch};
 use crate::runtime::capabilities::{Call, Traces, shorten};
 
 pub(super) const DESCRIBE: &str = "describe";
@@ -21,6 +23,7 @@ pub(super) const VALIDATE_SETTINGS: &str = "validate-settings";
 pub(super) fn main_export(kind: Kind) -> &'static str {
     match kind {
         Kind::Gate => "judge",
+        Kind::Planner => "plan-attempts",
         Kind::Detector => "detect",
         Kind::Trigger => "plan-builds",
         Kind::Notifier => "route",
@@ -60,6 +63,7 @@ impl Policy {
         let (answer, _) = self.call(limits, Call::idle(limits.deadline()), |instance, store| {
             match self.kind {
                 Kind::Gate => self.main::<findings::Assessment>(instance, store).map(drop),
+                Kind::Planner => self.main::<attempts::AttemptPlan>(instance, store).map(drop),
                 Kind::Detector => self.main::<Vec<watch::Issue>>(instance, store).map(drop),
                 Kind::Trigger => self.main::<Vec<schedule::Plan>>(instance, store).map(drop),
                 Kind::Queue => self.main::<Vec<lineup::Action>>(instance, store).map(drop),
@@ -83,12 +87,21 @@ impl Policy {
         Ok(answer?.err())
     }
 
-    /// Calls a gate.
+    /// Calls a gate, or calls a planner for its final evidence.
     pub fn judge(&self, limits: Limits, settings: &Settings, call: Call) -> Answered<Assessment> {
-        self.ask::<findings::Assessment, _>(limits, settings, call, Into::into)
+        if self.kind != Kind::Planner {
+            return self.ask::<findings::Assessment, _>(limits, settings, call, Into::into);
+        }
+        let (plan, traces) = self.plan(limits, settings, call);
+        (plan.map(|plan| Assessment { evidence: plan.evidence, ..Assessment::default() }), traces)
     }
 
-    /// Calls a policy of any kind except a gate.
+    /// Calls a planner.
+    pub fn plan(&self, limits: Limits, settings: &Settings, call: Call) -> Answered<AttemptPlan> {
+        self.ask::<attempts::AttemptPlan, _>(limits, settings, call, Into::into)
+    }
+
+    /// Calls a policy of any kind except a gate or a planner.
     pub fn conclude(
         &self,
         limits: Limits,
@@ -99,7 +112,7 @@ impl Policy {
             items.into_iter().map(Into::into).collect()
         }
         match self.kind {
-            Kind::Gate => (Ok(Conclusion::Nothing), call.finish()),
+            Kind::Gate | Kind::Planner => (Ok(Conclusion::Nothing), call.finish()),
             Kind::Detector => self.ask(limits, settings, call, |issues: Vec<watch::Issue>| {
                 Conclusion::Issues(all(issues))
             }),

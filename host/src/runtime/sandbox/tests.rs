@@ -10,7 +10,7 @@ use crate::config::stock;
 use crate::model::Limits;
 
 fn refusal(bytes: &[u8]) -> String {
-    Sandbox::new(None).unwrap().load(bytes.to_vec().into()).err().unwrap().to_string()
+    Sandbox::new(None).load(bytes.to_vec().into()).err().unwrap().to_string()
 }
 
 fn assemble(text: &str) -> Vec<u8> {
@@ -44,7 +44,7 @@ fn what_is_not_a_policy_is_refused_with_the_reason() {
 
 #[test]
 fn limits_hold_from_instantiation_on_and_apply_to_the_sum() {
-    let sandbox = Sandbox::new(None).unwrap();
+    let sandbox = Sandbox::new(None);
     let limits = Limits { deadline_seconds: 0.5, memory_mib: 6 };
     sandbox.load(gate_with("(memory 47) (memory 48)").into()).unwrap().describe(limits).unwrap();
     for (extra, cause) in [
@@ -66,7 +66,7 @@ fn limits_hold_from_instantiation_on_and_apply_to_the_sum() {
 
 #[test]
 fn stock_policies_import_just_what_they_are_granted_and_describe_their_settings() {
-    let sandbox = Sandbox::new(None).unwrap();
+    let sandbox = Sandbox::new(None);
     let manual = include_str!("../../../../docs/policies.md");
     for stock in &stock::ALL {
         let policy = sandbox.load(stock.component.into()).unwrap();
@@ -128,7 +128,7 @@ fn a_full_cache_drops_its_oldest_entry() {
         let entry = File::create(folder.path().join(format!("{age}.bin"))).unwrap();
         entry.set_modified(SystemTime::UNIX_EPOCH + Duration::from_hours(1000 - age)).unwrap();
     }
-    Sandbox::new(Some(folder.path().to_owned())).unwrap().load(gate_with("").into()).unwrap();
+    Sandbox::new(Some(folder.path().to_owned())).load(gate_with("").into()).unwrap();
     assert_eq!(folder.path().read_dir().unwrap().count(), 256);
     assert!(!folder.path().join("255.bin").exists());
 }
