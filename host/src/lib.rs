@@ -11,6 +11,7 @@ mod integrations;
 mod model;
 mod render;
 mod reports;
+mod runners;
 mod runtime;
 mod server;
 mod store;

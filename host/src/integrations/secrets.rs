@@ -56,6 +56,28 @@ impl Secrets {
         self.variable(name)?.to_str()
     }
 
+    /// The names of the variables that hold flakegate's own tokens and keys, or name their files.
+    pub fn own_variables(&self) -> Vec<OsString> {
+        const STARTS: [&str; 12] = [
+            "FLAKEGATE_TOKEN",
+            "FLAKEGATE_ADMIN_TOKEN",
+            "FLAKEGATE_VIEW_TOKEN",
+            "FLAKEGATE_GIT_TOKEN",
+            "FLAKEGATE_GITHUB_",
+            "GITHUB_TOKEN",
+            "GOOGLE_OAUTH_ACCESS_TOKEN",
+            "JIRA_TOKEN",
+            "SLACK_TOKEN",
+            "SMTP_PASSWORD",
+            "TEAMCITY_PASSWORD",
+            "TEAMCITY_TOKEN",
+        ];
+        let is_own = |name: &&OsString| {
+            STARTS.iter().any(|start| name.as_encoded_bytes().starts_with(start.as_bytes()))
+        };
+        self.0.keys().filter(is_own).cloned().collect()
+    }
+
     /// An empty variable counts as unset.
     fn variable(&self, name: &str) -> Option<&OsStr> {
         self.0.get(OsStr::new(name)).map(OsString::as_os_str).filter(|value| !value.is_empty())

@@ -10,6 +10,7 @@ mod discover;
 mod document;
 mod elements;
 mod error;
+mod fresh;
 mod go;
 mod jest;
 mod json;
@@ -49,6 +50,7 @@ pub use self::discover::exists;
 use self::document::Document;
 use self::error::Fault;
 pub use self::error::ReportError;
+pub use self::fresh::Stamps;
 use self::junit::companions;
 use self::notes::Note;
 pub use self::notes::Notes;
@@ -114,10 +116,20 @@ struct Report {
 
 /// Reads files, folders and globs. Each must yield a report, and any damaged report is an error.
 pub fn read(paths: &[PathBuf], runner: Option<Runner>) -> Result<Reports, ReportError> {
+    read_newer(paths, runner, &Stamps::default())
+}
+
+/// Like [`read`], for only the files that have been written since `before`.
+pub fn read_newer(
+    paths: &[PathBuf],
+    runner: Option<Runner>,
+    before: &Stamps,
+) -> Result<Reports, ReportError> {
     let mut notes = Notes::default();
     let mut reports = Vec::new();
     for path in paths {
-        let candidates = discover::candidates(path)?;
+        let mut candidates = discover::candidates(path)?;
+        candidates.retain(|file| before.is_older_than(file));
         let progress =
             Progress::new("Reading reports", candidates.iter().map(|file| file.bytes).sum());
         let read: Vec<_> =
@@ -163,13 +175,35 @@ pub fn read(paths: &[PathBuf], runner: Option<Runner>) -> Result<Reports, Report
 /// Returns false only if there is certainly nothing to read. Logs and unrelated JSON are nothing.
 pub fn has_files(path: &Path) -> bool {
     let progress = Progress::new("Looking for reports", 0);
-    let counts = |file: &Candidate| {
-        file.kind.is_strict() || !matches!(read_file(file, None, &progress), Ok(Found::Other(None)))
-    };
+    let counts = |file: &Candidate| file.may_be_report(&progress);
     discover::candidates(path).map_or_else(
         |error| !matches!(error, ReportError::NoMatch(_)),
         |found| found.iter().any(counts),
     )
+}
+
+/// The reports at these paths that have been written since `before`, and the damaged files that
+/// should be reports.
+pub fn newer_files(paths: &[PathBuf], before: &Stamps) -> Vec<PathBuf> {
+    let progress = Progress::new("Looking for reports", 0);
+    let mut files: Vec<Candidate> =
+        fresh::candidates(paths).filter(|file| before.is_older_than(file)).collect();
+    files.retain(|file| !matches!(read_file(file, None, &progress), Ok(Found::Other(_))));
+    files.into_iter().map(|file| file.path).collect::<BTreeSet<_>>().into_iter().collect()
+}
+
+/// Whether any file that could be a report has been written at this path since `before`.
+pub fn has_newer_files(path: &Path, before: &Stamps) -> bool {
+    let progress = Progress::new("Looking for reports", 0);
+    fresh::candidates(&[path.to_owned()])
+        .filter(|file| before.is_older_than(file))
+        .any(|file| file.may_be_report(&progress))
+}
+
+impl Candidate {
+    fn may_be_report(&self, progress: &Progress) -> bool {
+        self.kind.is_strict() || !matches!(read_file(self, None, progress), Ok(Found::Other(None)))
+    }
 }
 
 /// Keeps one report of a file that several paths lead to, and returns the digest of all reports.

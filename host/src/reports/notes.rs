@@ -30,7 +30,16 @@ impl Notes {
     }
 
     pub fn lines(&self) -> impl Iterator<Item = String> {
-        self.0.iter().map(|(note, paths)| {
+        self.lines_of(|_| true)
+    }
+
+    /// `flakegate run` retries by itself, so it does not matter whether a report can show retries.
+    pub fn without_retry_advice(&self) -> impl Iterator<Item = String> {
+        self.lines_of(|note| !matches!(note, Note::HiddenRetries(_)))
+    }
+
+    fn lines_of(&self, is_wanted: fn(&Note) -> bool) -> impl Iterator<Item = String> {
+        self.0.iter().filter(move |(note, _)| is_wanted(note)).map(|(note, paths)| {
             let files = match paths.len() {
                 1 => format!("`{}`", paths[0].display()),
                 count => format!("`{}` and {} more", paths[0].display(), count - 1),

@@ -1,8 +1,13 @@
 //! A command and all its child processes. They end when this process ends, even by a crash.
 
 use std::io;
-use std::path::Path;
 use std::process::{Child, Command, ExitStatus};
+
+use super::TempFolder;
+
+/// These variables are unset in a work tree, or git there would use the real repository.
+pub const GIT_VARIABLES: [&str; 4] =
+    ["GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_COMMON_DIR"];
 
 pub struct Group {
     command: Child,
@@ -11,18 +16,19 @@ pub struct Group {
 }
 
 impl Group {
-    /// If this process dies, `folder` is removed.
+    /// If this process dies, `folder` is removed only after the group has ended.
     #[cfg(unix)]
-    pub fn spawn(mut command: Command, folder: &Path) -> io::Result<Self> {
+    pub fn spawn(mut command: Command, folder: &TempFolder) -> io::Result<Self> {
         use std::os::unix::process::CommandExt;
         use std::process::Stdio;
 
         // A line on stdin means that the command has ended, so the grace period is skipped.
-        const WARDEN: &str = r#"trap '' TERM HUP INT; read -r _ || { kill -TERM 0; sleep 1; rm -rf -- "$1"; }; kill -KILL 0"#;
+        const WARDEN: &str =
+            "trap '' TERM HUP INT; read -r _ || { kill -TERM 0; sleep 1; }; kill -KILL 0";
         let mut shell = Command::new("/bin/sh");
-        shell.args(["-c", WARDEN, "warden"]).arg(folder).process_group(0);
+        shell.args(["-c", WARDEN, "warden"]).process_group(0);
         let mut warden =
-            shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?;
+            shell.stdin(Stdio::piped()).stdout(folder.hold()?).stderr(Stdio::null()).spawn()?;
         match command.process_group(warden.id().cast_signed()).spawn() {
             Ok(command) => Ok(Self { command, warden: Some(warden) }),
             Err(error) => warden.kill().and_then(|()| warden.wait()).and(Err(error)),
@@ -30,7 +36,7 @@ impl Group {
     }
 
     #[cfg(not(unix))]
-    pub fn spawn(mut command: Command, _: &Path) -> io::Result<Self> {
+    pub fn spawn(mut command: Command, _: &TempFolder) -> io::Result<Self> {
         Ok(Self { command: command.spawn()?, warden: None })
     }
 

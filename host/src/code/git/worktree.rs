@@ -7,7 +7,7 @@ use git2::RepositoryInitOptions;
 use git2::build::CheckoutBuilder;
 
 use super::{GitError, GitRepository};
-use crate::model::CommitId;
+use crate::model::{BranchName, CommitId};
 
 impl GitRepository {
     /// `folder` must be empty.
@@ -32,6 +32,11 @@ impl GitRepository {
         let checkout = git2::Repository::open(folder)?;
         checkout.set_head_detached(self.commit(commit.as_str())?.id())?;
         Ok(checkout.checkout_head(Some(CheckoutBuilder::new().force()))?)
+    }
+
+    /// Creates a branch in a temporary checkout, which starts with none.
+    pub fn add_branch(&self, name: &BranchName, commit: &CommitId) -> Result<(), GitError> {
+        Ok(self.inner.branch(name.as_str(), &self.commit(commit.as_str())?, false).map(drop)?)
     }
 
     pub fn has_file(&self, commit: &CommitId, path: &Path) -> Result<bool, GitError> {

@@ -14,6 +14,7 @@ mod spelling;
 #[cfg(test)]
 mod tests;
 mod titles;
+mod touched;
 mod words;
 
 use std::cell::{OnceCell, RefCell};

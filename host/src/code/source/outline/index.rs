@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::{Class, Declaration, Outline};
-use crate::code::source::titles;
+use crate::code::source::{Fingerprint, titles};
 
 /// Positions in one of the outline's lists.
 type Positions = HashMap<String, Vec<usize>>;
@@ -43,6 +43,16 @@ impl Index {
 }
 
 impl Outline {
+    /// Each declaration's own fingerprint, with the fixed part of its name, and of its display name.
+    pub fn fingerprinted_names(&self) -> impl Iterator<Item = (Fingerprint, &str)> {
+        self.declarations.iter().flat_map(|declaration| {
+            let own = declaration.display_name.as_ref().map(|_| declaration.name.as_str());
+            own.into_iter()
+                .chain([declaration.fixed_name()])
+                .map(|name| (declaration.fingerprint, name))
+        })
+    }
+
     /// The classes with this name of their own, in any scope.
     pub fn classes_named(&self, name: &str) -> impl Iterator<Item = &Class> {
         positions(&self.index().classes, name).map(|position| &self.classes[position])
