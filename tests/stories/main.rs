@@ -21,6 +21,7 @@ mod past_decisions;
 mod policies;
 mod queue;
 mod retention;
+mod run;
 mod server;
 mod setup;
 mod sticky;

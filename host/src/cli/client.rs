@@ -15,7 +15,7 @@ use crate::model::api::{
     Planned, PolicyChange, PolicyList, QueueQuery, QueueStatus, RecordRequest, Recording, State,
     StateQuery, Visa, VisaRequest, WatchReport,
 };
-use crate::model::{Decision, MIB, PolicyName, Round};
+use crate::model::{Decision, MIB, NextAttempts, PolicyName, Round};
 
 const PROFILE: ApiProfile = ApiProfile {
     // The slowest request is a backtest over a long history.
@@ -69,6 +69,10 @@ impl Client {
 
     pub fn check(&self, request: &CheckRequest) -> Result<DecisionSummary, ClientError> {
         self.send(self.as_ci(Method::POST, &["decisions"]).json(request).repeatable())
+    }
+
+    pub fn plan_attempts(&self, request: &CheckRequest) -> Result<NextAttempts, ClientError> {
+        self.send(self.as_ci(Method::POST, &["attempts"]).json(request).repeatable())
     }
 
     pub fn state(&self, query: &StateQuery) -> Result<State, ClientError> {

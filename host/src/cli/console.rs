@@ -30,6 +30,11 @@ pub fn warning(message: &str) {
     labelled(AnsiColor::Yellow.on_default().bold(), "warning", message);
 }
 
+/// A line about the tests that are being run again.
+pub fn progress(message: &str) {
+    labelled(Style::new().dimmed(), "flakegate", message);
+}
+
 pub fn logs(common: &Common, summary: &DecisionSummary) {
     for policy in &summary.policies {
         policy.log.iter().for_each(|line| log(common, &policy.name, line));

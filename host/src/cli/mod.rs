@@ -18,10 +18,8 @@ use anyhow::{Result, anyhow};
 use clap::Parser;
 use tracing::Level;
 
-use self::args::{
-    BigQueryCommand, CheckArgs, Cli, Command, Common, PolicyCommand, QueueCommand, VisaArgs,
-};
-use self::commands::{decisions, policies, queue, runs, serve, watch};
+use self::args::{BigQueryCommand, Cli, Command, Common, PolicyCommand, QueueCommand, VisaArgs};
+use self::commands::{decisions, policies, queue, run_tests, runs, serve, watch};
 use crate::model::api::{DecisionSummary, Health, WatchReport};
 use crate::model::{Verdict, progress};
 use crate::render::{Either, Render};
@@ -65,7 +63,20 @@ fn run(Cli { command, common }: &Cli) -> Result<Verdict> {
         }
         Command::Inspect(args) => show(common, &runs::inspect(common, args)?),
         Command::Record(args) => show(common, &runs::record(common, args)?),
-        Command::Check(args) => check(common, args),
+        Command::Check(args) => {
+            let checked = runs::check(common, args);
+            unless_advisory(
+                args.blocking,
+                checked.and_then(|checked| show_verdict(common, &checked)),
+            )
+        }
+        Command::Run(args) => {
+            let verdict = run_tests::run(common, args).and_then(|tested| match &tested {
+                Either::Left(_) => show_verdict(common, &tested),
+                Either::Right(branch_run) => show(common, branch_run).map(|_| branch_run.verdict),
+            });
+            unless_advisory(args.check.blocking, verdict)
+        }
         Command::State(args) => show(common, &decisions::state(common, args)?),
         Command::Explain(args) => show(common, &decisions::explain(common, args)?),
         Command::Replay(args) => show_verdict(common, &decisions::replay(common, args)?),
@@ -149,9 +160,8 @@ fn visa(common: &Common, args: &VisaArgs) -> Result<Verdict> {
     show(common, &visa).and(fail_on(&failures)).map(|_| visa.summary.verdict)
 }
 
-fn check(common: &Common, args: &CheckArgs) -> Result<Verdict> {
-    let verdict = runs::check(common, args).and_then(|checked| show_verdict(common, &checked));
-    if args.blocking || matches!(verdict, Ok(Verdict::Pass)) {
+fn unless_advisory(is_blocking: bool, verdict: Result<Verdict>) -> Result<Verdict> {
+    if is_blocking || matches!(verdict, Ok(Verdict::Pass)) {
         return verdict;
     }
     if let Err(error) = verdict {

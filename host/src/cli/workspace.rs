@@ -29,6 +29,8 @@ pub struct Workspace {
     pub config: ConfigPath,
     /// Where compiled policies are kept.
     cache: Option<PathBuf>,
+    /// Whether the command calls each policy only a few times.
+    pub is_short_lived: bool,
 }
 
 impl Workspace {
@@ -50,6 +52,7 @@ impl Workspace {
             config,
             secrets: common.secrets.clone(),
             cache: cache(),
+            is_short_lived: false,
         })
     }
 
@@ -88,39 +91,35 @@ impl Workspace {
     }
 
     /// The repository without its configuration, for commands that must work with a broken file.
-    pub fn repository(&self) -> Result<Repository<Unloaded>> {
+    pub fn repository(&self) -> Repository<Unloaded> {
         self.repository_at(self.root.clone())
     }
 
     /// The repository with the configured services.
-    pub fn configured(
-        &self,
-        config: &Config,
-        build: Option<&Build>,
-    ) -> Result<Repository<Unloaded>> {
+    pub fn configured(&self, config: &Config, build: Option<&Build>) -> Repository<Unloaded> {
         let url = build.and_then(|build| build.repository_url.clone());
-        Ok(self.repository()?.configured(&config.services, url))
+        self.repository().configured(&config.services, url)
     }
 
     /// For a command that looks at past runs. If a server keeps a mirror in the data folder, their
     /// commits are read from that mirror.
-    pub fn configured_for_history(&self, config: &Config) -> Result<Repository<Unloaded>> {
+    pub fn configured_for_history(&self, config: &Config) -> Repository<Unloaded> {
         let mirror = Mirror::folder_in(self.data.path());
         let is_mirrored = mirror.is_dir() && config.server.remote.is_some();
-        let repository =
-            self.repository_at(if is_mirrored { mirror } else { self.root.clone() })?;
-        Ok(repository.configured(&config.services, None))
+        let repository = self.repository_at(if is_mirrored { mirror } else { self.root.clone() });
+        repository.configured(&config.services, None)
     }
 
     /// The repository with the configured policies.
     pub fn loaded(&self) -> Result<Repository> {
         let config = self.config.load()?;
-        Ok(self.configured(&config, None)?.load(&Draft::read(config)?)?)
+        Ok(self.configured(&config, None).load(&Draft::read(config)?)?)
     }
 
-    fn repository_at(&self, code: PathBuf) -> Result<Repository<Unloaded>> {
-        let (sandbox, code) = (sandbox_with(self.cache.clone())?, Code::of_checkout(code));
-        Ok(Repository::new(sandbox, self.data.clone(), code, self.secrets.clone()))
+    fn repository_at(&self, code: PathBuf) -> Repository<Unloaded> {
+        let new = if self.is_short_lived { Sandbox::short_lived } else { Sandbox::new };
+        let sandbox = Arc::new(new(components(self.cache.clone())));
+        Repository::new(sandbox, self.data.clone(), Code::of_checkout(code), self.secrets.clone())
     }
 }
 
@@ -152,12 +151,12 @@ pub fn build(common: &Common) -> Result<Option<Build>> {
     Ok(if common.no_ci { None } else { Build::detect(&common.secrets)? })
 }
 
-pub fn sandbox() -> Result<Arc<Sandbox>> {
-    sandbox_with(cache())
+pub fn sandbox() -> Arc<Sandbox> {
+    Arc::new(Sandbox::new(components(cache())))
 }
 
-fn sandbox_with(cache: Option<PathBuf>) -> Result<Arc<Sandbox>> {
-    Ok(Arc::new(Sandbox::new(cache.map(|folder| folder.join("components")))?))
+fn components(cache: Option<PathBuf>) -> Option<PathBuf> {
+    cache.map(|folder| folder.join("components"))
 }
 
 /// The compile cache is in the user's cache folder. Teams pass the data folder between CI jobs, and

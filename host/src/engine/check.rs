@@ -1,12 +1,13 @@
 //! Recording and judging runs.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::{EngineError, Repository};
 use crate::integrations::ci::{Posted, Thread};
 use crate::model::api::{CheckRequest, RecordRequest, Recording};
 use crate::model::{
-    BranchBuild, BranchName, CommitId, Decision, Effect, Job, Origin, PullRequest,
+    BranchBuild, BranchName, CommitId, Decision, Effect, Job, NextAttempts, Origin, PullRequest,
     PullRequestState, Run, RunId, Standing,
 };
 use crate::runtime::capabilities::{GateInput, Resources};
@@ -20,7 +21,7 @@ impl<G> Repository<G> {
     /// Adds a run to a branch's history.
     pub fn record(&self, request: RecordRequest) -> Result<Recording, EngineError> {
         let RecordRequest { run, branch, trigger, pr } = request;
-        require_evidence(&run)?;
+        require_results(&run)?;
         let build = BranchBuild { branch, trigger, pr };
         let effects = Vec::from_iter(self.upload(&run, || Origin::Branch(build.clone())));
         let new = self.data.store()?.record(&run, &build, &effects)? == Recorded::New;
@@ -64,10 +65,10 @@ impl Repository {
 
     fn check_with(
         &self,
-        CheckRequest { mut run, mut pull_request }: CheckRequest,
+        CheckRequest { mut run, mut pull_request, attempts }: CheckRequest,
         pr_state: Option<PullRequestState>,
     ) -> Result<Decision, EngineError> {
-        require_evidence(&run)?;
+        require_results(&run)?;
         let mut effects = Vec::new();
         if let Some((forge, pr)) = self.services.forge.as_ref().zip(pull_request.subject.number()) {
             // Take the labels and the author from the forge, rather than trusting the caller.
@@ -82,7 +83,36 @@ impl Repository {
         if pull_request.subject.number().is_some() {
             effects.extend(self.upload(&run, || Origin::PullRequest(pull_request.clone())));
         }
-        self.decide(CheckRequest { run, pull_request }, pr_state, &effects)
+        self.decide(CheckRequest { run, pull_request, attempts }, pr_state, &effects)
+    }
+
+    /// Asks the planners which tests to run next. `pr_state` is `None` if the state is in the store.
+    pub fn plan_attempts(
+        &self,
+        CheckRequest { run, pull_request, attempts }: CheckRequest,
+        pr_state: Option<PullRequestState>,
+    ) -> Result<NextAttempts, EngineError> {
+        require_results(&run)?;
+        let (store, base_tips) = (self.data.store()?, self.code.tips(&pull_request.base)?);
+        let attempts = Some(attempts.unwrap_or_default());
+        let input = Arc::new(GateInput {
+            base_tips,
+            pr_state,
+            attempts,
+            ..GateInput::new(run, pull_request)
+        });
+        let mut next = runtime::plan_attempts(&self.generation, &store, &input, &self.resources())?;
+
+        let commits =
+            next.requests.iter().filter_map(|request| request.commit.as_ref()?.parse().ok());
+        for commit in commits.collect::<BTreeSet<CommitId>>() {
+            let is_earlier_head = match &input.pr_state {
+                Some(pr_state) => pr_state.commit.as_ref() == Some(&commit),
+                None => store.has_judged(&input.pull_request.subject, &commit)?,
+            };
+            next.earlier_heads.extend(is_earlier_head.then_some(commit));
+        }
+        Ok(next)
     }
 
     /// The decision about all jobs reported for `head`, or else for the commit that was judged
@@ -108,13 +138,13 @@ impl Repository {
             return Ok(Some(last));
         }
         let pull_request = PullRequest { runs: last.pull_request.runs, ..pull_request };
-        let request = CheckRequest { run: Run { jobs, ..run }, pull_request };
+        let request = CheckRequest { run: Run { jobs, ..run }, pull_request, attempts: None };
         self.decide(request, None, &[]).map(Some)
     }
 
     fn decide(
         &self,
-        CheckRequest { run, pull_request }: CheckRequest,
+        CheckRequest { run, pull_request, attempts }: CheckRequest,
         pr_state: Option<PullRequestState>,
         effects: &[Effect],
     ) -> Result<Decision, EngineError> {
@@ -127,8 +157,12 @@ impl Repository {
             tracing::warn!(reason = ?error.to_string(), "the mirror is not up to date");
         }
         let base_tips = self.code.tips(&pull_request.base)?;
-        let input =
-            Arc::new(GateInput { run, pull_request, base_tips, pr_state, history_ends: None });
+        let input = Arc::new(GateInput {
+            base_tips,
+            pr_state,
+            attempts,
+            ..GateInput::new(run, pull_request)
+        });
         let store = self.data.store()?;
         let decision =
             runtime::decide(&self.generation, &store, &input, &self.resources(), effects);
@@ -149,13 +183,10 @@ impl Repository {
         let store = self.data.store()?;
         let jobs = store.standing_jobs(&pull_request.subject, commit)?;
         let (id, commit) = (RunId::new(&general.decision), commit.clone());
-        let input = Arc::new(GateInput {
-            run: Run { id, commit, at: *at, has_uncommitted_changes: false, jobs },
-            pull_request: PullRequest { base, ..pull_request.clone() },
-            base_tips: Vec::new(),
-            pr_state: None,
-            history_ends: None,
-        });
+        let input = Arc::new(GateInput::new(
+            Run { id, commit, at: *at, has_uncommitted_changes: false, jobs },
+            PullRequest { base, ..pull_request.clone() },
+        ));
         let (policies, resources) = (self.visa_policies()?, self.resources_with_local_history());
         Ok(runtime::dry_run(&policies, &store, &input, &resources)?.0)
     }
@@ -172,7 +203,7 @@ impl Repository {
     }
 }
 
-fn require_evidence(run: &Run) -> Result<(), EngineError> {
+fn require_results(run: &Run) -> Result<(), EngineError> {
     if run.jobs.values().all(Job::is_blank) {
         return Err(EngineError::Invalid("the run has no tests and no stated problem".to_owned()));
     }

@@ -10,6 +10,7 @@ pub mod outbox;
 mod publish;
 mod records;
 mod repository;
+pub mod rerun;
 mod trials;
 pub mod watch;
 

@@ -51,13 +51,17 @@ impl<G> Repository<G> {
         // A live second copy of a stock policy does not replace the original.
         let is_second_copy =
             draft.manifest.policy(&policy).is_some_and(|spec| spec.mode != Mode::Shadow);
+        let live = draft.clone().only_for(Kind::Gate);
         draft.change(&policy, &change)?;
         draft.manifest.policies.retain(|spec| spec.name == policy);
         for spec in draft.manifest.policies.iter_mut().filter(|_| is_second_copy) {
             spec.shadows.clone_from(&change.shadows);
         }
 
-        let candidate = self.loader(Some(&store)).load(&draft)?;
+        let mut candidate = self.loader(Some(&store)).load(&draft)?;
+        if candidate.has(Kind::Planner) {
+            candidate = candidate.with_gates_of(&self.loader(Some(&store)).load(&live)?);
+        }
         if !candidate.has(Kind::Gate) {
             return Err(EngineError::Invalid(format!(
                 "`{policy}` is no gate, so it has no verdicts to compare; try it in advise mode"

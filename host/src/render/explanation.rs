@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use serde_json::json;
 
-use super::{Render, cut, plain, tally};
+use super::{Render, batch_line, cut, plain, tally};
 use crate::model::{Assessment, Conclusion, Decision, Exchange, PolicyOutcome, Round};
 
 /// Longer values are cut. The JSON output has them in full.
@@ -52,6 +52,8 @@ impl Display for Explanation<'_> {
         )?;
         writeln!(f, "{}", plain(&format!("Run {run} of {commit} at {at}. {}.", tally(counts))))?;
         writeln!(f, "Generation {}.", plain(generation))?;
+        let batches = self.0.attempts.as_ref().map_or(&[][..], |attempts| &attempts.batches);
+        part(f, "Attempts", batches.iter().map(batch_line))?;
         outcomes.iter().try_for_each(|outcome| policy(f, outcome, assessed(&outcome.assessment)))
     }
 }
@@ -61,7 +63,11 @@ pub fn assessed(assessment: &Assessment) -> Vec<String> {
         let weight = if finding.blocking { "blocking" } else { "not blocking" };
         format!("{} ({weight}), {}: {}", finding.kind, finding.subject(), finding.message)
     });
-    findings.chain(assessment.notes.iter().cloned()).collect()
+    let evidence = assessment
+        .evidence
+        .iter()
+        .map(|own| format!("{}, {}: {}", own.judgement.label(), own.test, own.summary));
+    findings.chain(evidence).chain(assessment.notes.iter().cloned()).collect()
 }
 
 pub fn concluded(conclusion: &Conclusion) -> Vec<String> {

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::{counted, plain, tally};
+use super::{counted, evidence, plain, tally};
 use crate::model::Mode;
 use crate::model::api::{DecisionSummary, FindingSummary, PolicySummary};
 
@@ -32,6 +32,7 @@ impl Display for Comment<'_> {
         for (policy, findings) in policies {
             section(f, policy, &findings)?;
         }
+        evidence::markdown(f, &summary.evidence)?;
         if !summary.notes.is_empty() {
             let notes = lines(summary.notes.iter().map(String::as_str));
             write!(f, "\n<details>\n<summary>Notes</summary>\n\n{notes}\n</details>\n")?;

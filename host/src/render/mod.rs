@@ -1,5 +1,6 @@
 //! Results as text, JSON and Markdown. Whatever came from a report or a policy stays plain text.
 
+mod evidence;
 mod explanation;
 mod markdown;
 mod policies;
@@ -13,6 +14,7 @@ mod words;
 
 use serde::Serialize;
 
+pub use self::evidence::{batch_line, evidence_lines};
 pub use self::explanation::{assessed, concluded};
 pub use self::markdown::fenced;
 pub use self::queue::{entry_line, place_markdown, remark};

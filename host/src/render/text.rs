@@ -4,7 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use anstyle::{AnsiColor, Style};
 
-use super::{counted, plain, tally};
+use super::{counted, evidence, plain, tally};
 use crate::model::api::{DecisionSummary, FindingSummary};
 
 /// Limits the text output. The JSON output has all the findings.
@@ -41,6 +41,7 @@ impl Display for Text<'_> {
         list(f, &blocking, MAX_BLOCKING_SHOWN)?;
         list(f, &others, MAX_OTHERS_SHOWN)?;
         writeln!(f)?;
+        evidence::text(f, &summary.evidence)?;
         notes(f, summary)?;
         if let Some(url) = &summary.url {
             writeln!(f, "{}", plain(url))?;

@@ -50,6 +50,13 @@ fn decisions(api: Api) -> Api {
     .add(POST, "/v1/decisions", Ci, "Judge a run of a pull request", |served, _, Json(request)| {
         served.check(request)
     })
+    .add(
+        POST,
+        "/v1/attempts",
+        Ci,
+        "Ask which tests to run again before a run is judged",
+        |served, _, Json(request)| served.repository().plan_attempts(request, None),
+    )
     .add(GET, "/v1/decisions/{id}", Ci, "Read a decision's whole record", |served, id, ()| {
         served.repository().decision(id)
     })

@@ -11,9 +11,10 @@ use toml::Table;
 
 use super::{Output, workspace_root};
 
-pub const STOCK: [&str; 6] = [
+pub const STOCK: [&str; 7] = [
     "auto-trigger",
     "blockers",
+    "evidence",
     "failure-patterns",
     "notify-routing",
     "optimistic-merge",

@@ -85,6 +85,8 @@ pub enum Command {
     Schema,
     /// Print a shell completion script
     Completions { shell: clap_complete::Shell },
+    /// Run the tests, run the doubtful ones again, and judge the change on that evidence
+    Run(RunTestsArgs),
     /// Count the test results in reports or in a TeamCity build
     Inspect(InspectArgs),
     /// Add a run to a branch's history
@@ -223,6 +225,26 @@ pub struct CheckArgs {
     pub blocking: bool,
     #[command(flatten)]
     pub run: RunArgs,
+}
+
+#[derive(Args)]
+#[command(mut_arg("paths", |paths| {
+    paths.long("reports").num_args(1..).help(
+        "Where the command writes its reports: files, folders or globs. A path without JOB= belongs to the job `default`",
+    )
+}))]
+pub struct RunTestsArgs {
+    /// Add the run to this branch's history, and judge no change [default: on the default branch]
+    #[arg(long, value_name = "NAME", value_parser = branch, conflicts_with_all = ["pr", "base"])]
+    pub branch: Option<BranchName>,
+    /// The time for running tests again [default: `budget_seconds` under [rerun], or 300]
+    #[arg(long, value_name = "SECONDS", value_parser = clap::value_parser!(u64).range(..=86_400))]
+    pub budget: Option<u64>,
+    #[command(flatten)]
+    pub check: CheckArgs,
+    /// The command that runs the whole suite
+    #[arg(last = true, required = true, value_name = "COMMAND")]
+    pub command: Vec<String>,
 }
 
 #[derive(Args)]

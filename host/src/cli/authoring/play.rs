@@ -1,4 +1,4 @@
-//! Runs a gate's scenario with the real sandbox, a git repository and a store.
+//! Runs a gate's or a planner's scenario with the real sandbox, a git repository and a store.
 
 use std::collections::BTreeMap;
 use std::num::NonZero;
@@ -8,13 +8,16 @@ use jiff::{SignedDuration, Timestamp};
 use serde_json::Value;
 
 use super::candidate::{Candidate, Fault, Mismatch, ScenarioError};
-use super::expect::START;
+use super::expect::{START, test_id};
 use super::story::{Scenario, Step};
 use crate::code::git::{GitError, GitRepository, Scratch};
 use crate::config::TomlFile;
+use crate::engine::rerun::{self, Pretend};
 use crate::integrations::Services;
+use crate::model::api::CheckRequest;
 use crate::model::{
-    BranchName, CommitId, PolicyName, PullRequest, Run, RunId, Subject, with_causes,
+    BranchName, CommitId, Kind, PolicyName, PolicyOutcome, PullRequest, Run, RunId, Subject,
+    with_causes,
 };
 use crate::runtime::capabilities::{GateInput, Resources};
 use crate::runtime::{self, GateError, Generation};
@@ -115,20 +118,21 @@ impl Playthrough {
             ..PullRequest::new(SUBJECT, BranchName::new("main"))
         };
         let run = self.next_run(step, self.head.clone());
-        let base_tips =
-            GitRepository::discover(self.repository.path())?.tips(&pull_request.base)?;
-        let input = GateInput { run, pull_request, base_tips, pr_state: None, history_ends: None };
-        let outcome = match runtime::decide(
-            &self.generation,
-            &self.store,
-            &Arc::new(input),
-            &self.resources,
-            &[],
-        ) {
-            Ok(mut decision) => Ok(decision.outcomes.swap_remove(0)),
-            Err(GateError::Store(error)) => return Err(error.into()),
-            Err(error) => Err(with_causes(&error)),
-        };
+        let git = GitRepository::discover(self.repository.path())?;
+        let base_tips = git.tips(&pull_request.base)?;
+        let attempts = self
+            .generation
+            .has(Kind::Planner)
+            .then(|| rerun::survey(&git, &run, &pull_request.base));
+        let outcome =
+            match self.decide(step, CheckRequest { run, pull_request, attempts }, &base_tips) {
+                Ok(outcome) => Ok(outcome),
+                Err(error) => match error.downcast() {
+                    Ok(GateError::Store(error)) => return Err(error.into()),
+                    Ok(error) => Err(with_causes(&error)),
+                    Err(error) => Err(format!("{error:#}")),
+                },
+            };
         let state = self.store.state(&SUBJECT, &self.name)?;
         let state: Value =
             state.and_then(|state| serde_json::from_str(&state).ok()).unwrap_or_default();
@@ -137,6 +141,36 @@ impl Playthrough {
             text,
             log: outcome.map(|outcome| outcome.log).unwrap_or_default(),
         }))
+    }
+
+    fn decide(
+        &self,
+        step: &Step,
+        mut request: CheckRequest,
+        base_tips: &[CommitId],
+    ) -> anyhow::Result<PolicyOutcome> {
+        let Self { generation, store, resources, .. } = self;
+        let input = |CheckRequest { run, pull_request, attempts }| {
+            Arc::new(GateInput {
+                base_tips: base_tips.to_vec(),
+                attempts,
+                ..GateInput::new(run, pull_request)
+            })
+        };
+        if request.attempts.is_some() {
+            let behaviours = step.attempts.iter().map(|(test, own)| (test_id(test), own.clone()));
+            rerun::investigate(&mut request, &mut Pretend(behaviours.collect()), |request| {
+                anyhow::Ok(runtime::plan_attempts(
+                    generation,
+                    store,
+                    &input(request.clone()),
+                    resources,
+                )?)
+            })?;
+        }
+        Ok(runtime::decide(generation, store, &input(request), resources, &[])?
+            .outcomes
+            .swap_remove(0))
     }
 
     fn next_run(&mut self, step: &Step, commit: CommitId) -> Run {

@@ -36,7 +36,7 @@ pub fn run_scenarios(
     files: &[PathBuf],
 ) -> Result<ScenarioResults, ScenarioError> {
     let play = match policy.kind {
-        Kind::Gate => play::story,
+        Kind::Gate | Kind::Planner => play::story,
         Kind::Detector => cases::play::<DetectorCase>,
         Kind::Trigger => cases::play::<TriggerCase>,
         Kind::Queue => cases::queue::play,

@@ -1,4 +1,4 @@
-//! A gate's scenario file: the runs of a pull request, and the expected result of each run.
+//! A gate's or a planner's scenario file: the runs of a pull request, and the expected result of each run.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroU16;
@@ -9,7 +9,10 @@ use serde_json::Value;
 
 use super::expect::{same_items, says, test_id, time};
 use crate::config::{self, SettingsTable, Spanned};
-use crate::model::{BranchName, Job, JobName, PolicyOutcome, Problem, Status, TestResult, Verdict};
+use crate::engine::rerun::Behaviour;
+use crate::model::{
+    BranchName, Job, JobName, Judgement, PolicyOutcome, Problem, Status, TestResult, Verdict,
+};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -49,6 +52,9 @@ pub struct Step {
     pub labels: Vec<String>,
     pub author: Option<String>,
     pub fork: bool,
+    /// For a planner: how each test's further attempts end.
+    pub attempts: BTreeMap<String, Behaviour>,
+    judgements: Option<Vec<Judgement>>,
 
     expect: Option<Verdict>,
     findings: Option<Vec<String>>,
@@ -61,6 +67,7 @@ impl Step {
     pub fn expects_something(&self) -> bool {
         self.expect.is_some()
             || self.findings.is_some()
+            || self.judgements.is_some()
             || self.says.is_some()
             || self.state.is_some()
             || self.error.is_some()
@@ -105,7 +112,15 @@ impl Step {
         let findings = &outcome.assessment.findings;
         let texts =
             findings.iter().map(|finding| &finding.message).chain(&outcome.assessment.notes);
-        let texts: Vec<&String> = texts.collect();
+        let evidence = &outcome.assessment.evidence;
+        let texts: Vec<&String> = texts.chain(evidence.iter().map(|own| &own.summary)).collect();
+        if let Some(expected) = &self.judgements {
+            let expected: Vec<String> = expected.iter().map(ToString::to_string).collect();
+            let found: Vec<String> = evidence.iter().map(|own| own.judgement.to_string()).collect();
+            if let Some(mismatch) = same_items("the judgements", &expected, found.iter()) {
+                return Some(format!("{mismatch}, with {texts:?}"));
+            }
+        }
         let verdict = Verdict::of([outcome]);
 
         if let Some(expected) = self.expect.filter(|expected| *expected != verdict) {

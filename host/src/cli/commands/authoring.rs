@@ -28,7 +28,7 @@ pub fn new(args: &NewArgs) -> Result<NewPolicy> {
 
 pub fn build(args: &BuildArgs) -> Result<BuiltPolicy> {
     let built = authoring::build(&args.folder)?;
-    let (policy, info) = validate(&*workspace::sandbox()?, built.component, &args.folder)?;
+    let (policy, info) = validate(&*workspace::sandbox(), built.component, &args.folder)?;
     let path = args.output.clone().unwrap_or_else(|| built.module.with_extension("component.wasm"));
     replace(&path, &policy.bytes).with_context(|| format!("cannot write `{}`", path.display()))?;
     Ok(BuiltPolicy {
@@ -46,7 +46,7 @@ pub fn test(args: &TestArgs) -> Result<ScenarioResults> {
         Some(path) => (read_component(path)?, path),
         None => (authoring::build(&args.folder)?.component, &args.folder),
     };
-    let sandbox = workspace::sandbox()?;
+    let sandbox = workspace::sandbox();
     let (policy, info) = validate(&sandbox, component, origin)?;
     let name = info.name.parse().unwrap_or_else(|_| PolicyName::new("policy"));
     Ok(authoring::run_scenarios(&sandbox, &policy, &name, &files)?)

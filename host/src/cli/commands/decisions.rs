@@ -22,7 +22,7 @@ pub fn state(common: &Common, args: &StateArgs) -> Result<State> {
     let query = StateQuery { policy: args.policy.clone(), pr: args.pr, branch };
     Ok(match Backend::open(common)? {
         Backend::Remote(client) => client.state(&query)?,
-        Backend::Local(workspace) => workspace.repository()?.state(query)?,
+        Backend::Local(workspace) => workspace.repository().state(query)?,
     })
 }
 
@@ -33,7 +33,7 @@ pub fn explain(
     match Backend::open(common)? {
         Backend::Remote(client) => or_round(client.decision(id), || client.round(id)),
         Backend::Local(workspace) => {
-            let repository = workspace.repository()?;
+            let repository = workspace.repository();
             or_round(repository.decision(id), || repository.round(id))
         }
     }
@@ -46,7 +46,7 @@ pub fn replay(
     let replayed = match Backend::open(common)? {
         Backend::Remote(client) => or_round(client.replay(id), || client.replay_round(id))?,
         Backend::Local(workspace) => {
-            let repository = workspace.repository()?;
+            let repository = workspace.repository();
             or_round(
                 repository.replay(id).map(|decision| DecisionSummary::from(&decision)),
                 || repository.replay_round(id),

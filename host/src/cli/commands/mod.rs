@@ -2,8 +2,10 @@
 
 pub mod authoring;
 pub mod decisions;
+pub mod judge;
 pub mod policies;
 pub mod queue;
+pub mod run_tests;
 pub mod runs;
 pub mod serve;
 pub mod setup;

@@ -48,7 +48,7 @@ pub fn inspect(
             .into()
     };
     let unusable = || format!("cannot load `{policy}`");
-    runtime::describe(&workspace::sandbox()?.load(bytes).with_context(unusable)?)
+    runtime::describe(&workspace::sandbox().load(bytes).with_context(unusable)?)
         .with_context(unusable)
 }
 
@@ -62,7 +62,7 @@ pub fn backtest(common: &Common, args: &BacktestArgs) -> Result<Backtest> {
         Backend::Remote(client) => client.backtest(&request)?,
         Backend::Local(workspace) => {
             let config = workspace.config.load()?;
-            workspace.configured_for_history(&config)?.backtest(Draft::read(config)?, request)?
+            workspace.configured_for_history(&config).backtest(Draft::read(config)?, request)?
         }
     })
 }
@@ -71,7 +71,7 @@ pub fn disagreements(common: &Common, args: &DisagreementsArgs) -> Result<Disagr
     let query = DisagreementQuery { policy: args.name.clone(), limit: Some(args.limit) };
     Ok(match Backend::open(common)? {
         Backend::Remote(client) => client.disagreements(&query)?,
-        Backend::Local(workspace) => workspace.repository()?.disagreements(&query)?,
+        Backend::Local(workspace) => workspace.repository().disagreements(&query)?,
     })
 }
 
@@ -93,7 +93,7 @@ pub fn roll_back(common: &Common) -> Result<PolicyList> {
 
 /// A server on this data folder picks up the deployer's changes, at once or at its next start.
 fn deployer(workspace: &Workspace) -> Result<Deployer> {
-    let repository = workspace.repository()?;
+    let repository = workspace.repository();
     let store = repository.data.existing_store()?.ok_or(DeployError::NeverServed)?;
     Ok(Deployer::new(repository, store))
 }

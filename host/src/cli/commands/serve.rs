@@ -13,7 +13,7 @@ use crate::server::{ServeError, Server};
 pub fn run(common: &Common, args: &ServeArgs) -> Result<()> {
     let server = Server::new(&args.listen, &common.secrets)?;
     let workspace = Workspace::open(common)?;
-    until_stopped(server, workspace.repository()?, workspace.config)
+    until_stopped(server, workspace.repository(), workspace.config)
 }
 
 pub fn until_stopped(

@@ -44,7 +44,7 @@ pub fn init(common: &Common, args: &InitArgs) -> Result<Initialised> {
 pub fn doctor(common: &Common) -> Result<Checkup> {
     let (workspace, build) = (Workspace::open(common)?, workspace::build(common)?);
     Ok(setup::examine(&Installation {
-        repository: &workspace.repository()?,
+        repository: &workspace.repository(),
         config: &workspace.config,
         server: workspace::client(common)?.as_ref(),
         build: build.as_ref(),
@@ -53,7 +53,7 @@ pub fn doctor(common: &Common) -> Result<Checkup> {
 
 pub fn create_tables(common: &Common) -> Result<CreatedTables> {
     let workspace = Workspace::open(common)?;
-    let services = workspace.configured(&workspace.config.load()?, None)?.services;
+    let services = workspace.configured(&workspace.config.load()?, None).services;
     let bigquery =
         services.bigquery.as_ref().context("the configuration has no [bigquery] table")?;
     let tables = bigquery.create_tables(Instant::now() + TIMEOUT)?;

@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::runs;
+use super::judge;
 use crate::cli::args::{ClockArgs, Common, ImportArgs, IssuesArgs, TriggerArgs, VisaArgs};
 use crate::cli::client::Client;
 use crate::cli::console;
@@ -160,7 +160,7 @@ fn local<T>(
     let workspace = Workspace::open(common)?;
     let config = workspace.config.load()?;
     let repository =
-        workspace.configured_for_history(&config)?.load(&Draft::read(config)?.only_for(kind))?;
-    runs::drop_old_runs(&repository);
+        workspace.configured_for_history(&config).load(&Draft::read(config)?.only_for(kind))?;
+    judge::drop_old_runs(&repository);
     work(repository.watcher(time.clock()))
 }

@@ -3,13 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use jiff::Timestamp;
 
 use crate::cli::args::RunArgs;
 use crate::cli::console;
+use crate::engine::rerun::FirstRun;
 use crate::integrations::ci::JobFacts;
-use crate::model::{Job, JobName, Problem, TestId, TestResult};
+use crate::model::{Digest, Job, JobName, Problem, TestId, TestResult};
 use crate::reports::{self, Reports, Runner};
 
 #[derive(Default)]
@@ -47,6 +48,76 @@ impl GivenJobs {
         // With `--at`, the user has said that the run is old.
         let commit_time = commit_time.map(|time| args.at.map_or(time, |at| time.min(at)));
         Ok(Self { by_name, runner: args.runner, commit_time })
+    }
+
+    /// Makes the paths relative to the folder in which the test command runs.
+    pub fn inside(mut self, folder: &Path) -> Self {
+        for path in self.by_name.values_mut().flat_map(|job| &mut job.paths) {
+            let joined = folder.join(&*path);
+            // The folder's name is no pattern, even if the path is one.
+            let is_glob = path.to_string_lossy().contains(['*', '?', '[']) && !joined.exists();
+            *path = if is_glob {
+                Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(&*path)
+            } else {
+                joined
+            };
+        }
+        self
+    }
+
+    pub fn paths(&self) -> Vec<PathBuf> {
+        self.by_name.values().flat_map(|job| job.paths.clone()).collect()
+    }
+
+    /// Reads only the reports that the command has just written, and adds what its exit status says.
+    pub fn read_first_run(
+        &self,
+        first: &FirstRun,
+        facts: &BTreeMap<JobName, JobFacts>,
+    ) -> Result<BTreeMap<JobName, Job>> {
+        let mut read = Vec::new();
+        for (name, given) in &self.by_name {
+            let has_reports = |path: &&PathBuf| reports::has_newer_files(path, &first.stale);
+            let (paths, missing): (Vec<&PathBuf>, Vec<_>) =
+                given.paths.iter().partition(has_reports);
+            if let Some(path) = missing.first().filter(|_| first.status.success()) {
+                bail!(
+                    "the command succeeded, but wrote no report to `{}`; make it write one there",
+                    path.display()
+                );
+            }
+            let paths: Vec<PathBuf> = paths.into_iter().cloned().collect();
+            let reports = reports::read_newer(&paths, self.runner, &first.stale)?;
+            reports.notes.without_retry_advice().for_each(|note| console::note(&note));
+            read.push((name, given, reports, missing.is_empty()));
+        }
+        let has_failure = read
+            .iter()
+            .flat_map(|(_, _, reports, _)| &reports.results)
+            .any(|result| result.status.is_failure());
+        let mut jobs = BTreeMap::new();
+        for (name, given, reports, is_complete) in read {
+            let problem = match first.problem {
+                Some(Problem::ExitCode) if has_failure && is_complete => None,
+                // The failed tests of one path do not explain why another path has no report.
+                Some(Problem::ExitCode) if has_failure => Some(Problem::Crash),
+                problem => problem,
+            };
+            // These reports are certainly new, even if an earlier run wrote the same bytes.
+            let digest =
+                Digest::of_parts([reports.digest.to_string(), Timestamp::now().to_string()]);
+            let job = Job::new(
+                reports.results,
+                given.problems.iter().copied().chain(problem).collect(),
+                Some(digest),
+            );
+            let entry = facts.get(name).and_then(|facts| facts.entry.as_ref());
+            jobs.insert(
+                entry.map_or_else(|| name.clone(), |entry| JobName::new(format!("{name}/{entry}"))),
+                job,
+            );
+        }
+        Ok(jobs)
     }
 
     pub fn names(&self) -> Vec<&JobName> {

@@ -8,11 +8,11 @@ use std::collections::BTreeMap;
 use anyhow::{Context, Result, bail};
 use jiff::Timestamp;
 
-use self::jobs::GivenJobs;
-pub use self::jobs::reports;
+pub use self::jobs::{GivenJobs, reports};
 use super::args::{CheckArgs, Common, RecordArgs, RunArgs};
 use super::console;
 use crate::code::git::GitRepository;
+use crate::engine::rerun::FirstRun;
 use crate::integrations::ci::{Build, Event, JobFacts, Pipeline, Thread};
 use crate::integrations::forge::ForgeError;
 use crate::model::api::{CheckRequest, RecordRequest};
@@ -32,7 +32,7 @@ pub struct Input<'a> {
 /// What `check` should do with the run.
 pub enum Task<'a> {
     Judge(Box<Change<'a>>),
-    Record(RecordRequest),
+    Record(BranchBuild),
 }
 
 /// The pull request to judge, before [its reports are read](Input::check_request).
@@ -88,12 +88,12 @@ impl<'a> Input<'a> {
                 )
             }
             Event::History(build) if !is_asked_to_judge => {
-                return self.history(&args.run, build.clone()).map(Task::Record);
+                return Ok(Task::Record(build.clone()));
             }
             Event::Branch(build)
                 if !is_asked_to_judge && self.default_branch().as_ref() == Some(&build.branch) =>
             {
-                return self.history(&args.run, build.clone()).map(Task::Record);
+                return Ok(Task::Record(build.clone()));
             }
             _ => {}
         }
@@ -115,6 +115,24 @@ impl<'a> Input<'a> {
     pub fn check_request(&self, args: &RunArgs, change: &Change) -> Result<CheckRequest> {
         let given = GivenJobs::parse(args, self.git.commit_time(&change.commit))?;
         let jobs = given.read(&self.job_facts(&given)?)?;
+        self.request(args, change, jobs)
+    }
+
+    /// The jobs of a test command that flakegate has just run.
+    pub fn first_jobs(
+        &self,
+        given: &GivenJobs,
+        first: &FirstRun,
+    ) -> Result<BTreeMap<JobName, Job>> {
+        given.read_first_run(first, &self.optional_job_facts(given)?)
+    }
+
+    pub fn request(
+        &self,
+        args: &RunArgs,
+        change: &Change,
+        jobs: BTreeMap<JobName, Job>,
+    ) -> Result<CheckRequest> {
         let mut run = self.run(args, change.commit.clone(), jobs)?;
         if change.thread.as_ref().is_some_and(|thread| *thread.head() != run.commit) {
             console::note(
@@ -122,20 +140,35 @@ impl<'a> Input<'a> {
             );
             run.mark_outdated();
         }
-        Ok(CheckRequest { run, pull_request: change.pull_request.clone() })
+        Ok(CheckRequest { run, pull_request: change.pull_request.clone(), attempts: None })
     }
 
-    fn history(&self, args: &RunArgs, build: BranchBuild) -> Result<RecordRequest> {
+    pub fn history(&self, args: &RunArgs, build: BranchBuild) -> Result<RecordRequest> {
         let commit = self.commit(args, &self.revisions())?;
         let given = GivenJobs::parse(args, self.git.commit_time(&commit))?;
-        let facts = match self.job_facts(&given) {
+        let jobs = given.read(&self.optional_job_facts(&given)?)?;
+        Ok(RecordRequest::new(self.run(args, commit, jobs)?, build))
+    }
+
+    pub fn branch_run(&self, args: &RunArgs, jobs: BTreeMap<JobName, Job>) -> Result<Run> {
+        self.run(args, self.commit(args, &self.revisions())?, jobs)
+    }
+
+    /// The default branch, if it is checked out outside CI.
+    pub fn checked_out_default_branch(&self) -> Option<BranchName> {
+        let checked_out =
+            self.git.branch_of("HEAD").filter(|_| matches!(self.event(), Event::Unknown));
+        checked_out.filter(|branch| self.default_branch().as_ref() == Some(branch))
+    }
+
+    fn optional_job_facts(&self, given: &GivenJobs) -> Result<BTreeMap<JobName, JobFacts>> {
+        match self.job_facts(given) {
             Err(error @ ForgeError::Credentials(_)) => {
                 console::note(&format!("the jobs' conclusions are not recorded: {error}"));
-                BTreeMap::new()
+                Ok(BTreeMap::new())
             }
-            facts => facts?,
-        };
-        Ok(RecordRequest::new(self.run(args, commit, given.read(&facts)?)?, build))
+            facts => Ok(facts?),
+        }
     }
 
     fn run(&self, args: &RunArgs, commit: CommitId, jobs: BTreeMap<JobName, Job>) -> Result<Run> {

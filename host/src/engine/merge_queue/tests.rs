@@ -14,7 +14,7 @@ use crate::model::{CommitId, Entry, QueueAction};
 use crate::runtime::sandbox::Sandbox;
 use crate::runtime::{Draft, Loader};
 
-static SANDBOX: LazyLock<Sandbox> = LazyLock::new(|| Sandbox::new(None).unwrap());
+static SANDBOX: LazyLock<Sandbox> = LazyLock::new(|| Sandbox::new(None));
 pub static STOCK: LazyLock<Generation> = LazyLock::new(|| load(&json!({}), None));
 
 pub fn load(settings: &serde_json::Value, running: Option<&Generation>) -> Generation {

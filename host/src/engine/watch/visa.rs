@@ -194,13 +194,7 @@ impl<'a> Watcher<'a> {
             head_ref: Some(branch.clone()),
             ..PullRequest::new(subject, base.clone())
         };
-        let input = Arc::new(GateInput {
-            run,
-            pull_request,
-            base_tips: Vec::new(),
-            pr_state: None,
-            history_ends,
-        });
+        let input = Arc::new(GateInput { history_ends, ..GateInput::new(run, pull_request) });
         let resources = self.repository.resources_with_local_history();
         let summary = DecisionSummary {
             notes,

@@ -17,7 +17,7 @@ use crate::model::{Clock, Entry, EntryState};
 
 pub fn add(common: &Common, args: &AddArgs) -> Result<QueueStatus> {
     let workspace = local(common, "on a server, a label or a comment adds a pull request")?;
-    let repository = workspace.configured(&workspace.config.load()?, None)?;
+    let repository = workspace.configured(&workspace.config.load()?, None);
     let (git, store) = (repository.code.open()?, repository.data.store()?);
     let base = merge_queue::base(&store, args.queue.base.clone(), || git.default_branch())?;
     let branch = &args.branch;
@@ -61,21 +61,21 @@ pub fn status(common: &Common, BaseArgs { base }: &BaseArgs) -> Result<QueueStat
     let query = QueueQuery { base: base.clone() };
     Ok(match Backend::open(common)? {
         Backend::Remote(client) => client.queue(&query)?,
-        Backend::Local(workspace) => workspace.repository()?.queue(query)?,
+        Backend::Local(workspace) => workspace.repository().queue(query)?,
     })
 }
 
 pub fn remove(common: &Common, args: &EntryArgs) -> Result<QueueStatus> {
     Ok(match Backend::open(common)? {
         Backend::Remote(client) => client.remove_entry(&request(args))?,
-        Backend::Local(workspace) => workspace.repository()?.remove_entry(request(args))?,
+        Backend::Local(workspace) => workspace.repository().remove_entry(request(args))?,
     })
 }
 
 pub fn restart(common: &Common, args: &EntryArgs) -> Result<QueueStatus> {
     Ok(match Backend::open(common)? {
         Backend::Remote(client) => client.restart_entry(&request(args))?,
-        Backend::Local(workspace) => workspace.repository()?.restart_entry(request(args))?,
+        Backend::Local(workspace) => workspace.repository().restart_entry(request(args))?,
     })
 }
 

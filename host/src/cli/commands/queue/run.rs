@@ -25,7 +25,7 @@ const REMOTE_POLL_INTERVAL: Duration = Duration::from_secs(10);
 
 pub fn run(common: &Common, args: &QueueRunArgs) -> Result<QueueStatus> {
     let workspace = super::local(common, "a server runs its queues by itself")?;
-    let unloaded = workspace.repository()?;
+    let unloaded = workspace.repository();
     let (git, store) = (unloaded.code.open()?, unloaded.data.store()?);
     let base = merge_queue::base(&store, args.queue.base.clone(), || git.default_branch())?;
     let (program, arguments) = args.command.split_first().context("give the command after `--`")?;

@@ -19,8 +19,7 @@ const MAX_COMBINATIONS: usize = 200;
 pub fn simulate(common: &Common, args: &SimulateArgs) -> Result<Either<QueueStatus, Comparison>> {
     let workspace = Workspace::open(common)?;
     let draft = Draft::read(workspace.config.load()?)?.only_for(Kind::Queue);
-    let Repository { generation: configured, sandbox, .. } =
-        workspace.repository()?.load(&draft)?;
+    let Repository { generation: configured, sandbox, .. } = workspace.repository().load(&draft)?;
     let policy = configured.enforcer(Kind::Queue).ok_or(QueueError::NoPolicy)?;
     let with = |mut settings: Settings| -> Result<Generation> {
         for (key, value) in &args.settings {

@@ -63,7 +63,7 @@ pub fn serve(listen: &str, secrets: &Secrets) -> Result<()> {
     let (config, data) =
         (folder.path().join("flakegate.toml"), DataFolder::new(folder.path().join("data")));
     let code = Code::of_checkout(git.path().to_owned());
-    let unloaded = Repository::new(workspace::sandbox()?, data, code, Secrets::default());
+    let unloaded = Repository::new(workspace::sandbox(), data, code, Secrets::default());
     let mut deployer = Deployer::new(unloaded.clone(), unloaded.data.store()?);
     let mut deploy = |text: String| -> Result<Repository> {
         fs::write(&config, text)?;

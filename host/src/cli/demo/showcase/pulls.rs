@@ -128,7 +128,8 @@ impl Shop<'_> {
             labels: Vec::from_iter(label.map(str::to_owned)),
             ..PullRequest::new(Subject::Number(pull.number), BranchName::new(MAIN))
         };
-        let request = CheckRequest { run: self.run(head, added, faults)?, pull_request };
+        let request =
+            CheckRequest { run: self.run(head, added, faults)?, pull_request, attempts: None };
         Ok(self.repository.check(request)?.commit)
     }
 }

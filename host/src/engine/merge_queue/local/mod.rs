@@ -1,7 +1,6 @@
 //! Tests a queue's runs with a command on this machine.
 
 mod outcome;
-mod process;
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -10,18 +9,23 @@ use std::io;
 use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use tempfile::TempDir;
-
 use self::outcome::Ended;
-use self::process::Group;
+
 use super::{MergeQueue, QueueError};
 use crate::code::git::GitRepository;
 use crate::model::{BranchName, Digest, Entry, Queue, RunResult, TestRun};
+use crate::runners::TempFolder;
+use crate::runners::process::{GIT_VARIABLES, Group};
 use crate::store::Store;
 
 const LOGS_KEPT: u64 = 200;
-/// These variables are unset, or git in the work tree would use the real repository.
-const GIT_VARIABLES: [&str; 4] = ["GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_COMMON_DIR"];
+pub const BASE_VARIABLE: &str = "FLAKEGATE_QUEUE_BASE";
+pub const ENTRY_VARIABLE: &str = "FLAKEGATE_QUEUE_ENTRY";
+/// Names a file in which `flakegate run` lists the failed tests that it has excused.
+pub const EXCUSED_VARIABLE: &str = "FLAKEGATE_QUEUE_EXCUSED";
+/// The names of the work tree and of that file, in a run's temporary folder.
+const TREE: &str = "checkout";
+const EXCUSED: &str = "excused.json";
 
 pub struct Recipe {
     pub program: OsString,
@@ -41,7 +45,7 @@ pub struct Runner {
 
 struct Running {
     group: Group,
-    tree: TempDir,
+    folder: TempFolder,
     run: TestRun,
 }
 
@@ -81,18 +85,19 @@ impl Runner {
             .filter_map(|(id, running)| Some((*id, running.group.ended()?)))
             .collect();
         for (id, status) in ended {
-            if let Some(Running { group, tree, run }) = self.running.remove(&id) {
+            if let Some(Running { group, folder, run }) = self.running.remove(&id) {
+                let tree = folder.path().join(TREE);
                 let paths: Vec<PathBuf> =
-                    self.recipe.reports.iter().map(|path| tree.path().join(path)).collect();
-                let ended = Ended::read(status, &paths);
+                    self.recipe.reports.iter().map(|path| tree.join(path)).collect();
+                let ended = Ended::read(status, &paths, &folder.path().join(EXCUSED));
                 drop(group);
                 merge_queue.report(id, ended.result(&self.log(id)))?;
                 let about_run = ended.warnings(merge_queue.store, merge_queue.base, &run)?;
-                let folder = format!("{}{MAIN_SEPARATOR}", tree.path().display());
+                let tree = format!("{}{MAIN_SEPARATOR}", tree.display());
                 warnings.extend(
                     about_run
                         .iter()
-                        .map(|warning| format!("run {id}: {}", warning.replace(&folder, ""))),
+                        .map(|warning| format!("run {id}: {}", warning.replace(&tree, ""))),
                 );
             }
         }
@@ -133,9 +138,17 @@ impl Runner {
         entry: &Entry,
         run: &TestRun,
     ) -> Result<Result<Running, RunResult>, QueueError> {
-        let tree = TempDir::with_prefix("flakegate-run-")
-            .map_err(|error| unwritable(&std::env::temp_dir(), &error))?;
-        if let Err(error) = repository.check_out(&run.commit, tree.path()) {
+        let folder =
+            TempFolder::new().map_err(|error| unwritable(&std::env::temp_dir(), &error))?;
+        let tree = folder.path().join(TREE);
+        // The base branch is there so that a command can compare with it.
+        let checked_out = repository.check_out(&run.commit, &tree).and_then(|()| {
+            queue
+                .tip
+                .iter()
+                .try_for_each(|tip| GitRepository::discover(&tree)?.add_branch(&queue.base, tip))
+        });
+        if let Err(error) = checked_out {
             return Ok(Err(RunResult::red(format!("It cannot be checked out: {error}."), [])));
         }
         let _ = fs::remove_file(self.log(run.id.saturating_sub(LOGS_KEPT)));
@@ -150,14 +163,15 @@ impl Runner {
             .stdout(stdout)
             .stderr(stderr);
         command
-            .env("FLAKEGATE_QUEUE_BASE", queue.base.as_str())
-            .env("FLAKEGATE_QUEUE_ENTRY", &entry.id);
+            .env(EXCUSED_VARIABLE, folder.path().join(EXCUSED))
+            .env(BASE_VARIABLE, queue.base.as_str())
+            .env(ENTRY_VARIABLE, &entry.id);
         command.env("FLAKEGATE_QUEUE_TARGETS", run.targets.join(" "));
         for variable in GIT_VARIABLES {
             command.env_remove(variable);
         }
-        let (program, error) = match Group::spawn(command, tree.path()) {
-            Ok(group) => return Ok(Ok(Running { group, tree, run: run.clone() })),
+        let (program, error) = match Group::spawn(command, &folder) {
+            Ok(group) => return Ok(Ok(Running { group, folder, run: run.clone() })),
             Err(error) => (Path::new(&self.recipe.program), error),
         };
         // Blame the entry only if it changed the program, or a typo would fail every entry.

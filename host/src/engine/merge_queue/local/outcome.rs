@@ -1,6 +1,7 @@
 //! Judges a run of the queue's test command by its exit status and its reports.
 
 use std::collections::BTreeSet;
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
 
@@ -19,11 +20,18 @@ pub struct Ended {
     status: ExitStatus,
     /// `None` if no reports are configured.
     reports: Option<Result<Reports, ReportError>>,
+    /// The failed tests that `flakegate run`, as the command, has excused.
+    excused: BTreeSet<String>,
 }
 
 impl Ended {
-    pub fn read(status: ExitStatus, reports: &[PathBuf]) -> Self {
-        Self { status, reports: (!reports.is_empty()).then(|| reports::read(reports, None)) }
+    pub fn read(status: ExitStatus, reports: &[PathBuf], excused: &Path) -> Self {
+        let excused = fs::read(excused).ok().and_then(|list| serde_json::from_slice(&list).ok());
+        Self {
+            status,
+            excused: excused.unwrap_or_default(),
+            reports: (!reports.is_empty()).then(|| reports::read(reports, None)),
+        }
     }
 
     /// A run is green only if the command succeeded and its reports, if any are configured, agree.
@@ -51,14 +59,14 @@ impl Ended {
             }
         };
         // The command succeeded, so a pass in another report is that of its own retry.
-        let mut failed = names(reports, Status::is_failure);
+        let mut failed = &names(reports, Status::is_failure) - &self.excused;
         for test in &reports.passed_in_another_report {
             failed.remove(&test.to_string());
         }
         match names(reports, |status| status != Status::Skipped) {
             _ if !failed.is_empty() => red("Its reports have failures.", failed),
             ran if ran.is_empty() => red("Its reports have no test that ran.", ran),
-            ran => RunResult::Green { passed: Some(ran) },
+            ran => RunResult::Green { passed: Some(&ran - &self.excused) },
         }
     }
 

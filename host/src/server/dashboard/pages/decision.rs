@@ -4,8 +4,9 @@ use maud::{Markup, html};
 
 use super::policies;
 use crate::engine::EngineError;
+use crate::model::api::EvidenceSummary;
 use crate::model::{Decision, Exchange, PolicyOutcome, Round, Verdict};
-use crate::render::{assessed, concluded, counted, cut, tally};
+use crate::render::{assessed, batch_line, concluded, counted, cut, evidence_lines, tally};
 use crate::server::dashboard::parts::{self, Tone, section};
 use crate::server::dashboard::{Page, Visit};
 
@@ -47,6 +48,8 @@ fn decision(visit: &Visit, decision: &Decision) -> Page {
         @for note in notes {
             p.facts { (parts::text(note)) }
         }
+        (evidence(decision))
+        (attempts(visit, decision))
         @for (place, outcome) in outcomes.iter().enumerate() {
             (policy(visit, place, outcome, assessed(&outcome.assessment)))
         }
@@ -67,6 +70,27 @@ fn round(visit: &Visit, Round { id, topic, generation, at, outcomes, .. }: &Roun
         }
     };
     Page::new(format!("Round {id}"), body)
+}
+
+/// Empty unless `flakegate run` ran tests again.
+pub fn evidence(decision: &Decision) -> Markup {
+    let lines = evidence_lines(&EvidenceSummary::of(decision));
+    html! {
+        @if !lines.is_empty() {
+            (section("evidence", html! { "Evidence" }, &html! { pre { (lines.join("\n")) } }))
+        }
+    }
+}
+
+fn attempts(visit: &Visit, decision: &Decision) -> Markup {
+    let Some(attempts) = decision.attempts.as_ref().filter(|own| !own.batches.is_empty()) else {
+        return html! {};
+    };
+    let rows = visit
+        .pager("attempts", ROWS)
+        .of(&attempts.batches)
+        .rows("None.", |batch| html! { code { (batch_line(batch)) } });
+    section("attempts", html! { "Attempts" }, &rows)
 }
 
 fn origin(id: &str, generation: &str) -> Markup {

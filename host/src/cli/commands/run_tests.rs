@@ -1,0 +1,176 @@
+//! `flakegate run`: runs the suite, runs the doubtful tests again, and judges on that evidence.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+use std::{env, fs};
+
+use anyhow::{Context, Result, ensure};
+
+use super::judge::{Judge, trusted_workspace};
+use super::runs::Step;
+use crate::cli::args::{Common, RunTestsArgs};
+use crate::cli::input::{GivenJobs, Input, Task};
+use crate::cli::{console, workspace};
+use crate::engine::merge_queue::local::{BASE_VARIABLE, ENTRY_VARIABLE, EXCUSED_VARIABLE};
+use crate::engine::rerun::{self, Setup, TestCommand};
+use crate::integrations::ci::{Build, Event};
+use crate::model::api::{BranchRun, CheckRequest, DecisionSummary, EvidenceSummary, RecordRequest};
+use crate::model::{
+    Attempts, BranchBuild, BranchName, Job, JobName, Kind, PullRequest, Run, Subject, Verdict,
+};
+use crate::render::{Either, Format};
+use crate::runners::CommandLine;
+
+/// The run of a branch is recorded, and no change is judged.
+pub type Tested = Either<DecisionSummary, BranchRun>;
+
+pub fn run(common: &Common, args: &RunTestsArgs) -> Result<Tested> {
+    ensure!(
+        !args.check.run.paths.is_empty(),
+        "say where the command writes its reports: --reports PATH"
+    );
+    let build = match queue_build() {
+        Some(build) => Some(build),
+        None => workspace::build(common)?,
+    };
+    let step = Step { common, build: build.as_ref(), is_blocking: args.check.blocking };
+    step.reporting_errors(|| {
+        let input = Input::new(common, step.build)?;
+        let is_change = args.check.pr.is_some() || args.check.base.is_some();
+        let task = match args
+            .branch
+            .clone()
+            .or_else(|| input.checked_out_default_branch().filter(|_| !is_change))
+        {
+            Some(branch) => Task::Record(branch.into()),
+            None => input.check(&args.check)?,
+        };
+        let tester = Tester { step: &step, input: &input, args };
+        match task {
+            Task::Record(branch) => tester.record(branch).map(Either::Right),
+            Task::Judge(change) => tester.judge(&change.pull_request.base).map(Either::Left),
+        }
+    })
+}
+
+struct Tester<'a> {
+    step: &'a Step<'a>,
+    input: &'a Input<'a>,
+    args: &'a RunTestsArgs,
+}
+
+impl Tester<'_> {
+    fn judge(&self, base: &BranchName) -> Result<DecisionSummary> {
+        let Self { step, input, args } = self;
+        // The policies are read before the pull request's code runs, so that it cannot change them.
+        let judge = Judge::open(step.common, step.build, &input.git, Some(base))?
+            .load(&[Kind::Planner, Kind::Gate])?;
+        let (mut command, jobs) = self.first_run(base, Some(base))?;
+
+        // The pull request is read again, since it may have got a new head or label meanwhile.
+        let Task::Judge(change) = input.check(&args.check)? else {
+            anyhow::bail!("the branch changed while the tests ran")
+        };
+        let mut request = input.request(&args.check.run, &change, jobs)?;
+        request.attempts = Some(rerun::survey(&input.git, &request.run, base));
+        command.learn(&request.run);
+        let pr_state = judge.pr_state(&change)?;
+        rerun::investigate(&mut request, &mut command, |request| {
+            judge.plan_attempts(request, pr_state.as_ref())
+        })?;
+        command.finish(request.attempts.get_or_insert_default())?;
+
+        let failed = failed_tests(&request.run);
+        let summary = step.show(judge.decide(*change, request)?, input);
+        if let Some(path) =
+            env::var_os(EXCUSED_VARIABLE).filter(|_| summary.verdict == Verdict::Pass)
+        {
+            fs::write(path, serde_json::to_vec(&failed)?)
+                .context("cannot tell the queue which failures are excused")?;
+        }
+        Ok(summary)
+    }
+
+    fn record(&self, build: BranchBuild) -> Result<BranchRun> {
+        let Self { step, input, args } = self;
+        let judge =
+            Judge::open(step.common, step.build, &input.git, None)?.load(&[Kind::Planner])?;
+        let (mut command, jobs) = self.first_run(&build.branch, None)?;
+
+        let mut request = CheckRequest {
+            run: input.branch_run(&args.check.run, jobs)?,
+            pull_request: PullRequest::new(
+                Subject::Branch(build.branch.clone()),
+                build.branch.clone(),
+            ),
+            attempts: Some(Attempts { is_branch_run: true, ..Attempts::default() }),
+        };
+        command.learn(&request.run);
+        let evidence = rerun::investigate(&mut request, &mut command, |request| {
+            judge.plan_attempts(request, None)
+        })?;
+        let (mut run, mut attempts) = (request.run, request.attempts.unwrap_or_default());
+        command.finish(&mut attempts)?;
+
+        run.mark_flakes(&evidence);
+        let mut failures = failed_tests(&run);
+        for (name, job) in &run.jobs {
+            failures.extend(
+                job.problems().iter().map(|problem| format!("job {name} has a problem: {problem}")),
+            );
+        }
+        Ok(BranchRun {
+            recording: step.record(RecordRequest::new(run, build))?,
+            verdict: if failures.is_empty() { Verdict::Pass } else { Verdict::Block },
+            failures,
+            evidence: EvidenceSummary::list(&evidence, Some(&attempts)),
+            notes: attempts.notes,
+        })
+    }
+
+    /// In CI, the configuration is read from `config_branch`, if there is one.
+    fn first_run(
+        &self,
+        base: &BranchName,
+        config_branch: Option<&BranchName>,
+    ) -> Result<(TestCommand<'_>, BTreeMap<JobName, Job>)> {
+        let Self { step: Step { common, build, .. }, input, args } = self;
+        let config = trusted_workspace(common, *build, &input.git, config_branch)?.config.load()?;
+        let mut hidden = common.secrets.own_variables();
+        hidden.push(EXCUSED_VARIABLE.into());
+        hidden.extend(
+            config.services.bigquery.is_some().then(|| "GOOGLE_APPLICATION_CREDENTIALS".into()),
+        );
+        let mut config = config.rerun;
+        config.budget = args.budget.map_or(config.budget, Duration::from_secs);
+
+        let folder = common.repo.canonicalize().context("--repo")?;
+        let given = GivenJobs::parse(&args.check.run, None)?.inside(&folder);
+        let setup = Setup {
+            git: &input.git,
+            command: CommandLine::new(&args.command),
+            folder: &common.repo,
+            reports: given.paths(),
+            runner: args.check.run.runner,
+            config,
+            base: base.clone(),
+            hidden,
+            tell: console::progress,
+        };
+        let (command, first) = TestCommand::start(setup, common.format == Format::Text)?;
+        Ok((command, input.first_jobs(&given, &first)?))
+    }
+}
+
+fn failed_tests(run: &Run) -> Vec<String> {
+    let failed = run.results().filter(|(_, result)| result.status.is_failure());
+    failed.map(|(_, result)| result.test.to_string()).collect()
+}
+
+/// As the command of `queue run`, the change is the queue's entry, whatever CI system is around it.
+fn queue_build() -> Option<Build> {
+    let [base, entry] =
+        [BASE_VARIABLE, ENTRY_VARIABLE].map(|name| env::var(name).ok().map(BranchName::new));
+    let pull_request = PullRequest::new(Subject::Branch(entry?), base?);
+    Some(Build { event: Event::PullRequest(pull_request), ..Build::default() })
+}

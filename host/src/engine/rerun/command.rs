@@ -1,0 +1,339 @@
+//! The user's test command on this machine: its first run, and the attempts after it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::ExitStatus;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use super::budget::Budget;
+use super::checkout::Place;
+use super::launcher::{Launcher, Output};
+use super::redact::without_secrets;
+use super::repetition::{Quirks, Repetition};
+use super::{Attempter, RerunError};
+use crate::code::git::GitRepository;
+use crate::code::source::Codebase;
+use crate::config::RerunConfig;
+use crate::model::progress::Progress;
+use crate::model::{
+    AttemptRequest, Attempts, Batch, BranchName, CommitId, Problem, Reproduction, Run, Scope,
+    Status, TestId, TestResult,
+};
+use crate::render::counted;
+use crate::reports::{Runner, Stamps};
+use crate::runners::{self, Checkout, CommandLine, Obstacle, Test};
+
+/// A command that reproduces a failure makes enough attempts to expect this many failures.
+const FAILURES_TO_EXPECT: usize = 4;
+
+pub struct Setup<'a> {
+    pub git: &'a GitRepository,
+    pub command: CommandLine,
+    /// Where the command starts.
+    pub folder: &'a Path,
+    pub reports: Vec<PathBuf>,
+    pub runner: Option<Runner>,
+    pub config: RerunConfig,
+    pub base: BranchName,
+    /// The variables that no command may see.
+    pub hidden: Vec<OsString>,
+    /// Shows a line of progress.
+    pub tell: fn(&str),
+}
+
+/// How the first run ended.
+pub struct FirstRun {
+    pub status: ExitStatus,
+    /// What the exit status means. Failed tests explain [`Problem::ExitCode`], and no other problem.
+    pub problem: Option<Problem>,
+    /// The files that were at the reports' paths before the run. They are not its reports.
+    pub stale: Stamps,
+}
+
+pub struct TestCommand<'a> {
+    setup: Setup<'a>,
+    own: Rc<Place>,
+    /// By the commit, as a planner wrote it.
+    work_trees: BTreeMap<String, Result<Rc<Place>, Obstacle>>,
+    /// The first run's results, without the skipped tests.
+    results: BTreeMap<TestId, TestResult>,
+    /// The first run's files. They are backed up only once an attempt could overwrite them.
+    unsaved: Vec<PathBuf>,
+    code: Option<Codebase>,
+    budget: Budget,
+    quirks: Quirks,
+    launcher: Launcher,
+}
+
+impl<'a> TestCommand<'a> {
+    /// Runs the suite, with its output on standard output, or else on standard error.
+    pub fn start(mut setup: Setup<'a>, uses_stdout: bool) -> Result<(Self, FirstRun), RerunError> {
+        let launcher = Launcher::new(std::mem::take(&mut setup.hidden))?;
+        let checkout = Checkout {
+            root: setup.git.root().canonicalize()?,
+            folder: setup.folder.canonicalize()?,
+            original: None,
+        };
+        let own = Place::new(
+            checkout,
+            &setup.command,
+            setup.config.command.clone(),
+            setup.reports.clone(),
+            setup.runner,
+        );
+
+        let (stale, start) = (Stamps::take(&setup.reports), Instant::now());
+        let command = own.adapter.suite(&launcher.empty_folder()?)?;
+        let output = if uses_stdout { Output::Stdout } else { Output::Stderr };
+        let status = launcher
+            .run(&command, &own.checkout, output, Duration::MAX)?
+            .ok_or(RerunError::Interrupted)?;
+        let problem = match status.code() {
+            Some(0) => None,
+            Some(code) if own.adapter.is_test_failure(code) => Some(Problem::ExitCode),
+            _ => Some(Problem::Crash),
+        };
+        let budget = Budget::new(&setup.config, start.elapsed());
+        let unsaved = Stamps::take(&setup.reports).changed_since(&stale).cloned().collect();
+        let code = setup
+            .git
+            .resolve("HEAD")
+            .and_then(|head| setup.git.snapshot(head.as_str()))
+            .ok()
+            .map(Codebase::new);
+        let (own, work_trees, results, quirks) =
+            (Rc::new(own), BTreeMap::new(), BTreeMap::new(), Quirks::default());
+        Ok((
+            Self { setup, own, work_trees, results, unsaved, code, budget, quirks, launcher },
+            FirstRun { status, problem, stale },
+        ))
+    }
+
+    /// Only the tests of this run can be run again.
+    pub fn learn(&mut self, run: &Run) {
+        for (_, result) in run.results().filter(|(_, result)| result.status != Status::Skipped) {
+            if self.results.get(&result.test).is_none_or(|known| known.status < result.status) {
+                self.results.insert(result.test.clone(), result.clone());
+            }
+        }
+    }
+
+    /// Adds a command for each test that failed here, and removes all that the attempts left behind.
+    pub fn finish(self, attempts: &mut Attempts) -> Result<(), RerunError> {
+        let Setup { command, config, .. } = &self.setup;
+        let command = without_secrets(command);
+        let adapter = runners::adapter(
+            &command,
+            config.command.as_ref().map(without_secrets),
+            &self.own.checkout,
+        );
+        let here: Vec<&Batch> =
+            attempts.batches.iter().filter(|batch| batch.commit.is_none()).collect();
+        for test in here.iter().map(|batch| &batch.test).collect::<BTreeSet<_>>() {
+            let own = || here.iter().filter(|batch| batch.test == *test);
+            let alone = || own().filter(|batch| batch.scope == Scope::Alone);
+            let (made, failures) = (
+                alone().map(|batch| batch.results.len()).sum::<usize>(),
+                alone().map(|batch| batch.failures()).sum::<usize>(),
+            );
+            let line = match failures {
+                0 if own().all(|batch| batch.failures() == 0) => None,
+                0 => Some(command.to_string()),
+                _ if failures == made => adapter.reproduce(&self.test(test), 1),
+                _ => {
+                    let times = (FAILURES_TO_EXPECT * made / failures).next_multiple_of(20);
+                    adapter.reproduce(&self.test(test), times.try_into().unwrap_or(u32::MAX))
+                }
+            };
+            attempts
+                .reproductions
+                .extend(line.map(|command| Reproduction { test: test.clone(), command }));
+        }
+        self.launcher.ensure_uninterrupted()
+    }
+
+    fn test(&self, id: &TestId) -> Test {
+        let reported = self.results.get(id).and_then(|result| result.file.as_deref());
+        let sources =
+            self.code.as_ref().and_then(|code| code.locate(id, reported).ok()).unwrap_or_default();
+        let paths: BTreeSet<String> =
+            sources.into_iter().map(|source| source.location.path).collect();
+        let is_certain = paths.len() == 1;
+        Test { id: id.clone(), file: paths.into_iter().next().filter(|_| is_certain) }
+    }
+
+    /// The tests of the same files as `tests`, file by file. A file that is one test, or most of the
+    /// suite, would show nothing new.
+    fn files_of(&self, tests: &[TestId]) -> Vec<Vec<Test>> {
+        let file = |result: &TestResult| result.file.clone().unwrap_or(result.test.class.clone());
+        let files: BTreeSet<_> =
+            tests.iter().filter_map(|test| self.results.get(test)).map(file).collect();
+        let mut members = Vec::new();
+        for wanted in files {
+            let own: Vec<&TestResult> =
+                self.results.values().filter(|result| file(result) == wanted).collect();
+            if (2..=self.results.len() / 2).contains(&own.len()) {
+                members.push(own.iter().map(|result| self.test(&result.test)).collect());
+            }
+        }
+        members
+    }
+
+    fn place(
+        &mut self,
+        commit: Option<&str>,
+        earlier_heads: &[CommitId],
+    ) -> Result<Result<Rc<Place>, Obstacle>, RerunError> {
+        let Some(name) = commit else { return Ok(Ok(self.own.clone())) };
+        if let Some(known) = self.work_trees.get(name) {
+            return Ok(known.clone());
+        }
+        let Setup { git, command, config, .. } = &self.setup;
+        let made =
+            self.permitted(name, earlier_heads).map_err(RerunError::from).and_then(|commit| {
+                (self.setup.tell)(&format!("checking out {}", commit.short()));
+                self.own.work_tree(
+                    git,
+                    &commit,
+                    (command, config),
+                    &self.launcher,
+                    self.budget.time_left(),
+                )
+            });
+        let place = match made {
+            Ok(place) => Ok(Rc::new(place)),
+            Err(RerunError::Obstacle(obstacle)) => Err(obstacle),
+            Err(error @ RerunError::Unstartable { .. }) => {
+                Err(Obstacle(format!("flakegate {}", crate::model::with_causes(&error))))
+            }
+            Err(error) => return Err(error),
+        };
+        Ok(self.work_trees.entry(name.to_owned()).or_insert(place).clone())
+    }
+
+    /// A planner must not get other people's code run, such as that of another pull request.
+    fn permitted(&self, name: &str, earlier_heads: &[CommitId]) -> Result<CommitId, Obstacle> {
+        let Setup { git, base, .. } = &self.setup;
+        let commit =
+            name.parse::<CommitId>().ok().filter(|_| git.has_commit(name).unwrap_or(false));
+        let commit = commit.ok_or(Obstacle(
+            "this clone lacks the commit, perhaps after a force push".to_owned(),
+        ))?;
+        let mut tips = git.resolve("HEAD").into_iter().chain(git.tips(base).unwrap_or_default());
+        if earlier_heads.contains(&commit)
+            || tips.any(|tip| git.is_reachable(name, tip.as_str()).unwrap_or(false))
+        {
+            return Ok(commit);
+        }
+        Err(Obstacle("the commit belongs neither to this pull request nor to its base".to_owned()))
+    }
+
+    /// Such as "here" or "on main".
+    fn name_of(&self, commit: Option<&str>, attempts: &Attempts) -> String {
+        match commit {
+            None => "here".to_owned(),
+            Some(commit) if attempts.base.as_ref().is_some_and(|base| base.as_str() == commit) => {
+                format!("on {}", self.setup.base)
+            }
+            Some(commit) => format!("at {}", commit.chars().take(7).collect::<String>()),
+        }
+    }
+
+    fn batches(
+        &mut self,
+        request: &AttemptRequest,
+        place: &Place,
+        title: &str,
+    ) -> Result<BTreeMap<TestId, Batch>, RerunError> {
+        let mut wanted: Vec<TestId> =
+            request.tests.iter().filter(|test| self.results.contains_key(test)).cloned().collect();
+        let selections = match request.scope {
+            Scope::Alone => vec![wanted.iter().map(|test| self.test(test)).collect()],
+            Scope::File => self.files_of(&wanted),
+            Scope::Suite => Vec::new(),
+        };
+        self.unsaved.drain(..).try_for_each(|file| self.launcher.folder.back_up(&file))?;
+        let mut repetition = Repetition {
+            request,
+            place,
+            launcher: &self.launcher,
+            budget: &mut self.budget,
+            quirks: &mut self.quirks,
+            progress: Progress::new(title, wanted.len() as u64 * u64::from(request.times)),
+            batches: BTreeMap::new(),
+        };
+        if request.scope == Scope::Suite && !wanted.is_empty() {
+            let unreliable = self.results.values().filter(|result| result.status.is_unreliable());
+            wanted.extend(unreliable.map(|result| result.test.clone()));
+            repetition.run_suite(&wanted)?;
+        }
+        for tests in selections {
+            repetition.run_tests(tests)?;
+        }
+        let mut batches = repetition.batches;
+        batches.retain(|test, _| wanted.contains(test));
+        Ok(batches)
+    }
+}
+
+impl Attempter for TestCommand<'_> {
+    fn attempt(
+        &mut self,
+        request: &AttemptRequest,
+        earlier_heads: &[CommitId],
+        attempts: &mut Attempts,
+    ) -> Result<bool, RerunError> {
+        self.launcher.ensure_uninterrupted()?;
+        if self.budget.is_spent() {
+            return Ok(false);
+        }
+        let place_name = self.name_of(request.commit.as_deref(), attempts);
+        let title = match request.scope {
+            Scope::Alone => format!("{} {place_name}", counted(request.tests.len(), "test")),
+            Scope::File => {
+                format!("the files of {} {place_name}", counted(request.tests.len(), "test"))
+            }
+            Scope::Suite => format!("the whole suite {place_name}"),
+        };
+        let (mut batches, obstacle) = match self.place(request.commit.as_deref(), earlier_heads)? {
+            Ok(place) => (self.batches(request, &place, &title)?, None),
+            Err(obstacle) => (BTreeMap::new(), Some(obstacle.0)),
+        };
+
+        let (made, failures) = batches.values().fold((0, 0), |(made, failures), batch| {
+            (made + batch.results.len(), failures + batch.failures())
+        });
+        if made > 0 {
+            (self.setup.tell)(&format!(
+                "{title}: {failures} of {} failed",
+                counted(made, "attempt")
+            ));
+        }
+        if let Some(obstacle) =
+            obstacle.as_ref().or(batches.values().find_map(|batch| batch.obstacle.as_ref()))
+        {
+            let note = format!("Tests could not be run again {place_name}, because {obstacle}.");
+            if !attempts.notes.contains(&note) {
+                (self.setup.tell)(&note);
+                self.launcher
+                    .take_output()
+                    .lines()
+                    .for_each(|line| (self.setup.tell)(&format!("  | {line}")));
+                attempts.notes.push(note);
+            }
+        }
+        // The budget's end says nothing about a test, but any other reason for no attempt is final.
+        for test in request.tests.iter().filter(|_| !self.budget.is_spent()) {
+            let obstacle = Some(
+                obstacle.clone().unwrap_or("there is nothing to run in this scope".to_owned()),
+            );
+            batches
+                .entry(test.clone())
+                .or_insert_with(|| Batch { obstacle, ..Batch::new(test.clone(), request) });
+        }
+        attempts.batches.extend(batches.into_values());
+        Ok(!self.budget.is_spent())
+    }
+}

@@ -1,0 +1,65 @@
+//! Takes secrets out of the user's command, before it is shown in a comment or stored.
+
+use std::env;
+
+use crate::runners::CommandLine;
+
+const SECRET_WORDS: [&str; 7] =
+    ["token", "secret", "passw", "credential", "apikey", "accesskey", "privatekey"];
+/// A shorter value would match ordinary text.
+const MIN_SECRET_CHARS: usize = 6;
+const MASK: &str = "[secret]";
+
+pub fn without_secrets(command: &CommandLine) -> CommandLine {
+    let variables = env::vars_os()
+        .filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
+    let values =
+        variables.filter(|(name, value)| names_a_secret(name) && value.len() >= MIN_SECRET_CHARS);
+    redact(command, &values.map(|(_, value)| value).collect::<Vec<_>>())
+}
+
+fn redact(command: &CommandLine, values: &[String]) -> CommandLine {
+    let mut follows_secret_flag = false;
+    let mut mask = |part: &str| {
+        let is_value = std::mem::replace(
+            &mut follows_secret_flag,
+            part.starts_with('-') && !part.contains('=') && names_a_secret(part),
+        );
+        let login =
+            part.split_once("://").and_then(|(_, rest)| rest.split('/').next()?.rsplit_once('@'));
+        match (part.split_once('='), login) {
+            _ if is_value && !part.starts_with('-') => MASK.to_owned(),
+            (Some((name, _)), _) if names_a_secret(name) => format!("{name}={MASK}"),
+            (_, Some((login, _))) if !login.is_empty() => part.replacen(login, MASK, 1),
+            _ => part.to_owned(),
+        }
+    };
+    // A word may be a whole script for a shell.
+    let words = command.words.iter().map(|word| {
+        let word = values.iter().fold(word.clone(), |word, value| word.replace(value, MASK));
+        word.split(' ').map(&mut mask).collect::<Vec<_>>().join(" ")
+    });
+    CommandLine { words: words.collect(), ..command.clone() }
+}
+
+fn names_a_secret(name: &str) -> bool {
+    let name = name.to_ascii_lowercase().replace(['-', '_', '.'], "");
+    SECRET_WORDS.iter().any(|word| name.contains(word))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn secrets_are_found_by_their_names_and_by_their_values() {
+        let command = CommandLine::new(
+            "mvn -Dapi.key=k --password p -Ddb=pg://me:p@db/x -Dx=hunter22 test_token.py"
+                .split(' '),
+        );
+        assert_eq!(
+            redact(&command, &["hunter22".to_owned()]).words.join(" "),
+            "mvn -Dapi.key=[secret] --password [secret] -Ddb=pg://[secret]@db/x -Dx=[secret] test_token.py"
+        );
+    }
+}

@@ -1,0 +1,3 @@
+//! `flakegate run`.
+
+mod runners;
