@@ -2,9 +2,20 @@
 //!
 //! An adapter only builds command lines and reads reports. It starts nothing.
 
+mod arguments;
+mod attempts;
 mod command;
 mod custom;
+mod dotnet;
+#[cfg(test)]
+mod fixture;
+mod go;
+mod javascript;
+mod jvm;
+mod nextest;
 pub mod process;
+mod pytest;
+mod rspec;
 mod shell;
 mod temp_folder;
 
@@ -18,7 +29,16 @@ use crate::model::{Status, TestId, TestResult, with_causes};
 use crate::reports;
 
 /// Each returns an adapter if the command starts its runner.
-const DETECTORS: &[Detector] = &[];
+const DETECTORS: &[Detector] = &[
+    javascript::detect,
+    pytest::detect,
+    go::detect,
+    nextest::detect,
+    jvm::maven::detect,
+    jvm::gradle::detect,
+    rspec::detect,
+    dotnet::detect,
+];
 
 type Detector = fn(&CommandLine, &Checkout) -> Option<Box<dyn Adapter>>;
 
@@ -80,6 +100,12 @@ pub trait Adapter {
     /// Whether failed tests explain this exit code of [`suite`](Self::suite), which is not 0.
     fn is_test_failure(&self, code: i32) -> bool {
         code == 1
+    }
+
+    /// If failed tests do not fail [`suite`](Self::suite): globs for all the reports that it may write.
+    /// A failure there must not pass unseen because the user named only some of them.
+    fn all_reports(&self) -> &'static [&'static str] {
+        &[]
     }
 
     /// Makes a work tree ready for its tests, if the user has no `prepare` command.
