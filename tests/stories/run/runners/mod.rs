@@ -1,5 +1,15 @@
 //! `flakegate run` on real test runners, which `scripts/install-test-runners` installs.
 
+mod go;
+mod javascript;
+mod jest;
+mod native;
+mod nextest;
+mod node;
+mod playwright;
+mod pytest;
+mod vitest;
+
 use std::process::Command;
 
 use serde_json::Value;

@@ -1,0 +1,79 @@
+use super::Suite;
+use super::native::{blocks_only_what_the_change_broke, installed};
+
+const CODE: &str = "cart/cart.go";
+const CART: &str = "package cart\n\nfunc Total() int { return 1 + 1 }\n";
+const CART_TESTS: &str = r#"package cart
+
+import "testing"
+
+func TestTotalWithTax(t *testing.T) {
+	if Total() != 5 {
+		t.Fatal("wrong tax")
+	}
+}
+
+func TestTotal(t *testing.T) {
+	if Total() != 2 {
+		t.Fatal("wrong total")
+	}
+}
+"#;
+
+const FLAKY: &str = r#"package pay
+
+import (
+	"crypto/rand"
+	"testing"
+)
+
+func TestGröße(t *testing.T) {
+	t.Run(`-run a/b (c|d) [é "$HOME" \ 5+?`, func(t *testing.T) {
+		coin := []byte{0}
+		rand.Read(coin)
+		if coin[0] < 128 {
+			t.Fatal("lost the toss")
+		}
+	})
+}
+"#;
+
+fn suite(files: &[(&str, &str)], reports: &'static str, command: &[&str]) -> Suite {
+    let own =
+        [("go.mod", "module example.com/shop\n\ngo 1.19\n"), (".gitignore", reports), (CODE, CART)];
+    let suite = Suite::new(&[&own, files].concat(), reports, command);
+    suite.with_variable("GOCACHE", installed("go-cache").display())
+}
+
+#[test]
+fn a_flaky_subtest_in_a_new_package_is_caught_until_it_is_fixed() {
+    let command = ["gotestsum", "--junitfile", "junit.xml", "--", "-count=1", "./..."];
+    let suite = suite(&[], "junit.xml", &command);
+    suite.project.commit(&[("pay/pay_test.go", FLAKY)]);
+    let (useless, real) = (["< 128", ">= 128"], ["coin[0] >= 128", "len(coin) == 0"]);
+    suite.catches_the_flake_until_it_is_fixed("pay/pay_test.go", useless, real);
+}
+
+#[test]
+fn only_what_the_change_broke_blocks() {
+    let command = ["sh", "-c", "go test -json -failfast ./... > go.json"];
+    let suite = suite(&[("cart/cart_test.go", CART_TESTS)], "go.json", &command);
+    blocks_only_what_the_change_broke(&suite, CODE, "TestTotal");
+}
+
+#[test]
+fn a_test_that_passes_only_once_in_a_process_is_no_flake() {
+    let tests = r#"package cart
+
+import (
+	"flag"
+	"testing"
+)
+
+func TestRegisters(t *testing.T) { flag.Bool("twice-panics", false, "") }
+"#;
+    let suite = suite(&[], "junit.xml", &["gotestsum", "--junitfile", "junit.xml"]);
+    suite.project.commit(&[("cart/cart_test.go", tests)]);
+    let output = suite.run();
+    assert_eq!(output.exits(0).json()["evidence"].as_array().unwrap().len(), 1, "{output:#?}");
+}
