@@ -5,11 +5,19 @@ branding:
   color: blue
 
 inputs:
+  run:
+    description: >-
+      The command that runs the tests. flakegate runs it, and then runs the doubtful tests again.
+      Without it, flakegate only reads the reports of earlier steps
   reports:
     description: Test reports, one `[JOB=]PATH` a line. A path is a file, a folder or a glob
     required: true
+  working-directory:
+    description: The folder in which `run` starts. The paths of the other inputs start there too
+    default: .
   blocking:
-    description: With `false` it comments and keeps its state as usual, but never fails the job
+    description: >-
+      With `false` it comments and keeps its state as usual, but never fails the job. Not for `run`
     default: "true"
   config:
     description: The configuration's path on the base branch, if not flakegate.toml
@@ -58,7 +66,7 @@ runs:
     - name: Install flakegate
       id: install
       if: ${{ !inputs.binary }}
-      continue-on-error: ${{ inputs.blocking == 'false' }}
+      continue-on-error: ${{ inputs.blocking == 'false' && !inputs.run }}
       shell: bash
       run: bash "$GITHUB_ACTION_PATH/action/install.sh"
       env:
@@ -67,21 +75,26 @@ runs:
 
     - name: Judge the run
       id: check
-      continue-on-error: ${{ inputs.blocking == 'false' }}
+      continue-on-error: ${{ inputs.blocking == 'false' && !inputs.run }}
       shell: bash
       run: bash "$GITHUB_ACTION_PATH/action/check.sh"
+      working-directory: ${{ inputs.working-directory }}
+      # With a plain name, such as CONFIG, a variable could replace one that the job sets for its tests.
       env:
-        BINARY: ${{ inputs.binary || steps.install.outputs.binary }}
-        REPORTS: ${{ inputs.reports }}
-        BLOCKING: ${{ inputs.blocking }}
-        CONFIG: ${{ inputs.config }}
-        DEFAULT_BRANCH: ${{ github.event.repository.default_branch }}
-        HEAD_SHA: ${{ github.event.pull_request.head.sha }}
+        FLAKEGATE_STEP_RUN: ${{ inputs.run }}
+        FLAKEGATE_STEP_BINARY: ${{ inputs.binary || steps.install.outputs.binary }}
+        FLAKEGATE_STEP_REPORTS: ${{ inputs.reports }}
+        FLAKEGATE_STEP_BLOCKING: ${{ inputs.blocking }}
+        FLAKEGATE_STEP_CONFIG: ${{ inputs.config }}
+        FLAKEGATE_STEP_DEFAULT_BRANCH: ${{ github.event.repository.default_branch }}
+        FLAKEGATE_STEP_HEAD_SHA: ${{ github.event.pull_request.head.sha }}
+        FLAKEGATE_STEP_EARLIER_SHA: ${{ github.event.before }}
         FLAKEGATE_SERVER: ${{ inputs.server }}
         FLAKEGATE_TOKEN: ${{ inputs.server-token }}
         FLAKEGATE_GITHUB_LOGIN: ${{ inputs.login }}
         GITHUB_TOKEN: ${{ inputs.token }}
 
+    # A run with failed tests is history too, although it fails the step before this one.
     - name: Save the history
       if: ${{ !cancelled() && inputs.cache == 'true' && !inputs.server && steps.check.outputs.verdict == 'recorded' }}
       uses: actions/cache/save@v4

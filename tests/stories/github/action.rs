@@ -10,7 +10,18 @@ use serde_json::Value;
 
 use crate::harness::actions::{Actions, Runner};
 use crate::harness::web::{self, Response};
-use crate::harness::{FLUSH, Output, workspace_root};
+use crate::harness::{FLUSH, Output, TEST_FILE, workspace_root};
+
+/// A test runner for the suite and for `[rerun] command`. Once `flush` sleeps for 2, it fails every
+/// third attempt, and so never in the suite.
+const RUNNER: &str = r#"
+for attempt in $(seq "${FLAKEGATE_TIMES:-1}"); do
+  failure=
+  if grep -rqF 'sleep(2)' src && [ $((attempt % 3)) = 0 ]; then failure='<failure message="late"/>'; fi
+  mkdir -p "${FLAKEGATE_REPORTS:=reports}"
+  echo "<testsuite><testcase classname='shop.CartTest' name='flush'>$failure</testcase></testsuite>" \
+    >"$FLAKEGATE_REPORTS/$attempt.xml"
+done"#;
 
 fn yaml(path: &Path) -> Value {
     serde_saphyr::from_str(&fs::read_to_string(workspace_root().join(path)).unwrap()).unwrap()
@@ -36,13 +47,12 @@ fn executable(path: &Path, script: &str) {
     fs::set_permissions(path, fs::Permissions::from_mode(0o755)).unwrap();
 }
 
-#[test]
-fn the_action_judges_from_a_checkout_of_one_commit() {
-    let actions = Actions::new("policy.blockers.mode = 'off'");
+/// A runner as `actions/checkout` leaves it for a pull request.
+fn with_one_commit(actions: &Actions) -> Runner {
     let (runner, project) = (actions.runner(), &actions.project);
     let (checkout, origin) =
         (runner.checkout().display().to_string(), project.repo().display().to_string());
-    project.git(&format!("fetch -q {checkout} HEAD:refs/pull/1/merge"));
+    project.git(&format!("fetch -q {checkout} +HEAD:refs/pull/1/merge"));
     fs::remove_dir_all(&checkout).unwrap();
     project.git(&format!("init -q {checkout}"));
     for command in [
@@ -52,19 +62,130 @@ fn the_action_judges_from_a_checkout_of_one_commit() {
     ] {
         project.git(&format!("-C {checkout} {command}"));
     }
+    runner
+}
+
+/// A pull request whose base has [`RUNNER`] as its `[rerun] command`. Also returns that command.
+fn with_runner() -> (Actions, String) {
+    let actions = Actions::new("");
+    let script = actions.project.path("run-tests");
+    executable(&script, RUNNER);
+    actions.merge_config(&format!("rerun.command = ['{}']", script.display()));
+    (actions, script.display().to_string())
+}
+
+/// The action's main step with the input `run`.
+fn run(actions: &Actions, runner: &Runner, script: &str, more: &[(&str, &str)]) -> Output {
+    let head = actions.project.git("rev-parse topic");
+    let inputs = [
+        ("FLAKEGATE_STEP_RUN", script),
+        ("FLAKEGATE_STEP_BINARY", env!("CARGO_BIN_EXE_flakegate")),
+        ("FLAKEGATE_STEP_REPORTS", "gate=reports\n"),
+        ("FLAKEGATE_STEP_HEAD_SHA", &head),
+        ("FLAKEGATE_STEP_BLOCKING", "true"),
+    ];
+    step(runner, "check", &[&inputs, more].concat())
+}
+
+#[test]
+fn run_catches_a_new_flake_and_proves_its_fix_after_a_force_push() {
+    let (actions, script) = with_runner();
+    let flaky = actions.project.edit(TEST_FILE, "sleep(1)", "sleep(2)");
+    actions.push();
+    let runner = with_one_commit(&actions);
+    run(&actions, &runner, &script, &[]).exits(1);
+    assert_eq!(runner.outputs()["verdict"], "block");
+    actions.shows("shop.CartTest.flush (new flake): fails ");
+    actions.shows(" on main");
+
+    // Only the pull request can have kept the alert, since no test fails on this runner.
+    actions.rerun_all();
+    let lucky = format!("git checkout -q origin/main -- src && {script}");
+    run(&actions, &with_one_commit(&actions), &lucky, &[]).exits(1);
+
+    actions.project.git("reset -q --hard HEAD~");
+    actions.project.edit(TEST_FILE, "sleep(1)", "await(1)");
+    actions.push();
+    run(&actions, &with_one_commit(&actions), &script, &[("FLAKEGATE_STEP_EARLIER_SHA", &flaky)])
+        .exits(0);
+    actions.shows(&format!("before the fix, at {flaky:.7}"));
+    actions.shows("Cleared");
+}
+
+#[test]
+fn run_ignores_the_rerun_table_of_the_pull_request() {
+    let (actions, script) = with_runner();
+    let (project, mark) = (&actions.project, actions.project.path("mark"));
+    let touch = format!("['touch', '{}']", mark.display());
+    let own = format!("[rerun]\ncommand = {touch}\nprepare = {touch}\nbudget_seconds = 0");
+    project.commit(&[("flakegate.toml", &own)]);
+    project.edit(TEST_FILE, "sleep(1)", "sleep(2)");
+    actions.push();
+    // The earlier head is gone for good, which is no error.
+    let gone = "1".repeat(40);
+    run(&actions, &actions.runner(), &script, &[("FLAKEGATE_STEP_EARLIER_SHA", &gone)])
+        .exits(1)
+        .prints("(new flake)");
+    assert!(!mark.exists());
+}
+
+#[test]
+fn run_with_a_server_fetches_the_base_and_shows_the_tests_none_of_its_variables() {
+    let (actions, script) = with_runner();
+    let project = &actions.project;
+    project.edit(TEST_FILE, "sleep(1)", "sleep(2)");
+    actions.push();
+    let server = project
+        .start(project.serve_command().args(["--repo", "repo"]).env("FLAKEGATE_TOKEN", "right"));
+    let (url, seen) = (format!("http://{}", server.address), project.path("variables"));
+    let given =
+        [("FLAKEGATE_SERVER", &*url), ("FLAKEGATE_TOKEN", "right"), ("CONFIG", "the job's")];
+    let script = format!("env >{}\n{script}", seen.display());
+    run(&actions, &with_one_commit(&actions), &script, &given).exits(1).prints(" on main");
+
+    let seen = fs::read_to_string(seen).unwrap();
+    assert!(seen.contains("CONFIG=the job's"), "{seen}");
+    assert!(!seen.contains("FLAKEGATE_") && !seen.contains("GITHUB_TOKEN"), "{seen}");
+}
+
+#[test]
+fn run_fails_a_red_run_of_main_and_still_leaves_history_for_the_cache() {
+    let actions = Actions::new("");
+    actions.trigger("push", serde_json::json!({}));
+    let (runner, report) = (actions.runner(), actions.project.report(&[(FLUSH, 'F')]));
+    run(&actions, &runner, &format!("mkdir -p reports; cp {report} reports; exit 1"), &[]).exits(1);
+    assert_eq!(runner.outputs()["verdict"], "recorded");
+    assert!(runner.folder.join("temp/flakegate-data/flakegate.db").exists());
+}
+
+#[test]
+fn run_cannot_be_told_to_hide_failed_tests() {
+    let actions = Actions::new("");
+    run(&actions, &actions.runner(), "true", &[("FLAKEGATE_STEP_BLOCKING", "False")])
+        .exits(2)
+        .prints("blocking must be true");
+    for step in yaml("action.yml".as_ref())["runs"]["steps"].as_array().unwrap() {
+        assert!(step["continue-on-error"].as_str().is_none_or(|when| when.contains("!inputs.run")));
+    }
+}
+
+#[test]
+fn the_action_judges_from_a_checkout_of_one_commit() {
+    let actions = Actions::new("policy.blockers.mode = 'off'");
+    let (runner, project) = (with_one_commit(&actions), &actions.project);
     fs::copy(project.report(&[(FLUSH, 'R')]), runner.checkout().join("a $(touch x) b.xml"))
         .unwrap();
 
     let reports = format!("  test=a $(touch x) *.xml\r\n\nother={}\n", project.report(&[]));
     let head = project.git("rev-parse topic");
     let inputs = [
-        ("BINARY", env!("CARGO_BIN_EXE_flakegate")),
-        ("REPORTS", &reports),
-        ("HEAD_SHA", &head),
-        ("BLOCKING", "true"),
+        ("FLAKEGATE_STEP_BINARY", env!("CARGO_BIN_EXE_flakegate")),
+        ("FLAKEGATE_STEP_REPORTS", &reports),
+        ("FLAKEGATE_STEP_HEAD_SHA", &head),
+        ("FLAKEGATE_STEP_BLOCKING", "true"),
         // The pull request's original base has since been merged and deleted.
         ("GITHUB_BASE_REF", "parent"),
-        ("DEFAULT_BRANCH", "main"),
+        ("FLAKEGATE_STEP_DEFAULT_BRANCH", "main"),
     ];
     step(&runner, "check", &inputs).exits(1).prints("job test");
     assert!(!runner.checkout().join("x").exists());
