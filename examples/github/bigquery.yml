@@ -1,5 +1,6 @@
 # flakegate with its history in BigQuery. Alerts are stored with each pull request. The gate runs in
-# its own job, so that tests cannot read the credentials. Make both jobs required checks.
+# its own job, so that tests cannot read the credentials. So it only reads their reports, and the
+# runner must retry failed tests. Make both jobs required checks.
 name: Tests
 
 on:
@@ -21,7 +22,7 @@ jobs:
         if: ${{ !cancelled() }}
         with:
           name: test
-          path: "**/target/surefire-reports"
+          path: "**/target/*-reports"
           overwrite: true
 
   flakegate:

@@ -18,9 +18,8 @@ jobs:
     runs-on: ubuntu-latest
     steps:
       - uses: actions/checkout@v4
-      - run: mvn --batch-mode verify -Dsurefire.rerunFailingTestsCount=2
       - uses: OWNER/flakegate@VERSION
-        if: ${{ !cancelled() }}
         with:
-          reports: "test=**/target/surefire-reports"
-          blocking: false # until there is history
+          # Keep this one plain command, without retries, so that flakegate can select its tests.
+          run: mvn --batch-mode verify
+          reports: "test=**/target/*-reports"

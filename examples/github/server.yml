@@ -17,14 +17,13 @@ jobs:
     runs-on: ubuntu-latest
     steps:
       - uses: actions/checkout@v4
-      - run: mvn --batch-mode verify -Dsurefire.rerunFailingTestsCount=2
       - uses: OWNER/flakegate@VERSION
-        if: ${{ !cancelled() }}
         with:
-          reports: "test=**/target/surefire-reports"
+          # Keep this one plain command, without retries, so that flakegate can select its tests.
+          run: mvn --batch-mode verify
+          reports: "test=**/target/*-reports"
           # Pull requests from forks get no secrets, so they are judged in this job, without the
           # server's history.
           server: ${{ secrets.FLAKEGATE_TOKEN && 'https://flakegate.example.com' || '' }}
           server-token: ${{ secrets.FLAKEGATE_TOKEN }}
           cache: false
-          blocking: false # until there is history

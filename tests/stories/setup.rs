@@ -34,31 +34,48 @@ fn workflow(project: &Project) -> Value {
     serde_saphyr::from_str(&read(project, WORKFLOW)).unwrap()
 }
 
+fn without_lines(text: &str, mark: &str) -> String {
+    text.split_inclusive('\n').filter(|line| !line.contains(mark)).collect()
+}
+
 /// What `init` writes for a project.
 struct Recipe {
     commands: Vec<String>,
     reports: String,
+    prepare: Value,
     todos: Vec<String>,
 }
 
 impl Recipe {
-    fn of(files: &[(&str, &str)]) -> Self {
+    /// The recipe in which the runner retries, and the action only reads the reports.
+    fn for_check(files: &[(&str, &str)]) -> Self {
+        Self::written_by("init --bigquery acme.ci", files)
+    }
+
+    fn for_run(files: &[(&str, &str)]) -> Self {
+        Self::written_by("init", files)
+    }
+
+    fn written_by(init: &str, files: &[(&str, &str)]) -> Self {
         let project = Project::with(files);
-        run(&project, "init").exits(0);
+        run(&project, init).exits(0);
+        let config: toml::Table = read(&project, "flakegate.toml").parse().unwrap();
         let (workflow, text) = (workflow(&project), read(&project, WORKFLOW));
         let steps = workflow["jobs"]["test"]["steps"].as_array().unwrap();
-        let reports = steps.last().unwrap()["with"]["reports"].as_str().unwrap();
-        let commands = steps.iter().filter_map(|step| step["run"].as_str());
+        let last = &steps.last().unwrap()["with"];
+        let reports = last["path"].as_str().or(last["reports"].as_str()).unwrap();
+        let commands = steps.iter().chain([last]).filter_map(|step| step["run"].as_str());
         let todos = text.lines().filter_map(|line| line.trim().strip_prefix(TODO_MARK));
         Self {
             commands: commands.map(str::to_owned).collect(),
-            reports: reports.strip_prefix("test=").unwrap().to_owned(),
+            reports: reports.trim_start_matches("test=").to_owned(),
+            prepare: json!(config)["rerun"]["prepare"].clone(),
             todos: todos.map(str::to_owned).collect(),
         }
     }
 
     fn of_package(manifest: &Value) -> Self {
-        Self::of(&[("package.json", &manifest.to_string())])
+        Self::for_check(&[("package.json", &manifest.to_string())])
     }
 
     fn test_command(&self) -> &str {
@@ -71,12 +88,55 @@ impl Recipe {
 }
 
 #[test]
+fn init_leaves_the_retries_to_flakegate() {
+    let package = |script| json!({"scripts": {"test": script}}).to_string();
+    let jest = "--json --outputFile=jest-report.json --testLocationInResults";
+    for (file, text, command) in [
+        ("pom.xml", "", "mvn --batch-mode verify"),
+        ("build.gradle", "", "gradle test --continue"),
+        ("Cargo.toml", "", "cargo nextest run --no-fail-fast"),
+        ("go.mod", "", "gotestsum --packages ./... --junitfile junit.xml -- -count=1"),
+        ("pytest.ini", "", "pytest --junitxml=junit.xml"),
+        ("package.json", &package("jest"), &format!("npm test -- {jest}")),
+        ("package.json", &package("eslint . && jest"), &format!("npx jest {jest}")),
+        (
+            "package.json",
+            &package("vitest run"),
+            "npm test -- --reporter=default --reporter=json --outputFile.json=vitest-report.json",
+        ),
+        (
+            "package.json",
+            &package("playwright test"),
+            "PLAYWRIGHT_JSON_OUTPUT_NAME=playwright-report.json npm test -- --reporter=dot,json",
+        ),
+    ] {
+        let recipe = Recipe::for_run(&[(file, text)]);
+        assert_eq!((recipe.test_command(), &recipe.prepare), (command, &Value::Null));
+        assert!(!recipe.asks_for("retry") && !recipe.asks_for("rerun"), "{command}");
+    }
+    let bun = Recipe::for_run(&[("package.json", &package("jest")), ("bun.lock", "")]);
+    assert_eq!(bun.commands, ["bun install --frozen-lockfile", &format!("npm test -- {jest}")]);
+}
+
+#[test]
+fn init_prepares_other_commits_for_a_runner_that_flakegate_does_not_know() {
+    for (file, text, prepare) in [
+        ("package.json", r#"{"scripts": {"test": "mocha"}}"#, json!(["npm", "install"])),
+        ("phpunit.xml", "", json!(["composer", "install"])),
+        ("CMakeLists.txt", "", json!(["sh", "-c", "cmake -S . -B build && cmake --build build"])),
+    ] {
+        assert_eq!(Recipe::for_run(&[(file, text)]).prepare, prepare);
+        assert_eq!(Recipe::for_check(&[(file, text)]).prepare, Value::Null);
+    }
+}
+
+#[test]
 fn init_asks_each_toolchain_for_a_report() {
     for (file, command, reports) in [
         (
             "pom.xml",
             "mvn --batch-mode verify -Dsurefire.rerunFailingTestsCount=2",
-            "**/target/surefire-reports",
+            "**/target/*-reports",
         ),
         ("build.gradle.kts", "gradle test --continue", "**/build/test-results"),
         (
@@ -107,11 +167,11 @@ fn init_asks_each_toolchain_for_a_report() {
         ),
         ("README", "make test", "junit.xml"),
     ] {
-        let recipe = Recipe::of(&[(file, "")]);
+        let recipe = Recipe::for_check(&[(file, "")]);
         assert_eq!((recipe.test_command(), recipe.reports.as_str()), (command, reports));
         assert!(!recipe.todos.is_empty(), "{file}");
     }
-    let rails = Recipe::of(&[("Gemfile", "gem 'rspec-rails'"), ("package.json", "{}")]);
+    let rails = Recipe::for_check(&[("Gemfile", "gem 'rspec-rails'"), ("package.json", "{}")]);
     assert!(rails.test_command().starts_with("bundle exec rspec"));
 }
 
@@ -125,12 +185,13 @@ fn init_marks_a_plugin_only_if_it_is_missing() {
         ("Gemfile", "gem 'rspec-retry'", "gem 'rspec'", "Turn rspec-retry off"),
         ("package.json", mocha, reporter, "mocha-ctrf-json-reporter"),
     ] {
-        let asks = [without, with].map(|text| Recipe::of(&[(file, text)]).asks_for(task));
+        let asks = [without, with].map(|text| Recipe::for_check(&[(file, text)]).asks_for(task));
         assert_eq!(asks, [true, false], "{task}");
     }
     let asks = ["ci", "default"].map(|profile| {
         let config = format!("[profile.{profile}.junit]\npath = 'junit.xml'");
-        Recipe::of(&[("Cargo.toml", ""), (".config/nextest.toml", &config)]).asks_for("junit.path")
+        Recipe::for_check(&[("Cargo.toml", ""), (".config/nextest.toml", &config)])
+            .asks_for("junit.path")
     });
     assert_eq!(asks, [true, false]);
 }
@@ -150,7 +211,7 @@ fn init_follows_the_lock_file() {
         ("", &[("bun.lock", "")], "bun install --frozen-lockfile", "bun run test --json"),
     ] {
         let manifest = json!({"packageManager": declared, "scripts": {"test": "jest"}}).to_string();
-        let recipe = Recipe::of(&[&[("package.json", manifest.as_str())], locks].concat());
+        let recipe = Recipe::for_check(&[&[("package.json", manifest.as_str())], locks].concat());
         assert_eq!(recipe.commands[0], install);
         assert!(recipe.test_command().starts_with(test), "{}", recipe.test_command());
     }
@@ -219,10 +280,11 @@ fn init_prefers_the_runner_of_the_test_script_and_names_the_others() {
 
 #[test]
 fn init_copes_with_any_package_json() {
-    let marked = Recipe::of(&[("package.json", "\u{feff}{\"scripts\": {\"test\": \"jest\"}}")]);
+    let marked =
+        Recipe::for_check(&[("package.json", "\u{feff}{\"scripts\": {\"test\": \"jest\"}}")]);
     assert_eq!(marked.reports, "jest-report.json");
     for text in ["", "{", "[]", r#"{"scripts": 1, "packageManager": [], "dependencies": "jest"}"#] {
-        let recipe = Recipe::of(&[("package.json", text)]);
+        let recipe = Recipe::for_check(&[("package.json", text)]);
         assert_eq!(recipe.commands, ["npm install", "npm test"]);
         assert!(recipe.asks_for("write junit.xml"), "{text}");
     }
@@ -238,39 +300,21 @@ fn doctor_leaves_the_users_own_todos_alone() {
 }
 
 #[test]
-fn init_starts_in_advisory_mode_and_doctor_leads_on_from_there() {
+fn init_enforces_from_the_start_and_doctor_leads_on_from_there() {
     let project = Project::java();
     project.write("pyproject.toml", "");
-    run(&project, "init").exits(0).prints("Wrote flakegate.toml").prints(ADVISORY_MARK);
-    let steps = &workflow(&project)["jobs"]["test"]["steps"];
-    assert_eq!(steps[1]["run"], "pytest --reruns 2 --junitxml=junit.xml");
+    run(&project, "init").exits(0).prints("Wrote flakegate.toml").prints("needs no history");
     assert_eq!(
-        (&steps[2]["with"]["reports"], &steps[2]["with"]["blocking"]),
-        (&"test=junit.xml".into(), &false.into())
+        workflow(&project)["jobs"]["test"]["steps"][1]["with"],
+        json!({"run": "pytest --junitxml=junit.xml", "reports": "test=junit.xml"})
     );
-    let check = || {
-        run(
-            &project,
-            &format!("check --format json {}", project.report(&[(FLUSH, 'R'), ("p.C#m", 'F')])),
-        )
-    };
-    assert_eq!(check().findings(), "new_flake test_blocker");
+    run(&project, &format!("check {}", project.report(&[(FLUSH, 'R')]))).exits(1);
     insta::assert_snapshot!(run(&project, "doctor").exits(1).stdout);
 
     run(&project, &format!("record --commit main {}", project.report(&[]))).exits(0);
-    for path in ["flakegate.toml", WORKFLOW] {
-        let text = read(&project, path).replace("OWNER/flakegate@VERSION", "acme/flakegate@v1");
-        project.write(
-            path,
-            &text
-                .split_inclusive('\n')
-                .filter(|line| !line.contains(TODO_MARK))
-                .filter(|line| !line.trim_end().ends_with(ADVISORY_MARK))
-                .collect::<String>(),
-        );
-    }
+    let text = read(&project, WORKFLOW).replace("OWNER/flakegate@VERSION", "acme/flakegate@v1");
+    project.write(WORKFLOW, &without_lines(&text, TODO_MARK));
     run(&project, "doctor").exits(0).prints("main has 1 run").prints("0 problems, 0 warnings");
-    check().exits(1);
 
     let before = read(&project, "flakegate.toml");
     run(&project, "init")
@@ -278,6 +322,34 @@ fn init_starts_in_advisory_mode_and_doctor_leads_on_from_there() {
         .prints("Left flakegate.toml as it is")
         .prints("has none of this");
     assert_eq!(read(&project, "flakegate.toml"), before);
+}
+
+#[test]
+fn only_the_set_up_that_cannot_run_tests_starts_in_advisory_mode() {
+    let init = |flags: &str| {
+        let project = Project::java();
+        let said = run(&project, &format!("init --format json {flags}")).exits(0).json();
+        let marks =
+            ["flakegate.toml", WORKFLOW].map(|path| read(&project, path).contains(ADVISORY_MARK));
+        assert_eq!(marks.map(Value::from), [said["advisory"].clone(), said["advisory"].clone()]);
+        (said["advisory"] == true, project)
+    };
+    for flags in ["--enforce", "--server https://gate.example", "--bigquery acme.ci --enforce"] {
+        assert!(!init(flags).0, "{flags}");
+    }
+    let (is_advisory, project) = init("--bigquery acme.ci");
+    assert!(is_advisory);
+
+    // Without its BigQuery tables, this is what earlier releases wrote for every set-up.
+    let config = read(&project, "flakegate.toml");
+    let (config, _) = config.split_once("[history]").unwrap();
+    project.write("flakegate.toml", config);
+    let check =
+        || run(&project, &format!("check --format json {}", project.report(&[(FLUSH, 'R')])));
+    assert_eq!(check().findings(), "new_flake");
+    run(&project, "doctor").prints("No gate enforces").prints("flakegate.yml never fails the job");
+    project.write("flakegate.toml", &without_lines(config, ADVISORY_MARK));
+    check().exits(1);
 }
 
 #[test]

@@ -75,7 +75,7 @@ impl Common {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Watch a flaky test get flagged, survive lucky re-runs and clear after a fix
+    /// Watch a flaky test get caught, survive a lucky re-run and clear after a proven fix
     Demo(DemoArgs),
     /// Write a configuration and a GitHub workflow
     Init(InitArgs),
@@ -149,7 +149,7 @@ pub struct InitArgs {
     /// The action for the workflow to use, as written after `uses:`
     #[arg(long, value_name = "OWNER/REPO@TAG", value_parser = action)]
     pub action: Option<String>,
-    /// Block pull requests from the start. Use this if history already exists
+    /// With --bigquery, block pull requests from the start. The other set-ups always do
     #[arg(long)]
     pub enforce: bool,
 }

@@ -6,12 +6,15 @@ use std::path::{Path, PathBuf};
 
 use super::toolchains;
 use crate::config::FILE_NAME;
-use crate::integrations::github::workflow_file::{ACTION_PLACEHOLDER, TODO_MARK, WorkflowFile};
+use crate::integrations::github::workflow_file::{
+    ACTION_PLACEHOLDER, Recipe, Retries, TODO_MARK, WorkflowFile,
+};
 use crate::model::BranchName;
 use crate::model::api::{ADVISORY_MARK, CI_TOKEN_VARIABLE, Created, HistoryLocation, Initialised};
 use crate::render::quoted;
 
 const CONFIG: &str = include_str!("../../../embedded/flakegate.toml");
+const EXAMPLE_PREPARE: &str = "# [rerun]\n# prepare = [\"npm\", \"ci\"]";
 
 #[derive(Debug, thiserror::Error)]
 #[error("cannot write `{path}`")]
@@ -31,20 +34,23 @@ pub struct Plan<'a> {
 
 /// Never changes an existing file.
 pub fn init(plan: &Plan) -> Result<Initialised, InitError> {
+    let recipe = toolchains::detect(plan.root, plan.retries());
     let workflow = WorkflowFile {
         history: &plan.history,
-        recipe: &toolchains::detect(plan.root),
+        recipe: &recipe,
         default_branch: &plan.default_branch,
         action: plan.action,
-        is_blocking: plan.has_history,
+        is_blocking: !plan.is_advisory(),
     };
     let write = |name: &str, content: String| {
         let path = plan.root.join(name);
         let new = create(&path, &content).map_err(|source| InitError { path, source })?;
         Ok(Created { name: name.to_owned(), new })
     };
-    let files =
-        vec![write(FILE_NAME, plan.config())?, write(&WorkflowFile::path(), workflow.text())?];
+    let files = vec![
+        write(FILE_NAME, plan.config(&recipe))?,
+        write(&WorkflowFile::path(), workflow.text())?,
+    ];
     let kept = files.iter().filter(|file| !file.new).map(|file| {
         format!(
             "{} has none of this. To start afresh, delete it and run `flakegate init` again.",
@@ -55,13 +61,27 @@ pub fn init(plan: &Plan) -> Result<Initialised, InitError> {
     if files.iter().any(|file| file.new) {
         next_steps.extend(plan.next_steps());
     }
-    Ok(Initialised { files, advisory: !plan.has_history, next_steps })
+    Ok(Initialised { files, advisory: plan.is_advisory(), next_steps })
 }
 
 impl Plan<'_> {
-    fn config(&self) -> String {
+    fn retries(&self) -> Retries {
+        Retries::of(&self.history)
+    }
+
+    /// `check` needs history to excuse a failure, and `run` does not.
+    fn is_advisory(&self) -> bool {
+        self.retries() == Retries::ByRunner && !self.has_history
+    }
+
+    fn config(&self, recipe: &Recipe) -> String {
         let mut config = CONFIG.to_owned();
-        if !self.has_history {
+        if self.retries() == Retries::ByFlakegate && !recipe.prepare.is_empty() {
+            let words: Vec<_> = recipe.prepare.iter().map(|word| quoted(word)).collect();
+            let table = format!("[rerun]\nprepare = [{}]", words.join(", "));
+            config = config.replace(EXAMPLE_PREPARE, &table);
+        }
+        if self.is_advisory() {
             config = config
                 .replace("\nmode = \"enforce\"", &format!("\nmode = \"advise\" {ADVISORY_MARK}"));
         }
@@ -91,7 +111,10 @@ impl Plan<'_> {
                 ),
             },
             Some(format!("Run `flakegate doctor`, then merge both files into {branch}.")),
-            (!self.has_history).then(|| {
+            (self.retries() == Retries::ByFlakegate).then(|| {
+                "Make the job `test` a required check. It blocks from its first run, and needs no history.".to_owned()
+            }),
+            self.is_advisory().then(|| {
                 format!("Nothing blocks yet. Once {branch} has some twenty runs, delete the lines that end in `{ADVISORY_MARK}`.")
             }),
         ];

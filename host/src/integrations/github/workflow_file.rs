@@ -19,24 +19,59 @@ const CACHE_WORKFLOW: &str = include_str!("../../../embedded/github/cache.yml");
 const SERVER_WORKFLOW: &str = include_str!("../../../embedded/github/server.yml");
 const BIGQUERY_WORKFLOW: &str = include_str!("../../../embedded/github/bigquery.yml");
 const EXAMPLE_SERVER: &str = "https://flakegate.example.com";
-const EXAMPLE_STEP: &str = "- run: mvn --batch-mode verify -Dsurefire.rerunFailingTestsCount=2";
+const EXAMPLE_COMMAND: &str = "mvn --batch-mode verify";
+const EXAMPLE_RETRIES: &str = " -Dsurefire.rerunFailingTestsCount=2";
 const BETWEEN_STEPS: &str = "\n      ";
-const EXAMPLE_REPORTS: &str = "**/target/surefire-reports";
+const EXAMPLE_REPORTS: &str = "**/target/*-reports";
 
-/// The steps that run a project's tests, with notes about what the user must add.
+/// Who runs a failed test again.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Retries {
+    /// The action runs the tests, with `flakegate run`.
+    ByFlakegate,
+    /// The action only reads the reports, with `flakegate check`.
+    ByRunner,
+}
+
+impl Retries {
+    pub fn of(history: &HistoryLocation) -> Self {
+        match history {
+            HistoryLocation::Cache | HistoryLocation::Server(_) => Self::ByFlakegate,
+            // The tests must not run in the job that has the credentials.
+            HistoryLocation::BigQuery { .. } => Self::ByRunner,
+        }
+    }
+
+    /// `text`, if it is the runner that retries.
+    pub fn for_runner(self, text: &str) -> &str {
+        if self == Self::ByRunner { text } else { "" }
+    }
+}
+
+/// How to run a project's tests, with notes about what the user must add.
+///
+/// Each command must be a plain YAML scalar, so it never holds a project's own text.
 pub struct Recipe {
-    /// Lines of YAML, without their indentation.
+    /// The lines of YAML before the tests, without their indentation.
     lines: Vec<String>,
-    /// Where the steps leave their reports.
+    /// The command that runs the tests.
+    command: String,
+    /// Where that command leaves its reports.
     reports: &'static str,
+    /// The words of `prepare` under `[rerun]`, for a runner that flakegate does not know.
+    pub prepare: Vec<&'static str>,
 }
 
 impl Recipe {
-    pub fn new(reports: &'static str) -> Self {
-        Self { lines: Vec::new(), reports }
+    pub fn new(command: impl Display, reports: &'static str) -> Self {
+        Self { lines: Vec::new(), command: command.to_string(), reports, prepare: Vec::new() }
     }
 
-    /// Adds a step. `command` must be a plain YAML scalar, so it never holds a project's own text.
+    pub fn prepared_by(self, words: impl IntoIterator<Item = &'static str>) -> Self {
+        Self { prepare: words.into_iter().collect(), ..self }
+    }
+
+    /// Adds a step before the tests.
     pub fn run(mut self, command: impl Display) -> Self {
         self.lines.push(format!("- run: {command}"));
         self
@@ -75,8 +110,16 @@ impl WorkflowFile<'_> {
             }
             HistoryLocation::BigQuery { .. } => BIGQUERY_WORKFLOW.to_owned(),
         };
+        let retries = Retries::of(self.history);
+        let command = [EXAMPLE_COMMAND, retries.for_runner(EXAMPLE_RETRIES)].concat();
+        let test_step = match retries {
+            Retries::ByFlakegate => format!("- uses: {ACTION_PLACEHOLDER}"),
+            Retries::ByRunner => format!("- run: {command}"),
+        };
+        let steps = [&self.recipe.lines[..], std::slice::from_ref(&test_step)].concat();
         let fitted = example
-            .replace(EXAMPLE_STEP, &self.recipe.lines.join(BETWEEN_STEPS))
+            .replace(&test_step, &steps.join(BETWEEN_STEPS))
+            .replace(&command, &self.recipe.command)
             .replace(EXAMPLE_REPORTS, self.recipe.reports)
             .replace("[main]", &format!("[{}]", quoted(self.default_branch.as_str())))
             .replace(ACTION_PLACEHOLDER, self.action.unwrap_or(ACTION_PLACEHOLDER));

@@ -113,7 +113,7 @@ fn policies(checkup: &mut Checkup, list: &PolicyList) {
     {
         checkup.warn(
             "No gate enforces, so nothing can block.",
-            "Once there is history, set `mode = \"enforce\"`.",
+            "Set `mode = \"enforce\"`: now with `run`, or once there is history with `check`.",
         );
     }
 }
@@ -168,9 +168,9 @@ fn history(checkup: &mut Checkup, branch: &BranchName, runs: usize, place: &str)
         return checkup.ok(format!("{branch} has {} {place}.", counted(runs, "run")));
     }
     checkup.warn(
-        format!("{branch} has no runs {place}, so it can excuse nothing."),
+        format!("{branch} has no runs {place}, so `check` can excuse nothing."),
         &format!(
-            "Run the workflow on pushes to it, or `flakegate record REPORTS --branch {branch}`."
+            "Run the workflow on pushes to it, or `flakegate record REPORTS --branch {branch}`. `run` works without them."
         ),
     );
 }

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::package_manager::PackageManager;
 use super::project::Project;
-use crate::integrations::github::workflow_file::Recipe;
+use crate::integrations::github::workflow_file::{Recipe, Retries};
 
 const MOCHA_REPORTER: &str = "mocha-ctrf-json-reporter";
 
@@ -45,19 +45,25 @@ impl Runner {
         }
     }
 
-    fn flags(self) -> String {
-        match self {
+    fn flags(self, retries: Retries) -> String {
+        let retry = retries.for_runner(match self {
+            Self::Vitest => "--retry=2 ",
+            Self::Mocha => "--retries 2 ",
+            Self::Playwright => "--retries=2 ",
+            Self::Jest | Self::Node => "",
+        });
+        let report = match self {
             Self::Vitest => {
-                "--retry=2 --reporter=default --reporter=json --outputFile.json=vitest-report.json"
-                    .to_owned()
+                "--reporter=default --reporter=json --outputFile.json=vitest-report.json".to_owned()
             }
             Self::Jest => "--json --outputFile=jest-report.json --testLocationInResults".to_owned(),
-            Self::Mocha => format!("--retries 2 --reporter {MOCHA_REPORTER}"),
-            Self::Playwright => "--retries=2 --reporter=dot,json".to_owned(),
+            Self::Mocha => format!("--reporter {MOCHA_REPORTER}"),
+            Self::Playwright => "--reporter=dot,json".to_owned(),
             Self::Node => "--test-reporter=spec --test-reporter-destination=stdout \
                            --test-reporter=junit --test-reporter-destination=junit.xml"
                 .to_owned(),
-        }
+        };
+        format!("{retry}{report}")
     }
 
     fn report(self) -> &'static str {
@@ -84,8 +90,13 @@ impl Runner {
     }
 
     /// The command that runs the project's `test` script, if `uses_script`, or else the runner.
-    fn command(self, manager: PackageManager, uses_script: bool) -> String {
-        let (program, flags) = (self.program(), self.flags());
+    fn command(self, manager: PackageManager, uses_script: bool, retries: Retries) -> String {
+        let (program, flags) = (self.program(), self.flags(retries));
+        let manager = match (manager, retries) {
+            // flakegate cannot find a runner behind Bun. npm starts the same installed program.
+            (PackageManager::Bun, Retries::ByFlakegate) => PackageManager::Npm,
+            _ => manager,
+        };
         let command = match (self, uses_script) {
             // Node.js takes no flag after a file name, and the script may end with one.
             (Self::Node, true) => format!("NODE_OPTIONS='{flags}' {}", manager.test("")),
@@ -126,45 +137,53 @@ impl Manifest {
     }
 }
 
-pub fn recipe(project: Project) -> Option<Recipe> {
+pub fn recipe(project: Project, retries: Retries) -> Option<Recipe> {
     if !project.has("package.json") {
         return None;
     }
     let manifest = Manifest(project.read("package.json").parse().unwrap_or_default());
     let manager = PackageManager::detect(project, manifest.0["packageManager"].as_str());
+    let install = manager.install(project);
     let installed =
-        |report| Recipe::new(report).todo(manager.set_up()).run(manager.install(project));
+        |command, report| Recipe::new(command, report).todo(manager.set_up()).run(install);
 
     let runners = manifest.runners();
     let Some((&runner, others)) = runners.split_first() else {
-        let recipe = installed("junit.xml")
-            .todo("Make this command run your tests and write junit.xml.")
-            .run(manager.test(""));
+        let recipe = installed(manager.test(""), "junit.xml")
+            .todo("Make the `test` script run your tests and write junit.xml.")
+            .prepared_by(install.split(' '));
         return Some(recipe);
     };
-    let recipe = installed(runner.report());
+    let script = manifest.test_script();
+    let uses_script = script.is_some_and(|script| {
+        can_extend(script, runner) && (retries == Retries::ByRunner || is_plain(script))
+    });
+    let recipe = installed(runner.command(manager, uses_script, retries), runner.report());
     let recipe = match runner {
-        Runner::Jest => recipe.todo(
+        Runner::Jest => recipe.todo_unless(
+            retries == Retries::ByFlakegate,
             "Call `jest.retryTimes(2, { logErrorsBeforeRetry: true })` in a file of `setupFilesAfterEnv`.",
         ),
-        Runner::Mocha => recipe.todo_unless(
+        Runner::Mocha => recipe.prepared_by(install.split(' ')).todo_unless(
             manifest.depends_on(MOCHA_REPORTER),
             format!("Add {MOCHA_REPORTER} to the devDependencies."),
         ),
         Runner::Playwright => recipe.run(manager.exec("playwright install --with-deps")),
         Runner::Vitest | Runner::Node => recipe,
     };
-    let script = manifest.test_script();
-    let uses_script = script.is_some_and(|script| can_extend(script, runner));
-    let recipe = recipe
-        .todo_unless(
-            uses_script || script.is_none(),
-            "This command replaces the `test` script. Copy what else your tests need from there.",
-        )
-        .run(runner.command(manager, uses_script));
+    let recipe = recipe.todo_unless(
+        uses_script || script.is_none(),
+        "The command below replaces the `test` script. Copy what else your tests need from there.",
+    );
+    let place = if retries == Retries::ByFlakegate { "a job" } else { "a step and a report" };
     Some(others.iter().fold(recipe, |recipe, other| {
-        recipe.todo(format!("The project also uses {other}. Add a step and a report for it."))
+        recipe.todo(format!("The project also uses {other}. Add {place} for it."))
     }))
+}
+
+/// Whether `script` is one command. Only then can flakegate select the tests of its runner.
+fn is_plain(script: &str) -> bool {
+    !script.contains(['&', '|', ';', '$', '`'])
 }
 
 /// Whether the recipe's flags, if added to `script`, would reach every run of `runner`.

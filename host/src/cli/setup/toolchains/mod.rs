@@ -1,4 +1,4 @@
-//! For each known toolchain, how to run the tests so that flakes appear in the reports.
+//! For each known toolchain, how to run the tests so that flakegate can find flakes.
 //! `docs/runners.md` has the same recipes.
 
 mod javascript;
@@ -8,82 +8,91 @@ mod project;
 use std::path::Path;
 
 use self::project::Project;
-use crate::integrations::github::workflow_file::Recipe;
+use crate::integrations::github::workflow_file::{Recipe, Retries};
 
 /// `package.json` and `CMakeLists.txt` come last, because projects in other languages often have
 /// them too.
-const TOOLCHAINS: [fn(Project) -> Option<Recipe>; 10] =
+const TOOLCHAINS: [fn(Project, Retries) -> Option<Recipe>; 10] =
     [maven, gradle, nextest, go, pytest, rspec, dotnet, phpunit, javascript::recipe, ctest];
 
-pub fn detect(root: &Path) -> Recipe {
-    TOOLCHAINS.iter().find_map(|recipe| recipe(Project::new(root))).unwrap_or_else(|| {
-        Recipe::new("junit.xml")
-            .todo("Replace this command with one that runs your tests and writes junit.xml.")
-            .run("make test")
+pub fn detect(root: &Path, retries: Retries) -> Recipe {
+    TOOLCHAINS.iter().find_map(|recipe| recipe(Project::new(root), retries)).unwrap_or_else(|| {
+        Recipe::new("make test", "junit.xml")
+            .todo("Replace `make test` with a command that runs your tests and writes junit.xml.")
     })
 }
 
-fn maven(project: Project) -> Option<Recipe> {
+fn maven(project: Project, retries: Retries) -> Option<Recipe> {
     project.has("pom.xml").then(|| {
-        Recipe::new("**/target/surefire-reports")
+        let retry = retries.for_runner(" -Dsurefire.rerunFailingTestsCount=2");
+        // `verify` also runs Failsafe, whose reports have a folder of their own.
+        Recipe::new(format!("mvn --batch-mode verify{retry}"), "**/target/*-reports")
             .todo("Set up the project's JDK, for example with actions/setup-java.")
-            .run("mvn --batch-mode verify -Dsurefire.rerunFailingTestsCount=2")
     })
 }
 
-fn gradle(project: Project) -> Option<Recipe> {
+fn gradle(project: Project, retries: Retries) -> Option<Recipe> {
     let scripts = ["build.gradle", "build.gradle.kts", "settings.gradle", "settings.gradle.kts"];
     project.has_any(&scripts).then(|| {
-        let retries = scripts.iter().any(|script| project.read(script).contains("maxRetries"));
+        let has_retries = retries == Retries::ByFlakegate
+            || scripts.iter().any(|script| project.read(script).contains("maxRetries"));
         let program = if project.has("gradlew") { "./gradlew" } else { "gradle" };
-        Recipe::new("**/build/test-results")
+        Recipe::new(format!("{program} test --continue"), "**/build/test-results")
             .todo("Set up the project's JDK, for example with actions/setup-java.")
-            .todo_unless(retries, "Apply the plugin org.gradle.test-retry, and set `maxRetries`.")
-            .run(format!("{program} test --continue"))
+            .todo_unless(
+                has_retries,
+                "Apply the plugin org.gradle.test-retry, and set `maxRetries`.",
+            )
     })
 }
 
-fn nextest(project: Project) -> Option<Recipe> {
+fn nextest(project: Project, retries: Retries) -> Option<Recipe> {
     project.has("Cargo.toml").then(|| {
         let config = project.read(".config/nextest.toml").parse::<toml::Table>().ok();
         let path = config.as_ref().and_then(|config| {
             config.get("profile")?.get("default")?.get("junit")?.get("path")?.as_str()
         });
-        Recipe::new("target/nextest/default/junit.xml")
+        let retry = retries.for_runner(" --retries 2");
+        let command = format!("cargo nextest run{retry} --no-fail-fast");
+        Recipe::new(command, "target/nextest/default/junit.xml")
             .todo("Install cargo-nextest.")
             .todo_unless(
                 path == Some("junit.xml"),
                 "In .config/nextest.toml, set `profile.default.junit.path = \"junit.xml\"`.",
             )
-            .run("cargo nextest run --retries 2 --no-fail-fast")
     })
 }
 
-fn go(project: Project) -> Option<Recipe> {
+fn go(project: Project, retries: Retries) -> Option<Recipe> {
     project.has("go.mod").then(|| {
-        Recipe::new("junit.xml")
+        let retry = retries.for_runner(" --rerun-fails");
+        // Without `-count=1`, Go repeats a cached pass and runs nothing.
+        let command =
+            format!("gotestsum{retry} --packages ./... --junitfile junit.xml -- -count=1");
+        Recipe::new(command, "junit.xml")
             .todo("Set up Go, for example with actions/setup-go, and install gotestsum.")
-            // Without `-count=1`, Go repeats a cached pass and runs nothing.
-            .run("gotestsum --rerun-fails --packages ./... --junitfile junit.xml -- -count=1")
     })
 }
 
-fn pytest(project: Project) -> Option<Recipe> {
+fn pytest(project: Project, retries: Retries) -> Option<Recipe> {
     // A JavaScript project may have a `pyproject.toml` only for its tools.
     let is_tested =
         !project.has("package.json") || project.read("pyproject.toml").contains("pytest");
     let has_files = project.has_any(&["setup.py", "pytest.ini", "requirements.txt"]);
     (has_files || (project.has("pyproject.toml") && is_tested)).then(|| {
-        Recipe::new("junit.xml")
-            .todo("Set up Python, and install the project's packages and pytest-rerunfailures.")
-            .run("pytest --reruns 2 --junitxml=junit.xml")
+        let retry = retries.for_runner(" --reruns 2");
+        let plugin = retries.for_runner(" and pytest-rerunfailures");
+        Recipe::new(format!("pytest{retry} --junitxml=junit.xml"), "junit.xml")
+            .todo(format!("Set up Python, and install the project's packages{plugin}."))
     })
 }
 
-fn rspec(project: Project) -> Option<Recipe> {
+fn rspec(project: Project, _: Retries) -> Option<Recipe> {
     let gems = project.read("Gemfile") + &project.read("Gemfile.lock");
     (project.has(".rspec") || gems.contains("rspec")).then(|| {
-        Recipe::new("junit.xml")
+        let command =
+            "bundle exec rspec --format progress --format RspecJunitFormatter --out junit.xml";
+        Recipe::new(command, "junit.xml")
             .todo("Set up Ruby and install the gems, for example with ruby/setup-ruby.")
             .todo_unless(
                 gems.contains("rspec_junit_formatter"),
@@ -93,32 +102,35 @@ fn rspec(project: Project) -> Option<Recipe> {
                 !gems.contains("rspec-retry"),
                 "Turn rspec-retry off. The report does not show its retries.",
             )
-            .run("bundle exec rspec --format progress --format RspecJunitFormatter --out junit.xml")
     })
 }
 
-fn dotnet(project: Project) -> Option<Recipe> {
+fn dotnet(project: Project, _: Retries) -> Option<Recipe> {
     project.has_extension(&["sln", "slnx", "csproj", "fsproj", "vbproj"]).then(|| {
-        Recipe::new("test-results/*.trx")
-            .todo("Set up the project's .NET SDK, for example with actions/setup-dotnet.")
-            .run("dotnet test --logger trx --results-directory test-results")
+        Recipe::new(
+            "dotnet test --logger trx --results-directory test-results",
+            "test-results/*.trx",
+        )
+        .todo("Set up the project's .NET SDK, for example with actions/setup-dotnet.")
     })
 }
 
-fn phpunit(project: Project) -> Option<Recipe> {
+fn phpunit(project: Project, _: Retries) -> Option<Recipe> {
     project.has_any(&["phpunit.xml", "phpunit.xml.dist", "phpunit.dist.xml"]).then(|| {
-        Recipe::new("junit.xml")
+        Recipe::new("vendor/bin/phpunit --log-junit junit.xml", "junit.xml")
             .todo("Set up PHP, and install the project's packages.")
-            .run("vendor/bin/phpunit --log-junit junit.xml")
+            .prepared_by(["composer", "install"])
     })
 }
 
-fn ctest(project: Project) -> Option<Recipe> {
+fn ctest(project: Project, _: Retries) -> Option<Recipe> {
     project.has("CMakeLists.txt").then(|| {
-        Recipe::new("build/junit.xml")
+        let command =
+            "ctest --test-dir build --output-on-failure --no-tests=error --output-junit junit.xml";
+        Recipe::new(command, "build/junit.xml")
             .todo("Install the compiler and the libraries that the project needs.")
             .run("cmake -S . -B build")
             .run("cmake --build build")
-            .run("ctest --test-dir build --output-on-failure --no-tests=error --output-junit junit.xml")
+            .prepared_by(["sh", "-c", "cmake -S . -B build && cmake --build build"])
     })
 }
