@@ -13,7 +13,7 @@ use self::packages::{Package, Packages};
 use super::arguments::{self, Arguments, program_name};
 use super::attempts::or_none_found;
 use super::{Adapter, Checkout, CommandLine, Obstacle, Selection, Test, read_each};
-use crate::model::{TestId, TestResult, WHOLE_SUITE};
+use crate::model::{TestResult, WHOLE_SUITE};
 
 const GO_WITH_VALUE: &str = "-C -asmflags -bench -benchtime -blockprofile -blockprofilerate \
     -buildmode -compiler -count -covermode -coverpkg -coverprofile -cpu -cpuprofile -exec -fuzz \
@@ -45,8 +45,6 @@ struct Go {
     has_run: Cell<bool>,
     /// Where gotestsum wrote the events of the last suite.
     events: RefCell<Option<PathBuf>>,
-    /// The tests that have been asked for so far.
-    judged: RefCell<BTreeSet<TestId>>,
     /// The packages whose tests need a new process for each attempt.
     unrepeatable: RefCell<BTreeSet<Arc<str>>>,
 }
@@ -96,7 +94,6 @@ pub fn detect(command: &CommandLine, checkout: &Checkout) -> Option<Box<dyn Adap
         checkout: checkout.clone(),
         has_run: Cell::new(checkout.original.is_some()),
         events: RefCell::default(),
-        judged: RefCell::default(),
         unrepeatable: RefCell::default(),
     }))
 }
@@ -230,8 +227,7 @@ impl Adapter for Go {
         if events.starts_with(b"go version ") {
             return Ok(or_none_found(Vec::new(), selection));
         }
-        self.judged.borrow_mut().extend(selection.tests.iter().map(|test| test.id.clone()));
-        let mut run = rounds::Run::read(&events, &first.id.class, self.judged.borrow().clone());
+        let mut run = rounds::Run::read(&events, &first.id.class);
         if run.depends_on_the_round() {
             self.unrepeatable.borrow_mut().insert(first.id.class.clone());
             run.keep_first_round();

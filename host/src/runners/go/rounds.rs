@@ -1,6 +1,6 @@
 //! Reads the events of `go test -json -count=N` for one package, and keeps the rounds apart.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -26,9 +26,6 @@ pub struct Run {
     attempts: BTreeMap<String, Vec<TestResult>>,
     /// The tests that have started and not ended, with the first line of their output.
     running: BTreeMap<String, String>,
-    /// The running tests that will fail because a subtest has, which is judged on its own.
-    explained: BTreeSet<String>,
-    judged: BTreeSet<TestId>,
     /// `None` if the package was never built, or its process was stopped.
     has_passed: Option<bool>,
     has_failed_test: bool,
@@ -36,14 +33,13 @@ pub struct Run {
 }
 
 impl Run {
-    /// `judged` are the tests that have been asked for.
-    pub fn read(events: &[u8], class: &Arc<str>, judged: BTreeSet<TestId>) -> Self {
-        let mut run = Self { class: class.clone(), judged, ..Self::default() };
+    pub fn read(events: &[u8], class: &Arc<str>) -> Self {
+        let mut run = Self { class: class.clone(), ..Self::default() };
         for line in events.split(|byte| *byte == b'\n') {
             run.add(serde_json::from_slice(line).unwrap_or_default());
         }
         if run.has_passed == Some(false) {
-            for name in run.running.clone().into_keys().rev() {
+            for name in run.running.clone().into_keys() {
                 run.panic.get_or_insert_with(|| "the process ended during the test".to_owned());
                 run.end(name, Status::Failed, 0.0);
             }
@@ -81,11 +77,6 @@ impl Run {
         let duration = Duration::try_from_secs_f64(seconds).unwrap_or_default().as_millis();
         let id = TestId::new(self.class.clone(), &name);
         self.has_failed_test |= status.is_failure();
-        if status.is_failure() && self.judged.contains(&id) {
-            self.explained.extend(id.go_parents().map(str::to_owned));
-        }
-        // As in a report, one failure counts once.
-        let status = if self.explained.remove(&name) { Status::Skipped } else { status };
         let result = attempt(id, status, duration.try_into().unwrap_or(u64::MAX), &message);
         self.attempts.entry(name).or_default().push(result);
     }

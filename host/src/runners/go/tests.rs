@@ -90,12 +90,3 @@ fn a_test_that_passes_only_once_in_a_process_gets_a_new_process_each_time() {
     assert_eq!(fixture.read(&*go, &tests, &[]), ["TestA passed"]);
     assert!(fixture.select(&*go, &tests, 9).contains("-count=1 "));
 }
-
-#[test]
-fn a_subtests_failure_counts_for_its_parent_only_if_nobody_judges_the_subtest() {
-    let (fixture, tests) = (shop(), [test(CART, "TestA"), test(CART, "TestA/b")]);
-    let go = fixture.adapter("go test -json ./...");
-    events(&fixture, "fail TestA/b, fail TestA, fail");
-    assert_eq!(fixture.read(&*go, &tests[..1], &[]), ["TestA failed", "TestA/b failed"]);
-    assert_eq!(fixture.read(&*go, &tests, &[]), ["TestA skipped", "TestA/b failed"]);
-}

@@ -50,8 +50,19 @@ fn a_flaky_subtest_in_a_new_package_is_caught_until_it_is_fixed() {
     let command = ["gotestsum", "--junitfile", "junit.xml", "--", "-count=1", "./..."];
     let suite = suite(&[], "junit.xml", &command);
     suite.project.commit(&[("pay/pay_test.go", FLAKY)]);
-    let (useless, real) = (["< 128", ">= 128"], ["coin[0] >= 128", "len(coin) == 0"]);
-    suite.catches_the_flake_until_it_is_fixed("pay/pay_test.go", useless, real);
+    // The subtest's parent fails with it, and may have evidence of its own.
+    let subtest = |code, judgement: &str| {
+        let output = suite.run();
+        let mut all = output.exits(code).json()["evidence"].as_array().cloned().unwrap();
+        all.retain(|evidence| evidence["test"].as_str().unwrap().ends_with("5+?"));
+        assert!(matches!(&all[..], [own] if own["judgement"] == judgement), "{output:#?}");
+        all.remove(0)
+    };
+    suite.reproduces(&subtest(1, "new_flake"));
+    suite.project.edit("pay/pay_test.go", "< 128", ">= 128");
+    subtest(1, "new_flake");
+    suite.project.edit("pay/pay_test.go", "coin[0] >= 128", "len(coin) == 0");
+    subtest(0, "fixed");
 }
 
 #[test]
