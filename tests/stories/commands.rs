@@ -7,7 +7,7 @@ use serde_json::json;
 use crate::harness::{FLUSH, Output, Project, flakegate, workspace_root};
 
 #[test]
-fn the_demo_flags_a_test_keeps_it_through_lucky_runs_and_clears_it() {
+fn the_demo_excuses_an_old_flake_and_blocks_a_new_one_until_its_fix_is_proven() {
     let folder = tempfile::tempdir().unwrap();
     let demo = |format| Output::of(flakegate(folder.path()).args(["demo", "--format", format]));
 
@@ -15,8 +15,11 @@ fn the_demo_flags_a_test_keeps_it_through_lucky_runs_and_clears_it() {
     let steps = steps["steps"].as_array().unwrap();
     let verdicts: Vec<_> =
         steps.iter().filter_map(|step| step["result"]["verdict"].as_str()).collect();
-    assert_eq!(verdicts, ["block", "block", "block", "block", "block", "pass"]);
-    demo("text").exits(0).prints("savesInBackground: cleared by a fix and 3 clean runs");
+    assert_eq!(verdicts, ["pass", "block", "block", "block", "pass"]);
+    demo("text")
+        .exits(0)
+        .prints("savesInBackground: cleared by a proven fix")
+        .prints("before the fix");
     demo("markdown").exits(0).prints("Cleared");
     assert_eq!(folder.path().read_dir().unwrap().count(), 0);
 }

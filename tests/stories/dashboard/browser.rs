@@ -16,7 +16,7 @@ fn from_the_overview_to_a_blocked_pull_request_to_its_test_and_a_rollback() {
 
     browser.open(&site);
     browser.submit("token", "secret");
-    browser.shows("Blocked pull requests 4");
+    browser.shows("Blocked pull requests 5");
     // Discard the console error from the sign-in page, which has status 401.
     browser.complaints();
     browser.click("#482");
@@ -28,6 +28,9 @@ fn from_the_overview_to_a_blocked_pull_request_to_its_test_and_a_rollback() {
     browser.submit("q", "480");
     browser.click("retry-payments");
     browser.shows("Run job integration 1 more time.");
+    browser.open(&format!("{site}/pulls/477"));
+    browser.shows("shop.InventoryIT.reservesLastItem (new flake): fails ");
+    browser.shows("shop.CheckoutIT.retriesForGuests (flaky)");
 
     browser.click("Policies");
     browser.shows("lenient-blockers would not block shop.TaxTest.validatesInEuros");
@@ -40,7 +43,9 @@ fn from_the_overview_to_a_blocked_pull_request_to_its_test_and_a_rollback() {
     assert!(live.contains("blockers") && !live.contains("lenient-blockers"), "{live}");
 
     browser.resize(360);
-    for path in SECTIONS.into_iter().chain(["/pulls/482", "/branch?name=main", "/runs/1"]) {
+    for path in
+        SECTIONS.into_iter().chain(["/pulls/482", "/pulls/477", "/branch?name=main", "/runs/1"])
+    {
         browser.open(&format!("{site}{path}"));
         assert_eq!(browser.evaluate("document.documentElement.scrollWidth <= 360"), true, "{path}");
     }

@@ -1,5 +1,6 @@
 //! The two demos. Each creates a temporary repository, and simulates only the test runner.
 
+mod runner;
 mod showcase;
 mod walkthrough;
 

@@ -1,5 +1,5 @@
-//! A month of sample history of a web shop, for the dashboard. Only the reports are simulated. They
-//! go through the real reader, policies, store and queue.
+//! A month of sample history of a web shop, for the dashboard. Only the test runner is simulated.
+//! Its reports go through the real reader, policies, store and queue.
 
 mod pulls;
 mod queue;

@@ -4,6 +4,8 @@ use anyhow::Result;
 
 use super::suite::{self, LATE_FLAKE, PlantedFault, RARELY_RED, RED_ON_MAIN, Test};
 use super::{MAIN, Shop};
+use crate::cli::demo::runner::{self, Odds};
+use crate::code::git::GitRepository;
 use crate::model::api::CheckRequest;
 use crate::model::{BranchName, CommitId, Problem, PullRequest, Subject};
 
@@ -29,6 +31,8 @@ pub enum Story {
     Bypassed(Test),
     /// The new test flakes, and a force push removes the test.
     Withdrawn(Test),
+    /// The new test passes in the suite, but `flakegate run` repeats it, and it flakes.
+    Repeated(Test),
 }
 
 const fn pull(after_build: u32, number: u64, branch: &'static str, story: Story) -> Pull {
@@ -41,7 +45,9 @@ const BROKEN_TOTALS: [PlantedFault; 3] = [
     RED_ON_MAIN,
 ];
 
-pub const ALL: [Pull; 11] = [
+const SLOW_BANK: Test = ("CheckoutIT", "retriesForGuests");
+
+pub const ALL: [Pull; 12] = [
     pull(55, 461, "wish-lists", Story::Fixed(("CartTest", "movesToWishList"), 3)),
     pull(63, 464, "gift-cards", Story::Fixed(("CouponTest", "redeemsGiftCard"), 3)),
     pull(69, 467, "hotfix-refunds", Story::Bypassed(("OrderIT", "refundsOnce"))),
@@ -68,6 +74,7 @@ pub const ALL: [Pull; 11] = [
         "member-discounts",
         Story::Flaky(("CartTest", "appliesDiscountInBackground"), &BROKEN_TOTALS),
     ),
+    pull(103, 477, "reserve-stock", Story::Repeated(("InventoryIT", "reservesLastItem"))),
 ];
 
 impl Shop<'_> {
@@ -76,6 +83,7 @@ impl Shop<'_> {
         let mut head = self.start(pull)?;
         let (test, also) = match pull.story {
             Story::Plain(faults) => return self.check(pull, head, None, faults, None),
+            Story::Repeated(test) => return self.repeat(pull, test),
             Story::Flaky(test, faults) => (test, faults),
             Story::Fixed(test, _) | Story::Bypassed(test) | Story::Withdrawn(test) => {
                 (test, &[][..])
@@ -100,8 +108,24 @@ impl Shop<'_> {
             Story::Withdrawn(_) => {
                 self.start(pull).and_then(|head| self.check(pull, head, None, &[], None))
             }
-            Story::Plain(_) | Story::Flaky(..) => self.check(pull, head, Some(test), also, None),
+            Story::Plain(_) | Story::Flaky(..) | Story::Repeated(_) => {
+                self.check(pull, head, Some(test), also, None)
+            }
         }
+    }
+
+    /// The suite also has a failure that is none of the pull request's doing.
+    fn repeat(&mut self, pull: &Pull, test: Test) -> Result<CommitId> {
+        let head = self.write_test("Test it", test, SLEEPS)?;
+        let faults = [PlantedFault::Fails(SLOW_BANK, "The bank did not answer within # ms")];
+        let mut request = self.request(pull, head, Some(test), &faults)?;
+        let odds =
+            [Odds { test, here: 7, elsewhere: 0 }, Odds { test: SLOW_BANK, here: 5, elsewhere: 5 }];
+        let git = GitRepository::discover(self.git.path())?;
+        runner::investigate(&git, &mut request, &odds, |request| {
+            Ok(self.repository.plan_attempts(request.clone(), None)?)
+        })?;
+        Ok(self.repository.check(request)?.commit)
     }
 
     fn start(&self, pull: &Pull) -> Result<CommitId> {
@@ -123,13 +147,22 @@ impl Shop<'_> {
         faults: &[PlantedFault],
         label: Option<&str>,
     ) -> Result<CommitId> {
+        let mut request = self.request(pull, head, added, faults)?;
+        request.pull_request.labels.extend(label.map(str::to_owned));
+        Ok(self.repository.check(request)?.commit)
+    }
+
+    fn request(
+        &mut self,
+        pull: &Pull,
+        head: CommitId,
+        added: Option<Test>,
+        faults: &[PlantedFault],
+    ) -> Result<CheckRequest> {
         let pull_request = PullRequest {
             head_ref: Some(BranchName::new(pull.branch)),
-            labels: Vec::from_iter(label.map(str::to_owned)),
             ..PullRequest::new(Subject::Number(pull.number), BranchName::new(MAIN))
         };
-        let request =
-            CheckRequest { run: self.run(head, added, faults)?, pull_request, attempts: None };
-        Ok(self.repository.check(request)?.commit)
+        Ok(CheckRequest { run: self.run(head, added, faults)?, pull_request, attempts: None })
     }
 }

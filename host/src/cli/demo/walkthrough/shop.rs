@@ -4,6 +4,9 @@ pub const CART: &str = "src/main/java/shop/Cart.java";
 pub const TEST: &str = "src/test/java/shop/CartTest.java";
 pub const REPORT: &str = "TEST-shop.CartTest.xml";
 
+pub const CHECKS_OUT: (&str, &str) = ("CartTest", "checksOut");
+pub const SAVES: (&str, &str) = ("CartTest", "savesInBackground");
+
 pub const CART_BEFORE: &str = "package shop;
 
 class Cart {
@@ -19,7 +22,7 @@ class Cart {
 ";
 
 pub const SLEEP: &str = "cart.save();\n        Thread.sleep(50);";
-pub const SLEEP_WITH_COMMENT: &str = "cart.save();\n        Thread.sleep(50); // Long enough.";
+pub const LONGER_SLEEP: &str = "cart.save();\n        Thread.sleep(80);";
 pub const WAIT: &str = "cart.save().get();";
 
 /// The test class. Unless `save` is empty, it includes the pull request's new test.
@@ -52,29 +55,17 @@ class CartTest {{
     )
 }
 
-#[derive(Clone, Copy)]
-pub enum TestBehaviour {
-    Passes,
-    Flakes,
-    Fails,
-}
+pub const BANK_IS_SLOW: &str = r#"
+<testcase classname="shop.CartTest" name="addsItems" time="0.05"/>
+<testcase classname="shop.CartTest" name="checksOut" time="0.05">
+  <failure message="the bank did not answer"/>
+</testcase>"#;
 
-pub fn report(run: &str, checkout: TestBehaviour, saves: Option<TestBehaviour>) -> String {
-    let case = |name: &str, behaviour: TestBehaviour, message: &str| {
-        let attempt = match behaviour {
-            TestBehaviour::Passes => String::new(),
-            TestBehaviour::Flakes => format!(r#"<flakyFailure message="{message}"/>"#),
-            TestBehaviour::Fails => format!(r#"<failure message="{message}"/>"#),
-        };
-        format!(
-            r#"<testcase classname="shop.CartTest" name="{name}" time="0.05">{attempt}</testcase>"#
-        )
-    };
-    let cases = [
-        Some(case("addsItems", TestBehaviour::Passes, "")),
-        Some(case("checksOut", checkout, "the bank did not answer")),
-        saves.map(|behaviour| case("savesInBackground", behaviour, "expected 1 but was 0")),
-    ];
-    let cases: String = cases.into_iter().flatten().collect();
-    format!(r#"<testsuite name="shop.CartTest" version="3.0" id="{run}">{cases}</testsuite>"#)
+pub const ALL_PASS: &str = r#"
+<testcase classname="shop.CartTest" name="addsItems" time="0.05"/>
+<testcase classname="shop.CartTest" name="checksOut" time="0.05"/>
+<testcase classname="shop.CartTest" name="savesInBackground" time="0.05"/>"#;
+
+pub fn report(cases: &str) -> String {
+    format!(r#"<testsuite name="shop.CartTest" version="3.0">{cases}</testsuite>"#)
 }

@@ -99,6 +99,7 @@ fn change(visit: &Visit, standing: Option<&Standing>) -> Result<Markup, EngineEr
         }
         (notices::done(visit))
         (verdict)
+        (findings.evidence)
         (findings.alerts(visit))
         (choice_of_base(visit, &findings.base)?)
         @match trial {

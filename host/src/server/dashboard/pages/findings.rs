@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashSet};
 
 use maud::{Markup, html};
 
+use super::decision;
 use crate::engine::EngineError;
 use crate::model::api::FindingSummary;
 use crate::model::{
@@ -21,6 +22,7 @@ pub struct Findings {
     pub base: BranchName,
     pub all: Vec<FindingSummary>,
     pub notes: Vec<String>,
+    pub evidence: Markup,
     alerts: Vec<(PolicyName, Alert)>,
 }
 
@@ -32,6 +34,7 @@ impl Findings {
             base: standing.pull_request.base.clone(),
             all: summarised(&latest, |_| true),
             notes: latest.notes.clone(),
+            evidence: decision::evidence(&latest),
             alerts: Vec::new(),
         };
         for outcome in latest.shown() {
