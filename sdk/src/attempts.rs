@@ -38,6 +38,11 @@ pub fn touched_tests() -> Vec<TouchedTest> {
     host::touched_tests()
 }
 
+/// The paths that differ between the merge base and the tested code, sorted.
+pub fn changed_files() -> Vec<String> {
+    host::changed_files()
+}
+
 /// The batches of this run so far, oldest first.
 pub fn batches() -> Vec<Batch> {
     host::batches()

@@ -18,6 +18,8 @@ pub struct Attempts {
     pub base: Option<CommitId>,
     /// The tests that the pull request adds or changes, sorted.
     pub touched: Vec<TouchedTest>,
+    /// The paths that differ between the merge base and the tested code, sorted.
+    pub changed_files: Vec<String>,
     /// Oldest first.
     pub batches: Vec<Batch>,
     /// What each planner's last plan said to remember.

@@ -1,6 +1,6 @@
 //! Compares a test that fails on the tested code with the same test on the merge base.
 
-use flakegate_sdk::attempts::Scope;
+use flakegate_sdk::attempts::{self, Scope};
 use flakegate_sdk::evidence::{Judgement, Tally};
 use flakegate_sdk::statistics::{chance_of_difference, chance_of_failures};
 
@@ -11,11 +11,34 @@ use crate::trials::{Turns, is_same_failure};
 
 /// One burst of failures cannot span this many turns without hitting the base too.
 const MIN_FAILING_TURNS: usize = 3;
+/// With fewer failures on the base, the test may only be flaky there.
+const FEWEST_FOR_A_BREAK: u32 = 6;
 /// A difference that luck gives this often is no sign of anything.
 const ORDINARY_CHANCE: f64 = 0.4;
 
 impl Examination<'_> {
+    /// The base runs with the dependencies and services that were set up for the change. If the change
+    /// is to those, the base fails with it. So the base's record must then confirm an excuse.
     pub fn compare(&self, scope: Scope) -> Step {
+        let step = self.compare_with_base(scope);
+        let is_confirmed = self.record.is_red_now || self.record.explains(step.here);
+        if !step.judgement.excuses_the_change() || step.there.failures == 0 || is_confirmed {
+            return step;
+        }
+        let find = || {
+            attempts::changed_files()
+                .into_iter()
+                .find(|path| self.cx.settings.is_environment_file(path))
+        };
+        match self.cx.environment_change.get_or_init(find) {
+            Some(path) => step
+                .and(&format!("but the change to {path} may affect both"))
+                .judged(Judgement::Undecided),
+            None => step,
+        }
+    }
+
+    fn compare_with_base(&self, scope: Scope) -> Step {
         let Some(base) = self.cx.base.as_deref() else { return self.compare_with_record(scope) };
         let (here, there) = (self.trials.here(scope), self.trials.on(Some(base), scope));
         let limits = self.cx.settings.limits(scope);
@@ -27,9 +50,14 @@ impl Examination<'_> {
         }
         let step = self.against_base(scope);
         if there.tally.passes() == 0 {
-            return match there.tally.attempts < limits.streak {
-                true => step.taking_turns(base),
-                false => self.always_fails_on(base, step),
+            return match there.tally.attempts {
+                attempts if attempts >= limits.streak => self.always_fails_on(base, step),
+                // A slow runner may not get further within the budget.
+                attempts if attempts >= FEWEST_FOR_A_BREAK => {
+                    Step { wants: Vec::new(), ..self.always_fails_on(base, step) }
+                        .taking_turns(base)
+                }
+                _ => step.taking_turns(base),
             };
         }
 
@@ -43,8 +71,14 @@ impl Examination<'_> {
             return step.judged(Judgement::Flaky);
         }
         let flakes_on_both = has_passed && turns.there.failures > 0 && chance >= ORDINARY_CHANCE;
-        let step =
-            step.judged(if flakes_on_both { Judgement::Flaky } else { Judgement::Undecided });
+        // If the budget ends here, always against never is clear enough.
+        let is_all_or_nothing = !has_passed && there.tally.failures == 0 && turns.failing_turns > 1;
+        let step = match is_all_or_nothing && chance <= 10.0 * limits.chance {
+            true => self.blame(step),
+            false => {
+                step.judged(if flakes_on_both { Judgement::Flaky } else { Judgement::Undecided })
+            }
+        };
         if turns.here.attempts < limits.attempts { step.taking_turns(base) } else { step }
     }
 
@@ -84,7 +118,7 @@ impl Examination<'_> {
             _ if scope == Scope::Suite || self.record.is_red_now => step,
             Tally { attempts: 0, .. } if suite.is_closed => step,
             Tally { attempts: 0, .. } => step.wanting(Some(base), Scope::Suite, 1),
-            tally if tally.passes() > 0 => self.compare(Scope::Suite),
+            tally if tally.passes() > 0 => self.compare_with_base(Scope::Suite),
             _ if is_same_failure(self.suspect.message(), suite.message) => step,
             _ => step.and("but there with another message").judged(Judgement::Undecided),
         }

@@ -1,5 +1,7 @@
 //! Finds out where a test fails on the tested code: alone, with its file, or only in the suite.
 
+use std::cell::OnceCell;
+
 use flakegate_sdk::Status;
 use flakegate_sdk::attempts::Scope;
 use flakegate_sdk::ci::Run;
@@ -25,6 +27,8 @@ pub struct Context<'a> {
     pub base_branch: String,
     /// The merge base.
     pub base: Option<String>,
+    /// A changed file that sets up the environment. It is looked for only if a failure needs it.
+    pub environment_change: OnceCell<Option<String>>,
 }
 
 pub struct Examination<'a> {

@@ -16,6 +16,7 @@ mod suspects;
 mod tests;
 mod trials;
 
+use std::cell::OnceCell;
 use std::collections::BTreeMap;
 
 use flakegate_sdk::attempts::{self, AttemptPlan, Request};
@@ -41,6 +42,7 @@ pub fn plan(settings: &Settings) -> Result<AttemptPlan> {
         is_branch_run: attempts::is_branch_run(),
         base_branch: ci::pull_request().base,
         base: attempts::base_commit(),
+        environment_change: OnceCell::new(),
         run,
     };
     let mut memory = Memory::load(&cx.run)?;

@@ -21,7 +21,15 @@ pub struct Settings {
     /// A test that goes wrong in this percentage of the base's runs, and passes when it runs alone,
     /// is excused without another run of the suite.
     pub known_flake_rate: f64,
+    /// The files that set up the tests' environment, which the base shares. If the change edits one,
+    /// failures on the base excuse nothing. One `*` matches any text, and a name matches in any folder.
+    pub environment_files: Vec<String>,
 }
+
+const ENVIRONMENT_FILES: &str = "requirements*.txt constraints*.txt requirements/* pyproject.toml \
+    setup.py setup.cfg poetry.lock uv.lock pdm.lock Pipfile.lock environment.y*ml package-lock.json \
+    yarn.lock pnpm-lock.yaml bun.lock* composer.lock Dockerfile* docker-compose* compose.y*ml \
+    .tool-versions .*-version .nvmrc .github/workflows/* .gitlab-ci.yml Jenkinsfile .buildkite/*";
 
 impl Default for Settings {
     fn default() -> Self {
@@ -33,6 +41,7 @@ impl Default for Settings {
             max_chance: 0.1,
             max_attempts: 400,
             known_flake_rate: 3.0,
+            environment_files: ENVIRONMENT_FILES.split(' ').map(str::to_owned).collect(),
         }
     }
 }
@@ -41,6 +50,8 @@ impl flakegate_sdk::Settings for Settings {
     fn validate(&self) -> Result<(), InvalidSetting> {
         let check = InvalidSetting::unless;
         check(self.repeats <= 10_000, "repeats", "must be from 0 to 10000")?;
+        let has_one_star = self.environment_files.iter().all(|name| name.matches('*').count() <= 1);
+        check(has_one_star, "environment_files", "a name can have only one `*`")?;
         check(self.max_failures > 0, "max_failures", "must be at least 1")?;
         let chance = self.max_chance > 0.0 && self.max_chance <= 5.0;
         check(chance, "max_chance", "must be a percentage above 0, and at most 5")?;
@@ -52,6 +63,18 @@ impl flakegate_sdk::Settings for Settings {
 }
 
 impl Settings {
+    pub(crate) fn is_environment_file(&self, path: &str) -> bool {
+        let endings = || path.match_indices('/').map(|(at, _)| &path[at + 1..]).chain([path]);
+        self.environment_files.iter().any(|pattern| {
+            endings().any(|ending| match pattern.split_once('*') {
+                Some((start, end)) => {
+                    ending.strip_prefix(start).is_some_and(|rest| rest.ends_with(end))
+                }
+                None => ending == pattern,
+            })
+        })
+    }
+
     pub(crate) fn repeats_of(&self, result: &TestResult) -> u32 {
         let affordable = u64::from(self.repeat_seconds) * 1000 / result.duration_ms.max(1);
         self.repeats.min(affordable.max(2).try_into().unwrap_or(u32::MAX))

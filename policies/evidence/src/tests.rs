@@ -129,6 +129,24 @@ fn if_the_base_cannot_be_run_its_record_stands_in() {
 }
 
 #[test]
+fn failures_on_the_base_excuse_nothing_if_the_change_is_to_the_environment() {
+    for (path, history, expected) in [
+        ("api/requirements-dev.txt", "PPP", Judgement::Undecided),
+        (".github/workflows/ci.yml", "PPP", Judgement::Undecided),
+        ("requirements.txt", "PPF", Judgement::AlreadyBroken),
+        ("docs/myrequirements.txt", "PPP", Judgement::AlreadyBroken),
+    ] {
+        let mut host = first_run(Status::Failed).with_history("unit", TEST, history);
+        host.attempts.changed_files = vec![path.to_owned()];
+        assert_eq!(
+            play(&mut host, |_| Some(Status::Failed)).evidence[0].judgement,
+            expected,
+            "{path}"
+        );
+    }
+}
+
+#[test]
 fn an_edited_test_is_blamed_only_if_it_got_worse() {
     let host = touching(first_run(Status::Passed), false);
     assert!(count(&host, rates(0.1, 0.1), Judgement::blames_the_change) <= 1);

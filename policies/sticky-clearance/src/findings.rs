@@ -53,11 +53,12 @@ fn finding(cx: &Context, entry: &Entry) -> Finding {
             format!("Run job {jobs} {}.", counted(needed.saturating_sub(done).max(1), "more time")),
         ),
     };
-    let next_step = match (&entry.evidence, done) {
-        (Some(_), 0) => {
-            "Commit a fix. The alert clears if the old code fails under repetition and the new code does not.".to_owned()
-        }
-        _ => next_step,
+    let (progress, next_step) = match (&entry.evidence, &entry.method_last_modified_sha) {
+        (Some(_), edit) if done == 0 => (
+            edit.as_ref().map_or(progress, |edit| format!("The edit in {} has not fixed it.", short(edit))),
+            "Commit a fix. The alert clears if the old code fails under repetition and the new code does not.".to_owned(),
+        ),
+        _ => (progress, next_step),
     };
     let is_repeat = cx.run.jobs.iter().any(|job| !cx.is_fresh(&job.name));
     let line = entry.tracking.as_ref().and_then(Tracking::certain_line);

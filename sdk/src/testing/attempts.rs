@@ -14,6 +14,8 @@ pub struct FakeAttempts {
     pub base_commit: Option<String>,
     /// The tests that the pull request adds or changes.
     pub touched_tests: Vec<TouchedTest>,
+    /// The paths that the pull request changes.
+    pub changed_files: Vec<String>,
     /// The attempts so far.
     pub batches: Vec<Batch>,
     /// The memo of the last plan.
@@ -26,6 +28,7 @@ impl Default for FakeAttempts {
             is_branch_run: false,
             base_commit: Some("base".to_owned()),
             touched_tests: Vec::new(),
+            changed_files: Vec::new(),
             batches: Vec::new(),
             memo: String::new(),
         }

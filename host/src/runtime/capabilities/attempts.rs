@@ -28,6 +28,10 @@ impl attempts::Host for Call {
         })
     }
 
+    fn changed_files(&mut self) -> Result<Vec<String>> {
+        self.ask_attempts("attempts.changed-files", |attempts| attempts.changed_files.clone())
+    }
+
     fn batches(&mut self) -> Result<Vec<Batch>> {
         self.ask_attempts("attempts.batches", |attempts| {
             attempts.batches.iter().cloned().map(Into::into).collect()

@@ -15,6 +15,10 @@ pub fn touched_tests() -> Vec<TouchedTest> {
     ask(|host| host.attempts.touched_tests.clone())
 }
 
+pub fn changed_files() -> Vec<String> {
+    ask(|host| host.attempts.changed_files.clone())
+}
+
 pub fn batches() -> Vec<Batch> {
     ask(|host| host.attempts.batches.clone())
 }
