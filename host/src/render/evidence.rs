@@ -1,10 +1,7 @@
 //! What `flakegate run` learned by running tests again.
 
-use std::fmt::{self, Formatter};
-
-use super::text::{BAD, FAINT, STRONG};
-use super::{Render, counted, fenced, plain};
-use crate::model::api::{BranchRun, EvidenceSummary};
+use super::{counted, plain};
+use crate::model::api::EvidenceSummary;
 use crate::model::{Batch, Judgement};
 
 /// The JSON output has all the evidence.
@@ -37,22 +34,6 @@ pub fn evidence_lines(evidence: &[EvidenceSummary]) -> Vec<String> {
     lines
 }
 
-pub fn text(f: &mut Formatter<'_>, evidence: &[EvidenceSummary]) -> fmt::Result {
-    if evidence.is_empty() {
-        return Ok(());
-    }
-    writeln!(f, "{STRONG}Evidence{STRONG:#}")?;
-    evidence_lines(evidence).iter().try_for_each(|line| writeln!(f, "  {line}"))?;
-    writeln!(f)
-}
-
-pub fn markdown(f: &mut Formatter<'_>, evidence: &[EvidenceSummary]) -> fmt::Result {
-    if evidence.is_empty() {
-        return Ok(());
-    }
-    write!(f, "\n## Evidence\n\n{}", fenced("text", &evidence_lines(evidence).join("\n")))
-}
-
 /// Such as "shop.CartTest.flush, here, alone: PPFP".
 pub fn batch_line(Batch { test, commit, scope, results, obstacle, .. }: &Batch) -> String {
     let place = commit.as_ref().map_or("here".to_owned(), |commit| format!("at {commit:.7}"));
@@ -62,23 +43,4 @@ pub fn batch_line(Batch { test, commit, scope, results, obstacle, .. }: &Batch) 
         None => results.iter().map(|result| if result.is_failure() { 'F' } else { 'P' }).collect(),
     };
     format!("{test}, {place}, {}: {ending}", scope.label())
-}
-
-impl Render for BranchRun {
-    fn text(&self) -> String {
-        let text = fmt::from_fn(|f| {
-            for failure in self.failures.iter().take(MAX_SHOWN) {
-                writeln!(f, "{BAD}FAIL{BAD:#}  {}", plain(failure))?;
-            }
-            if self.failures.len() > MAX_SHOWN {
-                writeln!(f, "{FAINT}… and {} more{FAINT:#}", self.failures.len() - MAX_SHOWN)?;
-            }
-            text(f, &self.evidence)?;
-            self.notes
-                .iter()
-                .try_for_each(|note| writeln!(f, "{STRONG}note:{STRONG:#} {}", plain(note)))?;
-            f.write_str(&self.recording.text())
-        });
-        text.to_string()
-    }
 }

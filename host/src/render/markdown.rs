@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use super::{counted, evidence, plain, tally};
+use super::{counted, evidence_lines, plain, tally};
 use crate::model::Mode;
 use crate::model::api::{DecisionSummary, FindingSummary, PolicySummary};
 
@@ -32,7 +32,10 @@ impl Display for Comment<'_> {
         for (policy, findings) in policies {
             section(f, policy, &findings)?;
         }
-        evidence::markdown(f, &summary.evidence)?;
+        if !summary.evidence.is_empty() {
+            let lines = evidence_lines(&summary.evidence).join("\n");
+            write!(f, "\n## Evidence\n\n{}", fenced("text", &lines))?;
+        }
         if !summary.notes.is_empty() {
             let notes = lines(summary.notes.iter().map(String::as_str));
             write!(f, "\n<details>\n<summary>Notes</summary>\n\n{notes}\n</details>\n")?;

@@ -1,11 +1,11 @@
-//! A decision for the terminal: what blocks, why, and what to do next.
+//! A decision, or a branch's run, for the terminal: what blocks, why, and what to do next.
 
 use std::fmt::{self, Display, Formatter};
 
 use anstyle::{AnsiColor, Style};
 
-use super::{counted, evidence, plain, tally};
-use crate::model::api::{DecisionSummary, FindingSummary};
+use super::{Render, counted, evidence_lines, plain, tally};
+use crate::model::api::{BranchRun, DecisionSummary, EvidenceSummary, FindingSummary};
 
 /// Limits the text output. The JSON output has all the findings.
 const MAX_BLOCKING_SHOWN: usize = 50;
@@ -41,12 +41,35 @@ impl Display for Text<'_> {
         list(f, &blocking, MAX_BLOCKING_SHOWN)?;
         list(f, &others, MAX_OTHERS_SHOWN)?;
         writeln!(f)?;
-        evidence::text(f, &summary.evidence)?;
+        evidence(f, &summary.evidence)?;
         notes(f, summary)?;
         if let Some(url) = &summary.url {
             writeln!(f, "{}", plain(url))?;
         }
         writeln!(f, "{FAINT}{}. Decision {}.{FAINT:#}", tally(&summary.counts), plain(&summary.id))
+    }
+}
+
+impl Render for BranchRun {
+    fn text(&self) -> String {
+        let text = fmt::from_fn(|f| {
+            for failure in self.failures.iter().take(MAX_BLOCKING_SHOWN) {
+                writeln!(f, "{BAD}FAIL{BAD:#}  {}", plain(failure))?;
+            }
+            if self.failures.len() > MAX_BLOCKING_SHOWN {
+                writeln!(
+                    f,
+                    "{FAINT}… and {} more{FAINT:#}",
+                    self.failures.len() - MAX_BLOCKING_SHOWN
+                )?;
+            }
+            evidence(f, &self.evidence)?;
+            self.notes
+                .iter()
+                .try_for_each(|note| writeln!(f, "{STRONG}note:{STRONG:#} {}", plain(note)))?;
+            f.write_str(&self.recording.text())
+        });
+        text.to_string()
     }
 }
 
@@ -84,6 +107,15 @@ fn item(f: &mut Formatter<'_>, finding: &FindingSummary) -> fmt::Result {
         Some(advice) => writeln!(f, "          {STRONG}Next:{STRONG:#} {}", plain(advice)),
         None => Ok(()),
     }
+}
+
+fn evidence(f: &mut Formatter<'_>, evidence: &[EvidenceSummary]) -> fmt::Result {
+    if evidence.is_empty() {
+        return Ok(());
+    }
+    writeln!(f, "{STRONG}Evidence{STRONG:#}")?;
+    evidence_lines(evidence).iter().try_for_each(|line| writeln!(f, "  {line}"))?;
+    writeln!(f)
 }
 
 fn notes(f: &mut Formatter<'_>, summary: &DecisionSummary) -> fmt::Result {

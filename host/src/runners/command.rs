@@ -38,6 +38,13 @@ impl CommandLine {
         own.map(|(_, value)| value.clone()).or_else(|| env::var(name).ok())
     }
 
+    /// The user's variables that are text, followed by the command's own.
+    pub fn environment(&self) -> impl Iterator<Item = (String, String)> {
+        let inherited = env::vars_os()
+            .filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
+        inherited.chain(self.variables.clone())
+    }
+
     pub fn program(&self) -> &str {
         self.words.first().map_or("", String::as_str)
     }
@@ -59,9 +66,7 @@ impl CommandLine {
             command.words[0] = program.display().to_string();
         }
 
-        let inherited = env::vars_os()
-            .filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
-        for (name, value) in inherited.chain(self.variables.clone()) {
+        for (name, value) in self.environment() {
             let entries = env::split_paths(&value).map(|entry| {
                 let copy = entry.strip_prefix(from).map(|inside| to.join(inside));
                 copy.ok().filter(|copy| copy.exists()).unwrap_or(entry)

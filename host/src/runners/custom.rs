@@ -37,6 +37,10 @@ impl Adapter for Custom {
         self.known.as_ref().map_or(code < 126, |known| known.is_test_failure(code))
     }
 
+    fn all_reports(&self) -> &'static [&'static str] {
+        self.known.as_ref().map_or(&[], |known| known.all_reports())
+    }
+
     fn equip(&self) -> Result<(), Obstacle> {
         self.known.as_ref().map_or(Ok(()), |known| known.equip())
     }

@@ -75,10 +75,10 @@ impl Tester<'_> {
         request.attempts = Some(rerun::survey(&input.git, &request.run, base));
         command.learn(&request.run);
         let pr_state = judge.pr_state(&change)?;
-        rerun::investigate(&mut request, &mut command, |request| {
+        let evidence = rerun::investigate(&mut request, &mut command, |request| {
             judge.plan_attempts(request, pr_state.as_ref())
         })?;
-        command.finish(request.attempts.get_or_insert_default())?;
+        command.finish(&evidence, request.attempts.get_or_insert_default())?;
 
         let failed = failed_tests(&request.run);
         let summary = step.show(judge.decide(*change, request)?, input);
@@ -110,7 +110,7 @@ impl Tester<'_> {
             judge.plan_attempts(request, None)
         })?;
         let (mut run, mut attempts) = (request.run, request.attempts.unwrap_or_default());
-        command.finish(&mut attempts)?;
+        command.finish(&evidence, &mut attempts)?;
 
         run.mark_flakes(&evidence);
         let mut failures = failed_tests(&run);

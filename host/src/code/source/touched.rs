@@ -23,23 +23,21 @@ impl Codebase {
         changed: &[String],
         results: impl Iterator<Item = &'a TestResult>,
     ) -> Result<Vec<TouchedTest>, GitError> {
-        let (parsed, others): (Vec<_>, Vec<_>) =
-            changed.iter().partition(|path| Language::of(path).is_some());
+        let parsed: Vec<_> = changed.iter().filter(|path| Language::of(path).is_some()).collect();
         let names = self.added_names(before, &parsed)?;
-        let lines = self.added_lines(before, &others)?;
+        let lines = self.added_lines(before, changed)?;
         let longest = names.iter().filter_map(|name| words(name).max_by_key(|word| word.len()));
         let declared: HashSet<&str> = longest.collect();
         let written: HashSet<&str> =
             lines.values().flatten().flat_map(|line| words(line)).collect();
 
-        let is_near = |result: &&TestResult| {
-            words(&result.test.name).any(|word| declared.contains(word))
-                || words(result.test.key_parts().1)
-                    .last()
-                    .is_some_and(|word| written.contains(word))
-        };
+        let (likely, mut possible): (Vec<_>, Vec<_>) = results
+            .partition(|result| words(&result.test.name).any(|word| declared.contains(word)));
+        possible.retain(|result| {
+            words(result.test.key_parts().1).last().is_some_and(|word| written.contains(word))
+        });
         let mut touched = BTreeMap::new();
-        for TestResult { test, file, .. } in results.filter(is_near).take(MAX_LOCATED) {
+        for TestResult { test, file, .. } in likely.into_iter().chain(possible).take(MAX_LOCATED) {
             let now = self.locate(test, file.as_deref())?;
             if methods(&now).is_empty() {
                 let is_own = |path: &str| {
@@ -85,11 +83,11 @@ impl Codebase {
             .collect())
     }
 
-    /// For the files that no parser here reads. A line that only moves is not added.
+    /// For the tests that no parser here finds. A line that only moves is not added.
     fn added_lines(
         &self,
         before: &Self,
-        paths: &[&String],
+        paths: &[String],
     ) -> Result<BTreeMap<String, Vec<String>>, GitError> {
         let lines = |code: &Self, path: &str| -> Result<Vec<String>, GitError> {
             let text = code.text(path)?.filter(|text| !text.contains('\0')).unwrap_or_default();
@@ -102,7 +100,7 @@ impl Codebase {
         let mut added = BTreeMap::new();
         for path in paths.iter().filter(|path| !is_prose(path)) {
             let new = lines(self, path)?.into_iter().filter(|line| !old.contains(line));
-            added.insert((*path).clone(), new.collect());
+            added.insert(path.clone(), new.collect());
         }
         Ok(added)
     }
@@ -172,6 +170,20 @@ mod tests {
             touched(&[("test_x.py", old)], &[("test_x.py", new)], &tests),
             "test_b[1], test_e+"
         );
+    }
+
+    #[test]
+    fn a_rust_test_may_be_named_by_keywords() {
+        let manifest = ("Cargo.toml", "[package]\nname = 'shop'");
+        let new = [("src/lib.rs", "mod r#type;"), ("src/type.rs", "#[test] fn r#match() {}")];
+        assert_eq!(touched(&[manifest], &new, &[("shop", "r#type::r#match")]), "r#type::r#match+");
+    }
+
+    #[test]
+    fn a_test_that_a_helper_declares_is_found_by_its_title() {
+        let new = [("a.test.js", "check('adds', a);\ncheck('adds tax', b);")];
+        let tests = [("a.test.js", "Cart > adds"), ("a.test.js", "Cart > adds tax")];
+        assert_eq!(touched(&[("a.test.js", "check('adds', a);")], &new, &tests), "Cart > adds tax");
     }
 
     #[test]

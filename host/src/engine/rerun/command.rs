@@ -12,14 +12,15 @@ use super::checkout::Place;
 use super::launcher::{Launcher, Output};
 use super::redact::without_secrets;
 use super::repetition::{Quirks, Repetition};
+use super::unread::AllReports;
 use super::{Attempter, RerunError};
 use crate::code::git::GitRepository;
 use crate::code::source::Codebase;
 use crate::config::RerunConfig;
 use crate::model::progress::Progress;
 use crate::model::{
-    AttemptRequest, Attempts, Batch, BranchName, CommitId, Problem, Reproduction, Run, Scope,
-    Status, TestId, TestResult,
+    AttemptRequest, Attempts, Batch, BranchName, CommitId, Evidence, Problem, Reproduction, Run,
+    Scope, Status, TestId, TestResult,
 };
 use crate::render::counted;
 use crate::reports::{Runner, Stamps};
@@ -27,6 +28,7 @@ use crate::runners::{self, Checkout, CommandLine, Obstacle, Test};
 
 /// A command that reproduces a failure makes enough attempts to expect this many failures.
 const FAILURES_TO_EXPECT: usize = 4;
+const DEFAULT_TIMES: u32 = 100;
 
 pub struct Setup<'a> {
     pub git: &'a GitRepository,
@@ -84,6 +86,7 @@ impl<'a> TestCommand<'a> {
             setup.runner,
         );
 
+        let all_reports = AllReports::in_folder(&own.checkout.folder, own.adapter.all_reports());
         let (stale, start) = (Stamps::take(&setup.reports), Instant::now());
         let command = own.adapter.suite(&launcher.empty_folder()?)?;
         let output = if uses_stdout { Output::Stdout } else { Output::Stderr };
@@ -96,7 +99,9 @@ impl<'a> TestCommand<'a> {
             _ => Some(Problem::Crash),
         };
         let budget = Budget::new(&setup.config, start.elapsed());
-        let unsaved = Stamps::take(&setup.reports).changed_since(&stale).cloned().collect();
+        let unsaved: Vec<PathBuf> =
+            Stamps::take(&setup.reports).changed_since(&stale).cloned().collect();
+        all_reports.ensure_no_failure_outside(&unsaved)?;
         let code = setup
             .git
             .resolve("HEAD")
@@ -121,7 +126,7 @@ impl<'a> TestCommand<'a> {
     }
 
     /// Adds a command for each test that failed here, and removes all that the attempts left behind.
-    pub fn finish(self, attempts: &mut Attempts) -> Result<(), RerunError> {
+    pub fn finish(self, evidence: &[Evidence], attempts: &mut Attempts) -> Result<(), RerunError> {
         let Setup { command, config, .. } = &self.setup;
         let command = without_secrets(command);
         let adapter = runners::adapter(
@@ -131,7 +136,7 @@ impl<'a> TestCommand<'a> {
         );
         let here: Vec<&Batch> =
             attempts.batches.iter().filter(|batch| batch.commit.is_none()).collect();
-        for test in here.iter().map(|batch| &batch.test).collect::<BTreeSet<_>>() {
+        for Evidence { test, judgement, .. } in evidence {
             let own = || here.iter().filter(|batch| batch.test == *test);
             let alone = || own().filter(|batch| batch.scope == Scope::Alone);
             let (made, failures) = (
@@ -139,6 +144,10 @@ impl<'a> TestCommand<'a> {
                 alone().map(|batch| batch.failures()).sum::<usize>(),
             );
             let line = match failures {
+                // The evidence is from an earlier run.
+                0 if own().next().is_none() && judgement.blames_the_change() => {
+                    adapter.reproduce(&self.test(test), DEFAULT_TIMES)
+                }
                 0 if own().all(|batch| batch.failures() == 0) => None,
                 0 => Some(command.to_string()),
                 _ if failures == made => adapter.reproduce(&self.test(test), 1),
@@ -156,12 +165,14 @@ impl<'a> TestCommand<'a> {
 
     fn test(&self, id: &TestId) -> Test {
         let reported = self.results.get(id).and_then(|result| result.file.as_deref());
-        let sources =
-            self.code.as_ref().and_then(|code| code.locate(id, reported).ok()).unwrap_or_default();
-        let paths: BTreeSet<String> =
-            sources.into_iter().map(|source| source.location.path).collect();
-        let is_certain = paths.len() == 1;
-        Test { id: id.clone(), file: paths.into_iter().next().filter(|_| is_certain) }
+        let files = |hint| -> BTreeSet<String> {
+            let sources = self.code.as_ref().and_then(|code| code.locate(id, hint).ok());
+            sources.into_iter().flatten().map(|source| source.location.path).collect()
+        };
+        // If two files have tests with this id, the report may name the one that passed.
+        let mut paths =
+            Some(files(None)).filter(|paths| !paths.is_empty()).unwrap_or_else(|| files(reported));
+        Test { id: id.clone(), file: paths.pop_first().filter(|_| paths.is_empty()) }
     }
 
     /// The tests of the same files as `tests`, file by file. A file that is one test, or most of the

@@ -11,8 +11,10 @@ mod launcher;
 mod pretend;
 mod redact;
 mod repetition;
+mod unread;
 
 use std::io;
+use std::path::PathBuf;
 
 pub use self::command::{FirstRun, Setup, TestCommand};
 pub use self::pretend::{Behaviour, Pretend};
@@ -35,6 +37,8 @@ pub enum RerunError {
     Unstartable { program: String, source: io::Error },
     #[error("the tests cannot be run, because {0}")]
     Obstacle(#[from] crate::runners::Obstacle),
+    #[error("tests have failed in `{0}`, which --reports does not cover; add its folder")]
+    Unread(PathBuf),
     #[error("cannot use a temporary file")]
     Io(#[from] io::Error),
 }
@@ -97,7 +101,7 @@ pub fn survey(git: &GitRepository, run: &Run, base: &BranchName) -> Attempts {
             .map(|(_, result)| result)
             .filter(|result| result.status != Status::Skipped);
         let touched = code(&head)?.touched_tests(&code(&fork)?, &changed, ran)?;
-        Ok(Attempts { base: Some(fork), touched, ..Attempts::default() })
+        Ok(Attempts { base: Some(fork), touched, changed_files: changed, ..Attempts::default() })
     };
     compare().unwrap_or_else(|error| Attempts {
         notes: vec![format!(

@@ -1,7 +1,5 @@
 //! Takes secrets out of the user's command, before it is shown in a comment or stored.
 
-use std::env;
-
 use crate::runners::CommandLine;
 
 const SECRET_WORDS: [&str; 7] =
@@ -11,10 +9,9 @@ const MIN_SECRET_CHARS: usize = 6;
 const MASK: &str = "[secret]";
 
 pub fn without_secrets(command: &CommandLine) -> CommandLine {
-    let variables = env::vars_os()
-        .filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
-    let values =
-        variables.filter(|(name, value)| names_a_secret(name) && value.len() >= MIN_SECRET_CHARS);
+    let values = command
+        .environment()
+        .filter(|(name, value)| names_a_secret(name) && value.len() >= MIN_SECRET_CHARS);
     redact(command, &values.map(|(_, value)| value).collect::<Vec<_>>())
 }
 

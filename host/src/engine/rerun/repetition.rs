@@ -216,6 +216,17 @@ fn by_test<'a, 'r>(
             found.entry(test).or_default().push(result);
         }
     }
+    // In Go, a test fails whenever one of its subtests does. That is no failure of its own.
+    for result in results.iter().filter(|result| result.status.is_failure()) {
+        for parent in result.test.go_parents() {
+            if let Some(own) = found.get_mut(&TestId::new(result.test.class.clone(), parent)) {
+                own.iter()
+                    .position(|own| own.status.is_failure())
+                    .map(|failure| own.remove(failure));
+            }
+        }
+    }
+    found.retain(|_, own| !own.is_empty());
     found
 }
 

@@ -9,6 +9,9 @@ use crate::code::source::listing::{Area, FilePath};
 use crate::code::source::words::is_identifier;
 use crate::code::source::{Codebase, get_or_build};
 
+/// It makes a keyword an identifier.
+const RAW: &str = "r#";
+
 /// The Rust files, and the crates that they belong to.
 #[derive(Default)]
 pub struct Crates {
@@ -26,7 +29,7 @@ struct File {
 
 pub fn locate(codebase: &Codebase, query: &Query) -> Found {
     let mut path: Vec<&str> = query.name.split("::").collect();
-    if !query.is_set_up() && !path.iter().all(|part| is_identifier(part)) {
+    if !query.is_set_up() && !path.iter().all(|part| is_identifier(part.trim_start_matches(RAW))) {
         return Ok(Vec::new());
     }
     let crates = get_or_build(&codebase.layouts.rust, || Crates::of(codebase))?;
@@ -48,8 +51,11 @@ pub fn locate(codebase: &Codebase, query: &Query) -> Found {
 fn function(codebase: &Codebase, crates: &Crates, binary: &[&str], path: &[&str]) -> Found {
     let Some((name, modules)) = path.split_last() else { return Ok(Vec::new()) };
     let mut found = Vec::new();
-    for file in &crates.files(binary, modules) {
-        if !codebase.declared_names(Family::Rust, file)?.contains(name) {
+    // The file of `mod r#type` is `type.rs`.
+    let file_modules: Vec<&str> =
+        modules.iter().map(|module| module.trim_start_matches(RAW)).collect();
+    for file in &crates.files(binary, &file_modules) {
+        if !name.starts_with(RAW) && !codebase.declared_names(Family::Rust, file)?.contains(name) {
             continue;
         }
         let outline = &codebase.parse(file)?.outline;
@@ -57,7 +63,7 @@ fn function(codebase: &Codebase, crates: &Crates, binary: &[&str], path: &[&str]
         let is_in_macro = outline.named(name).next().is_none();
         // The path does not say which modules are files and which are written inline.
         for in_files in 0..=modules.len() {
-            let (outer, inline) = modules.split_at(in_files);
+            let (outer, inline) = (&file_modules[..in_files], &modules[in_files..]);
             let wanted = [binary, outer].concat();
             let agreement = shared_ending(module_of(file).into_iter(), wanted.iter().copied());
             let is_whole = agreement >= outer.len().max(depth_in_src(file));
