@@ -187,6 +187,8 @@ fn no_client_reads_the_process_environment_by_itself() {
         file.starts_with("cli")
             || file.ends_with("tests")
             || ["integrations/secrets", "integrations/ci"].contains(&file)
+// A test command inherits the environment.
+|| file == "runners/command"
     };
     assert_eq!(Sources::of_host().files_with("env::var", is_allowed), NONE);
 }
