@@ -127,11 +127,9 @@ pub fn with_an_alert() -> Result<()> {
     };
     write_report(0, "<flakyFailure/>")?;
     run(&mut project.submit_reports("check --pr 1"))?;
-    let check = |cache: &str| {
+    let check = || {
         write_report(fastrand::u32(..), "")?;
-        let verdict = run(project
-            .submit_reports("check --pr 1")
-            .env("FLAKEGATE_CACHE_DIR", project.path(cache)))?;
+        let verdict = run(&mut project.submit_reports("check --pr 1"))?;
         ensure!(
             verdict.contains("Feature7777Test.java:5") && verdict.contains("No fix yet"),
             "{verdict}"
@@ -140,16 +138,63 @@ pub fn with_an_alert() -> Result<()> {
     };
     // Wait, because git rereads every file that has the same timestamp as the index.
     std::thread::sleep(Duration::from_secs(2));
-    let [warm, cold, status] = side_by_side(
-        15,
-        [
-            &mut || check("cache"),
-            &mut || check(&format!("cache-{}", fastrand::u64(..))),
-            &mut || project.git("status").map(drop),
-        ],
+    let [time, status] =
+        side_by_side(15, [&mut { check }, &mut || project.git("status").map(drop)])?;
+    report_ratio("time", time, ("git status", status), 5.0);
+    Ok(())
+}
+
+pub fn from_a_cold_start() -> Result<()> {
+    let project = Project::new()?;
+    project.git("checkout -q -b topic")?;
+    let cases: String = (0..20)
+        .map(|n| format!("<testcase classname='shop' name='t{n}'/>"))
+        .collect::<Vec<_>>()
+        .concat();
+    project.write("reports/TEST-one.xml", &format!("<testsuite>{cases}</testsuite>"))?;
+    let check = |cache: &str| {
+        run(project.submit_reports("check --pr 1").env("FLAKEGATE_CACHE_DIR", project.path(cache)))
+            .map(drop)
+    };
+    let [warm, cold] = side_by_side(
+        31,
+        [&mut || check("cache"), &mut || check(&format!("cache-{}", fastrand::u64(..)))],
     )?;
-    report_ratio("warm", warm, ("git status", status), 5.0);
-    let more = cold.saturating_sub(warm);
-    report("cold", &format!("{more:.1?} more"), more < Duration::from_millis(500));
+    report_ratio("cold", cold, ("a warm cache", warm), 4.0);
+    Ok(())
+}
+
+pub fn of_many_flakes() -> Result<()> {
+    let project = Project::new()?;
+    project.git("checkout -q -b topic")?;
+    let method = |n: u32| {
+        format!(
+            "    @Test\n    void m{n}() {{\n{}    }}\n",
+            format!("        check({n});\n").repeat(20)
+        )
+    };
+    let case =
+        |n: u32| format!("<testcase classname='BigTest' name='m{n}'><flakyFailure/></testcase>");
+    project.write(
+        "repo/BigTest.java",
+        &format!("class BigTest {{\n{}}}\n", (0..300).map(method).collect::<String>()),
+    )?;
+    project.write(
+        "reports/TEST-one.xml",
+        &format!("<testsuite>{}</testsuite>", (0..300).map(case).collect::<String>()),
+    )?;
+    project.commit()?;
+    let mut check = || {
+        // Each check is a new pull request's first, so it has to flag every test.
+        let _ = std::fs::remove_dir_all(project.path("data"));
+        let verdict = run(&mut project.submit_reports("check --pr 1"))?;
+        ensure!(
+            verdict.contains("300 findings") && verdict.contains("BigTest.java:3"),
+            "{verdict}"
+        );
+        Ok(())
+    };
+    let [time] = side_by_side(7, [&mut check])?;
+    report("time", &format!("{time:.1?}"), time < Duration::from_secs(1));
     Ok(())
 }

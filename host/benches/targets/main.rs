@@ -5,27 +5,39 @@ mod check;
 mod measure;
 mod monorepo;
 mod pages;
+mod pretend_runner;
 mod project;
 mod sandbox;
 mod serve;
+mod verdicts;
+
+use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
 
 type Benchmark = fn() -> Result<()>;
 
-const ALL: [(&str, Benchmark); 9] = [
+const ALL: [(&str, Benchmark); 12] = [
     ("check", check::of_a_monorepo),
     ("green", check::of_passing_tests),
     ("scale", check::at_ten_times_the_tests),
     ("output", check::of_captured_output),
     ("alert", check::with_an_alert),
+    ("start", check::from_a_cold_start),
+    ("flakes", check::of_many_flakes),
     ("patterns", sandbox::patterns),
     ("call", sandbox::call),
     ("serve", serve::under_load),
     ("pages", pages::of_a_monorepo),
+    ("verdicts", verdicts::of_known_changes),
 ];
 
-fn main() -> Result<()> {
+fn main() -> Result<ExitCode> {
+    if let [_, argument, retries] = &std::env::args().collect::<Vec<_>>()[..]
+        && argument == pretend_runner::ARGUMENT
+    {
+        return pretend_runner::run(retries.parse()?);
+    }
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     let names = ALL.map(|(name, _)| name);
@@ -40,5 +52,5 @@ fn main() -> Result<()> {
             benchmark()?;
         }
     }
-    Ok(())
+    Ok(ExitCode::SUCCESS)
 }
