@@ -16,6 +16,7 @@ impl Batch {
     }
 }
 
+#[expect(clippy::derivable_impls, reason = "the type is generated")]
 impl Default for AttemptPlan {
     fn default() -> Self {
         Self { requests: Vec::new(), evidence: Vec::new(), memo: String::new() }

@@ -186,7 +186,7 @@ pub fn of_many_flakes() -> Result<()> {
     project.commit()?;
     let mut check = || {
         // Each check is a new pull request's first, so it has to flag every test.
-        let _ = std::fs::remove_dir_all(project.path("data"));
+        let _ = fs::remove_dir_all(project.path("data"));
         let verdict = run(&mut project.submit_reports("check --pr 1"))?;
         ensure!(
             verdict.contains("300 findings") && verdict.contains("BigTest.java:3"),

@@ -14,9 +14,11 @@ pub fn passed_in_another_report(reports: &[Report]) -> BTreeSet<TestId> {
     let failed: HashSet<&TestId> = failures.iter().flatten().copied().collect();
     let mut passed = BTreeSet::new();
     for (report, own_failures) in reports.iter().zip(&failures) {
-        let passes = tests(report, |status| matches!(status, Status::Passed | Status::Flaky));
+        let own_passes = tests(report, |status| matches!(status, Status::Passed | Status::Flaky));
         passed.extend(
-            passes.filter(|test| failed.contains(test) && !own_failures.contains(test)).cloned(),
+            own_passes
+                .filter(|test| failed.contains(test) && !own_failures.contains(test))
+                .cloned(),
         );
     }
     passed

@@ -41,6 +41,10 @@ impl Adapter for Custom {
         self.known.as_ref().map_or(&[], |known| known.all_reports())
     }
 
+    fn signs_of_a_crash(&self) -> &'static [&'static str] {
+        self.known.as_ref().map_or(&[], |known| known.signs_of_a_crash())
+    }
+
     fn equip(&self) -> Result<(), Obstacle> {
         self.known.as_ref().map_or(Ok(()), |known| known.equip())
     }

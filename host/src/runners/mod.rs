@@ -108,6 +108,11 @@ pub trait Adapter {
         &[]
     }
 
+    /// If a crash does not fail [`suite`](Self::suite): text in its output that shows the crash.
+    fn signs_of_a_crash(&self) -> &'static [&'static str] {
+        &[]
+    }
+
     /// Makes a work tree ready for its tests, if the user has no `prepare` command.
     fn equip(&self) -> Result<(), Obstacle> {
         Ok(())

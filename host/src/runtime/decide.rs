@@ -71,9 +71,10 @@ pub fn dry_run(
     for planner in generation.members_of(Kind::Planner).filter(|_| attempts.is_some()) {
         outcomes.push(planner.consult(limits, caller.call(planner)?, Policy::judge)?);
     }
-    let evidence = match generation.enforces(Kind::Planner) && attempts.is_some() {
-        true => PolicyOutcome::enforced_evidence(&outcomes),
-        false => run.jobs.values().flat_map(|job| &job.evidence).cloned().collect(),
+    let evidence = if generation.enforces(Kind::Planner) && attempts.is_some() {
+        PolicyOutcome::enforced_evidence(&outcomes)
+    } else {
+        run.jobs.values().flat_map(|job| &job.evidence).cloned().collect()
     };
     for gate in generation.members_of(Kind::Gate) {
         let call = caller.call(gate)?.with_evidence(evidence.clone());

@@ -63,7 +63,7 @@ impl Examination<'_> {
 
         let turns = self.trials.in_turns(base, scope);
         let chance = chance_of_difference(turns.here, turns.there);
-        if chance <= limits.chance && turns.failing_turns >= MIN_FAILING_TURNS {
+        if chance <= limits.chance && turns.with_failures >= MIN_FAILING_TURNS {
             return self.blame(step);
         }
         let has_passed = here.tally.passes() > 0;
@@ -72,12 +72,11 @@ impl Examination<'_> {
         }
         let flakes_on_both = has_passed && turns.there.failures > 0 && chance >= ORDINARY_CHANCE;
         // If the budget ends here, always against never is clear enough.
-        let is_all_or_nothing = !has_passed && there.tally.failures == 0 && turns.failing_turns > 1;
-        let step = match is_all_or_nothing && chance <= 10.0 * limits.chance {
-            true => self.blame(step),
-            false => {
-                step.judged(if flakes_on_both { Judgement::Flaky } else { Judgement::Undecided })
-            }
+        let is_all_or_nothing = !has_passed && there.tally.failures == 0 && turns.with_failures > 1;
+        let step = if is_all_or_nothing && chance <= 10.0 * limits.chance {
+            self.blame(step)
+        } else {
+            step.judged(if flakes_on_both { Judgement::Flaky } else { Judgement::Undecided })
         };
         if turns.here.attempts < limits.attempts { step.taking_turns(base) } else { step }
     }

@@ -91,9 +91,10 @@ impl Examination<'_> {
     /// Repeats the test alone, in search of a first failure there.
     fn repeat(&self, judgement: Judgement) -> Step {
         let Self { cx, suspect, .. } = self;
-        let total = match suspect.is_touched {
-            true => cx.settings.repeats_of(&suspect.result),
-            false => cx.settings.limits(Scope::Alone).quiet,
+        let total = if suspect.is_touched {
+            cx.settings.repeats_of(&suspect.result)
+        } else {
+            cx.settings.limits(Scope::Alone).quiet
         };
         self.here_up_to(Scope::Alone, total).judged(judgement)
     }
@@ -113,12 +114,13 @@ impl Examination<'_> {
             }
             // The search for a failure alone goes on, because a fix is cheaper to prove there.
             0 => {
-                let mut step = self.repeat(Judgement::NewFlake);
-                step.summary = "failed in the whole suite, and is new".to_owned();
-                if alone.attempts > 0 {
-                    step.summary += &format!("; alone it passes {0} of {0}", alone.attempts);
-                }
-                Step { scope: Scope::Suite, ..step }
+                let summary = match alone.attempts {
+                    0 => "failed in the whole suite, and is new".to_owned(),
+                    made => format!(
+                        "failed in the whole suite, passes {made} of {made} alone, and is new"
+                    ),
+                };
+                Step { summary, scope: Scope::Suite, ..self.repeat(Judgement::NewFlake) }
             }
             _ => self.here(Scope::Alone).and("and is new").judged(Judgement::NewFlake),
         }

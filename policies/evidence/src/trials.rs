@@ -27,7 +27,7 @@ pub struct Turns {
     pub here: Tally,
     pub there: Tally,
     /// In how many turns the tested code failed.
-    pub failing_turns: usize,
+    pub with_failures: usize,
 }
 
 impl Trials {
@@ -78,7 +78,7 @@ impl Trials {
                 turns.there = turns.there + batch.tally();
             } else if batch.commit.is_none() {
                 turns.here = turns.here + batch.tally();
-                turns.failing_turns += usize::from(batch.tally().failures > 0);
+                turns.with_failures += usize::from(batch.tally().failures > 0);
             }
         }
         turns

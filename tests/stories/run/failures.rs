@@ -133,6 +133,20 @@ fn the_exit_code_counts_and_an_old_report_does_not() {
 }
 
 #[test]
+fn a_crash_that_maven_was_told_to_ignore_still_blocks() {
+    use std::os::unix::fs::PermissionsExt;
+    let shop = Shop::new("P");
+    let crash = "[ERROR] org.apache.maven.surefire.booter.SurefireBooterForkException: The forked VM terminated";
+    for (output, expected) in [("[INFO] BUILD SUCCESS", ""), (crash, "suite_blocker!")] {
+        let maven = shop.0.path("mvn");
+        fs::write(&maven, format!("#!/bin/sh\nsh runner.sh\necho '{output}'\n")).unwrap();
+        fs::set_permissions(&maven, fs::Permissions::from_mode(0o755)).unwrap();
+        let mut command = shop.change("P").command("--format json");
+        assert_eq!(Output::of(command.arg(maven).arg("test")).says(output).findings(), expected);
+    }
+}
+
+#[test]
 fn on_a_branch_a_flake_is_recorded_and_a_break_fails_the_job() {
     for (flush, code, flaky) in [("FP", 0, 1), ("P FP", 0, 1), ("F", 1, 0), ("P F", 1, 0)] {
         let shop = Shop::new(flush);

@@ -28,7 +28,7 @@ pub fn new(args: &NewArgs) -> Result<NewPolicy> {
 
 pub fn build(args: &BuildArgs) -> Result<BuiltPolicy> {
     let built = authoring::build(&args.folder)?;
-    let (policy, info) = validate(&*workspace::sandbox(), built.component, &args.folder)?;
+    let (policy, info) = validate(&workspace::sandbox(), built.component, &args.folder)?;
     let path = args.output.clone().unwrap_or_else(|| built.module.with_extension("component.wasm"));
     replace(&path, &policy.bytes).with_context(|| format!("cannot write `{}`", path.display()))?;
     Ok(BuiltPolicy {

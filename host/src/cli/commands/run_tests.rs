@@ -12,7 +12,7 @@ use crate::cli::args::{Common, RunTestsArgs};
 use crate::cli::input::{GivenJobs, Input, Task};
 use crate::cli::{console, workspace};
 use crate::engine::merge_queue::local::{BASE_VARIABLE, ENTRY_VARIABLE, EXCUSED_VARIABLE};
-use crate::engine::rerun::{self, Setup, TestCommand};
+use crate::engine::rerun::{self, Setup, Stream, TestCommand};
 use crate::integrations::ci::{Build, Event};
 use crate::model::api::{BranchRun, CheckRequest, DecisionSummary, EvidenceSummary, RecordRequest};
 use crate::model::{
@@ -157,7 +157,8 @@ impl Tester<'_> {
             hidden,
             tell: console::progress,
         };
-        let (command, first) = TestCommand::start(setup, common.format == Format::Text)?;
+        let stream = if common.format == Format::Text { Stream::Stdout } else { Stream::Stderr };
+        let (command, first) = TestCommand::start(setup, stream)?;
         Ok((command, input.first_jobs(&given, &first)?))
     }
 }

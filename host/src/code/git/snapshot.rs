@@ -32,7 +32,7 @@ impl Snapshot {
             for entry in &self.repository.find_tree(tree)? {
                 match (entry.kind(), entry.name()) {
                     (Some(ObjectType::Blob), Ok(name)) => {
-                        files.push((format!("{folder}{name}"), entry.id()))
+                        files.push((format!("{folder}{name}"), entry.id()));
                     }
                     (Some(ObjectType::Tree), Ok(name)) => {
                         folders.push((format!("{folder}{name}/"), entry.id()));

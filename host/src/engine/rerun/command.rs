@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::budget::Budget;
 use super::checkout::Place;
-use super::launcher::{Launcher, Output};
+use super::launcher::{Launcher, Output, Stream};
 use super::redact::without_secrets;
 use super::repetition::{Quirks, Repetition};
 use super::unread::AllReports;
@@ -70,8 +70,8 @@ pub struct TestCommand<'a> {
 }
 
 impl<'a> TestCommand<'a> {
-    /// Runs the suite, with its output on standard output, or else on standard error.
-    pub fn start(mut setup: Setup<'a>, uses_stdout: bool) -> Result<(Self, FirstRun), RerunError> {
+    /// Runs the suite, and shows its output on `stream`.
+    pub fn start(mut setup: Setup<'a>, stream: Stream) -> Result<(Self, FirstRun), RerunError> {
         let launcher = Launcher::new(std::mem::take(&mut setup.hidden))?;
         let checkout = Checkout {
             root: setup.git.root().canonicalize()?,
@@ -89,11 +89,14 @@ impl<'a> TestCommand<'a> {
         let all_reports = AllReports::in_folder(&own.checkout.folder, own.adapter.all_reports());
         let (stale, start) = (Stamps::take(&setup.reports), Instant::now());
         let command = own.adapter.suite(&launcher.empty_folder()?)?;
-        let output = if uses_stdout { Output::Stdout } else { Output::Stderr };
+        let signs = own.adapter.signs_of_a_crash();
+        let output =
+            if signs.is_empty() { Output::Shown(stream) } else { Output::ShownAndLogged(stream) };
         let status = launcher
             .run(&command, &own.checkout, output, Duration::MAX)?
             .ok_or(RerunError::Interrupted)?;
         let problem = match status.code() {
+            _ if !signs.is_empty() && launcher.has_logged(signs)? => Some(Problem::Crash),
             Some(0) => None,
             Some(code) if own.adapter.is_test_failure(code) => Some(Problem::ExitCode),
             _ => Some(Problem::Crash),

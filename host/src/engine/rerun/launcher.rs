@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::ffi::OsString;
 use std::fs::{self, File};
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
 use std::sync::Arc;
@@ -22,13 +22,20 @@ const MAX_POLL_INTERVAL: Duration = Duration::from_millis(50);
 const LOG: &str = "output.log";
 const TAIL_BYTES: u64 = 2000;
 
-/// Where a command's standard output goes.
+/// Where a command's output goes.
 #[derive(Clone, Copy)]
 pub enum Output {
+    Shown(Stream),
+    Log,
+    /// The command then sees no terminal, so it may leave out its colours.
+    ShownAndLogged(Stream),
+}
+
+/// The stream of flakegate that gets a command's standard output.
+#[derive(Clone, Copy)]
+pub enum Stream {
     Stdout,
     Stderr,
-    /// Standard error goes there too.
-    Log,
 }
 
 pub struct Launcher {
@@ -73,9 +80,22 @@ impl Launcher {
         let command = self.command(line, checkout, output).map_err(unstartable)?;
         let (start, mut group) =
             (Instant::now(), Group::spawn(command, &self.folder).map_err(unstartable)?);
+        let mut echo = match output {
+            Output::ShownAndLogged(stream) => {
+                Some((File::open(self.folder.path().join(LOG))?, stream))
+            }
+            _ => None,
+        };
         loop {
             self.ensure_uninterrupted()?;
-            match group.ended() {
+            let ending = group.ended();
+            // A closed output must not change the verdict.
+            let _ = match &mut echo {
+                Some((log, Stream::Stdout)) => io::copy(log, &mut io::stdout()),
+                Some((log, Stream::Stderr)) => io::copy(log, &mut io::stderr()),
+                None => Ok(0),
+            };
+            match ending {
                 None if start.elapsed() < limit => {}
                 ending => return Ok(ending),
             }
@@ -83,6 +103,17 @@ impl Launcher {
                 (start.elapsed() / 20).clamp(Duration::from_millis(1), MAX_POLL_INTERVAL),
             );
         }
+    }
+
+    /// Whether the last command wrote any of these texts to the log.
+    pub fn has_logged(&self, texts: &[&str]) -> io::Result<bool> {
+        for line in BufReader::new(File::open(self.folder.path().join(LOG))?).split(b'\n') {
+            let line = line?;
+            if texts.iter().any(|text| memchr::memmem::find(&line, text.as_bytes()).is_some()) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// The end of what the last command wrote to the log. It is returned only once.
@@ -124,9 +155,9 @@ impl Launcher {
             }
         }
         match output {
-            Output::Stdout => &mut command,
-            Output::Stderr => command.stdout(io::stderr()),
-            Output::Log => {
+            Output::Shown(Stream::Stdout) => &mut command,
+            Output::Shown(Stream::Stderr) => command.stdout(io::stderr()),
+            Output::Log | Output::ShownAndLogged(_) => {
                 let log = File::create(self.folder.path().join(LOG))?;
                 command.stdout(log.try_clone()?).stderr(log)
             }

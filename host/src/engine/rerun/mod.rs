@@ -17,6 +17,7 @@ use std::io;
 use std::path::PathBuf;
 
 pub use self::command::{FirstRun, Setup, TestCommand};
+pub use self::launcher::Stream;
 pub use self::pretend::{Behaviour, Pretend};
 use crate::code::git::{GitError, GitRepository};
 use crate::code::source::Codebase;
@@ -71,9 +72,10 @@ pub fn investigate<E: From<RerunError>>(
             return Ok(evidence);
         }
         if !has_budget || plans == MAX_PLANS || idle_plans == MAX_IDLE_PLANS {
-            let note = match has_budget {
-                true => "A planner kept asking for attempts, and was stopped.",
-                false => "The budget for running tests again ended before every answer was clear.",
+            let note = if has_budget {
+                "A planner kept asking for attempts, and was stopped."
+            } else {
+                "The budget for running tests again ended before every answer was clear."
             };
             attempts.notes.push(note.to_owned());
             return Ok(evidence);

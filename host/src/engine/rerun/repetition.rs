@@ -54,14 +54,14 @@ impl Repetition<'_> {
                         self.add(test, &own);
                     }
                     let obstacle = broken_build(&results);
-                    tests.iter().for_each(|test| self.close(test, obstacle.as_ref()));
+                    self.close(tests, obstacle.as_ref());
                     continue;
                 }
                 Start::TimedOut if self.budget.is_spent() => break,
                 Start::TimedOut => Obstacle("the suite hangs".to_owned()),
                 Start::Failed(obstacle) => obstacle,
             };
-            tests.iter().for_each(|test| self.close(test, Some(&obstacle)));
+            self.close(tests, Some(&obstacle));
             break;
         }
         Ok(())
@@ -106,7 +106,7 @@ impl Repetition<'_> {
             if failed_starts == MAX_FAILED_STARTS {
                 group.extend(groups.drain(..).flatten());
             }
-            group.iter().for_each(|test| self.close(&test.id, obstacle.as_ref()));
+            self.close(group.iter().map(|test| &test.id), obstacle.as_ref());
         }
         Ok(())
     }
@@ -161,7 +161,7 @@ impl Repetition<'_> {
         let hangs = self.quirks.hangs.get(&(self.request.commit.clone(), test.clone()));
         let is_given_up = hangs.is_some_and(|hangs| *hangs >= MAX_HANGS);
         if is_given_up {
-            self.close(test, Some(&Obstacle(format!("{test} hangs"))));
+            self.close([test], Some(&Obstacle(format!("{test} hangs"))));
         }
         is_given_up
     }
@@ -192,12 +192,18 @@ impl Repetition<'_> {
         }
     }
 
-    /// Notes that a test without attempts gets none. Without an obstacle, the commit lacks the test.
-    fn close(&mut self, test: &TestId, obstacle: Option<&Obstacle>) {
-        let obstacle = obstacle.map(ToString::to_string);
-        self.batches
-            .entry(test.clone())
-            .or_insert_with(|| Batch { obstacle, ..Batch::new(test.clone(), self.request) });
+    /// Notes that the tests without attempts get none. Without an obstacle, the commit lacks them.
+    fn close<'t>(
+        &mut self,
+        tests: impl IntoIterator<Item = &'t TestId>,
+        obstacle: Option<&Obstacle>,
+    ) {
+        for test in tests {
+            let obstacle = obstacle.map(ToString::to_string);
+            self.batches
+                .entry(test.clone())
+                .or_insert_with(|| Batch { obstacle, ..Batch::new(test.clone(), self.request) });
+        }
     }
 }
 

@@ -121,7 +121,9 @@ impl Adapter for Maven {
         if let Some(goal) = self.arguments.operands().find(publishes) {
             return Err(would_publish(goal));
         }
-        let mut words = self.arguments.clone().with([GO_ON]).words();
+        // In a log file, flakegate would not see the signs of a crash.
+        let go_on = (!self.arguments.has("-l --log-file")).then_some(GO_ON);
+        let mut words = self.arguments.clone().with(go_on).words();
         // Another commit's build must not get into the local repository.
         if self.checkout.original.is_some() {
             for goal in words.iter_mut().filter(|word| *word == "install") {
@@ -138,6 +140,15 @@ impl Adapter for Maven {
 
     fn all_reports(&self) -> &'static [&'static str] {
         &["**/target/*-reports"]
+    }
+
+    /// Surefire 2 ignores a JVM that died or timed out, together with the failed tests.
+    fn signs_of_a_crash(&self) -> &'static [&'static str] {
+        &[
+            "SurefireBooterForkException",
+            "There was a timeout or other error in the fork",
+            "There was a timeout in the fork",
+        ]
     }
 
     fn groups(&self, tests: Vec<Test>) -> Vec<Vec<Test>> {
