@@ -42,6 +42,7 @@ pub mod attempts;
 pub mod bigquery;
 mod bindings;
 pub mod ci;
+mod compact;
 pub mod evidence;
 #[doc(hidden)]
 pub mod export;
@@ -67,6 +68,7 @@ pub mod watch;
 pub use assessment::{Alert, AlertState, Assessment, Finding, counted};
 #[cfg(target_family = "wasm")]
 use bindings::flakegate::policy as host;
+pub use compact::Compact;
 pub use jiff::{self, Timestamp};
 pub use settings::{InvalidSetting, Settings, parse_settings};
 #[cfg(not(target_family = "wasm"))]

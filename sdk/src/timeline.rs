@@ -39,8 +39,10 @@ impl<'a> Timeline<'a> {
 
     /// Adds the test's results in another job, such as another shard, in the order of time.
     pub fn merge(mut self, other: Self) -> Self {
-        self.0.extend(other.0);
-        self.0.sort_by_key(|(run, _)| run.time);
+        for result in other.0 {
+            let place = self.0.partition_point(|(run, _)| run.time <= result.0.time);
+            self.0.insert(place, result);
+        }
         for index in 1..self.0.len() {
             self.0[index].1.same_code &= self.0[index].0.commit == self.0[index - 1].0.commit;
         }

@@ -3,11 +3,12 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use rayon::prelude::*;
 use serde_json::Value;
 
 use super::Draft;
 use super::generation_error::{Fault, GenerationError};
-use crate::config::{PolicyConfig, Source, stock};
+use crate::config::{Source, stock};
 use crate::integrations::http::{self};
 use crate::model::api::{PolicyInfo, PolicyList, SettingInfo};
 use crate::model::{Digest, Kind, Limits, Manifest, Mode, PolicyName, PolicySpec};
@@ -29,6 +30,16 @@ pub(super) struct Member {
 }
 
 impl Member {
+    fn new(spec: &PolicySpec, policy: Arc<Policy>, limits: Limits) -> Result<Self, Fault> {
+        if let Some(&missing) = policy.needs().difference(&spec.grant).next() {
+            return Err(Fault::Ungranted { missing, needed: Vec::from_iter(policy.needs()) });
+        }
+        if let Some(invalid) = policy.check_settings(limits, &spec.settings)? {
+            return Err(Fault::Setting { key: invalid.key, message: invalid.message });
+        }
+        Ok(Self { spec: spec.clone(), description: policy.describe(limits)?, policy })
+    }
+
     fn component(&self) -> Component<'_> {
         (self.policy.digest, &self.policy.bytes)
     }
@@ -118,16 +129,24 @@ impl Loader<'_> {
     /// Fails unless every policy that is not off compiles, has its grants, starts, and accepts its
     /// settings.
     pub fn load(self, draft: &Draft) -> Result<Generation, GenerationError> {
-        let load = |spec: &PolicySpec| {
-            let config = draft.configured.iter().find(|config| config.name == spec.name);
-            self.member(draft, spec, config)
-                .map_err(|fault| GenerationError::new(&spec.name, config, fault))
-        };
+        let config =
+            |spec: &PolicySpec| draft.configured.iter().find(|config| config.name == spec.name);
         let is_wanted = |spec: &&PolicySpec| {
             let stock = stock::with_digest(spec.digest).filter(|_| !draft.wanted.is_empty());
             spec.mode != Mode::Off && stock.is_none_or(|stock| draft.wanted.contains(&stock.kind))
         };
-        let members = draft.manifest.policies.iter().filter(is_wanted).map(load);
+        let specs: Vec<&PolicySpec> = draft.manifest.policies.iter().filter(is_wanted).collect();
+        let source = |spec| config(spec).map(|config| &config.source);
+        let found: Vec<_> =
+            specs.iter().map(|spec| self.find(draft, spec.digest, source(spec))).collect();
+        // Parts of a compilation use only one core, so all components are compiled side by side.
+        let sandbox = self.sandbox;
+        let policies: Vec<_> = found.into_par_iter().map(|found| found?.compile(sandbox)).collect();
+        let members = specs.into_iter().zip(policies).map(|(spec, policy)| {
+            policy
+                .and_then(|policy| Member::new(spec, policy, draft.manifest.limits))
+                .map_err(|fault| GenerationError::new(&spec.name, config(spec), fault))
+        });
         let generation = Generation {
             members: members.collect::<Result<_, _>>()?,
             id: draft.manifest.id(),
@@ -159,32 +178,10 @@ impl Loader<'_> {
         Ok(())
     }
 
-    fn member(
-        self,
-        draft: &Draft,
-        spec: &PolicySpec,
-        config: Option<&PolicyConfig>,
-    ) -> Result<Member, Fault> {
-        let policy = self.policy(draft, spec.digest, config.map(|config| &config.source))?;
-        if let Some(&missing) = policy.needs().difference(&spec.grant).next() {
-            return Err(Fault::Ungranted { missing, needed: Vec::from_iter(policy.needs()) });
-        }
-        let limits = draft.manifest.limits;
-        if let Some(invalid) = policy.check_settings(limits, &spec.settings)? {
-            return Err(Fault::Setting { key: invalid.key, message: invalid.message });
-        }
-        Ok(Member { spec: spec.clone(), description: policy.describe(limits)?, policy })
-    }
-
-    fn policy(
-        self,
-        draft: &Draft,
-        digest: Digest,
-        source: Option<&Source>,
-    ) -> Result<Arc<Policy>, Fault> {
+    fn find(self, draft: &Draft, digest: Digest, source: Option<&Source>) -> Result<Found, Fault> {
         let mut running = self.running.into_iter().flat_map(|generation| &generation.members);
         if let Some(member) = running.find(|member| member.policy.digest == digest) {
-            return Ok(member.policy.clone());
+            return Ok(Found::Running(member.policy.clone()));
         }
         let bytes = match (stock::with_digest(digest), draft.components.get(&digest)) {
             (Some(stock), _) => Cow::Borrowed(stock.component),
@@ -192,9 +189,7 @@ impl Loader<'_> {
             (None, None) => Cow::Owned(self.fetch(digest, source)?),
         };
         let origin = source.map_or("its component".to_owned(), |source| format!("`{source}`"));
-        Ok(Arc::new(
-            self.sandbox.load(bytes).map_err(|source| Fault::Unloadable { origin, source })?,
-        ))
+        Ok(Found::Component { bytes, origin })
     }
 
     fn fetch(self, digest: Digest, source: Option<&Source>) -> Result<Vec<u8>, Fault> {
@@ -208,6 +203,23 @@ impl Loader<'_> {
             Ok(bytes) if Digest::of(&bytes) == digest => Ok(bytes),
             Ok(bytes) => Err(Fault::WrongDigest { origin, found: Digest::of(&bytes) }),
             Err(source) => Err(Fault::Undownloadable { origin, source }),
+        }
+    }
+}
+
+enum Found {
+    Running(Arc<Policy>),
+    Component { bytes: Cow<'static, [u8]>, origin: String },
+}
+
+impl Found {
+    fn compile(self, sandbox: &Sandbox) -> Result<Arc<Policy>, Fault> {
+        match self {
+            Self::Running(policy) => Ok(policy),
+            Self::Component { bytes, origin } => sandbox
+                .load(bytes)
+                .map(Arc::new)
+                .map_err(|source| Fault::Unloadable { origin, source }),
         }
     }
 }

@@ -27,11 +27,16 @@ pub fn numbers(connection: &Connection, tests: &[&TestId]) -> Result<Vec<Option<
             .collect();
         by_name.sort_unstable();
         let mut rows = select.query([&*same_class[0].class])?;
+        let mut next = 0;
         while let Some(row) = rows.next()? {
             let name = row.get_ref(0)?.as_bytes().map_err(rusqlite::Error::from)?;
-            let first = by_name.partition_point(|(own, _)| *own < name);
-            for (_, place) in by_name[first..].iter().take_while(|(own, _)| *own == name) {
+            // Most tests were numbered in sorted order, so a row usually follows the one before it.
+            if by_name.get(next).is_none_or(|(own, _)| *own != name) {
+                next = by_name.partition_point(|(own, _)| *own < name);
+            }
+            while let Some((_, place)) = by_name.get(next).filter(|(own, _)| *own == name) {
                 numbers[*place] = Some(row.get(1)?);
+                next += 1;
             }
         }
     }

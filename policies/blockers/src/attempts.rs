@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use flakegate_sdk::evidence::Tally;
 use flakegate_sdk::history::{self, Timeline};
 use flakegate_sdk::statistics::chance_of_failures;
-use flakegate_sdk::{Status, TestId, TestResult};
+use flakegate_sdk::{Compact, Status, TestId, TestResult};
 
 use crate::comparison::Comparison;
 
@@ -38,7 +38,7 @@ impl EarlierRuns {
                 && !settings.is_outage(earlier)
                 && earlier.failures <= MAX_NAMED_FAILURES
         });
-        let failures = |run_id| history::earlier_failures(&job.name, run_id).into_iter().collect();
+        let failures = |run_id| history::earlier_failures(&job.name, run_id).into_iter().inserted();
         Self(runs.iter().take(MAX_EARLIER_RUNS).map(|earlier| failures(&earlier.run_id)).collect())
     }
 

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 
 use flakegate_sdk::evidence::{self, TestEvidence};
 use flakegate_sdk::history::{self, Timeline, Window};
-use flakegate_sdk::{Finding, Status, TestId, TestResult, ci, counted};
+use flakegate_sdk::{Compact, Finding, Status, TestId, TestResult, ci, counted};
 
 use crate::attempts::{Attempts, EarlierRuns};
 use crate::comparison::Comparison;
@@ -168,7 +168,7 @@ fn timeline<'a>(own: &'a Window, siblings: &'a [Window], test: &TestId) -> Timel
         // A history without commits can only tell the runs apart.
         let commits: BTreeSet<&String> = ran
             .map(|&(run, _)| if run.commit.is_empty() { &run.run_id } else { &run.commit })
-            .collect();
+            .inserted();
         if !commits.into_iter().all(|commit| seen.insert(commit)) {
             return own.timeline(test);
         }

@@ -119,10 +119,11 @@ impl Comparison<'_> {
 /// make every test that it lacks look unusual.
 fn drop_short_runs(runs: &mut Vec<JobRun>) {
     let green = runs.iter().filter(|run| run.is_green()).take(USUAL_RUNS);
-    let mut sizes: Vec<u32> = green.map(|run| run.tests).collect();
-    sizes.sort_unstable();
-    let largest = || runs.iter().map(|run| run.tests).max();
-    let typical = f64::from(sizes.get(sizes.len() / 2).copied().or_else(largest).unwrap_or(0));
+    let sizes: Vec<u32> = green.map(|run| run.tests).collect();
+    let is_median =
+        |size: &u32| sizes.iter().filter(|other| *other < size).count() <= sizes.len() / 2;
+    let median = sizes.iter().copied().filter(is_median).max();
+    let typical = f64::from(median.or(runs.iter().map(|run| run.tests).max()).unwrap_or(0));
     runs.retain(|run| {
         let tolerance = if run.is_green() { SIZE_TOLERANCE } else { 0.0 };
         f64::from(run.tests) >= typical * (1.0 - tolerance)

@@ -5,9 +5,10 @@ use flakegate_sdk::evidence::{Judgement, Tally};
 use flakegate_sdk::statistics::{chance_of_difference, chance_of_failures};
 
 use crate::examination::Examination;
+use crate::message::is_same_failure;
 use crate::settings::Limits;
 use crate::step::Step;
-use crate::trials::{Turns, is_same_failure};
+use crate::trials::Turns;
 
 /// One burst of failures cannot span this many turns without hitting the base too.
 const MIN_FAILING_TURNS: usize = 3;
@@ -54,8 +55,7 @@ impl Examination<'_> {
                 attempts if attempts >= limits.streak => self.always_fails_on(base, step),
                 // A slow runner may not get further within the budget.
                 attempts if attempts >= FEWEST_FOR_A_BREAK => {
-                    Step { wants: Vec::new(), ..self.always_fails_on(base, step) }
-                        .taking_turns(base)
+                    self.always_fails_on(base, step).without_wants().taking_turns(base)
                 }
                 _ => step.taking_turns(base),
             };
@@ -108,17 +108,27 @@ impl Examination<'_> {
     /// test cannot run alone. So the base must fail as the first run did, and in the same company.
     fn always_fails_on(&self, base: &str, step: Step) -> Step {
         let scope = step.scope;
-        if !is_same_failure(self.message_here(scope), self.trials.on(Some(base), scope).message) {
+        let (mut here, there) =
+            (self.trials.here(scope).messages, self.trials.on(Some(base), scope).messages);
+        if !is_same_failure(&here, &there) {
             return step.and("but there with another message");
+        }
+        // This very commit has passed in CI. So this is a long burst, or the first run has damaged
+        // something that both commits share, such as a database.
+        if self.record.has_passed_on_base {
+            let step = step.and("although that commit has passed before");
+            let is_long_enough = step.there.attempts >= 4 * self.cx.settings.limits(scope).streak;
+            return if is_long_enough { step } else { step.taking_turns(base) };
         }
         let step = step.judged(Judgement::AlreadyBroken);
         let suite = self.trials.on(Some(base), Scope::Suite);
+        here.extend(self.suspect.message().filter(|_| !here.is_empty()));
         match suite.tally {
             _ if scope == Scope::Suite || self.record.is_red_now => step,
             Tally { attempts: 0, .. } if suite.is_closed => step,
             Tally { attempts: 0, .. } => step.wanting(Some(base), Scope::Suite, 1),
             tally if tally.passes() > 0 => self.compare_with_base(Scope::Suite),
-            _ if is_same_failure(self.suspect.message(), suite.message) => step,
+            _ if is_same_failure(&here, &suite.messages) => step,
             _ => step.and("but there with another message").judged(Judgement::Undecided),
         }
     }

@@ -16,8 +16,6 @@ use crate::trials::Trials;
 
 /// The attempts that every failed test gets.
 pub const FIRST_ATTEMPTS: u32 = 5;
-/// A new test that has failed this often, and never passed, is broken and not flaky.
-const NEW_TEST_STREAK: u32 = 12;
 
 /// The facts that all tests share.
 pub struct Context<'a> {
@@ -54,7 +52,22 @@ impl Examination<'_> {
                 _ => self.here(Scope::Alone),
             };
         }
-        if suspect.is_new { self.new_test() } else { self.old_test() }
+        if let Some(step) = self.cannot_run_alone() {
+            return step;
+        }
+        if suspect.is_new {
+            return self.new_test();
+        }
+        let step = self.old_test();
+        let is_like_base =
+            step.judgement == Judgement::Flaky && step.wants.is_empty() && step.there.failures > 0;
+        match &suspect.earlier {
+            // The test is flaky on the base too, so a fix can only bring it back to that rate.
+            Some(earlier) if earlier.awaits_fix() && is_like_base && !suspect.went_wrong() => {
+                self.prove_fix(earlier)
+            }
+            _ => step,
+        }
     }
 
     /// What an earlier run of the same code found, so that a re-run of CI cannot turn it around.
@@ -84,12 +97,8 @@ impl Examination<'_> {
         self.here(scope).up_to(if self.trials.here(scope).is_closed { 0 } else { total })
     }
 
-    pub fn message_here(&self, scope: Scope) -> Option<&str> {
-        self.trials.here(scope).message.or(self.suspect.message())
-    }
-
     /// Repeats the test alone, in search of a first failure there.
-    fn repeat(&self, judgement: Judgement) -> Step {
+    pub fn repeat(&self, judgement: Judgement) -> Step {
         let Self { cx, suspect, .. } = self;
         let total = if suspect.is_touched {
             cx.settings.repeats_of(&suspect.result)
@@ -99,40 +108,13 @@ impl Examination<'_> {
         self.here_up_to(Scope::Alone, total).judged(judgement)
     }
 
-    /// The base has no such test, so every failure is the change's.
-    pub fn new_test(&self) -> Step {
-        let alone = self.trials.here(Scope::Alone).tally;
-        let has_passed = alone.passes() > 0 || !self.suspect.result.status.is_failure();
-        match alone.failures {
-            _ if !has_passed => {
-                let step = self.here_up_to(Scope::Alone, NEW_TEST_STREAK).and("and is new");
-                step.judged(if alone.attempts > 0 {
-                    Judgement::Broken
-                } else {
-                    Judgement::Undecided
-                })
-            }
-            // The search for a failure alone goes on, because a fix is cheaper to prove there.
-            0 => {
-                let summary = match alone.attempts {
-                    0 => "failed in the whole suite, and is new".to_owned(),
-                    made => format!(
-                        "failed in the whole suite, passes {made} of {made} alone, and is new"
-                    ),
-                };
-                Step { summary, scope: Scope::Suite, ..self.repeat(Judgement::NewFlake) }
-            }
-            _ => self.here(Scope::Alone).and("and is new").judged(Judgement::NewFlake),
-        }
-    }
-
     fn old_test(&self) -> Step {
         let first = self.here_up_to(Scope::Alone, FIRST_ATTEMPTS);
         if !first.wants.is_empty() {
             return first;
         }
         if !self.suspect.is_touched && self.is_known_flake() {
-            return self.as_known_flake();
+            return self.known_flake_in_its_file();
         }
         if first.here.failures > 0 {
             return self.compare(Scope::Alone);
@@ -148,6 +130,7 @@ impl Examination<'_> {
             Company::Passes if self.record.is_flaky() && !self.suspect.is_touched => {
                 self.as_known_flake()
             }
+
             Company::Passes => {
                 let mut step =
                     self.repeat(Judgement::Flaky).and("and passed in the whole suite again");
@@ -156,6 +139,24 @@ impl Examination<'_> {
                 }
                 step
             }
+        }
+    }
+
+    /// Running the whole suite for every known flake would cost too much. Its file is cheap, and is
+    /// where a change most likely pollutes it.
+    fn known_flake_in_its_file(&self) -> Step {
+        let (in_file, streak) =
+            (self.trials.here(Scope::File), self.cx.settings.limits(Scope::File).streak);
+        match in_file.tally {
+            tally
+                if tally.passes() > 0
+                    || in_file.is_closed
+                    || !self.suspect.result.status.is_failure() =>
+            {
+                self.as_known_flake()
+            }
+            tally if tally.attempts < streak => self.as_known_flake().wanting(None, Scope::File, 1),
+            _ => self.compare(Scope::File),
         }
     }
 

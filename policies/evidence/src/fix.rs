@@ -8,10 +8,10 @@ use crate::comparison::is_out_of_reach;
 use crate::examination::Examination;
 use crate::memory::Entry;
 use crate::step::Step;
-use crate::trials::is_same_failure;
 
 impl Examination<'_> {
-    /// The tested code has not failed so far. `earlier` tells where the test flaked.
+    /// The tested code has not failed so far, or no more often than the base does. `earlier` tells where
+    /// the test flaked.
     pub fn prove_fix(&self, earlier: &Entry) -> Step {
         let Entry { commit, scope, .. } = earlier;
         let limits = self.cx.settings.limits(*scope);
@@ -24,19 +24,18 @@ impl Examination<'_> {
         let place = format!("before the fix, at {}", commit.get(..7).unwrap_or(commit));
         let enough = self.here_up_to(*scope, least).against(old.tally, &place);
 
-        // Old code that always fails in a new way is broken by its work tree, and not flaky.
-        let is_the_flake =
-            old.tally.passes() > 0 || is_same_failure(earlier.message.as_deref(), old.message);
+        // Old code that never passes is broken by its work tree, and not flaky.
+        let is_the_flake = old.tally.passes() > 0;
         if is_the_flake && chance_of_difference(old.tally, new.tally) <= limits.chance {
             return enough.judged(Judgement::Fixed);
         }
         let is_hopeless = old.is_closed
             || new.is_closed
-            || (!is_the_flake && old.tally.attempts >= limits.streak)
+            || (!is_the_flake && old.tally.attempts >= 4 * limits.streak)
             || is_out_of_reach(old.tally, new.tally, limits);
         if is_hopeless {
             return enough.and("which proves no fix").judged(Judgement::Stable);
         }
-        Step { wants: Vec::new(), ..enough }.judged(Judgement::Stable).taking_turns(commit)
+        enough.without_wants().judged(Judgement::Stable).taking_turns(commit)
     }
 }

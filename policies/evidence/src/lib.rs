@@ -8,6 +8,8 @@ mod comparison;
 mod examination;
 mod fix;
 mod memory;
+mod message;
+mod new_test;
 mod record;
 mod settings;
 mod step;
@@ -47,7 +49,7 @@ pub fn plan(settings: &Settings) -> Result<AttemptPlan> {
     };
     let mut memory = Memory::load(&cx.run)?;
     let suspects = suspects::find(settings, &memory);
-    let records = Records::of(&cx.base_branch, &suspects);
+    let records = Records::of(&cx.base_branch, cx.base.as_deref(), &suspects);
     let mut trials = Trials::by_test(attempts::batches());
     let examinations: Vec<Examination> = suspects
         .iter()

@@ -28,9 +28,9 @@ pub struct Entry {
     /// The commit that was judged, and its merge base.
     pub commit: String,
     pub base: Option<String>,
-    /// The narrowest scope in which the test failed, and the message with which it failed there.
+    /// The narrowest scope in which the test failed.
     pub scope: Scope,
-    pub message: Option<String>,
+
     proof_runs: u32,
 }
 
@@ -81,7 +81,7 @@ impl Memory {
                 commit: run.commit.clone(),
                 base: base.map(str::to_owned),
                 scope: step.scope,
-                message: examination.message_here(step.scope).map(str::to_owned),
+
                 proof_runs: 0,
             };
             self.tests.extend(match (step.judgement, known) {

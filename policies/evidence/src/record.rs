@@ -21,6 +21,8 @@ pub struct Record {
     /// In how many runs the test's first attempt failed.
     pub tally: Tally,
     pub is_red_now: bool,
+    /// Whether the test has passed on the merge base itself, and never failed there.
+    pub has_passed_on_base: bool,
 }
 
 impl Record {
@@ -43,7 +45,7 @@ impl Record {
 pub struct Records(Vec<(TestId, Record)>);
 
 impl Records {
-    pub fn of(branch: &str, suspects: &[Suspect]) -> Self {
+    pub fn of(branch: &str, base: Option<&str>, suspects: &[Suspect]) -> Self {
         if let Ok(known) = serde_json::from_str(&attempts::memo()) {
             return known;
         }
@@ -66,7 +68,10 @@ impl Records {
                     );
                     let is_red_now =
                         timeline.results().last().is_some_and(|(_, last)| last.status.is_failure());
-                    records.push((test.clone(), Record { tally, is_red_now }));
+                    let on_base = timeline.without_runs(|run| Some(run.commit.as_str()) != base);
+                    let has_passed_on_base =
+                        on_base.runs() > 0 && on_base.count(Status::is_failure) == 0;
+                    records.push((test.clone(), Record { tally, is_red_now, has_passed_on_base }));
                 }
             }
         }

@@ -40,7 +40,7 @@ impl Default for Settings {
             max_failures: 50,
             max_chance: 0.1,
             max_attempts: 400,
-            known_flake_rate: 3.0,
+            known_flake_rate: 2.0,
             environment_files: ENVIRONMENT_FILES.split(' ').map(str::to_owned).collect(),
         }
     }

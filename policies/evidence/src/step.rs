@@ -64,6 +64,11 @@ impl Step {
         Self { judgement, ..self }
     }
 
+    /// Without the attempts that it has asked for so far.
+    pub fn without_wants(self) -> Self {
+        Self { wants: Vec::new(), ..self }
+    }
+
     pub fn wanting(mut self, commit: Option<&str>, scope: Scope, times: u32) -> Self {
         self.wants.push(Want { commit: commit.map(str::to_owned), scope, times });
         self

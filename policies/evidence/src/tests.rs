@@ -171,6 +171,62 @@ fn a_fix_is_proven_only_if_the_old_code_fails_and_the_new_code_does_not() {
 }
 
 #[test]
+fn old_code_that_never_passes_proves_no_fix() {
+    let (dice, mut host) = (Dice(Cell::new(7)), touching(first_run(Status::Passed), true));
+    play(&mut host, |_| Some(dice.status(0.3)));
+    let mut host = host.next_run("2").with_result("unit", TEST, Status::Passed);
+    host.repository.write("Cart.java", "fixed");
+    assert_eq!(count(&host, rates(0.0, 1.0), |own| own == Judgement::Fixed), 0);
+}
+
+#[test]
+fn a_flake_that_is_back_at_the_rate_of_the_base_is_fixed() {
+    let (dice, mut host) = (Dice(Cell::new(7)), first_run(Status::Failed));
+    let rate = |here, earlier| {
+        move |request: &Request| match request.commit.as_deref() {
+            None => here,
+            Some("base") => 0.1,
+            Some(_) => earlier,
+        }
+    };
+    let blamed = play(&mut host, |request| Some(dice.status(rate(0.6, 0.6)(request))));
+    assert_eq!(blamed.evidence[0].judgement, Judgement::NewFlake);
+    let mut host = host.next_run("2").with_result("unit", TEST, Status::Passed);
+    host.repository.write("Cart.java", "undone");
+    assert!(count(&host, rate(0.1, 0.6), |own| own == Judgement::Fixed) >= 180);
+    assert!(count(&host, rate(0.6, 0.6), |own| own == Judgement::Fixed) <= 1);
+}
+
+#[test]
+fn a_new_test_that_needs_the_tests_before_it_is_repeated_with_them() {
+    let host = touching(first_run(Status::Passed), true);
+    let rate = |in_company| {
+        move |request: &Request| if request.scope == Scope::Alone { 1.0 } else { in_company }
+    };
+    assert_eq!(count(&host, rate(0.0), |own| own == Judgement::Stable), 200);
+    assert!(count(&host, rate(0.5), |own| own == Judgement::NewFlake) >= 190);
+}
+
+#[test]
+fn a_known_flake_that_the_change_pollutes_in_its_file_is_blamed() {
+    let host = first_run(Status::Failed).with_history("unit", TEST, &"PPPPR".repeat(10));
+    let rate = |request: &Request| {
+        if request.commit.is_none() && request.scope != Scope::Alone { 1.0 } else { 0.0 }
+    };
+    assert_eq!(count(&host, rate, Judgement::blames_the_change), 200);
+}
+
+#[test]
+fn a_merge_base_that_has_passed_in_ci_is_not_taken_to_be_broken() {
+    let mut host = first_run(Status::Failed).with_history("unit", TEST, "PPP");
+    host.attempts.base_commit = Some(host.repository.head().to_owned());
+    assert_eq!(
+        play(&mut host, |_| Some(Status::Failed)).evidence[0].judgement,
+        Judgement::Undecided
+    );
+}
+
+#[test]
 fn of_many_failures_that_the_change_causes_only_a_sample_is_run_again() {
     let add =
         |host: FakeHost, n| host.with_result("unit", &format!("shop.T.t{n:03}"), Status::Failed);

@@ -17,8 +17,8 @@ pub struct Side<'a> {
     pub is_closed: bool,
     /// The runner worked, and the commit has no such test.
     pub is_absent: bool,
-    /// The last failure's message.
-    pub message: Option<&'a str>,
+    /// A failure's message from each batch that has one.
+    pub messages: Vec<&'a str>,
 }
 
 /// The attempts that the tested code and another commit made in turns.
@@ -53,7 +53,7 @@ impl Trials {
             tally,
             is_closed: closing.is_some(),
             is_absent: tally.attempts == 0 && closing.is_some_and(|batch| batch.obstacle.is_none()),
-            message: batches().rev().find_map(|batch| batch.message.as_deref()),
+            messages: batches().filter_map(|batch| batch.message.as_deref()).collect(),
         }
     }
 
@@ -83,15 +83,4 @@ impl Trials {
         }
         turns
     }
-}
-
-/// Whether two messages tell of the same failure. Numbers and addresses differ from run to run.
-pub fn is_same_failure(first: Option<&str>, second: Option<&str>) -> bool {
-    const WORDS_COMPARED: usize = 8;
-    let words = |message: Option<&str>| -> Vec<String> {
-        let words = message.unwrap_or_default().split(|c: char| !c.is_alphanumeric());
-        let fixed = words.filter(|word| !word.is_empty() && !word.contains(char::is_numeric));
-        fixed.take(WORDS_COMPARED).map(str::to_owned).collect()
-    };
-    words(first) == words(second)
 }

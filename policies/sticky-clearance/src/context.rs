@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use flakegate_sdk::ci::{self, Job, PullRequest, Run};
 use flakegate_sdk::evidence::{self, Judgement, TestEvidence};
 use flakegate_sdk::history::{self, JobRun};
-use flakegate_sdk::{TestId, TestResult};
+use flakegate_sdk::{Compact, TestId, TestResult};
 
 use crate::Settings;
 use crate::revision::Revision;
@@ -30,7 +30,7 @@ impl<'a> Context<'a> {
             .jobs
             .iter()
             .map(|job| (job.name.clone(), history::earlier_runs(&job.name)))
-            .collect();
+            .inserted();
         Self {
             settings,
             run,
@@ -56,8 +56,8 @@ impl<'a> Context<'a> {
     pub fn went_wrong(&self, result: &TestResult) -> bool {
         result.status.is_unreliable()
             || self.evidence.get(&result.test).is_some_and(|evidence| {
-                let is_matched =
-                    evidence.judgement.excuses_the_change() && evidence.there.failures > 0;
+                let is_matched = evidence.judgement == Judgement::Fixed
+                    || (evidence.judgement.excuses_the_change() && evidence.there.failures > 0);
                 evidence.judgement.blames_the_change()
                     || (evidence.here.failures > 0 && !is_matched)
             })

@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::hash::Hasher;
 
-use flakegate_sdk::{Result, TestId, ci, state};
+use flakegate_sdk::{Compact, Result, TestId, ci, state};
 use fnv::FnvHasher;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -115,7 +115,7 @@ impl Document {
         self.pr_number = cx.pull_request.number;
         self.last_known_head_sha.clone_from(&cx.run.commit);
         self.last_updated_at = cx.run.time.to_string();
-        let in_use: BTreeSet<String> = self.snapshot_ids().cloned().collect();
+        let in_use: BTreeSet<String> = self.snapshot_ids().cloned().inserted();
         self.snapshots.0.retain(|id, _| in_use.contains(id));
     }
 
@@ -134,7 +134,7 @@ impl Entry {
         let mut entry = Self {
             first_flagged_sha: cx.run.commit.clone(),
             flagged_jobs: jobs,
-            spent_runs: BTreeSet::from([cx.run.id.clone()]),
+            spent_runs: [cx.run.id.clone()].into_iter().inserted(),
             ..Self::default()
         };
         entry.set_key(key);

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use flakegate_sdk::evidence::Judgement;
 use flakegate_sdk::history::{self, JobRun};
-use flakegate_sdk::{Result, Status, TestId, TestResult, ci, log};
+use flakegate_sdk::{Compact, Result, Status, TestId, TestResult, ci, log};
 
 use crate::baseline;
 use crate::context::Context;
@@ -55,7 +55,7 @@ pub fn flag_new_flakes(cx: &Context, document: &mut Document) -> Result<Option<E
 
 fn flag(cx: &Context, document: &mut Document, key: &TestId, cases: &[TestResult]) {
     log!("{key}: flaked, and is not in the baseline");
-    let mut entry = Entry::new(cx, key, jobs(cases).collect());
+    let mut entry = Entry::new(cx, key, jobs(cases).inserted());
     entry.evidence = cx.proof(cases, Judgement::NewFlake);
     let Some(case) = cases.last() else { return };
     let (mut tracking, path) = Tracking::start(&cx.head, &case.into(), &mut document.snapshots);
@@ -64,7 +64,7 @@ fn flag(cx: &Context, document: &mut Document, key: &TestId, cases: &[TestResult
         .filter(|case| case.status == Status::Skipped)
         .filter(|case| cases.iter().all(|flaky| flaky.test != case.test))
         .map(|case| case.test.name)
-        .collect();
+        .inserted();
     (entry.tracking, entry.file_path) = (Some(tracking), path);
     if cx.is_bypassed() {
         entry.close(cx, EntryStatus::ClearedViaBypass);
@@ -110,7 +110,7 @@ fn passed_on_a_rerun(cx: &Context, job: &str) -> Vec<TestResult> {
         .flatten()
         .filter(|run| run.failures > 0)
         .flat_map(|run| history::earlier_failures(job, &run.run_id))
-        .collect();
+        .inserted();
 
     let now_passes = |test: TestId| {
         let mut named = ci::results_named(&test.name).into_iter();

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use flakegate_sdk::git::{self, Declaration, TestQuery};
-use flakegate_sdk::{TestResult, ci, log};
+use flakegate_sdk::{Compact, TestResult, ci, log};
 
 use crate::context::Context;
 use crate::document::{Entry, Snapshots};
@@ -70,8 +70,7 @@ fn follow_method(
 ) -> TestLocation {
     let mut by_id = git::locate_test(&cx.head.commit, &tracking.test, Some(&path));
     by_id.retain(|source| source.fingerprint.is_some());
-    by_id.sort_by_key(|source| source.location.path != path);
-    let by_id = by_id.into_iter().next();
+    let by_id = by_id.into_iter().min_by_key(|source| source.location.path != path);
 
     let in_place = by_id.as_ref().filter(|source| source.location.path == path);
     let search = match in_place.and_then(|source| source.fingerprint.as_ref()) {
@@ -115,7 +114,8 @@ fn follow_fingerprint(
     old_path: &str,
     search: Search,
 ) -> Option<TestLocation> {
-    let mut paths = BTreeSet::from([old_path.to_owned()]);
+    let mut paths = BTreeSet::new();
+    paths.insert(old_path.to_owned());
     if search == Search::Everywhere {
         paths.extend(cx.head.changed_paths().iter().cloned());
         if git::has_commit(&tracking.base_sha) {
@@ -125,16 +125,15 @@ fn follow_fingerprint(
     let paths = Vec::from_iter(paths);
 
     let last_method = tracking.last_method.iter().filter(|_| search == Search::Everywhere);
-    let fingerprints: BTreeSet<&String> = last_method.chain(&tracking.flaky_methods).collect();
-    let mut copies: Vec<(String, Declaration)> = fingerprints
+    let fingerprints: BTreeSet<&String> = last_method.chain(&tracking.flaky_methods).inserted();
+    let copies = fingerprints
         .into_iter()
         .flat_map(|fingerprint| {
             let found = git::find_declarations(&cx.head.commit, fingerprint, &paths);
             found.into_iter().map(|declaration| (fingerprint.clone(), declaration))
         })
         .filter(|(_, copy)| !tracking.is_twin(&qualified_name(copy), snapshots))
-        .collect();
-    copies.sort_by_key(|(_, copy)| !entry.method_name.contains(&copy.name));
+        .preferring(|(_, copy)| entry.method_name.contains(&copy.name));
 
     let (method, declaration, renamed_case) = copies.into_iter().find_map(|(method, copy)| {
         let cases = cases_declared_by(cx, &copy);
@@ -176,11 +175,7 @@ fn cases_declared_by(cx: &Context, declaration: &Declaration) -> Vec<TestResult>
 
 /// The case that the flagged test was renamed to. A different test that already existed when the
 /// test was flagged, such as the same method in a sibling subclass, does not qualify.
-fn renamed_case(
-    entry: &Entry,
-    tracking: &Tracking,
-    mut cases: Vec<TestResult>,
-) -> Option<TestResult> {
+fn renamed_case(entry: &Entry, tracking: &Tracking, cases: Vec<TestResult>) -> Option<TestResult> {
     let is_own = |case: &TestResult| {
         case.key == entry.key() || tracking.former_keys.contains(&case.key.to_string())
     };
@@ -190,6 +185,5 @@ fn renamed_case(
         let sources = then.map(|commit| git::locate_test(commit, &case.test, None));
         sources.into_iter().flatten().any(|source| source.fingerprint.is_some())
     };
-    cases.sort_by_key(|case| !is_own(case));
-    cases.into_iter().find(|case| is_own(case) || !existed(case))
+    cases.into_iter().preferring(is_own).into_iter().find(|case| is_own(case) || !existed(case))
 }

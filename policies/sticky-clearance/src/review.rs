@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use flakegate_sdk::evidence::Judgement;
 use flakegate_sdk::git::{self, TestQuery};
-use flakegate_sdk::{Status, TestId, TestResult, ci, log};
+use flakegate_sdk::{Compact, Status, TestId, TestResult, ci, log};
 
 use crate::context::Context;
 use crate::document::{Document, Entry, EntryStatus, Snapshots};
@@ -84,7 +84,7 @@ fn rebuild_tracking(cx: &Context, entry: &mut Entry, snapshots: &mut Snapshots) 
         if flagged.is_none() && !tracking.flaky_methods.is_empty() {
             // The flagged commit is gone, so the flaky method's fingerprint is unknown. The entry
             // records a fix, so use a placeholder that differs from every real fingerprint.
-            tracking.flaky_methods = ["unknown".to_owned()].into();
+            tracking.flaky_methods = ["unknown".to_owned()].into_iter().inserted();
         }
         let fixed = cx.revision(if git::has_commit(fixed) { fixed } else { &cx.head.commit });
         let method = path.as_ref().and_then(|path| tracking.method_at(&fixed.commit, path));
@@ -173,7 +173,7 @@ impl Review<'_> {
             |result: &TestResult| eligible_jobs.iter().any(|job| job.name == result.job);
         let cases = || results.iter().filter(|case| is_eligible(case));
         let passed: BTreeSet<&TestId> =
-            cases().filter(|case| case.status == Status::Passed).map(|case| &case.test).collect();
+            cases().filter(|case| case.status == Status::Passed).map(|case| &case.test).inserted();
         let is_passed_or_exempt = |case: &TestResult| {
             passed.contains(&case.test) || self.tracking.skipped_cases.contains(&case.test.name)
         };

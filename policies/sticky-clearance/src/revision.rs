@@ -5,6 +5,7 @@ use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
+use flakegate_sdk::Compact;
 use flakegate_sdk::git;
 
 use crate::Settings;
@@ -77,5 +78,5 @@ impl<'a> Revision<'a> {
 pub fn files_at<'a>(commit: &str, paths: impl IntoIterator<Item = &'a String>) -> Files {
     let paths: Vec<String> = paths.into_iter().cloned().collect();
     let fingerprints = git::file_fingerprints(commit, &paths);
-    paths.into_iter().zip(fingerprints).collect()
+    paths.into_iter().zip(fingerprints).inserted()
 }

@@ -3,6 +3,7 @@
 
 use std::collections::BTreeSet;
 
+use flakegate_sdk::Compact;
 use flakegate_sdk::TestId;
 use flakegate_sdk::git::{self, TestQuery, TestSource};
 use serde::{Deserialize, Serialize};
@@ -66,12 +67,11 @@ impl Tracking {
         query: &TestQuery,
         snapshots: &mut Snapshots,
     ) -> (Self, Option<String>) {
-        let mut sources =
-            git::locate_test(&revision.commit, &query.test, query.path_hint.as_deref());
+        let sources = git::locate_test(&revision.commit, &query.test, query.path_hint.as_deref());
         // If two modules have the same test, prefer the test whose file the pull request changes.
         let is_changed =
             |source: &TestSource| revision.changed_paths().contains(&source.location.path);
-        sources.sort_by_key(|source| !is_changed(source));
+        let sources = sources.into_iter().preferring(is_changed);
         let is_ambiguous =
             matches!(&sources[..], [first, second, ..] if is_changed(first) == is_changed(second));
         let source = sources.into_iter().next();

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use flakegate_sdk::Compact;
 use flakegate_sdk::git;
 use serde::{Deserialize, Serialize};
 
@@ -28,11 +29,11 @@ impl Twins {
         let found = git::find_declarations(commit, method, &[path.to_owned()]);
         let names = found.iter().map(|declaration| (qualified_name(declaration), None));
         Self {
-            snapshot: (found.len() > 1).then(|| snapshots.add(&names.collect())),
+            snapshot: (found.len() > 1).then(|| snapshots.add(&names.inserted())),
             names_by_line: found
                 .iter()
                 .map(|found| (found.location.line, qualified_name(found)))
-                .collect(),
+                .inserted(),
         }
     }
 

@@ -77,3 +77,12 @@ fn a_test_that_passes_only_once_in_a_process_is_not_flaky() {
     shop.0.commit(&[("runner.sh", &runner)]);
     assert_eq!(outcome(&shop.run()), "stable: ");
 }
+
+#[test]
+fn a_new_test_that_cannot_be_repeated_gets_a_note() {
+    let shop = Shop::new("P");
+    shop.write_new_test("wait()", "S P")
+        .run()
+        .exits(0)
+        .prints("the runner skipped test_shop.test_new");
+}

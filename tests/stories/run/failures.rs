@@ -99,6 +99,17 @@ fn a_base_that_runs_the_code_of_the_checkout_does_not_count() {
     assert_eq!(outcome(&output), "undecided: test_blocker!");
     output.prints("they read `behaviour` from your checkout");
 
+    let uncommitted = Shop::new("P");
+    uncommitted.0.write("behaviour", &super::behaviour("F"));
+    let mut command = uncommitted.command("");
+    command.args(["sh", "runner.sh"]).env("BEHAVIOUR", uncommitted.0.path("installed"));
+    std::os::unix::fs::symlink(
+        uncommitted.0.repo().join("behaviour"),
+        uncommitted.0.path("installed"),
+    )
+    .unwrap();
+    Output::of(&mut command).exits(1).prints("they read `behaviour` from your checkout");
+
     let mut command = shop.change("F").command("--format json");
     let moved = Output::of(
         command.args(["sh", "runner.sh"]).env("BEHAVIOUR", shop.0.repo().join("behaviour")),

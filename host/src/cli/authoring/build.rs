@@ -12,7 +12,7 @@ use super::toolchain::{TARGET, Toolchain};
 /// that a crate does not need its own.
 const PROFILE: [&str; 6] = [
     "inherits='release'",
-    "opt-level='s'",
+    "opt-level='z'",
     "lto=true",
     "codegen-units=1",
     "panic='abort'",

@@ -122,6 +122,11 @@ impl GitRepository {
         if self.inner.is_bare() || self.resolve("HEAD").ok().as_ref() != Some(commit) {
             return Ok(false);
         }
+        Ok(!self.uncommitted_files()?.is_empty())
+    }
+
+    /// The tracked files that differ from the commit that is checked out.
+    pub fn uncommitted_files(&self) -> Result<Vec<String>, GitError> {
         let index = self.inner.index()?;
         // libgit2 reports the files that a sparse checkout leaves out as deleted.
         let is_left_out = |path: &str| {
@@ -132,7 +137,9 @@ impl GitRepository {
         let mut options = StatusOptions::new();
         options.include_untracked(false).include_ignored(false).exclude_submodules(true);
         let changes = self.inner.statuses(Some(&mut options))?;
-        Ok(changes.iter().any(|change| !change.path().is_ok_and(is_left_out)))
+        let paths =
+            changes.iter().map(|change| String::from_utf8_lossy(change.path_bytes()).into_owned());
+        Ok(paths.filter(|path| !is_left_out(path)).collect())
     }
 
     pub fn snapshot(&self, commit: &str) -> Result<Snapshot, GitError> {

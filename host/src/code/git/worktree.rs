@@ -34,6 +34,15 @@ impl GitRepository {
         Ok(checkout.checkout_head(Some(CheckoutBuilder::new().force()))?)
     }
 
+    /// The paths in which the checkout differs from `commit`, with its uncommitted changes. Sorted.
+    pub fn differences_from(&self, commit: &CommitId) -> Result<Vec<String>, GitError> {
+        let mut paths = self.changed_files(commit.as_str(), self.resolve("HEAD")?.as_str())?;
+        paths.extend(self.uncommitted_files()?);
+        paths.sort_unstable();
+        paths.dedup();
+        Ok(paths)
+    }
+
     /// Creates a branch in a temporary checkout, which starts with none.
     pub fn add_branch(&self, name: &BranchName, commit: &CommitId) -> Result<(), GitError> {
         Ok(self.inner.branch(name.as_str(), &self.commit(commit.as_str())?, false).map(drop)?)

@@ -60,7 +60,7 @@ impl Place {
             launcher.empty_folder()?.join(original.file_name().unwrap_or("checkout".as_ref()));
         let changed = git
             .check_out(commit, &root)
-            .and_then(|()| git.changed_files(commit.as_str(), git.resolve("HEAD")?.as_str()))
+            .and_then(|()| git.differences_from(commit))
             .map_err(|error| Obstacle(format!("the commit cannot be checked out: {error}")))?;
         let inside = folder.strip_prefix(original).unwrap_or(Path::new(""));
         let checkout = Checkout {

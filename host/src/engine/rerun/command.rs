@@ -325,8 +325,15 @@ impl Attempter for TestCommand<'_> {
                 counted(made, "attempt")
             ));
         }
-        if let Some(obstacle) =
-            obstacle.as_ref().or(batches.values().find_map(|batch| batch.obstacle.as_ref()))
+        // Another commit may lack a test, but the tested code has just run it.
+        let absent =
+            batches.values().find(|batch| batch.commit.is_none() && batch.results.is_empty());
+        let absent =
+            absent.map(|batch| format!("the runner skipped {} or did not report it", batch.test));
+        if let Some(obstacle) = obstacle
+            .as_ref()
+            .or(batches.values().find_map(|batch| batch.obstacle.as_ref()))
+            .or(absent.as_ref())
         {
             let note = format!("Tests could not be run again {place_name}, because {obstacle}.");
             if !attempts.notes.contains(&note) {

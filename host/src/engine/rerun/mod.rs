@@ -96,7 +96,7 @@ pub fn survey(git: &GitRepository, run: &Run, base: &BranchName) -> Attempts {
     let compare = || -> Result<Attempts, GitError> {
         let head = git.resolve("HEAD")?;
         let fork = git.merge_base(base, &git.tips(base)?, head.as_str())?;
-        let changed = git.changed_files(fork.as_str(), head.as_str())?;
+        let changed = git.differences_from(&fork)?;
         let code = |commit: &CommitId| git.snapshot(commit.as_str()).map(Codebase::new);
         let ran = run
             .results()

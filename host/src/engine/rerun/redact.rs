@@ -3,7 +3,9 @@
 use crate::runners::CommandLine;
 
 const SECRET_WORDS: [&str; 7] =
-    ["token", "secret", "passw", "credential", "apikey", "accesskey", "privatekey"];
+    ["token", "secret", "passw", "credential", "apikey", "accesskey", "auth"];
+/// In a header, these come before a secret.
+const SCHEMES: [&str; 2] = ["Bearer", "Basic"];
 /// A shorter value would match ordinary text.
 const MIN_SECRET_CHARS: usize = 6;
 const MASK: &str = "[secret]";
@@ -20,7 +22,10 @@ fn redact(command: &CommandLine, values: &[String]) -> CommandLine {
     let mut mask = |part: &str| {
         let is_value = std::mem::replace(
             &mut follows_secret_flag,
-            part.starts_with('-') && !part.contains('=') && names_a_secret(part),
+            SCHEMES.contains(&part)
+                || ((part.starts_with('-') || part.ends_with(':'))
+                    && !part.contains('=')
+                    && names_a_secret(part)),
         );
         let login =
             part.split_once("://").and_then(|(_, rest)| rest.split('/').next()?.rsplit_once('@'));
@@ -42,11 +47,20 @@ fn redact(command: &CommandLine, values: &[String]) -> CommandLine {
 fn names_a_secret(name: &str) -> bool {
     let name = name.to_ascii_lowercase().replace(['-', '_', '.'], "");
     SECRET_WORDS.iter().any(|word| name.contains(word))
+        || name.ends_with("key")
+        || name.ends_with("pwd")
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_script_and_a_header_are_masked_too() {
+        let command = CommandLine::new(["DEPLOY_KEY=k t --auth=a", "Authorization: Bearer b"]);
+        let masked = ["DEPLOY_KEY=[secret] t --auth=[secret]", "Authorization: [secret] [secret]"];
+        assert_eq!(redact(&command, &[]).words, masked);
+    }
 
     #[test]
     fn secrets_are_found_by_their_names_and_by_their_values() {
