@@ -125,6 +125,7 @@ fn a_shadow_never_affects_the_verdict_and_its_disagreements_are_listed() {
     project.on("main", || project.commit(&[]));
     project.record("", &[(FLUSH, 'P'), (LOAD, 'P')]);
     assert_eq!(project.check("", &[(LOAD, 'F')]).json()["disagreements"], json!([]));
+    project.commit(&[]);
     let stricter = project.check("", &[(FLUSH, 'F'), (LOAD, 'P')]);
     assert_eq!(stricter.findings(), "known_failure");
     let panicked = project.check("--label wild", &[]);

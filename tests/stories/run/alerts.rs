@@ -53,8 +53,8 @@ fn if_the_old_code_cannot_be_made_to_fail_three_clean_runs_apply() {
 #[test]
 fn a_flake_that_only_the_suite_shows_needs_its_proof_in_the_suite() {
     let shop = Shop::new("P");
-    shop.write_new_test("sleep(1)", "P FP").run().exits(1);
-    assert_eq!(outcome(&shop.write_new_test("sleep(2)", "P FP").run()), "new_flake: new_flake!");
+    shop.write_new_test("sleep(1)", "P FFPPF").run().exits(1);
+    assert_eq!(outcome(&shop.write_new_test("sleep(2)", "P PFF").run()), "new_flake: new_flake!");
     assert_eq!(outcome(&shop.write_new_test("wait()", "P").run()), "fixed: ");
 }
 
