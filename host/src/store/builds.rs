@@ -3,6 +3,7 @@
 use rusqlite::{Connection, params};
 
 use super::encoding::{decode_document, encode_document};
+use super::looked_up::LookedUp;
 use super::runs::{self, Origin};
 use super::{Cached, Fault, Store, StoreError};
 use crate::model::{BranchName, BuildDetails, JobName, Run};
@@ -30,8 +31,12 @@ impl Store {
                     )?;
             }
             if is_new {
-                let (row, _) =
-                    runs::insert(connection, run, &Origin::Branch(&branch.clone().into()))?;
+                let (row, _) = runs::insert(
+                    connection,
+                    run,
+                    &Origin::Branch(&branch.clone().into()),
+                    &LookedUp::default(),
+                )?;
                 connection.run(
                     "UPDATE job_runs SET duration_ms = coalesce(?, duration_ms) WHERE run_id = ?",
                     params![details.duration_ms.map(u64::cast_signed), row],

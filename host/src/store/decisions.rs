@@ -45,7 +45,7 @@ impl Store {
             keep_components(connection, components)?;
             outbox::insert(connection, effects)?;
             let origin = Origin::PullRequest(&decision.pull_request, Some(&decision.id));
-            let (row, _) = runs::insert(connection, run, &origin)?;
+            let (row, _) = runs::insert(connection, run, &origin, self.folder.looked_up())?;
             standings::update(connection, &subject, decision, run)?;
             alerts::update(connection, &subject, decision)?;
             save_states(connection, &subject, &decision.outcomes)?;

@@ -10,6 +10,7 @@ use std::{fs, io, thread};
 use parking_lot::Mutex;
 use rusqlite::{Connection, ErrorCode};
 
+use super::looked_up::LookedUp;
 use super::writer::Writer;
 use super::{Fault, Store, StoreError, schema};
 
@@ -33,6 +34,7 @@ struct Shared {
     writer: Writer,
     /// The identity of the database file when it was first opened.
     identity: OnceLock<FileIdentity>,
+    looked_up: LookedUp,
 }
 
 impl DataFolder {
@@ -42,6 +44,10 @@ impl DataFolder {
 
     pub fn path(&self) -> &Path {
         &self.0.path
+    }
+
+    pub(super) fn looked_up(&self) -> &LookedUp {
+        &self.0.looked_up
     }
 
     /// Creates or migrates the store as needed.

@@ -83,6 +83,7 @@ impl Store {
     ) -> Result<Vec<bool>, StoreError> {
         self.read(|connection| {
             let numbers = names::numbers(connection, tests)?;
+            self.folder.looked_up().keep(tests, &numbers);
             // Fast path: the newest runs answer this for nearly every test, with set operations.
             let mut untried: RoaringBitmap = numbers.iter().flatten().collect();
             let mut newest = 0..limit;

@@ -12,6 +12,7 @@ mod encoding;
 mod folder;
 mod history;
 mod issues;
+mod looked_up;
 mod marks;
 mod names;
 mod observations;

@@ -8,6 +8,7 @@ use roaring::RoaringBitmap;
 use rusqlite::{Connection, OptionalExtension, Row, params};
 
 use super::Fault;
+use super::looked_up::LookedUp;
 use crate::model::TestId;
 
 /// Each test's number, if it has one. Sorted tests need only one query for each class.
@@ -44,7 +45,11 @@ pub fn numbers(connection: &Connection, tests: &[&TestId]) -> Result<Vec<Option<
 }
 
 /// Each test's number. New tests are given a number. The tests must be distinct.
-pub fn intern(connection: &Connection, tests: &[&TestId]) -> Result<Vec<u32>, Fault> {
+pub fn intern(
+    connection: &Connection,
+    tests: &[&TestId],
+    looked_up: &LookedUp,
+) -> Result<Vec<u32>, Fault> {
     let mut insert =
         connection.prepare_cached("INSERT INTO tests (class_id, name) VALUES (?, ?)")?;
     let mut last_class = None;
@@ -58,7 +63,13 @@ pub fn intern(connection: &Connection, tests: &[&TestId]) -> Result<Vec<u32>, Fa
         Ok(u32::try_from(number)
             .map_err(|_| rusqlite::Error::IntegralValueOutOfRange(0, number))?)
     };
-    let known = numbers(connection, tests)?;
+    let mut known = Vec::with_capacity(tests.len());
+    for same_class in tests.chunk_by(|a, b| a.class == b.class) {
+        match looked_up.take(same_class) {
+            Some(kept) => known.extend(kept.into_iter().map(Some)),
+            None => known.extend(numbers(connection, same_class)?),
+        }
+    }
     known
         .into_iter()
         .zip(tests)

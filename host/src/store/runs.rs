@@ -7,6 +7,7 @@ use rusqlite::{Connection, Row, params};
 
 use super::columns::{read_name, read_problems, read_time};
 use super::encoding::{TestSets, encode_set};
+use super::looked_up::LookedUp;
 use super::{Cached, Fault, Store, StoreError, durations, names, outbox, subject_key, submissions};
 use crate::model::{
     BranchBuild, BranchName, CommitId, Effect, Job, JobName, JobRun, Problem, PullRequest, Run,
@@ -41,7 +42,7 @@ impl Store {
     ) -> Result<Recorded, StoreError> {
         self.write(|connection| {
             outbox::insert(connection, effects)?;
-            Ok(insert(connection, run, &Origin::Branch(build))?.1)
+            Ok(insert(connection, run, &Origin::Branch(build), &LookedUp::default())?.1)
         })
     }
 
@@ -52,7 +53,8 @@ impl Store {
         pull_request: &PullRequest,
     ) -> Result<(), StoreError> {
         self.write(|connection| {
-            insert(connection, run, &Origin::PullRequest(pull_request, None)).map(drop)
+            insert(connection, run, &Origin::PullRequest(pull_request, None), &LookedUp::default())
+                .map(drop)
         })
     }
 }
@@ -62,6 +64,7 @@ pub(super) fn insert(
     connection: &Connection,
     run: &Run,
     origin: &Origin,
+    looked_up: &LookedUp,
 ) -> Result<(i64, Recorded), Fault> {
     let (row, recorded) = insert_run(connection, run, &run.id, origin)?;
     let decision = match *origin {
@@ -71,7 +74,7 @@ pub(super) fn insert(
     let submission = submissions::insert(connection, row, run, decision)?;
     for (name, job) in &run.jobs {
         let tests: Vec<_> = job.results().iter().map(|result| &result.test).collect();
-        let numbers = names::intern(connection, &tests)?;
+        let numbers = names::intern(connection, &tests, looked_up)?;
         let own_row = match &job.carried_from {
             Some(earlier) => insert_run(connection, run, earlier, origin)?.0,
             None => row,
