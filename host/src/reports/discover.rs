@@ -45,7 +45,7 @@ pub fn candidates(path: &Path) -> Result<Vec<Candidate>, ReportError> {
         let kind = match Kind::of(&matched) {
             _ if matched == path => Some(Kind::Named),
             Some(Kind::Log) if matched.extension() == path.extension() => Some(Kind::Lines),
-            kind => kind.or(kind_of_others),
+            kind => kind.or(kind_of_others).or_else(|| Kind::of_other(&matched)),
         };
         found.extend(kind.map(|kind| (matched, kind)));
     }
@@ -90,7 +90,8 @@ fn files_in(folder: &Path) -> Result<Vec<(PathBuf, Kind)>, ReportError> {
     {
         match entry {
             Ok(entry) if entry.file_type().is_file() => {
-                files.extend(Kind::of(entry.path()).map(|kind| (entry.into_path(), kind)));
+                let kind = Kind::of(entry.path()).or_else(|| Kind::of_other(entry.path()));
+                files.extend(kind.map(|kind| (entry.into_path(), kind)));
             }
             Ok(_) => {}
             Err(error) if is_harmless(&error) => {}

@@ -34,5 +34,8 @@ impl Stamps {
 
 /// A path that matches nothing has no files. Reading it reports the cause.
 pub fn candidates(paths: &[PathBuf]) -> impl Iterator<Item = Candidate> {
-    paths.iter().flat_map(|path| discover::candidates(path).unwrap_or_default())
+    paths
+        .iter()
+        .flat_map(|path| discover::candidates(path).unwrap_or_default())
+        .filter(|file| file.kind.is_read())
 }

@@ -52,6 +52,7 @@ use self::error::Fault;
 pub use self::error::ReportError;
 pub use self::fresh::Stamps;
 use self::junit::companions;
+use self::kind::Kind;
 use self::notes::Note;
 pub use self::notes::Notes;
 use self::reader::{Contents, Reader};
@@ -234,15 +235,18 @@ fn read_file(
     if file.bytes > error::MAX_FILE_BYTES && file.kind.is_strict() {
         return Err(Fault::TooLarge);
     }
+    if file.kind == Kind::Compressed {
+        return Ok(Found::Other(Some(Note::Compressed)));
+    }
     let mut source = progress.reading(File::open(&file.path)?);
     let mut document = match Document::open(&mut source) {
         Ok(document) => document,
         Err(fault) => return file.kind.excuse(fault).map(Found::Other),
     };
     let (contents, format) = match read_contents(&mut document, runner) {
-        Ok(read) => read,
         Err(fault) if fault.is_other_format() => return file.kind.excuse(fault).map(Found::Other),
-        Err(fault) => return Err(fault),
+        _ if file.kind == Kind::Stray => return Ok(Found::Other(Some(Note::Stray))),
+        read => read?,
     };
     let (digest, age) = (document.stream().digest(), Age::new(file.modified, contents.time));
     Ok(Found::Report(Report { path: file.path.clone(), format, digest, age, contents }))

@@ -9,6 +9,8 @@ use super::Runner;
 pub enum Note {
     Unsupported(&'static str),
     Unreadable,
+    Compressed,
+    Stray,
     OtherXml,
     NotUtf8,
     IllegalCharacters,
@@ -62,6 +64,10 @@ impl Note {
             Self::Unreadable => {
                 "passed over, as it is empty, cut short or in an unknown encoding; if it should be \
                  a report, its tests are missing"
+            }
+            Self::Compressed => "passed over, as it is compressed; if it holds reports, unpack it",
+            Self::Stray => {
+                "passed over, although it is a report; if its tests should count, name the file itself"
             }
             Self::Cached => {
                 "Go replayed some passes from its cache, so they do not count as clean runs; pass \
