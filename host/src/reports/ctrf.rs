@@ -10,7 +10,7 @@ use super::error::Fault;
 use super::json::Json;
 use super::outline::Outline;
 use super::reader::{Contents, Reader};
-use super::{Runner, names};
+use super::{Runner, names, playwright};
 use crate::model::{Status, TITLE_SEPARATOR, TestId, TestResult};
 
 pub struct Ctrf;
@@ -36,7 +36,9 @@ impl Reader for Ctrf {
             let file = files
                 .entry(test.path.clone())
                 .or_insert_with(|| names::in_checkout(&test.path).into());
-            contents.results.push(test.into_result(file));
+            let id = (tool == Runner::Playwright).then(|| test.playwright_id()).flatten();
+            let id = id.unwrap_or_else(|| test.id(file));
+            contents.results.push(test.into_result(id, file));
         }
         if run.declares_failures {
             contents.ensure_failure("the summary counts a failure that no test shows");
@@ -124,8 +126,7 @@ impl Test {
         Ok(test)
     }
 
-    fn into_result(mut self, file: &Arc<str>) -> TestResult {
-        let test = self.id(file);
+    fn into_result(mut self, test: TestId, file: &Arc<str>) -> TestResult {
         // Some plugins list the last attempt too, and some only the attempts before it.
         let lists_last = self.retries > 0 && self.attempts.len() > self.retries;
         self.attempts.truncate(self.attempts.len() - usize::from(lists_last));
@@ -154,6 +155,19 @@ impl Test {
             file,
             ..TestResult::new(test, status)
         }
+    }
+
+    /// The id that Playwright's own reports give. The suites are the project, the file and the groups.
+    fn playwright_id(&self) -> Option<TestId> {
+        let is_file = |suite: &String| names::file_name(suite) == names::file_name(&self.path);
+        let (project, [file, groups @ ..]) =
+            self.suites.split_at(self.suites.iter().position(is_file)?)
+        else {
+            return None;
+        };
+        let name =
+            names::nested(&groups.join(playwright::SEPARATOR), playwright::SEPARATOR, &self.name);
+        Some(TestId::new(file.as_str(), names::in_project(&project.join(TITLE_SEPARATOR), name)))
     }
 
     /// The class is the file, or else the suite.

@@ -12,7 +12,7 @@ use super::{Runner, names};
 use crate::model::{Status, TestId, TestResult};
 
 /// It joins titles, as in Playwright's JUnit report.
-const SEPARATOR: &str = " › ";
+pub const SEPARATOR: &str = " › ";
 
 pub struct Playwright;
 

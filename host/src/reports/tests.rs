@@ -369,10 +369,13 @@ fn a_folder_yields_every_format_and_is_silent_about_unrelated_files() {
         ("p.C.txt", "<<< FAILURE!"),
         ("page.txt", "<html>"),
         ("empty.log", ""),
+        ("index.html", "<!DOCTYPE html><html><p>"),
+        ("trace.zip", "PK"),
+        ("stdout", "{ hello"),
         ("server.jsonl", r#"{"Time":"noon","Action":"login"}"#),
         ("node_modules/x/empty.json", ""),
     ];
-    for name in ["go.json", "go.jsonl", "go.ndjson", "go.out", "go.log", "go.TXT"] {
+    for name in ["go.json", "go.jsonl", "go.ndjson", "go.out", "go.log", "go.TXT", "results"] {
         let reports = read_folder(&[&unrelated[..], &[(name, GO_PASS)]].concat()).unwrap();
         assert_eq!(
             (reports.files, statuses(&reports), notes(&reports)),
@@ -401,6 +404,10 @@ fn what_looks_like_a_report_is_never_passed_over_in_silence() {
         ("a.json", r#"{"stats":{"passes":1,"failures":1}}"#, "its format, Mocha JSON"),
         ("a.json", r#"{"conf"#, "cut short"),
         ("a.jsonl", "", "it is empty"),
+        ("junit.xml.gz", "\u{1f}", "it is compressed"),
+        ("test-results.zip", "PK", "it is compressed"),
+        ("junit.xml.bak", "<testsuite><testcase name='a'/></testsuite>", "although it is a report"),
+        ("junit.xml.tmp", "<testsuite><testcase na", "although it is a report"),
     ] {
         let notes = notes(&beside_a_pass(name, text).unwrap());
         assert!(notes.contains(name) && notes.contains(note), "{notes}");
@@ -423,6 +430,20 @@ fn a_run_in_two_formats_counts_once_with_the_worst_of_both() {
     );
     assert_eq!(notes(&both), "");
     assert!(notes(&read_one(junit, None).unwrap()).contains("use the report of `--reporter=json`"));
+}
+
+#[test]
+fn playwright_counts_once_in_its_own_report_and_in_ctrf() {
+    let own = r#"{"suites":[{"title":"sub/a.spec.js","specs":[],"suites":[{"title":"cart > big",
+        "specs":[{"title":"1 > 0","tests":[{"projectName":"Mobile Safari","status":"expected",
+        "results":[{"status":"passed"}]}]}]}]}]}"#;
+    let ctrf = r#"{"results":{"tool":{"name":"playwright"},"tests":[{"name":"1 > 0","status":"passed",
+        "filePath":"/ci/tests/sub/a.spec.js","suite":"Mobile Safari > sub/a.spec.js > cart > big"}]}}"#;
+    let both = read_folder(&[("a.json", own), ("b.json", ctrf)]).unwrap();
+    assert_eq!(
+        lines(&both.results),
+        ["sub/a.spec.js | [Mobile Safari] cart > big › 1 > 0 | passed"]
+    );
 }
 
 #[test]

@@ -5,8 +5,8 @@ use std::mem;
 
 use super::junit::companions;
 use super::notes::Note;
-use super::{Report, Runner};
-use crate::model::{Status, TestId, TestResult, WHOLE_SUITE};
+use super::{Report, Runner, playwright};
+use crate::model::{Status, TITLE_SEPARATOR, TestId, TestResult, WHOLE_SUITE};
 
 /// What jest-junit calls a failed hook.
 const JEST_HOOK: &str = " Test execution failure: could be caused by test hooks like 'afterAll'.";
@@ -61,7 +61,7 @@ fn move_twins(report: &mut Report, earlier: &mut [Report], known: &HashMap<TestI
 fn remember(reports: &[Report], file: usize, known: &mut HashMap<TestId, Place>) {
     let contents = &reports[file].contents;
     for (index, result) in contents.results.iter().enumerate() {
-        let alias = contents.runners.first().and_then(|runner| junit_alias(&result.test, *runner));
+        let alias = contents.runners.first().and_then(|runner| alias(&result.test, *runner));
         for test in alias.into_iter().chain([result.test.clone()]) {
             let place = known.entry(test).or_insert((file, index));
             if reports[place.0].contents.results[place.1].status < result.status {
@@ -71,13 +71,19 @@ fn remember(reports: &[Report], file: usize, known: &mut HashMap<TestId, Place>)
     }
 }
 
-/// What the runner's JUnit report calls a result, where that is not its id.
-fn junit_alias(test: &TestId, runner: Runner) -> Option<TestId> {
+/// What the runner's JUnit or CTRF report calls a result, where that is not its id.
+fn alias(test: &TestId, runner: Runner) -> Option<TestId> {
     match runner {
         Runner::Go if test.name == WHOLE_SUITE => Some(TestId::new(test.class.clone(), "TestMain")),
         Runner::Vitest if test.name == WHOLE_SUITE => Some(TestId::new(&*test.class, &*test.class)),
         Runner::Jest if test.name == WHOLE_SUITE => Some(TestId::new(JEST_HOOK, JEST_HOOK)),
         Runner::Jest => test.in_jest_junit(),
+        // CTRF cannot tell a group that is named `a > b` from two groups.
+        Runner::Playwright => {
+            let (groups, title) = test.name.rsplit_once(playwright::SEPARATOR)?;
+            let groups = groups.replace(TITLE_SEPARATOR, playwright::SEPARATOR);
+            Some(TestId::new(test.class.clone(), [&groups, title].join(playwright::SEPARATOR)))
+        }
         // Each of TestNG's JUnit reports writes a method's arguments in its own way.
         Runner::Testng => Some(test.key()),
         _ => None,
