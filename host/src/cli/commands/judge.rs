@@ -38,8 +38,20 @@ impl Judge<Configured> {
             return Ok(Self::Remote(Box::new(client)));
         }
         let workspace = trusted_workspace(common, build, git, base)?;
-        let config = workspace.config.load()?;
-        Ok(Self::Local((workspace.configured(&config, build), Box::new(config))))
+        Self::with_config(common, build, &workspace, workspace.config.load()?)
+    }
+
+    /// For a caller that has read the configuration already. A server has its own.
+    pub fn with_config(
+        common: &Common,
+        build: Option<&Build>,
+        workspace: &Workspace,
+        config: Config,
+    ) -> Result<Self> {
+        Ok(match workspace::client(common)? {
+            Some(client) => Self::Remote(Box::new(client)),
+            None => Self::Local((workspace.configured(&config, build), Box::new(config))),
+        })
     }
 
     /// Stock policies of other kinds are not compiled.

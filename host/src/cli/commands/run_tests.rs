@@ -1,6 +1,7 @@
 //! `flakegate run`: runs the suite, runs the doubtful tests again, and judges on that evidence.
 
 use std::collections::BTreeMap;
+use std::ffi::OsString;
 use std::time::Duration;
 use std::{env, fs};
 
@@ -11,6 +12,7 @@ use super::runs::Step;
 use crate::cli::args::{Common, RunTestsArgs};
 use crate::cli::input::{GivenJobs, Input, Task};
 use crate::cli::{console, workspace};
+use crate::config::{Config, RerunConfig};
 use crate::engine::merge_queue::local::{BASE_VARIABLE, ENTRY_VARIABLE, EXCUSED_VARIABLE};
 use crate::engine::rerun::{self, Setup, Stream, TestCommand};
 use crate::integrations::ci::{Build, Event};
@@ -53,6 +55,24 @@ pub fn run(common: &Common, args: &RunTestsArgs) -> Result<Tested> {
     })
 }
 
+/// How test commands are run.
+pub struct Rules {
+    pub config: RerunConfig,
+    /// The variables that no command may see.
+    pub hidden: Vec<OsString>,
+}
+
+impl Rules {
+    pub fn new(common: &Common, config: &Config) -> Self {
+        let mut hidden = common.secrets.own_variables();
+        hidden.push(EXCUSED_VARIABLE.into());
+        hidden.extend(
+            config.services.bigquery.is_some().then(|| "GOOGLE_APPLICATION_CREDENTIALS".into()),
+        );
+        Self { config: config.rerun.clone(), hidden }
+    }
+}
+
 struct Tester<'a> {
     step: &'a Step<'a>,
     input: &'a Input<'a>,
@@ -63,9 +83,8 @@ impl Tester<'_> {
     fn judge(&self, base: &BranchName) -> Result<DecisionSummary> {
         let Self { step, input, args } = self;
         // The policies are read before the pull request's code runs, so that it cannot change them.
-        let judge = Judge::open(step.common, step.build, &input.git, Some(base))?
-            .load(&[Kind::Planner, Kind::Gate])?;
-        let (mut command, jobs) = self.first_run(base, Some(base))?;
+        let (judge, rules) = self.load(Some(base), &[Kind::Planner, Kind::Gate])?;
+        let (mut command, jobs) = self.first_run(base, rules)?;
 
         // The pull request is read again, since it may have got a new head or label meanwhile.
         let Task::Judge(change) = input.check(&args.check)? else {
@@ -93,9 +112,8 @@ impl Tester<'_> {
 
     fn record(&self, build: BranchBuild) -> Result<BranchRun> {
         let Self { step, input, args } = self;
-        let judge =
-            Judge::open(step.common, step.build, &input.git, None)?.load(&[Kind::Planner])?;
-        let (mut command, jobs) = self.first_run(&build.branch, None)?;
+        let (judge, rules) = self.load(None, &[Kind::Planner])?;
+        let (mut command, jobs) = self.first_run(&build.branch, rules)?;
 
         let mut request = CheckRequest {
             run: input.branch_run(&args.check.run, jobs)?,
@@ -129,19 +147,20 @@ impl Tester<'_> {
     }
 
     /// In CI, the configuration is read from `config_branch`, if there is one.
+    fn load(&self, config_branch: Option<&BranchName>, kinds: &[Kind]) -> Result<(Judge, Rules)> {
+        let Step { common, build, .. } = *self.step;
+        let workspace = trusted_workspace(common, build, &self.input.git, config_branch)?;
+        let config = workspace.config.load()?;
+        let rules = Rules::new(common, &config);
+        Ok((Judge::with_config(common, build, &workspace, config)?.load(kinds)?, rules))
+    }
+
     fn first_run(
         &self,
         base: &BranchName,
-        config_branch: Option<&BranchName>,
+        Rules { mut config, hidden }: Rules,
     ) -> Result<(TestCommand<'_>, BTreeMap<JobName, Job>)> {
-        let Self { step: Step { common, build, .. }, input, args } = self;
-        let config = trusted_workspace(common, *build, &input.git, config_branch)?.config.load()?;
-        let mut hidden = common.secrets.own_variables();
-        hidden.push(EXCUSED_VARIABLE.into());
-        hidden.extend(
-            config.services.bigquery.is_some().then(|| "GOOGLE_APPLICATION_CREDENTIALS".into()),
-        );
-        let mut config = config.rerun;
+        let Self { step: Step { common, .. }, input, args } = self;
         config.budget = args.budget.map_or(config.budget, Duration::from_secs);
 
         let folder = common.repo.canonicalize().context("--repo")?;
