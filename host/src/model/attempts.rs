@@ -34,6 +34,10 @@ impl Attempts {
         self.batches.iter().map(|batch| batch.results.len()).sum()
     }
 
+    pub fn is_base(&self, commit: Option<&str>) -> bool {
+        self.base.as_ref().is_some_and(|base| Some(base.as_str()) == commit)
+    }
+
     pub fn command_for(&self, test: &TestId) -> Option<&str> {
         self.reproductions.iter().find(|own| own.test == *test).map(|own| own.command.as_str())
     }

@@ -46,7 +46,7 @@ pub fn decide(
     loop {
         let (decision, sequence) = dry_run(generation, store, gate_input, resources)?;
         let mut run = Cow::Borrowed(&gate_input.run);
-        if generation.enforces(Kind::Planner) && gate_input.attempts.is_some() {
+        if has_new_evidence(generation, gate_input) {
             run.to_mut().set_evidence(&PolicyOutcome::enforced_evidence(&decision.outcomes));
         }
         if store.commit(&run, &decision, &components, effects, sequence)? == WriteResult::Done {
@@ -71,7 +71,7 @@ pub fn dry_run(
     for planner in generation.members_of(Kind::Planner).filter(|_| attempts.is_some()) {
         outcomes.push(planner.consult(limits, caller.call(planner)?, Policy::judge)?);
     }
-    let evidence = if generation.enforces(Kind::Planner) && attempts.is_some() {
+    let evidence = if has_new_evidence(generation, gate_input) {
         PolicyOutcome::enforced_evidence(&outcomes)
     } else {
         run.jobs.values().flat_map(|job| &job.evidence).cloned().collect()
@@ -96,6 +96,11 @@ pub fn dry_run(
         attempts: attempts.clone(),
     };
     Ok((decision, sequence))
+}
+
+/// Without new evidence, the evidence that is stored with the run's jobs stands.
+fn has_new_evidence(generation: &Generation, input: &GateInput) -> bool {
+    generation.enforces(Kind::Planner) && input.attempts.is_some()
 }
 
 /// Asks the planners what to run next. Nothing is stored. A planner in shadow mode is not asked, so

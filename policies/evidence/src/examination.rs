@@ -142,8 +142,8 @@ impl Examination<'_> {
         }
     }
 
-    /// Running the whole suite for every known flake would cost too much. Its file is cheap, and is
-    /// where a change most likely pollutes it.
+    /// Running the whole suite for every known flake would cost too much. Its file and the changed
+    /// tests are cheap, and are where a change most likely pollutes it.
     fn known_flake_in_its_file(&self) -> Step {
         let (in_file, streak) =
             (self.trials.here(Scope::File), self.cx.settings.limits(Scope::File).streak);

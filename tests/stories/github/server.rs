@@ -86,6 +86,25 @@ fn deliver(server: &Server, event: &str, payload: &Value, secret: &str) -> u16 {
 }
 
 #[test]
+fn a_label_change_is_judged_on_the_evidence_of_the_run() {
+    let setup = Setup::as_app();
+    let server = setup.start();
+    // Without evidence, this failure would block, because it has no history.
+    let report = setup.project.report(&[(FLUSH, 'F')]);
+    let rerun = format!("[rerun]\ncommand = ['sh', '-c', 'cp {report} $FLAKEGATE_REPORTS']");
+    fs::write(setup.project.path("client.toml"), rerun).unwrap();
+    let mut run = server.client("run --pr 1 --config ../client.toml --reports out.xml");
+    Output::of(run.args(["--", "cp", &report, "out.xml"])).exits(0);
+    setup.settles_on("success", "on main");
+
+    let before = setup.github.state().check_runs.len();
+    setup.github.label("maintainer", BYPASS, true);
+    assert_eq!(deliver(&server, "pull_request", &setup.labelled(), SECRET), 200);
+    eventually("it has judged again", || setup.github.state().check_runs.len() > before);
+    setup.settles_on("success", "on main");
+}
+
+#[test]
 fn an_app_posts_the_verdict_and_the_bypass_label_takes_effect_at_once() {
     let setup = Setup::as_app();
     let server = setup.start();

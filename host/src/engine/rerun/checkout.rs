@@ -177,10 +177,7 @@ impl Place {
         let ending = launcher.run(&command, &self.checkout, Output::Log, limit);
         self.must_build.set(false);
         let start = match (ending, opened()) {
-            (Err(error @ RerunError::Unstartable { .. }), _) => Ok(Start::Failed(Obstacle(
-                format!("flakegate {}", crate::model::with_causes(&error)),
-            ))),
-            (Err(error), _) => Err(error),
+            (Err(error), _) => error.into_obstacle().map(Start::Failed),
             (_, Some(file)) => Ok(Start::Failed(Obstacle(format!(
                 "they read `{file}` from your checkout and not from that commit, as an editable install does"
             )))),

@@ -1,6 +1,6 @@
 //! The user's test command on this machine: its first run, and the attempts after it.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
@@ -10,21 +10,23 @@ use std::time::{Duration, Instant};
 use super::budget::Budget;
 use super::checkout::Place;
 use super::launcher::{Launcher, Output, Stream};
+use super::permission::permitted;
 use super::redact::without_secrets;
 use super::repetition::{Quirks, Repetition};
+use super::roster::Roster;
 use super::unread::AllReports;
 use super::{Attempter, RerunError};
 use crate::code::git::GitRepository;
-use crate::code::source::Codebase;
+
 use crate::config::RerunConfig;
 use crate::model::progress::Progress;
 use crate::model::{
     AttemptRequest, Attempts, Batch, BranchName, CommitId, Evidence, Problem, Reproduction, Run,
-    Scope, Status, TestId, TestResult,
+    Scope, TestId, TouchedTest,
 };
 use crate::render::counted;
 use crate::reports::{Runner, Stamps};
-use crate::runners::{self, Checkout, CommandLine, Obstacle, Test};
+use crate::runners::{self, Checkout, CommandLine, Obstacle};
 
 /// A command that reproduces a failure makes enough attempts to expect this many failures.
 const FAILURES_TO_EXPECT: usize = 4;
@@ -59,11 +61,10 @@ pub struct TestCommand<'a> {
     own: Rc<Place>,
     /// By the commit, as a planner wrote it.
     work_trees: BTreeMap<String, Result<Rc<Place>, Obstacle>>,
-    /// The first run's results, without the skipped tests.
-    results: BTreeMap<TestId, TestResult>,
+    roster: Roster,
     /// The first run's files. They are backed up only once an attempt could overwrite them.
     unsaved: Vec<PathBuf>,
-    code: Option<Codebase>,
+
     budget: Budget,
     quirks: Quirks,
     launcher: Launcher,
@@ -105,27 +106,17 @@ impl<'a> TestCommand<'a> {
         let unsaved: Vec<PathBuf> =
             Stamps::take(&setup.reports).changed_since(&stale).cloned().collect();
         all_reports.ensure_no_failure_outside(&unsaved)?;
-        let code = setup
-            .git
-            .resolve("HEAD")
-            .and_then(|head| setup.git.snapshot(head.as_str()))
-            .ok()
-            .map(Codebase::new);
-        let (own, work_trees, results, quirks) =
-            (Rc::new(own), BTreeMap::new(), BTreeMap::new(), Quirks::default());
+        let (own, work_trees, roster, quirks) =
+            (Rc::new(own), BTreeMap::new(), Roster::new(setup.git), Quirks::default());
         Ok((
-            Self { setup, own, work_trees, results, unsaved, code, budget, quirks, launcher },
+            Self { setup, own, work_trees, roster, unsaved, budget, quirks, launcher },
             FirstRun { status, problem, stale },
         ))
     }
 
     /// Only the tests of this run can be run again.
     pub fn learn(&mut self, run: &Run) {
-        for (_, result) in run.results().filter(|(_, result)| result.status != Status::Skipped) {
-            if self.results.get(&result.test).is_none_or(|known| known.status < result.status) {
-                self.results.insert(result.test.clone(), result.clone());
-            }
-        }
+        run.results().for_each(|(_, result)| self.roster.add(result));
     }
 
     /// Adds a command for each test that failed here, and removes all that the attempts left behind.
@@ -149,14 +140,14 @@ impl<'a> TestCommand<'a> {
             let line = match failures {
                 // The evidence is from an earlier run.
                 0 if own().next().is_none() && judgement.blames_the_change() => {
-                    adapter.reproduce(&self.test(test), DEFAULT_TIMES)
+                    adapter.reproduce(&self.roster.test(test), DEFAULT_TIMES)
                 }
                 0 if own().all(|batch| batch.failures() == 0) => None,
                 0 => Some(command.to_string()),
-                _ if failures == made => adapter.reproduce(&self.test(test), 1),
+                _ if failures == made => adapter.reproduce(&self.roster.test(test), 1),
                 _ => {
                     let times = (FAILURES_TO_EXPECT * made / failures).next_multiple_of(20);
-                    adapter.reproduce(&self.test(test), times.try_into().unwrap_or(u32::MAX))
+                    adapter.reproduce(&self.roster.test(test), times.try_into().unwrap_or(u32::MAX))
                 }
             };
             attempts
@@ -164,35 +155,6 @@ impl<'a> TestCommand<'a> {
                 .extend(line.map(|command| Reproduction { test: test.clone(), command }));
         }
         self.launcher.ensure_uninterrupted()
-    }
-
-    fn test(&self, id: &TestId) -> Test {
-        let reported = self.results.get(id).and_then(|result| result.file.as_deref());
-        let files = |hint| -> BTreeSet<String> {
-            let sources = self.code.as_ref().and_then(|code| code.locate(id, hint).ok());
-            sources.into_iter().flatten().map(|source| source.location.path).collect()
-        };
-        // If two files have tests with this id, the report may name the one that passed.
-        let mut paths =
-            Some(files(None)).filter(|paths| !paths.is_empty()).unwrap_or_else(|| files(reported));
-        Test { id: id.clone(), file: paths.pop_first().filter(|_| paths.is_empty()) }
-    }
-
-    /// The tests of the same files as `tests`, file by file. A file that is one test, or most of the
-    /// suite, would show nothing new.
-    fn files_of(&self, tests: &[TestId]) -> Vec<Vec<Test>> {
-        let file = |result: &TestResult| result.file.clone().unwrap_or(result.test.class.clone());
-        let files: BTreeSet<_> =
-            tests.iter().filter_map(|test| self.results.get(test)).map(file).collect();
-        let mut members = Vec::new();
-        for wanted in files {
-            let own: Vec<&TestResult> =
-                self.results.values().filter(|result| file(result) == wanted).collect();
-            if (2..=self.results.len() / 2).contains(&own.len()) {
-                members.push(own.iter().map(|result| self.test(&result.test)).collect());
-            }
-        }
-        members
     }
 
     fn place(
@@ -204,9 +166,9 @@ impl<'a> TestCommand<'a> {
         if let Some(known) = self.work_trees.get(name) {
             return Ok(known.clone());
         }
-        let Setup { git, command, config, .. } = &self.setup;
-        let made =
-            self.permitted(name, earlier_heads).map_err(RerunError::from).and_then(|commit| {
+        let Setup { git, command, config, base, .. } = &self.setup;
+        let made = permitted(git, base, name, earlier_heads).map_err(RerunError::from).and_then(
+            |commit| {
                 (self.setup.tell)(&format!("checking out {}", commit.short()));
                 self.own.work_tree(
                     git,
@@ -215,40 +177,20 @@ impl<'a> TestCommand<'a> {
                     &self.launcher,
                     self.budget.time_left(),
                 )
-            });
+            },
+        );
         let place = match made {
             Ok(place) => Ok(Rc::new(place)),
-            Err(RerunError::Obstacle(obstacle)) => Err(obstacle),
-            Err(error @ RerunError::Unstartable { .. }) => {
-                Err(Obstacle(format!("flakegate {}", crate::model::with_causes(&error))))
-            }
-            Err(error) => return Err(error),
+            Err(error) => Err(error.into_obstacle()?),
         };
         Ok(self.work_trees.entry(name.to_owned()).or_insert(place).clone())
-    }
-
-    /// A planner must not get other people's code run, such as that of another pull request.
-    fn permitted(&self, name: &str, earlier_heads: &[CommitId]) -> Result<CommitId, Obstacle> {
-        let Setup { git, base, .. } = &self.setup;
-        let commit =
-            name.parse::<CommitId>().ok().filter(|_| git.has_commit(name).unwrap_or(false));
-        let commit = commit.ok_or(Obstacle(
-            "this clone lacks the commit, perhaps after a force push".to_owned(),
-        ))?;
-        let mut tips = git.resolve("HEAD").into_iter().chain(git.tips(base).unwrap_or_default());
-        if earlier_heads.contains(&commit)
-            || tips.any(|tip| git.is_reachable(name, tip.as_str()).unwrap_or(false))
-        {
-            return Ok(commit);
-        }
-        Err(Obstacle("the commit belongs neither to this pull request nor to its base".to_owned()))
     }
 
     /// Such as "here" or "on main".
     fn name_of(&self, commit: Option<&str>, attempts: &Attempts) -> String {
         match commit {
             None => "here".to_owned(),
-            Some(commit) if attempts.base.as_ref().is_some_and(|base| base.as_str() == commit) => {
+            _ if attempts.is_base(commit) => {
                 format!("on {}", self.setup.base)
             }
             Some(commit) => format!("at {}", commit.chars().take(7).collect::<String>()),
@@ -260,12 +202,19 @@ impl<'a> TestCommand<'a> {
         request: &AttemptRequest,
         place: &Place,
         title: &str,
+        attempts: &Attempts,
     ) -> Result<BTreeMap<TestId, Batch>, RerunError> {
         let mut wanted: Vec<TestId> =
-            request.tests.iter().filter(|test| self.results.contains_key(test)).cloned().collect();
+            request.tests.iter().filter(|test| self.roster.has(test)).cloned().collect();
         let selections = match request.scope {
-            Scope::Alone => vec![wanted.iter().map(|test| self.test(test)).collect()],
-            Scope::File => self.files_of(&wanted),
+            Scope::Alone => vec![wanted.iter().map(|test| self.roster.test(test)).collect()],
+            Scope::File => {
+                let exists = |touched: &&TouchedTest| {
+                    !touched.is_new || !attempts.is_base(request.commit.as_deref())
+                };
+                let touched = attempts.touched.iter().filter(exists).map(|touched| &touched.test);
+                self.roster.companies(&wanted, &touched.collect::<Vec<_>>())
+            }
             Scope::Suite => Vec::new(),
         };
         self.unsaved.drain(..).try_for_each(|file| self.launcher.folder.back_up(&file))?;
@@ -279,8 +228,7 @@ impl<'a> TestCommand<'a> {
             batches: BTreeMap::new(),
         };
         if request.scope == Scope::Suite && !wanted.is_empty() {
-            let unreliable = self.results.values().filter(|result| result.status.is_unreliable());
-            wanted.extend(unreliable.map(|result| result.test.clone()));
+            wanted.extend(self.roster.unreliable().cloned());
             repetition.run_suite(&wanted)?;
         }
         for tests in selections {
@@ -312,7 +260,7 @@ impl Attempter for TestCommand<'_> {
             Scope::Suite => format!("the whole suite {place_name}"),
         };
         let (mut batches, obstacle) = match self.place(request.commit.as_deref(), earlier_heads)? {
-            Ok(place) => (self.batches(request, &place, &title)?, None),
+            Ok(place) => (self.batches(request, &place, &title, attempts)?, None),
             Err(obstacle) => (BTreeMap::new(), Some(obstacle.0)),
         };
 

@@ -8,9 +8,11 @@ mod checkout;
 mod command;
 mod foreign_code;
 mod launcher;
+mod permission;
 mod pretend;
 mod redact;
 mod repetition;
+mod roster;
 mod unread;
 
 use std::io;
@@ -24,7 +26,9 @@ use crate::code::source::Codebase;
 use crate::model::api::CheckRequest;
 use crate::model::{
     AttemptRequest, Attempts, BranchName, CommitId, Evidence, NextAttempts, Run, Status,
+    with_causes,
 };
+use crate::runners::Obstacle;
 
 /// A planner that asks for attempts without end must not keep a run from ending.
 const MAX_PLANS: usize = 500;
@@ -37,11 +41,22 @@ pub enum RerunError {
     #[error("cannot run `{program}`")]
     Unstartable { program: String, source: io::Error },
     #[error("the tests cannot be run, because {0}")]
-    Obstacle(#[from] crate::runners::Obstacle),
+    Obstacle(#[from] Obstacle),
     #[error("tests have failed in `{0}`, which --reports does not cover; add its folder")]
     Unread(PathBuf),
     #[error("cannot use a temporary file")]
     Io(#[from] io::Error),
+}
+
+impl RerunError {
+    /// Tells an error that only keeps some attempts from being made from one that ends the run.
+    fn into_obstacle(self) -> Result<Obstacle, Self> {
+        match self {
+            Self::Obstacle(obstacle) => Ok(obstacle),
+            Self::Unstartable { .. } => Ok(Obstacle(format!("flakegate {}", with_causes(&self)))),
+            error => Err(error),
+        }
+    }
 }
 
 /// Makes the attempts that planners ask for.

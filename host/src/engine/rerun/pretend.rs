@@ -48,7 +48,7 @@ impl Attempter for Pretend {
         attempts: &mut Attempts,
     ) -> Result<bool, RerunError> {
         const MAX_TIMES: u32 = 10_000;
-        let is_base = request.commit.as_deref() == attempts.base.as_ref().map(CommitId::as_str);
+        let is_base = attempts.is_base(request.commit.as_deref());
         for test in &request.tests {
             let pattern = self.0.get(test).map_or(&[Status::Passed][..], |behaviour| {
                 match (&request.commit, &behaviour.in_suite) {

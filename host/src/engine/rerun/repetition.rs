@@ -262,3 +262,17 @@ fn chunks(tests: Vec<Test>) -> impl Iterator<Item = Vec<Test>> {
         (!chunk.is_empty()).then_some(chunk)
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_list_is_split_and_loses_no_test() {
+        let test = |number| Test { id: TestId::new("shop", format!("{number:096}")), file: None };
+        let split: Vec<Vec<Test>> = chunks((0..1000).map(test).collect()).collect();
+        assert!(split.iter().all(|chunk| chunk.len() * 100 <= MAX_NAME_BYTES));
+        let ids = split.concat().into_iter().map(|test| test.id);
+        assert!(ids.eq((0..1000).map(|number| test(number).id)));
+    }
+}
