@@ -7,6 +7,8 @@ wit_bindgen::generate!({
     world: "offered",
     generate_unused_types: true,
     additional_derives: [PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize],
+    // It has floating-point numbers, which are not `Eq`.
+    additional_derives_ignore: ["search-step"],
 });
 
 /// Generates the exports of one world, reusing the imports generated above.
@@ -42,6 +44,16 @@ world!(planner, "planner", "export_planner_world", {
     "flakegate:policy/ci@1.0.0": ci,
     "flakegate:policy/attempts@1.0.0": attempts,
     "flakegate:policy/evidence@1.0.0": evidence
+});
+world!(waiver, "waiver", "export_waiver_world", {
+    "flakegate:policy/ci@1.0.0": ci,
+    "flakegate:policy/findings@1.0.0": findings,
+    "flakegate:policy/waivers@1.0.0": waivers,
+    "flakegate:policy/quarantine@1.0.0": quarantine
+});
+world!(bisector, "bisector", "export_bisector_world", {
+    "flakegate:policy/evidence@1.0.0": evidence,
+    "flakegate:policy/bisection@1.0.0": bisection
 });
 world!(detector, "detector", "export_detector_world", { "flakegate:policy/watch@1.0.0": watch });
 world!(trigger, "trigger", "export_trigger_world", { "flakegate:policy/schedule@1.0.0": schedule });

@@ -118,6 +118,31 @@ pub fn cached_results(keys: &[TestId]) -> Vec<TestResult> {
     host::cached_results(keys)
 }
 
+/// Those of `tests` that a waiver policy exempts. Their findings are lifted, and they need no further
+/// attempts.
+pub fn exempt_tests(tests: &[TestId]) -> Vec<TestId> {
+    if tests.is_empty() { Vec::new() } else { host::exempt_tests(tests) }
+}
+
+/// Drops the results of the [`exempt_tests`].
+pub fn drop_exempt(results: &mut Vec<TestResult>) {
+    let exempt =
+        exempt_tests(&results.iter().map(|result| result.test.clone()).collect::<Vec<_>>());
+    results.retain(|result| !exempt.contains(&result.test));
+}
+
+/// Whether a waiver policy may lift any finding. A gate then must not leave out one blocking finding
+/// just because it has another.
+pub fn may_lift_findings() -> bool {
+    host::may_lift_findings()
+}
+
+/// The cause of each failure message, in the order of `messages`. A cause is the message without the
+/// parts that vary, such as numbers and addresses.
+pub fn failure_causes(messages: &[String]) -> Vec<String> {
+    host::failure_causes(messages)
+}
+
 /// How many of a job's tests ran, which leaves out the skipped tests.
 pub fn tests_run(job: &str) -> u32 {
     host::tests_run(job)

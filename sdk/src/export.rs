@@ -1,7 +1,7 @@
 //! The macros that make a function a policy, and what they expand to.
 
 pub use crate::bindings::flakegate::policy::types::{Description, InvalidSetting};
-pub use crate::bindings::{detector, gate, notifier, planner, queue, trigger};
+pub use crate::bindings::{bisector, detector, gate, notifier, planner, queue, trigger, waiver};
 use crate::{Assessment, Result, Settings, host, parse_settings};
 
 /// Makes `fn(&Settings) -> Result<Assessment>` this crate's gate policy.
@@ -19,6 +19,38 @@ macro_rules! export_gate {
 macro_rules! export_planner {
     ($rule:path) => {
         $crate::export_policy!(planner, export_planner_world, plan_attempts -> $crate::attempts::AttemptPlan, $rule);
+    };
+}
+
+/// Makes `fn(&Settings) -> Result<waivers::WaiverList>` this crate's waiver policy.
+///
+/// A second function, `fn(&Settings) -> Result<quarantine::Review>`, reviews the quarantine. Without
+/// it, a review changes nothing.
+#[macro_export]
+macro_rules! export_waiver {
+    ($rule:path) => {
+        $crate::export_policy!(
+            waiver, export_waiver_world, waive -> $crate::waivers::WaiverList, $rule;
+            fn review_quarantine(_: String) -> Result<$crate::quarantine::Review, String> {
+                Ok($crate::quarantine::Review::default())
+            }
+        );
+    };
+    ($rule:path, $review:path) => {
+        $crate::export_policy!(
+            waiver, export_waiver_world, waive -> $crate::waivers::WaiverList, $rule;
+            fn review_quarantine(settings: String) -> Result<$crate::quarantine::Review, String> {
+                $crate::export::conclude($review, env!("CARGO_PKG_NAME"), &settings)
+            }
+        );
+    };
+}
+
+/// Makes `fn(&Settings) -> Result<bisection::SearchStep>` this crate's bisector.
+#[macro_export]
+macro_rules! export_bisector {
+    ($rule:path) => {
+        $crate::export_policy!(bisector, export_bisector_world, search -> $crate::bisection::SearchStep, $rule);
     };
 }
 
@@ -57,7 +89,7 @@ macro_rules! export_queue {
 #[doc(hidden)]
 #[macro_export]
 macro_rules! export_policy {
-    ($world:ident, $export_world:ident, $export:ident -> $conclusion:ty, $rule:path) => {
+    ($world:ident, $export_world:ident, $export:ident -> $conclusion:ty, $rule:path $(; $more:item)?) => {
         #[allow(unsafe_code, dead_code)]
         const _: () = {
             use ::std::{result::Result, string::String};
@@ -82,10 +114,12 @@ macro_rules! export_policy {
                 fn $export(settings: String) -> Result<$conclusion, String> {
                     sdk::conclude($rule, env!("CARGO_PKG_NAME"), &settings)
                 }
+
+                $($more)?
             }
 
             #[cfg(target_family = "wasm")]
-    world::$export_world!(Policy with_types_in world);
+            world::$export_world!(Policy with_types_in world);
         };
     };
 }
@@ -105,6 +139,16 @@ pub trait Conclusion: Sized {
 impl<T> Conclusion for Vec<T> {}
 
 impl Conclusion for crate::attempts::AttemptPlan {}
+
+impl Conclusion for crate::bisection::SearchStep {}
+
+impl Conclusion for crate::quarantine::Review {}
+
+impl Conclusion for crate::waivers::WaiverList {
+    fn complete(self, name: &str) -> Self {
+        Self { assessment: self.assessment.complete(name), ..self }
+    }
+}
 
 impl Conclusion for Assessment {
     fn complete(self, name: &str) -> Self {

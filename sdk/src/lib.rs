@@ -28,9 +28,17 @@
 //! # Ok::<(), flakegate_sdk::Error>(())
 //! ```
 //!
-//! The example above is a gate. The other kinds of policy use [`export_planner!`],
-//! [`export_detector!`], [`export_trigger!`], [`export_notifier!`] and [`export_queue!`], and read
-//! their input from [`attempts`], [`watch`], [`schedule`], [`news`] and [`lineup`] respectively.
+//! The example above is a gate. Each other kind of policy has a macro and a module for its input:
+//!
+//! | Macro | Input |
+//! |---|---|
+//! | [`export_planner!`] | [`attempts`] |
+//! | [`export_waiver!`] | [`waivers`], [`quarantine`] |
+//! | [`export_bisector!`] | [`bisection`] |
+//! | [`export_detector!`] | [`watch`] |
+//! | [`export_trigger!`] | [`schedule`] |
+//! | [`export_notifier!`] | [`news`] |
+//! | [`export_queue!`] | [`lineup`] |
 //!
 //! A policy imports only the capabilities that it calls. [`ci`], [`git`], [`history`], [`bigquery`]
 //! and [`teamcity`] must be granted in the configuration. [`state`] and [`log!`] need no grant.
@@ -41,6 +49,7 @@ mod assessment;
 pub mod attempts;
 pub mod bigquery;
 mod bindings;
+pub mod bisection;
 pub mod ci;
 mod compact;
 pub mod evidence;
@@ -52,6 +61,7 @@ pub mod lineup;
 pub mod log;
 pub mod markdown;
 pub mod news;
+pub mod quarantine;
 pub mod schedule;
 mod settings;
 pub mod state;
@@ -61,6 +71,7 @@ pub mod teamcity;
 pub mod testing;
 mod timeline;
 mod types;
+pub mod waivers;
 pub mod watch;
 
 // The real or fake host is chosen at compile time, so that the linker can drop the imports that a

@@ -32,6 +32,16 @@ pub fn disabled_kinds(tracked_branch: &str) -> Vec<String> {
     host::disabled_kinds(tracked_branch)
 }
 
+/// The owners that CODEOWNERS gives an issue's test. It is empty if none are known.
+pub fn owners(issue: &OpenIssue) -> Vec<String> {
+    host::owners(issue.id)
+}
+
+/// The owners whose tests a subscriber follows. It is empty if there is no such filter.
+pub fn followed_owners(subscriber: &Subscriber) -> Vec<String> {
+    host::followed_owners(&subscriber.name)
+}
+
 /// The current time. A policy has no other clock.
 pub fn time() -> Timestamp {
     timestamp(host::time())

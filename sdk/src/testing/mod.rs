@@ -4,9 +4,11 @@
 //! parses no source code.
 
 mod attempts;
+mod bisection;
 pub(crate) mod imports;
 mod queue;
 mod repository;
+mod waivers;
 mod watching;
 
 use std::collections::BTreeMap;
@@ -14,8 +16,10 @@ use std::collections::BTreeMap;
 pub use attempts::FakeAttempts;
 pub use queue::FakeQueue;
 pub use repository::FakeRepository;
+pub use waivers::FakeWaivers;
 pub use watching::{FakeNews, FakeTeamCity};
 
+use crate::bisection::Candidate;
 use crate::ci::{Job, PullRequest, Run};
 use crate::evidence::TestEvidence;
 use crate::history::{BaselineResult, JobRun, MUTED_BIT, MissingTest, SAME_CODE_BIT, STATUS_BITS};
@@ -58,6 +62,12 @@ pub struct FakeHost {
     pub attempts: FakeAttempts,
     /// The evidence that a gate gets from the planner.
     pub evidence: Vec<TestEvidence>,
+    /// The input of a waiver policy, and what other policies learn of waivers.
+    pub waivers: FakeWaivers,
+    /// The input of a bisector.
+    pub candidates: Vec<Candidate>,
+    /// The owners of each test.
+    pub owners: BTreeMap<TestId, Vec<String>>,
     /// The input of a notifier.
     pub news: FakeNews,
     /// The input of a queue policy.
@@ -111,6 +121,9 @@ impl FakeHost {
             teamcity: FakeTeamCity::default(),
             attempts: FakeAttempts::default(),
             evidence: Vec::new(),
+            waivers: FakeWaivers::default(),
+            candidates: Vec::new(),
+            owners: BTreeMap::new(),
             news: FakeNews::default(),
             queue: FakeQueue::default(),
             state: None,

@@ -43,6 +43,8 @@ pub struct FakeNews {
     pub subscribers: Vec<Subscriber>,
     /// The kinds of issue whose notifications are disabled, by tracked branch.
     pub disabled_kinds: BTreeMap<String, Vec<String>>,
+    /// The owners that each subscriber follows.
+    pub followed_owners: BTreeMap<String, Vec<String>>,
 }
 
 impl FakeHost {

@@ -3,10 +3,12 @@
 pub mod attempts;
 pub mod history;
 pub mod lineup;
+mod waiving;
 mod watching;
 
 use std::cell::RefCell;
 
+pub use self::waiving::{quarantine, waivers};
 pub use self::watching::{news, schedule, teamcity, watch};
 use super::FakeHost;
 
@@ -32,6 +34,14 @@ pub mod evidence {
 
     pub fn gathered() -> Vec<TestEvidence> {
         super::ask(|host| host.evidence.clone())
+    }
+}
+
+pub mod bisection {
+    use crate::bisection::Candidate;
+
+    pub fn candidates() -> Vec<Candidate> {
+        super::ask(|host| host.candidates.clone())
     }
 }
 
@@ -96,6 +106,21 @@ pub mod ci {
     pub fn cached_results(keys: &[TestId]) -> Vec<TestResult> {
         let cached = ask(|host| host.cached_tests.clone());
         results(|result| keys.contains(&result.key) && cached.contains(&result.test))
+    }
+
+    pub fn exempt_tests(tests: &[TestId]) -> Vec<TestId> {
+        ask(|host| {
+            tests.iter().filter(|test| host.waivers.exempt_tests.contains(test)).cloned().collect()
+        })
+    }
+
+    pub fn may_lift_findings() -> bool {
+        ask(|host| host.waivers.may_lift_findings)
+    }
+
+    /// The fake drops only digits.
+    pub fn failure_causes(messages: &[String]) -> Vec<String> {
+        messages.iter().map(|message| message.replace(char::is_numeric, "")).collect()
     }
 
     pub fn tests_run(job: &str) -> u32 {

@@ -48,6 +48,18 @@ pub mod news {
         ask(|host| host.news.subscribers.clone())
     }
 
+    pub fn owners(issue: u64) -> Vec<String> {
+        ask(|host| {
+            let test = host.news.issues.iter().find(|own| own.id == issue)?.test.as_ref()?;
+            host.owners.get(test).cloned()
+        })
+        .unwrap_or_default()
+    }
+
+    pub fn followed_owners(subscriber: &str) -> Vec<String> {
+        ask(|host| host.news.followed_owners.get(subscriber).cloned().unwrap_or_default())
+    }
+
     pub fn disabled_kinds(tracked_branch: &str) -> Vec<String> {
         ask(|host| host.news.disabled_kinds.get(tracked_branch).cloned().unwrap_or_default())
     }
