@@ -2,6 +2,7 @@
 //! that the history does not explain.
 
 mod attempts;
+mod causes;
 mod comparison;
 mod failures;
 mod missing;
@@ -12,9 +13,12 @@ mod settings;
 #[cfg(test)]
 mod tests;
 
-use flakegate_sdk::{Assessment, Finding, Result, Status, ci};
+use std::collections::BTreeSet;
+
+use flakegate_sdk::{Assessment, Compact, Finding, Result, Status, TestId, ci};
 pub use settings::Settings;
 
+use crate::causes::Causes;
 use crate::comparison::Comparison;
 use crate::missing::Missing;
 
@@ -32,6 +36,12 @@ pub fn judge(settings: &Settings) -> Result<Assessment> {
     let (base, run) = (ci::pull_request().base, ci::run());
     let mut failures = ci::results_with_status(&[Status::Failed, Status::Errored]);
     failures.retain(|failure| !failure.muted);
+    let exempt: BTreeSet<TestId> =
+        ci::exempt_tests(&failures.iter().map(|failure| failure.test.clone()).collect::<Vec<_>>())
+            .into_iter()
+            .inserted();
+    let is_exempt =
+        |finding: &Finding| finding.test.as_ref().is_some_and(|test| exempt.contains(test));
     let wants_new_tests = settings.wants_new_tests();
     let mut assessment = Assessment::default();
     for job in &run.jobs {
@@ -39,7 +49,9 @@ pub fn judge(settings: &Settings) -> Result<Assessment> {
         let failures: Vec<_> = failures.iter().filter(|failure| failure.job == job.name).collect();
         let mut findings = Vec::from_iter(comparison.suite_blocker());
         findings.extend(comparison.failures(&failures));
-        let is_blocked = findings.iter().any(|finding| finding.blocking);
+        // A failure that is lifted later hides missing tests, just as an excused one does.
+        let is_blocked = findings.iter().any(|finding| finding.blocking && !is_exempt(finding))
+            && !ci::may_lift_findings();
         match comparison.missing_tests(if is_blocked { &[] } else { &failures }) {
             Some(Missing::Hidden(finding)) => findings.push(finding),
             Some(Missing::Noted(note)) => assessment.notes.push(note),
@@ -50,6 +62,8 @@ pub fn judge(settings: &Settings) -> Result<Assessment> {
         }
         assessment.findings.extend(findings);
     }
-    assessment.section = section::render(&assessment.findings);
+    let shown =
+        assessment.findings.iter().filter(|finding| !(finding.blocking && is_exempt(finding)));
+    assessment.section = section::render(&shown.collect::<Vec<_>>(), &Causes::of(&failures));
     Ok(assessment)
 }

@@ -3,13 +3,14 @@
 use flakegate_sdk::Finding;
 use flakegate_sdk::markdown::{details, list};
 
+use crate::causes::Causes;
 use crate::{KNOWN_FAILURE, MISSING_TESTS, NEW_TEST, SLOW_NEW_TEST, SUITE_BLOCKER, TEST_BLOCKER};
 
-pub fn render(findings: &[Finding]) -> String {
+pub fn render(findings: &[&Finding], causes: &Causes) -> String {
     let part = |kinds: &[&str], frame: fn(usize, &str) -> String| {
-        let of_kind = |kind| findings.iter().filter(move |finding| finding.kind == kind);
+        let of_kind = |kind| findings.iter().copied().filter(move |finding| finding.kind == kind);
         let chosen: Vec<&Finding> = kinds.iter().copied().flat_map(of_kind).collect();
-        let items = list(chosen.iter().map(|finding| finding.to_markdown()));
+        let items = list(causes.items(&chosen));
         (!chosen.is_empty()).then(|| frame(chosen.len(), &items))
     };
     let parts = [

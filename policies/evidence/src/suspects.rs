@@ -55,7 +55,10 @@ pub fn find(settings: &Settings, memory: &Memory) -> Vec<Suspect> {
         }
     }
 
-    let failed = spread(worst.into_values().collect(), settings.max_failures as usize);
+    let [mut failed, mut passed] = [worst, passed].map(|results| results.into_values().collect());
+    ci::drop_exempt(&mut failed);
+    ci::drop_exempt(&mut passed);
+    let failed = spread(failed, settings.max_failures as usize);
     let suspect = |result: TestResult| {
         let change = touched.binary_search_by(|touched| touched.test.cmp(&result.test)).ok();
         let earlier = memory.entry(&result).cloned();
@@ -66,7 +69,7 @@ pub fn find(settings: &Settings, memory: &Memory) -> Vec<Suspect> {
             result,
         }
     };
-    failed.into_iter().take(MAX_FAILURES).chain(passed.into_values()).map(suspect).collect()
+    failed.into_iter().take(MAX_FAILURES).chain(passed).map(suspect).collect()
 }
 
 /// Orders the items so that the first `sample` of them come from all parts of the list.

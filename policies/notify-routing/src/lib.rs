@@ -1,5 +1,5 @@
 //! Sends each recent issue to every subscriber who follows the issue's branch, may receive issues
-//! from its server, and does not filter it out by tag.
+//! from its server, and does not filter it out by tag or by owner.
 
 mod settings;
 mod tags;
@@ -19,6 +19,7 @@ flakegate_sdk::export_notifier!(route);
 pub fn route(settings: &Settings) -> Result<Vec<Delivery>> {
     let (now, subscribers, tagger) =
         (news::time().as_millisecond(), news::subscribers(), Tagger::new(&settings.tags)?);
+    let followed: Vec<Vec<String>> = subscribers.iter().map(news::followed_owners).collect();
     let mut deliveries = Vec::new();
     for issue in news::issues() {
         if let Some(reason) = staleness(settings, &issue, now) {
@@ -30,14 +31,27 @@ pub fn route(settings: &Settings) -> Result<Vec<Delivery>> {
         let tags = tagger.tags(&issue);
         log!("issue {}: announced on {branches:?}, with the tags {tags:?}", issue.id);
 
-        let wants = |subscriber: &&Subscriber| {
+        let owners = news::owners(&issue);
+        let wants = |(subscriber, followed): &(&Subscriber, &Vec<String>)| {
             let access = subscriber.servers.as_ref().zip(issue.server.as_ref());
-            subscriber.branches.iter().any(|branch| branches.contains(&branch))
+            let follows =
+                |owner: &String| followed.iter().any(|own| own.eq_ignore_ascii_case(owner));
+            // Who follows an owner, and names no branch, follows that owner everywhere.
+            let is_everywhere =
+                subscriber.branches.is_empty() && !followed.is_empty() && !branches.is_empty();
+            (is_everywhere || subscriber.branches.iter().any(|branch| branches.contains(&branch)))
+                && (followed.is_empty() || owners.iter().any(follows))
                 && access.is_none_or(|(allowed, server)| allowed.contains(server))
                 && (subscriber.tags.is_empty()
                     || subscriber.tags.iter().any(|tag| tags.contains(&tag.as_str())))
         };
-        deliveries.extend(subscribers.iter().filter(wants).map(|subscriber| issue.to(subscriber)));
+        deliveries.extend(
+            subscribers
+                .iter()
+                .zip(&followed)
+                .filter(wants)
+                .map(|(subscriber, _)| issue.to(subscriber)),
+        );
     }
     Ok(deliveries)
 }

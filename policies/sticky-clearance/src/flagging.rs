@@ -87,6 +87,7 @@ fn flakes(cx: &Context) -> Flakes {
     });
     let proven = cx.evidence.values().filter(|evidence| evidence.judgement == Judgement::NewFlake);
     cases.extend(proven.flat_map(|evidence| ci::results_of(&evidence.test)));
+    ci::drop_exempt(&mut cases);
     let mut flakes = Flakes::new();
     for case in cases {
         flakes.entry(case.key.clone()).or_default().push(case);
