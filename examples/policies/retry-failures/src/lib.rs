@@ -25,7 +25,9 @@ flakegate_sdk::export_planner!(plan);
 fn plan(settings: &Settings) -> Result<AttemptPlan> {
     let (batches, mut plan) = (attempts::batches(), AttemptPlan::default());
     let mut tests = Vec::new();
-    for failure in ci::results_with_status(&[Status::Failed, Status::Errored]) {
+    let mut failures = ci::results_with_status(&[Status::Failed, Status::Errored]);
+    ci::drop_exempt(&mut failures);
+    for failure in failures {
         let retries = || batches.iter().filter(|batch| batch.test == failure.test);
         let here: Tally = retries().map(Batch::tally).sum();
         if here.passes() > 0 {
