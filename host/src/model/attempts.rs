@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{CommitId, Evidence, PolicyName, Status, TestId};
+use super::{CommitId, Evidence, PolicyName, Status, Tally, TestId};
 
 /// All that happened after the first run. It is part of the decision's record.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -24,6 +24,8 @@ pub struct Attempts {
     pub batches: Vec<Batch>,
     /// What each planner's last plan said to remember.
     pub memos: BTreeMap<PolicyName, String>,
+    /// The failed tests that a waiver policy exempts.
+    pub exempt: Vec<TestId>,
     pub reproductions: Vec<Reproduction>,
     /// What kept attempts from being made.
     pub notes: Vec<String>,
@@ -100,12 +102,28 @@ pub struct Batch {
     pub message: Option<String>,
     /// Why the attempts could not be made.
     pub obstacle: Option<String>,
+    /// This test's share of the time that the request took.
+    #[serde(default)]
+    pub duration_ms: u64,
 }
 
 impl Batch {
     pub fn new(test: TestId, request: &AttemptRequest) -> Self {
         let (commit, scope) = (request.commit.clone(), request.scope);
-        Self { test, commit, scope, results: Vec::new(), message: None, obstacle: None }
+        Self {
+            test,
+            commit,
+            scope,
+            results: Vec::new(),
+            message: None,
+            obstacle: None,
+            duration_ms: 0,
+        }
+    }
+
+    pub fn tally(&self) -> Tally {
+        let count = |count: usize| count.try_into().unwrap_or(u32::MAX);
+        Tally { attempts: count(self.results.len()), failures: count(self.failures()) }
     }
 
     pub fn failures(&self) -> usize {
@@ -133,4 +151,6 @@ pub struct NextAttempts {
     /// Those of the requests' commits on which this pull request has been judged. A force push may
     /// have removed them from its branch.
     pub earlier_heads: Vec<CommitId>,
+    /// The failed tests that a waiver policy exempts.
+    pub exempt: Vec<TestId>,
 }

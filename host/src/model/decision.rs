@@ -10,7 +10,7 @@ use serde_json::value::RawValue;
 
 use super::{
     Alert, Attempts, CommitId, Counts, Evidence, Limits, Mode, PolicyName, PolicySpec, PullRequest,
-    RunId, TestId,
+    RunId, TestId, Waiver, WaiverList,
 };
 
 /// A decision's whole record, from which it can be replayed.
@@ -33,6 +33,9 @@ pub struct Decision {
     /// Where the tests are that the policies' findings name without a location.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub locations: Vec<TestLocation>,
+    /// Who owns the tests that the findings name, by CODEOWNERS.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub owners: Vec<TestOwners>,
     /// The tests that `flakegate run` ran again. `check` has none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub attempts: Option<Attempts>,
@@ -44,6 +47,11 @@ impl Decision {
         let test = finding.test.as_ref();
         let of_test = || self.locations.iter().find(|known| Some(&known.test) == test);
         finding.location.as_ref().or_else(|| Some(&of_test()?.location))
+    }
+
+    pub fn owners_of(&self, finding: &Finding) -> &[String] {
+        let own = self.owners.iter().find(|known| Some(&known.test) == finding.test.as_ref());
+        own.map_or(&[], |known| &known.owners)
     }
 
     pub fn verdict(&self) -> Verdict {
@@ -66,13 +74,30 @@ impl Decision {
             |live: &&PolicyOutcome| Some(&live.policy.name) == shadow.policy.shadows.as_ref();
         let live = self.outcomes.iter().find(is_live).map(|live| &live.assessment);
         let none = Assessment::default();
-        let disagreement = Disagreement {
+        let mut disagreement = Disagreement {
             shadow: shadow.policy.name.clone(),
             live: shadow.policy.shadows.clone(),
             only_shadow_blocks: shadow.assessment.blocking_beyond(live.unwrap_or(&none)),
             only_live_blocks: live.unwrap_or(&none).blocking_beyond(&shadow.assessment),
             error: shadow.error.clone(),
         };
+        if let Some(waivers) = &shadow.assessment.waivers {
+            for (gate, finding) in PolicyOutcome::raised(&self.outcomes) {
+                let is_lifted_by_live = finding
+                    .waiver
+                    .as_ref()
+                    .is_some_and(|waiver| Some(&waiver.policy) == shadow.policy.shadows.as_ref());
+                match waivers.reason_for(gate, finding) {
+                    Some(_) if finding.blocks() => {
+                        disagreement.only_live_blocks.push(finding.clone());
+                    }
+                    None if is_lifted_by_live => {
+                        disagreement.only_shadow_blocks.push(finding.clone());
+                    }
+                    _ => {}
+                }
+            }
+        }
         let agree =
             disagreement.only_shadow_blocks.is_empty() && disagreement.only_live_blocks.is_empty();
         (!agree || shadow.error.is_some()).then_some(disagreement)
@@ -97,7 +122,7 @@ impl Verdict {
 }
 
 /// One policy's part in a decision or a round.
-#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct PolicyOutcome<T = Assessment> {
     pub policy: PolicySpec,
     /// Empty if the policy failed.
@@ -120,7 +145,7 @@ impl PolicyOutcome {
 }
 
 /// A question that a policy asked, and the host's answer.
-#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Exchange {
     pub function: String,
     #[schemars(with = "serde_json::Value")]
@@ -129,7 +154,7 @@ pub struct Exchange {
     pub answer: Box<RawValue>,
 }
 
-#[derive(Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Assessment {
     pub findings: Vec<Finding>,
     pub notes: Vec<String>,
@@ -139,11 +164,15 @@ pub struct Assessment {
     /// Only a planner has evidence, and it has nothing else.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub evidence: Vec<Evidence>,
+    /// Set only for a waiver policy.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub waivers: Option<WaiverList>,
 }
 
 impl Assessment {
+    /// Leaves out the findings that were lifted.
     pub fn blocking(&self) -> impl Iterator<Item = &Finding> {
-        self.findings.iter().filter(|finding| finding.blocking)
+        self.findings.iter().filter(|finding| finding.blocks())
     }
 
     /// Each finding, with the job whose next run replaces it. An alert's finding has no such job.
@@ -173,6 +202,7 @@ impl Assessment {
             location: None,
             message: evidence.summary.clone(),
             advice: None,
+            waiver: None,
         }))
     }
 }
@@ -186,9 +216,23 @@ pub struct Finding {
     pub location: Option<Location>,
     pub message: String,
     pub advice: Option<String>,
+    /// Set if a waiver policy has lifted the finding. It then does not block.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub waiver: Option<Waiver>,
 }
 
 impl Finding {
+    pub fn blocks(&self) -> bool {
+        self.blocking && self.waiver.is_none()
+    }
+
+    /// Whether both say the same about the same thing.
+    pub fn is_like(&self, other: &Self) -> bool {
+        let Self { kind, test, job, location, message, .. } = self;
+        (test, kind, job, location, message)
+            == (&other.test, &other.kind, &other.job, &other.location, &other.message)
+    }
+
     /// The most specific thing that the finding is about.
     pub fn subject(&self) -> String {
         let test = self.test.as_ref().map(ToString::to_string);
@@ -208,6 +252,12 @@ pub struct Location {
 pub struct TestLocation {
     pub test: TestId,
     pub location: Location,
+}
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct TestOwners {
+    pub test: TestId,
+    pub owners: Vec<String>,
 }
 
 impl fmt::Display for Location {

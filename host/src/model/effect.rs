@@ -3,7 +3,10 @@
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 
-use super::{Address, BranchName, Digest, Message, Origin, Parameters, Run};
+use super::{
+    Address, BranchName, Digest, Message, Origin, Parameters, Run, TicketChange, TicketSettings,
+    Tracker,
+};
 
 /// This is a stored format. Repeating an effect is harmless, but may send a message twice.
 #[derive(Debug, Serialize, Deserialize)]
@@ -33,6 +36,17 @@ pub enum Effect {
         message: Message,
     },
     Start(BuildOrder),
+    Ticket(TicketOrder),
+}
+
+/// Opens or closes a flaky test's ticket.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct TicketOrder {
+    /// The same for every order about one test. The ticket carries it, so that it can be found again.
+    pub id: String,
+    pub change: TicketChange,
+    pub settings: TicketSettings,
+    pub message: Message,
 }
 
 /// A build to put in a TeamCity server's queue.
@@ -72,6 +86,15 @@ pub enum Recipient {
     TeamCity(String),
 }
 
+impl From<Tracker> for Recipient {
+    fn from(tracker: Tracker) -> Self {
+        match tracker {
+            Tracker::Jira => Self::Jira,
+            Tracker::Forge => Self::Forge,
+        }
+    }
+}
+
 impl Effect {
     pub fn recipient(&self) -> Recipient {
         match self {
@@ -80,6 +103,7 @@ impl Effect {
             Self::Notify { to: Address::Mail(_), .. } => Recipient::Mail,
             Self::Notify { to: Address::Slack(_), .. } => Recipient::Slack,
             Self::Comment { .. } => Recipient::Jira,
+            Self::Ticket(order) => order.settings.tracker.into(),
             Self::Start(order) => Recipient::TeamCity(order.server.clone()),
         }
     }
@@ -99,6 +123,7 @@ impl Effect {
             Self::Publish { pr } => pr.to_string(),
             Self::ShowPlace { pr } => format!("place of {pr}"),
             Self::Notify { message, .. } | Self::Comment { message, .. } => message.id.clone(),
+            Self::Ticket(order) => format!("ticket {}", order.id),
             Self::Start(order) => format!("{} {}", order.suite, order.branch),
         }
     }

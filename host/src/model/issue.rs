@@ -54,6 +54,12 @@ pub struct IssueDetails {
     pub url: Option<String>,
     /// The parameters of the issue's first run. Only exposed parameters are included.
     pub parameters: Parameters,
+    /// The test's owners, by CODEOWNERS.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub owners: Vec<String>,
+    /// A command that searches the commits after `last_green_run` for the culprit.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bisect: Option<String>,
 }
 
 impl IssueDetails {

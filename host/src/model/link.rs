@@ -16,6 +16,7 @@ pub enum Link<'a> {
     /// A run, by its number in the store.
     Run(i64),
     Issues,
+    Flaky,
     Trends,
     Queue,
     Policies,
@@ -44,6 +45,7 @@ impl Display for Link<'_> {
             }
             Self::Run(number) => write!(f, "/runs/{number}"),
             Self::Issues => f.write_str("/issues"),
+            Self::Flaky => f.write_str("/flaky"),
             Self::Trends => f.write_str("/trends"),
             Self::Queue => f.write_str("/queue"),
             Self::Policies => f.write_str("/policies"),

@@ -57,6 +57,10 @@ pub enum Kind {
     Gate,
     /// Says which tests `run` runs again, and what they show
     Planner,
+    /// Lifts the findings of gates, and looks after the quarantine
+    Waiver,
+    /// Says where `bisect` runs a test next
+    Bisector,
     /// Finds what has newly gone wrong on a branch
     Detector,
     /// Says when a build may be started
@@ -91,6 +95,7 @@ pub enum Capability {
     History,
     Bigquery,
     Teamcity,
+    Waivers,
     State,
     Log,
 }

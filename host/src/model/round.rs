@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Issue, Kind, Limits, Mode, Parameters, PolicyOutcome};
+use super::{Issue, Kind, Limits, Mode, Parameters, PolicyOutcome, Review, SearchStep};
 
 /// A round's whole record, from which it can be replayed like a decision.
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -36,7 +36,7 @@ pub struct Topic {
     pub name: String,
 }
 
-#[derive(Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Conclusion {
     /// The conclusion of a policy that failed.
@@ -46,6 +46,8 @@ pub enum Conclusion {
     Plans(Vec<Plan>),
     Deliveries(Vec<Delivery>),
     Actions(Vec<QueueAction>),
+    Review(Review),
+    Search(SearchStep),
 }
 
 impl Conclusion {
@@ -59,6 +61,14 @@ impl Conclusion {
 
     pub fn actions(&self) -> &[QueueAction] {
         if let Self::Actions(actions) = self { actions } else { &[] }
+    }
+
+    pub fn review(&self) -> Option<&Review> {
+        if let Self::Review(review) = self { Some(review) } else { None }
+    }
+
+    pub fn search(&self) -> Option<&SearchStep> {
+        if let Self::Search(step) = self { Some(step) } else { None }
     }
 
     pub fn deliveries(&self) -> &[Delivery] {

@@ -44,7 +44,7 @@ impl Standing {
             for (finding, job) in outcome.assessment.findings_by_job() {
                 let tally = job.and_then(|job| own.get_mut(job)).unwrap_or(&mut general);
                 tally.findings += 1;
-                if finding.blocking && outcome.policy.mode == Mode::Enforce {
+                if finding.blocks() && outcome.policy.mode == Mode::Enforce {
                     tally.blocking += 1;
                     tally.first_blocking.get_or_insert_with(|| finding.clone());
                 }

@@ -1,6 +1,6 @@
 //! The tracked branches and their subscribers.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use schemars::JsonSchema;
@@ -31,6 +31,19 @@ impl Default for Watchlist {
 }
 
 impl Watchlist {
+    /// The addresses of the subscribers who follow one of these owners, or have an owner's name.
+    /// `owners` are separated by spaces, unless they are a single name with spaces.
+    pub fn addresses_of(&self, owners: &str) -> BTreeSet<&Address> {
+        let is_owner = |name: &String| {
+            owners.split_whitespace().chain([owners]).any(|owner| owner.eq_ignore_ascii_case(name))
+        };
+        let following = self
+            .subscribers
+            .iter()
+            .filter(|(name, own)| is_owner(name) || own.owners.iter().any(is_owner));
+        following.flat_map(|(_, subscriber)| &subscriber.addresses).collect()
+    }
+
     pub fn chains(&self) -> impl Iterator<Item = &Chain> {
         self.branches.values().flat_map(|branch| &branch.chains)
     }
@@ -71,6 +84,9 @@ pub struct Subscriber {
     pub tags: Vec<String>,
     /// The TeamCity servers that the subscriber follows. `None` means all servers.
     pub servers: Option<Vec<String>>,
+    /// The owners whose tests the subscriber follows.
+    #[serde(default)]
+    pub owners: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]

@@ -7,7 +7,7 @@ use super::deployment::{Component, keep_components};
 use super::encoding::{decode_document, encode_document, encode_latencies};
 use super::runs::{self, Origin};
 use super::{
-    Cached, Fault, RunRef, Sequence, Slice, Store, StoreError, WriteResult, alerts, outbox,
+    Cached, Fault, RunRef, Sequence, Slice, Store, StoreError, WriteResult, alerts, costs, outbox,
     standings, subject_key,
 };
 use crate::model::{CommitId, Decision, Effect, Mode, PolicyName, PolicyOutcome, Run, Subject};
@@ -48,6 +48,7 @@ impl Store {
             let (row, _) = runs::insert(connection, run, &origin, self.folder.looked_up())?;
             standings::update(connection, &subject, decision, run)?;
             alerts::update(connection, &subject, decision)?;
+            costs::note_decision(connection, &subject, decision, run)?;
             save_states(connection, &subject, &decision.outcomes)?;
             connection.run(
                 "INSERT INTO decisions VALUES (?, ?, ? + 1, ?, ?, ?, ?)",

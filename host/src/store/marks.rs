@@ -17,6 +17,14 @@ impl Store {
         })
     }
 
+    pub fn remove_mark(&self, key: &[&str]) -> Result<(), StoreError> {
+        self.write(|connection| {
+            Ok(connection
+                .run("DELETE FROM marks WHERE key = ?", [serde_json::to_string(key)?])
+                .map(drop)?)
+        })
+    }
+
     pub fn set_mark(&self, key: &[&str], value: &impl Serialize) -> Result<(), StoreError> {
         self.write(|connection| set(connection, key, value))
     }

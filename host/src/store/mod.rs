@@ -5,6 +5,7 @@ mod baseline;
 mod browse;
 mod builds;
 mod columns;
+mod costs;
 mod decisions;
 mod deployment;
 mod durations;
@@ -18,6 +19,7 @@ mod names;
 mod observations;
 mod outbox;
 mod pull_requests;
+mod quarantine;
 mod queues;
 mod retention;
 mod rounds;
@@ -38,9 +40,11 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use rusqlite::{Connection, Params, Row};
+use serde::de::DeserializeOwned;
 
 pub use self::alerts::{AlertRecord, LaterEvidence};
 pub use self::browse::RunRef;
+pub use self::costs::Costs;
 pub use self::deployment::Component;
 pub use self::folder::DataFolder;
 pub use self::outbox::{Backlog, Claim};
@@ -154,6 +158,22 @@ impl Store {
         self.read(|connection| {
             let mut select = connection.prepare_cached(select)?;
             Ok(select.query_map(parameters, read)?.collect::<Result<_, _>>()?)
+        })
+    }
+
+    /// Runs a query whose only column is JSON.
+    fn documents<T: DeserializeOwned>(
+        &self,
+        select: &str,
+        parameters: impl Params,
+    ) -> Result<Vec<T>, StoreError> {
+        self.read(|connection| {
+            let mut select = connection.prepare_cached(select)?;
+            select
+                .query_and_then(parameters, |row| {
+                    Ok(serde_json::from_str(&row.get::<_, String>(0)?)?)
+                })?
+                .collect()
         })
     }
 

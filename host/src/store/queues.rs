@@ -6,8 +6,8 @@ use rusqlite::{Connection, OptionalExtension, Params, params};
 use serde_json::json;
 
 use super::encoding::encode_document;
-use super::{Cached, Fault, Sequence, Slice, Store, StoreError, outbox};
-use crate::model::{BranchName, Effect, Entry, Queue};
+use super::{Cached, Fault, Sequence, Slice, Store, StoreError, costs, outbox};
+use crate::model::{BranchName, Effect, Entry, EntryState, Queue};
 
 impl Store {
     /// The queue, and how many times it has been written.
@@ -69,15 +69,7 @@ impl Store {
     }
 
     fn entries(&self, condition: &str, parameters: impl Params) -> Result<Vec<Entry>, StoreError> {
-        self.read(|connection| {
-            let mut select = connection
-                .prepare_cached(&format!("SELECT document FROM ended_entries {condition}"))?;
-            select
-                .query_and_then(parameters, |row| {
-                    Ok(serde_json::from_str(&row.get::<_, String>(0)?)?)
-                })?
-                .collect()
-        })
+        self.documents(&format!("SELECT document FROM ended_entries {condition}"), parameters)
     }
 }
 
@@ -115,6 +107,9 @@ pub(super) fn save(connection: &Connection, queue: &Queue, read_at: Sequence) ->
         params![base, read_at.0, serde_json::to_string(queue)?],
     )?;
     for entry in &queue.ended {
+        if let Some(run) = entry.run.as_ref().filter(|_| entry.state == EntryState::Merged) {
+            costs::note_landed(connection, &run.commit)?;
+        }
         connection.run(
             "INSERT INTO ended_entries (base, pr, document) VALUES (?, ?, ?)",
             params![base, entry.pr.map(u64::cast_signed), serde_json::to_string(entry)?],

@@ -42,7 +42,8 @@ const OF_RUNS: [&str; 11] = [
     "runs WHERE id IN doomed",
 ];
 
-const OTHERS: [&str; 4] = [
+const OTHERS: [&str; 5] = [
+    "costs WHERE at_ms < ?1",
     "rounds WHERE at_ms < ?1 AND sequence < (SELECT max(sequence) FROM rounds AS other WHERE topic = rounds.topic)",
     "told WHERE issue_id IN (SELECT id FROM issues WHERE closed_ms < ?1)",
     "issues WHERE closed_ms < ?1",

@@ -7,11 +7,12 @@ use super::decisions::{read_state, save_states};
 use super::deployment::{Component, keep_components};
 use super::encoding::{encode_document, encode_latencies};
 use super::{
-    Cached, Fault, Sequence, Store, StoreError, WriteResult, issues, marks, outbox, queues,
+    Cached, Fault, Sequence, Store, StoreError, WriteResult, issues, marks, outbox, quarantine,
+    queues,
 };
 use crate::model::{
-    Address, BranchName, BuildOrder, Chain, Effect, IssueDetails, JobName, PolicyName, Queue,
-    Round, Topic,
+    Address, BranchName, BuildOrder, Chain, Effect, IssueDetails, JobName, PolicyName,
+    QuarantineChange, Queue, Round, Topic,
 };
 
 /// A round that changed nothing is deleted once its topic has this many newer rounds.
@@ -33,6 +34,10 @@ pub enum RoundUpdate {
     },
     Start {
         chains: Vec<Chain>,
+        effects: Vec<Effect>,
+    },
+    Review {
+        changes: Vec<QuarantineChange>,
         effects: Vec<Effect>,
     },
     /// Saves `next` if the queue's revision is still `read_at`. `None` leaves the queue unchanged.
@@ -149,6 +154,13 @@ fn carry_out(connection: &Connection, update: &RoundUpdate, at: Timestamp) -> Re
         RoundUpdate::Announce { told, effects } => {
             issues::note_told(connection, told)?;
             effects
+        }
+        RoundUpdate::Review { changes, effects } => {
+            for change in changes {
+                quarantine::apply_automatic(connection, change)?;
+            }
+            return outbox::insert(connection, effects)
+                .map(|()| !changes.is_empty() || !effects.is_empty());
         }
         RoundUpdate::Start { chains, effects } => {
             for Chain { server, suite, branch, .. } in chains {

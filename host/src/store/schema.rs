@@ -5,7 +5,8 @@ use rusqlite::{Connection, TransactionBehavior};
 use super::{Cached, Fault};
 
 /// Only append to this list: a released migration has already run on users' stores.
-pub const MIGRATIONS: &[&str] = &[include_str!("migrations/1_initial.sql")];
+pub const MIGRATIONS: &[&str] =
+    &[include_str!("migrations/1_initial.sql"), include_str!("migrations/2_quarantine.sql")];
 
 const APPLICATION_ID: u32 = u32::from_be_bytes(*b"flkg");
 

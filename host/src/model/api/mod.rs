@@ -6,6 +6,7 @@
 //! is renamed here keeps its released name there, through `#[schemars(rename)]`.
 
 mod authoring;
+mod flaky;
 mod policies;
 mod queue;
 mod setup;
@@ -18,6 +19,10 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use self::authoring::{BuiltPolicy, NewPolicy, ScenarioResult, ScenarioResults};
+pub use self::flaky::{
+    Bisected, DistinctFailure, FlakyQuery, FlakyTest, FlakyTests, ListedEntry, Quarantine,
+    QuarantineAddition, QuarantineRemoval, SearchOutcome, SharedCause, Stressed, Suspect,
+};
 pub use self::policies::{
     Backtest, BacktestRequest, ChangedVerdict, PolicyChange, PolicyInfo, PolicyList, Rejection,
     SettingInfo,
@@ -29,11 +34,11 @@ pub use self::setup::{
 pub use self::summary::{DecisionSummary, EvidenceSummary, FindingSummary, PolicySummary};
 pub use self::visa::{BuildRef, FollowUp, JobBuild, Observed, Progress, Visa, VisaRequest};
 pub use self::watching::{
-    Announced, Announcement, FollowedUp, Imported, IssueInfo, IssueQuery, Issues, Listing, Planned,
-    PlannedChain, Synced, SyncedChain, Vote, WatchReport,
+    Announced, Announcement, Detected, FollowedUp, Imported, IssueInfo, IssueQuery, Issues,
+    Listing, Planned, PlannedChain, Reviewed, Synced, SyncedChain, Vote, WatchReport,
 };
 use crate::model::{
-    Attempts, BranchBuild, BranchName, CommitId, Counts, Decision, Disagreement, PolicyName,
+    Attempts, Batch, BranchBuild, BranchName, CommitId, Counts, Decision, Disagreement, PolicyName,
     PullRequest, Run, RunId, Subject, Trigger, Verdict,
 };
 
@@ -51,11 +56,14 @@ pub struct RecordRequest {
     pub trigger: Trigger,
     /// For a merge group, the pull request that the group tests.
     pub pr: Option<u64>,
+    /// The tests that `flakegate run` has run again, so that their cost is counted.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub reruns: Vec<Batch>,
 }
 
 impl RecordRequest {
     pub fn new(run: Run, BranchBuild { branch, trigger, pr }: BranchBuild) -> Self {
-        Self { run, branch, trigger, pr }
+        Self { run, branch, trigger, pr, reruns: Vec::new() }
     }
 }
 

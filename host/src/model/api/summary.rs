@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::model::{
     Attempts, BranchName, CommitId, Counts, Decision, Digest, Disagreement, Evidence, Finding,
     Judgement, Location, Mode, PolicyName, PolicyOutcome, PolicySpec, RunId, Tally, TestId,
-    Verdict,
+    Verdict, Waiver,
 };
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -70,6 +70,12 @@ pub struct FindingSummary {
     pub location: Option<Location>,
     pub message: String,
     pub advice: Option<String>,
+    /// Who lifted the finding, and why. A lifted finding does not block.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub waiver: Option<Waiver>,
+    /// The test's owners, by CODEOWNERS.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub owners: Vec<String>,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -174,18 +180,22 @@ impl FindingSummary {
     }
 
     pub fn new(decision: &Decision, policy: &PolicySpec, finding: &Finding) -> Self {
+        let owners = decision.owners_of(finding).to_vec();
+        let would_block = finding.blocks();
         let (location, finding) = (decision.location_of(finding).cloned(), finding.clone());
         Self {
             policy: policy.name.clone(),
             kind: finding.kind,
-            blocking: finding.blocking && policy.mode == Mode::Enforce,
-            would_block: finding.blocking,
+            blocking: would_block && policy.mode == Mode::Enforce,
+            would_block,
             test: finding.test.as_ref().map(ToString::to_string),
             test_id: finding.test,
             job: finding.job,
             location,
             message: finding.message,
             advice: finding.advice,
+            waiver: finding.waiver,
+            owners,
         }
     }
 }

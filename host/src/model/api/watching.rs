@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Address, BranchName, IssueDetails, Mode, Parameters, PolicyName};
+use crate::model::{Address, BranchName, IssueDetails, Mode, Notice, Parameters, PolicyName};
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -76,11 +76,33 @@ macro_rules! listing {
 }
 
 listing! {
+    Reviewed { notices: Notice }
     Issues { issues: IssueInfo }
     Synced { chains: SyncedChain }
     Announced { announcements: Announcement }
     Planned { chains: PlannedChain }
     FollowedUp { visas: super::FollowUp }
+}
+
+/// What `detect` found, and what the review of the quarantine did.
+#[derive(Serialize)]
+pub struct Detected {
+    #[serde(flatten)]
+    pub issues: Issues,
+    #[serde(flatten)]
+    pub review: Reviewed,
+}
+
+impl WatchReport<Issues> {
+    pub fn with_review(self, review: WatchReport<Reviewed>) -> WatchReport<Detected> {
+        WatchReport {
+            results: Detected { issues: self.results, review: review.results },
+            rounds: [self.rounds, review.rounds].concat(),
+            notes: [self.notes, review.notes].concat(),
+            failures: [self.failures, review.failures].concat(),
+            log: [self.log, review.log].concat(),
+        }
+    }
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
