@@ -54,6 +54,28 @@ impl GitRepository {
         Ok(commits.into_iter().map(commit_id).collect())
     }
 
+    /// `good`, and then the commits up to `bad` along first parents. A merged branch is one commit.
+    pub fn line_between(&self, good: &CommitId, bad: &CommitId) -> Result<Vec<CommitId>, GitError> {
+        let mut walk = self.inner.revwalk()?;
+        walk.set_sorting(Sort::TOPOLOGICAL | Sort::REVERSE)?;
+        walk.simplify_first_parent()?;
+        walk.push(self.commit(bad.as_str())?.id())?;
+        walk.hide(self.commit(good.as_str())?.id())?;
+        [Ok(good.clone())].into_iter().chain(walk.map(|id| Ok(commit_id(id?)))).collect()
+    }
+
+    /// For a merge commit: where the merged branch began, and its head.
+    pub fn merged_range(&self, commit: &CommitId) -> Option<[CommitId; 2]> {
+        let commit = self.commit(commit.as_str()).ok()?;
+        let head = commit.parent_id(1).ok()?;
+        Some([self.inner.merge_base(commit.parent_id(0).ok()?, head).ok()?, head].map(commit_id))
+    }
+
+    /// The name under which this user commits.
+    pub fn user_name(&self) -> Option<String> {
+        self.inner.config().ok()?.get_string("user.name").ok()
+    }
+
     pub fn commit_time(&self, commit: &CommitId) -> Option<Timestamp> {
         Timestamp::from_second(self.commit(commit.as_str()).ok()?.time().seconds()).ok()
     }
