@@ -3,7 +3,7 @@
 //! Every past call is fed to an empty store in its original order. So the candidate sees history
 //! exactly as it was then, builds up state of its own, and cannot touch the real store.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use jiff::Timestamp;
@@ -12,9 +12,11 @@ use tempfile::TempDir;
 use super::{GateError, Generation, decide};
 use crate::model::api::ChangedVerdict;
 use crate::model::progress::Progress;
-use crate::model::{Decision, PolicyOutcome, PolicySpec, Verdict, with_causes};
-use crate::runtime::capabilities::{GateInput, Resources};
-use crate::store::{DataFolder, Store, StoreError};
+use crate::model::{
+    Decision, PolicyOutcome, PolicySpec, QuarantineChange, QuarantineEntry, Verdict, with_causes,
+};
+use crate::runtime::capabilities::{GateInput, Past, Resources};
+use crate::store::{DataFolder, Slice, Store, StoreError};
 
 #[derive(Debug, thiserror::Error)]
 pub enum BacktestError {
@@ -24,8 +26,8 @@ pub enum BacktestError {
     Store(#[from] StoreError),
 }
 
-/// `candidate` holds the one policy to try, and for a planner also the gates that act on it. Returns how many decisions were made again, and those
-/// whose verdict would change.
+/// `candidate` holds the one policy to try, and for a planner also the gates that act on it. Returns
+/// how many decisions were made again, and those whose verdict would change.
 pub fn backtest(
     candidate: &Generation,
     store: &Store,
@@ -41,6 +43,7 @@ pub fn backtest(
     let in_period = submissions.iter().filter(|submission| submission.at >= since);
     let subjects: HashSet<&str> = in_period.map(|submission| submission.subject.as_str()).collect();
 
+    let quarantine_changes = store.quarantine_changes(Slice::first(u32::MAX))?;
     let (mut decisions, mut changes) = (0, Vec::new());
     for submission in Progress::over("Judging past runs", submissions.iter()) {
         let run = store.submitted_run(submission)?;
@@ -54,13 +57,21 @@ pub fn backtest(
             scratch.record_undecided(&run, &then.pull_request)?;
             continue;
         }
+        let (replaced, kept) = then
+            .outcomes
+            .iter()
+            .cloned()
+            .partition::<Vec<_>, _>(|old| is_replaced(candidate, &old.policy));
+        let past =
+            Past { outcomes: kept.clone(), quarantine: entries_at(&quarantine_changes, then.at) };
         let input = Arc::new(GateInput {
+            past: Some(past),
             base_tips: then.base_tips.clone(),
             attempts: then.attempts.clone(),
             ..GateInput::new(run, then.pull_request.clone())
         });
         let change = match decide(candidate, &scratch, &input, &resources, &[]) {
-            Ok(now) => compare(&then, &now.outcomes),
+            Ok(now) => compare(&then, kept, now.outcomes, &replaced),
             Err(GateError::Store(error)) => return Err(error.into()),
             Err(error) => {
                 scratch.record_undecided(&input.run, &input.pull_request)?;
@@ -77,19 +88,38 @@ pub fn backtest(
     Ok((decisions, changes))
 }
 
-/// Recomputes the verdict. The candidate replaces the policy with the same name and the policy that
-/// it shadows. The other policies keep their recorded outcomes.
-fn compare(then: &Decision, candidate: &[PolicyOutcome]) -> Option<ChangedVerdict> {
-    let is_replaced = |old: &&PolicyOutcome| {
-        let replaces = |new: &PolicySpec| {
-            new.name == old.policy.name || new.shadows.as_ref() == Some(&old.policy.name)
-        };
-        candidate.iter().any(|new| replaces(&new.policy))
-    };
-    let (replaced, kept): (Vec<_>, Vec<_>) = then.outcomes.iter().partition(is_replaced);
-    let (was, would_be) = (then.verdict(), Verdict::of(kept.into_iter().chain(candidate)));
-    let blockers = if would_be == Verdict::Block { Vec::from_iter(candidate) } else { replaced };
-    let blockers = blockers.into_iter().filter(|outcome| Verdict::of([*outcome]) == Verdict::Block);
+/// The candidate replaces the policy with the same name, and the policy that it shadows.
+fn is_replaced(candidate: &Generation, old: &PolicySpec) -> bool {
+    candidate.specs().any(|new| new.name == old.name || new.shadows.as_ref() == Some(&old.name))
+}
+
+/// `changes` has the newest change first.
+fn entries_at(changes: &[QuarantineChange], time: Timestamp) -> Vec<QuarantineEntry> {
+    let earlier = changes.iter().rev().filter(|change| change.at <= time);
+    let latest: BTreeMap<_, _> = earlier.map(|change| (&change.test, &change.entry)).collect();
+    latest.into_values().flatten().cloned().collect()
+}
+
+/// Recomputes the verdict. The policies that are `kept` have their recorded outcomes.
+fn compare(
+    then: &Decision,
+    kept: Vec<PolicyOutcome>,
+    mut now: Vec<PolicyOutcome>,
+    replaced: &[PolicyOutcome],
+) -> Option<ChangedVerdict> {
+    // A recorded lift names the gate that the candidate replaces.
+    for new in &mut now {
+        if let Some(old) =
+            replaced.iter().find(|old| new.policy.shadows.as_ref() == Some(&old.policy.name))
+        {
+            new.policy.name = old.policy.name.clone();
+        }
+    }
+    now.extend(kept);
+    PolicyOutcome::apply_waivers(&mut now);
+    let (was, would_be) = (then.verdict(), Verdict::of(&now));
+    let blockers = if would_be == Verdict::Block { &now } else { &then.outcomes };
+    let blockers = blockers.iter().filter(|outcome| Verdict::of([*outcome]) == Verdict::Block);
     (was != would_be).then(|| ChangedVerdict {
         decision: then.into(),
         was,

@@ -1,33 +1,17 @@
-//! Runs the planners and the gates to make one decision.
+//! Runs the planners, the gates and the waiver policies to make one decision.
 
 use std::borrow::Cow;
 use std::sync::Arc;
-use std::time::Instant;
 
-use super::generation::{Generation, Member};
-use super::locations::locations;
+use super::GateError;
+use super::caller::Caller;
+use super::generation::Generation;
+use super::locations::{locations, owners};
 use super::notes::notes;
-use crate::model::{
-    Decision, Digest, Effect, Kind, Limits, Mode, NextAttempts, PolicyName, PolicyOutcome,
-    Settings, with_causes,
-};
-use crate::runtime::capabilities::{Call, GateInput, HostError, PolicyInput, Question, Resources};
-use crate::runtime::sandbox::{Answered, CallError, Policy};
-use crate::store::{Sequence, Store, StoreError, WriteResult};
-
-#[derive(Debug, thiserror::Error)]
-pub enum GateError {
-    #[error("policy `{name}` could not decide")]
-    Policy { name: PolicyName, source: CallError },
-    #[error(transparent)]
-    Store(#[from] StoreError),
-}
-
-impl GateError {
-    pub fn is_about_git(&self) -> bool {
-        matches!(self, Self::Policy { source: CallError::Host(HostError::Git(_)), .. })
-    }
-}
+use crate::model::{Decision, Digest, Effect, Kind, Mode, NextAttempts, PolicyOutcome, TestId};
+use crate::runtime::capabilities::{GateInput, Resources};
+use crate::runtime::sandbox::Policy;
+use crate::store::{Sequence, Store, WriteResult};
 
 /// Decides, and stores the decision with its effects. On an error nothing is stored.
 ///
@@ -41,10 +25,12 @@ pub fn decide(
     resources: &Resources,
     effects: &[Effect],
 ) -> Result<Decision, GateError> {
-    let components =
-        [Kind::Planner, Kind::Gate].map(|kind| generation.components_of(kind)).concat();
     loop {
         let (decision, sequence) = dry_run(generation, store, gate_input, resources)?;
+        let mut components = generation.components();
+        components.retain(|(digest, _)| {
+            decision.outcomes.iter().any(|outcome| outcome.policy.digest == *digest)
+        });
         let mut run = Cow::Borrowed(&gate_input.run);
         if has_new_evidence(generation, gate_input) {
             run.to_mut().set_evidence(&PolicyOutcome::enforced_evidence(&decision.outcomes));
@@ -63,9 +49,9 @@ pub fn dry_run(
     resources: &Resources,
 ) -> Result<(Decision, Sequence), GateError> {
     let GateInput { run, pull_request, base_tips, attempts, .. } = &**gate_input;
-    let caller = Caller::new(generation, store, gate_input, resources);
-    let limits = caller.limits;
     let sequence = store.sequence(&pull_request.subject)?;
+    let caller = Caller::new(generation, store, gate_input, resources)?;
+    let limits = caller.limits;
 
     let mut outcomes = Vec::new();
     for planner in generation.members_of(Kind::Planner).filter(|_| attempts.is_some()) {
@@ -80,6 +66,7 @@ pub fn dry_run(
         let call = caller.call(gate)?.with_evidence(evidence.clone());
         outcomes.push(gate.consult(limits, call, Policy::judge)?);
     }
+    caller.waive(&mut outcomes)?;
     let decision = Decision {
         id: decision_id(gate_input, sequence),
         generation: generation.id.clone(),
@@ -91,8 +78,9 @@ pub fn dry_run(
         base_tips: base_tips.clone(),
         counts: run.counts(),
         locations: locations(&outcomes, run, &resources.repository),
+        owners: owners(&outcomes, gate_input, &resources.repository),
+        notes: notes(generation, store, gate_input, resources, &outcomes)?,
         outcomes,
-        notes: notes(generation, store, gate_input, resources)?,
         attempts: attempts.clone(),
     };
     Ok((decision, sequence))
@@ -111,8 +99,8 @@ pub fn plan_attempts(
     gate_input: &Arc<GateInput>,
     resources: &Resources,
 ) -> Result<NextAttempts, GateError> {
-    let caller = Caller::new(generation, store, gate_input, resources);
-    let mut next = NextAttempts::default();
+    let caller = Caller::new(generation, store, gate_input, resources)?;
+    let mut next = NextAttempts { exempt: caller.exempt_failures(), ..NextAttempts::default() };
     for planner in generation.members_of(Kind::Planner).filter(|own| own.spec.mode != Mode::Shadow)
     {
         let plan = planner.consult(caller.limits, caller.call(planner)?, Policy::plan)?.assessment;
@@ -125,70 +113,14 @@ pub fn plan_attempts(
     Ok(next)
 }
 
-/// Prepares the calls about one run.
-struct Caller<'a> {
-    store: &'a Store,
-    input: &'a GateInput,
-    question: Arc<Question>,
-    limits: Limits,
-}
-
-impl<'a> Caller<'a> {
-    fn new(
-        generation: &Generation,
-        store: &'a Store,
-        input: &'a Arc<GateInput>,
-        resources: &Resources,
-    ) -> Self {
-        let (at, resources) = (input.run.at, resources.clone());
-        let question = Arc::new(Question { input: PolicyInput::Run(input.clone()), at, resources });
-        Self { store, input, question, limits: generation.manifest.limits }
-    }
-
-    fn call(&self, member: &Member) -> Result<Call, StoreError> {
-        let (GateInput { pull_request, pr_state, attempts, .. }, name) =
-            (self.input, &member.spec.name);
-        let state = match pr_state {
-            _ if attempts.as_ref().is_some_and(|attempts| attempts.is_branch_run) => None,
-            Some(pr_state) => pr_state.state(name),
-            None => self.store.state(&pull_request.subject, name)?,
-        };
-        let memo = attempts.as_ref().and_then(|attempts| attempts.memos.get(name).cloned());
-        Ok(Call::asking(self.limits.deadline(), self.question.clone(), state)
-            .with_memo(memo.unwrap_or_default()))
-    }
-}
-
-/// [`Policy::judge`], [`Policy::plan`] or [`Policy::conclude`].
-pub type Ask<T> = fn(&Policy, Limits, &Settings, Call) -> Answered<T>;
-
-impl Member {
-    /// Calls the policy. Its failure is an error only in enforce mode, and is otherwise recorded.
-    pub(super) fn consult<T: Default>(
-        &self,
-        limits: Limits,
-        call: Call,
-        ask: Ask<T>,
-    ) -> Result<PolicyOutcome<T>, GateError> {
-        let start = Instant::now();
-        let (answer, traces) = ask(&self.policy, limits, &self.spec.settings, call);
-        let (assessment, state, error) = match answer {
-            Ok(assessment) => (assessment, traces.saved_state, None),
-            Err(source) if self.spec.mode == Mode::Enforce => {
-                return Err(GateError::Policy { name: self.spec.name.clone(), source });
-            }
-            Err(error) => (T::default(), None, Some(with_causes(&error))),
-        };
-        Ok(PolicyOutcome {
-            policy: self.spec.clone(),
-            assessment,
-            error,
-            state,
-            log: traces.log,
-            exchanges: traces.exchanges,
-            duration_us: start.elapsed().as_micros().try_into().unwrap_or(u64::MAX),
-        })
-    }
+/// The run's failed tests that an enforcing waiver policy exempts. No gate is asked.
+pub fn exempt_failures(
+    generation: &Generation,
+    store: &Store,
+    gate_input: &Arc<GateInput>,
+    resources: &Resources,
+) -> Result<Vec<TestId>, GateError> {
+    Ok(Caller::new(generation, store, gate_input, resources)?.exempt_failures())
 }
 
 fn decision_id(gate_input: &GateInput, sequence: Sequence) -> String {

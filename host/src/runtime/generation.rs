@@ -8,7 +8,8 @@ use serde_json::Value;
 
 use super::Draft;
 use super::generation_error::{Fault, GenerationError};
-use crate::config::{Source, stock};
+use crate::config::Source;
+use crate::config::stock::{self, Stock};
 use crate::integrations::http::{self};
 use crate::model::api::{PolicyInfo, PolicyList, SettingInfo};
 use crate::model::{Digest, Kind, Limits, Manifest, Mode, PolicyName, PolicySpec};
@@ -50,12 +51,20 @@ impl Generation {
         self.members.iter().map(Member::component).collect()
     }
 
+    pub fn specs(&self) -> impl Iterator<Item = &PolicySpec> {
+        self.members.iter().map(|member| &member.spec)
+    }
+
     pub fn components_of(&self, kind: Kind) -> Vec<Component<'_>> {
         self.members_of(kind).map(Member::component).collect()
     }
 
     pub(super) fn members_of(&self, kind: Kind) -> impl Iterator<Item = &Member> {
         self.members.iter().filter(move |member| member.policy.kind == kind)
+    }
+
+    pub fn has_busy_waiver(&self, has_entries: bool) -> bool {
+        self.members_of(Kind::Waiver).any(|member| !is_idle(&member.spec, has_entries))
     }
 
     pub fn has(&self, kind: Kind) -> bool {
@@ -77,7 +86,8 @@ impl Generation {
             .map(|member| &member.spec.name)
     }
 
-    /// A generation of only these gates, all enforcing. The error names a gate that is not loaded.
+    /// A generation of only these gates, all enforcing, and the enforcing waiver policies.
+    /// The error names a gate that is not loaded.
     pub fn enforcing<'a>(&self, gates: &'a [PolicyName]) -> Result<Self, &'a PolicyName> {
         let enforce = |name: &'a PolicyName| {
             let member = self.members_of(Kind::Gate).find(|member| member.spec.name == *name);
@@ -85,7 +95,12 @@ impl Generation {
             member.spec.mode = Mode::Enforce;
             Ok(member)
         };
-        let members: Vec<Member> = gates.iter().map(enforce).collect::<Result<_, _>>()?;
+        let mut members: Vec<Member> = gates.iter().map(enforce).collect::<Result<_, _>>()?;
+        members.extend(
+            self.members_of(Kind::Waiver)
+                .filter(|member| member.spec.mode == Mode::Enforce)
+                .cloned(),
+        );
         let policies = members.iter().map(|member| member.spec.clone()).collect();
         let manifest = Manifest { policies, limits: self.manifest.limits };
         Ok(Self { id: manifest.id(), manifest, members })
@@ -115,6 +130,12 @@ impl Generation {
     }
 }
 
+/// The stock quarantine has nothing to do until it has a setting or an entry. Until then it is left
+/// out, so that it costs no time.
+pub(super) fn is_idle(spec: &PolicySpec, has_entries: bool) -> bool {
+    spec.is_stock(stock::QUARANTINE) && spec.settings.is_empty() && !has_entries
+}
+
 /// Turns drafts into generations.
 #[derive(Clone, Copy)]
 pub struct Loader<'a> {
@@ -131,9 +152,17 @@ impl Loader<'_> {
     pub fn load(self, draft: &Draft) -> Result<Generation, GenerationError> {
         let config =
             |spec: &PolicySpec| draft.configured.iter().find(|config| config.name == spec.name);
+        // If the store cannot be read, the decision reports that.
+        let has_entries = self
+            .store
+            .is_some_and(|store| !store.quarantine().is_ok_and(|entries| entries.is_empty()));
         let is_wanted = |spec: &&PolicySpec| {
             let stock = stock::with_digest(spec.digest).filter(|_| !draft.wanted.is_empty());
-            spec.mode != Mode::Off && stock.is_none_or(|stock| draft.wanted.contains(&stock.kind))
+            let is_needed = |stock: &Stock| {
+                draft.wanted.contains(&stock.kind)
+                    || (stock.kind == Kind::Waiver && !is_idle(spec, has_entries))
+            };
+            spec.mode != Mode::Off && stock.is_none_or(is_needed)
         };
         let specs: Vec<&PolicySpec> = draft.manifest.policies.iter().filter(is_wanted).collect();
         let source = |spec| config(spec).map(|config| &config.source);
@@ -152,7 +181,7 @@ impl Loader<'_> {
             id: draft.manifest.id(),
             manifest: draft.manifest.clone(),
         };
-        for kind in [Kind::Planner, Kind::Queue] {
+        for kind in [Kind::Planner, Kind::Bisector, Kind::Queue] {
             if let [first, second, ..] = generation.enforcers(kind).collect::<Vec<_>>()[..] {
                 let config = draft.configured.iter().find(|config| config.name == *second);
                 return Err(GenerationError::new(

@@ -3,7 +3,9 @@
 mod backtest;
 #[cfg(feature = "bench")]
 pub mod bench;
+mod caller;
 pub mod capabilities;
+mod consult;
 mod decide;
 mod draft;
 mod generation;
@@ -15,7 +17,8 @@ mod round;
 pub mod sandbox;
 
 pub use self::backtest::{BacktestError, backtest};
-pub use self::decide::{GateError, decide, dry_run, plan_attempts};
+pub use self::consult::GateError;
+pub use self::decide::{decide, dry_run, exempt_failures, plan_attempts};
 pub use self::draft::Draft;
 pub use self::generation::{Generation, Loader, describe};
 pub use self::generation_error::GenerationError;

@@ -2,14 +2,17 @@
 
 use super::Generation;
 use super::capabilities::{GateInput, Resources};
-use crate::model::{CommitId, Digest, HistoryQuery, Kind};
+use crate::model::{CommitId, Digest, HistoryQuery, Kind, Mode, PolicyOutcome};
 use crate::store::{Store, StoreError};
+
+const MAX_ADVISED_LIFTS: usize = 20;
 
 pub fn notes(
     generation: &Generation,
     store: &Store,
     gate_input: &GateInput,
     resources: &Resources,
+    outcomes: &[PolicyOutcome],
 ) -> Result<Vec<String>, StoreError> {
     let base = &gate_input.pull_request.base;
     let mut without_history = Vec::new();
@@ -49,6 +52,20 @@ pub fn notes(
             "Tracked files have uncommitted changes. Policies see only what is committed."
                 .to_owned(),
         );
+    }
+    for PolicyOutcome { policy, assessment, .. } in
+        outcomes.iter().filter(|own| own.policy.mode == Mode::Advise)
+    {
+        let Some(waivers) = &assessment.waivers else { continue };
+        let reasons = PolicyOutcome::raised(outcomes).filter_map(|(gate, finding)| {
+            Some((finding.subject(), waivers.reason_for(gate, finding)?))
+        });
+        notes.extend(reasons.take(MAX_ADVISED_LIFTS).map(|(subject, reason)| {
+            format!(
+                "Policy {} only advises, and would lift the finding about {subject}: {reason}",
+                policy.name
+            )
+        }));
     }
     if !generation.enforces(Kind::Gate) {
         notes.push("No policy is in enforce mode, so nothing can block.".to_owned());

@@ -1,7 +1,7 @@
 //! Repeats a decision or a round from its record alone, without the repository, the history or the
 //! configuration.
 
-use super::decide::Ask;
+use super::consult::Ask;
 use super::{Draft, GateError, GenerationError, Loader};
 use crate::model::{Limits, Manifest, PolicyName, PolicyOutcome};
 use crate::runtime::capabilities::Call;

@@ -94,7 +94,7 @@ same_cases!(
 
 impl From<model::Batch> for Batch {
     fn from(
-        model::Batch { test, commit, scope, results, message, obstacle }: model::Batch,
+        model::Batch { test, commit, scope, results, message, obstacle, .. }: model::Batch,
     ) -> Self {
         let results = results.into_iter().map(Into::into).collect();
         Self { test: test.into(), commit, scope: scope.into(), results, message, obstacle }

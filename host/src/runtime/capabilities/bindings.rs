@@ -2,8 +2,8 @@
 
 pub use self::generated::Offered;
 pub use self::generated::flakegate::policy::{
-    attempts, bigquery, ci, evidence, findings, git, history, lineup, log, news, schedule, state,
-    teamcity, types, watch,
+    attempts, bigquery, bisection, ci, evidence, findings, git, history, lineup, log, news,
+    quarantine, schedule, state, teamcity, types, waivers, watch,
 };
 use super::Call;
 use crate::model;
@@ -83,6 +83,7 @@ impl From<findings::Assessment> for model::Assessment {
             section: assessment.section,
             alerts: assessment.alerts.into_iter().map(Into::into).collect(),
             evidence: Vec::new(),
+            waivers: None,
         }
     }
 }
@@ -110,6 +111,17 @@ impl From<findings::Finding> for model::Finding {
             location: finding.location.map(|at| model::Location { path: at.path, line: at.line }),
             message: finding.message,
             advice: finding.advice,
+            waiver: None,
         }
+    }
+}
+
+impl From<model::Finding> for findings::Finding {
+    fn from(
+        model::Finding { kind, blocking, test, job, location, message, advice, .. }: model::Finding,
+    ) -> Self {
+        let location =
+            location.map(|model::Location { path, line }| types::Location { path, line });
+        Self { kind, blocking, test: test.map(Into::into), job, location, message, advice }
     }
 }

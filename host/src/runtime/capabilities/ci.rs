@@ -82,6 +82,23 @@ impl ci::Host for Call {
         })
     }
 
+    fn exempt_tests(&mut self, tests: Vec<TestId>) -> Result<Vec<TestId>> {
+        self.answer("ci.exempt-tests", tests, |sources, mut tests| {
+            tests.retain(|test| sources.waived.exempts(&test.clone().into()));
+            Ok(tests)
+        })
+    }
+
+    fn may_lift_findings(&mut self) -> Result<bool> {
+        self.answer("ci.may-lift-findings", (), |sources, ()| Ok(sources.waived.may_lift_findings))
+    }
+
+    fn failure_causes(&mut self, messages: Vec<String>) -> Result<Vec<String>> {
+        self.answer("ci.failure-causes", messages, |_, messages| {
+            Ok(messages.iter().map(|message| model::cause_of(message)).collect())
+        })
+    }
+
     fn tests_run(&mut self, job: String) -> Result<u32> {
         self.answer("ci.tests-run", job, |sources, job| {
             let job = sources.question.gate_input()?.run.jobs.get(job.as_str());

@@ -3,6 +3,7 @@
 mod attempts;
 mod bigquery;
 pub mod bindings;
+mod bisection;
 mod ci;
 mod git;
 mod history;
@@ -16,27 +17,32 @@ mod rounds;
 mod same_test;
 mod state;
 mod teamcity;
+mod waivers;
 mod worker;
 
+use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use self::bindings::waivers::RaisedFinding;
 pub use self::history_reader::HistoryReader;
 use self::journal::Journal;
 use self::log::Log;
 pub use self::log::shorten;
 pub use self::question::{
-    BranchJobs, GateInput, Lineup, News, PolicyInput, Question, Resources, Schedule,
+    BranchJobs, GateInput, Lineup, News, Past, PolicyInput, Question, Resources, ReviewInput,
+    Schedule,
 };
+pub use self::waivers::{FINDINGS, WaiverInput};
 use self::worker::Worker;
 use crate::code::git::GitError;
 use crate::integrations::Services;
 use crate::integrations::bigquery::BigQueryError;
 use crate::integrations::teamcity::TeamCityError;
-use crate::model::{Evidence, Exchange, MAX_REMEMBERED_FAILURES};
+use crate::model::{Evidence, Exchange, MAX_REMEMBERED_FAILURES, TestId};
 use crate::store::{Store, StoreError};
 
 /// Why the host ended a policy's call.
@@ -91,6 +97,8 @@ pub struct Call {
     journal: Journal,
     log: Log,
     saved_state: Option<String>,
+    /// The findings that a waiver policy has been given.
+    raised: Vec<RaisedFinding>,
 }
 
 /// The saved state, log and exchanges of a call, whether or not the call succeeded.
@@ -98,12 +106,13 @@ pub struct Traces {
     pub saved_state: Option<String>,
     pub log: Vec<String>,
     pub exchanges: Vec<Exchange>,
+    pub raised: Vec<RaisedFinding>,
 }
 
 enum Answers {
     /// Nothing is being decided, so every question is an error.
     None,
-    Live(Sources),
+    Live(Box<Sources>),
     Recorded(std::vec::IntoIter<Exchange>),
 }
 
@@ -114,10 +123,27 @@ struct Sources {
     memo: String,
     /// The evidence for a gate. Other kinds of policy have none.
     evidence: Option<Vec<Evidence>>,
+    /// Only a waiver policy has this.
+    waiver_input: Option<WaiverInput>,
+    waived: Arc<Waived>,
     git: Worker<git::Checkout>,
     history: Worker<Store>,
     /// How many named queries the policy has run.
     queries: usize,
+}
+
+/// What gates and planners learn of the enforcing waiver policies.
+#[derive(Default)]
+pub struct Waived {
+    /// The ids and keys of the exempt tests.
+    pub exempt: HashSet<String>,
+    pub may_lift_findings: bool,
+}
+
+impl Waived {
+    pub fn exempts(&self, test: &TestId) -> bool {
+        !self.exempt.is_empty() && test.names().iter().any(|name| self.exempt.contains(name))
+    }
 }
 
 impl Sources {
@@ -161,6 +187,7 @@ impl Call {
             journal: Journal::default(),
             log: Log::default(),
             saved_state: None,
+            raised: Vec::new(),
         }
     }
 
@@ -170,31 +197,43 @@ impl Call {
         let git = Worker::new(question.resources.repository.clone(), call.deadline);
         let history = Worker::new(question.resources.data.clone(), call.deadline);
         Self {
-            answers: Answers::Live(Sources {
+            answers: Answers::Live(Box::new(Sources {
                 question,
                 state,
                 memo: String::new(),
                 evidence: None,
+                waiver_input: None,
+                waived: Arc::default(),
                 git,
                 history,
                 queries: 0,
-            }),
+            })),
             ..call
         }
     }
 
     /// For the call of a planner.
-    pub fn with_memo(mut self, memo: String) -> Self {
-        if let Answers::Live(sources) = &mut self.answers {
-            sources.memo = memo;
-        }
-        self
+    pub fn with_memo(self, memo: String) -> Self {
+        self.with(|sources| sources.memo = memo)
     }
 
     /// For the call of a gate.
-    pub fn with_evidence(mut self, evidence: Vec<Evidence>) -> Self {
+    pub fn with_evidence(self, evidence: Vec<Evidence>) -> Self {
+        self.with(|sources| sources.evidence = Some(evidence))
+    }
+
+    /// For the call of a gate or a planner.
+    pub fn with_waived(self, waived: Arc<Waived>) -> Self {
+        self.with(|sources| sources.waived = waived)
+    }
+
+    pub fn with_waiver_input(self, input: WaiverInput) -> Self {
+        self.with(|sources| sources.waiver_input = Some(input))
+    }
+
+    fn with(mut self, change: impl FnOnce(&mut Sources)) -> Self {
         if let Answers::Live(sources) = &mut self.answers {
-            sources.evidence = Some(evidence);
+            change(sources);
         }
         self
     }
@@ -213,6 +252,7 @@ impl Call {
             saved_state: self.saved_state,
             log: self.log.into_lines(),
             exchanges: self.journal.into_exchanges(),
+            raised: self.raised,
         }
     }
 

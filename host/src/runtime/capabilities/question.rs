@@ -1,6 +1,6 @@
 //! The input of a policy call, and the resources from which the host answers the policy.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -8,8 +8,8 @@ use jiff::Timestamp;
 
 use crate::integrations::Services;
 use crate::model::{
-    Attempts, BranchName, Chain, CommitId, JobName, OpenIssue, PullRequest, PullRequestState,
-    Queue, Run, Watchlist,
+    Attempts, BranchName, Candidate, Chain, CommitId, JobName, OpenIssue, PolicyOutcome,
+    PullRequest, PullRequestState, QuarantineEntry, Queue, Run, Watchlist,
 };
 use crate::store::DataFolder;
 
@@ -34,6 +34,8 @@ pub enum PolicyInput {
     Chains(Schedule),
     Issues(News),
     Queue(Lineup),
+    Review(ReviewInput),
+    Range(Vec<Candidate>),
 }
 
 /// What a gate judges, and what a planner examines.
@@ -48,6 +50,21 @@ pub struct GateInput {
     pub history_ends: Option<Timestamp>,
     /// Set only under `flakegate run`.
     pub attempts: Option<Attempts>,
+    /// Set only in a backtest.
+    pub past: Option<Past>,
+}
+
+/// What a backtest takes from the time of the decision that it repeats.
+pub struct Past {
+    /// The outcomes of the policies that are not being tried.
+    pub outcomes: Vec<PolicyOutcome>,
+    pub quarantine: Vec<QuarantineEntry>,
+}
+
+/// What a waiver policy reviews.
+pub struct ReviewInput {
+    pub jobs: BTreeSet<(BranchName, JobName)>,
+    pub entries: Vec<QuarantineEntry>,
 }
 
 impl GateInput {
@@ -59,6 +76,7 @@ impl GateInput {
             pr_state: None,
             history_ends: None,
             attempts: None,
+            past: None,
         }
     }
 }

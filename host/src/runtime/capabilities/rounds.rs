@@ -70,6 +70,18 @@ impl news::Host for Call {
         })
     }
 
+    fn owners(&mut self, issue: u64) -> Result<Vec<String>> {
+        self.of_news("news.owners", issue, |news, id| {
+            news.issues.get(&id).map(|(open, _)| open.details.owners.clone()).unwrap_or_default()
+        })
+    }
+
+    fn followed_owners(&mut self, subscriber: String) -> Result<Vec<String>> {
+        self.of_news("news.followed-owners", subscriber, |news, name| {
+            news.watchlist.subscribers.get(&name).map(|own| own.owners.clone()).unwrap_or_default()
+        })
+    }
+
     fn time(&mut self) -> Result<i64> {
         self.now("news.time")
     }

@@ -32,8 +32,19 @@ use crate::runtime::capabilities::bindings::Offered;
 const TICK: Duration = Duration::from_millis(10);
 const WIT_PACKAGE: &str = "flakegate:policy/";
 /// These interfaces need no grant, because they give a policy only types or its own input.
-const FREE_INTERFACES: [&str; 8] =
-    ["types", "findings", "attempts", "evidence", "watch", "schedule", "news", "lineup"];
+const FREE_INTERFACES: [&str; 11] = [
+    "waivers",
+    "bisection",
+    "quarantine",
+    "types",
+    "findings",
+    "attempts",
+    "evidence",
+    "watch",
+    "schedule",
+    "news",
+    "lineup",
+];
 
 pub struct Sandbox {
     cache_folder: Option<PathBuf>,
@@ -112,9 +123,12 @@ impl Compiler {
             Some(cache) => cache.get_or_compile(&self.engine, digest, compile)?,
             None => compile()?,
         };
-        let capabilities = self.capabilities_of(&component)?;
+        let mut capabilities = self.capabilities_of(&component)?;
         let linked = self.linker.instantiate_pre(&component).map_err(LoadError::unlinkable)?;
-        Ok(Policy { linked, kind: kind_of(&component)?, bytes, digest, capabilities })
+        let kind = kind_of(&component)?;
+        // It is the kind that needs this grant, since a policy can exempt tests without any import.
+        capabilities.extend((kind == Kind::Waiver).then_some(Capability::Waivers));
+        Ok(Policy { linked, kind, bytes, digest, capabilities })
     }
 
     fn capabilities_of(&self, component: &Component) -> Result<BTreeSet<Capability>, LoadError> {
@@ -122,11 +136,12 @@ impl Compiler {
         for (name, import) in component.component_type().imports(&self.engine) {
             let interface = name.strip_prefix(WIT_PACKAGE).and_then(|rest| rest.split('@').next());
             let interface = interface.unwrap_or_default();
+            if FREE_INTERFACES.contains(&interface) {
+                continue;
+            }
             if let Ok(capability) = interface.parse() {
                 capabilities.insert(capability);
-            } else if !FREE_INTERFACES.contains(&interface)
-                && !matches!(import.ty, ComponentItem::Type(_))
-            {
+            } else if !matches!(import.ty, ComponentItem::Type(_)) {
                 return Err(LoadError::ForeignImport(name.to_owned()));
             }
         }

@@ -13,17 +13,23 @@ use crate::model::{
     Assessment, AttemptPlan, Capability, Conclusion, Digest, Kind, Limits, MIB, Settings,
 };
 use crate::runtime::capabilities::bindings::types::{Description, InvalidSetting};
-use crate::runtime::capabilities::bindings::{attempts, findings, lineup, news, schedule, watch};
+use crate::runtime::capabilities::bindings::{
+    attempts, bisection, findings, lineup, news, quarantine, schedule, waivers, watch,
+};
 use crate::runtime::capabilities::{Call, Traces, shorten};
 
 pub(super) const DESCRIBE: &str = "describe";
 pub(super) const VALIDATE_SETTINGS: &str = "validate-settings";
+
+const REVIEW: &str = "review-quarantine";
 
 /// The name of the export that identifies each kind of policy.
 pub(super) fn main_export(kind: Kind) -> &'static str {
     match kind {
         Kind::Gate => "judge",
         Kind::Planner => "plan-attempts",
+        Kind::Waiver => "waive",
+        Kind::Bisector => "search",
         Kind::Detector => "detect",
         Kind::Trigger => "plan-builds",
         Kind::Notifier => "route",
@@ -64,6 +70,13 @@ impl Policy {
             match self.kind {
                 Kind::Gate => self.main::<findings::Assessment>(instance, store).map(drop),
                 Kind::Planner => self.main::<attempts::AttemptPlan>(instance, store).map(drop),
+                Kind::Waiver => self
+                    .main::<waivers::WaiverList>(instance, store)
+                    .and(export::<(&str,), Result<quarantine::Review, String>>(
+                        instance, store, REVIEW,
+                    ))
+                    .map(drop),
+                Kind::Bisector => self.main::<bisection::SearchStep>(instance, store).map(drop),
                 Kind::Detector => self.main::<Vec<watch::Issue>>(instance, store).map(drop),
                 Kind::Trigger => self.main::<Vec<schedule::Plan>>(instance, store).map(drop),
                 Kind::Queue => self.main::<Vec<lineup::Action>>(instance, store).map(drop),
@@ -87,13 +100,31 @@ impl Policy {
         Ok(answer?.err())
     }
 
-    /// Calls a gate, or calls a planner for its final evidence.
+    /// Calls a gate or a waiver policy, or calls a planner for its final evidence.
     pub fn judge(&self, limits: Limits, settings: &Settings, call: Call) -> Answered<Assessment> {
-        if self.kind != Kind::Planner {
-            return self.ask::<findings::Assessment, _>(limits, settings, call, Into::into);
+        match self.kind {
+            Kind::Planner => {
+                let (plan, traces) = self.plan(limits, settings, call);
+                (
+                    plan.map(|plan| Assessment {
+                        evidence: plan.evidence,
+                        ..Assessment::default()
+                    }),
+                    traces,
+                )
+            }
+            Kind::Waiver => {
+                let (list, traces) =
+                    self.ask(limits, settings, call, |list: waivers::WaiverList| list);
+                (
+                    list.and_then(|list| {
+                        list.resolve(&traces.raised).map_err(CallError::BadOutput)
+                    }),
+                    traces,
+                )
+            }
+            _ => self.ask::<findings::Assessment, _>(limits, settings, call, Into::into),
         }
-        let (plan, traces) = self.plan(limits, settings, call);
-        (plan.map(|plan| Assessment { evidence: plan.evidence, ..Assessment::default() }), traces)
     }
 
     /// Calls a planner.
@@ -101,7 +132,7 @@ impl Policy {
         self.ask::<attempts::AttemptPlan, _>(limits, settings, call, Into::into)
     }
 
-    /// Calls a policy of any kind except a gate or a planner.
+    /// Calls a policy for a round. A waiver policy reviews the quarantine.
     pub fn conclude(
         &self,
         limits: Limits,
@@ -113,6 +144,19 @@ impl Policy {
         }
         match self.kind {
             Kind::Gate | Kind::Planner => (Ok(Conclusion::Nothing), call.finish()),
+            Kind::Waiver => {
+                let (review, traces) =
+                    self.ask_export::<quarantine::Review>(REVIEW, limits, settings, call);
+                (
+                    review.and_then(|review| {
+                        review.try_into().map(Conclusion::Review).map_err(CallError::BadOutput)
+                    }),
+                    traces,
+                )
+            }
+            Kind::Bisector => self.ask(limits, settings, call, |step: bisection::SearchStep| {
+                Conclusion::Search(step.into())
+            }),
             Kind::Detector => self.ask(limits, settings, call, |issues: Vec<watch::Issue>| {
                 Conclusion::Issues(all(issues))
             }),
@@ -135,10 +179,22 @@ impl Policy {
         call: Call,
         convert: fn(Raw) -> T,
     ) -> Answered<T> {
+        let (answer, traces) = self.ask_export(main_export(self.kind), limits, settings, call);
+        (answer.map(convert), traces)
+    }
+
+    fn ask_export<T: Lift + 'static>(
+        &self,
+        name: &str,
+        limits: Limits,
+        settings: &Settings,
+        call: Call,
+    ) -> Answered<T> {
         let settings = json!(settings).to_string();
         self.call(limits, call, |instance, store| {
-            let answer = invoke(self.main(instance, store)?, store, (&settings,))?;
-            answer.map(convert).map_err(|reason| CallError::Undecided(shorten(&reason)))
+            let function: MainExport<T> = export(instance, store, name)?;
+            invoke(function, store, (&settings,))?
+                .map_err(|reason| CallError::Undecided(shorten(&reason)))
         })
     }
 
