@@ -1,13 +1,14 @@
-//! Reads a TOML file in any supported encoding, and finds the lines that errors refer to.
+//! Reads and writes a TOML file in any supported encoding, and finds the lines that errors refer to.
 
 use std::fmt::Display;
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, Read, Write};
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use serde::de::DeserializeOwned;
+use tempfile::NamedTempFile;
 
 use super::{Committed, ConfigError, Place, Spanned};
 use crate::integrations::http::{self, Url};
@@ -57,6 +58,30 @@ impl TomlFile {
             }),
             None => Ok(file),
         }
+    }
+
+    /// Changes the text of the file at `path`, which need not exist. The file keeps its encoding, its
+    /// line endings and its permissions, and is replaced in one step.
+    pub fn edit(
+        path: &Path,
+        change: impl FnOnce(&Self) -> Result<String, ConfigError>,
+    ) -> Result<(), ConfigError> {
+        let bytes = match read_bounded(path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Vec::new(),
+            bytes => {
+                bytes.map_err(|source| ConfigError::Unreadable { path: path.to_owned(), source })?
+            }
+        };
+        let text = change(&Self::decode(path, path.to_owned(), Ok(bytes.clone()))?)?;
+        encoded_like(&bytes, &text)
+            .and_then(within_limit)
+            .and_then(|bytes| replace(path, &bytes))
+            .map_err(|source| ConfigError::Unwritable { path: path.to_owned(), source })
+    }
+
+    /// The same file with other text.
+    pub fn with_text(&self, text: String) -> Self {
+        Self { path: self.path.clone(), folder: self.folder.clone(), text }
     }
 
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T, ConfigError> {
@@ -138,6 +163,33 @@ fn read_bounded(path: &Path) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     File::open(path)?.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
     Ok(bytes)
+}
+
+fn encoded_like(old: &[u8], text: &str) -> io::Result<Vec<u8>> {
+    let (old_text, encoding, is_damaged) = encoding(old).decode(old);
+    if is_damaged {
+        return Err(io::Error::other(
+            "a comment that is not UTF-8 would be lost; save the file as UTF-8",
+        ));
+    }
+    let mark = if Encoding::for_bom(old).is_some() { "\u{feff}" } else { "" };
+    let ending =
+        ["\r\n", "\r"].into_iter().find(|ending| old_text.contains(ending)).unwrap_or("\n");
+    let text = format!("{mark}{}", text.replace('\n', ending));
+    Ok(match encoding {
+        _ if encoding == UTF_16LE => text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        _ if encoding == UTF_16BE => text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        _ => text.into_bytes(),
+    })
+}
+
+/// Follows a symlink, so that the link stays one.
+fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let Ok(target) = path.canonicalize() else { return std::fs::write(path, bytes) };
+    let mut copy = NamedTempFile::new_in(target.parent().unwrap_or(Path::new(".")))?;
+    copy.write_all(bytes)?;
+    copy.as_file().set_permissions(target.metadata()?.permissions())?;
+    Ok(copy.persist(target).map(drop)?)
 }
 
 fn within_limit(bytes: Vec<u8>) -> io::Result<Vec<u8>> {

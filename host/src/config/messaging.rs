@@ -5,7 +5,8 @@ use serde::Deserialize;
 
 use super::{ConfigError, Spanned, TomlFile};
 use crate::integrations::mail::{self, Security};
-use crate::integrations::{http, jira};
+use crate::integrations::{FORGE_TABLE, Settings, http, jira};
+use crate::model::{TicketSettings, Tracker};
 
 pub const NOT_AN_ADDRESS: &str = "that is no mail address";
 
@@ -35,6 +36,44 @@ pub struct SmtpTable {
     security: Security,
     user: Option<Spanned<String>>,
     from: Spanned<String>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a table with `tracker`")]
+pub struct TicketsTable {
+    /// Where the tickets are filed.
+    tracker: Spanned<Tracker>,
+    /// Each ticket gets these labels.
+    labels: Option<Spanned<Vec<String>>>,
+    /// The type of a ticket in Jira.
+    issue_type: Option<String>,
+}
+
+impl TicketsTable {
+    pub fn resolve(
+        self,
+        file: &TomlFile,
+        services: &Settings,
+    ) -> Result<TicketSettings, ConfigError> {
+        let tracker = *self.tracker.get_ref();
+        let (table, is_there) = match tracker {
+            Tracker::Jira => ("[jira]", services.jira.is_some()),
+            Tracker::Forge => (FORGE_TABLE, services.has_forge()),
+        };
+        if !is_there {
+            return Err(file.error(&self.tracker, format!("this needs a {table} table")));
+        }
+        let are_words = |labels: &Vec<String>| {
+            tracker != Tracker::Jira || !labels.concat().contains(char::is_whitespace)
+        };
+        let labels =
+            file.validated(self.labels, are_words, "a label in Jira can have no spaces")?;
+        Ok(TicketSettings {
+            tracker,
+            labels: labels.unwrap_or(vec!["flaky-test".to_owned()]),
+            issue_type: self.issue_type.unwrap_or("Bug".to_owned()),
+        })
+    }
 }
 
 impl JiraTable {

@@ -5,6 +5,7 @@ mod file;
 mod ignite;
 mod messaging;
 mod policy;
+pub mod quarantine;
 mod queue;
 mod rerun;
 mod resolve;
@@ -45,6 +46,10 @@ const DEADLINE_SECONDS_WITH_QUERIES: f64 = 120.0;
 pub enum ConfigError {
     #[error("cannot read `{path}`")]
     Unreadable { path: PathBuf, source: io::Error },
+    #[error("cannot write `{path}`")]
+    Unwritable { path: PathBuf, source: io::Error },
+    #[error("{0}")]
+    Uneditable(String),
     #[error("{place}: {message}")]
     Invalid { place: Place, message: String },
     #[error("`{path}` cannot be imported: {message}")]
@@ -115,6 +120,15 @@ impl Default for Config {
 }
 
 impl ConfigPath {
+    /// The file's path, whether or not it exists.
+    pub fn path(&self) -> PathBuf {
+        match self {
+            Self::Named(path) | Self::Committed(_, Some(path)) => path.clone(),
+            Self::In(folder) => folder.join(FILE_NAME),
+            Self::Committed(_, None) => FILE_NAME.into(),
+        }
+    }
+
     pub fn load(&self) -> Result<Config, ConfigError> {
         match self {
             Self::Named(path) => Config::of(&TomlFile::read(path)?),

@@ -51,8 +51,9 @@ pub fn services(file: &TomlFile, document: &mut Document) -> Result<Settings, Co
         public_url: document.server.public_url.as_ref().map(|url| site(file, url)).transpose()?,
         ..Settings::default()
     };
-    let Document { branch, subscriber, watch, queue, server, .. } = document;
+    let Document { branch, subscriber, watch, queue, server, tickets, .. } = document;
     Ok(Settings {
+        tickets: tickets.take().map(|table| table.resolve(file, &settings)).transpose()?,
         queue: take(queue).resolve(file, &settings, server.remote.is_some())?,
         watchlist: watchlist::resolve(
             file,

@@ -3,7 +3,7 @@
 
 use std::sync::OnceLock;
 
-use crate::model::{Capability, Digest, Kind};
+use crate::model::{Capability, Digest, Kind, Mode, PolicySpec};
 
 #[derive(Debug)]
 pub struct Stock {
@@ -21,6 +21,17 @@ impl Stock {
     }
 }
 
+impl PolicySpec {
+    pub fn is_stock(&self, name: &str) -> bool {
+        with_digest(self.digest).is_some_and(|stock| stock.name == name)
+    }
+
+    /// Whether this is a stock policy as it runs if the configuration does not name it.
+    pub fn is_default_stock(&self) -> bool {
+        self.is_stock(self.name.as_str()) && self.mode == Mode::Enforce && self.settings.is_empty()
+    }
+}
+
 macro_rules! stock {
     ($name:literal, $kind:ident, [$($capability:ident),*]) => {
         Stock {
@@ -33,7 +44,7 @@ macro_rules! stock {
     };
 }
 
-pub static ALL: [Stock; 7] = [
+pub static ALL: [Stock; 9] = [
     stock!("sticky-clearance", Gate, [Ci, Git, History]),
     stock!("blockers", Gate, [Ci, History]),
     stock!("evidence", Planner, [Ci, History]),
@@ -41,7 +52,11 @@ pub static ALL: [Stock; 7] = [
     stock!("auto-trigger", Trigger, [Teamcity]),
     stock!("notify-routing", Notifier, []),
     stock!("optimistic-merge", Queue, []),
+    stock!("quarantine", Waiver, [Ci, History, Waivers]),
+    stock!("bisect", Bisector, []),
 ];
+
+pub const QUARANTINE: &str = "quarantine";
 
 pub fn with_digest(digest: Digest) -> Option<&'static Stock> {
     ALL.iter().find(|stock| stock.digest() == digest)

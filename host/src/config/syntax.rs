@@ -7,7 +7,7 @@ use serde::Deserialize;
 use toml::Value;
 
 use super::file::TomlFile;
-use super::messaging::{JiraTable, SlackTable, SmtpTable};
+use super::messaging::{JiraTable, SlackTable, SmtpTable, TicketsTable};
 use super::queue::QueueTable;
 use super::rerun::RerunTable;
 use super::services::{BigQueryTable, GitHubTable, HistoryTable};
@@ -39,6 +39,8 @@ pub struct Document {
     pub jira: Option<JiraTable>,
     pub slack: Option<SlackTable>,
     pub smtp: Option<SmtpTable>,
+    /// Files a ticket for each flaky test, and closes it when the test has recovered.
+    pub tickets: Option<TicketsTable>,
     /// The branches that are watched for new failures.
     pub branch: BTreeMap<BranchName, BranchTable>,
     /// Who is notified of issues. Each subscriber has a name of your choice.

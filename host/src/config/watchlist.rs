@@ -69,6 +69,9 @@ pub struct SubscriberTable {
     #[serde(default)]
     tags: Vec<String>,
     servers: Option<Vec<Spanned<String>>>,
+    /// Follows the tests of these owners, as CODEOWNERS and the quarantine name them.
+    #[serde(default)]
+    owners: Vec<String>,
 }
 
 #[derive(Default, Deserialize, JsonSchema)]
@@ -218,6 +221,7 @@ impl SubscriberTable {
                 .collect(),
             branches: names(self.branches),
             tags: self.tags,
+            owners: self.owners,
             servers: self.servers.map(names),
         })
     }
