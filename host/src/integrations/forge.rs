@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::http::HeaderMap;
 use super::{Secret, Secrets};
 use crate::model::api::{Checkup, DecisionSummary};
-use crate::model::{BranchName, CommitId, PullRequest};
+use crate::model::{BranchName, CommitId, PullRequest, TicketOrder};
 
 /// The name of the gate's check, which a branch's protection can require.
 pub const CHECK_NAME: &str = "flakegate";
@@ -59,6 +59,9 @@ pub trait Forge: Send + Sync {
         summary: &DecisionSummary,
         code: &Path,
     ) -> Result<(), ForgeError>;
+
+    /// Opens or closes a flaky test's ticket.
+    fn change_ticket(&self, order: &TicketOrder) -> Result<(), ForgeError>;
 
     // The merge queue.
 

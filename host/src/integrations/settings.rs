@@ -9,7 +9,7 @@ use super::forge::{Forge, Webhook};
 use super::github::{self, GitHub};
 use super::http::Url;
 use super::{Secrets, bigquery, jira, mail, teamcity};
-use crate::model::{Link, QueueSettings, Watchlist};
+use crate::model::{Link, QueueSettings, TicketSettings, Watchlist};
 
 /// A server has a route for each forge's webhooks, whichever forge is configured.
 pub static WEBHOOKS: [Webhook; 1] = [github::WEBHOOK];
@@ -29,6 +29,7 @@ pub struct Settings {
     pub jira: Option<jira::Settings>,
     pub slack_api: Option<Url>,
     pub smtp: Option<mail::Settings>,
+    pub tickets: Option<TicketSettings>,
     pub watchlist: Watchlist,
     pub queue: QueueSettings,
     /// The URL at which people open the server's pages.

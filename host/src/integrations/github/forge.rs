@@ -12,7 +12,7 @@ use crate::integrations::forge::{
 };
 use crate::integrations::http::HeaderMap;
 use crate::model::api::{Checkup, DecisionSummary};
-use crate::model::{BranchName, CommitId};
+use crate::model::{BranchName, CommitId, TicketOrder};
 
 impl From<GitHubError> for ForgeError {
     fn from(error: GitHubError) -> Self {
@@ -64,6 +64,10 @@ impl Forge for GitHub {
         let comment = publish::comment(summary, "", true);
         self.keep_comment(number, &comment, publish::is_noteworthy(summary))?;
         Ok(check?)
+    }
+
+    fn change_ticket(&self, order: &TicketOrder) -> Result<(), ForgeError> {
+        Ok(self.change_issue(order)?)
     }
 
     fn head_ref(&self, number: u64) -> String {

@@ -15,6 +15,7 @@ mod publish;
 mod pulls;
 mod repository_id;
 mod runs;
+mod tickets;
 mod webhook;
 pub mod workflow_file;
 

@@ -1,5 +1,6 @@
 //! Tickets and comments in Jira, both Server and Cloud.
 
+mod filing;
 mod markup;
 mod tickets;
 
@@ -36,6 +37,8 @@ pub enum JiraError {
     NoToken,
     #[error(transparent)]
     Secret(#[from] SecretError),
+    #[error("Jira offers no step that finishes {0}, so close it by hand")]
+    Unclosable(String),
     #[error("cannot {action} in Jira")]
     Request { action: String, source: HttpError },
 }
@@ -48,7 +51,7 @@ impl JiraError {
 
     /// Whether Jira will never accept this comment. A 404 may only mean that the token has expired.
     pub fn is_final(&self) -> bool {
-        let Self::Request { source, .. } = self else { return false };
+        let Self::Request { source, .. } = self else { return matches!(self, Self::Unclosable(_)) };
         source.status() == Some(StatusCode::BAD_REQUEST)
     }
 }
@@ -70,14 +73,9 @@ impl Jira {
         if self.has_comment_with(ticket, &message.id)? {
             return Ok(());
         }
-        let body = |message: &Message| match self.settings.api_version {
-            2 => json!({ "body": markup::wiki(message) }),
-            _ => json!({ "body": markup::document(message) }),
-        };
-        let message =
-            message.shortened(|message| body(message).to_string().len() <= MAX_COMMENT_BYTES);
-        let request =
-            self.request(Method::POST, &["issue", ticket, "comment"])?.json(&body(&message));
+        let request = self
+            .request(Method::POST, &["issue", ticket, "comment"])?
+            .json(&json!({ "body": self.rich_text(message) }));
         call::<Value>(&format!("comment on {ticket}"), request).map(drop)
     }
 
@@ -94,6 +92,15 @@ impl Jira {
             self.request(Method::GET, &["project", project])?,
         )
         .map(drop)
+    }
+
+    /// The message in this API version's markup, cut to Jira's limit.
+    fn rich_text(&self, message: &Message) -> Value {
+        let text = |message: &Message| match self.settings.api_version {
+            2 => markup::wiki(message).into(),
+            _ => markup::document(message),
+        };
+        text(&message.shortened(|message| text(message).to_string().len() <= MAX_COMMENT_BYTES))
     }
 
     fn has_comment_with(&self, ticket: &str, text: &str) -> Result<bool, JiraError> {

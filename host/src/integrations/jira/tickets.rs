@@ -14,6 +14,17 @@ pub fn is_key(text: &str) -> bool {
     })
 }
 
+#[derive(Deserialize)]
+pub(super) struct Ticket {
+    pub key: String,
+    fields: Fields,
+}
+
+#[derive(Deserialize)]
+struct Fields {
+    summary: String,
+}
+
 impl Jira {
     /// The ticket of a branch whose name is `branch_prefix` followed by a number.
     pub fn ticket_of_branch(&self, branch: &str) -> Option<String> {
@@ -32,28 +43,23 @@ impl Jira {
         }
     }
 
-    /// The ticket whose summary mentions `wanted`, if there is exactly one.
-    fn ticket_naming(&self, prefix: &str, wanted: &str) -> Result<Option<String>, JiraError> {
+    /// The first page of the tickets that match.
+    pub(super) fn search(&self, jql: &str) -> Result<Vec<Ticket>, JiraError> {
         #[derive(Deserialize)]
         struct Found {
             issues: Vec<Ticket>,
         }
-        #[derive(Deserialize)]
-        struct Ticket {
-            key: String,
-            fields: Fields,
-        }
-        #[derive(Deserialize)]
-        struct Fields {
-            summary: String,
-        }
-        // The configuration allows no quote or backslash in the project or the prefix.
-        let jql = format!(r#"project = "{}" AND summary ~ "\"{wanted}\"""#, self.settings.project);
         let path: &[&str] =
             if self.settings.api_version == 2 { &["search"] } else { &["search", "jql"] };
-        let request =
-            self.request(Method::GET, path)?.query("jql", jql.as_str()).query("fields", "summary");
-        let Found { mut issues } = call(&format!("search for {wanted}"), request)?;
+        let request = self.request(Method::GET, path)?.query("jql", jql).query("fields", "summary");
+        Ok(call::<Found>("search for a ticket", request)?.issues)
+    }
+
+    /// The ticket whose summary mentions `wanted`, if there is exactly one.
+    fn ticket_naming(&self, prefix: &str, wanted: &str) -> Result<Option<String>, JiraError> {
+        // The configuration allows no quote or backslash in the project or the prefix.
+        let jql = format!(r#"project = "{}" AND summary ~ "\"{wanted}\"""#, self.settings.project);
+        let mut issues = self.search(&jql)?;
         issues.retain(|ticket| mention(&ticket.fields.summary, prefix).as_deref() == Some(wanted));
         Ok(issues
             .pop()
