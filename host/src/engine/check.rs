@@ -20,11 +20,14 @@ const MAX_RACES: usize = 30;
 impl<G> Repository<G> {
     /// Adds a run to a branch's history.
     pub fn record(&self, request: RecordRequest) -> Result<Recording, EngineError> {
-        let RecordRequest { run, branch, trigger, pr } = request;
+        let RecordRequest { run, branch, trigger, pr, reruns } = request;
         require_results(&run)?;
         let build = BranchBuild { branch, trigger, pr };
         let effects = Vec::from_iter(self.upload(&run, || Origin::Branch(build.clone())));
         let new = self.data.store()?.record(&run, &build, &effects)? == Recorded::New;
+        if new && !reruns.is_empty() {
+            self.data.store()?.note_reruns(&run, &reruns)?;
+        }
         Ok(Recording {
             counts: run.counts(),
             run: run.id,

@@ -94,9 +94,16 @@ pub fn is_open(services: &Services, recipient: &Recipient) -> bool {
 /// asks `live` for the repository, and a swap takes hold in the middle of a long backlog.
 pub fn send_to_forge(live: impl Fn() -> Repository) -> Result<Vec<Undelivered>, EngineError> {
     deliver(&live().data.store()?, &Recipient::Forge, Clock::default(), |claim| {
-        match claim.effect {
-            Effect::Publish { pr } => Ok(live().publish(pr)?),
-            Effect::ShowPlace { pr } => Ok(live().show_place(pr)?),
+        match &claim.effect {
+            Effect::Publish { pr } => Ok(live().publish(*pr)?),
+            Effect::ShowPlace { pr } => Ok(live().show_place(*pr)?),
+            // A missing permission for tickets must not hold up the verdicts.
+            Effect::Ticket(order) => live()
+                .services
+                .forge
+                .iter()
+                .try_for_each(|forge| forge.change_ticket(order))
+                .map_err(|error| DeliveryError { retry: Retry::ThisLater, ..error.into() }),
             _ => Ok(()),
         }
     })
@@ -134,6 +141,9 @@ impl<G> Repository<G> {
                 }
                 Effect::Comment { ticket, message } => {
                     services.jira.as_ref().ok_or_else(closed)?.comment(ticket, message)?;
+                }
+                Effect::Ticket(order) => {
+                    services.jira.as_ref().ok_or_else(closed)?.change_ticket(order)?;
                 }
                 Effect::Start(order) => {
                     let is_fresh = claim.failures == 0 && !order.is_stale(clock.now());

@@ -2,7 +2,7 @@
 
 use super::{EngineError, Repository};
 use crate::model::api::{State, StateQuery};
-use crate::model::{Decision, Round, Subject};
+use crate::model::{Decision, PolicyOutcome, Round, Subject};
 use crate::runtime::sandbox::Policy;
 use crate::runtime::{self, ReplayError};
 use crate::store::{Store, StoreError};
@@ -54,6 +54,12 @@ impl<G> Repository<G> {
 
     pub fn replay(&self, id: &str) -> Result<Decision, EngineError> {
         let (mut decision, store) = (self.decision(id)?, self.data.existing_store()?);
+        // The marks of waivers are the host's, and no part of what a gate concluded.
+        for finding in
+            decision.outcomes.iter_mut().flat_map(|outcome| &mut outcome.assessment.findings)
+        {
+            finding.waiver = None;
+        }
         runtime::replay(
             self.loader(store.as_ref()),
             decision.limits,
@@ -61,6 +67,7 @@ impl<G> Repository<G> {
             Policy::judge,
         )
         .map_err(|source| unreproducible(id, source))?;
+        PolicyOutcome::apply_waivers(&mut decision.outcomes);
         Ok(decision)
     }
 

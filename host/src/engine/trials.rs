@@ -40,7 +40,6 @@ impl<G> Repository<G> {
     pub fn backtest(
         &self,
         mut draft: Draft,
-
         request: BacktestRequest,
     ) -> Result<Backtest, EngineError> {
         let BacktestRequest { policy, mut change, since } = request;
@@ -62,7 +61,7 @@ impl<G> Repository<G> {
         if candidate.has(Kind::Planner) {
             candidate = candidate.with_gates_of(&self.loader(Some(&store)).load(&live)?);
         }
-        if !candidate.has(Kind::Gate) {
+        if !candidate.has(Kind::Gate) && !candidate.has(Kind::Waiver) {
             return Err(EngineError::Invalid(format!(
                 "`{policy}` is no gate, so it has no verdicts to compare; try it in advise mode"
             )));

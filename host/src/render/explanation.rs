@@ -4,8 +4,9 @@ use std::fmt::{self, Display, Formatter};
 
 use serde_json::json;
 
+use super::flaky::notice_line;
 use super::{Render, batch_line, cut, plain, tally};
-use crate::model::{Assessment, Conclusion, Decision, Exchange, PolicyOutcome, Round};
+use crate::model::{Assessment, Conclusion, Decision, Exchange, PolicyOutcome, Round, WaiverList};
 
 /// Longer values are cut. The JSON output has them in full.
 const MAX_VALUE_CHARS: usize = 160;
@@ -60,14 +61,29 @@ impl Display for Explanation<'_> {
 
 pub fn assessed(assessment: &Assessment) -> Vec<String> {
     let findings = assessment.findings.iter().map(|finding| {
-        let weight = if finding.blocking { "blocking" } else { "not blocking" };
+        let weight = match &finding.waiver {
+            Some(waiver) => format!("lifted by {}", waiver.policy),
+            None => if finding.blocking { "blocking" } else { "not blocking" }.to_owned(),
+        };
         format!("{} ({weight}), {}: {}", finding.kind, finding.subject(), finding.message)
     });
     let evidence = assessment
         .evidence
         .iter()
         .map(|own| format!("{}, {}: {}", own.judgement.label(), own.test, own.summary));
-    findings.chain(evidence).chain(assessment.notes.iter().cloned()).collect()
+    let waivers = assessment.waivers.iter().flat_map(|WaiverList { lifts, exemptions }| {
+        let lifts = lifts.iter().map(|lift| {
+            format!(
+                "lifts {} of {}, {}: {}",
+                lift.finding.kind,
+                lift.policy,
+                lift.finding.subject(),
+                lift.reason
+            )
+        });
+        lifts.chain(exemptions.iter().map(|own| format!("exempts {}: {}", own.test, own.reason)))
+    });
+    findings.chain(evidence).chain(waivers).chain(assessment.notes.iter().cloned()).collect()
 }
 
 pub fn concluded(conclusion: &Conclusion) -> Vec<String> {
@@ -82,7 +98,16 @@ pub fn concluded(conclusion: &Conclusion) -> Vec<String> {
         .deliveries()
         .iter()
         .map(|delivery| format!("{} should know of issue {}", delivery.subscriber, delivery.issue));
+    let notices =
+        conclusion.review().into_iter().flat_map(|review| &review.notices).map(notice_line);
+    let search = conclusion.search().map(|step| match &step.culprits {
+        Some(positions) if positions.is_empty() => "there is no culprit".to_owned(),
+        Some(positions) => format!("the culprit is among the candidates {positions:?}"),
+        None => "the culprit is unknown".to_owned(),
+    });
     issues
+        .chain(notices)
+        .chain(search)
         .chain(plans)
         .chain(deliveries)
         .chain(conclusion.actions().iter().map(ToString::to_string))

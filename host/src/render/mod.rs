@@ -2,6 +2,8 @@
 
 mod evidence;
 mod explanation;
+mod flaky;
+mod hunting;
 mod markdown;
 mod policies;
 mod queue;
@@ -16,11 +18,13 @@ use serde::Serialize;
 
 pub use self::evidence::{batch_line, evidence_lines};
 pub use self::explanation::{assessed, concluded};
+pub use self::flaky::{change_line, cost_line};
+pub use self::hunting::fails;
 pub use self::markdown::fenced;
 pub use self::queue::{entry_line, place_markdown, remark};
 pub use self::summary::Inspection;
 pub use self::terminal::plain;
-pub use self::watching::{commit_lines, first_run_line, strip_line};
+pub use self::watching::{commit_lines, first_run_line, next_steps, strip_line};
 pub use self::words::{counted, cut, quoted, tally};
 use crate::model::COMMENT_MARKER;
 use crate::model::api::{DecisionSummary, State};

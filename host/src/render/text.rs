@@ -5,6 +5,7 @@ use std::fmt::{self, Display, Formatter};
 use anstyle::{AnsiColor, Style};
 
 use super::{Render, counted, evidence_lines, plain, tally};
+use crate::model::Waiver;
 use crate::model::api::{BranchRun, DecisionSummary, EvidenceSummary, FindingSummary};
 
 /// Limits the text output. The JSON output has all the findings.
@@ -24,7 +25,7 @@ impl Display for Text<'_> {
         let summary = self.0;
         let (blocking, mut others): (Vec<_>, Vec<_>) =
             summary.findings.iter().partition(|finding| finding.blocking);
-        others.sort_by_key(|finding| !finding.would_block);
+        others.sort_by_key(|finding| (!finding.would_block, finding.waiver.is_none()));
 
         let subject = match (summary.pr, &summary.head_ref) {
             (Some(number), _) => format!("pull request {number}"),
@@ -42,7 +43,8 @@ impl Display for Text<'_> {
         list(f, &others, MAX_OTHERS_SHOWN)?;
         writeln!(f)?;
         evidence(f, &summary.evidence)?;
-        notes(f, summary)?;
+        policy_notes(f, summary)?;
+        notes(f, &summary.notes)?;
         if let Some(url) = &summary.url {
             writeln!(f, "{}", plain(url))?;
         }
@@ -64,9 +66,7 @@ impl Render for BranchRun {
                 )?;
             }
             evidence(f, &self.evidence)?;
-            self.notes
-                .iter()
-                .try_for_each(|note| writeln!(f, "{STRONG}note:{STRONG:#} {}", plain(note)))?;
+            notes(f, &self.notes)?;
             f.write_str(&self.recording.text())
         });
         text.to_string()
@@ -86,6 +86,7 @@ fn list(f: &mut Formatter<'_>, findings: &[&FindingSummary], shown: usize) -> fm
 
 fn item(f: &mut Formatter<'_>, finding: &FindingSummary) -> fmt::Result {
     let (style, label) = match (finding.blocking, finding.would_block) {
+        _ if finding.waiver.is_some() => (WARNING, "lifted"),
         (true, _) => (BAD, "blocks"),
         (false, true) => (WARNING, "advice"),
         (false, false) => (FAINT, "info  "),
@@ -93,8 +94,11 @@ fn item(f: &mut Formatter<'_>, finding: &FindingSummary) -> fmt::Result {
     let job = finding.job.as_ref().map(|job| format!("job {job}"));
     let location = finding.location.as_ref().map(ToString::to_string);
     let test = finding.test.clone();
-    let mut about =
-        [test, location, job, Some(format!("policy {}", finding.policy))].into_iter().flatten();
+    let owners =
+        (!finding.owners.is_empty()).then(|| format!("owned by {}", finding.owners.join(" ")));
+    let mut about = [test, location, job, owners, Some(format!("policy {}", finding.policy))]
+        .into_iter()
+        .flatten();
 
     let title = plain(&about.next().unwrap_or_default());
     writeln!(f, "  {style}{label}{style:#}  {STRONG}{title}{STRONG:#}")?;
@@ -103,9 +107,12 @@ fn item(f: &mut Formatter<'_>, finding: &FindingSummary) -> fmt::Result {
         writeln!(f, "          {FAINT}{}{FAINT:#}", plain(&context))?;
     }
     writeln!(f, "          {}", plain(&finding.message))?;
-    match &finding.advice {
-        Some(advice) => writeln!(f, "          {STRONG}Next:{STRONG:#} {}", plain(advice)),
-        None => Ok(()),
+    match (&finding.waiver, &finding.advice) {
+        (Some(Waiver { policy, reason }), _) => {
+            writeln!(f, "          {STRONG}Lifted by {policy}:{STRONG:#} {}", plain(reason))
+        }
+        (None, Some(advice)) => writeln!(f, "          {STRONG}Next:{STRONG:#} {}", plain(advice)),
+        (None, None) => Ok(()),
     }
 }
 
@@ -118,7 +125,7 @@ fn evidence(f: &mut Formatter<'_>, evidence: &[EvidenceSummary]) -> fmt::Result 
     writeln!(f)
 }
 
-fn notes(f: &mut Formatter<'_>, summary: &DecisionSummary) -> fmt::Result {
+fn policy_notes(f: &mut Formatter<'_>, summary: &DecisionSummary) -> fmt::Result {
     for policy in summary.shown() {
         if let Some(error) = &policy.error {
             let (name, error) = (&policy.name, plain(error));
@@ -132,5 +139,9 @@ fn notes(f: &mut Formatter<'_>, summary: &DecisionSummary) -> fmt::Result {
             writeln!(f, "{STRONG}note:{STRONG:#} … and {} more.", notes.len() - MAX_OTHERS_SHOWN)?;
         }
     }
-    summary.notes.iter().try_for_each(|note| writeln!(f, "{STRONG}note:{STRONG:#} {}", plain(note)))
+    Ok(())
+}
+
+pub fn notes(f: &mut Formatter<'_>, notes: &[String]) -> fmt::Result {
+    notes.iter().try_for_each(|note| writeln!(f, "{STRONG}note:{STRONG:#} {}", plain(note)))
 }

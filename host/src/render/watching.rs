@@ -54,8 +54,10 @@ impl Render for Issues {
                 details.url.as_deref().unwrap_or_default()
             );
             let commits = commit_lines(details).into_iter().map(|line| format!("  {line}"));
-            for line in
-                [issue.message.clone(), strip_line(details), first_run].into_iter().chain(commits)
+            for line in [issue.message.clone(), strip_line(details), first_run]
+                .into_iter()
+                .chain(commits)
+                .chain(next_steps(details))
             {
                 let _ = writeln!(text, "  {}", plain(line.trim_end()));
             }
@@ -87,6 +89,15 @@ pub fn first_run_line(
         None => String::new(),
     };
     format!("It began with run {}, at {started_at:.0}.{green}", issue.first_run)
+}
+
+/// Who should look at an issue, and how to find its commit.
+pub fn next_steps(IssueDetails { owners, bisect, .. }: &IssueDetails) -> Vec<String> {
+    let owners = (!owners.is_empty()).then(|| format!("Owned by {}", owners.join(" ")));
+    owners
+        .into_iter()
+        .chain(bisect.iter().map(|command| format!("To find the commit: {command} -- COMMAND")))
+        .collect()
 }
 
 pub fn commit_lines(IssueDetails { commits, more_commits, .. }: &IssueDetails) -> Vec<String> {

@@ -51,7 +51,14 @@ impl Ledger {
             return;
         }
         let mut next = Entry { manifest: files.clone(), pushed: self.live.pushed.clone() };
-        next.pushed.retain(|name, overridden| files.policy(name) == overridden.as_ref());
+        // An upgrade may bring a stock policy with the name of one that was pushed before.
+        next.pushed.retain(|name, overridden| match (files.policy(name), overridden) {
+            (Some(stock), overridden @ None) if stock.is_default_stock() => {
+                *overridden = Some(stock.clone());
+                true
+            }
+            (configured, overridden) => configured == overridden.as_ref(),
+        });
         for policy in self
             .live
             .manifest
@@ -84,5 +91,28 @@ impl Ledger {
             self.earlier.push(before);
             self.earlier.drain(..self.earlier.len().saturating_sub(MAX_EARLIER_GENERATIONS));
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::Config;
+    use crate::model::Digest;
+    use crate::runtime::Draft;
+
+    #[test]
+    fn a_pushed_policy_outlives_a_new_stock_policy_of_its_name() {
+        let now = Draft::read(Config::default()).unwrap().manifest;
+        let name = PolicyName::new("quarantine");
+        let own = PolicySpec { digest: Digest::of(b"own"), ..now.policy(&name).unwrap().clone() };
+        let mut before = now.clone();
+        before.policies.retain(|policy| policy.name != name);
+        let mut ledger = Ledger::new(before.clone());
+        before.set(own.clone());
+        ledger.push(&name, before);
+
+        ledger.follow_files(now);
+        assert_eq!(ledger.live.manifest.policy(&name), Some(&own));
     }
 }

@@ -4,9 +4,11 @@
 mod actions;
 mod backend;
 mod commands;
+mod exempt;
 mod forge;
 mod intake;
 pub mod local;
+mod missing;
 #[cfg(test)]
 mod properties;
 pub mod simulation;

@@ -23,6 +23,16 @@ impl Budget {
         Self { end, attempts: config.budget_attempts, timeout: config.timeout, first_run }
     }
 
+    /// For a person who watches, and can interrupt. `one_attempt` is the time that an attempt has taken.
+    pub fn unlimited(config: &RerunConfig, one_attempt: Option<Duration>) -> Self {
+        const YEAR: Duration = Duration::from_hours(24 * 365);
+        Self {
+            end: Instant::now() + YEAR,
+            attempts: u32::MAX,
+            ..Self::new(config, one_attempt.unwrap_or(Duration::from_mins(5)))
+        }
+    }
+
     pub fn time_left(&self) -> Duration {
         self.end.saturating_duration_since(Instant::now())
     }

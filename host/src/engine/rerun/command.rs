@@ -1,8 +1,8 @@
 //! The user's test command on this machine: its first run, and the attempts after it.
 
 use std::collections::BTreeMap;
-use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+
+use std::path::PathBuf;
 use std::process::ExitStatus;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
@@ -15,37 +15,20 @@ use super::redact::without_secrets;
 use super::repetition::{Quirks, Repetition};
 use super::roster::Roster;
 use super::unread::AllReports;
-use super::{Attempter, RerunError};
-use crate::code::git::GitRepository;
+use super::{Attempter, RerunError, Setup};
 
-use crate::config::RerunConfig;
 use crate::model::progress::Progress;
 use crate::model::{
     AttemptRequest, Attempts, Batch, BranchName, CommitId, Evidence, Problem, Reproduction, Run,
     Scope, TestId, TouchedTest,
 };
 use crate::render::counted;
-use crate::reports::{Runner, Stamps};
-use crate::runners::{self, Checkout, CommandLine, Obstacle};
+use crate::reports::Stamps;
+use crate::runners::{self, Obstacle};
 
 /// A command that reproduces a failure makes enough attempts to expect this many failures.
 const FAILURES_TO_EXPECT: usize = 4;
 const DEFAULT_TIMES: u32 = 100;
-
-pub struct Setup<'a> {
-    pub git: &'a GitRepository,
-    pub command: CommandLine,
-    /// Where the command starts.
-    pub folder: &'a Path,
-    pub reports: Vec<PathBuf>,
-    pub runner: Option<Runner>,
-    pub config: RerunConfig,
-    pub base: BranchName,
-    /// The variables that no command may see.
-    pub hidden: Vec<OsString>,
-    /// Shows a line of progress.
-    pub tell: fn(&str),
-}
 
 /// How the first run ended.
 pub struct FirstRun {
@@ -58,6 +41,7 @@ pub struct FirstRun {
 
 pub struct TestCommand<'a> {
     setup: Setup<'a>,
+    base: BranchName,
     own: Rc<Place>,
     /// By the commit, as a planner wrote it.
     work_trees: BTreeMap<String, Result<Rc<Place>, Obstacle>>,
@@ -72,20 +56,12 @@ pub struct TestCommand<'a> {
 
 impl<'a> TestCommand<'a> {
     /// Runs the suite, and shows its output on `stream`.
-    pub fn start(mut setup: Setup<'a>, stream: Stream) -> Result<(Self, FirstRun), RerunError> {
-        let launcher = Launcher::new(std::mem::take(&mut setup.hidden))?;
-        let checkout = Checkout {
-            root: setup.git.root().canonicalize()?,
-            folder: setup.folder.canonicalize()?,
-            original: None,
-        };
-        let own = Place::new(
-            checkout,
-            &setup.command,
-            setup.config.command.clone(),
-            setup.reports.clone(),
-            setup.runner,
-        );
+    pub fn start(
+        setup: Setup<'a>,
+        base: BranchName,
+        stream: Stream,
+    ) -> Result<(Self, FirstRun), RerunError> {
+        let (launcher, own) = (Launcher::new(setup.hidden.clone())?, setup.own_place()?);
 
         let all_reports = AllReports::in_folder(&own.checkout.folder, own.adapter.all_reports());
         let (stale, start) = (Stamps::take(&setup.reports), Instant::now());
@@ -109,7 +85,7 @@ impl<'a> TestCommand<'a> {
         let (own, work_trees, roster, quirks) =
             (Rc::new(own), BTreeMap::new(), Roster::new(setup.git), Quirks::default());
         Ok((
-            Self { setup, own, work_trees, roster, unsaved, budget, quirks, launcher },
+            Self { setup, base, own, work_trees, roster, unsaved, budget, quirks, launcher },
             FirstRun { status, problem, stale },
         ))
     }
@@ -166,9 +142,10 @@ impl<'a> TestCommand<'a> {
         if let Some(known) = self.work_trees.get(name) {
             return Ok(known.clone());
         }
-        let Setup { git, command, config, base, .. } = &self.setup;
-        let made = permitted(git, base, name, earlier_heads).map_err(RerunError::from).and_then(
-            |commit| {
+        let Setup { git, command, config, .. } = &self.setup;
+        let made = permitted(git, &self.base, name, earlier_heads)
+            .map_err(RerunError::from)
+            .and_then(|commit| {
                 (self.setup.tell)(&format!("checking out {}", commit.short()));
                 self.own.work_tree(
                     git,
@@ -177,8 +154,7 @@ impl<'a> TestCommand<'a> {
                     &self.launcher,
                     self.budget.time_left(),
                 )
-            },
-        );
+            });
         let place = match made {
             Ok(place) => Ok(Rc::new(place)),
             Err(error) => Err(error.into_obstacle()?),
@@ -191,7 +167,7 @@ impl<'a> TestCommand<'a> {
         match commit {
             None => "here".to_owned(),
             _ if attempts.is_base(commit) => {
-                format!("on {}", self.setup.base)
+                format!("on {}", self.base)
             }
             Some(commit) => format!("at {}", commit.chars().take(7).collect::<String>()),
         }
@@ -218,13 +194,14 @@ impl<'a> TestCommand<'a> {
             Scope::Suite => Vec::new(),
         };
         self.unsaved.drain(..).try_for_each(|file| self.launcher.folder.back_up(&file))?;
+        let progress = Progress::new(title, wanted.len() as u64 * u64::from(request.times));
         let mut repetition = Repetition {
             request,
             place,
             launcher: &self.launcher,
             budget: &mut self.budget,
             quirks: &mut self.quirks,
-            progress: Progress::new(title, wanted.len() as u64 * u64::from(request.times)),
+            on_attempt: &|_| progress.advance(1),
             batches: BTreeMap::new(),
         };
         if request.scope == Scope::Suite && !wanted.is_empty() {
@@ -259,11 +236,16 @@ impl Attempter for TestCommand<'_> {
             }
             Scope::Suite => format!("the whole suite {place_name}"),
         };
+        let start = Instant::now();
         let (mut batches, obstacle) = match self.place(request.commit.as_deref(), earlier_heads)? {
             Ok(place) => (self.batches(request, &place, &title, attempts)?, None),
             Err(obstacle) => (BTreeMap::new(), Some(obstacle.0)),
         };
 
+        let share = start.elapsed() / u32::try_from(request.tests.len()).unwrap_or(u32::MAX).max(1);
+        for batch in batches.values_mut().filter(|batch| request.tests.contains(&batch.test)) {
+            batch.duration_ms = share.as_millis().try_into().unwrap_or(u64::MAX);
+        }
         let (made, failures) = batches.values().fold((0, 0), |(made, failures), batch| {
             (made + batch.results.len(), failures + batch.failures())
         });

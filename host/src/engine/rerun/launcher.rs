@@ -81,9 +81,7 @@ impl Launcher {
         let (start, mut group) =
             (Instant::now(), Group::spawn(command, &self.folder).map_err(unstartable)?);
         let mut echo = match output {
-            Output::ShownAndLogged(stream) => {
-                Some((File::open(self.folder.path().join(LOG))?, stream))
-            }
+            Output::ShownAndLogged(stream) => Some((self.log()?, stream)),
             _ => None,
         };
         loop {
@@ -107,7 +105,7 @@ impl Launcher {
 
     /// Whether the last command wrote any of these texts to the log.
     pub fn has_logged(&self, texts: &[&str]) -> io::Result<bool> {
-        for line in BufReader::new(File::open(self.folder.path().join(LOG))?).split(b'\n') {
+        for line in BufReader::new(self.log()?).split(b'\n') {
             let line = line?;
             if texts.iter().any(|text| memchr::memmem::find(&line, text.as_bytes()).is_some()) {
                 return Ok(true);
@@ -116,10 +114,15 @@ impl Launcher {
         Ok(false)
     }
 
+    /// All that the last command wrote to the log.
+    pub fn log(&self) -> io::Result<File> {
+        File::open(self.folder.path().join(LOG))
+    }
+
     /// The end of what the last command wrote to the log. It is returned only once.
     pub fn take_output(&self) -> String {
         let mut bytes = Vec::new();
-        let _ = File::open(self.folder.path().join(LOG)).and_then(|mut log| {
+        let _ = self.log().and_then(|mut log| {
             log.seek(SeekFrom::Start(log.metadata()?.len().saturating_sub(TAIL_BYTES)))?;
             log.read_to_end(&mut bytes)
         });

@@ -1,7 +1,8 @@
 //! Runs a suite, and then runs the tests again that the planners ask for.
 //!
 //! [`investigate`] is the loop between the planners and an [`Attempter`]. [`TestCommand`] is the
-//! attempter that starts the user's command on this machine.
+//! attempter that starts the user's command on this machine. [`Solo`] repeats one test without
+//! a first run, for `stress` and `bisect`.
 
 mod budget;
 mod checkout;
@@ -13,14 +14,20 @@ mod pretend;
 mod redact;
 mod repetition;
 mod roster;
+mod setup;
+mod solo;
+mod stress;
 mod unread;
 
 use std::io;
 use std::path::PathBuf;
 
-pub use self::command::{FirstRun, Setup, TestCommand};
+pub use self::command::{FirstRun, TestCommand};
 pub use self::launcher::Stream;
-pub use self::pretend::{Behaviour, Pretend};
+pub use self::pretend::{Behaviour, Pattern, Pretend};
+pub use self::setup::Setup;
+pub use self::solo::Solo;
+pub use self::stress::{Stress, stress};
 use crate::code::git::{GitError, GitRepository};
 use crate::code::source::Codebase;
 use crate::model::api::CheckRequest;
@@ -42,6 +49,8 @@ pub enum RerunError {
     Unstartable { program: String, source: io::Error },
     #[error("the tests cannot be run, because {0}")]
     Obstacle(#[from] Obstacle),
+    #[error("the runner did not run a test `{0}`; write the id as flakegate prints it")]
+    UnknownTest(String),
     #[error("tests have failed in `{0}`, which --reports does not cover; add its folder")]
     Unread(PathBuf),
     #[error("cannot use a temporary file")]
@@ -80,9 +89,9 @@ pub fn investigate<E: From<RerunError>>(
 ) -> Result<Vec<Evidence>, E> {
     let (mut has_budget, mut plans, mut idle_plans) = (true, 0, 0);
     loop {
-        let NextAttempts { requests, evidence, memos, earlier_heads } = plan(request)?;
+        let NextAttempts { requests, evidence, memos, earlier_heads, exempt } = plan(request)?;
         let attempts = request.attempts.get_or_insert_default();
-        attempts.memos = memos;
+        (attempts.memos, attempts.exempt) = (memos, exempt);
         if requests.is_empty() {
             return Ok(evidence);
         }

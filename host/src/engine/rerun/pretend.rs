@@ -24,6 +24,14 @@ pub struct Behaviour {
 #[serde(try_from = "String")]
 pub struct Pattern(Vec<Status>);
 
+impl Pattern {
+    /// The next attempts, after `made` earlier ones.
+    pub fn attempts(&self, made: usize, times: u32) -> impl Iterator<Item = Status> {
+        const MAX_TIMES: u32 = 10_000;
+        self.0.iter().copied().cycle().skip(made).take(times.min(MAX_TIMES) as usize)
+    }
+}
+
 impl TryFrom<String> for Pattern {
     type Error = &'static str;
 
@@ -47,15 +55,15 @@ impl Attempter for Pretend {
         _: &[CommitId],
         attempts: &mut Attempts,
     ) -> Result<bool, RerunError> {
-        const MAX_TIMES: u32 = 10_000;
+        let passing = Pattern(vec![Status::Passed]);
         let is_base = attempts.is_base(request.commit.as_deref());
         for test in &request.tests {
-            let pattern = self.0.get(test).map_or(&[Status::Passed][..], |behaviour| {
+            let pattern = self.0.get(test).map_or(&passing, |behaviour| {
                 match (&request.commit, &behaviour.in_suite) {
-                    (None, Some(pattern)) if request.scope != Scope::Alone => &pattern.0,
-                    (None, _) => &behaviour.here.0,
-                    _ if is_base => &behaviour.base.0,
-                    _ => &behaviour.earlier.0,
+                    (None, Some(pattern)) if request.scope != Scope::Alone => pattern,
+                    (None, _) => &behaviour.here,
+                    _ if is_base => &behaviour.base,
+                    _ => &behaviour.earlier,
                 }
             });
             let is_alike = |batch: &&Batch| {
@@ -64,14 +72,11 @@ impl Attempter for Pretend {
             let made =
                 attempts.batches.iter().filter(is_alike).map(|batch| batch.results.len()).sum();
             attempts.batches.push(Batch {
-                results: pattern
-                    .iter()
-                    .cycle()
-                    .skip(made)
-                    .take(request.times.min(MAX_TIMES) as usize)
-                    .copied()
-                    .collect(),
-                obstacle: pattern.is_empty().then(|| "the test has no behaviour there".to_owned()),
+                results: pattern.attempts(made, request.times).collect(),
+                obstacle: pattern
+                    .0
+                    .is_empty()
+                    .then(|| "the test has no behaviour there".to_owned()),
                 ..Batch::new(test.clone(), request)
             });
         }

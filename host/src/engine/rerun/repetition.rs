@@ -6,7 +6,7 @@ use super::RerunError;
 use super::budget::Budget;
 use super::checkout::{Place, Start};
 use super::launcher::Launcher;
-use crate::model::progress::Progress;
+
 use crate::model::{AttemptRequest, Batch, Scope, Status, TestId, TestResult, WHOLE_SUITE};
 use crate::runners::{Obstacle, Test};
 
@@ -25,13 +25,21 @@ pub struct Quirks {
     hangs: BTreeMap<(Option<String>, TestId), u32>,
 }
 
+impl Quirks {
+    /// Lets the tests that have hung be tried again.
+    pub fn forget_hangs(&mut self) {
+        self.hangs.clear();
+    }
+}
+
 pub struct Repetition<'a> {
     pub request: &'a AttemptRequest,
     pub place: &'a Place,
     pub launcher: &'a Launcher,
     pub budget: &'a mut Budget,
     pub quirks: &'a mut Quirks,
-    pub progress: Progress,
+    /// Called for each attempt of a requested test, while the runner's output is still in the log.
+    pub on_attempt: &'a dyn Fn(&TestResult),
     /// A test has a batch once something is known of it, even if only that it is absent.
     pub batches: BTreeMap<TestId, Batch>,
 }
@@ -188,7 +196,7 @@ impl Repetition<'_> {
         }
         if self.request.tests.contains(test) {
             self.budget.spend(results.len());
-            self.progress.advance(results.len() as u64);
+            results.iter().copied().for_each(self.on_attempt);
         }
     }
 

@@ -1,13 +1,16 @@
 //! Looks up the details of an issue: its history, and the commits that may have caused it.
 
+use std::cell::OnceCell;
 use std::collections::HashMap;
 use std::time::Instant;
 
 use crate::code::git::GitRepository;
+use crate::code::owners::Owners;
 use crate::engine::EngineError;
 use crate::model::{
     BranchName, Change, Issue, IssueDetails, JobRun, PastResult, PolicyName, Status, Window,
 };
+use crate::runners::CommandLine;
 use crate::runtime::capabilities::{HistoryReader, Question};
 use crate::store::Store;
 
@@ -21,6 +24,7 @@ pub struct DetailsFinder<'a> {
     history: HistoryReader<'a>,
     store: &'a Store,
     branch: &'a BranchName,
+    owners: OnceCell<Option<Owners>>,
     /// Cached by job.
     windows: HashMap<String, Window>,
     /// Cached by job, last green run and first run, since a bad commit often breaks many tests.
@@ -35,7 +39,15 @@ impl<'a> DetailsFinder<'a> {
         deadline: Instant,
     ) -> Self {
         let history = HistoryReader::new(question, store, deadline);
-        Self { question, history, store, branch, windows: HashMap::new(), commits: HashMap::new() }
+        Self {
+            question,
+            history,
+            store,
+            branch,
+            owners: OnceCell::new(),
+            windows: HashMap::new(),
+            commits: HashMap::new(),
+        }
     }
 
     pub fn details(
@@ -52,7 +64,26 @@ impl<'a> DetailsFinder<'a> {
             None => (Vec::new(), 0),
         };
         let build = self.store.build_details(&issue.job, &issue.first_run)?;
+        let owners = self
+            .owners
+            .get_or_init(|| Owners::read(&self.question.resources.repository, self.branch, None));
+        let owners =
+            owners.as_ref().zip(issue.test_id.as_ref()).map(|(owners, test)| owners.of(test, None));
+        let bisect = || {
+            let [good, bad] = [green?, first?].map(|run| window.runs[run].commit.as_ref());
+            let (test, (good, bad)) = (
+                issue.test_id.as_ref()?.to_string(),
+                good.zip(bad).filter(|(good, bad)| good != bad)?,
+            );
+            let [good, bad] = [good, bad].map(|commit| format!("{:.12}", commit.as_str()));
+            Some(
+                CommandLine::new(["flakegate", "bisect", &test, "--good", &good, "--bad", &bad])
+                    .to_string(),
+            )
+        };
         let details = IssueDetails {
+            owners: owners.unwrap_or_default(),
+            bisect: bisect(),
             policy: policy.clone(),
             branch: self.branch.clone(),
             issue: issue.clone(),

@@ -33,7 +33,12 @@ struct Scope<'a> {
     chain: Option<&'a Chain>,
 }
 
-impl Scope<'_> {
+impl<'a> Scope<'a> {
+    /// The branch's name in the history.
+    fn branch(self) -> &'a BranchName {
+        self.chain.map_or(self.tracked, |chain| &chain.branch)
+    }
+
     fn source(self) -> Source {
         self.chain.map_or(Source::Recorded, |chain| Source::TeamCity(chain.server.clone()))
     }
@@ -96,6 +101,20 @@ impl Watcher<'_> {
         all.filter(|scope| scope.source() == *source)
             .map(|scope| self.look(scope, Purpose::Track))
             .collect()
+    }
+
+    /// The jobs of all tracked branches, each with its branch in the history.
+    pub(super) fn tracked_jobs(
+        self,
+        store: &Store,
+    ) -> Result<BTreeSet<(BranchName, JobName)>, EngineError> {
+        let mut jobs = BTreeSet::new();
+        for scope in self.watchlist().branches.keys().flat_map(|id| scopes(self.watchlist(), id)) {
+            jobs.extend(
+                self.jobs(store, scope)?.into_iter().map(|job| (scope.branch().clone(), job)),
+            );
+        }
+        Ok(jobs)
     }
 
     fn look(self, scope: Scope, purpose: Purpose) -> WatchReport<Issues> {
@@ -163,7 +182,7 @@ impl Watcher<'_> {
         jobs: Vec<JobName>,
         purpose: Purpose,
     ) -> Result<(Round, Vec<IssueInfo>), EngineError> {
-        let branch = scope.chain.map_or(scope.tracked, |chain| &chain.branch).clone();
+        let branch = scope.branch().clone();
         let branch_jobs = BranchJobs { branch, jobs };
         let resources = match (scope.chain, self.repository.services.remote_history()) {
             (None, Some(_)) => self.repository.resources(),

@@ -4,8 +4,9 @@ use jiff::Timestamp;
 
 use crate::integrations::Settings;
 use crate::model::api::{FindingSummary, Visa};
-use crate::model::{IssueDetails, Item, Link, Message, Section, Tone};
-use crate::render::{commit_lines, counted, cut, first_run_line, strip_line, tally};
+use crate::model::{IssueDetails, Item, Link, Message, Notice, Section, TicketChange, Tone};
+use crate::render::{commit_lines, counted, cut, first_run_line, next_steps, strip_line, tally};
+use crate::runners::CommandLine;
 
 const MAX_ISSUES_IN_FULL: usize = 10;
 const MAX_TESTS_OF_SUITE: usize = 11;
@@ -36,6 +37,7 @@ pub fn of_issues(
             Item::new(first_run_line(details), details.url.clone()),
         ];
         items.extend(commit_lines(details).into_iter().map(Item::detail));
+        items.extend(next_steps(details).into_iter().map(|line| Item::new(line, None)));
         Section { heading: name(details), tone: Tone::Bad, items }
     };
     let (in_full, others) = issues.split_at(issues.len().min(MAX_ISSUES_IN_FULL));
@@ -51,6 +53,34 @@ pub fn of_issues(
         });
     }
     Message { id, at, title, sections }
+}
+
+pub fn of_notices(id: String, at: Timestamp, notices: &[&Notice], settings: &Settings) -> Message {
+    let heading = |notice: &Notice| {
+        format!("{}: {}", cut(&notice.test, MAX_NAME_CHARS), cut(&notice.kind, 50))
+    };
+    let title = match notices {
+        [only] => heading(only),
+        _ => format!("News of {}", counted(notices.len(), "flaky test")),
+    };
+    let section = |notice: &&Notice| {
+        let has_recovered = notice.ticket == Some(TicketChange::Close);
+        let mut items = vec![
+            Item::new(&notice.message, settings.url_of(Link::Flaky)),
+            Item::new(format!("Owner: {}", cut(&notice.owner, MAX_NAME_CHARS)), None),
+        ];
+        let stress = CommandLine::new(["flakegate", "stress", &notice.test]);
+        items.extend(
+            (!has_recovered)
+                .then(|| Item::new(format!("To reproduce it: {stress} -- COMMAND"), None)),
+        );
+        Section {
+            heading: heading(notice),
+            tone: if has_recovered { Tone::Good } else { Tone::Neutral },
+            items,
+        }
+    };
+    Message { id, at, title, sections: notices.iter().map(section).collect() }
 }
 
 pub fn of_visa(visa: &Visa, at: Timestamp) -> Message {

@@ -6,6 +6,7 @@ mod details;
 mod detect;
 mod messages;
 mod observe;
+mod review;
 mod trigger;
 mod visa;
 

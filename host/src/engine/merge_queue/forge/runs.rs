@@ -11,7 +11,8 @@ use crate::engine::EngineError;
 use crate::integrations::forge::{CHECK_NAME, Check, CheckId, CheckState};
 use crate::integrations::teamcity::{Reruns, State, TeamCity};
 use crate::model::{
-    BranchName, BuildOrder, Clock, Digest, Entry, Queue, RunResult, Status, TestRun, with_causes,
+    BranchName, BuildOrder, Clock, Digest, Entry, Job, JobName, Queue, RunResult, Status, TestRun,
+    with_causes,
 };
 
 pub const BRANCH_PREFIX: &str = "flakegate/queue/";
@@ -37,17 +38,20 @@ impl Driver<'_> {
         queue.entries.retain(|entry| entry.run.as_ref().and_then(under_way).is_some());
         let mut required = BTreeSet::new();
         for (run, launch) in queue.running().filter_map(|(_, run)| Some((run, under_way(run)?))) {
-            let result = if let Some((build, (server, _))) = launch.build.zip(self.teamcity()?) {
-                of_build(server, build, run)?
-            } else {
-                if required.is_empty() {
-                    required = self.required_checks()?;
+            if let Some((build, (server, _))) = launch.build.zip(self.teamcity()?) {
+                if let Some((result, jobs)) = of_build(server, build, run)? {
+                    self.merge_queue.report_tests(run, result, jobs)?;
                 }
-                let mut checks = self.forge.checks(&run.commit)?;
-                checks.retain(|check| !launch.earlier.contains(&check.id));
-                of_checks(&required, &checks)
-            };
-            result.map(|result| self.merge_queue.report(run.id, result)).transpose()?;
+                continue;
+            }
+            if required.is_empty() {
+                required = self.required_checks()?;
+            }
+            let mut checks = self.forge.checks(&run.commit)?;
+            checks.retain(|check| !launch.earlier.contains(&check.id));
+            of_checks(&required, &checks)
+                .map(|result| self.merge_queue.report(run.id, result))
+                .transpose()?;
         }
         Ok(self.merge_queue.expire(&queue, self.settings.timeout(), Clock::default().now())?)
     }
@@ -200,21 +204,25 @@ fn of_checks(required: &BTreeSet<String>, checks: &[Check]) -> Option<RunResult>
     })
 }
 
-fn of_build(server: &TeamCity, id: u64, run: &TestRun) -> Result<Option<RunResult>, EngineError> {
+type Jobs = BTreeMap<JobName, Job>;
+
+fn of_build(
+    server: &TeamCity,
+    id: u64,
+    run: &TestRun,
+) -> Result<Option<(RunResult, Jobs)>, EngineError> {
+    let untested = |cause| Ok(Some((RunResult::red(cause, []), Jobs::new())));
     let Some(build) = server.build_if_kept(id)? else {
-        return Ok(Some(RunResult::red(format!("TeamCity no longer has build {id}."), [])));
+        return untested(format!("TeamCity no longer has build {id}."));
     };
     if !build.state().is_finished() {
         return Ok(None);
     }
     // TeamCity builds the default branch when it does not know the requested branch.
     if build.state() != State::Cancelled && !build.has_revision(&run.commit) {
-        return Ok(Some(RunResult::red(
-            format!(
-                "TeamCity built another commit in build {id}; its branch specification must cover {BRANCH_PREFIX}*."
-            ),
-            [],
-        )));
+        return untested(format!(
+            "TeamCity built another commit in build {id}; its branch specification must cover {BRANCH_PREFIX}*."
+        ));
     }
     let suites = server.chain(id, Reruns::OfSameCommit)?;
     let names = |is_wanted: fn(Status) -> bool| {
@@ -224,12 +232,17 @@ fn of_build(server: &TeamCity, id: u64, run: &TestRun) -> Result<Option<RunResul
             .filter(|result| !result.muted && is_wanted(result.status));
         results.map(|result| result.test.to_string()).collect::<BTreeSet<_>>()
     };
-    Ok(Some(match build.state() {
+    let result = match build.state() {
         State::Succeeded => RunResult::Green {
             passed: Some(names(|status| matches!(status, Status::Passed | Status::Flaky))),
         },
         _ => RunResult::red(format!("Build {id} did not succeed."), names(Status::is_failure)),
-    }))
+    };
+    let jobs = suites
+        .into_iter()
+        .filter(|_| build.state() != State::Cancelled)
+        .map(|suite| (JobName::new(suite.build.suite), suite.job));
+    Ok(Some((result, jobs.collect())))
 }
 
 #[cfg(test)]

@@ -14,8 +14,8 @@ use self::outcome::Ended;
 use super::{MergeQueue, QueueError};
 use crate::code::git::GitRepository;
 use crate::model::{BranchName, Digest, Entry, Queue, RunResult, TestRun};
-use crate::runners::TempFolder;
 use crate::runners::process::{GIT_VARIABLES, Group};
+use crate::runners::{self, Checkout, CommandLine, TempFolder};
 use crate::store::Store;
 
 const LOGS_KEPT: u64 = 200;
@@ -32,6 +32,14 @@ pub struct Recipe {
     pub arguments: Vec<OsString>,
     /// The report paths, relative to the work tree.
     pub reports: Vec<PathBuf>,
+}
+
+impl Recipe {
+    fn command(&self) -> CommandLine {
+        CommandLine::new(
+            [&self.program].into_iter().chain(&self.arguments).map(|word| word.to_string_lossy()),
+        )
+    }
 }
 
 /// Runs a queue's tests. Only one process may do so at a time. Dropping the runner stops every run.
@@ -91,7 +99,16 @@ impl Runner {
                     self.recipe.reports.iter().map(|path| tree.join(path)).collect();
                 let ended = Ended::read(status, &paths, &folder.path().join(EXCUSED));
                 drop(group);
-                merge_queue.report(id, ended.result(&self.log(id)))?;
+                let adapter = runners::adapter(
+                    &self.recipe.command(),
+                    None,
+                    &Checkout { root: tree.clone(), folder: tree.clone(), original: None },
+                );
+                merge_queue.report_tests(
+                    &run,
+                    ended.result(&self.log(id)),
+                    ended.jobs(|code| adapter.is_test_failure(code)),
+                )?;
                 let about_run = ended.warnings(merge_queue.store, merge_queue.base, &run)?;
                 let tree = format!("{}{MAIN_SEPARATOR}", tree.display());
                 warnings.extend(

@@ -1,20 +1,15 @@
 //! Judges a run of the queue's test command by its exit status and its reports.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
 
-use crate::model::{
-    BranchName, HistoryQuery, Job, RunResult, Status, TestId, TestRun, with_causes,
-};
+use crate::engine::merge_queue::missing::missing_tests;
+use crate::model::{BranchName, Job, JobName, Problem, RunResult, Status, TestRun, with_causes};
 use crate::reports::{self, ReportError, Reports};
 use crate::runtime::replay_warning;
 use crate::store::{Store, StoreError};
-
-/// A test is usual if it ran in this many of the base's last runs.
-const USUAL_RUNS: usize = 3;
-const RUNS_SEARCHED: usize = 10;
 
 pub struct Ended {
     status: ExitStatus,
@@ -22,6 +17,8 @@ pub struct Ended {
     reports: Option<Result<Reports, ReportError>>,
     /// The failed tests that `flakegate run`, as the command, has excused.
     excused: BTreeSet<String>,
+    /// Whether the command was `flakegate run`, whose verdict has taken the exemptions into account.
+    has_judged: bool,
 }
 
 impl Ended {
@@ -29,6 +26,7 @@ impl Ended {
         let excused = fs::read(excused).ok().and_then(|list| serde_json::from_slice(&list).ok());
         Self {
             status,
+            has_judged: excused.is_some(),
             excused: excused.unwrap_or_default(),
             reports: (!reports.is_empty()).then(|| reports::read(reports, None)),
         }
@@ -70,6 +68,17 @@ impl Ended {
         }
     }
 
+    /// The reports as a job. `is_test_failure` says whether failed tests explain an exit code.
+    pub fn jobs(&self, is_test_failure: impl Fn(i32) -> bool) -> BTreeMap<JobName, Job> {
+        let Some(Ok(reports)) = &self.reports else { return BTreeMap::new() };
+        let is_explained = self
+            .status
+            .code()
+            .is_some_and(|code| code == 0 || (!self.has_judged && is_test_failure(code)));
+        let problems = BTreeSet::from_iter((!is_explained).then_some(Problem::Other));
+        [(JobName::default(), Job::new(reports.results.clone(), problems, None))].into()
+    }
+
     /// What `check` would warn of in the same reports.
     pub fn warnings(
         self,
@@ -81,14 +90,12 @@ impl Ended {
         let mut warnings: Vec<String> = reports.notes.lines().collect();
         warnings.extend(reports.stale_warning(run.started_at));
         warnings.extend(replay_warning(store, reports.digest, &run.commit)?);
-        // A run with targets tests only a part of the code, on purpose.
-        if run.targets.is_empty() {
-            warnings.extend(missing_tests(
-                store,
-                base,
-                &Job::new(reports.results, BTreeSet::new(), None),
-            )?);
-        }
+        warnings.extend(missing_tests(
+            store,
+            base,
+            run,
+            &Job::new(reports.results, BTreeSet::new(), None),
+        )?);
         Ok(warnings)
     }
 }
@@ -96,37 +103,4 @@ impl Ended {
 fn names(reports: &Reports, is_wanted: fn(Status) -> bool) -> BTreeSet<String> {
     let wanted = reports.results.iter().filter(|result| is_wanted(result.status));
     wanted.map(|result| result.test.to_string()).collect()
-}
-
-/// A queue's run has no job name, so it is compared with the job that it shares most tests with.
-fn missing_tests(
-    store: &Store,
-    base: &BranchName,
-    ran: &Job,
-) -> Result<Option<String>, StoreError> {
-    let mut closest: Option<(usize, String, Vec<TestId>)> = None;
-    for job in store.jobs_of(base)? {
-        let query = HistoryQuery::whole(job.as_str(), base.as_str());
-        let mut runs = store.branch_runs(query, RUNS_SEARCHED)?;
-        runs.retain(|run| run.problems.is_empty());
-        // A run with failures may itself have stopped early.
-        runs.sort_by_key(|run| run.failures > 0);
-        let is_green = runs.first().is_some_and(|run| run.failures == 0);
-        let sound = runs.iter().filter(|run| !is_green || run.failures == 0).take(USUAL_RUNS);
-        let usual =
-            store.usual_tests(query, &sound.map(|run| run.run.to_string()).collect::<Vec<_>>())?;
-        let (count, missing) = (usual.len(), ran.not_run(usual));
-        let shared = count - missing.len();
-        if shared > closest.as_ref().map_or(0, |(shared, ..)| *shared) {
-            closest = Some((shared, job.to_string(), missing));
-        }
-    }
-    Ok(closest.and_then(|(shared, job, missing)| {
-        Some(format!(
-            "it did not run {} of the {} tests that job {job} runs on {base}, such as {}",
-            missing.len(),
-            shared + missing.len(),
-            missing.iter().min()?
-        ))
-    }))
 }
