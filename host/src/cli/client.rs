@@ -11,9 +11,10 @@ use crate::integrations::http::{
 use crate::integrations::{Secret, Secrets};
 use crate::model::api::{
     ADMIN_TOKEN_VARIABLE, Backtest, BacktestRequest, CI_TOKEN_VARIABLE, CheckRequest,
-    DecisionSummary, DisagreementQuery, Disagreements, EntryRequest, IssueQuery, Issues, Observed,
-    Planned, PolicyChange, PolicyList, QueueQuery, QueueStatus, RecordRequest, Recording, State,
-    StateQuery, Visa, VisaRequest, WatchReport,
+    DecisionSummary, DisagreementQuery, Disagreements, EntryRequest, FlakyQuery, FlakyTests,
+    IssueQuery, Issues, Observed, Planned, PolicyChange, PolicyList, Quarantine,
+    QuarantineAddition, QuarantineRemoval, QueueQuery, QueueStatus, RecordRequest, Recording,
+    State, StateQuery, Visa, VisaRequest, WatchReport,
 };
 use crate::model::{Decision, MIB, NextAttempts, PolicyName, Round};
 
@@ -125,6 +126,28 @@ impl Client {
 
     pub fn restart_entry(&self, request: &EntryRequest) -> Result<QueueStatus, ClientError> {
         self.send(self.as_admin(Method::POST, &["queue", "restarts"]).json(request))
+    }
+
+    pub fn flaky_tests(&self, query: &FlakyQuery) -> Result<FlakyTests, ClientError> {
+        self.send(self.as_ci(Method::GET, &["flaky"]).queries(query))
+    }
+
+    pub fn quarantine(&self) -> Result<Quarantine, ClientError> {
+        self.send(self.as_ci(Method::GET, &["quarantine"]))
+    }
+
+    pub fn add_to_quarantine(
+        &self,
+        addition: &QuarantineAddition,
+    ) -> Result<Quarantine, ClientError> {
+        self.send(self.as_admin(Method::POST, &["quarantine", "additions"]).json(addition))
+    }
+
+    pub fn remove_from_quarantine(
+        &self,
+        removal: &QuarantineRemoval,
+    ) -> Result<Quarantine, ClientError> {
+        self.send(self.as_admin(Method::POST, &["quarantine", "removals"]).json(removal))
     }
 
     pub fn disagreements(&self, query: &DisagreementQuery) -> Result<Disagreements, ClientError> {

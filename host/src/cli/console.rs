@@ -3,10 +3,12 @@
 
 use std::io::{ErrorKind, Write};
 use std::sync::LazyLock;
+use std::time::{Duration, Instant};
 
 use anstyle::{AnsiColor, Style};
 use anyhow::Context;
 use indicatif::{MultiProgress, ProgressBar, ProgressFinish, ProgressStyle};
+use parking_lot::Mutex;
 
 use super::args::Common;
 use crate::model::PolicyName;
@@ -54,15 +56,38 @@ pub fn error(error: &anyhow::Error) {
 
 /// A progress bar on standard error. It is drawn only on a terminal.
 pub fn progress_bar(title: &str, total: u64) -> Bar {
+    let bar = bar(total).with_message(title.to_owned());
+    Box::new(move |done| bar.set_position(done))
+}
+
+fn bar(total: u64) -> ProgressBar {
     static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
     let style = ProgressStyle::with_template("{msg} [{wide_bar}] {percent:>3}%");
     let style = style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ");
-    let bar = BARS
-        .add(ProgressBar::new(total))
-        .with_style(style)
-        .with_message(title.to_owned())
-        .with_finish(ProgressFinish::AndClear);
-    Box::new(move |done| bar.set_position(done))
+    BARS.add(ProgressBar::new(total)).with_style(style).with_finish(ProgressFinish::AndClear)
+}
+
+/// Live counts: a bar on a terminal, and otherwise a line now and then.
+pub struct Counter {
+    bar: ProgressBar,
+    last_line: Mutex<Instant>,
+}
+
+impl Counter {
+    pub fn new(total: u32) -> Self {
+        Self { bar: bar(total.into()), last_line: Mutex::new(Instant::now()) }
+    }
+
+    pub fn show(&self, done: u32, counts: String) {
+        const BETWEEN_LINES: Duration = Duration::from_secs(5);
+        let mut last_line = self.last_line.lock();
+        if self.bar.is_hidden() && last_line.elapsed() >= BETWEEN_LINES {
+            *last_line = Instant::now();
+            progress(&counts);
+        }
+        self.bar.set_message(counts);
+        self.bar.set_position(done.into());
+    }
 }
 
 fn labelled(style: Style, label: &str, message: &str) {

@@ -18,8 +18,10 @@ use anyhow::{Result, anyhow};
 use clap::Parser;
 use tracing::Level;
 
-use self::args::{BigQueryCommand, Cli, Command, Common, PolicyCommand, QueueCommand, VisaArgs};
-use self::commands::{decisions, policies, queue, run_tests, runs, serve, watch};
+use self::args::{
+    BigQueryCommand, Cli, Command, Common, PolicyCommand, QuarantineCommand, QueueCommand, VisaArgs,
+};
+use self::commands::{decisions, flaky, hunt, policies, queue, run_tests, runs, serve, watch};
 use crate::model::api::{DecisionSummary, Health, WatchReport};
 use crate::model::{Verdict, progress};
 use crate::render::{Either, Render};
@@ -77,6 +79,20 @@ fn run(Cli { command, common }: &Cli) -> Result<Verdict> {
             });
             unless_advisory(args.check.blocking, verdict)
         }
+        Command::Flaky(args) => show(common, &flaky::rank(common, args)?),
+        Command::Quarantine(command) => show(
+            common,
+            &match command {
+                QuarantineCommand::Add(args) => flaky::add(common, args),
+                QuarantineCommand::Remove(args) => flaky::remove(common, args),
+                QuarantineCommand::List => flaky::list(common),
+            }?,
+        ),
+        Command::Stress(args) => {
+            let stressed = hunt::stress(common, args)?;
+            show(common, &stressed).map(|_| unless(stressed.distinct_failures.len()))
+        }
+        Command::Bisect(args) => show(common, &hunt::bisect(common, args)?),
         Command::State(args) => show(common, &decisions::state(common, args)?),
         Command::Explain(args) => show(common, &decisions::explain(common, args)?),
         Command::Replay(args) => show_verdict(common, &decisions::replay(common, args)?),

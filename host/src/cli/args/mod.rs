@@ -1,5 +1,6 @@
 //! The commands and their flags.
 
+mod flaky;
 mod policy;
 mod queue;
 mod watch;
@@ -10,6 +11,7 @@ use clap::{ArgAction, Args, Parser, Subcommand};
 use jiff::Timestamp;
 use strum::VariantNames;
 
+pub use self::flaky::*;
 pub use self::policy::*;
 pub use self::queue::*;
 pub use self::watch::*;
@@ -93,6 +95,15 @@ pub enum Command {
     Record(RecordArgs),
     /// Judge and record a run of a pull request. In CI, the flags are filled in automatically
     Check(CheckArgs),
+    /// List the flaky tests, the costliest first
+    Flaky(FlakyArgs),
+    /// Keep known flaky tests from blocking for a while
+    #[command(subcommand)]
+    Quarantine(QuarantineCommand),
+    /// Repeat one test, and say how often it fails
+    Stress(StressArgs),
+    /// Find the commit that broke a test or made it flaky
+    Bisect(BisectArgs),
     /// Print what a policy has stored about a pull request
     State(StateArgs),
     /// List the tests and jobs that have newly gone wrong on a branch
@@ -101,9 +112,9 @@ pub enum Command {
     Visa(VisaArgs),
     /// Copy the tracked chains' new builds from TeamCity
     Sync(ClockArgs),
-    /// Sync, then open and close the issues of every tracked branch
+    /// Sync, open and close the issues of every tracked branch, and review the quarantine
     Detect(ClockArgs),
-    /// Notify subscribers of the issues that `detect` has opened
+    /// Notify subscribers and trackers of what `detect` has found
     Notify(ClockArgs),
     /// Start the chains that are due
     Trigger(TriggerArgs),

@@ -4,9 +4,9 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::code::git::GitError;
-use crate::config::{ConfigError, Place};
+use crate::config::{Config, ConfigError, Place};
 use crate::model::api::PolicyChange;
-use crate::model::{Mode, PolicyName, Settings};
+use crate::model::{Kind, Mode, PolicyName, Settings};
 use crate::runtime::sandbox::{Policy, Sandbox};
 use crate::runtime::{Draft, Generation, GenerationError, Loader};
 use crate::store::StoreError;
@@ -67,6 +67,12 @@ impl Candidate<'_> {
         };
         let (mut draft, loader) =
             (Draft::default(), Loader { sandbox: self.sandbox, store: None, running: None });
+        if self.policy.kind == Kind::Waiver {
+            // It needs a gate whose findings it can lift.
+            let mut config = Config::default();
+            config.policies.retain(|policy| policy.name.as_str() == "blockers");
+            draft = Draft::read(config).map_err(|error| self.unplayable(error.into()))?;
+        }
         let generation = draft.change(self.name, &change).and_then(|()| loader.load(&draft));
         generation.map_err(|error| self.unplayable(error.into()))
     }

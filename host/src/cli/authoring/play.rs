@@ -1,9 +1,11 @@
-//! Runs a gate's or a planner's scenario with the real sandbox, a git repository and a store.
+//! Runs the scenario of a gate, a planner or a waiver policy with
+//! the real sandbox, a git repository and a store.
 
 use std::collections::BTreeMap;
 use std::num::NonZero;
 use std::sync::Arc;
 
+use anyhow::Context;
 use jiff::{SignedDuration, Timestamp};
 use serde_json::Value;
 
@@ -168,9 +170,15 @@ impl Playthrough {
                 )?)
             })?;
         }
-        Ok(runtime::decide(generation, store, &input(request), resources, &[])?
-            .outcomes
-            .swap_remove(0))
+        let mut outcomes =
+            runtime::decide(generation, store, &input(request), resources, &[])?.outcomes;
+        let own = outcomes.extract_if(.., |outcome| outcome.policy.name == self.name).next();
+        let mut own = own.or_else(|| outcomes.pop()).context("no policy was called")?;
+        // A waiver policy is judged by what remains of the gate's findings.
+        own.assessment
+            .findings
+            .extend(outcomes.into_iter().flat_map(|gate| gate.assessment.findings));
+        Ok(own)
     }
 
     fn next_run(&mut self, step: &Step, commit: CommitId) -> Run {

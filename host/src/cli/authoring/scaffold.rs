@@ -45,6 +45,8 @@ pub fn scaffold(folder: &Path, kind: Kind, from: Option<&Stock>) -> Result<Strin
     let example = match kind {
         Kind::Gate => "flake-limit",
         Kind::Planner => "retry-failures",
+        Kind::Waiver => "hotfix",
+        Kind::Bisector => "halving",
         Kind::Detector => "red-streak",
         Kind::Trigger => "stop-when-red",
         Kind::Notifier => "owners",

@@ -36,7 +36,8 @@ pub fn run_scenarios(
     files: &[PathBuf],
 ) -> Result<ScenarioResults, ScenarioError> {
     let play = match policy.kind {
-        Kind::Gate | Kind::Planner => play::story,
+        Kind::Gate | Kind::Planner | Kind::Waiver => play::story,
+        Kind::Bisector => cases::bisector::play,
         Kind::Detector => cases::play::<DetectorCase>,
         Kind::Trigger => cases::play::<TriggerCase>,
         Kind::Queue => cases::queue::play,

@@ -112,6 +112,8 @@ impl Step {
         let findings = &outcome.assessment.findings;
         let texts =
             findings.iter().map(|finding| &finding.message).chain(&outcome.assessment.notes);
+        let texts = texts
+            .chain(findings.iter().filter_map(|finding| Some(&finding.waiver.as_ref()?.reason)));
         let evidence = &outcome.assessment.evidence;
         let texts: Vec<&String> = texts.chain(evidence.iter().map(|own| &own.summary)).collect();
         if let Some(expected) = &self.judgements {

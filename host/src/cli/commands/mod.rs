@@ -2,6 +2,8 @@
 
 pub mod authoring;
 pub mod decisions;
+pub mod flaky;
+pub mod hunt;
 pub mod judge;
 pub mod policies;
 pub mod queue;

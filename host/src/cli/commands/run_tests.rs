@@ -101,10 +101,9 @@ impl Tester<'_> {
 
         let failed = failed_tests(&request.run);
         let summary = step.show(judge.decide(*change, request)?, input);
-        if let Some(path) =
-            env::var_os(EXCUSED_VARIABLE).filter(|_| summary.verdict == Verdict::Pass)
-        {
-            fs::write(path, serde_json::to_vec(&failed)?)
+        if let Some(path) = env::var_os(EXCUSED_VARIABLE) {
+            let excused = if summary.verdict == Verdict::Pass { &failed[..] } else { &[] };
+            fs::write(path, serde_json::to_vec(excused)?)
                 .context("cannot tell the queue which failures are excused")?;
         }
         Ok(summary)
@@ -131,14 +130,20 @@ impl Tester<'_> {
         command.finish(&evidence, &mut attempts)?;
 
         run.mark_flakes(&evidence);
+        let exempt: Vec<String> = attempts.exempt.iter().map(ToString::to_string).collect();
         let mut failures = failed_tests(&run);
+        failures.retain(|test| !exempt.contains(test));
+        attempts.notes.extend(exempt.iter().map(|test| format!("{test} failed, but is exempt.")));
         for (name, job) in &run.jobs {
             failures.extend(
                 job.problems().iter().map(|problem| format!("job {name} has a problem: {problem}")),
             );
         }
         Ok(BranchRun {
-            recording: step.record(RecordRequest::new(run, build))?,
+            recording: step.record(RecordRequest {
+                reruns: attempts.batches.clone(),
+                ..RecordRequest::new(run, build)
+            })?,
             verdict: if failures.is_empty() { Verdict::Pass } else { Verdict::Block },
             failures,
             evidence: EvidenceSummary::list(&evidence, Some(&attempts)),
@@ -172,12 +177,11 @@ impl Tester<'_> {
             reports: given.paths(),
             runner: args.check.run.runner,
             config,
-            base: base.clone(),
             hidden,
             tell: console::progress,
         };
         let stream = if common.format == Format::Text { Stream::Stdout } else { Stream::Stderr };
-        let (command, first) = TestCommand::start(setup, stream)?;
+        let (command, first) = TestCommand::start(setup, base.clone(), stream)?;
         Ok((command, input.first_jobs(&given, &first)?))
     }
 }

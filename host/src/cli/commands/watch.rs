@@ -11,7 +11,7 @@ use crate::code::git::GitRepository;
 use crate::config;
 use crate::engine::watch::{TriggerMode, Watcher};
 use crate::model::api::{
-    Announced, FollowedUp, Imported, IssueQuery, Issues, Observed, Planned, Synced, Visa,
+    Announced, Detected, FollowedUp, Imported, IssueQuery, Issues, Observed, Planned, Synced, Visa,
     VisaRequest, WatchReport,
 };
 use crate::model::{Kind, Recipient};
@@ -27,39 +27,43 @@ pub fn issues(common: &Common, args: &IssuesArgs) -> Result<WatchReport<Issues>>
     if let Some(client) = client(common, &args.time)? {
         return Ok(client.issues(&IssueQuery { branch })?);
     }
-    local(common, &args.time, Kind::Detector, |watcher| {
+    local(common, &args.time, &[Kind::Detector], |watcher| {
         ensure!(watcher.repository.generation.has(Kind::Detector), "every detector is off");
         Ok(watcher.issues(&branch))
     })
 }
 
 pub fn sync(common: &Common, time: &ClockArgs) -> Result<WatchReport<Synced>> {
-    local(common, time, Kind::Detector, |watcher| {
+    local(common, time, &[Kind::Detector], |watcher| {
         let has_chains = watcher.watchlist().chains().next().is_some();
         ensure!(has_chains, "there is nothing to sync; add a [[branch.NAME.chain]] table");
         Ok(watcher.sync())
     })
 }
 
-pub fn detect(common: &Common, time: &ClockArgs) -> Result<WatchReport<Issues>> {
-    local(common, time, Kind::Detector, |watcher| {
+pub fn detect(common: &Common, time: &ClockArgs) -> Result<WatchReport<Detected>> {
+    local(common, time, &[Kind::Detector, Kind::Waiver], |watcher| {
         ensure!(
-            !watcher.watchlist().branches.is_empty(),
+            !watcher.watchlist().branches.is_empty() || watcher.has_review()?,
             "no branch is tracked; add a [branch.NAME] table"
         );
-        Ok(watcher.detect())
+        Ok(watcher.detect().with_review(watcher.review()))
     })
 }
 
 pub fn notify(common: &Common, time: &ClockArgs) -> Result<WatchReport<Announced>> {
-    local(common, time, Kind::Notifier, |watcher| {
+    local(common, time, &[Kind::Notifier], |watcher| {
+        let tracker =
+            watcher.repository.services.settings.tickets.as_ref().map(|tickets| tickets.tracker);
         ensure!(
-            !watcher.watchlist().subscribers.is_empty(),
+            !watcher.watchlist().subscribers.is_empty() || tracker.is_some(),
             "nobody subscribes; add a [subscriber.NAME] table"
         );
+        let mut recipients = vec![Recipient::Mail, Recipient::Slack];
+        recipients.extend(tracker.map(Recipient::from));
         let mut report = watcher.announce();
-        report.failures.extend(watcher.deliver([Recipient::Mail, Recipient::Slack]));
-        report.notes.extend(watcher.waiting(&[Recipient::Mail, Recipient::Slack])?);
+        report.failures.extend(watcher.deliver(recipients.clone()));
+        report.notes.extend(watcher.waiting(&recipients)?);
         Ok(report)
     })
 }
@@ -68,7 +72,7 @@ pub fn trigger(common: &Common, args: &TriggerArgs) -> Result<WatchReport<Planne
     if let Some(client) = client(common, &args.time)?.filter(|_| args.dry_run) {
         return Ok(client.plans()?);
     }
-    local(common, &args.time, Kind::Trigger, |watcher| {
+    local(common, &args.time, &[Kind::Trigger], |watcher| {
         let servers = watcher.triggered_servers();
         ensure!(!servers.is_empty(), "no chain has `trigger = true`");
         if args.dry_run {
@@ -90,7 +94,7 @@ pub fn visa(common: &Common, args: &VisaArgs) -> Result<(Visa, Vec<String>)> {
     let (visa, failures) = match client(common, &args.time)? {
         Some(client) if args.comment => (client.comment_visa(&request)?, Vec::new()),
         Some(client) => (client.visa(&request)?, Vec::new()),
-        None => local(common, &args.time, Kind::Gate, |watcher| {
+        None => local(common, &args.time, &[Kind::Gate], |watcher| {
             Ok(if args.comment {
                 (watcher.comment_visa(&request)?, watcher.deliver([Recipient::Jira]))
             } else {
@@ -106,13 +110,13 @@ pub fn observe(common: &Common, args: &VisaArgs) -> Result<Observed> {
     match client(common, &args.time)? {
         Some(client) => Ok(client.observe(&request(args))?),
         None => {
-            local(common, &args.time, Kind::Gate, |watcher| Ok(watcher.observe(&request(args))?))
+            local(common, &args.time, &[Kind::Gate], |watcher| Ok(watcher.observe(&request(args))?))
         }
     }
 }
 
 pub fn follow_up(common: &Common, time: &ClockArgs) -> Result<WatchReport<FollowedUp>> {
-    local(common, time, Kind::Gate, |watcher| {
+    local(common, time, &[Kind::Gate], |watcher| {
         let mut report = watcher.follow_up();
         report.failures.extend(watcher.deliver([Recipient::Jira]));
         report.notes.extend(watcher.waiting(&[Recipient::Jira])?);
@@ -151,7 +155,7 @@ fn client(common: &Common, time: &ClockArgs) -> Result<Option<Client>> {
 fn local<T>(
     common: &Common,
     time: &ClockArgs,
-    kind: Kind,
+    kinds: &[Kind],
     work: impl FnOnce(Watcher) -> Result<T>,
 ) -> Result<T> {
     if common.server().is_some() {
@@ -159,8 +163,9 @@ fn local<T>(
     }
     let workspace = Workspace::open(common)?;
     let config = workspace.config.load()?;
-    let repository =
-        workspace.configured_for_history(&config).load(&Draft::read(config)?.only_for(kind))?;
+    let repository = workspace
+        .configured_for_history(&config)
+        .load(&kinds.iter().copied().fold(Draft::read(config)?, Draft::only_for))?;
     judge::drop_old_runs(&repository);
     work(repository.watcher(time.clock()))
 }

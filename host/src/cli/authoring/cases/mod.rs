@@ -1,5 +1,6 @@
 //! Scenario files for every kind of policy except gates. Each case in a file is independent.
 
+pub mod bisector;
 mod detector;
 mod notifier;
 pub mod queue;

@@ -22,6 +22,7 @@ pub struct StatedSubscriber {
     branches: Vec<String>,
     tags: Vec<String>,
     servers: Option<Vec<String>>,
+    owners: Vec<String>,
 }
 
 #[derive(Deserialize)]
@@ -42,6 +43,8 @@ pub struct NotifierCase {
     announced: bool,
     #[serde(default)]
     disable_issue_types: Vec<String>,
+    #[serde(default)]
+    owners: Vec<String>,
     to: Vec<String>,
 }
 
@@ -70,6 +73,8 @@ impl Case for NotifierCase {
             server: self.server.clone(),
             url: None,
             parameters: self.parameters.clone(),
+            owners: self.owners.clone(),
+            bisect: None,
         };
         let told =
             BTreeSet::from_iter(self.announced.then(|| Address::Slack("#others".to_owned())));
@@ -80,8 +85,8 @@ impl Case for NotifierCase {
             told,
         };
 
-        let subscriber = |(name, StatedSubscriber { branches, tags, servers })| {
-            (name, Subscriber { addresses: Vec::new(), branches, tags, servers })
+        let subscriber = |(name, StatedSubscriber { branches, tags, servers, owners })| {
+            (name, Subscriber { addresses: Vec::new(), branches, tags, servers, owners })
         };
         let tracked =
             TrackedBranch { chains: Vec::new(), disabled_kinds: self.disable_issue_types.clone() };

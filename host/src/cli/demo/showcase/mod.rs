@@ -9,7 +9,8 @@ use std::fs;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use jiff::{SignedDuration, Timestamp};
+use jiff::tz::Offset;
+use jiff::{SignedDuration, Timestamp, ToSpan};
 use tempfile::TempDir;
 
 use self::suite::{PlantedFault, Suite};
@@ -20,8 +21,8 @@ use crate::config::ConfigPath;
 use crate::engine::deployment::{Deployer, Files};
 use crate::engine::{Code, Repository};
 use crate::integrations::Secrets;
-use crate::model::api::RecordRequest;
-use crate::model::{BranchName, Clock, CommitId, Job, JobName, Run, RunId};
+use crate::model::api::{FlakyQuery, QuarantineAddition, RecordRequest};
+use crate::model::{BranchName, Clock, CommitId, Job, JobName, QuarantineEntry, Run, RunId};
 use crate::reports;
 use crate::server::Server;
 use crate::store::DataFolder;
@@ -39,6 +40,7 @@ const CONFIG: &str = r#"
 [policy.optimistic-merge]
 settings = { mode = "parallel", concurrency = 4 }
 "#;
+const OWNERS: &str = "* @shop/platform\n*IT.java @shop/checkout\n";
 const SHADOW: &str = r#"
 [policy.lenient-blockers]
 source = "stock:blockers"
@@ -90,6 +92,7 @@ pub fn serve(listen: &str, secrets: &Secrets) -> Result<()> {
     }
     shop.fill_queue()?;
     shop.detect()?;
+    shop.quarantine()?;
     console::note("the demo now makes a typo in its configuration, to show a rejected change");
     fs::write(&config, format!("{CONFIG}{SHADOW}{TYPO}"))?;
 
@@ -106,8 +109,27 @@ struct Shop<'a> {
 }
 
 impl Shop<'_> {
+    /// Lists a flaky test that has blocked nobody.
+    fn quarantine(&self) -> Result<()> {
+        let flaky = self.repository.flaky_tests(&FlakyQuery { days: None, limit: None })?.tests;
+        if let Some(test) = flaky.into_iter().find(|test| test.pull_requests_blocked == 0) {
+            let until = Offset::UTC.to_datetime(self.now).date().saturating_add(21.days());
+            let entry = QuarantineEntry {
+                test: test.test,
+                owner: test.owners.join(" "),
+                reason: "It waits for a fixed time.".to_owned(),
+                until,
+                automatic: false,
+            };
+            self.repository
+                .add_to_quarantine(QuarantineAddition { entry, by: "the demo".to_owned() })?;
+        }
+        Ok(())
+    }
+
     fn open(&self) -> Result<()> {
-        let sources = suite::sources();
+        let mut sources = suite::sources();
+        sources.push(("CODEOWNERS".to_owned(), OWNERS.to_owned()));
         let files: Vec<_> =
             sources.iter().map(|(path, code)| (path.as_str(), code.as_str())).collect();
         self.git.commit("Open the shop", &files)?;
