@@ -31,7 +31,7 @@ const PATCH: Method = (MethodFilter::PATCH, "patch");
 
 pub fn router(served: Arc<Served>) -> Router {
     let pages = dashboard::routes::router(&served);
-    [decisions, policies, watching, queue, webhooks]
+    [decisions, policies, watching, flaky, queue, webhooks]
         .into_iter()
         .fold(Api::new(served), |api, routes| routes(api))
         .add_public("/healthz", "Answers once the server is ready", "text/plain", |_| {
@@ -148,6 +148,29 @@ fn watching(api: Api) -> Api {
     )
 }
 
+fn flaky(api: Api) -> Api {
+    api.add(GET, "/v1/flaky", Ci, "Rank the flaky tests by cost", |served, _, Query(query)| {
+        served.repository().flaky_tests(&query)
+    })
+    .add(GET, "/v1/quarantine", Ci, "List the tests in quarantine", |served, _, ()| {
+        served.repository().quarantine()
+    })
+    .add(
+        POST,
+        "/v1/quarantine/additions",
+        Admin,
+        "Put a test in quarantine",
+        |served, _, Json(addition)| served.repository().add_to_quarantine(addition),
+    )
+    .add(
+        POST,
+        "/v1/quarantine/removals",
+        Admin,
+        "Take a test out of quarantine",
+        |served, _, Json(removal)| served.repository().remove_from_quarantine(removal),
+    )
+}
+
 fn queue(api: Api) -> Api {
     api.add(GET, "/v1/queue", Ci, "Show a merge queue", |served, _, Query(query)| {
         served.repository().queue(query)
@@ -205,7 +228,7 @@ impl Api {
             served,
             security_schemes: json!({
                 "ci": bearer("Hands in runs, and reads"),
-                "admin": bearer("Also changes policies, starts builds and comments in Jira"),
+                "admin": bearer("Also changes policies and the quarantine, starts builds and comments in Jira"),
             }),
             router: Router::new(),
             paths: json!({}),

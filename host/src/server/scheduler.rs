@@ -27,6 +27,7 @@ enum Task {
     PollForge,
     Detect(Source),
     Announce,
+    Review,
     Trigger(String),
     FollowUp(String),
     Queue(BranchName),
@@ -103,6 +104,7 @@ impl Scheduler {
                 .iter()
                 .map(|base| (Task::Queue(base.clone()), settings.queue.poll_seconds)),
         );
+        periodic.push((Task::Review, intervals.detect));
         periodic.extend(settings.keep_days.map(|_| (Task::Tidy, TIDY_SECONDS)));
         periodic.retain(|(task, seconds)| {
             self.started.get(task).is_none_or(|at| is_past(at, *seconds))
@@ -166,6 +168,13 @@ impl Task {
                 let WatchReport { results, rounds, failures, .. } = watcher.announce();
                 for message in results.announcements {
                     tracing::info!(to = ?message.to, issues = message.about.len(), ?rounds, "announcing");
+                }
+                failures
+            }
+            Self::Review => {
+                let WatchReport { results, rounds, failures, .. } = watcher.review();
+                for notice in results.notices {
+                    tracing::info!(test = ?notice.test, kind = ?notice.kind, ?rounds, "reviewed");
                 }
                 failures
             }

@@ -11,9 +11,10 @@ pub const STYLE: &str = include_str!("style.css");
 const ICON: &str = "data:image/svg+xml,%3Csvg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 16 16'%3E\
     %3Cpath fill='%232563c9' d='M1 9h4v6H1zM6 1h4v14H6zM11 9h4v6h-4z'/%3E%3C/svg%3E";
 
-const SECTIONS: [(&str, Link); 5] = [
+const SECTIONS: [(&str, Link); 6] = [
     ("Overview", Link::Overview),
     ("Issues", Link::Issues),
+    ("Flaky", Link::Flaky),
     ("Trends", Link::Trends),
     ("Queue", Link::Queue),
     ("Policies", Link::Policies),

@@ -26,6 +26,7 @@ pub mod action {
     pub const SIGN_IN: &str = "/sign-in";
     pub const SIGN_OUT: &str = "/sign-out";
     pub const VISA: &str = "/actions/visa";
+    pub const QUARANTINE: &str = "/actions/quarantine";
     pub const ROLLBACK: &str = "/actions/rollback";
 }
 

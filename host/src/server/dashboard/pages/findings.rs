@@ -113,8 +113,9 @@ impl Findings {
             .iter()
             .filter(|finding| !is_alert(finding))
             .partition(|finding| finding.would_block);
-        let (new, known): (Vec<_>, Vec<_>) =
-            others.into_iter().partition(|finding| finding.is_new_test());
+        let (new, known): (Vec<_>, Vec<_>) = others
+            .into_iter()
+            .partition(|finding| finding.is_new_test() && finding.waiver.is_none());
 
         let new_tests = visit.pager("new", ROWS).of(&new).rows("It adds no test.", |finding| {
             html! {
@@ -148,6 +149,7 @@ impl Findings {
             html! {
                 div.line {
                     @match (finding.blocking, finding.would_block) {
+                        _ if finding.waiver.is_some() => (Tone::Warning.badge("lifted")),
                         (true, _) => (Tone::Bad.badge("blocks")),
                         (false, true) => (Tone::Warning.badge("advice")),
                         (false, false) => (Tone::Plain.badge("info")),
@@ -238,7 +240,12 @@ pub fn about(visit: &Visit, finding: &FindingSummary) -> Markup {
 fn explanation(finding: &FindingSummary) -> Markup {
     html! {
         p { (parts::text(&finding.message)) }
-        @if let Some(advice) = &finding.advice {
+        @if let Some(waiver) = &finding.waiver {
+            p {
+                b { "Lifted by " (waiver.policy) ": " }
+                (parts::text(&waiver.reason))
+            }
+        } @else if let Some(advice) = &finding.advice {
             p {
                 b { "Next: " }
                 (parts::text(advice))
@@ -247,6 +254,7 @@ fn explanation(finding: &FindingSummary) -> Markup {
         p.faint {
             @if let Some(location) = &finding.location { (parts::text(&location.to_string())) " · " }
             @if let Some(job) = &finding.job { "job " (parts::text(job)) " · " }
+            @if !finding.owners.is_empty() { "owned by " (parts::text(&finding.owners.join(" "))) " · " }
             "policy "
             (finding.policy)
         }

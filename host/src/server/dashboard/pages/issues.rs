@@ -75,6 +75,13 @@ fn row(visit: &Visit, OpenIssue { details, told, .. }: &OpenIssue) -> Markup {
         @if !commits.is_empty() {
             pre { (commits.join("\n")) }
         }
+        @if !details.owners.is_empty() {
+            p.faint { "Owned by " (parts::text(&details.owners.join(" "))) }
+        }
+        @if let Some(command) = &details.bisect {
+            p.faint { "To find the commit, add your test command to this:" }
+            pre { (parts::text(command)) " -- COMMAND" }
+        }
     }
 }
 

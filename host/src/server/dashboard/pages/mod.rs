@@ -4,6 +4,7 @@ mod change;
 mod decision;
 mod entry;
 mod findings;
+mod flaky;
 mod graph;
 mod health;
 mod history;
@@ -11,6 +12,7 @@ mod issues;
 mod notices;
 mod overview;
 mod policies;
+mod quarantine;
 mod queue;
 mod search;
 mod test;
@@ -21,7 +23,7 @@ pub use self::notices::{Done, failure, sign_in};
 use super::View;
 
 /// The route of each page. [`Link`](crate::model::Link) builds the matching URLs.
-pub const PAGES: [(&str, View); 11] = [
+pub const PAGES: [(&str, View); 12] = [
     ("/", overview::page),
     ("/search", search::page),
     ("/pulls/{number}", change::pull),
@@ -29,6 +31,7 @@ pub const PAGES: [(&str, View); 11] = [
     ("/test", test::page),
     ("/runs/{number}", history::run),
     ("/issues", issues::page),
+    ("/flaky", flaky::page),
     ("/trends", trends::page),
     ("/queue", queue::page),
     ("/policies", policies::page),

@@ -59,6 +59,8 @@ pub enum Done {
     Commented,
     Triggered,
     RolledBack,
+    Quarantined,
+    Released,
 }
 
 pub fn done(visit: &Visit) -> Markup {
@@ -69,6 +71,8 @@ pub fn done(visit: &Visit) -> Markup {
         Done::Triggered => {
             "The builds are started. Their visa goes to Jira when they have finished."
         }
+        Done::Quarantined => "The test is in quarantine.",
+        Done::Released => "The test is out of quarantine.",
         Done::RolledBack => "The previous generation is live again.",
     });
     html! {

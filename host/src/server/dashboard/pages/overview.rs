@@ -129,5 +129,8 @@ fn flakiest(visit: &Visit) -> Result<Markup, EngineError> {
             }
         }
     });
-    Ok(section("flakiest", format!("Flakiest tests in {RECENT_DAYS} days"), &rows))
+    let title = html! {
+        a href=(Link::Flaky) { "Flakiest tests in " (RECENT_DAYS) " days" }
+    };
+    Ok(section("flakiest", title, &rows))
 }

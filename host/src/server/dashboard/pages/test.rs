@@ -5,8 +5,9 @@ use std::collections::HashMap;
 
 use maud::{Markup, html};
 
+use super::quarantine;
 use crate::engine::EngineError;
-use crate::model::TestId;
+use crate::model::{Link, TestId, cause_of};
 use crate::render::{counted, cut};
 use crate::server::dashboard::charts::{self, Chart, Mark, STRIP_RUNS, Strip};
 use crate::server::dashboard::parts::{self, counted_title, figure, percent, section};
@@ -34,10 +35,24 @@ pub fn page(visit: &Visit, _: &str) -> Result<Page, EngineError> {
         )));
     }
     let rows = visit.pager("cases", 5 * ROWS).of(&cases).list(|case| visit.test(case));
+    let owners = visit
+        .repository
+        .owners()
+        .map(|owners| owners.of(&test, None).join(" "))
+        .unwrap_or_default();
+    let listed = visit.repository.quarantine()?;
     let body = html! {
         h1.code { (parts::text(&test.name)) }
         p.facts {
             code { (parts::text(&test.class)) }
+            @if !owners.is_empty() { " · owned by " (parts::text(&owners)) }
+            @if let Some(entry) = listed.entry_for(&test.names()) {
+                " · "
+                a href={ (Link::Flaky) "#quarantine" } { "in quarantine until " (entry.until) }
+            } @else if visit.visitor.may_act {
+                " · "
+                (quarantine::offer(visit, &test.to_string(), &owners))
+            }
         }
         @if let Some(details) = &details { (record(visit, details)) }
         @if !cases.is_empty() {
@@ -160,38 +175,11 @@ fn timing(samples: &[Sample]) -> Markup {
 fn group(unreliable: &[UnreliableResult]) -> Vec<Vec<&UnreliableResult>> {
     let mut groups: HashMap<String, Vec<&UnreliableResult>> = HashMap::new();
     for result in unreliable {
-        groups.entry(normalised_message(&result.message)).or_default().push(result);
+        groups.entry(cause_of(&result.message)).or_default().push(result);
     }
     let mut groups: Vec<_> = groups.into_values().collect();
     groups.sort_by_key(|alike| {
         Reverse((alike.len(), alike[0].run.at, alike[0].run.number, &alike[0].job))
     });
     groups
-}
-
-/// A message without the parts that vary between runs: numbers, addresses and ids.
-fn normalised_message(message: &str) -> String {
-    let words = message.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
-    let is_id = |word: &str| {
-        word.contains(|c: char| c.is_ascii_digit()) || word.chars().all(|c| c.is_ascii_hexdigit())
-    };
-    words.filter(|word| !is_id(word)).collect::<Vec<_>>().join(" ")
-}
-
-#[cfg(test)]
-mod tests {
-    use super::normalised_message;
-
-    #[test]
-    fn messages_that_differ_only_in_numbers_and_ids_are_alike() {
-        assert_eq!(
-            normalised_message("Cart@1f3a timed out after 503ms"),
-            normalised_message("Cart@beef timed out after 12ms")
-        );
-        assert_eq!(
-            normalised_message("port 50112 is taken"),
-            normalised_message("port 9 is taken")
-        );
-        assert_ne!(normalised_message("port 9 is taken"), normalised_message("port 9 is closed"));
-    }
 }

@@ -11,8 +11,8 @@ use jiff::Timestamp;
 
 use super::{Site, failure, html, session};
 use crate::engine::EngineError;
-use crate::model::api::VisaRequest;
-use crate::model::{BranchName, Clock, Link};
+use crate::model::api::{QuarantineAddition, QuarantineRemoval, VisaRequest};
+use crate::model::{BranchName, Clock, Link, QuarantineEntry};
 use crate::server::Served;
 use crate::server::access::Role;
 use crate::server::dashboard::{self, Done, Visitor, action};
@@ -37,10 +37,11 @@ impl Form {
 }
 
 pub fn router(site: &Site) -> Router {
-    let handlers: [(&str, Handler); 4] = [
+    let handlers: [(&str, Handler); 5] = [
         (action::SIGN_IN, |site, form| Ok(sign_in(site, form))),
         (action::SIGN_OUT, |site, form| Ok(sign_out(site, form))),
         (action::VISA, |site, form| act(site, form, visa)),
+        (action::QUARANTINE, |site, form| act(site, form, quarantine)),
         (action::ROLLBACK, |site, form| act(site, form, roll_back)),
     ];
     let add = |router: Router, (path, handler): (&'static str, Handler)| {
@@ -114,6 +115,23 @@ fn act(
 fn roll_back(served: &Served, form: &Form) -> Result<String, EngineError> {
     served.roll_back(Some(&form.field("from").unwrap_or_default()))?;
     Ok(format!("{}?done={}", Link::Policies, Done::RolledBack))
+}
+
+fn quarantine(served: &Served, form: &Form) -> Result<String, EngineError> {
+    let [test, owner, reason, until, by] =
+        ["test", "owner", "reason", "until", "by"].map(|name| form.field(name).unwrap_or_default());
+    let done = if form.field("deed").as_deref() == Some("remove") {
+        served.repository().remove_from_quarantine(QuarantineRemoval { test, by })?;
+        Done::Released
+    } else {
+        let until = until.parse().map_err(|_| {
+            EngineError::Invalid("give the last day as a date, such as 2027-01-31".to_owned())
+        })?;
+        let entry = QuarantineEntry { test, owner, reason, until, automatic: false };
+        served.repository().add_to_quarantine(QuarantineAddition { entry, by })?;
+        Done::Quarantined
+    };
+    Ok(format!("{}?done={done}", Link::Flaky))
 }
 
 fn visa(served: &Served, form: &Form) -> Result<String, EngineError> {
