@@ -100,11 +100,11 @@ fn span_of(text: &str, policy: &str, wanted: &str) -> Option<Range<usize>> {
         end = text.len() - rest.trim_start_matches(' ').len();
     }
     let before = text[..start].trim_end_matches([' ', '\t']);
-    if before.ends_with('\n') && text[end..].starts_with('\n') {
+    if (before.is_empty() || before.ends_with('\n')) && text[end..].starts_with('\n') {
         (start, end) = (before.len(), end + 1);
         // The blank line that set the entry apart goes too.
         if text[end..].chars().next().is_none_or(|next| next == '\n') {
-            start -= usize::from(before.ends_with("\n\n") || before == "\n");
+            start -= usize::from(before.ends_with("\n\n"));
         }
     }
     Some(start..end)
