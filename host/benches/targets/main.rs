@@ -1,6 +1,7 @@
 //! Measures the figures in `docs/performance.md`. To run only some benchmarks, name them:
 //! `cargo bench --features bench --bench targets -- check pages`
 
+mod bisect;
 mod check;
 mod measure;
 mod monorepo;
@@ -17,7 +18,7 @@ use anyhow::{Result, ensure};
 
 type Benchmark = fn() -> Result<()>;
 
-const ALL: [(&str, Benchmark); 12] = [
+const ALL: [(&str, Benchmark); 13] = [
     ("check", check::of_a_monorepo),
     ("green", check::of_passing_tests),
     ("scale", check::at_ten_times_the_tests),
@@ -30,6 +31,7 @@ const ALL: [(&str, Benchmark); 12] = [
     ("serve", serve::under_load),
     ("pages", pages::of_a_monorepo),
     ("verdicts", verdicts::of_known_changes),
+    ("bisect", bisect::of_known_culprits),
 ];
 
 fn main() -> Result<ExitCode> {
