@@ -12,6 +12,7 @@ mod commands;
 mod concurrency;
 mod dashboard;
 mod faults;
+mod flaky;
 mod frozen;
 mod github;
 mod harness;

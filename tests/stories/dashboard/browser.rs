@@ -32,6 +32,15 @@ fn from_the_overview_to_a_blocked_pull_request_to_its_test_and_a_rollback() {
     browser.shows("shop.InventoryIT.reservesLastItem (new flake): fails ");
     browser.shows("shop.CheckoutIT.retriesForGuests (flaky)");
 
+    browser.click("Flaky");
+    browser.shows("1 pull request blocked");
+    browser.click("Quarantine");
+    browser.evaluate("document.querySelector('#add [name=owner]').value = 'tax'");
+    browser.evaluate("document.querySelector('#add [name=by]').value = 'operator'");
+    browser.click("Add");
+    browser.shows("The test is in quarantine.");
+    browser.shows("operator listed shop.");
+
     browser.click("Policies");
     browser.shows("lenient-blockers would not block shop.TaxTest.validatesInEuros");
     browser.shows("`clean_run`: unknown setting");

@@ -10,7 +10,8 @@ use std::collections::BTreeMap;
 use crate::harness::Server;
 
 /// One page of each kind that needs no id.
-const SECTIONS: [&str; 6] = ["/", "/issues", "/trends", "/queue", "/policies", "/search?q=shop"];
+const SECTIONS: [&str; 7] =
+    ["/", "/flaky", "/issues", "/trends", "/queue", "/policies", "/search?q=shop"];
 
 /// Follows every internal link, starting from `paths`. Returns each path with its whole response.
 fn crawl<'a>(

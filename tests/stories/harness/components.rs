@@ -11,8 +11,10 @@ use toml::Table;
 
 use super::{Output, workspace_root};
 
-pub const STOCK: [&str; 7] = [
+pub const STOCK: [&str; 9] = [
     "auto-trigger",
+    "bisect",
+    "quarantine",
     "blockers",
     "evidence",
     "failure-patterns",
@@ -72,7 +74,8 @@ pub fn with_stock_under_test(config: &str) -> String {
         return config.to_owned();
     }
     let mut config: Table = config.parse().unwrap();
-    for name in STOCK {
+    // The host treats the quarantine's entries as such only for the embedded component.
+    for name in STOCK.into_iter().filter(|name| *name != "quarantine") {
         let fresh: Table = source_and_grant(&format!("policies/{name}")).parse().unwrap();
         let policy = child(child(&mut config, "policy"), name);
         for (key, value) in fresh {

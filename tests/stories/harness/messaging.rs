@@ -177,7 +177,7 @@ impl Jira {
                         .body(request.body.clone())
                         .send()
                         .unwrap();
-                    Response::json(answer.status().as_u16(), &answer.json().unwrap())
+                    Response::json(answer.status().as_u16(), &answer.json().unwrap_or_default())
                 })
             }
         });
@@ -186,6 +186,21 @@ impl Jira {
 
     pub fn config(&self) -> String {
         format!("[jira]\nurl = '{}'\nproject = 'JIRA820'\nbranch_prefix = 'shop-'\n", self.url)
+    }
+
+    /// The summary of each ticket with this label, and whether the ticket is finished.
+    pub fn tickets(&self, label: &str) -> Vec<(String, bool)> {
+        let request =
+            client().get(format!("http://127.0.0.1:{}/rest/api/2/search", self.emulator.port));
+        let answer: Value =
+            request.query(&[("jql", format!("labels = {label}"))]).send().unwrap().json().unwrap();
+        let ticket = |ticket: &Value| {
+            (
+                ticket["fields"]["summary"].as_str().unwrap().to_owned(),
+                ticket["fields"]["status"]["statusCategory"]["key"] == "done",
+            )
+        };
+        answer["issues"].as_array().unwrap().iter().map(ticket).collect()
     }
 
     /// The comments that flakegate has made on a ticket.

@@ -2,8 +2,10 @@
 
 mod alerts;
 mod failures;
+mod hunting;
 mod policies;
 mod processes;
+mod quarantine;
 mod runners;
 
 use std::fs;

@@ -49,6 +49,7 @@ pub struct State {
     pub labels: BTreeSet<String>,
     pub events: Vec<Value>,
     pub comments: Vec<Value>,
+    pub issues: Vec<Value>,
     pub check_runs: Vec<Value>,
     pub statuses: Vec<Value>,
     pub runs: Vec<Value>,

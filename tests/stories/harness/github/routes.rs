@@ -115,6 +115,13 @@ fn read(
         "GET /user" => Response::json(200, &json!({ "login": login })),
         "GET /pulls" => page(request, None, &[state.pull()]),
         "GET /pulls/{pull_number}" => Response::json(200, &state.pull()),
+        "GET /issues" => page(
+            request,
+            None,
+            &select(&state.issues, &|issue| {
+                issue["state"] == query["state"] && issue["user"]["login"] == query["creator"]
+            }),
+        ),
         "GET /issues/{issue_number}/events" => page(request, None, &state.events),
         "GET /issues/{issue_number}/comments" => page(request, None, &state.comments),
         "GET /actions/runs" => {
@@ -178,6 +185,18 @@ fn write(
             state.comments[at]["body"] = body["body"].clone();
             state.editors.insert(state.comments[at]["node_id"].to_string(), login.to_owned());
             Response::json(200, &state.comments[at])
+        }
+        "POST /issues" => {
+            let number = state.next_id() + 100;
+            state.issues.push(json!({ "number": number, "state": "open", "title": body["title"], "body": body["body"], "user": { "login": login } }));
+            Response::json(201, state.issues.last().unwrap())
+        }
+        "PATCH /issues/{issue_number}" => {
+            let number = operation.parameters["issue_number"].parse().ok();
+            let issue =
+                state.issues.iter_mut().find(|issue| issue["number"].as_u64() == number).unwrap();
+            issue["state"] = body["state"].clone();
+            Response::json(200, issue)
         }
         "POST /check-runs" => {
             (item["id"], item["app"]) =

@@ -55,6 +55,7 @@ impl Suite {
         let caught = self.run();
         let evidence = only_evidence(caught.exits(1), "new_flake");
         self.reproduces(&evidence);
+        self.stresses(&evidence);
 
         self.project.edit(file, useless[0], useless[1]);
         assert_eq!(only_evidence(self.run().exits(1), "new_flake")["test"], evidence["test"]);
@@ -63,6 +64,27 @@ impl Suite {
         assert_eq!(only_evidence(self.run().exits(0), "fixed")["test"], evidence["test"]);
         assert_eq!(self.project.state("sticky-clearance")["tests"][0]["status"], "cleared_via_fix");
         assert_eq!(self.project.git("status --porcelain"), "");
+    }
+
+    /// `stress` must find the test by its printed id alone.
+    #[track_caller]
+    fn stresses(&self, evidence: &Value) {
+        let mut command = flakegate(&self.project.repo());
+        command.args([
+            "stress",
+            "--times",
+            "20",
+            "--format",
+            "json",
+            evidence["test"].as_str().unwrap(),
+            "--",
+        ]);
+        let stressed =
+            Output::of(command.args(&self.command).envs(self.variables.clone())).exits(1).json();
+        assert_eq!(stressed["attempts"], 20, "{stressed:#}");
+        let output =
+            std::fs::read_to_string(stressed["distinct_failures"][0]["output"].as_str().unwrap());
+        assert!(output.unwrap().contains(LOST_THE_TOSS), "{stressed:#}");
     }
 
     /// The command of the evidence must be one that a shell can start.
