@@ -111,6 +111,8 @@ fn an_outage_does_not_bury_the_reader() {
     let names: Vec<String> = (0..500).map(|index| format!("shop.Big#test{index}")).collect();
     let results: Vec<_> = names.iter().map(|name| (name.as_str(), 'F')).collect();
     check(&project, "text", "", &results).prints("500 findings").prints("and 450 more");
-    check(&project, "markdown", "", &results).prints("(500)").prints("and 450 more");
+    check(&project, "markdown", "", &results)
+        .prints("500 tests: expected 1")
+        .prints("and 490 more");
     assert_eq!(check(&project, "json", "", &results).findings().split(' ').count(), 500);
 }

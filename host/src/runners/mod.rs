@@ -108,6 +108,11 @@ pub trait Adapter {
         &[]
     }
 
+    /// Globs for where the reports usually are, for a runner that cannot be told where to write them.
+    fn usual_reports(&self) -> &'static [&'static str] {
+        self.all_reports()
+    }
+
     /// If a crash does not fail [`suite`](Self::suite): text in its output that shows the crash.
     fn signs_of_a_crash(&self) -> &'static [&'static str] {
         &[]

@@ -131,6 +131,10 @@ impl Adapter for Nextest {
         self.command(&self.arguments.clone().with(["--no-fail-fast"]))
     }
 
+    fn usual_reports(&self) -> &'static [&'static str] {
+        &["target/nextest/*/*.xml"]
+    }
+
     fn is_test_failure(&self, code: i32) -> bool {
         code == TEST_RUN_FAILED
     }

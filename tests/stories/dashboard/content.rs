@@ -38,6 +38,7 @@ fn an_empty_server_says_how_to_fill_each_page_and_what_is_not_there() {
     let Site { server, .. } = &Site::new("");
     let hints = [
         "flakegate record",
+        "Flakes appear here",
         "[branch.main]",
         "No alert has been raised",
         "[queue]",

@@ -26,7 +26,7 @@ pub struct Place {
     pub checkout: Checkout,
     pub adapter: Box<dyn Adapter>,
     /// Where the user's command writes its reports.
-    reports: Vec<PathBuf>,
+    pub reports: Vec<PathBuf>,
     runner: Option<Runner>,
     /// Only for a work tree.
     tripwire: Option<Tripwire>,
@@ -38,10 +38,14 @@ impl Place {
         checkout: Checkout,
         command: &CommandLine,
         rerun: Option<CommandLine>,
-        reports: Vec<PathBuf>,
+        mut reports: Vec<PathBuf>,
         runner: Option<Runner>,
     ) -> Self {
         let adapter = runners::adapter(command, rerun, &checkout);
+        if reports.is_empty() {
+            let folder = PathBuf::from(glob::Pattern::escape(&checkout.folder.to_string_lossy()));
+            reports.extend(adapter.usual_reports().iter().map(|glob| folder.join(glob)));
+        }
         Self { checkout, adapter, reports, runner, tripwire: None, must_build: Cell::new(false) }
     }
 

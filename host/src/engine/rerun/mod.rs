@@ -48,13 +48,20 @@ pub enum RerunError {
     #[error("cannot run `{program}`")]
     Unstartable { program: String, source: io::Error },
     #[error("the tests cannot be run, because {0}")]
-    Obstacle(#[from] Obstacle),
+    Obstacle(Obstacle),
     #[error("the runner did not run a test `{0}`; write the id as flakegate prints it")]
     UnknownTest(String),
     #[error("tests have failed in `{0}`, which --reports does not cover; add its folder")]
     Unread(PathBuf),
     #[error("cannot use a temporary file")]
     Io(#[from] io::Error),
+}
+
+/// The obstacle is no `source`, which would be printed a second time.
+impl From<Obstacle> for RerunError {
+    fn from(obstacle: Obstacle) -> Self {
+        Self::Obstacle(obstacle)
+    }
 }
 
 impl RerunError {

@@ -40,10 +40,11 @@ pub struct Solo<'a> {
 impl<'a> Solo<'a> {
     pub fn new(setup: &'a Setup<'a>, test: &TestId, scope: Scope) -> Result<Self, RerunError> {
         let (mut launcher, roster) = (Launcher::new(setup.hidden.clone())?, Roster::new(setup.git));
-        for report in Stamps::take(&setup.reports).changed_since(&Stamps::default()) {
+        let own = Rc::new(setup.own_place()?);
+        for report in Stamps::take(&own.reports).changed_since(&Stamps::default()) {
             launcher.folder.back_up(report)?;
         }
-        let (own, test) = (Rc::new(setup.own_place()?), roster.test(test));
+        let test = roster.test(test);
         Ok(Self {
             setup,
             scope,

@@ -17,7 +17,10 @@ pub fn page(visit: &Visit, _: &str) -> Result<Page, EngineError> {
     let limit = Some(pager.slice().offset.saturating_add(pager.slice().limit));
     let FlakyTests { days, total, tests, causes } =
         visit.repository.flaky_tests(&FlakyQuery { days: None, limit })?;
-    let costliest = pager.of(&tests).rows("No test has flaked.", |test| row(visit, test));
+    let costliest = pager.of(&tests).rows(
+        "No test has flaked. Flakes appear here once runs have been checked or recorded.",
+        |test| row(visit, test),
+    );
     let shared = html! {
         ul.rows {
             @for cause in causes.iter().take(CAUSES_SHOWN) {
