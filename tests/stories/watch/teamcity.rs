@@ -22,7 +22,7 @@ fn inspect_counts_one_build_through_all_its_pages() {
         ("a.A.f", 'F'),
         ("a.A.m", 'M'),
         ("a.A.s", 'S'),
-        ("a.A.r", 'F'),
+        ("a.A.r", 'M'),
         ("a.A.r", 'P'),
         ("a.B.p", 'P'),
     ];

@@ -31,6 +31,7 @@ fn findings(watched: &WatchedProject, what: &str) -> String {
 #[test]
 fn a_pull_request_is_built_and_its_visa_goes_to_the_ticket_in_its_title() {
     let (jira, github) = (Jira::start(), GitHub::start(&"a".repeat(40)));
+    github.state().head = format!("{:07}{:033}", 17, 0);
     github.state().title = "Fix the cart (jira820-2)".to_owned();
     let watched = watched(&format!(
         "{}[github]\nrepository = '{REPOSITORY}'\napi_url = '{}'",
@@ -235,4 +236,16 @@ fn a_second_request_neither_loses_the_first_nor_speaks_for_an_older_chain() {
     watched.wait(1);
     watched.run("visa --pending").exits(0);
     assert_eq!(jira.visas(1).len(), 1);
+}
+
+#[test]
+fn only_a_muted_failure_is_undone_by_a_later_pass() {
+    let watched = watched("");
+    for (occurrences, expected) in
+        [("PFP", "test_blocker!"), ("MFP", "test_blocker!"), ("MP", ""), ("Mm", "")]
+    {
+        let tests: Vec<_> = occurrences.chars().map(|letter| (LOAD, letter)).collect();
+        watched.teamcity.run_chain(PULL, &tests);
+        assert_eq!(findings(&watched, "1"), expected, "{occurrences}");
+    }
 }

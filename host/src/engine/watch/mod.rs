@@ -7,6 +7,7 @@ mod detect;
 mod messages;
 mod observe;
 mod review;
+mod sources;
 mod trigger;
 mod visa;
 

@@ -141,7 +141,9 @@ impl Watcher<'_> {
             return Ok(Progress::Waiting);
         }
         let Observation { id, suite, branch, base, ticket, .. } = observation.clone();
-        let visa = match self.judge(store, &Target { server, suite, branch, base, build: chain }) {
+        let visa = match self
+            .judge(store, &Target { server, suite, branch, base, build: chain, is_of_head: true })
+        {
             Err(EngineError::Invalid(reason)) => {
                 return store
                     .end_observation(&id, &[])

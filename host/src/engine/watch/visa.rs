@@ -24,6 +24,8 @@ pub(super) struct Target<'a> {
     pub base: BranchName,
     /// `None` means the branch's latest build.
     pub build: Option<u64>,
+    /// Whether the visa must be about the newest commit of a pull request.
+    pub is_of_head: bool,
 }
 
 impl<'a> Watcher<'a> {
@@ -58,10 +60,10 @@ impl<'a> Watcher<'a> {
         };
         let settings = server.settings();
         let (branch, own_suite) = match (request.pr, &request.branch, request.build) {
-            (Some(number), None, None) => (settings.branch_of_pull(number), None),
-            (None, Some(branch), None) => (settings.branch(branch.as_str()), None),
+            (Some(_), None, None) => (None, None),
+            (None, Some(branch), None) => (Some(settings.branch(branch.as_str())), None),
             (None, None, Some(id)) => {
-                server.build(id).map(|build| (server.branch_of(&build), Some(build.suite)))?
+                server.build(id).map(|build| (Some(server.branch_of(&build)), Some(build.suite)))?
             }
             _ => {
                 return Err(invalid(
@@ -74,6 +76,11 @@ impl<'a> Watcher<'a> {
         let suite = suite.or_else(|| Some(defaults.first()?.suite.clone())).ok_or_else(|| {
             invalid(&format!("cannot tell which chain to judge; pass --suite, or set `default_branch` or `visa_suite` under [teamcity.{}]", server.name()))
         })?;
+
+        let branch = match branch {
+            Some(branch) => branch,
+            None => server.branch_of_pull(&suite, request.pr.unwrap_or_default())?,
+        };
 
         let given = request.base.as_ref().map(|base| settings.branch(base.as_str()));
         let mut tracked = self
@@ -89,6 +96,7 @@ impl<'a> Watcher<'a> {
             branch,
             base: base.unwrap_or(settings.default_branch.clone()),
             build: request.build,
+            is_of_head: request.build.is_none(),
         })
     }
 
@@ -143,7 +151,7 @@ impl<'a> Watcher<'a> {
     }
 
     pub(super) fn judge(self, store: &Store, target: &Target) -> Result<Visa, EngineError> {
-        let Target { server, suite, branch, base, build } = target;
+        let Target { server, suite, branch, base, build, .. } = target;
         let generation = self.repository.visa_policies()?;
         let (head, reruns) = match build {
             Some(id) => (Some(server.build(*id)?), Reruns::OfSameCommit),
@@ -162,7 +170,8 @@ impl<'a> Watcher<'a> {
                 head.id
             )));
         }
-        let notes = self.sync_base(store, target, &suites)?;
+        let mut notes = self.verify_sources(target, &head, &suites)?;
+        notes.extend(self.sync_base(store, target, &suites)?);
 
         let job_build = |suite: &SuiteRun| JobBuild {
             job: server.job(&suite.build.suite).to_string(),

@@ -7,7 +7,7 @@ use crate::integrations::http::Method;
 use crate::model::BranchName;
 
 pub(super) const FIELDS: &str = "id,buildTypeId,state,status,branchName,defaultBranch,composite,personal,\
-    failedToStart,webUrl,startDate,canceledInfo(timestamp),triggered(user(username)),revisions(revision(version))";
+    failedToStart,webUrl,startDate,canceledInfo(timestamp),triggered(user(username)),revisions(revision(version,vcsBranchName))";
 
 impl TeamCity {
     /// Reads a build with all its fields.

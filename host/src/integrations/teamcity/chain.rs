@@ -4,9 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::mem::take;
 use std::ops::ControlFlow;
 
-use super::replies::Suite;
 use super::{Build, Locator, State, TeamCity, TeamCityError};
-use crate::integrations::http::Method;
+
 use crate::model::{BranchName, Job, Problem};
 
 /// How many of a suite's latest builds on a branch are searched for a rerun.
@@ -29,33 +28,17 @@ pub struct SuiteRun {
 }
 
 impl TeamCity {
-    /// The suites in a chain's definition, except composite suites, which only group other suites.
-    pub(super) fn suites(&self, head: &str) -> Result<Vec<String>, TeamCityError> {
-        let (mut suites, mut seen, mut unread) =
-            (Vec::new(), BTreeSet::new(), vec![head.to_owned()]);
-        while let Some(id) = unread.pop() {
-            if seen.insert(id.clone()) {
-                let suite = self.suite(&id)?;
-                suites.extend((!suite.is_composite()).then_some(id));
-                unread.extend(suite.dependencies());
-            }
-        }
-        suites.sort();
-        Ok(suites)
-    }
-
-    /// Fails unless the suite exists and these credentials may see it.
-    pub fn check_suite(&self, id: &str) -> Result<(), TeamCityError> {
-        self.suite(id).map(drop)
-    }
-
-    fn suite(&self, id: &str) -> Result<Suite, TeamCityError> {
-        let request = self.request(Method::GET, &["buildTypes", &Locator::id(id).to_string()]);
-        self.fetch(&format!("read the build configuration {id}"), request)
-    }
-
     /// The newest finished build that was not cancelled, or else the newest cancelled build.
     pub fn latest_build(
+        &self,
+        suite: &str,
+        branch: &BranchName,
+    ) -> Result<Option<Build>, TeamCityError> {
+        self.latest_listed(suite, branch)?.map(|build| self.build(build.id)).transpose()
+    }
+
+    /// Like [`latest_build`](Self::latest_build), with only the fields that a list has.
+    pub(super) fn latest_listed(
         &self,
         suite: &str,
         branch: &BranchName,
@@ -63,22 +46,30 @@ impl TeamCity {
         let mut latest = None;
         self.walk_builds(suite, branch, finished(), |build| {
             if build.state() == State::Cancelled {
-                latest.get_or_insert(build.id);
+                latest.get_or_insert(build);
                 return ControlFlow::Continue(());
             }
-            latest = Some(build.id);
+            latest = Some(build);
             ControlFlow::Break(())
         })?;
-        latest.map(|id| self.build(id)).transpose()
+        Ok(latest)
     }
 
     /// The results of a finished chain, by suite.
     pub fn chain(&self, head: u64, reruns: Reruns) -> Result<Vec<SuiteRun>, TeamCityError> {
         let head = self.build(head)?;
         let branch = self.branch_of(&head);
-        let mut suites = Vec::new();
-        for build in self.members(head)?.into_values() {
-            if !build.is_composite {
+        let (mut members, mut suites) = (self.members(head)?, Vec::new());
+        let (mut split, mut batches) = (BTreeSet::new(), BTreeSet::new());
+        for build in members.values() {
+            if let Some(own) = self.batches(build)? {
+                split.insert(build.id);
+                batches.extend(own.iter().map(|batch| batch.id));
+            }
+        }
+        members.retain(|_, build| !batches.contains(&build.id));
+        for build in members.into_values() {
+            if !build.is_composite || split.contains(&build.id) {
                 suites.push(self.suite_run(build, &branch, reruns)?);
                 continue;
             }
@@ -156,8 +147,10 @@ impl TeamCity {
             reruns == Reruns::OfAnyCommit
                 && earlier.iter().all(|old| old.commit() != build.commit())
         };
-        let fitting =
-            later.into_iter().filter(|build| build.commit() == own.commit() || is_newer(build));
+        let fitting = later.into_iter().filter(|build| {
+            build.commit() == own.commit()
+                || (is_newer(build) && build.substituted_refs().is_none())
+        });
         Ok(fitting.filter(Build::has_verdict).max_by_key(|build| build.id))
     }
 }

@@ -3,11 +3,13 @@
 mod build_server;
 mod builds;
 mod chain;
+mod generated;
 mod locator;
 mod queue;
 mod replies;
 mod results;
 mod settings;
+mod suites;
 mod sync;
 #[cfg(test)]
 mod tests;
@@ -27,7 +29,9 @@ use self::replies::{Page, Reply};
 pub use self::settings::{PULL_NUMBER, Settings};
 pub use self::sync::ChainSync;
 use crate::integrations::Secrets;
-use crate::integrations::http::{ApiProfile, Connection, HttpError, Method, Request, StatusCode};
+use crate::integrations::http::{
+    Answer, ApiProfile, Connection, HttpError, Method, Request, StatusCode,
+};
 use crate::model::{JobName, MIB};
 use crate::store::StoreError;
 
@@ -35,7 +39,7 @@ const PROFILE: ApiProfile = ApiProfile {
     timeout: Duration::from_mins(1),
     max_bytes: 128 * MIB,
     headers: &[("accept", "application/xml")],
-    complaint: "",
+    complaint: Answer::plain_text,
     ..ApiProfile::PLAIN
 };
 const LOG_PROFILE: ApiProfile =

@@ -30,6 +30,7 @@ replies! {
     Page<Build> => "builds",
     Page<Change> => "changes",
     Page<Mute> => "mutes",
+    Page<IgnoredAny> => "permissionAssignments",
     Page<ProblemOccurrence> => "problemOccurrences",
     Page<Property> => "properties",
     Page<TestOccurrence> => "testOccurrences",
@@ -150,6 +151,9 @@ struct Triggered {
 struct Revision {
     #[serde(rename = "@version")]
     version: String,
+    /// The ref that was really checked out.
+    #[serde(rename = "@vcsBranchName")]
+    reference: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -198,6 +202,19 @@ impl Build {
         self.revisions.items.iter().any(|root| root.version == commit.as_str())
     }
 
+    /// The refs that the build checked out, if none of them is its own branch. TeamCity builds the
+    /// default branch in place of a branch that it does not know, and still labels it as asked.
+    pub fn substituted_refs(&self) -> Option<Vec<&str>> {
+        let branch = self.branch.as_deref().filter(|_| !self.is_on_default_branch)?;
+        let refs: Vec<&str> = self.refs().collect();
+        let is_own = |reference: &&str| is_named_by(reference, branch);
+        (!refs.is_empty() && !refs.iter().any(is_own)).then_some(refs)
+    }
+
+    pub fn refs(&self) -> impl Iterator<Item = &str> {
+        self.revisions.items.iter().filter_map(|root| root.reference.as_deref())
+    }
+
     /// An id shared by builds of the same sources. With one git root, it is the real commit.
     pub fn commit(&self) -> CommitId {
         let versions: Vec<&str> = self.revisions.items.iter().map(|root| &*root.version).collect();
@@ -211,9 +228,21 @@ impl Build {
     }
 }
 
+/// TeamCity's name for a branch is a part of its ref, such as `pull/7` of `refs/pull/7/head`.
+fn is_named_by(reference: &str, branch: &str) -> bool {
+    let short = |name: &str| name.strip_prefix("refs/heads/").unwrap_or(name).to_lowercase();
+    let (reference, branch) = (short(reference), short(branch));
+    let ends_there = |(at, _)| !reference[at + branch.len()..].starts_with(char::is_alphanumeric);
+    reference.match_indices(&branch).any(ends_there)
+}
+
 /// A build configuration.
 #[derive(Debug, Deserialize)]
 pub struct Suite {
+    #[serde(rename = "@projectId", default)]
+    pub project: String,
+    #[serde(default)]
+    features: Page<Feature>,
     #[serde(default)]
     settings: Page<Property>,
     #[serde(rename = "snapshot-dependencies", default)]
@@ -226,13 +255,25 @@ struct Dependency {
     source: Identified<String>,
 }
 
+#[derive(Debug, Deserialize)]
+struct Feature {
+    #[serde(rename = "@type", default)]
+    kind: String,
+    #[serde(rename = "@disabled", default)]
+    is_disabled: bool,
+}
+
 impl Suite {
+    pub fn has_feature(&self, kind: &str) -> bool {
+        self.features.items.iter().any(|feature| feature.kind == kind && !feature.is_disabled)
+    }
+
     pub fn is_composite(&self) -> bool {
         self.settings.get("buildConfigurationType") == Some("COMPOSITE")
     }
 
-    pub fn dependencies(self) -> impl Iterator<Item = String> {
-        self.dependencies.items.into_iter().map(|dependency| dependency.source.id)
+    pub fn dependencies(&self) -> impl Iterator<Item = &String> {
+        self.dependencies.items.iter().map(|dependency| &dependency.source.id)
     }
 }
 

@@ -14,8 +14,12 @@ const MAX_MESSAGE_BYTES: usize = 500;
 const MAX_CHANGES: usize = 100;
 
 impl TeamCity {
-    /// The results of this build alone, without its dependencies.
+    /// The results of this build alone, without its dependencies. A build that was split into
+    /// batches has the results of those.
     pub fn results(&self, build: &Build) -> Result<Job, TeamCityError> {
+        if let Some(batches) = self.batches(build)? {
+            return self.results_of_batches(build, &batches);
+        }
         let tests = self.tests(build.id)?;
         let mut problems = self.problems_of(build)?;
         let is_explained = tests.iter().any(|test| test.status.is_failure());
@@ -29,7 +33,7 @@ impl TeamCity {
         Ok(Job::new(tests, problems, None))
     }
 
-    /// Returns one result for each test name. Occurrences that share a name are retries.
+    /// Returns one result for each test name.
     pub fn tests(&self, build: u64) -> Result<Vec<TestResult>, TeamCityError> {
         let fields = "testOccurrence(name,status,duration,muted,ignored,details)";
         // Without `expandInvocations`, a test that passed on a retry is reported as one failure.
@@ -41,10 +45,7 @@ impl TeamCity {
             by_name.entry(test.name).or_default().push(result);
             ControlFlow::Continue(())
         })?;
-        Ok(by_name
-            .into_values()
-            .filter_map(|tries| TestResult::fold(tries, Status::then))
-            .collect())
+        Ok(by_name.into_values().filter_map(of_occurrences).collect())
     }
 
     pub(super) fn problems_of(&self, build: &Build) -> Result<BTreeSet<Problem>, TeamCityError> {
@@ -117,6 +118,19 @@ impl TeamCity {
             found.map_err(|error| self.failure(&format!("read the log of build {build}"), error));
         Ok(if_readable(found)? == Some(true))
     }
+}
+
+/// As in TeamCity, a failure that is not muted fails the test, whatever follows it. TeamCity's
+/// support for retries mutes the failures that come before a pass.
+fn of_occurrences(occurrences: Vec<TestResult>) -> Option<TestResult> {
+    let has_failed = occurrences.iter().any(|one| one.status.is_failure() && !one.muted);
+    let is_muted = occurrences.iter().all(|one| one.muted || one.status == Status::Skipped);
+    let result = TestResult::fold(occurrences, Status::then)?;
+    Some(match result.status {
+        _ if has_failed => TestResult { status: Status::Failed, muted: false, ..result },
+        Status::Flaky => TestResult { muted: is_muted, ..result },
+        _ => result,
+    })
 }
 
 /// For optional details: an error that concerns only this item becomes `None`.

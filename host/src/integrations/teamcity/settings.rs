@@ -7,6 +7,7 @@ use crate::model::BranchName;
 
 /// The placeholder for a pull request's number in `pull_branch`.
 pub const PULL_NUMBER: &str = "{number}";
+const USUAL_PULL_BRANCH: &str = "pull/{number}/head";
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Settings {
@@ -35,7 +36,7 @@ impl Settings {
             default_branch: BranchName::new("main"),
             default_tracked_branch: None,
             visa_suite: None,
-            pull_branch: format!("pull/{PULL_NUMBER}/head"),
+            pull_branch: USUAL_PULL_BRANCH.to_owned(),
             time_zone: "UTC".to_owned(),
             parameters: Vec::new(),
             history_days: 21,
@@ -52,13 +53,18 @@ impl Settings {
         }
     }
 
-    pub fn branch_of_pull(&self, number: u64) -> BranchName {
-        BranchName::new(self.pull_branch.replace(PULL_NUMBER, &number.to_string()))
+    /// The names that a pull request's branch may have. Unless the user has given another pattern, the
+    /// second is the name that the Pull Requests build feature gives it.
+    pub fn branches_of_pull(&self, number: u64) -> (BranchName, Option<BranchName>) {
+        let configured = self.pull_branch.replace(PULL_NUMBER, &number.to_string());
+        let of_feature = (self.pull_branch == USUAL_PULL_BRANCH).then(|| format!("pull/{number}"));
+        (BranchName::new(configured), of_feature.map(BranchName::new))
     }
 
     pub fn pull_of_branch(&self, branch: &BranchName) -> Option<u64> {
         let own = self.pull_branch.split_once(PULL_NUMBER);
-        let usual = ["pull/", "refs/pull/"].map(|start| [(start, "/head"), (start, "/merge")]);
+        let usual = ["pull/", "refs/pull/", "merge-requests/"]
+            .map(|start| ["/head", "/merge", ""].map(|end| (start, end)));
         own.into_iter().chain(usual.into_iter().flatten()).find_map(|(start, end)| {
             branch.as_str().strip_prefix(start)?.strip_suffix(end)?.parse().ok()
         })

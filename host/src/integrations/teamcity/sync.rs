@@ -42,7 +42,8 @@ impl TeamCity {
         let suites = if let Some(known) = store.mark(&key)?.filter(is_fresh) {
             known.suites
         } else {
-            let known = KnownSuites { read_at: now, suites: self.suites(&chain.suite)? };
+            let known =
+                KnownSuites { read_at: now, suites: self.suites(&chain.suite, &chain.branch)? };
             store.set_mark(&key, &known)?;
             known.suites
         };
@@ -86,7 +87,14 @@ impl TeamCity {
 
         let (job, mut new_builds) = (self.job(suite), 0);
         let all = Progress::over(&format!("Builds of {suite}"), builds.iter());
-        for build in all.filter(|build| build.has_verdict() && !build.is_composite) {
+        let is_split =
+            builds.iter().any(|build| build.is_composite) && self.suite(suite)?.runs_in_batches();
+        let counts = |build: &&Build| {
+            build.has_verdict()
+                && (is_split || !build.is_composite)
+                && build.substituted_refs().is_none()
+        };
+        for build in all.filter(counts) {
             if !store.has_build(&job, &build.id.to_string(), branch)? {
                 new_builds +=
                     usize::from(if_there(self.copy(store, &job, branch, build.id))? == Some(true));

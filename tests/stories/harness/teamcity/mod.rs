@@ -30,6 +30,11 @@ pub struct State {
     /// Each agent's operating system, and whether the agent is busy.
     pub agents: Vec<(&'static str, bool)>,
     pub muted: Vec<&'static str>,
+    /// The build features of `Unit`. With `parallelTests` or `matrix`, it runs in generated suites.
+    pub features: Vec<&'static str>,
+    /// Asked for one of these branches, TeamCity builds the default one.
+    pub unknown_branches: Vec<&'static str>,
+    pub may_not_run_builds: bool,
     last_id: u64,
 }
 
@@ -46,8 +51,11 @@ pub struct Build {
     pub by: Option<&'static str>,
     pub parameters: BTreeMap<String, String>,
     pub is_from_scratch: bool,
+    pub is_composite: bool,
+    /// The ref that was checked out, if it is not that of `branch`.
+    pub substitute: Option<&'static str>,
     pub dependencies: Vec<u64>,
-    /// `P` passes, `L` passes late, `F` fails, `M` fails but is muted, and `S` is skipped.
+    /// `P` passes, `L` passes late, `F` fails, `M` fails but is muted, `m` passes muted, and `S` is skipped.
     pub tests: Vec<(String, char)>,
     pub problems: Vec<&'static str>,
     pub log: String,
@@ -112,6 +120,26 @@ impl TeamCity {
         head
     }
 
+    /// Like [`run_chain`](Self::run_chain), with `Unit` split over a generated suite for each part.
+    pub fn run_split_chain(&self, branch: Option<&str>, parts: &[&[(&str, char)]]) -> u64 {
+        let head = self.run_chain(branch, &[]);
+        let mut state = self.state();
+        let unit = state.builds[&(head + 2)].clone();
+        for (number, tests) in (1..).zip(parts) {
+            let tests =
+                tests.iter().map(|(name, outcome)| ((*name).to_owned(), *outcome)).collect();
+            let part = state.add(Build {
+                suite: format!("Unit_Generated{number}"),
+                tests,
+                ..unit.clone()
+            });
+            let unit = state.builds.get_mut(&(head + 2)).unwrap();
+            unit.dependencies.push(part);
+            unit.is_composite = true;
+        }
+        head
+    }
+
     /// Finishes an existing build. For a chain, `Compile`, `Unit` and `Style` get the next ids.
     pub fn finish(&self, id: u64, tests: &[(&str, char)]) {
         let mut state = self.state();
@@ -123,6 +151,9 @@ impl TeamCity {
             commit: id,
             ..state.builds[&id].clone()
         };
+        let is_unknown =
+            own.branch.as_ref().is_some_and(|name| state.unknown_branches.contains(&name.as_str()));
+        own.substitute = is_unknown.then_some("refs/heads/main");
         if own.suite == "All" {
             let part = |suite: &str, dependencies, tests| Build {
                 suite: suite.to_owned(),
@@ -135,6 +166,7 @@ impl TeamCity {
                 state.add(part("Unit", vec![compile], tests)),
                 state.add(part("Style", vec![compile], vec![])),
             ];
+            own.is_composite = true;
         } else {
             own.tests = tests;
         }

@@ -34,7 +34,16 @@ pub fn answer(state: &mut State, request: &Request) -> Result<Response, Refusal>
             enqueue(state, request)?
         }
         ["tc", "app", "rest", "users", "current"] => format!("<user username='{USER}'/>"),
-        ["tc", "app", "rest", "buildTypes", id] => suite(id.trim_start_matches("id:"))?,
+        ["tc", "app", "rest", "buildTypes", id] => suite(state, id.trim_start_matches("id:"))?,
+        ["tc", "app", "rest", "users", "current", "permissions"] => {
+            assert_eq!(query["locator"], "permission:run_build,project:(id:Shop)");
+            let granted = if state.may_not_run_builds {
+                ""
+            } else {
+                "<permissionAssignment><permission id='run_build'/></permissionAssignment>"
+            };
+            format!("<permissionAssignments>{granted}</permissionAssignments>")
+        }
         ["tc", "app", "rest", "builds", id] => build(find(state, id)?),
         ["tc", "app", "rest", "builds", id, "statistics"] => find(state, id).map(|_| {
             "<properties><property name='BuildDuration' value='61000'/></properties>".to_owned()
@@ -59,7 +68,7 @@ fn page(request: &Request, root: &str, items: &[String]) -> String {
         .split_once("&page=")
         .map_or((request.target(), 0), |(target, number)| (target, number.parse().unwrap()));
     // The search for an ordered build reads only one page, so fill that page as a real server does.
-    if request.query()["fields"].contains("revision(version)),properties") {
+    if request.query()["fields"].contains(")),properties") {
         return format!("<{root}>{}</{root}>", items.concat());
     }
     let pages: Vec<&[String]> = [&[][..]].into_iter().chain(items.chunks(ITEMS_PER_PAGE)).collect();
@@ -73,7 +82,7 @@ fn items(state: &State, list: &str, dimensions: &Dimensions) -> Result<Vec<Strin
     let builds = || state.builds.iter().rev().map(|(id, build)| (*id, build));
     Ok(match list {
         "builds" => {
-            suite(&dimensions["buildType.id"])?;
+            suite(state, &dimensions["buildType.id"])?;
             builds().filter(|(_, build)| matches(build, dimensions)).map(build).collect()
         }
         "buildQueue" => {
@@ -138,7 +147,7 @@ fn enqueue(state: &mut State, request: &Request) -> Result<String, Refusal> {
     assert_eq!(request.header("content-type"), Some("application/xml"));
     let order: Order = quick_xml::de::from_str(str::from_utf8(&request.body).unwrap()).unwrap();
     let name = order.suite["@id"].as_str().unwrap();
-    suite(name)?;
+    suite(state, name)?;
     let id = state.add(Build {
         suite: name.to_owned(),
         branch: order.branch,
@@ -155,18 +164,22 @@ fn enqueue(state: &mut State, request: &Request) -> Result<String, Refusal> {
     Ok(build((id, &state.builds[&id])))
 }
 
-fn suite(id: &str) -> Result<String, Refusal> {
+fn suite(state: &State, id: &str) -> Result<String, Refusal> {
     let (kind, dependencies): (_, &[_]) = match id {
         "All" => ("COMPOSITE", &["Unit", "Style"]),
         "Unit" | "Style" => ("REGULAR", &["Compile"]),
         "Compile" => ("REGULAR", &[]),
+        _ if id.starts_with("Unit_Generated") => ("REGULAR", &["Compile"]),
         _ => return Err((404, format!("No build type nor template is found by id '{id}'."))),
     };
     let dependencies = joined(dependencies, |id| {
         format!("<snapshot-dependency><source-buildType id='{id}'/></snapshot-dependency>")
     });
+    let features = joined(state.features.iter().filter(|_| id == "Unit"), |kind| {
+        format!("<feature type='{kind}'><properties/></feature>")
+    });
     Ok(format!(
-        "<buildType id='{id}'><settings><property name='buildConfigurationType' value='{kind}'/></settings>\
+        "<buildType id='{id}' projectId='Shop'><features>{features}</features><settings><property name='buildConfigurationType' value='{kind}'/></settings>\
          <snapshot-dependencies>{dependencies}</snapshot-dependencies></buildType>"
     ))
 }
@@ -189,15 +202,16 @@ fn build((id, build): (u64, &Build)) -> String {
     };
     let _ = write!(
         xml,
-        "{status} composite='{}'><buildType name='The {suite}'/>{}<triggered>{}</triggered><revisions><revision version='{}'/></revisions>\
+        "{status} composite='{}'><buildType name='The {suite}'/>{}<triggered>{}</triggered><revisions><revision version='{}' vcsBranchName='{}'/></revisions>\
          <properties>{}</properties><snapshot-dependencies>{}</snapshot-dependencies></build>",
-        suite == "All",
+        build.is_composite,
         joined((*stage != Stage::Queued).then_some(build.started_at), |at| format!(
             "<startDate>{}</startDate>",
             at.strftime(DATE)
         )),
         joined(build.by, |user| format!("<user username='{user}'/>")),
         build.revision.clone().unwrap_or_else(|| hash(build.commit)),
+        escape(checked_out(build)),
         joined(&build.parameters, |(name, value)| format!(
             "<property name='{name}' value='{}'/>",
             escape(value)
@@ -207,11 +221,22 @@ fn build((id, build): (u64, &Build)) -> String {
     xml
 }
 
+fn checked_out(build: &Build) -> String {
+    match (build.substitute, build.branch.as_deref().unwrap_or("main")) {
+        (Some(other), _) => other.to_owned(),
+        (None, pull) if pull.starts_with("pull/") => {
+            format!("refs/{}/head", pull.trim_end_matches("/head"))
+        }
+        (None, branch) => format!("refs/heads/{branch}"),
+    }
+}
+
 fn test((name, outcome): &(String, char)) -> String {
     let attributes = match outcome {
         'P' => "status='SUCCESS'",
         'L' => "status='SUCCESS' duration='61000'",
         'F' => "status='FAILURE'",
+        'm' => "status='SUCCESS' muted='true'",
         'M' => "status='FAILURE' muted='true'",
         _ => "status='UNKNOWN' ignored='true'",
     };

@@ -13,6 +13,7 @@ use crate::server::dashboard::{Visit, action};
 pub fn actions(
     visit: &Visit,
     branch: Option<&BranchName>,
+    pr: Option<u64>,
     visa: Option<&Standing>,
 ) -> Result<Markup, EngineError> {
     let services = &visit.repository.services;
@@ -26,7 +27,9 @@ pub fn actions(
     let has_jira = branch.is_some() && services.jira.is_some();
     let is_off = !(has_jira && visit.visitor.may_act);
     let fields = html! {
-        @if let Some(branch) = branch {
+        @if let Some(pr) = pr {
+            input type="hidden" name="pr" value=(pr);
+        } @else if let Some(branch) = branch {
             input type="hidden" name="branch" value=(branch);
         }
         @if let Some(base) = visit.given("base") {

@@ -136,6 +136,7 @@ fn quarantine(served: &Served, form: &Form) -> Result<String, EngineError> {
 
 fn visa(served: &Served, form: &Form) -> Result<String, EngineError> {
     let request = VisaRequest {
+        pr: form.field("pr").and_then(|pr| pr.parse().ok()),
         branch: form.field("branch").map(BranchName::new),
         build: form.field("build").and_then(|build| build.parse().ok()),
         base: form.field("base").map(BranchName::new),
