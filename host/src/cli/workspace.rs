@@ -10,11 +10,11 @@ use etcetera::BaseStrategy;
 use super::args::Common;
 use super::console;
 use crate::cli::client::Client;
-use crate::code::git::{GitError, GitRepository};
+use crate::code::git::{self, GitError, GitRepository, Trust};
 use crate::config::{Committed, Config, ConfigPath};
 use crate::engine::{Code, Repository, Unloaded};
 use crate::integrations::Secrets;
-use crate::integrations::ci::Build;
+use crate::integrations::ci::{self, Build};
 use crate::integrations::git_remote::Mirror;
 use crate::model::BranchName;
 use crate::runtime::Draft;
@@ -149,6 +149,14 @@ pub fn client(common: &Common) -> Result<Option<Client>> {
 /// `None` outside CI.
 pub fn build(common: &Common) -> Result<Option<Build>> {
     Ok(if common.no_ci { None } else { Build::detect(&common.secrets)? })
+}
+
+/// Trusts the folder that the CI system names as its workspace. Call this before any thread starts.
+#[expect(unsafe_code)]
+pub fn trust_ci_folder(common: &Common) -> Result<Option<Trust>> {
+    let Some(folder) = ci::workspace().filter(|_| !common.no_ci) else { return Ok(None) };
+    // SAFETY: this is the only thread so far.
+    Ok(unsafe { git::trust(&folder) }?)
 }
 
 pub fn sandbox() -> Arc<Sandbox> {

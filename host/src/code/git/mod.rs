@@ -6,6 +6,7 @@ mod merging;
 mod scratch;
 mod snapshot;
 mod tips;
+mod trust;
 mod worktree;
 
 use std::path::{Path, PathBuf};
@@ -16,12 +17,15 @@ use git2::{ErrorCode, IndexEntryExtendedFlag, StatusOptions};
 pub use self::scratch::Scratch;
 pub use self::snapshot::Snapshot;
 pub use self::tips::TipReader;
+pub use self::trust::{Trust, trust};
 use crate::model::{BranchName, CommitId};
 
 #[derive(Debug, thiserror::Error)]
 pub enum GitError {
     #[error("`{0}` is not in a git repository; run this in one, or pass --repo")]
     NoRepository(PathBuf),
+    #[error("{0}; if you trust it, say so: git config --global --add safe.directory FOLDER")]
+    Untrusted(String),
     #[error("the repository has no commit yet")]
     NoCommit,
     #[error("`{0}` is not a commit of this clone; check it, or fetch it: git fetch origin {0}")]
@@ -59,6 +63,7 @@ impl From<git2::Error> for GitError {
         let message = error.message().to_owned();
         match (error.class(), error.code()) {
             (git2::ErrorClass::Odb, ErrorCode::NotFound) => Self::MissingObject(message),
+            (_, ErrorCode::Owner) => Self::Untrusted(message),
             _ => Self::Other(message),
         }
     }
@@ -110,11 +115,26 @@ impl GitRepository {
         name.strip_prefix("refs/heads/").or_else(remote_branch).map(BranchName::new)
     }
 
+    pub fn origin_url(&self) -> Option<String> {
+        Some(self.inner.find_remote("origin").ok()?.url().ok()?.to_owned())
+    }
+
     /// The branch that changes most likely merge into.
     pub fn default_branch(&self) -> Option<BranchName> {
         ["origin/HEAD", "main", "origin/main", "master", "origin/master"]
             .into_iter()
             .find_map(|revision| self.branch_of(revision))
+    }
+
+    /// Whether `commit` is checked out, by itself or merged into another.
+    pub fn has_checked_out(&self, commit: &CommitId) -> Result<bool, GitError> {
+        let head = self.commit(self.resolve("HEAD")?.as_str())?;
+        // A shallow clone hides a commit's parents, but its header still names them.
+        let header = String::from_utf8_lossy(head.raw_header_bytes());
+        let parents: Vec<&str> =
+            header.lines().filter_map(|line| line.strip_prefix("parent ")).collect();
+        Ok(commit_id(head.id()) == *commit
+            || (parents.len() > 1 && parents.contains(&commit.as_str())))
     }
 
     /// Whether `commit` is checked out, and tracked files differ from it.

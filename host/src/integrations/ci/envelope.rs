@@ -9,12 +9,17 @@ use flate2::read::ZlibDecoder;
 use flate2::write::ZlibEncoder;
 use serde::{Deserialize, Serialize};
 
-use crate::model::{CommitId, MIB, PullRequestState};
+use super::{Posted, SavedState};
+use crate::integrations::comment::is_noteworthy;
+use crate::model::{CommitId, Decision, MIB, PullRequestState, Run};
 
 const OPENING: &str = "<!-- flakegate-state ";
 const CLOSING: &str = " -->";
 const VERSION: &str = "1";
 const MAX_UNPACKED_BYTES: usize = 64 * MIB;
+
+const SUPERSEDED: &str =
+    "A newer commit has been judged since, so this run changes neither the comment nor the alerts.";
 
 /// Each message completes the sentence "The state …".
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -37,7 +42,7 @@ pub struct Envelope {
     pub pr: u64,
     /// How many times the state has been saved.
     pub serial: u32,
-    /// The commit whose check runs hold a backup.
+    /// The pull request's head. On GitHub, its check runs hold a backup.
     pub head: CommitId,
     /// `None` if the state is too large for the comment.
     #[serde(rename = "memory")]
@@ -45,6 +50,28 @@ pub struct Envelope {
 }
 
 impl Envelope {
+    /// The state after a decision, or `None` if the saved state is to stay. `posted` then says why.
+    pub fn after(
+        SavedState { serial, mut pr_state, .. }: SavedState,
+        (pr, head): (u64, &CommitId),
+        (run, decision): (&Run, &Decision),
+        posted: &mut Posted,
+    ) -> serde_json::Result<Option<Self>> {
+        if run.commit != *head && pr_state.commit.as_ref() == Some(head) {
+            posted.warnings.push(SUPERSEDED.to_owned());
+            return Ok(None);
+        }
+        pr_state.remember(run, decision)?;
+        let is_needed = serial > 0 || is_noteworthy(&posted.summary) || pr_state.is_worth_keeping();
+        let (serial, head) = (serial.saturating_add(1), head.clone());
+        Ok(is_needed.then_some(Self { pr, serial, head, pr_state: Some(pr_state) }))
+    }
+
+    pub fn into_state(self) -> Result<SavedState, Fault> {
+        let pr_state = self.pr_state.ok_or(Fault::Elsewhere)?;
+        Ok(SavedState { serial: self.serial, pr_state, is_restored: false })
+    }
+
     pub fn pack(&self) -> serde_json::Result<String> {
         let mut packer = ZlibEncoder::new(Vec::new(), Compression::best());
         packer.write_all(&serde_json::to_vec(self)?).map_err(serde_json::Error::io)?;

@@ -1,40 +1,8 @@
-//! GitLab CI, Buildkite and Jenkins, which describe a build only with environment variables.
+//! Buildkite and Jenkins, which describe a build only with environment variables.
 
+use super::variables::differ;
 use super::{Build, CiError, Event, Variables};
-use crate::model::{BranchBuild, BranchName, PullRequest, RunId, Trigger};
-
-pub fn gitlab(variables: &Variables) -> Result<Build, CiError> {
-    let text = |name| variables.text(name);
-    let pull_request = variables.pull_request(
-        "CI_MERGE_REQUEST_IID",
-        "CI_MERGE_REQUEST_TARGET_BRANCH_NAME",
-        "CI_MERGE_REQUEST_SOURCE_BRANCH_NAME",
-    )?;
-    // The author is unknown: GITLAB_USER_LOGIN is only the user who started the job.
-    let pull_request = pull_request.map(|pull_request| PullRequest {
-        labels: variables.comma_separated("CI_MERGE_REQUEST_LABELS"),
-        is_fork: differ(
-            text("CI_MERGE_REQUEST_SOURCE_PROJECT_ID"),
-            text("CI_MERGE_REQUEST_PROJECT_ID"),
-        ),
-        ..pull_request
-    });
-    Ok(Build {
-        run: variables.optional("CI_PIPELINE_ID")?,
-        // The source branch's SHA is set only when CI_COMMIT_SHA is a merge commit.
-        revisions: Vec::from_iter(
-            text("CI_MERGE_REQUEST_SOURCE_BRANCH_SHA").or(text("CI_COMMIT_SHA")),
-        ),
-        event: event(
-            pull_request,
-            variables.branch("CI_COMMIT_BRANCH")?,
-            text("CI_PIPELINE_SOURCE"),
-        ),
-        default_branch: variables.branch("CI_DEFAULT_BRANCH")?,
-        repository_url: text("CI_MERGE_REQUEST_PROJECT_URL").or(text("CI_PROJECT_URL")),
-        pipeline: None,
-    })
-}
+use crate::model::{BranchName, PullRequest, RunId};
 
 pub fn buildkite(variables: &Variables) -> Result<Build, CiError> {
     let text = |name| variables.text(name);
@@ -57,7 +25,12 @@ pub fn buildkite(variables: &Variables) -> Result<Build, CiError> {
         run: text("BUILDKITE_BUILD_ID")
             .map(|build| RunId::attempt(build, retries.saturating_add(1))),
         revisions: Vec::from_iter(text("BUILDKITE_COMMIT")),
-        event: event(pull_request, variables.branch("BUILDKITE_BRANCH")?, text("BUILDKITE_SOURCE")),
+        event: Event::of(
+            pull_request,
+            variables.branch("BUILDKITE_BRANCH")?,
+            text("BUILDKITE_SOURCE"),
+        )
+        .or_tag(text("BUILDKITE_TAG")),
         default_branch: variables.branch("BUILDKITE_PIPELINE_DEFAULT_BRANCH")?,
         ..Build::default()
     })
@@ -71,46 +44,28 @@ pub fn jenkins(variables: &Variables) -> Result<Build, CiError> {
         is_fork: text("CHANGE_FORK").is_some(),
         ..pull_request
     });
-    // Jenkins may merge the base in, but it first fetches the real head as `origin/PR-7`.
+    // Jenkins may merge the base in, but it first fetches the real head under the build's own name,
+    // such as `origin/PR-7` or `origin/PR-7-merge`.
     let fetched = text("BRANCH_NAME").filter(|_| pull_request.is_some());
-    let fetched =
-        fetched.map(|name| format!("refs/remotes/origin/{}", name.trim_end_matches("-merge")));
+    let fetched = fetched.map(|name| format!("refs/remotes/origin/{name}"));
     let checked_out = text("GIT_BRANCH").map(|name| {
         let local = name.trim_start_matches("refs/remotes/");
         BranchName::new(local.strip_prefix("origin/").unwrap_or(local)).without_prefix()
     });
+    let branch = variables.branch("BRANCH_NAME")?.or(checked_out);
+    let is_primary = text("BRANCH_IS_PRIMARY").is_some_and(|truth| truth == "true");
+    // A job's parameter is often named TAG_NAME too. A tag's own build is named after the tag.
+    let tag = text("TAG_NAME").filter(|tag| text("BRANCH_NAME").as_ref() == Some(tag));
     Ok(Build {
         run: variables.optional("BUILD_TAG")?,
+        default_branch: branch.clone().filter(|_| is_primary && pull_request.is_none()),
         revisions: fetched
             .into_iter()
             .chain([text("GIT_COMMIT").unwrap_or("HEAD".to_owned())])
             .collect(),
-        event: event(pull_request, variables.branch("BRANCH_NAME")?.or(checked_out), None),
+        event: Event::of(pull_request, branch, None).or_tag(tag),
         ..Build::default()
     })
-}
-
-/// `source` is what started the build.
-pub fn event(
-    pull_request: Option<PullRequest>,
-    branch: Option<BranchName>,
-    source: Option<String>,
-) -> Event {
-    let trigger = if source.is_some_and(|source| source == "schedule") {
-        Trigger::Schedule
-    } else {
-        Trigger::Push
-    };
-    match (pull_request, branch) {
-        (Some(pull_request), _) => Event::PullRequest(pull_request),
-        (None, Some(branch)) => Event::Branch(BranchBuild { branch, trigger, pr: None }),
-        (None, None) => Event::Unknown,
-    }
-}
-
-/// False unless both values are known: a fork is exempt from some rules, so it needs proof.
-fn differ(one: Option<String>, other: Option<String>) -> bool {
-    one.zip(other).is_some_and(|(one, other)| one != other)
 }
 
 /// Gives the same result for a repository's SSH and https URLs.

@@ -1,13 +1,14 @@
-//! What a step can do in a CI system that belongs to a forge, such as GitHub Actions.
+//! What a step can do in a CI system that belongs to a forge, such as GitHub Actions or GitLab CI.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::error::Error;
 use std::io;
 use std::path::Path;
 
 use crate::integrations::forge::ForgeError;
 use crate::model::api::{Checkup, DecisionSummary, Recording};
 use crate::model::{
-    CommitId, Decision, JobName, Problem, PullRequest, PullRequestState, Run, RunId,
+    CommitId, Decision, JobName, Problem, PullRequest, PullRequestState, Run, RunId, with_causes,
 };
 
 /// The pipeline run that this process is a step of. It uses the job's own token.
@@ -21,11 +22,24 @@ pub trait Pipeline {
         is_blocking: bool,
     ) -> Result<(Box<dyn Thread + '_>, PullRequest), ForgeError>;
 
+    /// The pull request of an [`Event::Relayed`](super::Event::Relayed).
+    fn relayed_pull_request(&self) -> Result<Option<u64>, ForgeError> {
+        Ok(None)
+    }
+
+    /// The run's id, if it takes more than the job's variables to tell a retry from the first try.
+    fn run_id(&self) -> Result<Option<RunId>, ForgeError> {
+        Ok(None)
+    }
+
     /// For each job name, what the pipeline's jobs show about the reports given under that name.
     fn job_facts(&self, names: &[&JobName]) -> Result<BTreeMap<JobName, JobFacts>, ForgeError>;
 
     /// Shows the result on the job's page, and passes it to later steps.
     fn report(&self, result: StepResult, is_blocking: bool) -> io::Result<()>;
+
+    /// Whether [`report`](Self::report) puts a verdict's warnings into the job's log.
+    fn shows_warnings(&self) -> bool;
 
     /// Tests the job's token, for `doctor`.
     fn diagnose(&self, checkup: &mut Checkup);
@@ -66,6 +80,18 @@ pub struct Posted {
     pub comment_url: Option<String>,
     /// Problems that do not change the verdict.
     pub warnings: Vec<String>,
+}
+
+impl Posted {
+    /// Takes the comment's URL. A failure to write the comment is only a warning.
+    pub fn note_comment(&mut self, url: Result<Option<String>, impl Error>) {
+        match url {
+            Ok(url) => self.comment_url = url,
+            Err(error) => self
+                .warnings
+                .push(format!("The comment is not up to date: {}", with_causes(&error))),
+        }
+    }
 }
 
 impl From<DecisionSummary> for Posted {

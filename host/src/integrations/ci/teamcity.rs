@@ -7,8 +7,7 @@ use std::path::PathBuf;
 use encoding_rs::{UTF_8, WINDOWS_1252};
 use java_properties::{PropertiesError, PropertiesIter};
 
-use super::others::event;
-use super::{Build, CiError, Variables};
+use super::{Build, CiError, Event, Variables};
 use crate::model::BranchName;
 
 pub fn build(variables: &Variables) -> Result<Build, CiError> {
@@ -40,9 +39,15 @@ pub fn build(variables: &Variables) -> Result<Build, CiError> {
         run: properties.optional("teamcity.build.id")?,
         revisions: vec![if is_merge { format!("{commit}^2") } else { commit }],
         default_branch: branch.clone().filter(|_| is_default),
-        event: event(pull_request, branch, None),
+        event: Event::of(pull_request, branch, None),
         ..Build::default()
     })
+}
+
+pub fn workspace(variables: &Variables) -> Option<String> {
+    properties(variables, "TEAMCITY_BUILD_PROPERTIES_FILE")
+        .ok()?
+        .remove("teamcity.build.checkoutDir")
 }
 
 fn properties(source: &Variables, name: &'static str) -> Result<HashMap<String, String>, CiError> {

@@ -3,7 +3,7 @@ use std::fs;
 use tempfile::TempDir;
 
 use super::*;
-use crate::model::PullRequest;
+use crate::model::{BranchName, PullRequest};
 
 /// `variables` are `NAME=VALUE` words.
 fn read(variables: &str) -> Result<Option<Build>, CiError> {

@@ -57,3 +57,8 @@ impl Variables<'_> {
         list.split(',').map(str::trim).filter(|item| !item.is_empty()).map(str::to_owned).collect()
     }
 }
+
+/// False unless both values are known: a fork is exempt from some rules, so it needs proof.
+pub fn differ(one: Option<String>, other: Option<String>) -> bool {
+    one.zip(other).is_some_and(|(one, other)| one != other)
+}
