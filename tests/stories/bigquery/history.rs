@@ -167,3 +167,28 @@ fn detectors_read_a_branchs_jobs_and_windows_from_there() {
         .prints("run 7/1")
         .prints("1 open issue");
 }
+
+#[test]
+fn detect_reads_all_jobs_in_one_query_and_makes_none_until_there_is_a_new_build() {
+    let warehouse = Warehouse::new("[branch.main]");
+    let record = |run: u32, letter: char| {
+        let report = |letter| warehouse.project.report(&[(FLUSH, letter)]);
+        let jobs = format!("a={} b={} c={}", report('P'), report(letter), report('R'));
+        warehouse.run(&format!("record --branch main --run {run}/1 {jobs}")).exits(0);
+    };
+    (1..).zip("PPPPPFFF".chars()).for_each(|(run, letter)| record(run, letter));
+    let queries = || warehouse.bigquery.queries().len();
+    warehouse.run("detect").exits(0).prints("0 open issues");
+    assert_eq!(queries(), 1);
+    warehouse.run("detect").exits(0);
+    assert_eq!(queries(), 1);
+
+    record(9, 'F');
+    warehouse
+        .run("detect")
+        .exits(0)
+        .prints("job b of main")
+        .prints("PPPPPFFFF")
+        .prints("1 open issue");
+    assert_eq!(queries(), 2);
+}

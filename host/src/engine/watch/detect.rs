@@ -169,7 +169,7 @@ impl Watcher<'_> {
             }
             (None, Some(bigquery)) => {
                 History { bigquery, at: self.clock.now(), deadline: self.deadline() }
-                    .jobs_of(scope.tracked.as_str())?
+                    .refresh(store, scope.tracked.as_str())?
             }
             (None, None) => store.jobs_of(scope.tracked)?,
         })

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::time::Instant;
 
 use jiff::Timestamp;
-use serde::Deserialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
 use super::parameters::Parameter;
 use super::query::Query;
@@ -57,6 +57,38 @@ struct ResultRow {
 impl ResultRow {
     fn result(&self) -> PastResult {
         PastResult::new(status(self.severity), false)
+    }
+}
+
+/// One job of a run.
+#[derive(Serialize, Deserialize)]
+pub(super) struct RunRow {
+    build_id: RunId,
+    built_at: Timestamp,
+    endings: Vec<String>,
+    tests: u64,
+    failures: usize,
+}
+
+impl RunRow {
+    pub(super) fn run(&self) -> JobRun {
+        // After a retry of the job has passed, its failed tests count as flaky.
+        let is_explained =
+            self.failures > 0 || self.endings.iter().any(|ending| ending == "success");
+        let problem = |ending: &String| match ending.as_str() {
+            "cancelled" | "aborted" => Some(Problem::Cancelled),
+            "failure" | "failed" if !is_explained => Some(Problem::ExitCode),
+            _ => None,
+        };
+        JobRun {
+            run: self.build_id.clone(),
+            commit: None,
+            at: self.built_at,
+            had_uncommitted_changes: false,
+            problems: self.endings.iter().filter_map(problem).collect(),
+            tests: self.tests,
+            failures: self.failures,
+        }
     }
 }
 
@@ -128,33 +160,8 @@ impl History<'_> {
         query: HistoryQuery,
         limit: usize,
     ) -> Result<Vec<JobRun>, BigQueryError> {
-        #[derive(Deserialize)]
-        struct Row {
-            build_id: RunId,
-            built_at: Timestamp,
-            endings: Vec<String>,
-            tests: u64,
-            failures: usize,
-        }
-        let run = |Row { build_id, built_at, endings, tests, failures }| {
-            // After a retry of the job has passed, its failed tests count as flaky.
-            let is_explained = failures > 0 || endings.iter().any(|ending| ending == "success");
-            let problem = |ending: &String| match ending.as_str() {
-                "cancelled" | "aborted" => Some(Problem::Cancelled),
-                "failure" | "failed" if !is_explained => Some(Problem::ExitCode),
-                _ => None,
-            };
-            JobRun {
-                run: build_id,
-                commit: None,
-                at: built_at,
-                had_uncommitted_changes: false,
-                problems: endings.iter().filter_map(problem).collect(),
-                tests,
-                failures,
-            }
-        };
-        Ok(self.on_branch(BRANCH_RUNS, query, limit, None)?.into_iter().map(run).collect())
+        let rows: Vec<RunRow> = self.on_branch(BRANCH_RUNS, query, limit, None)?;
+        Ok(rows.iter().map(RunRow::run).collect())
     }
 
     /// The jobs that have runs on a branch, sorted.
@@ -214,14 +221,31 @@ impl History<'_> {
         limit: usize,
         selection: Option<Parameter>,
     ) -> Result<Vec<Row>, BigQueryError> {
+        let mut parameters = self.about_job(query, limit);
+        parameters.push(Parameter::integer("all_jobs", 0));
+        parameters.extend(selection);
+        self.rows(&format!("{BRANCH}\n{select}"), parameters)
+    }
+
+    pub(super) fn on_all_jobs<Row: DeserializeOwned>(
+        &self,
+        select: &str,
+        branch: &str,
+        limit: usize,
+    ) -> Result<Vec<Row>, BigQueryError> {
+        let mut parameters = self.about_job(HistoryQuery::whole("", branch), limit);
+        parameters.push(Parameter::integer("all_jobs", 1));
+        self.rows(&format!("{BRANCH}\n{select}"), parameters)
+    }
+
+    fn about_job(&self, query: HistoryQuery, limit: usize) -> Vec<Parameter> {
         let mut parameters = self.window(query.branch);
         parameters.extend([
             Parameter::text("job", query.job),
             Parameter::text("own_refs", &any_of(query.asker.and_then(merge_groups).into_iter())),
             Parameter::integer("length", limit),
         ]);
-        parameters.extend(selection);
-        self.rows(&format!("{BRANCH}\n{select}"), parameters)
+        parameters
     }
 
     pub(super) fn start_ms(&self) -> i64 {

@@ -9,6 +9,7 @@ mod rows;
 mod settings;
 mod tables;
 mod upload;
+mod windows;
 
 use std::time::{Duration, Instant};
 
@@ -26,7 +27,7 @@ use crate::integrations::http::{
 const REASON: &str = "/error/errors/0/reason";
 const PROFILE: ApiProfile = ApiProfile {
     timeout: Duration::from_mins(1),
-    complaint: "/error/message",
+    complaint: |answer| answer.text_at("/error/message"),
     reason: REASON,
     retry_reason,
     ..ApiProfile::PLAIN
@@ -66,6 +67,7 @@ pub struct BigQuery {
     settings: Settings,
     connection: Connection,
     credentials: Credentials,
+    windows: windows::Latest,
 }
 
 impl BigQuery {
@@ -76,6 +78,7 @@ impl BigQuery {
             connection: Connection::new(settings.endpoint.clone(), PROFILE),
             credentials: Credentials::for_endpoint(&settings.endpoint, secrets),
             settings,
+            windows: windows::Latest::default(),
         }
     }
 

@@ -88,6 +88,25 @@ impl BigQuery {
         Ok(missing)
     }
 
+    /// Changes whenever a table gets rows. Reading it is free. A view has none, since it does not
+    /// show when its rows change.
+    pub(super) fn version(&self, deadline: Instant) -> Result<Option<String>, BigQueryError> {
+        let mut version = Vec::new();
+        for (table, ..) in self.tables() {
+            let request =
+                self.request(Method::GET, &["datasets", &self.settings.dataset, "tables", table]);
+            let table: Value = self.call("read a table", request, deadline)?;
+            if table["type"] != "TABLE" || table["numRows"].is_null() {
+                return Ok(None);
+            }
+            version.extend(
+                ["lastModifiedTime", "numRows", "streamingBuffer"]
+                    .map(|key| table[key].to_string()),
+            );
+        }
+        Ok(Some(version.join(" ")))
+    }
+
     /// Whether the credentials may add rows to both tables.
     pub fn may_upload(&self, deadline: Instant) -> Result<bool, BigQueryError> {
         let wanted = json!({ "permissions": ["bigquery.tables.updateData"] });

@@ -159,6 +159,9 @@ impl<'a> HistoryReader<'a> {
     }
 
     pub fn branch_runs(&self, query: HistoryQuery, limit: usize) -> Answer<Vec<JobRun>> {
+        if let Some(window) = self.watched_window(query, limit)? {
+            return Ok(window.runs.into_iter().rev().collect());
+        }
         Ok(match &self.remote {
             Some(remote) => remote.branch_runs(query, limit)?,
             None => self.store.branch_runs(query, limit)?,
@@ -166,10 +169,22 @@ impl<'a> HistoryReader<'a> {
     }
 
     pub fn job_window(&self, query: HistoryQuery, limit: usize) -> Answer<Window> {
+        if let Some(window) = self.watched_window(query, limit)? {
+            return Ok(window);
+        }
         Ok(match &self.remote {
             Some(remote) => remote.job_window(query, limit)?,
             None => self.store.job_window(query, limit)?,
         })
+    }
+
+    /// A policy that watches a branch gets what BigQuery gave for all its jobs at once. A gate does
+    /// not, because it must see the newest runs, and none of its own pull request.
+    fn watched_window(&self, query: HistoryQuery, limit: usize) -> Answer<Option<Window>> {
+        let Some(remote) = self.remote.as_ref().filter(|_| query.asker.is_none()) else {
+            return Ok(None);
+        };
+        Ok(remote.refreshed_window(self.store, (query.job, query.branch), limit)?)
     }
 
     pub fn earlier_runs(&self, job: &str) -> Answer<Vec<JobRun>> {

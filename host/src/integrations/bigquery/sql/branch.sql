@@ -1,16 +1,16 @@
--- What the queries about one job on one branch start with.
+-- What the queries about one job on one branch, or about all its jobs, start with.
 WITH builds AS (
-  SELECT ci_url, build_id, MIN(report_time) AS built_at, ARRAY_AGG(IFNULL(build_status, '')) AS endings
+  SELECT ci_url, build_id, job_name, MIN(report_time) AS built_at, ARRAY_AGG(IFNULL(build_status, '')) AS endings
   FROM {builds}
   WHERE (@ci_url = '' OR ci_url IN (@ci_url, ''))
     AND report_time BETWEEN @since AND @until
-    AND job_name = @job
+    AND (job_name = @job OR @all_jobs = 1)
     AND NOT REGEXP_CONTAINS(IFNULL(build_ref, ''), @own_refs)
     AND CASE
       WHEN build_trigger = 'merge_group' THEN build_base_ref = @branch
       ELSE build_trigger IN ('push', 'schedule', 'workflow_dispatch') AND build_ref = @branch
     END
-  GROUP BY ci_url, build_id
+  GROUP BY ci_url, build_id, job_name
 ),
 
 -- One row for each test in each build, with its worst result. A pass that was reported after a
@@ -19,6 +19,7 @@ results AS (
   SELECT
     ci_url,
     build_id,
+    job_name,
     built_at,
     CONCAT(IFNULL(test_class_name, ''), '#', IFNULL(test_name, '')) AS test,
     IF(
@@ -34,11 +35,11 @@ results AS (
       END)
     ) AS severity
   FROM {tests}
-  JOIN builds USING (ci_url, build_id)
+  JOIN builds USING (ci_url, build_id, job_name)
   WHERE report_time >= TIMESTAMP_SUB(@since, INTERVAL 1 DAY)
-    AND job_name = @job
+    AND (job_name = @job OR @all_jobs = 1)
     AND test_status IN ('skipped', 'success', 'flaky', 'error', 'failure', 'failed')
-  GROUP BY ci_url, build_id, built_at, test
+  GROUP BY ci_url, build_id, job_name, built_at, test
 ),
 
 latest_results AS (
