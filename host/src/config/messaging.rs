@@ -5,7 +5,7 @@ use serde::Deserialize;
 
 use super::{ConfigError, Spanned, TomlFile};
 use crate::integrations::mail::{self, Security};
-use crate::integrations::{FORGE_TABLE, Settings, http, jira};
+use crate::integrations::{Settings, http, jira};
 use crate::model::{TicketSettings, Tracker};
 
 pub const NOT_AN_ADDRESS: &str = "that is no mail address";
@@ -36,6 +36,8 @@ pub struct SmtpTable {
     security: Security,
     user: Option<Spanned<String>>,
     from: Spanned<String>,
+    /// The name with which flakegate greets the server. By default, the domain of `from`.
+    hello_name: Option<Spanned<String>>,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -58,7 +60,7 @@ impl TicketsTable {
         let tracker = *self.tracker.get_ref();
         let (table, is_there) = match tracker {
             Tracker::Jira => ("[jira]", services.jira.is_some()),
-            Tracker::Forge => (FORGE_TABLE, services.has_forge()),
+            Tracker::Forge => ("[github]", services.github.is_some()),
         };
         if !is_there {
             return Err(file.error(&self.tracker, format!("this needs a {table} table")));
@@ -117,6 +119,11 @@ impl SmtpTable {
                 self.user,
                 |_| is_private,
                 "with `security = \"none\"`, the password would cross the network unencrypted",
+            )?,
+            hello_name: file.validated(
+                self.hello_name,
+                |name| mail::ascii_domain(name).is_some(),
+                "that is no host name",
             )?,
             host: self.host,
             security: self.security,

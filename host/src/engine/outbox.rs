@@ -14,7 +14,7 @@ use crate::model::{Address, BuildOrder, Clock, Effect, Message, Recipient, with_
 use crate::store::{Claim, Store};
 
 const NEWS_LIFETIME: SignedDuration = SignedDuration::from_hours(24);
-const VISA_LIFETIME: SignedDuration = SignedDuration::from_hours(7 * 24);
+const JIRA_LIFETIME: SignedDuration = SignedDuration::from_hours(7 * 24);
 
 /// An effect that failed.
 pub struct Undelivered {
@@ -127,8 +127,11 @@ impl<G> Repository<G> {
                 Effect::Notify { to, message } if is_older(message, NEWS_LIFETIME, clock) => {
                     return Err(stale(message, to));
                 }
-                Effect::Comment { ticket, message } if is_older(message, VISA_LIFETIME, clock) => {
+                Effect::Comment { ticket, message } if is_older(message, JIRA_LIFETIME, clock) => {
                     return Err(stale(message, ticket));
+                }
+                Effect::Ticket(order) if is_older(&order.message, JIRA_LIFETIME, clock) => {
+                    return Err(stale(&order.message, recipient));
                 }
                 Effect::Upload { run, origin } => {
                     services.uploads_to().ok_or_else(closed)?.upload(run, origin)?;

@@ -4,11 +4,13 @@ use std::time::Duration;
 
 use lettre::message::Mailbox;
 use lettre::message::header::ContentType;
+use lettre::transport::smtp;
 use lettre::transport::smtp::authentication::Credentials;
-use lettre::transport::smtp::{self};
+use lettre::transport::smtp::extension::ClientId;
 use lettre::{SmtpTransport, Transport};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use url::Host;
 
 use crate::integrations::{SecretError, Secrets};
 use crate::model::{Message, one_line};
@@ -25,6 +27,9 @@ pub struct Settings {
     pub security: Security,
     pub user: Option<String>,
     pub from: String,
+    /// The name in the greeting. By default, the domain of `from`.
+    #[serde(default)]
+    pub hello_name: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -62,6 +67,10 @@ pub enum MailError {
 
 pub fn is_address(text: &str) -> bool {
     !text.contains(char::is_control) && text.parse::<Mailbox>().is_ok()
+}
+
+pub fn ascii_domain(text: &str) -> Option<String> {
+    if let Ok(Host::Domain(domain)) = Host::parse(text) { Some(domain) } else { None }
 }
 
 pub struct Mailer {
@@ -120,6 +129,7 @@ impl Mailer {
         let mut builder = builder
             .map_err(|error| self.unusable(&error))?
             .port(self.settings.port)
+            .hello_name(self.hello_name())
             .timeout(Some(TIMEOUT));
         if let Some(user) = &self.settings.user {
             let password = self.secrets.text(PASSWORD_VARIABLE)?.ok_or(MailError::NoPassword)?;
@@ -127,6 +137,14 @@ impl Mailer {
                 builder.credentials(Credentials::new(user.clone(), password.expose().to_owned()));
         }
         Ok(builder.build())
+    }
+
+    /// Some relays, such as Google's, refuse a client that greets them with a bare address.
+    fn hello_name(&self) -> ClientId {
+        let of_sender =
+            || Some(self.settings.from.parse::<Mailbox>().ok()?.email.domain().to_owned());
+        let name = self.settings.hello_name.clone().or_else(of_sender);
+        name.as_deref().and_then(ascii_domain).map(ClientId::Domain).unwrap_or_default()
     }
 
     /// The SMTP error's message already includes its causes.

@@ -4,7 +4,7 @@ use serde::Deserialize;
 use serde_json::json;
 
 use crate::integrations::Secrets;
-use crate::integrations::http::{ApiProfile, Connection, HttpError, Method, Url};
+use crate::integrations::http::{Answer, ApiProfile, Connection, HttpError, Method, Url};
 use crate::model::Message;
 
 pub const DEFAULT_API_URL: &str = "https://slack.com/api";
@@ -16,6 +16,8 @@ const MAX_BYTES: usize = 39_000;
 pub enum SlackError {
     #[error("Slack needs a bot token with `chat:write`, in {TOKEN_VARIABLE}")]
     NoToken,
+    #[error("the token lacks the scope `chat:write`")]
+    NoScope,
     #[error("Slack refused {what}: {reason}")]
     Refused { what: String, reason: String },
     #[error("cannot use Slack")]
@@ -29,7 +31,8 @@ pub struct Slack {
 
 impl Slack {
     pub fn new(api_url: Url, secrets: Secrets) -> Self {
-        let profile = ApiProfile { complaint: "/error", ..ApiProfile::PLAIN };
+        let profile =
+            ApiProfile { complaint: |answer| answer.text_at("/error"), ..ApiProfile::PLAIN };
         Self { api: Connection::new(api_url, profile), secrets }
     }
 
@@ -45,15 +48,27 @@ impl Slack {
             "unfurl_links": false,
             "unfurl_media": false,
         });
-        self.call("chat.postMessage", &body, format!("a message for {channel}"))
+        self.call("chat.postMessage", &body, format!("a message for {channel}")).map(drop)
     }
 
     pub fn check_token(&self) -> Result<(), SlackError> {
-        self.call("auth.test", &json!({}), "the token".to_owned())
+        let answer = self.call("auth.test", &json!({}), "the token".to_owned())?;
+        let may_post =
+            |scopes: &str| scopes.split(',').any(|scope| scope.trim().starts_with("chat:write"));
+        answer
+            .header("x-oauth-scopes")
+            .is_none_or(may_post)
+            .then_some(())
+            .ok_or(SlackError::NoScope)
     }
 
     /// Slack reports a failure in the body, with a successful HTTP status.
-    fn call(&self, method: &str, body: &serde_json::Value, what: String) -> Result<(), SlackError> {
+    fn call(
+        &self,
+        method: &str,
+        body: &serde_json::Value,
+        what: String,
+    ) -> Result<Answer, SlackError> {
         #[derive(Deserialize)]
         struct Verdict {
             ok: bool,
@@ -62,7 +77,7 @@ impl Slack {
         let request = self.api.request(Method::POST, &[method]).json(body);
         let answer = request.bearer(Some(token.ok_or(SlackError::NoToken)?)).send()?;
         if answer.json::<Verdict>()?.ok {
-            return Ok(());
+            return Ok(answer);
         }
         let reason = answer.text_at("/error").unwrap_or_else(|| "it gave no reason".to_owned());
         Err(SlackError::Refused { what, reason })

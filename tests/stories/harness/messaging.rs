@@ -47,7 +47,8 @@ fn client() -> Client {
     Client::builder().no_proxy().build().unwrap()
 }
 
-/// A mail server that rejects `nobody@` permanently, and `busy@` temporarily.
+/// A mail server that rejects `nobody@` permanently, and `busy@` temporarily. Like Google's relay, it
+/// refuses a client that greets it with a bare address.
 pub struct MailServer(StandIn);
 
 impl MailServer {
@@ -56,6 +57,8 @@ impl MailServer {
 from aiosmtpd.handlers import Mailbox
 class Picky(Mailbox):
     async def handle_RCPT(self, server, session, envelope, address, options):
+        if session.host_name.startswith('['):
+            return '421 4.7.0 Try again later, closing connection. (EHLO)'
         refusal = {'nobody': '550 no such user', 'busy': '451 try later'}.get(address.split('@')[0])
         envelope.rcpt_tos += [] if refusal else [address]
         return refusal or '250 OK'

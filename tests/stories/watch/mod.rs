@@ -2,8 +2,11 @@
 
 mod import;
 mod issues;
+mod jira;
 mod notifications;
 mod served;
+mod sources;
+mod split_builds;
 mod teamcity;
 mod triggers;
 mod visas;

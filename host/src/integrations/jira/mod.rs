@@ -19,6 +19,15 @@ const TOKEN_VARIABLE: &str = "JIRA_TOKEN";
 /// Jira's limit is 32,767 characters.
 const MAX_COMMENT_BYTES: usize = 32_000;
 
+const PROFILE: ApiProfile = ApiProfile {
+    complaint: |answer| {
+        let messages = [answer.messages_at("/errorMessages"), answer.messages_at("/errors")];
+        Some(messages.concat().join("; ")).filter(|text| !text.is_empty())
+    },
+    reason: "/errors/comment",
+    ..ApiProfile::PLAIN
+};
+
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Settings {
     pub url: Url,
@@ -46,13 +55,21 @@ pub enum JiraError {
 impl JiraError {
     /// Whether the error concerns only one ticket.
     pub fn concerns_one_item(&self) -> bool {
-        matches!(self, Self::Request { source, .. } if matches!(source.status(), Some(StatusCode::NOT_FOUND | StatusCode::FORBIDDEN)))
+        matches!(self, Self::Request { source, .. } if matches!(source.status(), Some(StatusCode::BAD_REQUEST | StatusCode::NOT_FOUND | StatusCode::FORBIDDEN)))
     }
 
-    /// Whether Jira will never accept this comment. A 404 may only mean that the token has expired.
+    /// Whether trying again cannot help, because Jira objects to the comment's text. Its other
+    /// refusals may only mean a missing permission, even those with status 400.
     pub fn is_final(&self) -> bool {
-        let Self::Request { source, .. } = self else { return matches!(self, Self::Unclosable(_)) };
-        source.status() == Some(StatusCode::BAD_REQUEST)
+        matches!(
+            self,
+            Self::Unclosable(_)
+                | Self::Request { source: HttpError::Status { reason: Some(_), .. }, .. }
+        )
+    }
+
+    fn is_gone(&self) -> bool {
+        matches!(self, Self::Request { source, .. } if source.status() == Some(StatusCode::GONE))
     }
 }
 
@@ -64,8 +81,7 @@ pub struct Jira {
 
 impl Jira {
     pub fn new(settings: Settings, secrets: Secrets) -> Self {
-        let profile = ApiProfile { complaint: "/errorMessages/0", ..ApiProfile::PLAIN };
-        Self { api: Connection::new(settings.url.clone(), profile), settings, secrets }
+        Self { api: Connection::new(settings.url.clone(), PROFILE), settings, secrets }
     }
 
     /// Posts nothing if an earlier attempt already posted the message.
@@ -92,6 +108,21 @@ impl Jira {
             self.request(Method::GET, &["project", project])?,
         )
         .map(drop)
+    }
+
+    /// The project permissions that flakegate needs, and that the user lacks.
+    pub fn missing_permissions(&self, files_tickets: bool) -> Result<Vec<&'static str>, JiraError> {
+        let mut needed = vec!["BROWSE_PROJECTS", "ADD_COMMENTS"];
+        if files_tickets {
+            needed.extend(["CREATE_ISSUES", "TRANSITION_ISSUES"]);
+        }
+        let request = self.request(Method::GET, &["mypermissions"])?;
+        let request = request
+            .query("projectKey", self.settings.project.as_str())
+            .query("permissions", needed.join(",").as_str());
+        let answer: Value = call("read the user's permissions", request)?;
+        needed.retain(|name| answer["permissions"][name]["havePermission"] != true);
+        Ok(needed)
     }
 
     /// The message in this API version's markup, cut to Jira's limit.

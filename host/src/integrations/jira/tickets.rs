@@ -49,10 +49,16 @@ impl Jira {
         struct Found {
             issues: Vec<Ticket>,
         }
-        let path: &[&str] =
-            if self.settings.api_version == 2 { &["search"] } else { &["search", "jql"] };
-        let request = self.request(Method::GET, path)?.query("jql", jql).query("fields", "summary");
-        Ok(call::<Found>("search for a ticket", request)?.issues)
+        let search = |path: &[&str]| {
+            let request =
+                self.request(Method::GET, path)?.query("jql", jql).query("fields", "summary");
+            call::<Found>("search for a ticket", request).map(|found| found.issues)
+        };
+        // Jira Server has only the older route, and Jira Cloud has retired it.
+        match (self.settings.api_version == 2).then(|| search(&["search"])) {
+            Some(found) if !found.as_ref().is_err_and(JiraError::is_gone) => found,
+            _ => search(&["search", "jql"]),
+        }
     }
 
     /// The ticket whose summary mentions `wanted`, if there is exactly one.
