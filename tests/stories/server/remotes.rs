@@ -32,6 +32,9 @@ fn git_site(project: &Project, is_up: Arc<AtomicBool>) -> String {
         if !is_up.load(Ordering::Relaxed) || request.header("authorization") != Some(&credentials) {
             return Err(401);
         }
+        if !request.header("user-agent").is_some_and(|agent| agent.starts_with("git/")) {
+            return Err(404);
+        }
         let is_listing = request.target() == "/shop.git/info/refs?service=git-upload-pack";
         let mut git = Command::new("git");
         git.args(["upload-pack", "--stateless-rpc"])
@@ -126,4 +129,26 @@ fn an_https_source_must_be_trusted_and_match_its_digest_and_is_then_kept() {
         assert!(server.policies()["rejected"].is_null());
         is_up.store(false, Ordering::Relaxed);
     }
+}
+
+#[test]
+fn a_mirror_merges_its_packs_and_keeps_what_a_force_push_has_removed() {
+    let project = Project::java().configure("server.remote = 'origin.git'");
+    project.git("clone -q --bare . ../origin.git");
+    let server = project.start(&mut project.serve_command());
+    let heads: Vec<String> = (0..20)
+        .map(|_| {
+            project.git(&format!("commit -q --amend -m again-{}", project.next()));
+            project.push_to("refs/heads/topic");
+            project.check_on(&server, 'R').exits(1);
+            project.git("rev-parse HEAD")
+        })
+        .collect();
+    let mirror = |command: &str| project.git(&format!("-C ../served/mirror.git {command}"));
+    let packs: u32 = mirror("count-objects -v")
+        .lines()
+        .find_map(|line| line.strip_prefix("packs: ")?.parse().ok())
+        .unwrap();
+    assert!(packs < 10, "{packs}");
+    mirror(&format!("fsck --no-dangling {}", heads.join(" ")));
 }

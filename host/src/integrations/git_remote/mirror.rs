@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use git2::{AutotagOption, Direction, FetchOptions, FetchPrune};
 
-use super::{GitCredentials, Remote, transport};
+use super::{GitCredentials, Remote, repack, transport};
 use crate::code::git::{GitError, GitRepository};
 use crate::model::{CommitId, PullRequest};
 
@@ -112,6 +112,11 @@ impl Mirror {
             let mirror = git2::Repository::open_bare(&self.folder)?;
             mirror.remote_anonymous(&self.remote)?.fetch(&[refspec], Some(&mut options), None)
         };
-        transport::with_credentials(credentials, fetch).map_err(|error| error.message().to_owned())
+        transport::with_credentials(credentials, fetch)
+            .map_err(|error| error.message().to_owned())?;
+        if let Err(error) = repack::if_scattered(&self.folder) {
+            tracing::warn!(reason = error.to_string(), "the mirror was not repacked");
+        }
+        Ok(())
     }
 }

@@ -3,6 +3,7 @@
 mod credentials;
 mod mirror;
 mod remote;
+mod repack;
 mod transport;
 
 pub use self::credentials::GitCredentials;

@@ -37,8 +37,8 @@ impl Remote {
         self.fetch(&format!("refs/heads/{branch}"))
     }
 
-    /// Fast-forwards the branch, or returns false if it is no longer at `from`. The lease does not
-    /// force anything here: it only makes the push fail if the branch was moved back.
+    /// Moves the branch, or returns false if it is no longer at `from`. This is a force push unless
+    /// `to` descends from `from`.
     pub fn advance(
         &self,
         branch: &BranchName,
@@ -82,6 +82,9 @@ impl Remote {
             .stdin(Stdio::null())
             .env("GIT_TERMINAL_PROMPT", "0")
             .env("LC_ALL", "C");
+        // libgit2 has already opened this repository, and so has found it safe.
+        let folder = self.repository.components().as_path().display();
+        git.args(["-c", &format!("safe.directory={folder}")]);
         git.args(SETTINGS.iter().flat_map(|setting| ["-c", setting])).args(arguments).args([
             "--",
             &self.address,

@@ -7,13 +7,16 @@ use std::time::Duration;
 
 use git2::transport::{Service, SmartSubtransport, SmartSubtransportStream, Transport};
 use reqwest::blocking::{RequestBuilder, Response};
-use reqwest::header::CONTENT_TYPE;
+use reqwest::header::{CONTENT_TYPE, USER_AGENT};
 
 use super::credentials::{GitCredentials, TOKEN_VARIABLE};
 use crate::integrations::http::{self, HttpError};
 
 /// A large repository can take this long to count its objects.
 const TIMEOUT: Duration = Duration::from_mins(2);
+
+/// Some hosts speak git only to a client whose name starts with `git/`.
+const AGENT: &str = concat!("git/2.0 (flakegate ", env!("CARGO_PKG_VERSION"), ")");
 
 thread_local! {
     /// Thread-local, because libgit2 passes a transport only a URL, and calls the transport on the
@@ -74,6 +77,7 @@ fn request(remote: &str, service: Service) -> Result<RequestBuilder, HttpError> 
             return Err(HttpError::Transport("a mirror does not push".to_owned()));
         }
     };
+    let request = request.header(USER_AGENT, AGENT);
     Ok(match CREDENTIALS.with_borrow(GitCredentials::token)? {
         Some(token) => request.basic_auth("x-access-token", Some(token.expose())),
         None => request,
