@@ -3,6 +3,7 @@
 mod action;
 mod base_branch;
 mod events;
+mod forks;
 mod output;
 mod scenarios;
 mod server;

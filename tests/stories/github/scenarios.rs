@@ -170,3 +170,21 @@ fn one_entry_of_a_matrix_neither_explains_nor_voids_another() {
     assert_eq!(attempt("cancelled", "F"), "test_blocker! suite_blocker!");
     assert_eq!(attempt("success", "PP"), ALERT);
 }
+
+#[test]
+fn neither_a_called_workflows_other_job_nor_a_reporters_check_run_blocks() {
+    let actions = Actions::new("");
+    actions.add_jobs(&[("ci / lint", "failure"), ("ci / unit", "success")]);
+    let report = || actions.project.report(&[(FLUSH, 'P')]);
+    actions.runner().check(&format!("unit={}", report())).exits(0);
+    actions.runner().check(&format!("lint={}", report())).exits(1);
+
+    actions.rerun_all();
+    actions.add_jobs(&[("ci / lint", "success"), ("Coverage report", "failure")]);
+    let mut state = actions.github.state();
+    let reporter = state.jobs.last_mut().unwrap();
+    (reporter["runner_name"], reporter["labels"]) =
+        (serde_json::Value::Null, serde_json::json!([]));
+    drop(state);
+    actions.runner().check(&report()).exits(0);
+}

@@ -301,3 +301,18 @@ fn runs_of_an_older_commit_clear_nothing_and_their_flakes_reach_the_heads_check_
         setup.project.git("rev-parse topic")
     );
 }
+
+#[test]
+fn doctor_names_each_permission_that_the_app_lacks() {
+    let setup = Setup::as_app();
+    setup.github.state().withheld = vec!["issues: read", "contents: read"];
+    let mut doctor = crate::harness::flakegate(&setup.project.repo());
+    doctor
+        .args(["doctor", "--config", "../flakegate.toml"])
+        .env("FLAKEGATE_GITHUB_APP_KEY", app_key());
+    Output::of(&mut doctor)
+        .exits(1)
+        .prints("`issues: read`")
+        .prints("`contents: read`")
+        .prints("2 problems");
+}

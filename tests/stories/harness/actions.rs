@@ -67,7 +67,8 @@ impl Actions {
     }
 
     /// Starts a run of `main` for another event.
-    pub fn trigger(&self, event: &'static str, payload: Value) {
+    pub fn trigger(&self, event: &'static str, mut payload: Value) {
+        payload["repository"]["default_branch"] = "main".into();
         let id = self.github.state().next_id() + 1000;
         self.begin(Run {
             id,
@@ -76,6 +77,25 @@ impl Actions {
             payload,
             commit: (self.project.git("rev-parse main"), false),
         });
+    }
+
+    /// Ends the current run, and starts a `workflow_run` for it. The payload names no pull request.
+    pub fn relay(&self) {
+        let Run { id, attempt, event, commit: (commit, is_merged), .. } = self.current_run();
+        let (branch, origin) = if is_merged {
+            ("topic", self.github.state().head_repository().to_owned())
+        } else {
+            ("main", REPOSITORY.to_owned())
+        };
+        self.github.state().jobs.retain(|job| job["run_id"] != id || job["name"] != "gate");
+        let ended = json!({
+            "id": id, "run_attempt": attempt, "event": event, "head_sha": commit, "head_branch": branch,
+            "head_repository": { "full_name": origin }, "pull_requests": [],
+        });
+        self.trigger(
+            "workflow_run",
+            github::payload("workflow-run-completed", json!({ "workflow_run": ended })),
+        );
     }
 
     pub fn current_run(&self) -> Run {
@@ -165,6 +185,7 @@ impl Actions {
             ("GITHUB_RUN_ID", id.to_string()),
             ("GITHUB_RUN_ATTEMPT", attempt.to_string()),
             ("GITHUB_JOB", "gate".to_owned()),
+            ("GITHUB_WORKSPACE", checkout.display().to_string()),
             ("GITHUB_OUTPUT", file("outputs")),
             ("GITHUB_STEP_SUMMARY", file("summary")),
             ("RUNNER_TEMP", file("temp")),
@@ -196,6 +217,7 @@ impl Actions {
         let ran = json!({ "name": "test", "status": "completed", "conclusion": "success", "started_at": time(0), "completed_at": time(5) });
         let gate = json!({ "name": "gate", "status": "in_progress", "conclusion": null, "started_at": time(6), "completed_at": null });
         for mut job in [carried.filter(|_| !runs_tests).unwrap_or(ran), gate] {
+            (job["runner_name"], job["labels"]) = ("Runner".into(), json!(["ubuntu-latest"]));
             (job["run_id"], job["run_attempt"]) = (run.id.into(), run.attempt.into());
             state.jobs.push(job);
         }

@@ -18,7 +18,7 @@ const READ_EVENTS: Purpose = Purpose::new("read who applied the labels", "`pull-
 /// A pull request in the format that the API and a workflow's event share.
 #[derive(Clone, Debug, Deserialize)]
 pub struct ApiPull {
-    number: u64,
+    pub number: u64,
     #[serde(default)]
     title: String,
     #[serde(default)]
@@ -108,6 +108,22 @@ impl GitHub {
 
     pub fn list_open_pulls(&self) -> Result<Vec<ApiPull>, GitHubError> {
         self.list(LIST, self.request(Method::GET, &["pulls"]).query("state", "open"), identity)
+    }
+
+    /// The open pull requests from a branch of the repository `OWNER/NAME`.
+    pub fn list_pulls_from(
+        &self,
+        repository: &FullName,
+        branch: &BranchName,
+    ) -> Result<Vec<ApiPull>, GitHubError> {
+        let owner = repository.full_name.split('/').next().unwrap_or_default();
+        let request = self.request(Method::GET, &["pulls"]).query("state", "open");
+        let request = request.query("head", format!("{owner}:{branch}").as_str());
+        let mut pulls: Vec<ApiPull> = self.list(LIST, request, identity)?;
+        pulls.retain(|pull| {
+            pull.head.repo.as_ref() == Some(repository) && pull.head.branch == *branch
+        });
+        Ok(pulls)
     }
 
     /// Checks that pull requests can be read.

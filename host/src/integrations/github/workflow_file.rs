@@ -1,18 +1,16 @@
 //! The workflow file that `init` writes and `doctor` checks: an example, adapted to the project.
 
-use std::fmt::Display;
 use std::fs;
 use std::path::Path;
 
+use crate::integrations::ci::recipe::{Recipe, Retries, Step, TODO_MARK, diagnose_todos};
 use crate::model::BranchName;
 use crate::model::api::{ADVISORY_MARK, Checkup, HistoryLocation};
 use crate::render::quoted;
 
 /// The examples use this placeholder for the action's own repository.
 pub const ACTION_PLACEHOLDER: &str = "OWNER/flakegate@VERSION";
-/// Starts a comment that says what is left to fill in. It names flakegate, so that `doctor` can
-/// tell it from the user's own notes.
-pub const TODO_MARK: &str = "# TODO(flakegate):";
+
 const FOLDER: &str = ".github/workflows";
 
 const CACHE_WORKFLOW: &str = include_str!("../../../embedded/github/cache.yml");
@@ -23,69 +21,6 @@ const EXAMPLE_COMMAND: &str = "mvn --batch-mode verify";
 const EXAMPLE_RETRIES: &str = " -Dsurefire.rerunFailingTestsCount=2";
 const BETWEEN_STEPS: &str = "\n      ";
 const EXAMPLE_REPORTS: &str = "**/target/*-reports";
-
-/// Who runs a failed test again.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Retries {
-    /// The action runs the tests, with `flakegate run`.
-    ByFlakegate,
-    /// The action only reads the reports, with `flakegate check`.
-    ByRunner,
-}
-
-impl Retries {
-    pub fn of(history: &HistoryLocation) -> Self {
-        match history {
-            HistoryLocation::Cache | HistoryLocation::Server(_) => Self::ByFlakegate,
-            // The tests must not run in the job that has the credentials.
-            HistoryLocation::BigQuery { .. } => Self::ByRunner,
-        }
-    }
-
-    /// `text`, if it is the runner that retries.
-    pub fn for_runner(self, text: &str) -> &str {
-        if self == Self::ByRunner { text } else { "" }
-    }
-}
-
-/// How to run a project's tests, with notes about what the user must add.
-///
-/// Each command must be a plain YAML scalar, so it never holds a project's own text.
-pub struct Recipe {
-    /// The lines of YAML before the tests, without their indentation.
-    lines: Vec<String>,
-    /// The command that runs the tests.
-    command: String,
-    /// Where that command leaves its reports.
-    reports: &'static str,
-    /// The words of `prepare` under `[rerun]`, for a runner that flakegate does not know.
-    pub prepare: Vec<&'static str>,
-}
-
-impl Recipe {
-    pub fn new(command: impl Display, reports: &'static str) -> Self {
-        Self { lines: Vec::new(), command: command.to_string(), reports, prepare: Vec::new() }
-    }
-
-    pub fn prepared_by(self, words: impl IntoIterator<Item = &'static str>) -> Self {
-        Self { prepare: words.into_iter().collect(), ..self }
-    }
-
-    /// Adds a step before the tests.
-    pub fn run(mut self, command: impl Display) -> Self {
-        self.lines.push(format!("- run: {command}"));
-        self
-    }
-
-    pub fn todo(mut self, task: impl Display) -> Self {
-        self.lines.push(format!("{TODO_MARK} {task}"));
-        self
-    }
-
-    pub fn todo_unless(self, is_done: bool, task: impl Display) -> Self {
-        if is_done { self } else { self.todo(task) }
-    }
-}
 
 pub struct WorkflowFile<'a> {
     pub history: &'a HistoryLocation,
@@ -116,7 +51,15 @@ impl WorkflowFile<'_> {
             Retries::ByFlakegate => format!("- uses: {ACTION_PLACEHOLDER}"),
             Retries::ByRunner => format!("- run: {command}"),
         };
-        let steps = [&self.recipe.lines[..], std::slice::from_ref(&test_step)].concat();
+        let line = |step: &Step| match step {
+            Step::Run(command) => format!("- run: {command}"),
+            Step::Todo { task, actions: None } => format!("{TODO_MARK} {task}"),
+            Step::Todo { task, actions: Some(actions) } => {
+                format!("{TODO_MARK} {task}, for example with {actions}.")
+            }
+        };
+        let steps: Vec<String> =
+            self.recipe.steps.iter().map(line).chain([test_step.clone()]).collect();
         let fitted = example
             .replace(&test_step, &steps.join(BETWEEN_STEPS))
             .replace(&command, &self.recipe.command)
@@ -146,14 +89,7 @@ pub fn diagnose(checkup: &mut Checkup, root: &Path) {
                 "Put in where you get flakegate, and a release's tag.",
             );
         }
-        for (number, line) in (1..).zip(text.lines()) {
-            if let Some((_, task)) = line.split_once(TODO_MARK) {
-                checkup.warn(
-                    format!("{name}:{number} has a TODO: {}", task.trim()),
-                    "Do that, and delete the comment.",
-                );
-            }
-        }
+        diagnose_todos(checkup, &name, &text);
         if lines().any(|line| line.contains(ADVISORY_MARK)) {
             checkup.warn(
                 format!("{name} never fails the job."),

@@ -8,7 +8,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::ActionsError;
-use super::envelope::{self, Envelope, Fault};
+use crate::integrations::ci::envelope::{self, Envelope, Fault};
 use crate::integrations::github::{Conclusion, GitHub, GitHubError, NewCheckRun};
 use crate::model::{CommitId, Digest};
 

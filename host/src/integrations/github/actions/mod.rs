@@ -1,7 +1,7 @@
 //! The gate as a step of a GitHub Actions job.
 
 mod backup;
-mod envelope;
+
 mod jobs;
 mod runner;
 mod thread;
@@ -10,16 +10,17 @@ mod workflow;
 use std::collections::BTreeMap;
 use std::io;
 
-use self::jobs::Jobs;
 use self::runner::Runner;
 use self::thread::CommentThread;
 use self::workflow::Workflow;
-use super::{GitHub, GitHubError, doctor};
+use super::{GitHub, GitHubError, WorkflowRun, doctor, publish};
 use crate::integrations::Secrets;
-use crate::integrations::ci::{Build, CiError, JobFacts, Pipeline, StepResult, Thread, Variables};
+use crate::integrations::ci::{
+    Build, CiError, JobFacts, Pipeline, StepResult, Thread, Variables, envelope,
+};
 use crate::integrations::forge::ForgeError;
 use crate::model::api::Checkup;
-use crate::model::{JobName, PullRequest};
+use crate::model::{JobName, PullRequest, with_causes};
 
 pub fn build(variables: &Variables, secrets: &Secrets) -> Result<Build, CiError> {
     let workflow = Workflow::read(variables)?;
@@ -45,17 +46,41 @@ impl Pipeline for Actions {
     }
 
     fn job_facts(&self, names: &[&JobName]) -> Result<BTreeMap<JobName, JobFacts>, ForgeError> {
-        let jobs = Jobs::new(&self.workflow, self.github.jobs(self.workflow.run)?);
-        Ok(names.iter().map(|&name| (name.clone(), jobs.facts(name, names))).collect())
+        Ok(jobs::latest(&self.workflow, self.github.jobs(self.workflow.run)?).facts(names))
+    }
+
+    /// The event lists no pull request for a fork, so it is found by its branch.
+    fn relayed_pull_request(&self) -> Result<Option<u64>, ForgeError> {
+        let Some(WorkflowRun { head_repository: Some(origin), head_branch: Some(branch), .. }) =
+            &self.workflow.relayed
+        else {
+            return Ok(None);
+        };
+        Ok(match &self.github.list_pulls_from(origin, branch)?[..] {
+            [only] => Some(only.number),
+            _ => None,
+        })
     }
 
     fn report(&self, result: StepResult, is_blocking: bool) -> io::Result<()> {
         let runner = Runner { workflow: &self.workflow, is_blocking };
         match result {
-            StepResult::Verdict { posted, code } => runner.report_verdict(posted, code),
+            StepResult::Verdict { posted, code } => {
+                runner.report_verdict(posted, code)?;
+                // Under `workflow_run`, this job is no check of the pull request, so it posts one.
+                if self.workflow.relayed.is_none() || posted.summary.published || !is_blocking {
+                    return Ok(());
+                }
+                publish::verdict(&self.github, &posted.summary, code)
+                    .map_err(|error| io::Error::other(with_causes(&error)))
+            }
             StepResult::Recorded(recording) => runner.report_recording(recording),
             StepResult::Error(error) => runner.report_error(error),
         }
+    }
+
+    fn shows_warnings(&self) -> bool {
+        true
     }
 
     fn diagnose(&self, checkup: &mut Checkup) {

@@ -3,8 +3,9 @@
 
 use super::ActionsError;
 use super::backup::{Backups, Saved};
-use super::envelope::{self, Envelope, Fault};
+use crate::integrations::ci::envelope::{self, Envelope, Fault};
 use crate::integrations::ci::{Posted, SavedState, Thread};
+use crate::integrations::comment::is_noteworthy;
 use crate::integrations::forge::{Forge, ForgeError};
 use crate::integrations::github::actions::Workflow;
 use crate::integrations::github::{Comment, GitHub, GitHubError, publish};
@@ -15,8 +16,7 @@ use crate::model::{CommitId, Decision, PullRequest, Run, RunId, with_causes};
 const MAX_STATE_IN_COMMENT: usize = 60_000;
 
 const RESTORED: &str = "The comment was deleted, edited or out of date, so its state was taken from the copy in a check run.";
-const SUPERSEDED: &str =
-    "A newer commit has been judged since, so this run changes neither the comment nor the alerts.";
+
 const READ_ONLY: &str =
     "The token is read-only, so there is no comment, and no alert will outlast this run.";
 const UNPROTECTED: &str =
@@ -69,7 +69,8 @@ impl<'a> CommentThread<'a> {
                 earlier_heads.push(run.head_sha);
             }
         }
-        let may_be_read_only = pull_request.is_fork || workflow.is_dependabot;
+        let may_be_read_only =
+            workflow.relayed.is_none() && (pull_request.is_fork || workflow.is_dependabot);
         let thread =
             Self { github, pr, head: pull.head.sha, earlier_heads, may_be_read_only, is_blocking };
         Ok((thread, pull_request))
@@ -84,12 +85,12 @@ impl<'a> CommentThread<'a> {
             });
         let hint = in_comment.iter().flatten().next().map(|written| &written.envelope.head);
         let Some(packed) = self.backups().newest(hint)? else {
-            let loaded = in_comment.map(|written| state_in(written?.envelope));
+            let loaded = in_comment.map(|written| written?.envelope.into_state());
             return Ok(loaded.transpose().map_err(ActionsError::Unreadable)?.unwrap_or_default());
         };
 
         let copy = Envelope::unpack(&packed, self.pr)
-            .and_then(state_in)
+            .and_then(Envelope::into_state)
             .map_err(ActionsError::DamagedBackup)?;
         let is_restored = match in_comment.and_then(Result::ok) {
             // The comment is newer than the backup: the backup failed, or the comment is forged.
@@ -97,7 +98,7 @@ impl<'a> CommentThread<'a> {
                 if !self.github.is_untouched(comment)? {
                     return Err(ActionsError::Forged);
                 }
-                return state_in(envelope).map_err(ActionsError::Unreadable);
+                return envelope.into_state().map_err(ActionsError::Unreadable);
             }
             Some(Written { envelope: Envelope { serial, pr_state: None, .. }, .. }) => {
                 serial != copy.serial
@@ -115,24 +116,15 @@ impl<'a> CommentThread<'a> {
         run: &Run,
         decision: &Decision,
     ) -> Result<Option<Posted>, ActionsError> {
-        let SavedState { serial, mut pr_state, is_restored } = loaded;
         let mut posted = Posted::from(DecisionSummary::from(decision));
-        let is_noteworthy = publish::is_noteworthy(&posted.summary);
-        if is_restored && is_noteworthy {
+        if loaded.is_restored && is_noteworthy(&posted.summary) {
             posted.summary.notes.push(RESTORED.to_owned());
         }
-        if run.commit != self.head && pr_state.commit.as_ref() == Some(&self.head) {
-            posted.warnings.push(SUPERSEDED.to_owned());
+        let Some(envelope) =
+            Envelope::after(loaded, (self.pr, &self.head), (run, decision), &mut posted)?
+        else {
             return Ok(Some(posted));
-        }
-        pr_state.remember(run, decision)?;
-        if serial == 0 && !is_noteworthy && !pr_state.is_worth_keeping() {
-            return Ok(Some(posted));
-        }
-
-        let serial = serial.saturating_add(1);
-        let envelope =
-            Envelope { pr: self.pr, serial, head: self.head.clone(), pr_state: Some(pr_state) };
+        };
         let packed = envelope.pack()?;
         let backup = match self.backups().save(&envelope, &packed) {
             Ok(Saved::Overtaken) => return Ok(None),
@@ -145,7 +137,7 @@ impl<'a> CommentThread<'a> {
 
         match (backup, comment) {
             (_, Err(error @ GitHubError::OtherAuthor { .. })) => return Err(error.into()),
-            (Ok(()), comment) => note_comment(&mut posted, comment),
+            (Ok(()), comment) => posted.note_comment(comment),
             (Err(_), Err(error)) if self.may_be_read_only && error.is_denied() => {
                 posted.warnings.push(READ_ONLY.to_owned());
             }
@@ -153,20 +145,23 @@ impl<'a> CommentThread<'a> {
             (Err(error), Ok(_)) if !fits => return Err(ActionsError::NeedsBackup(Box::new(error))),
             (Err(error), comment) => {
                 posted.warnings.push(format!("{UNPROTECTED}: {}", with_causes(&error)));
-                note_comment(&mut posted, comment);
+                posted.note_comment(comment);
             }
         }
         Ok(Some(posted))
     }
 
+    /// Returns the comment's URL.
     fn keep_comment(
         &self,
         summary: &DecisionSummary,
         hidden: &str,
         is_needed: bool,
-    ) -> Result<Option<Comment>, GitHubError> {
+    ) -> Result<Option<String>, GitHubError> {
         let body = publish::comment(summary, hidden, self.is_blocking);
-        self.github.keep_comment(self.pr, &body, is_needed || publish::is_noteworthy(summary))
+        let comment =
+            self.github.keep_comment(self.pr, &body, is_needed || is_noteworthy(summary))?;
+        Ok(comment.map(|comment| comment.html_url))
     }
 
     fn backups(&self) -> Backups<'_> {
@@ -201,21 +196,8 @@ impl Thread for CommentThread<'_> {
         let mut posted = Posted::from(summary);
         if posted.summary.commit == self.head {
             let comment = self.keep_comment(&posted.summary, "", false);
-            note_comment(&mut posted, comment);
+            posted.note_comment(comment);
         }
         posted
-    }
-}
-
-fn state_in(Envelope { serial, pr_state, .. }: Envelope) -> Result<SavedState, Fault> {
-    Ok(SavedState { serial, pr_state: pr_state.ok_or(Fault::Elsewhere)?, is_restored: false })
-}
-
-fn note_comment(posted: &mut Posted, comment: Result<Option<Comment>, GitHubError>) {
-    match comment {
-        Ok(comment) => posted.comment_url = comment.map(|comment| comment.html_url),
-        Err(error) => {
-            posted.warnings.push(format!("The comment is not up to date: {}", with_causes(&error)));
-        }
     }
 }

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 
 use serde::Deserialize;
 
-use crate::integrations::ci::{Build, CiError, Event, Variables};
-use crate::integrations::github::{ApiPull, DEFAULT_API_URL, RepositoryId};
+use crate::integrations::ci::{Build, Checkout, CiError, Event, Variables};
+use crate::integrations::github::{ApiPull, DEFAULT_API_URL, RepositoryId, WorkflowRun};
 use crate::integrations::http;
 use crate::model::{BranchBuild, BranchName, RunId, Trigger};
 
@@ -23,6 +23,8 @@ pub struct Workflow {
     pub is_dependabot: bool,
     pub summary_file: Option<PathBuf>,
     pub output_file: Option<PathBuf>,
+    /// Under `workflow_run`, the run that has ended. `run` and `attempt` are then that run's.
+    pub relayed: Option<WorkflowRun>,
 }
 
 #[derive(Default, Deserialize)]
@@ -30,6 +32,7 @@ struct Payload {
     pull_request: Option<ApiPull>,
     merge_group: Option<MergeGroup>,
     repository: Option<DefaultBranch>,
+    workflow_run: Option<WorkflowRun>,
 }
 
 #[derive(Deserialize)]
@@ -52,8 +55,9 @@ impl Workflow {
         let repository =
             RepositoryId::new(api_url, &variables.required::<String>("GITHUB_REPOSITORY")?)
                 .ok_or_else(|| invalid("GITHUB_REPOSITORY", "it is not OWNER/NAME".to_owned()))?;
-        Ok(Self {
+        let own = Self {
             repository,
+            relayed: None,
             run: variables.required("GITHUB_RUN_ID")?,
             attempt: variables.optional("GITHUB_RUN_ATTEMPT")?.unwrap_or(1),
             job: variables.text("GITHUB_JOB"),
@@ -63,6 +67,17 @@ impl Workflow {
                 .is_some_and(|actor| actor == "dependabot[bot]"),
             summary_file: variables.optional("GITHUB_STEP_SUMMARY")?,
             output_file: variables.optional("GITHUB_OUTPUT")?,
+        };
+        Ok(match payload(variables)?.workflow_run {
+            Some(ended) => Self {
+                run: ended.id,
+                attempt: ended.run_attempt,
+                job: None,
+                is_dependabot: false,
+                relayed: Some(ended),
+                ..own
+            },
+            None => own,
         })
     }
 
@@ -71,7 +86,16 @@ impl Workflow {
         let payload = payload(variables)?;
         let name: String = variables.required("GITHUB_EVENT_NAME")?;
         let mut commit = variables.text("GITHUB_SHA");
+        let checkout = match name.as_str() {
+            "pull_request_target" => Checkout::Base,
+            "workflow_run" => Checkout::Unrelated,
+            _ => Checkout::Judged,
+        };
         let event = match (payload.pull_request, payload.merge_group, name.parse()) {
+            _ if let Some(ended) = &self.relayed => {
+                commit = Some(ended.head_sha.to_string());
+                self.event_of(ended)
+            }
             (Some(pull), ..) => {
                 commit = Some(pull.head.sha.to_string());
                 Event::PullRequest(pull.in_repository(&self.repository).pull_request)
@@ -99,7 +123,33 @@ impl Workflow {
                 site.map_or_else(|| repository.url(), |site| format!("{site}/{repository}")),
             ),
             pipeline: None,
+            checkout,
         })
+    }
+
+    /// Nothing here comes from the ended run's artifacts, which a fork controls.
+    fn event_of(&self, ended: &WorkflowRun) -> Event {
+        let origin = ended.head_repository.as_ref();
+        let is_own = origin.is_some_and(|origin| self.repository.is_named(&origin.full_name));
+        let history = || {
+            let (branch, trigger) =
+                (ended.head_branch.clone().filter(|_| is_own)?, ended.event.parse().ok()?);
+            if trigger != Trigger::MergeGroup {
+                return Some(BranchBuild { branch, trigger, pr: None });
+            }
+            let (base, _) =
+                branch.as_str().strip_prefix("gh-readonly-queue/")?.rsplit_once("/pr-")?;
+            Some(BranchBuild {
+                branch: BranchName::new(base),
+                trigger,
+                pr: queued_pull_request(branch.as_str()),
+            })
+        };
+        match history() {
+            Some(build) => Event::History(build),
+            None if ended.event == "pull_request" => Event::Relayed,
+            None => Event::Foreign(ended.event.clone()),
+        }
     }
 }
 

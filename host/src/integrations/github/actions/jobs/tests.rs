@@ -2,7 +2,9 @@ use jiff::Timestamp;
 use serde_json::json;
 
 use super::*;
+use crate::integrations::ci::JobFacts;
 use crate::integrations::github::{DEFAULT_API_URL, RepositoryId};
+use crate::model::JobName;
 
 /// Each entry is a name, an attempt, a conclusion (empty while the job runs), a start minute and an
 /// end minute. The current job is `gate`.
@@ -26,17 +28,18 @@ fn jobs(attempt: u32, entries: &[(&str, u32, &str, i64, i64)]) -> Jobs {
         job: Some("gate".to_owned()),
         runner: None,
         is_dependabot: false,
+        relayed: None,
         summary_file: None,
         output_file: None,
     };
-    Jobs::new(&workflow, entries.iter().map(entry).collect())
+    latest(&workflow, entries.iter().map(entry).collect())
 }
 
 /// For each name, its problems and the earlier attempt that its reports come from.
 fn facts(jobs: &Jobs, names: &[&str]) -> Vec<String> {
     let names: Vec<_> = names.iter().copied().map(JobName::new).collect();
     let outline = |name| {
-        let facts = jobs.facts(name, &Vec::from_iter(&names));
+        let facts = jobs.facts(&Vec::from_iter(&names)).remove(name).unwrap();
         let (problems, JobFacts { entry, carried, .. }) = (facts.problems(0).0, facts);
         let words =
             problems.iter().map(Problem::to_string).chain(carried.map(|(run, _)| run.to_string()));
@@ -132,4 +135,22 @@ fn a_step_in_a_matrix_speaks_for_its_own_entry_alone() {
     );
     let named = [("On win", 1, "failure", 0, 5), ("On linux", 1, "", 6, 0)];
     assert_eq!(facts(&jobs(1, &named), &["gate"]), ["/On linux"]);
+}
+
+#[test]
+fn a_job_of_a_reusable_workflow_goes_by_its_own_name() {
+    let jobs = jobs(
+        1,
+        &[
+            ("test / lint", 1, "failure", 0, 5),
+            ("test / test", 1, "success", 0, 5),
+            ("ci / db / it (pg)", 1, "timed_out", 0, 5),
+            ("ci / db / it (my)", 1, "success", 0, 5),
+            ("ci / gate", 1, "", 6, 0),
+        ],
+    );
+    assert_eq!(
+        facts(&jobs, &["test", "lint", "it", "it/my", "db"]),
+        ["", "exit-code", "timeout", "", "timeout"]
+    );
 }
