@@ -29,6 +29,10 @@ pub struct QueueTable {
     suite: Option<Spanned<String>>,
     teamcity: Option<Spanned<String>>,
     poll_seconds: Option<Spanned<u32>>,
+    /// The rules of the base branch that the queue does not heed, by their names in a ruleset.
+    ignore_rules: Vec<String>,
+    /// Whether to push a squashed commit to its pull request's branch, so that it shows as merged.
+    rewrite_branches: Option<bool>,
 }
 
 impl QueueTable {
@@ -42,7 +46,7 @@ impl QueueTable {
             glob::Pattern::new(glob.get_ref())
                 .map_err(|error| file.error(glob, format!("that is no glob: {}", error.msg)))?;
         }
-        let is_served = |_: &_| services.has_forge() && has_remote;
+        let is_served = |_: &_| services.github.is_some() && has_remote;
         let branches = file.validated(
             self.branches,
             is_served,
@@ -64,6 +68,8 @@ impl QueueTable {
                 .validated(self.comment, |text| !text.trim().is_empty(), "it cannot be empty")?
                 .unwrap_or(default.comment),
             checks: self.checks,
+            ignore_rules: self.ignore_rules,
+            rewrite_branches: self.rewrite_branches.unwrap_or(default.rewrite_branches),
             suite: file.validated(
                 self.suite,
                 |_| !services.teamcity.is_empty(),

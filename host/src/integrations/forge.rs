@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::http::HeaderMap;
 use super::{Secret, Secrets};
 use crate::model::api::{Checkup, DecisionSummary};
-use crate::model::{BranchName, CommitId, PullRequest, TicketOrder};
+use crate::model::{BranchName, CommitId, PullRequest, QueueSettings, TicketOrder};
 
 /// The name of the gate's check, which a branch's protection can require.
 pub const CHECK_NAME: &str = "flakegate";
@@ -21,7 +21,12 @@ pub trait Forge: Send + Sync {
     fn check_credentials(&self) -> Result<(), ForgeError>;
 
     /// Tests the credentials and their permissions, for `doctor`.
-    fn diagnose(&self, checkup: &mut Checkup);
+    fn diagnose(&self, checkup: &mut Checkup, duties: Duties);
+
+    /// Fails while so few requests are left that they must be kept for checks.
+    fn check_reserve(&self) -> Result<(), ForgeError> {
+        Ok(())
+    }
 
     /// The token for git, only if `remote` is on this forge. No other host may get the token.
     fn git_token(&self, remote: &str) -> Result<Option<Secret>, ForgeError>;
@@ -63,15 +68,26 @@ pub trait Forge: Send + Sync {
     /// Opens or closes a flaky test's ticket.
     fn change_ticket(&self, order: &TicketOrder) -> Result<(), ForgeError>;
 
-    // The merge queue.
+    /// `None` if flakegate has no merge queue on this forge.
+    fn queue(&self) -> Option<&dyn QueueForge> {
+        None
+    }
+}
 
+/// What the merge queue needs of a forge.
+pub trait QueueForge: Forge {
     /// The git ref at which the forge keeps a pull request's head.
     fn head_ref(&self, number: u64) -> String;
 
     fn rewrites(&self, number: u64) -> Result<Rewrites, ForgeError>;
 
-    /// Whether the pull request has the reviews that its base requires, if it requires any.
-    fn is_reviewed(&self, number: u64) -> Result<bool, ForgeError>;
+    /// For each of these pull requests that the base's rules keep from merging, the reason.
+    fn objections(
+        &self,
+        base: &BranchName,
+        pulls: &[u64],
+        settings: &QueueSettings,
+    ) -> Result<BTreeMap<u64, Objection>, ForgeError>;
 
     /// Whether this user has write access to the repository.
     fn may_write(&self, login: &str) -> Result<bool, ForgeError>;
@@ -97,6 +113,20 @@ pub trait Forge: Send + Sync {
 
     /// Adds the gate's passing check to a queue commit, whose pull requests have all passed.
     fn approve_queue_commit(&self, commit: &CommitId) -> Result<(), ForgeError>;
+}
+
+/// What a server does on the forge beside posting verdicts. Each takes more permissions.
+#[derive(Clone, Copy)]
+pub struct Duties {
+    pub has_queue: bool,
+    pub files_tickets: bool,
+}
+
+pub struct Objection {
+    /// A sentence about the pull request.
+    pub reason: String,
+    /// False if the forge has not yet worked out whether the rule is met.
+    pub is_certain: bool,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -128,11 +158,28 @@ pub struct Webhook {
 
 /// A webhook delivery only says what may have changed. The facts are then read from the forge, so a
 /// delivery that is late, repeated or out of order does no harm.
+#[derive(Default)]
 pub struct Delivery {
-    /// Whether the event may be a request to merge, a check's result, or a push.
-    pub concerns_queue: bool,
+    /// What has happened, if it is of a kind that a merge queue follows.
+    pub activity: Option<Activity>,
     /// The pull requests whose verdict or comment may now be out of date.
     pub pulls: Vec<u64>,
+}
+
+pub enum Activity {
+    /// A pull request or its reviews have changed. It may have been given a label.
+    Pull {
+        number: u64,
+        label: Option<String>,
+    },
+    Comment {
+        body: String,
+    },
+    /// A check of this commit has ended.
+    Check(CommitId),
+    Push(BranchName),
+    /// The delivery does not say what it is about.
+    Unknown,
 }
 
 /// The current state of a pull request on the forge.

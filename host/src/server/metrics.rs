@@ -23,6 +23,7 @@ pub struct Metrics {
     disagreements: Labelled<Counter>,
     swaps: Labelled<Counter>,
     rejected: Gauge,
+    queue_wakeups: Counter,
 }
 
 impl Metrics {
@@ -57,6 +58,12 @@ impl Metrics {
                 "1 while the configuration is rejected",
                 Gauge::default(),
             ),
+            queue_wakeups: add(
+                r,
+                "queue_wakeups",
+                "Webhooks that concerned a merge queue",
+                Counter::default(),
+            ),
             registry,
         }
     }
@@ -87,6 +94,10 @@ impl Metrics {
 
     pub fn count_swap(&self, result: &str) {
         self.swaps.get_or_create(&[("result", result.to_owned())]).inc();
+    }
+
+    pub fn count_queue_wakeup(&self) {
+        self.queue_wakeups.inc();
     }
 
     pub fn set_rejected(&self, is_rejected: bool) {

@@ -19,6 +19,8 @@ use crate::model::{BranchName, Clock, Recipient, with_causes};
 use crate::store::Store;
 
 const TICK: Duration = Duration::from_millis(200);
+/// Webhooks come in bursts, and one step of a queue deals with them all.
+const WAKEUP_GAP: Duration = Duration::from_secs(2);
 const TIDY_SECONDS: u32 = 3600;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -53,6 +55,7 @@ struct Scheduler {
     /// When the earliest detection finished whose results have not been announced yet.
     detected: Option<Instant>,
     queue_wakeups: u64,
+    woken: Option<Instant>,
 }
 
 impl Scheduler {
@@ -64,7 +67,10 @@ impl Scheduler {
         }
         // A wake-up makes every queue due. A queue task that is running runs again when it ends.
         let queue_wakeups = served.queue_wakeups.load(Ordering::Relaxed);
-        if std::mem::replace(&mut self.queue_wakeups, queue_wakeups) != queue_wakeups {
+        if self.queue_wakeups != queue_wakeups
+            && self.woken.is_none_or(|at| at.elapsed() >= WAKEUP_GAP)
+        {
+            (self.queue_wakeups, self.woken) = (queue_wakeups, Some(Instant::now()));
             self.started.retain(|task, _| !matches!(task, Task::Queue(_)));
         }
         for task in self.due(&served.repository(), store) {

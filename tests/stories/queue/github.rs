@@ -1,117 +1,15 @@
 //! The merge queue in a server, against the fake GitHub and a real repository.
 
-use std::collections::BTreeMap;
 use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 
-use aws_lc_rs::hmac;
 use jiff::{SignedDuration, Timestamp};
 use serde_json::json;
 
-use super::summary;
-use crate::harness::github::{APP_ID, GitHub, REPOSITORY, WRITER, app_key};
-use crate::harness::teamcity::{TOKEN, TeamCity};
-use crate::harness::{FLUSH, Project, Server, eventually};
-
-const SECRET: &str = "a secret of the webhook";
-const LABEL: &str = "merge-queue";
-
-struct Hub {
-    project: Project,
-    github: GitHub,
-    server: Server,
-}
-
-impl Hub {
-    /// `keys` is appended to the `[queue]` table of the configuration.
-    fn new(keys: &str) -> Self {
-        let github = GitHub::start("");
-        let project = Project::with(&[("shared", "0\n")]).configure(&format!(
-            "[server]\nremote = 'remote.git'\npublic_url = 'https://gate.invalid'\n[github]\nrepository = '{REPOSITORY}'\napi_url = '{}'\napp_id = {APP_ID}\n[queue]\nbranches = ['main']\n{keys}",
-            github.api_url
-        ));
-        project.git("clone -q --bare . ../remote.git");
-        project.git("-C ../remote.git config receive.denyNonFastForwards true");
-        github.open_pull(99, &project.git("rev-parse main"));
-        Self { server: serve(&project), project, github }
-    }
-
-    /// Pushes a commit to a pull request, and checks it with `result` as the outcome of its test.
-    fn push(&self, number: u64, file: &str, result: char, flags: &str) {
-        let branch = format!("topic-{number}");
-        let head = self.project.on(&branch, || self.project.commit(&[(file, "x")]));
-        self.project.git(&format!("push -q ../remote.git {branch}:refs/pull/{number}/head"));
-        self.github.open_pull(number, &head);
-        let report = self.project.report(&[(FLUSH, result)]);
-        self.server
-            .run(&format!("check --pr {number} --commit {head} {flags} {report}"))
-            .exits((result == 'F').into());
-    }
-
-    fn webhook(&self, event: &str, action: &str) {
-        let body =
-            json!({ "action": action, "repository": { "full_name": REPOSITORY } }).to_string();
-        let tag =
-            hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, SECRET.as_bytes()), body.as_bytes());
-        let headers = [
-            format!("X-GitHub-Event: {event}"),
-            format!("X-Hub-Signature-256: sha256={}", hex::encode(tag)),
-        ];
-        assert_eq!(
-            self.server.http("POST /v1/github/webhook", &[&headers[0], &headers[1]], &body).0,
-            200
-        );
-    }
-
-    /// The queue's branches on the remote, and their commits.
-    fn branches(&self) -> BTreeMap<String, String> {
-        let refs = self.project.git("-C ../remote.git for-each-ref --format=%(refname:short)=%(objectname) refs/heads/flakegate");
-        refs.lines()
-            .filter_map(|line| line.split_once('='))
-            .map(|(name, commit)| (name.to_owned(), commit.to_owned()))
-            .collect()
-    }
-
-    /// Finishes one of the queue's runs as CI would, and returns the run's commit.
-    fn finish(&self, run: &str, conclusion: &str) -> String {
-        let branch = format!("flakegate/queue/main/{run}");
-        eventually(&branch, || self.branches().contains_key(&branch));
-        let commit = self.branches()[&branch].clone();
-        let id = self.github.state().next_id();
-        self.github.state().check_runs.push(
-            json!({ "id": id, "name": "test", "head_sha": commit, "conclusion": conclusion }),
-        );
-        self.webhook("check_run", "completed");
-        commit
-    }
-
-    #[track_caller]
-    fn comes_to(&self, expected: &str) {
-        let is_there = || {
-            summary(&self.server.run("queue status --base main --format json").exits(0).json())
-                == expected
-        };
-        eventually(expected, is_there);
-    }
-
-    #[track_caller]
-    fn tells(&self, number: u64, text: &str) {
-        eventually(text, || self.github.comment_with(number, "Merge queue").contains(text));
-    }
-
-    fn files(&self) -> String {
-        self.project.git("-C ../remote.git ls-tree --name-only main").replace('\n', " ")
-    }
-}
-
-fn serve(project: &Project) -> Server {
-    let secrets = [
-        ("FLAKEGATE_GITHUB_APP_KEY", &*app_key()),
-        ("FLAKEGATE_GITHUB_WEBHOOK_SECRET", SECRET),
-        ("TEAMCITY_TOKEN", TOKEN),
-    ];
-    project.start(project.serve_command().envs(secrets))
-}
+use super::hub::{Hub, LABEL, serve};
+use crate::harness::eventually;
+use crate::harness::github::WRITER;
+use crate::harness::teamcity::TeamCity;
 
 #[test]
 fn three_pull_requests_land_through_a_flake_and_a_broken_one_is_turned_away() {
@@ -122,7 +20,7 @@ fn three_pull_requests_land_through_a_flake_and_a_broken_one_is_turned_away() {
     }
     (1..=3).for_each(|number| hub.github.label_pull(number, WRITER, LABEL));
     hub.github.say(4, WRITER, "/merge");
-    hub.webhook("issue_comment", "created");
+    hub.webhook("issue_comment", json!({ "action": "created", "comment": { "body": "/merge" } }));
     hub.comes_to("#1=testing/1 #2=testing/1 #3=testing/1 #4=testing/1");
     hub.tells(3, "Number 3 of 4 for main.");
 

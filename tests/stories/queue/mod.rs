@@ -1,8 +1,12 @@
 //! The merge queue.
 
 mod github;
+mod hub;
+mod limits;
 mod plain_git;
+mod rules;
 mod simulation;
+mod squashes;
 
 use serde_json::Value;
 

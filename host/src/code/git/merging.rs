@@ -36,7 +36,7 @@ impl GitRepository {
         }
         let tree = self.inner.find_tree(index.write_tree_to(&self.inner)?)?;
         let committer = self.committer(entry.added_at.as_second().max(ours.time().seconds()))?;
-        let (id, title) = (one_line(&entry.id), one_line(&entry.title));
+        let [id, title] = [&entry.id, &entry.title].map(|text| disarmed(&one_line(text)));
         let commit = match method {
             MergeMethod::Merge => {
                 let what = if entry.pr.is_some() { "pull request" } else { "branch" };
@@ -78,8 +78,32 @@ impl GitRepository {
         for id in self.walk(ours.id(), theirs.id())?.into_iter().rev() {
             let commit = self.inner.find_commit(id)?;
             let text = String::from_utf8_lossy(commit.message_bytes());
-            messages.extend((commit.parent_count() == 1).then(|| format!("* {}\n", text.trim())));
+            messages.extend(
+                (commit.parent_count() == 1).then(|| format!("* {}\n", disarmed(text.trim()))),
+            );
         }
         Ok(messages.join("\n"))
     }
+}
+
+/// Rewrites the marks that tell CI to skip a commit, since a queue's commit has to be tested.
+fn disarmed(text: &str) -> String {
+    const MARKS: [(&str, &str); 9] = [
+        ("[skip ci]", "(skip ci)"),
+        ("[ci skip]", "(ci skip)"),
+        ("[skip-ci]", "(skip-ci)"),
+        ("[ci-skip]", "(ci-skip)"),
+        ("[no ci]", "(no ci)"),
+        ("[skip actions]", "(skip actions)"),
+        ("[actions skip]", "(actions skip)"),
+        ("***no_ci***", "(no ci)"),
+        ("skip-checks:", "(skip checks)"),
+    ];
+    let mut text = text.to_owned();
+    for (mark, harmless) in MARKS {
+        while let Some(start) = text.to_ascii_lowercase().find(mark) {
+            text.replace_range(start..start + mark.len(), harmless);
+        }
+    }
+    text
 }

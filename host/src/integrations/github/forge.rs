@@ -7,12 +7,14 @@ use jiff::Timestamp;
 
 use super::{GitHub, GitHubError, doctor, publish, webhook};
 use crate::integrations::Secret;
+use crate::integrations::comment::is_noteworthy;
 use crate::integrations::forge::{
-    Check, Comment, Delivery, Forge, ForgeError, Labelling, Pull, Rewrites,
+    Check, Comment, Delivery, Duties, Forge, ForgeError, Labelling, Objection, Pull, QueueForge,
+    Rewrites,
 };
 use crate::integrations::http::HeaderMap;
 use crate::model::api::{Checkup, DecisionSummary};
-use crate::model::{BranchName, CommitId, TicketOrder};
+use crate::model::{BranchName, CommitId, QueueSettings, TicketOrder};
 
 impl From<GitHubError> for ForgeError {
     fn from(error: GitHubError) -> Self {
@@ -28,8 +30,12 @@ impl Forge for GitHub {
         Ok(self.read_credentials()?)
     }
 
-    fn diagnose(&self, checkup: &mut Checkup) {
-        doctor::of_server(checkup, self);
+    fn diagnose(&self, checkup: &mut Checkup, duties: Duties) {
+        doctor::of_server(checkup, self, duties);
+    }
+
+    fn check_reserve(&self) -> Result<(), ForgeError> {
+        Ok(self.quota.check_reserve().map_err(GitHubError::from)?)
     }
 
     fn git_token(&self, remote: &str) -> Result<Option<Secret>, ForgeError> {
@@ -62,7 +68,7 @@ impl Forge for GitHub {
         // The check or the comment may fail for lack of a permission. Try both in any case.
         let check = publish::verdict(self, summary, code);
         let comment = publish::comment(summary, "", true);
-        self.keep_comment(number, &comment, publish::is_noteworthy(summary))?;
+        self.keep_comment(number, &comment, is_noteworthy(summary))?;
         Ok(check?)
     }
 
@@ -70,6 +76,12 @@ impl Forge for GitHub {
         Ok(self.change_issue(order)?)
     }
 
+    fn queue(&self) -> Option<&dyn QueueForge> {
+        Some(self)
+    }
+}
+
+impl QueueForge for GitHub {
     fn head_ref(&self, number: u64) -> String {
         format!("refs/pull/{number}/head")
     }
@@ -78,8 +90,13 @@ impl Forge for GitHub {
         Ok(self.list_rewrites(number)?)
     }
 
-    fn is_reviewed(&self, number: u64) -> Result<bool, ForgeError> {
-        Ok(self.has_required_reviews(number)?)
+    fn objections(
+        &self,
+        base: &BranchName,
+        pulls: &[u64],
+        settings: &QueueSettings,
+    ) -> Result<BTreeMap<u64, Objection>, ForgeError> {
+        Ok(self.unmet_rules(base, pulls, settings)?)
     }
 
     fn may_write(&self, login: &str) -> Result<bool, ForgeError> {

@@ -9,13 +9,13 @@ use serde_json::{Value, json};
 
 use super::{GitHub, GitHubError, Purpose, User};
 use crate::integrations::forge::{Check, CheckId, CheckState, Comment};
-use crate::integrations::http::{HttpError, Method, StatusCode};
-use crate::model::{BranchName, CommitId};
+use crate::integrations::http::{Method, StatusCode};
+use crate::model::CommitId;
 
 const READ: Purpose = Purpose::new("read the pull requests", "`pull-requests: read`");
 const WRITE: Purpose = Purpose::new("change the pull request", "`pull-requests: write`");
 const READ_ACCESS: Purpose = Purpose::new("read who has write access", "`metadata: read`");
-const READ_RULES: Purpose = Purpose::new("read the required checks", "`contents: read`");
+
 const READ_CHECKS: Purpose = Purpose::new("read the checks", "`checks: read` and `statuses: read`");
 
 /// A comment on any issue or pull request.
@@ -44,10 +44,12 @@ impl From<IssueComment> for Comment {
 }
 
 impl GitHub {
-    /// The comments that were created or edited after `since`, oldest first.
+    /// At least the comments that were created or edited after `since`, oldest first.
     pub fn list_comments(&self, since: Timestamp) -> Result<Vec<Comment>, GitHubError> {
         let request = self.request(Method::GET, &["issues", "comments"]);
-        let request = request.query("since", format!("{since:.0}").as_str());
+        // A URL that stays the same for an hour can be asked for conditionally.
+        let since = since.strftime("%Y-%m-%dT%H:00:00Z").to_string();
+        let request = request.query("since", since.as_str());
         self.list(READ, request, |page: Vec<IssueComment>| {
             page.into_iter().map(Into::into).collect()
         })
@@ -61,19 +63,6 @@ impl GitHub {
             Err(error) if error.status() == Some(StatusCode::NOT_FOUND) => Ok(false),
             access => Ok(matches!(access?["permission"].as_str(), Some("admin" | "write"))),
         }
-    }
-
-    /// Whether the pull request has the reviews that its base requires. Only GraphQL reports this.
-    pub fn has_required_reviews(&self, pr: u64) -> Result<bool, GitHubError> {
-        let query = "query($owner: String!, $name: String!, $number: Int!) { repository(owner: $owner, name: $name) { pullRequest(number: $number) { reviewDecision } } }";
-        let (owner, name) = self.repository.parts();
-        let answer =
-            self.graphql(READ, query, &json!({ "owner": owner, "name": name, "number": pr }))?;
-        let decision = answer
-            .pointer("/data/repository/pullRequest/reviewDecision")
-            .filter(|_| answer["errors"].is_null());
-        let unknown = || READ.failed(HttpError::Malformed(answer["errors"].to_string()));
-        decision.map(|decision| decision.is_null() || decision == "APPROVED").ok_or_else(unknown)
     }
 
     pub fn delete_label(&self, pr: u64, label: &str) -> Result<(), GitHubError> {
@@ -91,37 +80,6 @@ impl GitHub {
             .request(Method::PATCH, &["pulls", &pr.to_string()])
             .json(&json!({ "state": "closed" }));
         self.send(WRITE, request.repeatable()).map(drop)
-    }
-
-    /// The checks that the branch's protection and rulesets require.
-    pub fn list_required_checks(
-        &self,
-        branch: &BranchName,
-    ) -> Result<BTreeSet<String>, GitHubError> {
-        let protected: Value =
-            self.call(READ_RULES, self.request(Method::GET, &["branches", branch.as_str()]))?;
-        let rules: Vec<Value> = match self.list(
-            READ_RULES,
-            self.request(Method::GET, &["rules", "branches", branch.as_str()]),
-            identity,
-        ) {
-            // Some plans and older servers have no rulesets.
-            Err(error) if error.is_denied() => Vec::new(),
-            rules => rules?,
-        };
-        let of_protection = protected["protection"]["required_status_checks"]["contexts"]
-            .as_array()
-            .into_iter()
-            .flatten();
-        let of_rules = rules
-            .iter()
-            .filter_map(|rule| rule["parameters"]["required_status_checks"].as_array())
-            .flatten();
-        Ok(of_protection
-            .chain(of_rules.map(|check| &check["context"]))
-            .filter_map(Value::as_str)
-            .map(str::to_owned)
-            .collect())
     }
 
     /// Returns an empty list for a commit that was not pushed to GitHub.

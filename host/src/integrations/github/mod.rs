@@ -13,7 +13,9 @@ mod forge;
 mod merging;
 mod publish;
 mod pulls;
+mod quota;
 mod repository_id;
+mod rules;
 mod runs;
 mod tickets;
 mod webhook;
@@ -31,16 +33,18 @@ use self::checks::{Annotation, Conclusion, Level, NewCheckRun};
 use self::comments::{Comment, MAX_COMMENT_BYTES};
 use self::credentials::{Credentials, LOGIN_VARIABLE};
 use self::pulls::ApiPull;
+use self::quota::{Quota, Scarce};
 pub use self::repository_id::{DEFAULT_API_URL, RepositoryId};
-use self::runs::{JobConclusion, WorkflowJob};
+use self::runs::{JobConclusion, WorkflowJob, WorkflowRun};
 pub use self::webhook::WEBHOOK;
 use crate::integrations::Secrets;
 use crate::integrations::http::{
-    Answer, ApiProfile, Connection, HttpError, Method, Request, RetryReason, StatusCode,
+    Answer, ApiProfile, Cache, Connection, HttpError, Method, Request, RetryReason, StatusCode,
 };
 
 /// Allows ten thousand items. A longer listing is an error, and is never truncated.
 const MAX_PAGES: usize = 100;
+const PAGE_SIZE: usize = 100;
 
 const PROFILE: ApiProfile = ApiProfile {
     headers: &[("accept", "application/vnd.github+json"), ("x-github-api-version", "2022-11-28")],
@@ -63,6 +67,8 @@ pub enum GitHubError {
     Request { purpose: Purpose, source: HttpError },
     #[error("{0}")]
     Credentials(String),
+    #[error(transparent)]
+    Scarce(#[from] Scarce),
     #[error(
         "the comment was posted as {found}, not as {expected}, so it would never be found again; \
          set {LOGIN_VARIABLE} to {found}"
@@ -123,6 +129,8 @@ pub struct GitHub {
     credentials: Credentials,
     secrets: Secrets,
     login: OnceLock<String>,
+    cache: Cache,
+    quota: Quota,
 }
 
 impl GitHub {
@@ -134,6 +142,8 @@ impl GitHub {
             credentials: Credentials::Token,
             secrets,
             login: OnceLock::new(),
+            cache: Cache::default(),
+            quota: Quota::default(),
         }
     }
 
@@ -153,12 +163,12 @@ impl GitHub {
     }
 
     fn send(&self, purpose: Purpose, request: Request) -> Result<Answer, GitHubError> {
-        let mut answer = request.clone().bearer(Some(self.token()?)).send();
+        let mut answer = self.cache.send(request.clone().bearer(Some(self.token()?)));
         let is_expired = |error: &HttpError| error.status() == Some(StatusCode::UNAUTHORIZED);
         if answer.as_ref().is_err_and(is_expired) && self.credentials.forget_token() {
-            answer = request.bearer(Some(self.token()?)).send();
+            answer = self.cache.send(request.bearer(Some(self.token()?)));
         }
-        answer.map_err(|error| purpose.failed(error))
+        answer.inspect(|answer| self.quota.note(answer)).map_err(|error| purpose.failed(error))
     }
 
     fn call<T: DeserializeOwned>(
@@ -193,13 +203,21 @@ impl GitHub {
         items: fn(Page) -> Vec<T>,
     ) -> Result<Vec<T>, GitHubError> {
         let failed = |error| purpose.failed(error);
-        let mut answer = self.send(purpose, request.query("per_page", "100"))?;
-        let mut all = Vec::new();
+        let (mut request, mut all) =
+            (request.query("per_page", PAGE_SIZE.to_string().as_str()), Vec::new());
         for _ in 0..MAX_PAGES {
-            all.extend(items(answer.json().map_err(failed)?));
-            let Some(next) = answer.header("link").and_then(next_page) else { return Ok(all) };
-            answer =
-                self.send(purpose, self.connection.request_at(Method::GET, next).map_err(failed)?)?;
+            let answer = self.send(purpose, request.clone())?;
+            let page = items(answer.json().map_err(failed)?);
+            let is_full = page.len() >= PAGE_SIZE;
+            all.extend(page);
+            let Some(next) = answer.header("link").and_then(next_page) else {
+                // A full page keeps its tag when it gains a successor.
+                if is_full {
+                    self.cache.forget(request.url());
+                }
+                return Ok(all);
+            };
+            request = self.connection.request_at(Method::GET, next).map_err(failed)?;
         }
         Err(failed(HttpError::Malformed(format!("it has over {MAX_PAGES} pages"))))
     }

@@ -6,7 +6,7 @@ use serde::Deserialize;
 use super::pulls::FullName;
 use super::{ApiPull, GitHub, GitHubError, Purpose};
 use crate::integrations::http::Method;
-use crate::model::CommitId;
+use crate::model::{BranchName, CommitId};
 
 const READ_JOBS: Purpose = Purpose::new("read the run's jobs", "`actions: read`");
 const READ_RUNS: Purpose = Purpose::new("list the branch's runs", "`actions: read`");
@@ -24,6 +24,22 @@ pub struct WorkflowJob {
     pub runner_name: Option<String>,
     #[serde(default)]
     pub steps: Vec<Step>,
+    /// What the job asks of its runner.
+    labels: Option<Vec<String>>,
+}
+
+impl WorkflowJob {
+    /// GitHub also lists the check runs that a step has created, such as a test reporter's. They
+    /// ask for no runner and have no steps. Neither has a job that was skipped or cancelled early.
+    pub fn is_check_run(&self) -> bool {
+        let has_started =
+            !matches!(self.conclusion, Some(JobConclusion::Skipped | JobConclusion::Cancelled));
+        let has_runner = self.runner_name.as_ref().is_some_and(|name| !name.is_empty());
+        has_started
+            && !has_runner
+            && self.steps.is_empty()
+            && self.labels.as_ref().is_some_and(Vec::is_empty)
+    }
 }
 
 #[derive(Debug, Deserialize)]
@@ -43,11 +59,16 @@ pub enum JobConclusion {
     Failure,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 pub struct WorkflowRun {
     pub id: u64,
     pub head_sha: CommitId,
-    head_repository: Option<FullName>,
+    pub head_branch: Option<BranchName>,
+    pub head_repository: Option<FullName>,
+    #[serde(default = "first_attempt")]
+    pub run_attempt: u32,
+    #[serde(default)]
+    pub event: String,
 }
 
 fn first_attempt() -> u32 {

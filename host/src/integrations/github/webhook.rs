@@ -6,9 +6,10 @@ use serde::de::IgnoredAny;
 
 use super::RepositoryId;
 use super::pulls::FullName;
-use crate::integrations::forge::{Delivery, ForgeError, Webhook};
+use crate::integrations::forge::{Activity, Delivery, ForgeError, Webhook};
 use crate::integrations::http::HeaderMap;
 use crate::integrations::{Secret, Secrets};
+use crate::model::{BranchName, CommitId};
 
 pub const SECRET_VARIABLE: &str = "FLAKEGATE_GITHUB_WEBHOOK_SECRET";
 const SIGNATURE_HEADER: &str = "X-Hub-Signature-256";
@@ -50,10 +51,10 @@ pub fn read(
         ))
     })?;
     if !payload.repository.as_ref().is_some_and(|named| repository.is_named(&named.full_name)) {
-        return Ok(Delivery { concerns_queue: false, pulls: Vec::new() });
+        return Ok(Delivery::default());
     }
     let event = header(headers, "X-GitHub-Event");
-    Ok(Delivery { concerns_queue: payload.concerns_queue(event), pulls: payload.pulls(event) })
+    Ok(Delivery { activity: payload.activity(event), pulls: payload.pulls(event) })
 }
 
 fn header<'a>(headers: &'a HeaderMap, name: &str) -> &'a str {
@@ -67,6 +68,22 @@ struct Payload {
     pull_request: Option<Numbered>,
     issue: Option<Issue>,
     check_run: Option<CheckRun>,
+    label: Option<Label>,
+    comment: Option<Comment>,
+    /// The commit of a status.
+    sha: Option<CommitId>,
+    #[serde(rename = "ref")]
+    pushed: Option<BranchName>,
+}
+
+#[derive(Deserialize)]
+struct Label {
+    name: String,
+}
+
+#[derive(Deserialize)]
+struct Comment {
+    body: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -82,17 +99,35 @@ struct Issue {
 
 #[derive(Deserialize)]
 struct CheckRun {
+    head_sha: Option<CommitId>,
     #[serde(default)]
     pull_requests: Vec<Numbered>,
 }
 
 impl Payload {
-    fn concerns_queue(&self, event: &str) -> bool {
-        match event {
-            "check_run" => self.action.as_deref() == Some("completed"),
-            "issue_comment" => self.action.as_deref() == Some("created"),
-            _ => matches!(event, "pull_request" | "pull_request_review" | "push" | "status"),
-        }
+    fn activity(&self, event: &str) -> Option<Activity> {
+        let known = match (event, self.action.as_deref().unwrap_or_default()) {
+            ("check_run", "completed") => {
+                self.check_run.as_ref().and_then(|run| run.head_sha.clone()).map(Activity::Check)
+            }
+            ("status", _) => self.sha.clone().map(Activity::Check),
+            ("push", _) => self.pushed.clone().map(|name| Activity::Push(name.without_prefix())),
+            ("issue_comment", "created") => self
+                .comment
+                .as_ref()
+                .and_then(|comment| comment.body.clone())
+                .map(|body| Activity::Comment { body }),
+            ("pull_request" | "pull_request_review" | "pull_request_review_thread", action) => {
+                let label = self
+                    .label
+                    .as_ref()
+                    .filter(|_| action == "labeled")
+                    .map(|label| label.name.clone());
+                self.pull_request.as_ref().map(|pull| Activity::Pull { number: pull.number, label })
+            }
+            _ => return None,
+        };
+        Some(known.unwrap_or(Activity::Unknown))
     }
 
     fn pulls(self, event: &str) -> Vec<u64> {

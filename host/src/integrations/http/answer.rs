@@ -1,10 +1,12 @@
 //! A service's response.
 
 use serde::de::DeserializeOwned;
+use serde_json::Value;
 
 use super::{HeaderMap, HttpError, StatusCode};
 use crate::integrations::Secret;
 
+#[derive(Clone)]
 pub struct Answer {
     pub status: StatusCode,
     pub body: Vec<u8>,
@@ -25,12 +27,19 @@ impl Answer {
 
     /// The text at a JSON pointer, with the token removed so that it is safe to show.
     pub fn text_at(&self, pointer: &str) -> Option<String> {
-        let body: serde_json::Value = self.json().ok()?;
+        let body: Value = self.json().ok()?;
         Some(self.quotable(body.pointer(pointer)?.as_str()?))
     }
 
+    /// The messages at a JSON pointer: one text, a list of them, or some for each field of a request.
+    pub fn messages_at(&self, pointer: &str) -> Vec<String> {
+        let body: Value = self.json().unwrap_or_default();
+        let found = body.pointer(pointer).map(messages).unwrap_or_default();
+        found.iter().map(|message| self.quotable(message)).collect()
+    }
+
     /// The first two lines of a plain-text response, joined into one line.
-    pub(super) fn plain_text(&self) -> Option<String> {
+    pub fn plain_text(&self) -> Option<String> {
         self.header("content-type").filter(|kind| kind.starts_with("text/plain"))?;
         let text = self.quotable(&String::from_utf8_lossy(&self.body));
         Some(text.lines().take(2).collect::<Vec<_>>().join(" ")).filter(|text| !text.is_empty())
@@ -51,5 +60,17 @@ impl Answer {
             headers: headers.iter().map(header).collect(),
             token: None,
         }
+    }
+}
+
+fn messages(value: &Value) -> Vec<String> {
+    match value {
+        Value::String(message) => vec![message.clone()],
+        Value::Array(items) => items.iter().flat_map(messages).collect(),
+        Value::Object(fields) => {
+            let of_field = |(name, value)| format!("{name}: {}", messages(value).join(", "));
+            fields.iter().map(of_field).collect()
+        }
+        _ => Vec::new(),
     }
 }

@@ -5,11 +5,11 @@ use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use reqwest::blocking::{Client, Response};
-use reqwest::header::CONTENT_TYPE;
+use reqwest::header::{CONTENT_TYPE, IF_NONE_MATCH};
 use reqwest::redirect::Policy as Redirects;
 use serde::Serialize;
 
-use super::{Answer, Attempts, HttpError, Method, RetryReason, Url, builder};
+use super::{Answer, Attempts, HttpError, Method, RetryReason, StatusCode, Url, builder};
 use crate::integrations::Secret;
 use crate::model::MIB;
 
@@ -26,8 +26,8 @@ pub struct ApiProfile {
     pub is_public: bool,
     /// Decides whether an error response should be retried.
     pub retry_reason: fn(&Answer) -> Option<RetryReason>,
-    /// The JSON pointer to the message in an error response. If empty, the message is plain text.
-    pub complaint: &'static str,
+    /// Finds the message in an error response.
+    pub complaint: fn(&Answer) -> Option<String>,
     /// The JSON pointer to the machine-readable error code in an error response.
     pub reason: &'static str,
 }
@@ -39,7 +39,7 @@ impl ApiProfile {
         headers: &[],
         is_public: false,
         retry_reason: RetryReason::of,
-        complaint: "/message",
+        complaint: |answer| answer.text_at("/message"),
         reason: "/reason",
     };
 }
@@ -87,6 +87,7 @@ impl Connection {
             token: None,
             is_repeatable,
             deadline: None,
+            tag: None,
         }
     }
 
@@ -117,9 +118,24 @@ pub struct Request<'a> {
     token: Option<Secret>,
     is_repeatable: bool,
     deadline: Option<Instant>,
+    /// The `ETag` of an answer that the caller already has.
+    tag: Option<String>,
 }
 
 impl Request<'_> {
+    pub fn url(&self) -> &Url {
+        &self.url
+    }
+
+    pub(super) fn method(&self) -> &Method {
+        &self.method
+    }
+
+    /// The answer then has the status 304 and no body, if it would still have this tag.
+    pub(super) fn unless_tagged(self, tag: Option<&str>) -> Self {
+        Self { tag: tag.map(str::to_owned), ..self }
+    }
+
     /// Adds a parameter to the query, unless it is `None`.
     pub fn query<'v>(mut self, name: &str, value: impl Into<Option<&'v str>>) -> Self {
         if let Some(value) = value.into() {
@@ -194,7 +210,8 @@ impl Request<'_> {
         let mut attempts = Attempts::until(self.deadline);
         loop {
             let outcome = self.attempt().and_then(|response| {
-                if response.status().is_success() {
+                let is_same = self.tag.is_some() && response.status() == StatusCode::NOT_MODIFIED;
+                if response.status().is_success() || is_same {
                     read(response).map(Ok)
                 } else {
                     self.read(response).map(Err)
@@ -228,6 +245,9 @@ impl Request<'_> {
         for (name, value) in headers {
             request = request.header(*name, *value);
         }
+        if let Some(tag) = &self.tag {
+            request = request.header(IF_NONE_MATCH, tag);
+        }
         if let Some((content_type, body)) = self.body.clone() {
             request = request
                 .header(CONTENT_TYPE, content_type)
@@ -254,10 +274,7 @@ impl Request<'_> {
     }
 
     fn refusal(&self, answer: &Answer) -> HttpError {
-        let complaint = match self.connection.profile.complaint {
-            "" => answer.plain_text(),
-            pointer => answer.text_at(pointer),
-        };
+        let complaint = (self.connection.profile.complaint)(answer);
         let complaint = complaint.map(|text| text.chars().take(MAX_COMPLAINT_CHARS).collect());
         let reason = answer.text_at(self.connection.profile.reason);
         HttpError::Status { status: answer.status, complaint, reason }

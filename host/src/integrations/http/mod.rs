@@ -2,6 +2,7 @@
 //! removes secrets from any text that is reported.
 
 mod answer;
+mod cache;
 mod connection;
 mod retry;
 
@@ -15,6 +16,7 @@ pub use reqwest::{Method, StatusCode};
 pub use url::Url;
 
 pub use self::answer::Answer;
+pub use self::cache::Cache;
 pub use self::connection::{ApiProfile, Connection, Request};
 pub use self::retry::{Attempts, RetryReason};
 use super::SecretError;

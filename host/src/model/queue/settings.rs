@@ -26,6 +26,9 @@ pub struct QueueSettings {
     pub suite: Option<String>,
     pub teamcity: Option<String>,
     pub poll_seconds: u32,
+    pub ignore_rules: Vec<String>,
+    /// Whether a squashed commit is pushed to its pull request's branch before it lands.
+    pub rewrite_branches: bool,
 }
 
 impl Default for QueueSettings {
@@ -41,6 +44,8 @@ impl Default for QueueSettings {
             suite: None,
             teamcity: None,
             poll_seconds: 30,
+            ignore_rules: Vec::new(),
+            rewrite_branches: true,
         }
     }
 }

@@ -2,10 +2,13 @@
 
 mod app;
 mod description;
+mod limits;
 mod pulls;
 mod routes;
+mod rules;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 
@@ -14,6 +17,7 @@ use serde_json::{Value, json};
 pub use self::app::{APP_ID, APP_LOGIN, app_key};
 use self::description::Operation;
 pub use self::description::payload;
+pub use self::limits::HOURLY_LIMIT;
 pub use self::pulls::WRITER;
 use super::faults::Faults;
 use super::web::{self, Request, Response};
@@ -64,6 +68,16 @@ pub struct State {
     pub pulls: BTreeMap<u64, Value>,
     pull_events: Vec<(u64, Value)>,
     pub unreviewed: Vec<u64>,
+    /// What GraphQL says of each pull request, beside what it says of a clean one.
+    pub reviews: BTreeMap<u64, Value>,
+    /// The rules of the rulesets that apply to `main`.
+    pub rules: Vec<Value>,
+    /// `main`'s protection, as GraphQL's `refUpdateRule`.
+    pub protection: Value,
+    /// The bare repository, whose branches the pull requests then follow.
+    pub remote: Option<PathBuf>,
+    /// How many requests have counted against the hourly limits.
+    pub counted: u64,
     last_id: u64,
 }
 
@@ -151,11 +165,15 @@ impl Drop for GitHub {
 
 impl Shared {
     fn answer(&self, request: &Request) -> Result<Response, String> {
+        let response = self.answer_in_full(request)?;
+        Ok(limits::apply(&mut self.state.lock().unwrap(), request, response))
+    }
+
+    fn answer_in_full(&self, request: &Request) -> Result<Response, String> {
         if request.path() == "/api/graphql" {
-            let is_about_reviews =
-                request.json()["query"].as_str().unwrap().contains("reviewDecision");
-            let answer =
-                if is_about_reviews { pulls::review_decision } else { routes::last_editor };
+            let is_about_rules =
+                request.json()["query"].as_str().unwrap().contains("refUpdateRule");
+            let answer = if is_about_rules { rules::answer } else { routes::last_editor };
             return Ok(answer(&self.state.lock().unwrap(), &request.json()));
         }
         let path = request.path().strip_prefix("/api/v3").ok_or("the API's prefix is missing")?;

@@ -8,6 +8,7 @@ use super::description::Operation;
 use super::routes::page;
 use super::{GitHub, REPOSITORY, State, refusal};
 use crate::harness::web::{Request, Response};
+use crate::harness::{Output, isolated};
 
 pub const WRITER: &str = "maintainer";
 
@@ -68,6 +69,9 @@ pub fn answer(
             .find_map(|name| operation.parameters.get(*name)?.parse::<u64>().ok())
             .unwrap()
     };
+    if route.starts_with("GET /pulls") {
+        follow_branches(state);
+    }
     let done = |body: &Value| Response::json(200, body);
     Some(match route {
         "GET /pulls" => page(
@@ -108,7 +112,7 @@ pub fn answer(
         "GET /branches/{branch}" => done(
             &json!({ "protection": { "required_status_checks": { "contexts": ["flakegate", "test"], "checks": [] } } }),
         ),
-        "GET /rules/branches/{branch}" => page(request, None, &[]),
+        "GET /rules/branches/{branch}" => page(request, None, &state.rules),
         "GET /commits/{ref}/check-runs" if !request.query().contains_key("check_name") => {
             let own = state.check_runs.iter().filter(|run| {
                 run["head_sha"] == operation.parameters["ref"] && run["name"] != "flakegate"
@@ -119,13 +123,24 @@ pub fn answer(
     })
 }
 
-pub fn review_decision(state: &State, request: &Value) -> Response {
-    let is_missing =
-        state.unreviewed.iter().any(|number| request["variables"]["number"] == *number);
-    Response::json(
-        200,
-        &json!({ "data": { "repository": { "pullRequest": { "reviewDecision": is_missing.then_some("REVIEW_REQUIRED") } } } }),
-    )
+/// A pull request follows its branch. It is merged when a head that it already had reaches `main`,
+/// and only closed if it is given a head that is there already.
+fn follow_branches(state: &mut State) {
+    let Some(remote) = &state.remote else { return };
+    let git = |arguments: &[&str]| Output::of(isolated("git", remote).args(arguments));
+    for pull in state.pulls.values_mut().filter(|pull| pull["state"] == "open") {
+        let tip = git(&[
+            "rev-parse",
+            "--verify",
+            &format!("refs/heads/{}", pull["head"]["ref"].as_str().unwrap()),
+        ]);
+        let Some(tip) = (tip.code == Some(0)).then(|| tip.stdout.trim()) else { continue };
+        if git(&["merge-base", "--is-ancestor", tip, "main"]).code == Some(0) {
+            (pull["state"], pull["merged_at"]) =
+                (json!("closed"), json!((pull["head"]["sha"] == tip).then(now)));
+        }
+        pull["head"]["sha"] = tip.into();
+    }
 }
 
 fn comment(state: &mut State, number: u64, login: &str, body: &str) -> Value {

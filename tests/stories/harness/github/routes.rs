@@ -83,11 +83,16 @@ fn as_app(state: &mut State, route: &str) -> Response {
     match route {
         "GET /app" => Response::json(200, &json!({ "slug": APP_LOGIN.replace("[bot]", "") })),
         "GET /installation" => {
-            let checks = if state.withheld.contains(&"checks: write") { "read" } else { "write" };
-            Response::json(
-                200,
-                &json!({ "id": 5, "permissions": { "checks": checks, "pull_requests": "write" } }),
-            )
+            let level = |name: &str| {
+                let is_withheld =
+                    |level| state.withheld.contains(&format!("{name}: {level}").as_str());
+                (!is_withheld("read")).then(|| {
+                    (name.to_owned(), json!(if is_withheld("write") { "read" } else { "write" }))
+                })
+            };
+            let names = ["checks", "pull_requests", "issues", "contents", "statuses"];
+            let permissions: Value = names.into_iter().filter_map(level).collect();
+            Response::json(200, &json!({ "id": 5, "permissions": permissions }))
         }
         _ => {
             let token = format!("ghs_issued-{}", state.next_id());
@@ -113,7 +118,15 @@ fn read(
     let newest_first = |items: Vec<Value>| items.into_iter().rev().collect::<Vec<_>>();
     match route {
         "GET /user" => Response::json(200, &json!({ "login": login })),
-        "GET /pulls" => page(request, None, &[state.pull()]),
+        "GET /branches" => page(request, None, &[]),
+        "GET /pulls" => {
+            let head = format!("{}:topic", state.head_repository().split('/').next().unwrap());
+            page(
+                request,
+                None,
+                &select(&[state.pull()], &|_| query.get("head").is_none_or(|given| *given == head)),
+            )
+        }
         "GET /pulls/{pull_number}" => Response::json(200, &state.pull()),
         "GET /issues" => page(
             request,

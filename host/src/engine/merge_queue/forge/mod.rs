@@ -2,11 +2,13 @@
 
 mod requests;
 mod runs;
+mod squashes;
 
+use self::squashes::Squashes;
 use crate::code::git::{GitError, GitRepository};
 use crate::engine::merge_queue::{GitBackend, MergeBackend, MergeQueue, QueueError};
 use crate::engine::{EngineError, Repository};
-use crate::integrations::forge::Forge;
+use crate::integrations::forge::{Activity, QueueForge};
 use crate::integrations::git_remote::{GitCredentials, Remote};
 use crate::model::{
     BranchName, Clock, CommitId, Entry, EntryState, Link, Queue, QueueSettings, with_causes,
@@ -18,7 +20,7 @@ struct Driver<'a> {
     merge_queue: MergeQueue<'a>,
     repository: &'a Repository,
     settings: &'a QueueSettings,
-    forge: &'a dyn Forge,
+    forge: &'a dyn QueueForge,
     git: &'a GitRepository,
     remote: &'a Remote,
 }
@@ -26,18 +28,22 @@ struct Driver<'a> {
 impl Repository {
     /// Reads requests to merge and run results, lets the policy act, and starts its runs.
     pub fn drive_queue(&self, base: &BranchName) -> Result<(), EngineError> {
-        let Some((forge, mirror)) = self.services.forge.as_deref().zip(self.code.mirror()) else {
+        let Some((forge, mirror)) = self.queue_forge().zip(self.code.mirror()) else {
             return Err(EngineError::Invalid(
                 "the queue needs `server.remote`, and a restart after that is set".to_owned(),
             ));
         };
+        forge.check_reserve()?;
         let (settings, store, git) =
             (&self.services.settings.queue, self.data.store()?, self.code.open()?);
         let forge_token = forge.git_token(mirror.address())?;
         let remote =
             mirror.remote(&GitCredentials { secrets: self.secrets().clone(), forge_token })?;
         let backend = GitBackend::new(&git, base, Some(&remote), settings.method);
-        let (backend, resources) = (ProtectedBackend { backend, forge }, self.resources());
+        let squashes =
+            Squashes { store: &store, base, settings, forge, remote: &remote, backend: &backend };
+        let (backend, resources) =
+            (ProtectedBackend { backend: &backend, forge, squashes }, self.resources());
         let merge_queue = MergeQueue {
             store: &store,
             generation: &self.generation,
@@ -50,17 +56,48 @@ impl Repository {
 
         // Recover first, or a pull request that has landed would look as if somebody had closed it.
         merge_queue.recover(Clock::default().now())?;
+        squashes.undo_unlanded()?;
         driver.follow_requests()?;
         driver.collect_results()?;
         let settled = merge_queue.settle(Clock::default().now());
+        squashes.undo_unlanded()?;
         driver.follow_runs(&store.queue(base)?.0)?;
         Ok(settled.map(drop)?)
+    }
+
+    /// Whether a queue may have something to do now. Most webhooks are about other things.
+    pub(in crate::engine) fn concerns_queue(
+        &self,
+        activity: &Activity,
+    ) -> Result<bool, EngineError> {
+        let (settings, store) = (&self.services.settings.queue, self.data.store()?);
+        let mut entries = Vec::new();
+        for base in &settings.branches {
+            entries.extend(store.queue(base)?.0.entries);
+        }
+        Ok(match activity {
+            Activity::Pull { number, label } => {
+                label.as_ref() == Some(&settings.label)
+                    || entries.iter().any(|entry| entry.pr == Some(*number))
+            }
+            Activity::Comment { body } => body.trim().starts_with(settings.comment.trim()),
+            Activity::Check(commit) => entries
+                .iter()
+                .filter_map(|entry| entry.run.as_ref())
+                .any(|run| run.commit == *commit),
+            Activity::Push(branch) => !entries.is_empty() && settings.branches.contains(branch),
+            Activity::Unknown => true,
+        })
+    }
+
+    fn queue_forge(&self) -> Option<&dyn QueueForge> {
+        self.services.forge.as_ref()?.queue()
     }
 
     /// Updates a pull request's queue comment. If the entry has left the queue, also removes the
     /// label, and closes a pull request that was squashed.
     pub(in crate::engine) fn show_place(&self, pr: u64) -> Result<(), EngineError> {
-        let Some(forge) = self.services.forge.as_deref() else { return Ok(()) };
+        let Some(forge) = self.queue_forge() else { return Ok(()) };
         let (store, url) = (self.data.store()?, self.services.settings.url_of(Link::Queue));
         for base in store.queue_bases()? {
             let entries = store.queue(&base)?.0.entries;
@@ -107,8 +144,9 @@ impl Driver<'_> {
 /// Posts the gate's check before it moves the base. A protected base may require that check, and no
 /// workflow posts it on a queue's commit.
 struct ProtectedBackend<'a> {
-    backend: GitBackend<'a>,
-    forge: &'a dyn Forge,
+    backend: &'a GitBackend<'a>,
+    squashes: Squashes<'a>,
+    forge: &'a dyn QueueForge,
 }
 
 impl MergeBackend for ProtectedBackend<'_> {
@@ -134,6 +172,12 @@ impl MergeBackend for ProtectedBackend<'_> {
             tracing::info!(
                 reason = with_causes(&error),
                 "the gate's check is not on the commit that lands"
+            );
+        }
+        if let Err(error) = self.squashes.push_to_branches() {
+            tracing::warn!(
+                reason = with_causes(&error),
+                "a squashed pull request may show as closed"
             );
         }
         self.backend.advance(from, to)

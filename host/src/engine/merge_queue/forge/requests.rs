@@ -6,7 +6,7 @@ use super::Driver;
 use crate::code::git::GitError;
 use crate::engine::EngineError;
 use crate::engine::merge_queue::{self, QueueError};
-use crate::integrations::forge::{Forge, Labelling, Pull};
+use crate::integrations::forge::{Labelling, Pull, QueueForge};
 use crate::model::{Clock, Effect, Entry, EntryState, Subject, Verdict};
 use crate::store::Store;
 
@@ -24,7 +24,7 @@ struct Request<'a> {
 /// The latest event that added the label, unless that event has already been handled.
 pub fn unhandled_label(
     store: &Store,
-    forge: &dyn Forge,
+    forge: &dyn QueueForge,
     pr: u64,
     label: &str,
 ) -> Result<Option<Labelling>, EngineError> {
@@ -42,8 +42,23 @@ impl Driver<'_> {
                 self.remove(&entry.id, reason)?;
             }
         }
+        self.enforce_rules()?;
         self.handle_labels(&pulls)?;
         self.handle_comments(&pulls)
+    }
+
+    /// An entry met every rule when it entered, so a doubt alone does not remove it.
+    fn enforce_rules(&self) -> Result<(), EngineError> {
+        let entries = self.merge_queue.store.queue(self.merge_queue.base)?.0.entries;
+        let numbers: Vec<u64> = entries.iter().filter_map(|entry| entry.pr).collect();
+        for (number, objection) in
+            self.forge.objections(self.merge_queue.base, &numbers, self.settings)?
+        {
+            if objection.is_certain {
+                self.remove(&format!("#{number}"), &objection.reason)?;
+            }
+        }
+        Ok(())
     }
 
     fn reason_to_leave(
@@ -62,9 +77,7 @@ impl Driver<'_> {
             }
             Some(pull) if pull.is_draft => Some("It has become a draft."),
             Some(pull) if !self.is_green(pull)? => Some("Its gate is no longer green."),
-            Some(_) if !self.forge.is_reviewed(number)? => {
-                Some("It no longer has the reviews that it needs.")
-            }
+
             Some(_) => None,
         })
     }
@@ -172,10 +185,12 @@ impl Driver<'_> {
                     "The request is older than the gate's verdict on this commit. Ask again.",
                 );
             }
-            None if !self.forge.is_reviewed(pull.number)? => {
-                return decline("It lacks the reviews that its base requires.");
-            }
             None => {}
+        }
+        let objections =
+            self.forge.objections(self.merge_queue.base, &[pull.number], self.settings)?;
+        if let Some(objection) = objections.get(&pull.number) {
+            return decline(&objection.reason);
         }
         if self.remote.fetch(&self.forge.head_ref(pull.number))? != pull.head {
             return decline("There was a new push to it.");
