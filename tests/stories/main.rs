@@ -15,6 +15,7 @@ mod faults;
 mod flaky;
 mod frozen;
 mod github;
+mod gitlab;
 mod harness;
 mod other_ci;
 mod output;

@@ -22,7 +22,7 @@ const PROFILE: ApiProfile = ApiProfile {
     // The slowest request is a backtest over a long history.
     timeout: Duration::from_mins(15),
     max_bytes: 512 * MIB,
-    complaint: "/error",
+    complaint: |answer| answer.text_at("/error"),
     // Retry only a proxy's errors, because the server has already made its own retries.
     retry_reason: |answer| RetryReason::of(answer).filter(|_| answer.text_at("/error").is_none()),
     ..ApiProfile::PLAIN

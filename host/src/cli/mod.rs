@@ -48,6 +48,7 @@ fn run(Cli { command, common }: &Cli) -> Result<Verdict> {
         // Show warnings, so that the user sees when a command waits for a rate limit.
         _ => log.without_time().with_max_level(Level::WARN).init(),
     }
+    let _trust = workspace::trust_ci_folder(common)?;
     if !matches!(command, Command::Serve(_) | Command::Demo(_) | Command::Queue(_)) {
         progress::show_with(console::progress_bar);
     }

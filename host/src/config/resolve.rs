@@ -41,6 +41,11 @@ pub fn services(file: &TomlFile, document: &mut Document) -> Result<Settings, Co
         history: backend.map(Spanned::into_inner).unwrap_or_default(),
         keep_days: file.within(document.history.keep_days.take(), "keep_days", 1..=36_500)?,
         bigquery: document.bigquery.take().map(|table| table.resolve(file)).transpose()?,
+        gitlab: document
+            .gitlab
+            .take()
+            .map(|table| table.resolve(file, document.github.is_some()))
+            .transpose()?,
         github: document.github.take().map(|table| table.resolve(file)).transpose()?,
         teamcity: teamcity::resolve(file, take(&mut document.teamcity))?,
         jira: document.jira.take().map(|table| table.resolve(file)).transpose()?,

@@ -9,6 +9,7 @@ use super::{ConfigError, Spanned, TomlFile};
 use crate::integrations::HistoryBackend;
 use crate::integrations::bigquery::{self, Identifier, NamedQuery, ParameterType};
 use crate::integrations::github::{self, RepositoryId};
+use crate::integrations::gitlab::{self, ProjectId};
 
 const BIGQUERY_ENDPOINT: &str = "https://bigquery.googleapis.com";
 const DEFAULT_MAX_BYTES_BILLED: u64 = 100 << 30;
@@ -66,6 +67,16 @@ pub struct GitHubTable {
     poll_seconds: Option<Spanned<u32>>,
 }
 
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a table with `project`")]
+pub struct GitLabTable {
+    /// The project's path, as `GROUP/NAME`.
+    project: Spanned<String>,
+    /// The URL of the API. Needed only for your own installation.
+    api_url: Option<Spanned<String>>,
+    poll_seconds: Option<Spanned<u32>>,
+}
+
 impl BigQueryTable {
     pub fn resolve(self, file: &TomlFile) -> Result<bigquery::Settings, ConfigError> {
         let name = |name: Spanned<String>, kind: Identifier| match kind.check(name.get_ref()) {
@@ -110,9 +121,32 @@ impl GitHubTable {
                 file.error(&self.repository, "write the repository as OWNER/NAME")
             })?,
             app_id: self.app_id,
-            poll_seconds: file
-                .within(self.poll_seconds, "poll_seconds", 1..=86_400)?
-                .unwrap_or(300),
+            poll_seconds: poll_seconds(file, self.poll_seconds)?,
         })
     }
+}
+
+impl GitLabTable {
+    pub fn resolve(
+        self,
+        file: &TomlFile,
+        has_github: bool,
+    ) -> Result<gitlab::Settings, ConfigError> {
+        if has_github {
+            return Err(file.error(&self.project, "a repository has either [github] or [gitlab]"));
+        }
+        let api_url = file.url_or(self.api_url, gitlab::DEFAULT_API_URL)?;
+        Ok(gitlab::Settings {
+            project: ProjectId::new(api_url, self.project.get_ref())
+                .filter(|_| self.project.get_ref().contains('/'))
+                .ok_or_else(|| {
+                    file.error(&self.project, "write the project's path, as GROUP/NAME")
+                })?,
+            poll_seconds: poll_seconds(file, self.poll_seconds)?,
+        })
+    }
+}
+
+fn poll_seconds(file: &TomlFile, given: Option<Spanned<u32>>) -> Result<u32, ConfigError> {
+    Ok(file.within(given, "poll_seconds", 1..=86_400)?.unwrap_or(300))
 }

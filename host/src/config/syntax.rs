@@ -10,7 +10,7 @@ use super::file::TomlFile;
 use super::messaging::{JiraTable, SlackTable, SmtpTable, TicketsTable};
 use super::queue::QueueTable;
 use super::rerun::RerunTable;
-use super::services::{BigQueryTable, GitHubTable, HistoryTable};
+use super::services::{BigQueryTable, GitHubTable, GitLabTable, HistoryTable};
 use super::teamcity::ServerTables;
 use super::watchlist::{BranchTable, SubscriberTables, WatchTable};
 use super::{ConfigError, ServerConfig, Spanned};
@@ -33,6 +33,8 @@ pub struct Document {
     pub bigquery: Option<BigQueryTable>,
     /// The repository whose pull requests a server comments on.
     pub github: Option<GitHubTable>,
+    /// The same for a project on GitLab.
+    pub gitlab: Option<GitLabTable>,
     /// Each TeamCity server, by a name of your choice.
     pub teamcity: ServerTables,
     /// The Jira server that visas are posted to.

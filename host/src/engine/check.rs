@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::{EngineError, Repository};
-use crate::integrations::ci::{Posted, Thread};
+use crate::integrations::ci::{Posted, SavedState, Thread};
 use crate::model::api::{CheckRequest, RecordRequest, Recording};
 use crate::model::{
     BranchBuild, BranchName, CommitId, Decision, Effect, Job, NextAttempts, Origin, PullRequest,
-    PullRequestState, Run, RunId, Standing,
+    PullRequestState, Run, RunId, Standing, Subject,
 };
 use crate::runtime::capabilities::{GateInput, Resources};
 use crate::runtime::{self, Generation};
@@ -57,13 +57,33 @@ impl Repository {
         request: &CheckRequest,
     ) -> Result<Posted, EngineError> {
         for _ in 0..MAX_RACES {
-            let loaded = thread.load()?;
+            let loaded = self.load_state(thread, &request.pull_request.subject)?;
             let decision = self.check_with(request.clone(), Some(loaded.pr_state.clone()))?;
             if let Some(posted) = thread.save(loaded, &request.run, &decision)? {
                 return Ok(posted);
             }
         }
         Err(EngineError::Contended)
+    }
+
+    /// A thread without a state starts from the store's, so that moving it there clears no alert.
+    pub fn load_state(
+        &self,
+        thread: &dyn Thread,
+        subject: &Subject,
+    ) -> Result<SavedState, EngineError> {
+        let mut loaded = thread.load()?;
+        if let Some(store) = self.data.existing_store()?.filter(|_| loaded.serial == 0) {
+            for policy in self.generation.specs().map(|spec| &spec.name) {
+                if let Some(document) = store.state(subject, policy)? {
+                    loaded
+                        .pr_state
+                        .set_state(policy, document)
+                        .map_err(|error| EngineError::Invalid(error.to_string()))?;
+                }
+            }
+        }
+        Ok(loaded)
     }
 
     fn check_with(

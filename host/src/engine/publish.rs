@@ -21,6 +21,7 @@ impl Repository {
     /// Finds changes whose webhook was missed, since a forge does not retry a failed delivery.
     pub fn poll_forge(&self) -> Result<(), EngineError> {
         let Some(forge) = &self.services.forge else { return Ok(()) };
+        forge.check_reserve()?;
         let (store, open) = (self.data.store()?, forge.open_pulls()?);
         store.note_open_pulls(&open.iter().map(|pull| pull.number).collect::<Vec<_>>())?;
         for pull in open {
@@ -42,7 +43,9 @@ impl Repository {
         body: &[u8],
     ) -> Result<bool, EngineError> {
         (webhook.verify)(self.secrets(), headers, body)?;
-        let forge = self.services.forge.as_ref().ok_or_else(|| {
+        let forge =
+            self.services.forge.as_ref().filter(|_| self.services.settings.expects(webhook));
+        let forge = forge.ok_or_else(|| {
             EngineError::Invalid(format!("the configuration has no [{}] table", webhook.table))
         })?;
         let (delivery, store) = (forge.read_delivery(headers, body)?, self.data.store()?);
@@ -51,6 +54,6 @@ impl Repository {
                 store.enqueue(Effect::Publish { pr })?;
             }
         }
-        Ok(delivery.concerns_queue)
+        delivery.activity.map_or(Ok(false), |activity| self.concerns_queue(&activity))
     }
 }

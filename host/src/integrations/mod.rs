@@ -2,9 +2,11 @@
 
 pub mod bigquery;
 pub mod ci;
+mod comment;
 pub mod forge;
 pub mod git_remote;
 pub mod github;
+pub mod gitlab;
 pub mod http;
 pub mod jira;
 pub mod mail;

@@ -58,13 +58,15 @@ impl Secrets {
 
     /// The names of the variables that hold flakegate's own tokens and keys, or name their files.
     pub fn own_variables(&self) -> Vec<OsString> {
-        const STARTS: [&str; 12] = [
+        const STARTS: [&str; 14] = [
             "FLAKEGATE_TOKEN",
             "FLAKEGATE_ADMIN_TOKEN",
             "FLAKEGATE_VIEW_TOKEN",
             "FLAKEGATE_GIT_TOKEN",
             "FLAKEGATE_GITHUB_",
+            "FLAKEGATE_GITLAB_",
             "GITHUB_TOKEN",
+            "GITLAB_TOKEN",
             "GOOGLE_OAUTH_ACCESS_TOKEN",
             "JIRA_TOKEN",
             "SLACK_TOKEN",

@@ -5,16 +5,17 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::forge::{Forge, Webhook};
+use super::forge::{Duties, Forge, Webhook};
 use super::github::{self, GitHub};
+use super::gitlab::{self, GitLab};
 use super::http::Url;
 use super::{Secrets, bigquery, jira, mail, teamcity};
-use crate::model::{Link, QueueSettings, TicketSettings, Watchlist};
+use crate::model::{Link, QueueSettings, TicketSettings, Tracker, Watchlist};
 
 /// A server has a route for each forge's webhooks, whichever forge is configured.
-pub static WEBHOOKS: [Webhook; 1] = [github::WEBHOOK];
-/// The table to name in a message that asks the user to configure a forge.
-pub const FORGE_TABLE: &str = "[github]";
+pub static WEBHOOKS: [Webhook; 2] = [github::WEBHOOK, gitlab::WEBHOOK];
+/// The tables to name in a message that asks the user to configure a forge.
+pub const FORGE_TABLE: &str = "[github] or [gitlab]";
 
 /// This is a stored format: a server keeps it with its policies.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -25,6 +26,7 @@ pub struct Settings {
     pub keep_days: Option<u32>,
     pub bigquery: Option<bigquery::Settings>,
     pub github: Option<github::Settings>,
+    pub gitlab: Option<gitlab::Settings>,
     pub teamcity: BTreeMap<String, teamcity::Settings>,
     pub jira: Option<jira::Settings>,
     pub slack_api: Option<Url>,
@@ -37,23 +39,43 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub fn has_forge(&self) -> bool {
-        self.github.is_some()
+    /// Whether this webhook comes from the configured forge.
+    pub fn expects(&self, webhook: &Webhook) -> bool {
+        if webhook.table == gitlab::WEBHOOK.table {
+            self.gitlab.is_some()
+        } else {
+            self.github.is_some()
+        }
     }
 
     /// A client of the configured forge.
     pub fn forge(&self, secrets: &Secrets) -> Option<Box<dyn Forge>> {
-        Some(Box::new(GitHub::for_server(self.github.as_ref()?, secrets.clone())))
+        Some(match &self.gitlab {
+            Some(settings) => Box::new(GitLab::new(settings.project.clone(), secrets.clone())),
+            None => Box::new(GitHub::for_server(self.github.as_ref()?, secrets.clone())),
+        })
+    }
+
+    pub fn duties(&self) -> Duties {
+        Duties {
+            has_queue: !self.queue.branches.is_empty(),
+            files_tickets: self
+                .tickets
+                .as_ref()
+                .is_some_and(|tickets| tickets.tracker == Tracker::Forge),
+        }
     }
 
     /// How often a server polls the forge for changes that no webhook reported.
     pub fn forge_poll_seconds(&self) -> Option<u32> {
-        Some(self.github.as_ref()?.poll_seconds)
+        let of_gitlab = self.gitlab.as_ref().map(|gitlab| gitlab.poll_seconds);
+        of_gitlab.or_else(|| Some(self.github.as_ref()?.poll_seconds))
     }
 
     /// The repository's web page on the forge.
     pub fn repository_url(&self) -> Option<String> {
-        Some(self.github.as_ref()?.repository.url())
+        let of_gitlab = self.gitlab.as_ref().map(|gitlab| gitlab.project.url());
+        of_gitlab.or_else(|| Some(self.github.as_ref()?.repository.url()))
     }
 
     pub fn url_of(&self, link: Link) -> Option<String> {

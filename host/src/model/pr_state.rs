@@ -55,6 +55,25 @@ impl PullRequestState {
         self.states.get(policy).map(ToString::to_string)
     }
 
+    pub fn set_state(&mut self, policy: &PolicyName, document: String) -> serde_json::Result<()> {
+        self.states.insert(policy.clone(), RawValue::from_string(document)?);
+        Ok(())
+    }
+
+    /// Whether this state, or one that it was made from, has [remembered](Self::remember) the run.
+    pub fn includes(&self, run: &Run) -> bool {
+        run.jobs.iter().all(|(name, job)| match job.reports() {
+            Some(digest) => self.reports.contains(&PastReports {
+                job: name.clone(),
+                run: run.id.clone(),
+                digest: digest.short(),
+            }),
+            None => self.on_commit(run, name.as_str()).any(|past| {
+                past.run == *run.origin_of(job) && past.problems.is_superset(job.problems())
+            }),
+        })
+    }
+
     /// Whether this state could affect a later decision.
     pub fn is_worth_keeping(&self) -> bool {
         !self.states.is_empty() || self.jobs.iter().any(|job| job.failures > 0)
@@ -96,7 +115,7 @@ impl PullRequestState {
     pub fn remember(&mut self, run: &Run, decision: &Decision) -> serde_json::Result<()> {
         for outcome in &decision.outcomes {
             if let Some(document) = outcome.state.clone() {
-                self.states.insert(outcome.policy.name.clone(), RawValue::from_string(document)?);
+                self.set_state(&outcome.policy.name, document)?;
             }
         }
         if self.commit.replace(run.commit.clone()).as_ref() != Some(&run.commit) {

@@ -89,6 +89,7 @@ impl Served {
 
     pub(super) fn wake_queues(&self) {
         self.queue_wakeups.fetch_add(1, Ordering::Relaxed);
+        self.metrics.count_queue_wakeup();
     }
 
     pub(super) fn check(&self, request: CheckRequest) -> Result<DecisionSummary, EngineError> {

@@ -6,6 +6,7 @@ pub mod browser;
 pub mod components;
 mod faults;
 pub mod github;
+pub mod gitlab;
 pub mod messaging;
 mod output;
 pub mod report;

@@ -154,15 +154,24 @@ pub struct DemoArgs {
 
 #[derive(Args)]
 pub struct InitArgs {
+    /// The CI system to write a file for [default: the one that the repository uses, or else github]
+    #[arg(long, value_name = "SYSTEM")]
+    pub ci: Option<CiSystem>,
     /// Keep history in this dataset [default: on the --server, else in the Actions cache]
     #[arg(long, value_name = "PROJECT.DATASET", value_parser = dataset)]
     pub bigquery: Option<(String, String)>,
-    /// The action for the workflow to use, as written after `uses:`
+    /// Where the CI job gets flakegate. On GitHub, this is the action after `uses:`
     #[arg(long, value_name = "OWNER/REPO@TAG", value_parser = action)]
     pub action: Option<String>,
     /// With --bigquery, block pull requests from the start. The other set-ups always do
     #[arg(long)]
     pub enforce: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum CiSystem {
+    Github,
+    Gitlab,
 }
 
 #[derive(Args)]

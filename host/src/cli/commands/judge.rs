@@ -82,8 +82,10 @@ impl Judge {
     }
 
     pub fn pr_state(&self, change: &Change) -> Result<Option<PullRequestState>> {
-        let thread = change.thread.as_ref().filter(|_| matches!(self, Self::Local(_)));
-        Ok(thread.map(|thread| thread.load()).transpose()?.map(|saved| saved.pr_state))
+        let (Self::Local(repository), Some(thread)) = (self, &change.thread) else {
+            return Ok(None);
+        };
+        Ok(Some(repository.load_state(&**thread, &change.pull_request.subject)?.pr_state))
     }
 
     pub fn decide(&self, change: Change, request: CheckRequest) -> Result<Posted> {

@@ -47,6 +47,8 @@ pub fn run(common: &Common, args: &RunTestsArgs) -> Result<Tested> {
             Some(branch) => Task::Record(branch.into()),
             None => input.check(&args.check)?,
         };
+        let change = if let Task::Judge(change) = &task { Some(&**change) } else { None };
+        input.require_testable(&args.check.run, change)?;
         let tester = Tester { step: &step, input: &input, args };
         match task {
             Task::Record(branch) => tester.record(branch).map(Either::Right),

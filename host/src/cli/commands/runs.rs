@@ -83,8 +83,11 @@ impl Step<'_> {
 
     pub fn show(&self, posted: Posted, input: &Input) -> DecisionSummary {
         console::logs(self.common, &posted.summary);
-        // A pipeline already prints the warnings in its own log.
-        for warning in posted.warnings.iter().filter(|_| self.pipeline().is_none()) {
+        for warning in posted
+            .warnings
+            .iter()
+            .filter(|_| !self.pipeline().is_some_and(Pipeline::shows_warnings))
+        {
             console::warning(warning);
         }
         self.report(StepResult::Verdict { posted: &posted, code: input.git.root() });
@@ -95,7 +98,7 @@ impl Step<'_> {
         if let Some(Err(error)) =
             self.pipeline().map(|pipeline| pipeline.report(result, self.is_blocking))
         {
-            console::note(&format!("cannot write the step's summary or outputs: {error}"));
+            console::note(&format!("cannot show the result in CI: {error}"));
         }
     }
 

@@ -6,12 +6,13 @@ use anyhow::{Context, Result, bail};
 use clap::CommandFactory;
 use clap_complete::Shell;
 
-use crate::cli::args::{Cli, Common, InitArgs};
+use crate::cli::args::{CiSystem, Cli, Common, InitArgs};
 use crate::cli::console;
 use crate::cli::setup::{self, Installation, Plan};
 use crate::cli::workspace::{self, Workspace};
 use crate::code::git::GitRepository;
 use crate::config;
+use crate::integrations::gitlab::ci_file;
 use crate::integrations::http;
 use crate::model::BranchName;
 use crate::model::api::{Checkup, Created, CreatedTables, HistoryLocation, Initialised};
@@ -31,7 +32,12 @@ pub fn init(common: &Common, args: &InitArgs) -> Result<Initialised> {
     };
     let default_branch = repository.default_branch().or_else(|| repository.branch_of("HEAD"));
     let default_branch = default_branch.unwrap_or_else(|| BranchName::new("main"));
+    let ci = args.ci.unwrap_or_else(|| ci_system(&repository));
+    if ci == CiSystem::Gitlab && args.bigquery.is_some() {
+        bail!("`init` has no GitLab job for BigQuery; leave --bigquery out, or use a server");
+    }
     let plan = Plan {
+        ci,
         root: &workspace.root,
         history,
         default_branch,
@@ -39,6 +45,15 @@ pub fn init(common: &Common, args: &InitArgs) -> Result<Initialised> {
         has_history: args.enforce,
     };
     Ok(setup::init(&plan)?)
+}
+
+fn ci_system(repository: &GitRepository) -> CiSystem {
+    let has = |path| repository.root().join(path).exists();
+    let is_on_gitlab = repository
+        .origin_url()
+        .is_some_and(|url| url.contains("://gitlab.") || url.contains("@gitlab."));
+    let is_gitlab = !has(".github/workflows") && (has(ci_file::ROOT_PATH) || is_on_gitlab);
+    if is_gitlab { CiSystem::Gitlab } else { CiSystem::Github }
 }
 
 pub fn doctor(common: &Common) -> Result<Checkup> {

@@ -5,7 +5,7 @@ mod jobs;
 
 use std::collections::BTreeMap;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use jiff::Timestamp;
 
 pub use self::jobs::{GivenJobs, reports};
@@ -13,7 +13,7 @@ use super::args::{CheckArgs, Common, RecordArgs, RunArgs};
 use super::console;
 use crate::code::git::GitRepository;
 use crate::engine::rerun::FirstRun;
-use crate::integrations::ci::{Build, Event, JobFacts, Pipeline, Thread};
+use crate::integrations::ci::{Build, Checkout, Event, JobFacts, Pipeline, Thread};
 use crate::integrations::forge::ForgeError;
 use crate::model::api::{CheckRequest, RecordRequest};
 use crate::model::{
@@ -59,7 +59,7 @@ impl<'a> Input<'a> {
                 }
             }
             (Some(branch), _) => branch.into(),
-            (None, Event::PullRequest(_) | Event::Foreign(_)) => {
+            (None, Event::PullRequest(_) | Event::Relayed | Event::Foreign(_)) => {
                 bail!(
                     "this build is not a branch's own; use `flakegate check`, or pass --branch NAME"
                 )
@@ -74,8 +74,14 @@ impl<'a> Input<'a> {
 
     pub fn check(&self, args: &CheckArgs) -> Result<Task<'_>> {
         let is_asked_to_judge = args.pr.is_some() || args.base.is_some();
-        let (mut known, mut revisions) = (None, self.revisions());
+        let (mut number, mut known, mut revisions) = (args.pr, None, self.revisions());
         match self.event() {
+            Event::Relayed if number.is_none() => {
+                let found = self.pipeline().map(Pipeline::relayed_pull_request).transpose()?;
+                number = Some(found.flatten().context(
+                    "the run that has ended belongs to no open pull request, or to several; pass --pr N",
+                )?);
+            }
             Event::PullRequest(own)
                 if args.pr.is_none_or(|pr| own.subject.number() == Some(pr)) =>
             {
@@ -98,7 +104,7 @@ impl<'a> Input<'a> {
             _ => {}
         }
 
-        let number = args.pr.or(known.as_ref().and_then(|known| known.subject.number()));
+        let number = number.or(known.as_ref().and_then(|known| known.subject.number()));
         let mut thread = None;
         if let Some((pipeline, number)) = self.pipeline().zip(number) {
             let (opened, live) = pipeline.open_thread(number, args.blocking)?;
@@ -108,8 +114,32 @@ impl<'a> Input<'a> {
             (thread, known) = (Some(opened), Some(live));
         }
         let commit = self.commit(&args.run, &revisions)?;
+        if self.checkout() == Checkout::Base && args.run.commit.is_none() {
+            self.require_checkout(&commit)?;
+        }
         let pull_request = self.pull_request(args, known)?;
         Ok(Task::Judge(Box::new(Change { pull_request, thread, commit })))
+    }
+
+    /// Fails if tests in this checkout would say nothing about the change, or the run of a branch.
+    pub fn require_testable(&self, args: &RunArgs, change: Option<&Change>) -> Result<()> {
+        if self.checkout() == Checkout::Judged && !matches!(self.event(), Event::Foreign(_)) {
+            return Ok(());
+        }
+        match change {
+            Some(change) => self.require_checkout(&change.commit),
+            None => self.require_checkout(&self.commit(args, &self.revisions())?),
+        }
+    }
+
+    fn require_checkout(&self, commit: &CommitId) -> Result<()> {
+        ensure!(
+            self.git.has_checked_out(commit)?,
+            "this job has not checked out {}, so its tests say nothing about that commit; run the tests on \
+             `pull_request`, and judge their reports there or on `workflow_run`",
+            commit.short()
+        );
+        Ok(())
     }
 
     pub fn check_request(&self, args: &RunArgs, change: &Change) -> Result<CheckRequest> {
@@ -183,7 +213,12 @@ impl<'a> Input<'a> {
         for (name, _) in jobs.iter().filter(|(_, job)| job.is_blank()) {
             console::note(&format!("job {name} has no tests; if it broke, say how with --problem"));
         }
-        let id = args.run.clone().or_else(|| self.build?.run.clone());
+        let of_pipeline = self.pipeline().filter(|_| args.run.is_none()).map(Pipeline::run_id);
+        let id = args
+            .run
+            .clone()
+            .or(of_pipeline.transpose()?.flatten())
+            .or_else(|| self.build?.run.clone());
         Ok(Run {
             id: id.unwrap_or_else(|| derived_id(&commit, args.at, &jobs)),
             at: Clock(args.at).now(),
@@ -247,6 +282,10 @@ impl<'a> Input<'a> {
     fn default_branch(&self) -> Option<BranchName> {
         let stated = self.build.and_then(|build| build.default_branch.clone());
         stated.or_else(|| self.git.default_branch())
+    }
+
+    fn checkout(&self) -> Checkout {
+        self.build.map(|build| build.checkout).unwrap_or_default()
     }
 
     fn event(&self) -> &Event {

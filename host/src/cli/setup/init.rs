@@ -1,14 +1,15 @@
-//! Writes a configuration and a workflow, by adapting the examples to the repository.
+//! Writes a configuration and a CI file, by adapting the examples to the repository.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::toolchains;
+use crate::cli::args::CiSystem;
 use crate::config::FILE_NAME;
-use crate::integrations::github::workflow_file::{
-    ACTION_PLACEHOLDER, Recipe, Retries, TODO_MARK, WorkflowFile,
-};
+use crate::integrations::ci::recipe::{Recipe, Retries, TODO_MARK};
+use crate::integrations::github::workflow_file::{ACTION_PLACEHOLDER, WorkflowFile};
+use crate::integrations::gitlab::ci_file;
 use crate::model::BranchName;
 use crate::model::api::{ADVISORY_MARK, CI_TOKEN_VARIABLE, Created, HistoryLocation, Initialised};
 use crate::render::quoted;
@@ -25,6 +26,7 @@ pub struct InitError {
 
 pub struct Plan<'a> {
     pub root: &'a Path,
+    pub ci: CiSystem,
     pub history: HistoryLocation,
     pub default_branch: BranchName,
     /// The action, as written after `uses:` in a workflow.
@@ -47,10 +49,21 @@ pub fn init(plan: &Plan) -> Result<Initialised, InitError> {
         let new = create(&path, &content).map_err(|source| InitError { path, source })?;
         Ok(Created { name: name.to_owned(), new })
     };
-    let files = vec![
-        write(FILE_NAME, plan.config(&recipe))?,
-        write(&WorkflowFile::path(), workflow.text())?,
-    ];
+    let mut files = vec![write(FILE_NAME, plan.config(&recipe))?];
+    match plan.ci {
+        CiSystem::Github => files.push(write(&WorkflowFile::path(), workflow.text())?),
+        CiSystem::Gitlab => {
+            let server = if let HistoryLocation::Server(url) = &plan.history {
+                Some(url.as_str())
+            } else {
+                None
+            };
+            files.push(write(ci_file::PATH, ci_file::text(&recipe, plan.action, server))?);
+            files.extend(
+                Some(write(ci_file::ROOT_PATH, ci_file::root_text())?).filter(|file| file.new),
+            );
+        }
+    }
     let kept = files.iter().filter(|file| !file.new).map(|file| {
         format!(
             "{} has none of this. To start afresh, delete it and run `flakegate init` again.",
@@ -59,7 +72,10 @@ pub fn init(plan: &Plan) -> Result<Initialised, InitError> {
     });
     let mut next_steps: Vec<String> = kept.collect();
     if files.iter().any(|file| file.new) {
-        next_steps.extend(plan.next_steps());
+        next_steps.extend(match plan.ci {
+            CiSystem::Github => plan.steps_on_github(),
+            CiSystem::Gitlab => plan.steps_on_gitlab(),
+        });
     }
     Ok(Initialised { files, advisory: plan.is_advisory(), next_steps })
 }
@@ -92,7 +108,22 @@ impl Plan<'_> {
         )
     }
 
-    fn next_steps(&self) -> Vec<String> {
+    fn steps_on_gitlab(&self) -> Vec<String> {
+        let steps = [
+            self.action.is_none().then(|| format!("In {}, replace OWNER and VERSION with where you get flakegate, and a release's tag.", ci_file::PATH)),
+            Some(format!("Look over the job `flakegate`, and do what each `{TODO_MARK}` comment says.")),
+            (!ci_file::is_included(self.root)).then(|| format!("In {}, add `- local: {}` under `include:`.", ci_file::ROOT_PATH, ci_file::PATH)),
+            Some(match self.history {
+                HistoryLocation::Server(_) => format!("Give {FILE_NAME} to the server, and put its CI token in the masked CI/CD variable {CI_TOKEN_VARIABLE}."),
+                _ => "Put a project access token with the scope `api` and the role Reporter in the masked CI/CD variable GITLAB_TOKEN.".to_owned(),
+            }),
+            Some(format!("Run `flakegate doctor`, then merge these files into {}.", self.default_branch)),
+            Some("In the project's merge checks, turn on \"Pipelines must succeed\".".to_owned()),
+        ];
+        steps.into_iter().flatten().collect()
+    }
+
+    fn steps_on_github(&self) -> Vec<String> {
         let branch = &self.default_branch;
         let steps = [
             self.action.is_none().then(|| {

@@ -12,6 +12,7 @@ use crate::engine::{Repository, Unloaded};
 use crate::integrations::ci::Build;
 use crate::integrations::git_remote::Mirror;
 use crate::integrations::github::workflow_file;
+use crate::integrations::gitlab::ci_file;
 use crate::model::api::{Checkup, PolicyList};
 use crate::model::{BranchName, Kind, Mode};
 use crate::render::counted;
@@ -40,7 +41,9 @@ pub fn examine(installation: &Installation) -> Checkup {
     if let Some(pipeline) = installation.build.and_then(|build| build.pipeline.as_ref()) {
         pipeline.diagnose(&mut checkup);
     }
-    workflow_file::diagnose(checkup.about("workflow"), installation.repository.code.path());
+    let root = installation.repository.code.path();
+    workflow_file::diagnose(checkup.about("workflow"), root);
+    ci_file::diagnose(checkup.about("pipeline"), root);
     checkup
 }
 
@@ -92,7 +95,7 @@ fn local(checkup: &mut Checkup, Installation { repository, config, build, .. }: 
     if build.is_none() {
         watch::examine(checkup, services);
         if let Some(forge) = services.settings.forge(repository.secrets()) {
-            forge.diagnose(checkup);
+            forge.diagnose(checkup, services.settings.duties());
         }
     }
 }

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::package_manager::PackageManager;
 use super::project::Project;
-use crate::integrations::github::workflow_file::{Recipe, Retries};
+use crate::integrations::ci::recipe::{Recipe, Retries};
 
 const MOCHA_REPORTER: &str = "mocha-ctrf-json-reporter";
 
@@ -145,7 +145,7 @@ pub fn recipe(project: Project, retries: Retries) -> Option<Recipe> {
     let manager = PackageManager::detect(project, manifest.0["packageManager"].as_str());
     let install = manager.install(project);
     let installed =
-        |command, report| Recipe::new(command, report).todo(manager.set_up()).run(install);
+        |command, report| Recipe::new(command, report).set_up(manager.set_up()).run(install);
 
     let runners = manifest.runners();
     let Some((&runner, others)) = runners.split_first() else {

@@ -8,7 +8,7 @@ mod project;
 use std::path::Path;
 
 use self::project::Project;
-use crate::integrations::github::workflow_file::{Recipe, Retries};
+use crate::integrations::ci::recipe::{Recipe, Retries};
 
 /// `package.json` and `CMakeLists.txt` come last, because projects in other languages often have
 /// them too.
@@ -27,7 +27,7 @@ fn maven(project: Project, retries: Retries) -> Option<Recipe> {
         let retry = retries.for_runner(" -Dsurefire.rerunFailingTestsCount=2");
         // `verify` also runs Failsafe, whose reports have a folder of their own.
         Recipe::new(format!("mvn --batch-mode verify{retry}"), "**/target/*-reports")
-            .todo("Set up the project's JDK, for example with actions/setup-java.")
+            .set_up(("the project's JDK", "actions/setup-java"))
     })
 }
 
@@ -38,7 +38,7 @@ fn gradle(project: Project, retries: Retries) -> Option<Recipe> {
             || scripts.iter().any(|script| project.read(script).contains("maxRetries"));
         let program = if project.has("gradlew") { "./gradlew" } else { "gradle" };
         Recipe::new(format!("{program} test --continue"), "**/build/test-results")
-            .todo("Set up the project's JDK, for example with actions/setup-java.")
+            .set_up(("the project's JDK", "actions/setup-java"))
             .todo_unless(
                 has_retries,
                 "Apply the plugin org.gradle.test-retry, and set `maxRetries`.",
@@ -70,7 +70,8 @@ fn go(project: Project, retries: Retries) -> Option<Recipe> {
         let command =
             format!("gotestsum{retry} --packages ./... --junitfile junit.xml -- -count=1");
         Recipe::new(command, "junit.xml")
-            .todo("Set up Go, for example with actions/setup-go, and install gotestsum.")
+            .set_up(("Go", "actions/setup-go"))
+            .todo("Install gotestsum.")
     })
 }
 
@@ -93,7 +94,7 @@ fn rspec(project: Project, _: Retries) -> Option<Recipe> {
         let command =
             "bundle exec rspec --format progress --format RspecJunitFormatter --out junit.xml";
         Recipe::new(command, "junit.xml")
-            .todo("Set up Ruby and install the gems, for example with ruby/setup-ruby.")
+            .set_up(("Ruby and install the gems", "ruby/setup-ruby"))
             .todo_unless(
                 gems.contains("rspec_junit_formatter"),
                 "Add rspec_junit_formatter to the Gemfile.",
@@ -111,7 +112,7 @@ fn dotnet(project: Project, _: Retries) -> Option<Recipe> {
             "dotnet test --logger trx --results-directory test-results",
             "test-results/*.trx",
         )
-        .todo("Set up the project's .NET SDK, for example with actions/setup-dotnet.")
+        .set_up(("the project's .NET SDK", "actions/setup-dotnet"))
     })
 }
 

@@ -47,16 +47,12 @@ impl PackageManager {
     }
 
     /// What the user must add to the workflow before this package manager can run.
-    pub fn set_up(self) -> &'static str {
+    pub fn set_up(self) -> (&'static str, &'static str) {
         match self {
-            Self::Npm | Self::YarnClassic => "Set up Node.js, for example with actions/setup-node.",
-            Self::YarnBerry => {
-                "Set up Node.js and Yarn, for example with actions/setup-node and `corepack enable`."
-            }
-            Self::Pnpm => {
-                "Set up Node.js and pnpm, for example with actions/setup-node and pnpm/action-setup."
-            }
-            Self::Bun => "Set up Bun, for example with oven-sh/setup-bun.",
+            Self::Npm | Self::YarnClassic => ("Node.js", "actions/setup-node"),
+            Self::YarnBerry => ("Node.js and Yarn", "actions/setup-node and `corepack enable`"),
+            Self::Pnpm => ("Node.js and pnpm", "actions/setup-node and pnpm/action-setup"),
+            Self::Bun => ("Bun", "oven-sh/setup-bun"),
         }
     }
 

@@ -19,11 +19,15 @@ pub fn pull(visit: &Visit, number: &str) -> Result<Page, EngineError> {
     if !visit.has_pull(number)? {
         return Err(unknown());
     }
-    let built = visit
-        .repository
-        .services
-        .primary_server()
-        .map(|server| server.settings().branch_of_pull(number));
+    let built = visit.repository.services.primary_server().map(|server| {
+        let (usual, other) = server.settings().branches_of_pull(number);
+        let is_known = |branch: &BranchName| {
+            let pending = visit.store.observations(server.name()).unwrap_or_default();
+            pending.iter().any(|observation| observation.branch == *branch)
+                || matches!(visit.store.standing(&Subject::Branch(branch.clone())), Ok(Some(_)))
+        };
+        other.filter(is_known).unwrap_or(usual)
+    });
     let own = visit.store.standing(&Subject::Number(number))?;
     let of_visa = built
         .clone()
@@ -36,7 +40,7 @@ pub fn pull(visit: &Visit, number: &str) -> Result<Page, EngineError> {
     let body = html! {
         h1 { (title) }
         (change(visit, standing)?)
-        (visa::actions(visit, built.as_ref(), other_verdict)?)
+        (visa::actions(visit, built.as_ref(), Some(number), other_verdict)?)
         @if let Some(standing) = standing { (decisions(visit, standing)?) }
     };
     Ok(Page::new(title, body))
@@ -58,7 +62,7 @@ pub fn branch(visit: &Visit, _: &str) -> Result<Page, EngineError> {
         }
         @if let Some(history) = history { (history) }
         @if standing.is_some() || is_buildable {
-            (visa::actions(visit, is_buildable.then_some(&name), None)?)
+            (visa::actions(visit, is_buildable.then_some(&name), None, None)?)
         }
         @if let Some(standing) = &standing { (decisions(visit, standing)?) }
     };
