@@ -24,6 +24,8 @@ inputs:
   cache:
     description: Whether to keep the branches' history in the Actions cache
     default: "true"
+  cache-key:
+    description: Keeps this step's history apart, if one workflow calls the same reusable job twice
   server:
     description: The URL of a flakegate server, which then has the history, alerts and policies
   server-token:
@@ -53,15 +55,38 @@ outputs:
 runs:
   using: composite
   steps:
-    # The cache is restored first, so that its files cannot replace the binary that the next step
-    # installs.
-    - name: Restore the history
+    - name: Name the history
+      id: cache
       if: ${{ inputs.cache == 'true' && !inputs.server }}
-      uses: actions/cache/restore@v4
+      shell: bash
+      run: bash "$GITHUB_ACTION_PATH/action/cache.sh" name
+      env:
+        MATRIX: ${{ toJSON(matrix) }}
+        CACHE_KEY: ${{ inputs.cache-key }}
+
+    # The cache is restored first, so that its files cannot replace the binary that a later step
+    # installs. An entry is found by its path too, and only a relative path is the same on every runner.
+    - name: Restore the history
+      id: restore
+      if: ${{ steps.cache.outputs.prefix }}
+      uses: actions/cache/restore@0057852bfaa89a56745cba8c7296529d2fc39830 # v4.3.0
+      with:
+        path: .flakegate-cache
+        key: ${{ steps.cache.outputs.prefix }}${{ github.run_id }}:${{ github.run_attempt }}
+        restore-keys: ${{ steps.cache.outputs.prefix }}
+
+    - name: Restore the history of an earlier release
+      if: ${{ steps.cache.outputs.prefix && !steps.restore.outputs.cache-matched-key }}
+      uses: actions/cache/restore@0057852bfaa89a56745cba8c7296529d2fc39830 # v4.3.0
       with:
         path: ${{ runner.temp }}/flakegate-data
         key: flakegate:${{ github.job }}:${{ github.run_id }}:${{ github.run_attempt }}
         restore-keys: "flakegate:${{ github.job }}:"
+
+    - name: Move the history out of the checkout
+      if: ${{ steps.cache.outputs.prefix }}
+      shell: bash
+      run: bash "$GITHUB_ACTION_PATH/action/cache.sh" take
 
     - name: Install flakegate
       id: install
@@ -87,7 +112,7 @@ runs:
         FLAKEGATE_STEP_BLOCKING: ${{ inputs.blocking }}
         FLAKEGATE_STEP_CONFIG: ${{ inputs.config }}
         FLAKEGATE_STEP_DEFAULT_BRANCH: ${{ github.event.repository.default_branch }}
-        FLAKEGATE_STEP_HEAD_SHA: ${{ github.event.pull_request.head.sha }}
+        FLAKEGATE_STEP_HEAD_SHA: ${{ github.event.pull_request.head.sha || github.event.workflow_run.head_sha }}
         FLAKEGATE_STEP_EARLIER_SHA: ${{ github.event.before }}
         FLAKEGATE_SERVER: ${{ inputs.server }}
         FLAKEGATE_TOKEN: ${{ inputs.server-token }}
@@ -95,9 +120,20 @@ runs:
         GITHUB_TOKEN: ${{ inputs.token }}
 
     # A run with failed tests is history too, although it fails the step before this one.
+    - name: Gather the history
+      id: gather
+      if: ${{ !cancelled() && steps.cache.outputs.prefix && steps.check.outputs.verdict == 'recorded' }}
+      shell: bash
+      run: bash "$GITHUB_ACTION_PATH/action/cache.sh" offer
+
     - name: Save the history
-      if: ${{ !cancelled() && inputs.cache == 'true' && !inputs.server && steps.check.outputs.verdict == 'recorded' }}
-      uses: actions/cache/save@v4
+      if: ${{ !cancelled() && steps.gather.outcome == 'success' }}
+      uses: actions/cache/save@0057852bfaa89a56745cba8c7296529d2fc39830 # v4.3.0
       with:
-        path: ${{ runner.temp }}/flakegate-data
-        key: flakegate:${{ github.job }}:${{ github.run_id }}:${{ github.run_attempt }}
+        path: .flakegate-cache
+        key: ${{ steps.cache.outputs.prefix }}${{ github.run_id }}:${{ github.run_attempt }}
+
+    - name: Tidy the checkout
+      if: ${{ always() && steps.gather.outcome == 'success' }}
+      shell: bash
+      run: bash "$GITHUB_ACTION_PATH/action/cache.sh" take

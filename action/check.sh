@@ -10,6 +10,10 @@ if [[ -n $script && $FLAKEGATE_STEP_BLOCKING != [Tt][Rr][Uu][Ee] ]]; then
   exit 2
 fi
 
+# In a container, the checkout belongs to another user.
+git() {
+  command git -c "safe.directory=${GITHUB_WORKSPACE:-$PWD}" "$@"
+}
 fetch() {
   local options=(--quiet --no-tags --no-recurse-submodules)
   [[ $(git rev-parse --is-shallow-repository) == false ]] || options+=(--unshallow)
@@ -33,6 +37,11 @@ if [[ -n ${GITHUB_BASE_REF:-} && (-n $script || -z ${FLAKEGATE_SERVER:-}) ]]; th
   if [[ -n $script && -n $earlier ]]; then
     { git cat-file -e "$earlier" || fetch "$earlier"; } 2>/dev/null || true
   fi
+fi
+
+# This event does not say which branch is the base.
+if [[ ${GITHUB_EVENT_NAME:-} == workflow_run && -z ${FLAKEGATE_SERVER:-} ]]; then
+  fetch_branch '*'
 fi
 
 reports=()

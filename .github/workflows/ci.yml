@@ -21,7 +21,7 @@ jobs:
     steps:
       - name: Install what the image lacks
         run: apt-get update -qq && apt-get install -y -qq --no-install-recommends npm python3-venv
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@11d5960a326750d5838078e36cf38b85af677262 # v4.4.0
         with:
           # scripts/try-install clones the checkout, which git cannot do with a shallow one.
           fetch-depth: 0

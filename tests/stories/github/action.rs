@@ -23,6 +23,8 @@ for attempt in $(seq "${FLAKEGATE_TIMES:-1}"); do
     >"$FLAKEGATE_REPORTS/$attempt.xml"
 done"#;
 
+const TAG: &str = concat!("v", env!("CARGO_PKG_VERSION"));
+
 fn yaml(path: &Path) -> Value {
     serde_saphyr::from_str(&fs::read_to_string(workspace_root().join(path)).unwrap()).unwrap()
 }
@@ -209,7 +211,10 @@ fn the_action_installs_a_release_that_matches_its_checksum_and_else_builds() {
     Output::of(actions.runner().program("bash").arg(pack).arg(&built).arg(&release)).exits(0);
     let site = web::serve_plain({
         let release = release.clone();
-        move |request| match request.path().strip_prefix("/acme/flakegate/releases/download/v1/") {
+        move |request| match request
+            .path()
+            .strip_prefix(&format!("/acme/flakegate/releases/download/{TAG}/"))
+        {
             Some(name) => Response {
                 status: 200,
                 headers: Vec::new(),
@@ -237,9 +242,13 @@ fn the_action_installs_a_release_that_matches_its_checksum_and_else_builds() {
         (step(&runner, "install", &given), runner)
     };
 
-    let (outcome, runner) = install("v1");
-    outcome.exits(0);
-    Output::of(&mut runner.program(&runner.outputs()["binary"])).prints("released");
+    for pin in [TAG, "v1", &"a".repeat(40)] {
+        let (outcome, runner) = install(pin);
+        outcome.exits(0);
+        Output::of(&mut runner.program(&runner.outputs()["binary"])).prints("released");
+    }
+    // The source has moved on since that release.
+    fs::write(release.join("source.sha256"), "other").unwrap();
     let (outcome, runner) = install("main");
     outcome.exits(0).says(&format!("--locked --path {}/host", workspace_root().display()));
     assert!(Path::new(&runner.outputs()["binary"]).exists());
@@ -252,7 +261,7 @@ fn the_action_installs_a_release_that_matches_its_checksum_and_else_builds() {
         flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast()).finish().unwrap(),
     )
     .unwrap();
-    install("v1").0.exits(1).says("did NOT match");
+    install(TAG).0.exits(1).says("did NOT match");
 }
 
 #[test]
@@ -263,7 +272,13 @@ fn the_examples_use_only_inputs_that_the_action_has() {
         steps.iter().all(|step| !step["run"].to_string().contains("${{")),
         "an input could be run as code"
     );
-    for name in ["cache", "server", "bigquery"] {
+    for uses in steps.iter().filter_map(|step| step["uses"].as_str()) {
+        assert!(
+            hex::decode(uses.split_once('@').unwrap().1).is_ok_and(|commit| commit.len() == 20),
+            "{uses} is not pinned"
+        );
+    }
+    for name in ["cache", "server", "bigquery", "forks"] {
         let workflow = yaml(format!("examples/github/{name}.yml").as_ref());
         let steps = workflow["jobs"]
             .as_object()
@@ -277,4 +292,57 @@ fn the_examples_use_only_inputs_that_the_action_has() {
             assert!(action["inputs"].get(input).is_some(), "{name}: {input}");
         }
     }
+}
+
+#[test]
+fn each_workflow_and_each_entry_of_a_matrix_has_its_own_history() {
+    let actions = Actions::new("");
+    let prefix = |workflow: &str, matrix: &str| {
+        let runner = actions.runner();
+        step(&runner, "cache", &[("GITHUB_WORKFLOW_REF", workflow), ("MATRIX", matrix)]).exits(0);
+        runner.outputs()["prefix"].clone()
+    };
+    let of_main = prefix("a/b/one.yml@refs/heads/main", "null");
+    assert_eq!(of_main, prefix("a/b/one.yml@refs/pull/1/merge", "null"));
+    assert_ne!(of_main, prefix("a/b/two.yml@refs/heads/main", "null"));
+    assert_ne!(of_main, prefix("a/b/one.yml@refs/heads/main", "{\n \"os\": \"mac\"\n}"));
+}
+
+#[test]
+fn the_history_passes_through_the_workspace_and_none_comes_from_the_pull_request() {
+    let actions = Actions::new("");
+    let runner = actions.runner();
+    let action = yaml("action.yml".as_ref());
+    let restore =
+        action["runs"]["steps"].as_array().unwrap().iter().find(|step| step["id"] == "restore");
+    let cached = runner.checkout().join(restore.unwrap()["with"]["path"].as_str().unwrap());
+    let script = |deed| {
+        Output::of(runner.program("bash").arg(workspace_root().join("action/cache.sh")).arg(deed))
+    };
+
+    executable(&cached.join("forged"), "");
+    script("name").exits(0);
+    executable(&cached.join("restored"), "");
+    script("take").exits(0);
+    let data: Vec<_> = fs::read_dir(runner.folder.join("temp/flakegate-data"))
+        .unwrap()
+        .map(|file| file.unwrap().file_name())
+        .collect();
+    assert!(data == ["restored"] && !cached.exists(), "{data:?}");
+    script("offer").exits(0);
+    assert!(cached.join("restored").exists());
+}
+
+#[test]
+fn under_workflow_run_the_action_fetches_the_base_and_the_head() {
+    let actions = Actions::new("");
+    let head = actions.project.git("rev-parse topic");
+    actions.relay();
+    let inputs = [
+        ("FLAKEGATE_STEP_BINARY", env!("CARGO_BIN_EXE_flakegate")),
+        ("FLAKEGATE_STEP_REPORTS", &actions.project.report(&[(FLUSH, 'R')])),
+        ("FLAKEGATE_STEP_HEAD_SHA", &head),
+        ("FLAKEGATE_STEP_BLOCKING", "true"),
+    ];
+    step(&with_one_commit(&actions), "check", &inputs).exits(1).prints(TEST_FILE);
 }
