@@ -112,3 +112,16 @@ fn a_fork_gets_its_verdict_whichever_project_runs_its_pipeline() {
     assert_eq!(pipelines.findings('F'), "test_blocker!");
     pipelines.gitlab.shows("flakegate blocks");
 }
+
+#[test]
+fn a_job_that_may_fail_may_not_time_out() {
+    for name in ["rspec", "unknown"] {
+        let pipelines = Pipelines::new("");
+        pipelines.run_job("rspec:integration", "job_execution_timeout");
+        pipelines.gitlab.state().jobs.last_mut().unwrap()["allow_failure"] = true.into();
+        let report = format!("{name}={}", pipelines.project.report(&[(FLUSH, 'P')]));
+        Output::of(pipelines.job("gate", "flakegate").args(["check", &report]))
+            .exits(1)
+            .prints("timeout");
+    }
+}

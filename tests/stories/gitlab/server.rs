@@ -69,7 +69,7 @@ fn it_sets_a_status_and_the_bypass_label_takes_effect_at_once() {
     assert_eq!(place, format!("7 {} null", setup.project.git("rev-parse topic")));
     assert_eq!(
         [&status["name"], &status["status"], &status["ref"]],
-        ["flakegate", "failed", "topic"]
+        ["flakegate/verdict", "failed", "topic"]
     );
 
     setup.gitlab.label("maintainer", BYPASS, true);

@@ -106,3 +106,11 @@ fn the_templates_job_installs_flakegate_fetches_the_target_and_writes_the_note()
     Output::of(job.args(["-ec", &script])).exits(1);
     pipelines.gitlab.shows("shop.New.breaks");
 }
+
+#[test]
+fn a_pipeline_whose_other_jobs_would_stop_counting_is_pointed_out() {
+    let project =
+        Project::with(&[(".gitlab-ci.yml", "stages: [build, verify]\nlint:\n  script: x\n")]);
+    let init = || Output::of(flakegate(&project.repo()).args(["init", "--ci", "gitlab"]));
+    init().exits(0).prints("may not run for merge requests").prints("no stage `test`");
+}

@@ -26,6 +26,8 @@ fn a_new_token_does_not_lose_the_alerts_unnoticed() {
     let pipelines = flagged();
     Output::of(pipelines.gate('P').env("GITLAB_TOKEN", NEW_TOKEN))
         .refuses(&["project_7_bot_1f3a", "delete the note"]);
+    pipelines.gitlab.state().notes[0]["author"]["username"] = "a-person".into();
+    Output::of(pipelines.gate('P').env("GITLAB_TOKEN", NEW_TOKEN)).refuses(&["a-person"]);
     let refused = Output::of(pipelines.gate('P').env("GITLAB_TOKEN", "glcbt-of-the-job"));
     refused.refuses(&["401", "a job's token"]);
 }

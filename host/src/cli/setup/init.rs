@@ -120,7 +120,11 @@ impl Plan<'_> {
             Some(format!("Run `flakegate doctor`, then merge these files into {}.", self.default_branch)),
             Some("In the project's merge checks, turn on \"Pipelines must succeed\".".to_owned()),
         ];
-        steps.into_iter().flatten().collect()
+        let missing = ci_file::missing_from_root(self.root).into_iter();
+        missing
+            .map(|(finding, advice)| format!("{finding} {advice}"))
+            .chain(steps.into_iter().flatten())
+            .collect()
     }
 
     fn steps_on_github(&self) -> Vec<String> {

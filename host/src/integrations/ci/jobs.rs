@@ -82,7 +82,7 @@ impl Jobs {
     }
 
     /// The pipeline jobs that match a name. `it/pg` matches `it (pg)`, `it / pg` or `pg`. Without
-    /// an exact match, `it` matches every `it (…)`, and failing that every `it / …`. A job of a
+    /// an exact match, `it` matches every `it (…)`, and failing that every `it:…` or `it /  …`. A job of a
     /// reusable workflow also matches without its caller.
     fn named(&self, name: &JobName) -> Vec<&Execution> {
         let whole = words(name.as_str());
@@ -98,7 +98,7 @@ impl Jobs {
                 };
                 job.names().any(|own| words(own) == whole || is_entry(own))
             },
-            &|job| job.names().any(|own| before(own, &['(', '/']).as_ref() == Some(&whole)),
+            &|job| job.names().any(|own| before(own, &['(', '/', ':']).as_ref() == Some(&whole)),
             // A skipped matrix is listed as one job.
             &|job| job.is_skipped && job.names().any(|own| before(own, &['(', '/']) == parent),
         ];

@@ -52,6 +52,32 @@ pub fn is_included(root: &Path) -> bool {
     text.lines().any(|line| line.contains(PATH) && !line.trim_start().starts_with('#'))
 }
 
+/// What else the repository's pipeline needs before it can take our job, each with its reason.
+pub fn missing_from_root(root: &Path) -> Vec<(String, &'static str)> {
+    let text = read(&root.join(ROOT_PATH)).unwrap_or_default();
+    let lines = || text.lines().filter(|line| !line.trim_start().starts_with('#'));
+    let is_key = |line: &str| line.starts_with(|c: char| c.is_alphanumeric() || c == '.');
+    let has_jobs = lines().any(|line| is_key(line) && !line.starts_with("include:"));
+    let mut stages = lines().skip_while(|line| !line.starts_with("stages:")).peekable();
+    let lacks_stage = stages.peek().is_some()
+        && !stages
+            .take_while(|line| !is_key(line) || line.starts_with("stages:"))
+            .flat_map(|line| line.split([' ', ',', '[', ']', '"', '\'']))
+            .any(|stage| stage == "test");
+    let missing = [
+        (has_jobs && !lines().any(|line| line.contains("merge_request"))).then(|| {
+            (
+                format!("The jobs of {ROOT_PATH} may not run for merge requests, so flakegate alone would decide whether a pipeline succeeds."),
+                "Add `workflow: rules` for `merge_request_event` and for the default branch.",
+            )
+        }),
+        (lacks_stage && !read(&root.join(PATH)).unwrap_or_default().contains("  stage:")).then(|| {
+            (format!("{ROOT_PATH} has no stage `test`."), "Give the job `flakegate` one of your stages.")
+        }),
+    ];
+    missing.into_iter().flatten().collect()
+}
+
 /// Looks for what `init` has left to do.
 pub fn diagnose(checkup: &mut Checkup, root: &Path) {
     let Some(text) = read(&root.join(PATH)) else { return };
@@ -66,6 +92,9 @@ pub fn diagnose(checkup: &mut Checkup, root: &Path) {
             format!("{ROOT_PATH} does not include {PATH}."),
             &format!("Add `- local: {PATH}` under `include:`."),
         );
+    }
+    for (finding, advice) in missing_from_root(root) {
+        checkup.warn(finding, advice);
     }
     diagnose_todos(checkup, PATH, &text);
 }

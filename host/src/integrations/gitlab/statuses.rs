@@ -6,11 +6,13 @@ use serde_json::json;
 use super::merge_requests::MergeRequest;
 use super::{GitLab, GitLabError};
 use crate::integrations::comment;
-use crate::integrations::forge::CHECK_NAME;
+
 use crate::integrations::http::Method;
 use crate::model::Verdict;
 use crate::model::api::DecisionSummary;
 
+/// GitLab refuses a status that is named like a job, and the template's job is `flakegate`.
+const NAME: &str = "flakegate/verdict";
 const SET: &str = "set the commit status";
 
 #[derive(Deserialize)]
@@ -54,14 +56,15 @@ impl GitLab {
             &["repository", "commits", commit.as_str(), "statuses"],
         );
         let known: Vec<Status> =
-            self.list(SET, &listing.query("name", CHECK_NAME).query("ref", reference))?;
+            self.list(SET, &listing.query("name", NAME).query("ref", reference))?;
         let newest = known.iter().max_by_key(|status| status.id);
         if newest
             .is_some_and(|own| own.state == state && own.description.as_ref() == Some(&description))
         {
             return Ok(());
         }
-        let mut status = json!({ "name": CHECK_NAME, "state": state, "ref": reference, "description": description });
+        let mut status =
+            json!({ "name": NAME, "state": state, "ref": reference, "description": description });
         if let Some(pipeline) = pipeline {
             status["pipeline_id"] = pipeline.id.into();
         }

@@ -75,6 +75,9 @@ pub fn answer(state: &mut State, route: &str, request: &Request) -> Response {
         }
         ("POST", "/statuses/%s") => {
             let given = request.json();
+            if state.jobs.iter().any(|job| job["name"] == given["name"]) {
+                return refusal(400, "Name has already been taken");
+            }
             let status = json!({
                 "id": state.next_id(), "sha": parts[3], "ref": given["ref"], "name": given["name"],
                 "status": given["state"], "description": given["description"],

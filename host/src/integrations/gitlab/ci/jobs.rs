@@ -76,7 +76,10 @@ impl PipelineJobs {
                 is_own: job.id == own.id,
                 may_have_left_reports: job.id == own.id
                     || (job.ended_before(own)
-                        && (has_reports || (problem.is_some() && !job.may_fail))),
+                        && (has_reports
+                            || problem.is_some_and(|problem| {
+                                !job.may_fail || problem != Problem::ExitCode
+                            }))),
             }
         };
         // A job that was retried after the gate's job began has not given it any reports.

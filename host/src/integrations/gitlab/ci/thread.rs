@@ -33,7 +33,7 @@ enum ThreadError {
     )]
     Unreadable(Fault),
     #[error(
-        "flakegate's note was written by {0}, whose token has been replaced; delete the note to start without its alerts"
+        "the only note with a state was written by {0}, and not with this token; delete the note to start without its alerts"
     )]
     Orphaned(String),
     #[error("the state is over the limit of {} KB that a note can hold; use a server", MAX_STATE_BYTES / 1000)]
@@ -80,8 +80,7 @@ impl<'a> NoteThread<'a> {
         let (own, others) = self.gitlab.marked_notes(self.iid)?;
         let state =
             |note: &Note| Envelope::unpack(envelope::reveal(&note.body)?, self.iid)?.into_state();
-        let is_orphan =
-            |note: &&Note| is_of_access_token(&note.author.username) && state(note).is_ok();
+        let is_orphan = |note: &&Note| state(note).is_ok();
         if let Some(orphan) =
             others.iter().find(is_orphan).filter(|_| own.is_empty() && !self.job.is_in_fork)
         {
@@ -169,15 +168,4 @@ impl Thread for NoteThread<'_> {
         }
         posted
     }
-}
-
-/// Each access token of a project or a group has a user of its own, such as `project_7_bot_1f3a`.
-/// Its notes go to `ghost` when that user is deleted.
-fn is_of_access_token(username: &str) -> bool {
-    let mut parts = username.split('_');
-    let (owner, id, kind) = (parts.next(), parts.next(), parts.next());
-    username == "ghost"
-        || (matches!(owner, Some("project" | "group"))
-            && id.is_some_and(|id| id.parse::<u64>().is_ok())
-            && kind.is_some_and(|kind| kind.starts_with("bot")))
 }
