@@ -120,3 +120,15 @@ fn workflow_run_gets_a_fork_the_check_of_a_server() {
     eventually("the App's check is on the head", || last_check(&actions) == expected);
     assert_eq!(github.state().check_runs.len(), 1);
 }
+
+#[test]
+fn under_workflow_run_the_check_ends_as_the_step_does() {
+    let actions = from_a_fork();
+    actions.relay();
+    actions.gate(&[(FLUSH, 'P')]).exits(0);
+    assert_eq!(last_check(&actions).1, "success");
+    actions.runner().check("missing.xml").exits(2);
+    assert_eq!(last_check(&actions).1, "failure");
+    actions.runner().check("--blocking false missing.xml").exits(0);
+    assert_eq!(last_check(&actions).1, "success");
+}

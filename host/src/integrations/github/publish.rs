@@ -63,19 +63,32 @@ pub fn verdict(
 
 /// Posts a passing verdict on a merge queue commit, whose pull requests have all passed the gate.
 pub fn queue_verdict(github: &GitHub, commit: &CommitId) -> Result<(), GitHubError> {
-    let (name, title, conclusion) =
-        (CHECK_NAME, "The gate has passed each pull request in it", Conclusion::Success);
-    if !github.is_app() {
-        return github.set_status(commit, name, conclusion, title);
-    }
-    github.create_check_run(&NewCheckRun {
-        name,
+    let title = "The gate has passed each pull request in it";
+    outcome(github, commit, Conclusion::Success, title, title)
+}
+
+/// Posts the gate's check where no decision stands behind it.
+pub fn outcome(
+    github: &GitHub,
+    commit: &CommitId,
+    conclusion: Conclusion,
+    title: &str,
+    summary: &str,
+) -> Result<(), GitHubError> {
+    let check_run = NewCheckRun {
+        name: CHECK_NAME,
         commit,
-        external_id: "merge queue",
+        external_id: "no decision",
         conclusion,
         title,
-        summary: title,
+        summary,
         text: "",
         annotations: &[],
-    })
+    };
+    match github.create_check_run(&check_run) {
+        Err(error) if error.is_denied() && !github.is_app() => {
+            github.set_status(commit, CHECK_NAME, conclusion, title)
+        }
+        outcome => outcome,
+    }
 }

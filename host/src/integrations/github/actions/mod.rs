@@ -13,12 +13,12 @@ use std::io;
 use self::runner::Runner;
 use self::thread::CommentThread;
 use self::workflow::Workflow;
-use super::{GitHub, GitHubError, WorkflowRun, doctor, publish};
+use super::{Conclusion, GitHub, GitHubError, WorkflowRun, doctor, publish};
 use crate::integrations::Secrets;
 use crate::integrations::ci::{
     Build, CiError, JobFacts, Pipeline, StepResult, Thread, Variables, envelope,
 };
-use crate::integrations::forge::ForgeError;
+use crate::integrations::forge::{CHECK_NAME, ForgeError};
 use crate::model::api::Checkup;
 use crate::model::{JobName, PullRequest, with_causes};
 
@@ -32,6 +32,38 @@ pub fn build(variables: &Variables, secrets: &Secrets) -> Result<Build, CiError>
 struct Actions {
     workflow: Workflow,
     github: GitHub,
+}
+
+impl Actions {
+    /// Under `workflow_run`, this job is no check of the commit, so it posts one that ends as it does.
+    fn post_check(&self, result: StepResult, is_blocking: bool) -> Result<(), GitHubError> {
+        let is_gated =
+            |ended: &&WorkflowRun| ["pull_request", "merge_group"].contains(&&*ended.event);
+        let Some(ended) = self.workflow.relayed.as_ref().filter(is_gated) else { return Ok(()) };
+        let (github, commit) = (&self.github, &ended.head_sha);
+        let (conclusion, title) = match result {
+            // A server's check does not replace one that an earlier error has left.
+            StepResult::Verdict { posted, .. }
+                if posted.summary.published
+                    && github.own_check_runs(commit, CHECK_NAME)?.is_empty() =>
+            {
+                return Ok(());
+            }
+            _ if !is_blocking => (Conclusion::Success, "Blocking is off"),
+            StepResult::Verdict { posted, code } => {
+                return publish::verdict(github, &posted.summary, code);
+            }
+            StepResult::Recorded(_) => (Conclusion::Success, "The run is recorded"),
+            StepResult::Error(_) => (Conclusion::Failure, "flakegate could not decide"),
+        };
+        publish::outcome(
+            github,
+            commit,
+            conclusion,
+            title,
+            "The log of the gate's workflow has the details.",
+        )
+    }
 }
 
 impl Pipeline for Actions {
@@ -64,19 +96,13 @@ impl Pipeline for Actions {
 
     fn report(&self, result: StepResult, is_blocking: bool) -> io::Result<()> {
         let runner = Runner { workflow: &self.workflow, is_blocking };
-        match result {
-            StepResult::Verdict { posted, code } => {
-                runner.report_verdict(posted, code)?;
-                // Under `workflow_run`, this job is no check of the pull request, so it posts one.
-                if self.workflow.relayed.is_none() || posted.summary.published || !is_blocking {
-                    return Ok(());
-                }
-                publish::verdict(&self.github, &posted.summary, code)
-                    .map_err(|error| io::Error::other(with_causes(&error)))
-            }
+        let shown = match result {
+            StepResult::Verdict { posted, code } => runner.report_verdict(posted, code),
             StepResult::Recorded(recording) => runner.report_recording(recording),
             StepResult::Error(error) => runner.report_error(error),
-        }
+        };
+        let posted = self.post_check(result, is_blocking);
+        shown.and(posted.map_err(|error| io::Error::other(with_causes(&error))))
     }
 
     fn shows_warnings(&self) -> bool {
