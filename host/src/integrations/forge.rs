@@ -89,6 +89,9 @@ pub trait QueueForge: Forge {
         settings: &QueueSettings,
     ) -> Result<BTreeMap<u64, Objection>, ForgeError>;
 
+    /// Whether the branch has a protection or a rule, even one that this client may bypass.
+    fn is_protected(&self, branch: &BranchName) -> Result<bool, ForgeError>;
+
     /// Whether this user has write access to the repository.
     fn may_write(&self, login: &str) -> Result<bool, ForgeError>;
 

@@ -58,3 +58,18 @@ fn a_rule_that_the_queue_cannot_check_takes_githubs_word_or_keeps_the_change_out
     hub.github.state().rules = vec![json!({ "type": "required_linear_history" })];
     hub.tells(2, "`required_linear_history`, which the queue's commits may not meet");
 }
+
+#[test]
+fn what_a_protection_hides_and_a_withdrawn_review_keep_a_change_out() {
+    let hub = Hub::new("poll_seconds = 1");
+    hub.github.state().protection = json!({ "requiresLinearHistory": false });
+    hub.request(1, json!({ "mergeStateStatus": "BLOCKED" }));
+    hub.tells(1, "`branch_protection`");
+    hub.request(2, json!({ "mergeStateStatus": "BEHIND" }));
+    hub.tells(2, "is being tested");
+
+    hub.github.state().rules = vec![of_pull_requests("require_code_owner_review")];
+    let dismissed = json!({ "mergeStateStatus": "BEHIND", "reviews": { "totalCount": 1 } });
+    hub.github.state().reviews.insert(2, dismissed);
+    hub.tells(2, "`pull_request`");
+}

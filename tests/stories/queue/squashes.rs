@@ -73,3 +73,13 @@ fn a_branch_is_put_back_if_its_squash_does_not_land() {
     fs::remove_file(hook).unwrap();
     hub.comes_to("#1=merged/1");
 }
+
+#[test]
+fn a_branch_that_another_pull_request_also_uses_stays_as_it_is() {
+    let hub = hub();
+    let head = request(&hub, 1, "One");
+    hub.github.state().pulls.get_mut(&99).unwrap()["head"]["ref"] = "topic-1".into();
+    hub.finish("1-pr-1", "success");
+    hub.comes_to("#1=merged/1");
+    assert_eq!(hub.project.git("-C ../remote.git rev-parse topic-1"), head);
+}

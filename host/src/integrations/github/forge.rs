@@ -99,6 +99,10 @@ impl QueueForge for GitHub {
         Ok(self.unmet_rules(base, pulls, settings)?)
     }
 
+    fn is_protected(&self, branch: &BranchName) -> Result<bool, ForgeError> {
+        Ok(self.has_rules(branch)?)
+    }
+
     fn may_write(&self, login: &str) -> Result<bool, ForgeError> {
         Ok(self.has_write_access(login)?)
     }

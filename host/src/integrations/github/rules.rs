@@ -9,8 +9,8 @@ use serde_json::{Value, json};
 
 use super::{GitHub, GitHubError, Purpose};
 use crate::integrations::forge::Objection;
-use crate::integrations::http::{Attempts, HttpError, Method, RetryReason};
-use crate::model::{BranchName, MergeMethod, QueueSettings};
+use crate::integrations::http::{Attempts, HttpError, Method, RetryReason, StatusCode};
+use crate::model::{BranchName, MergeMethod, QueueSettings, with_causes};
 
 const READ: Purpose = Purpose::new("read the branch's rules", "`contents: read`");
 const READ_REVIEWS: Purpose = Purpose::new("read the reviews", "`pull-requests: read`");
@@ -21,14 +21,15 @@ const PROTECTION: &str = "ref(qualifiedName: $base) { refUpdateRule { requiredAp
     requiresCodeOwnerReviews requiresConversationResolution requiresLinearHistory requiresSignatures } }";
 const REVIEWS: &str =
     "reviewDecision reviewThreads(first: 100) { totalCount nodes { isResolved } }";
+const STATE: &str =
+    "mergeStateStatus reviews(states: [DISMISSED, CHANGES_REQUESTED]) { totalCount }";
 
-/// These ask nothing of a pull request, or the queue's own runs meet them.
-const IRRELEVANT: [&str; 8] = [
+/// These ask nothing of a pull request.
+const IRRELEVANT: [&str; 7] = [
     "creation",
     "update",
     "deletion",
     "non_fast_forward",
-    "required_status_checks",
     "copilot_code_review",
     "branch_name_pattern",
     "tag_name_pattern",
@@ -49,6 +50,8 @@ struct Rules {
     unmeetable: BTreeSet<String>,
     /// The rules of which only GitHub can tell whether a pull request meets them.
     opaque: BTreeSet<String>,
+    /// The rules that may ask for more than the queue can see. Only GitHub's refusal shows that.
+    partial: BTreeSet<&'static str>,
     needs_reviews: bool,
     needs_resolved_threads: bool,
 }
@@ -58,6 +61,8 @@ enum Standing {
     Unmet(String),
     /// Only GitHub's overall opinion of the pull request can tell whether it meets this rule.
     Opaque(String),
+    /// It meets this rule, unless GitHub says that it is blocked.
+    Partial(String),
 }
 
 impl Rules {
@@ -93,6 +98,7 @@ impl Rules {
                     self.unmeetable.insert("allowed_merge_methods".to_owned());
                 }
             }
+            "required_status_checks" => drop(self.partial.insert("required_status_checks")),
             "required_linear_history" if method == MergeMethod::Squash => {}
             _ if IRRELEVANT.contains(&name) => {}
             _ if name == "required_linear_history" || ABOUT_COMMITS.contains(&name) => {
@@ -124,7 +130,11 @@ impl Rules {
             (self.needs_resolved_threads && is_cut).then_some("required_review_thread_resolution"),
         ];
         let mut opaque = unseen.into_iter().flatten().chain(self.opaque.iter().map(String::as_str));
-        opaque.find(is_heeded).map_or(Standing::Met, |name| Standing::Opaque(name.to_owned()))
+        match (opaque.find(is_heeded), self.partial.iter().copied().find(is_heeded)) {
+            (Some(name), _) => Standing::Opaque(name.to_owned()),
+            (None, Some(name)) => Standing::Partial(name.to_owned()),
+            (None, None) => Standing::Met,
+        }
     }
 }
 
@@ -157,8 +167,12 @@ impl GitHub {
         let mut objections = BTreeMap::new();
         for pulls in pulls.chunks(PULLS_PER_QUERY) {
             let answer = self.ask_about(base, pulls, REVIEWS)?;
-            let rules = self.rules(base, &answer["ref"]["refUpdateRule"], settings.method)?;
-            let mut opaque = BTreeMap::new();
+            let mut rules = self.rules(base, &answer["ref"]["refUpdateRule"], settings.method)?;
+            if settings.checks.is_empty() && settings.suite.is_none() {
+                // The queue's own runs then meet the required checks.
+                rules.partial.remove("required_status_checks");
+            }
+            let (mut opaque, mut partial) = (BTreeMap::new(), BTreeSet::new());
             for &number in pulls {
                 match rules.standing(&answer[alias(number)], &settings.ignore_rules) {
                     Standing::Met => {}
@@ -166,9 +180,13 @@ impl GitHub {
                         objections.insert(number, Objection { reason, is_certain: true });
                     }
                     Standing::Opaque(rule) => drop(opaque.insert(number, rule)),
+                    Standing::Partial(rule) => {
+                        partial.insert(number);
+                        opaque.insert(number, rule);
+                    }
                 }
             }
-            objections.extend(self.unless_mergeable(base, opaque)?);
+            objections.extend(self.unless_mergeable(base, opaque, &partial)?);
         }
         Ok(objections)
     }
@@ -184,6 +202,10 @@ impl GitHub {
         if protection.is_null() && self.protection(base)?["enabled"] == true {
             rules.opaque.insert("branch_protection".to_owned());
         }
+        if !protection.is_null() {
+            // Required deployments and a lock are shown only to administrators.
+            rules.partial.insert("branch_protection");
+        }
         rules.add_protection(protection, method);
         for rule in self.rulesets(base)? {
             rules.add(&rule, method);
@@ -196,6 +218,7 @@ impl GitHub {
         &self,
         base: &BranchName,
         mut opaque: BTreeMap<u64, String>,
+        partial: &BTreeSet<u64>,
     ) -> Result<BTreeMap<u64, Objection>, GitHubError> {
         let (mut attempts, mut answer) = (Attempts::until(None), Value::Null);
         let status = |answer: &Value, number| {
@@ -205,13 +228,11 @@ impl GitHub {
                 .unwrap_or_default()
         };
         while !opaque.is_empty() {
-            answer = self.ask_about(
-                base,
-                &opaque.keys().copied().collect::<Vec<_>>(),
-                "mergeStateStatus",
-            )?;
-            opaque.retain(|&number, _| {
-                !["CLEAN", "UNSTABLE", "HAS_HOOKS"].contains(&&*status(&answer, number))
+            answer = self.ask_about(base, &opaque.keys().copied().collect::<Vec<_>>(), STATE)?;
+            opaque.retain(|&number, _| match &*status(&answer, number) {
+                "CLEAN" | "UNSTABLE" | "HAS_HOOKS" => false,
+                "BLOCKED" | "UNKNOWN" => true,
+                _ => !partial.contains(&number),
             });
             // GitHub starts to work the status out only when it is asked.
             let is_known = opaque.keys().all(|&number| status(&answer, number) != "UNKNOWN");
@@ -224,7 +245,10 @@ impl GitHub {
             let reason = format!(
                 "The queue cannot check its base's rule `{rule}`, and GitHub gives its state as {status}. {OVERRIDE}"
             );
-            (number, Objection { reason, is_certain: status == "BLOCKED" })
+            // Other states hide BLOCKED, so a review that was withdrawn has to count by itself.
+            let has_lost_review = !partial.contains(&number)
+                && answer[alias(number)]["reviews"]["totalCount"].as_u64() > Some(0);
+            (number, Objection { reason, is_certain: status == "BLOCKED" || has_lost_review })
         };
         Ok(opaque.into_iter().map(objection).collect())
     }
@@ -270,9 +294,18 @@ impl GitHub {
         let request = self.request(Method::GET, &["rules", "branches", branch.as_str()]);
         match self.list(READ, request, identity) {
             // Some plans and older servers have no rulesets.
-            Err(error) if error.is_denied() => Ok(Vec::new()),
+            Err(error)
+                if error.status() == Some(StatusCode::NOT_FOUND)
+                    || (error.is_denied() && with_causes(&error).contains("Upgrade to GitHub")) =>
+            {
+                Ok(Vec::new())
+            }
             rules => rules,
         }
+    }
+
+    pub(super) fn has_rules(&self, branch: &BranchName) -> Result<bool, GitHubError> {
+        Ok(self.protection(branch)?["enabled"] == true || !self.rulesets(branch)?.is_empty())
     }
 
     /// Checks that the repository's contents can be read.

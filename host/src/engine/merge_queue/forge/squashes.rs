@@ -9,7 +9,7 @@ use crate::engine::merge_queue::{GitBackend, MergeBackend};
 use crate::integrations::forge::QueueForge;
 use crate::integrations::git_remote::Remote;
 use crate::integrations::http::{Attempts, RetryReason};
-use crate::model::{BranchName, CommitId, MergeMethod, QueueSettings, with_causes};
+use crate::model::{BranchName, CommitId, MergeMethod, PullRequest, QueueSettings, with_causes};
 use crate::store::Store;
 
 #[derive(Clone, Copy)]
@@ -59,11 +59,14 @@ impl Squashes<'_> {
         };
         let tip = self.backend.tip()?;
         for Rewrite { pr, branch, head, squashed } in &rewrites {
-            if !self.backend.contains(&tip, squashed)? && self.forge.pull(*pr)?.is_open {
+            if !self.backend.contains(&tip, squashed)? {
+                let is_open = self.forge.pull(*pr)?.is_open;
                 match self.remote.advance(branch, squashed, head) {
-                    Ok(true) => self.wait_for_head(*pr, head)?,
-                    // The branch is gone or protected, so trying again would not help.
-                    Ok(false) | Err(GitError::Refused(_) | GitError::Fetch(_)) => {}
+                    Ok(true) if is_open => self.wait_for_head(*pr, head)?,
+                    // The branch has moved or is protected, so trying again would not help.
+                    Ok(_) | Err(GitError::Refused(_)) => {}
+                    // Only a closed pull request can have lost its branch.
+                    Err(GitError::Fetch(_)) if !is_open => {}
                     Err(error) => return Err(error.into()),
                 }
             }
@@ -78,6 +81,7 @@ impl Squashes<'_> {
         let is_shared = |branch: &BranchName| {
             self.settings.branches.contains(branch)
                 || open.iter().any(|pull| pull.pull_request.base == *branch)
+                || open.iter().filter(|pull| is_from(&pull.pull_request, branch)).count() > 1
         };
         let (mut onto, mut rewrites) = (landing.from.clone(), Vec::new());
         for entry in queue.entries.iter().filter(|entry| landing.entries.contains(&entry.id)) {
@@ -88,6 +92,7 @@ impl Squashes<'_> {
             if let Some(pull) = pull.filter(|_| squashed != onto)
                 && let Some(branch) =
                     pull.pull_request.head_ref.clone().filter(|own| !is_shared(own))
+                && !self.forge.is_protected(&branch)?
             {
                 rewrites.push(Rewrite {
                     pr: pull.number,
@@ -111,4 +116,8 @@ impl Squashes<'_> {
     fn key(&self) -> [&str; 2] {
         ["rewritten branches", self.base.as_str()]
     }
+}
+
+fn is_from(pull_request: &PullRequest, branch: &BranchName) -> bool {
+    !pull_request.is_fork && pull_request.head_ref.as_ref() == Some(branch)
 }
