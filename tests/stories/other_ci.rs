@@ -104,3 +104,16 @@ fn another_users_checkout_is_trusted_only_if_ci_names_that_very_folder() {
         check(&project, &elsewhere, 'P').refuses(&["safe.directory"]);
     }
 }
+
+#[test]
+fn jenkins_never_passes_a_head_that_was_pushed_after_the_build_began() {
+    let project = Project::java();
+    let tested = project.git("rev-parse topic");
+    project.commit(&[("README", "newer")]);
+    project.git("update-ref refs/remotes/origin/PR-4 topic");
+    project.git(&format!("checkout -q {tested}"));
+    let build = format!(
+        "BUILD_TAG=jenkins-1 BRANCH_NAME=PR-4 CHANGE_ID=4 CHANGE_TARGET=main GIT_COMMIT={tested}"
+    );
+    assert_eq!(check(&project, &build, 'P').exits(0).json()["commit"], tested);
+}

@@ -234,7 +234,16 @@ impl<'a> Input<'a> {
             (None, Some((last, earlier))) => (last.as_str(), earlier),
             (None, None) => ("HEAD", revisions),
         };
-        match earlier.iter().find_map(|revision| self.git.resolve(revision).ok()) {
+        // A ref may have moved on since the build began, to a commit that it has not tested.
+        let is_tested = |commit: &CommitId| {
+            self.git.has_checked_out(commit).unwrap_or(false)
+                || self.git.is_reachable(commit.as_str(), last).unwrap_or(true)
+        };
+        let tested = |revision: &String| {
+            let commit = self.git.resolve(revision).ok()?;
+            (!revision.starts_with("refs/") || is_tested(&commit)).then_some(commit)
+        };
+        match earlier.iter().find_map(tested) {
             Some(commit) => Ok(commit),
             // A shallow clone of a merge lacks the head commit. Only some decisions need it.
             None => Ok(last.parse().or_else(|_| self.git.resolve(last))?),

@@ -232,8 +232,13 @@ impl Build {
 fn is_named_by(reference: &str, branch: &str) -> bool {
     let short = |name: &str| name.strip_prefix("refs/heads/").unwrap_or(name).to_lowercase();
     let (reference, branch) = (short(reference), short(branch));
-    let ends_there = |(at, _)| !reference[at + branch.len()..].starts_with(char::is_alphanumeric);
-    reference.match_indices(&branch).any(ends_there)
+    let is_whole = |(at, _)| {
+        let (before, after) = (&reference[..at], &reference[at + branch.len()..]);
+        // A specification may leave out a prefix, such as `release-` or the `v` of a tag.
+        (!before.ends_with(char::is_alphanumeric) || before.ends_with("/v"))
+            && (after.is_empty() || after.starts_with('/'))
+    };
+    reference.match_indices(&branch).any(is_whole)
 }
 
 /// A build configuration.
@@ -338,4 +343,23 @@ pub struct MuteTarget {
 fn date<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Timestamp>, D::Error> {
     let text = String::deserialize(deserializer)?;
     Timestamp::strptime("%Y%m%dT%H%M%S%z", text.trim()).map(Some).map_err(de::Error::custom)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_part_of_a_word_names_no_branch() {
+        let refs = [
+            ("refs/pull/7/head", "pull/7"),
+            ("refs/tags/v1.0", "1.0"),
+            ("refs/heads/release-2.0", "release"),
+            ("refs/heads/main", "ain"),
+        ];
+        assert_eq!(
+            refs.map(|(reference, branch)| is_named_by(reference, branch)),
+            [true, true, false, false]
+        );
+    }
 }
