@@ -25,7 +25,7 @@ inputs:
     description: Whether to keep the branches' history in the Actions cache
     default: "true"
   cache-key:
-    description: Keeps this step's history apart, if one workflow calls the same reusable job twice
+    description: Names the history in place of the workflow. Jobs with the same id and the same key share it
   server:
     description: The URL of a flakegate server, which then has the history, alerts and policies
   server-token:

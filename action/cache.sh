@@ -10,7 +10,7 @@ case $1 in
 name)
   rm -rf "$cached"
   workflow=${GITHUB_WORKFLOW_REF:-${GITHUB_WORKFLOW:-}}
-  owner=$(printf '%s\0' "${workflow%%@refs/*}" "$GITHUB_JOB" "${MATRIX:-}" "${CACHE_KEY:-}" | sha256)
+  owner=$(printf '%s\0' "${CACHE_KEY:-${workflow%%@refs/*}}" "$GITHUB_JOB" "${MATRIX:-}" | sha256)
   echo "prefix=flakegate-$GITHUB_JOB-${owner:0:16}:" >>"$GITHUB_OUTPUT"
   ;;
 take)

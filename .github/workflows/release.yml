@@ -60,7 +60,7 @@ jobs:
         with:
           path: dist
           merge-multiple: true
-      - run: scripts/pack-packages dist
+      - run: scripts/pack-packages dist "$GITHUB_SERVER_URL/$GITHUB_REPOSITORY/releases/download/$GITHUB_REF_NAME"
       - run: gh release create "$GITHUB_REF_NAME" dist/* --draft --verify-tag --generate-notes && gh release edit "$GITHUB_REF_NAME" --draft=false
         env:
           GH_TOKEN: ${{ github.token }}
