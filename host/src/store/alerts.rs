@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 
 use jiff::Timestamp;
-use rusqlite::{Connection, Row, named_params, params};
 
 use super::columns::{read_name, read_time};
-use super::{Cached, Fault, Store, StoreError, names, read_subject};
+use super::params::{Param, in_order, params};
+use super::{Connection, Fault, Row, Store, StoreError, names, read_subject};
 use crate::model::{AlertState, Decision, Mode, Subject, TestId};
 
 pub struct AlertRecord {
@@ -31,13 +31,12 @@ impl Store {
     /// Newest first.
     pub fn alerts_since(&self, since: Timestamp) -> Result<Vec<AlertRecord>, StoreError> {
         self.read(|connection| {
-            let mut select = connection.prepare_cached(
-                "SELECT class, name, subject, state, raised_ms AS at_ms, last_job_run,
-                     document ->> '$.pull_request.head_ref' AS head_ref,
-                     iif(is_blocked AND NOT is_closed, NULL, standings.at_ms) AS mergeable_ms
-                 FROM alerts JOIN standings USING (subject) WHERE raised_ms >= ? AND NOT is_shadow
-                 ORDER BY raised_ms DESC",
-            )?;
+            let select = "
+                SELECT class, name, subject, state, raised_ms AS at_ms, last_job_run,
+                    json_extract(document, '$.pull_request.head_ref') AS head_ref,
+                    CASE WHEN is_closed OR NOT is_blocked THEN standings.at_ms END AS mergeable_ms
+                FROM alerts JOIN standings USING (subject) WHERE raised_ms >= ? AND NOT is_shadow
+                ORDER BY raised_ms DESC, alerts.id DESC";
             let record = |row: &Row| {
                 let (test, state) = (names::test_id(row)?, read_name(row, "state")?);
                 let mergeable: Option<i64> = row.get("mergeable_ms")?;
@@ -57,8 +56,11 @@ impl Store {
                     later_evidence,
                 }))
             };
-            let records = select.query_and_then([since.as_millisecond()], record)?;
-            records.filter_map(Result::transpose).collect()
+            Ok(connection
+                .all(select, params![since.as_millisecond()], record)?
+                .into_iter()
+                .flatten()
+                .collect())
         })
     }
 }
@@ -70,20 +72,19 @@ fn first_unreliable_elsewhere(
 ) -> Result<Option<i64>, Fault> {
     let cases: serde_json::Value =
         names::cases_of(connection, key)?.into_iter().map(|(number, _)| number).collect();
-    let mut select = connection.prepare_cached(
-        "SELECT min(at_ms) FROM unreliable_results
-         JOIN job_runs ON job_runs.id = job_run_id JOIN runs ON runs.id = run_id
-         WHERE test_id IN (SELECT value FROM json_each(:cases)) AND job_run_id > :known
-           AND tries IS NOT :subject AND sha NOT IN (SELECT sha FROM runs WHERE subject = :subject)
-           AND (:ref IS NULL OR iif(subject = '', branch, head_ref) IS NOT :ref)",
-    )?;
-    let parameters = named_params! {
-        ":cases": cases.to_string(),
-        ":known": alert.get::<_, i64>("last_job_run")?,
-        ":subject": alert.get::<_, String>("subject")?,
-        ":ref": alert.get::<_, Option<String>>("head_ref")?,
-    };
-    Ok(select.query_one(parameters, |row| row.get(0))?)
+    let select = "
+        SELECT min(at_ms) FROM unreliable_results
+        JOIN job_runs ON job_runs.id = job_run_id JOIN runs ON runs.id = run_id
+        WHERE test_id IN (SELECT CAST(value AS BIGINT) FROM json_each(:cases)) AND job_run_id > :known
+          AND tries IS DISTINCT FROM :subject AND sha NOT IN (SELECT sha FROM runs WHERE subject = :subject)
+          AND coalesce(CASE subject WHEN '' THEN branch ELSE head_ref END != :ref, TRUE)";
+    let parameters = [
+        (":cases", &cases.to_string() as &dyn Param),
+        (":known", &alert.get::<i64>("last_job_run")?),
+        (":subject", &alert.get::<String>("subject")?),
+        (":ref", &alert.get::<Option<String>>("head_ref")?),
+    ];
+    connection.one(select, &in_order(select, &parameters), |row| row.get(0))
 }
 
 /// Updates the stored alerts with the alerts that the decision's policies returned.
@@ -92,40 +93,39 @@ pub(super) fn update(
     subject: &str,
     decision: &Decision,
 ) -> Result<(), Fault> {
-    let mut select = connection.prepare_cached(
-        "SELECT class, name, id, state FROM alerts WHERE subject = ? AND policy = ? ORDER BY id",
-    )?;
-    let mut upsert = connection.prepare_cached(
-        "INSERT INTO alerts VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, (SELECT coalesce(max(id), 0) FROM job_runs), ?8)
-         ON CONFLICT DO UPDATE SET state = ?6, is_shadow = ?8",
-    )?;
+    let select = "SELECT class, name, policy, id, state FROM alerts WHERE subject = ? ORDER BY id";
+    let stored = connection.all(select, params![subject], |row| {
+        Ok((
+            row.get::<String>("policy")?,
+            names::test_id(row)?,
+            (row.get("id")?, read_name(row, "state")?),
+        ))
+    })?;
     for outcome in decision.outcomes.iter().filter(|outcome| outcome.error.is_none()) {
-        let policy = outcome.policy.name.as_str();
-        let rows = select.query_map([subject, policy], |row| {
-            Ok((names::test_id(row)?, (row.get("id")?, read_name(row, "state")?)))
-        })?;
-        let mut latest: HashMap<TestId, (i64, AlertState)> = rows.collect::<Result<_, _>>()?;
+        let (policy, is_shadow) =
+            (outcome.policy.name.as_str(), outcome.policy.mode == Mode::Shadow);
+        let own = stored.iter().filter(|(own, ..)| own == policy);
+        let mut latest: HashMap<&TestId, (i64, AlertState)> =
+            own.map(|(_, test, alert)| (test, *alert)).collect();
         for alert in &outcome.assessment.alerts {
             // An alert that becomes active again after it has ended is a new alert.
             let known = latest
                 .remove(&alert.test)
                 .filter(|(_, state)| state.is_active() || !alert.state.is_active());
-            if known.is_none_or(|(_, state)| state != alert.state || state.is_active()) {
-                upsert.execute(params![
-                    known.map(|(id, _)| id),
-                    subject,
-                    policy,
-                    &*alert.test.class,
-                    alert.test.name,
-                    alert.state.to_string(),
-                    decision.at.as_millisecond(),
-                    outcome.policy.mode == Mode::Shadow
-                ])?;
+            let (TestId { class, name }, now) = (&alert.test, alert.state.to_string());
+            match known {
+                Some((_, state)) if state == alert.state && !state.is_active() => {}
+                Some((id, _)) => connection.run("UPDATE alerts SET state = ?, is_shadow = ? WHERE id = ?", params![now, is_shadow, id])?,
+                None => connection.run(
+                    "INSERT INTO alerts (subject, policy, class, name, state, raised_ms, is_shadow, last_job_run)
+                     VALUES (?, ?, ?, ?, ?, ?, ?, (SELECT coalesce(max(id), 0) FROM job_runs))",
+                    params![subject, policy, class, name, now, decision.at.as_millisecond(), is_shadow],
+                )?,
             }
         }
         // An active alert that was not returned continues under its test's new name.
         for (id, _) in latest.into_values().filter(|(_, state)| state.is_active()) {
-            connection.run("DELETE FROM alerts WHERE id = ?", [id])?;
+            connection.run("DELETE FROM alerts WHERE id = ?", params![id])?;
         }
     }
     Ok(())

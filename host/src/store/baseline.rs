@@ -1,23 +1,20 @@
 //! What went wrong with a test on the baseline's branches and in other pull requests.
 
-use rusqlite::{Row, named_params};
-
 use super::columns::read_name;
-use super::runs::read_job_run;
-use super::{Fault, Store, StoreError, names, subject_key};
+use super::params::{Param, in_order};
+use super::runs::{JOB_RUN, read_job_run};
+use super::{Fault, Row, Store, StoreError, names, subject_key};
 use crate::model::{Baseline, BaselineResult, Subject, TestId};
 
-const SELECT_RESULTS: &str = "
-    SELECT job_runs.id, runs.name, subject, sha, at_ms, is_dirty, problems, reported, skipped, muted,
-           job, branch, status
+const FROM_RESULTS: &str = "
     FROM unreliable_results
     CROSS JOIN job_runs ON job_run_id = job_runs.id CROSS JOIN runs ON run_id = runs.id
     WHERE test_id = :test AND at_ms BETWEEN :since AND :until
       AND sha NOT IN (SELECT value FROM json_each(:commits))
       AND CASE subject
-          WHEN '' THEN branch IS NOT :ref AND tries IS NOT :subject
-              AND EXISTS (SELECT 1 FROM json_each(:patterns) WHERE branch GLOB value)
-          ELSE (head_ref IS NULL OR head_ref IS NOT :ref)
+          WHEN '' THEN branch IS DISTINCT FROM :ref AND tries IS DISTINCT FROM :subject
+              AND EXISTS (SELECT 1 FROM json_each(:patterns) WHERE glob(value, branch))
+          ELSE (head_ref IS NULL OR head_ref IS DISTINCT FROM :ref)
               AND sha NOT IN (SELECT sha FROM runs WHERE subject = :subject)
       END
     ORDER BY status = 'flaky' DESC, job_run_id DESC LIMIT :limit";
@@ -40,34 +37,36 @@ impl Store {
         let commits = serde_json::Value::from(baseline.except_commits.as_slice()).to_string();
         let (patterns, subject) = (patterns.to_string(), subject_key(subject));
         self.read(|connection| {
-            let mut select = connection.prepare_cached(SELECT_RESULTS)?;
+            let select = format!("SELECT {JOB_RUN}, job, branch, status {FROM_RESULTS}");
             let mut results = Vec::new();
             for class in classes {
                 let tests = names::ever_unreliable(connection, class)?;
                 for (number, test) in tests.iter().filter(|(_, test)| is_wanted(test)) {
-                    let parameters = named_params! {
-                        ":test": number,
-                        ":since": baseline.since_ms,
-                        ":until": baseline.until_ms,
-                        ":commits": commits,
-                        ":ref": baseline.except_ref,
-                        ":patterns": patterns,
-                        ":subject": subject,
-                        ":limit": limit,
-                    };
+                    let parameters = [
+                        (":test", &number as &dyn Param),
+                        (":since", &baseline.since_ms),
+                        (":until", &baseline.until_ms),
+                        (":commits", &commits),
+                        (":ref", &baseline.except_ref),
+                        (":patterns", &patterns),
+                        (":subject", &subject),
+                        (":limit", &limit),
+                    ];
                     let read = |row: &Row| -> Result<_, Fault> {
                         Ok(BaselineResult {
                             test: test.clone(),
                             status: read_name(row, "status")?,
                             job: row.get("job")?,
-                            run: read_job_run(connection, row)?,
+                            run: read_job_run(row)?,
                             branch: row.get("branch")?,
-                            is_pull_request: !row.get::<_, String>("subject")?.is_empty(),
+                            is_pull_request: !row.get::<String>("subject")?.is_empty(),
                         })
                     };
-                    for result in select.query_and_then(parameters, read)? {
-                        results.push(result?);
-                    }
+                    results.extend(connection.all(
+                        &select,
+                        &in_order(&select, &parameters),
+                        read,
+                    )?);
                 }
             }
             Ok(results)

@@ -1,11 +1,11 @@
 //! Searching by name, and reading the details of one run.
 
 use jiff::Timestamp;
-use rusqlite::{OptionalExtension, Row, params};
 
 use super::columns::{read_name, read_time};
-use super::runs::read_job_run;
-use super::{Cached, Slice, Store, StoreError, names, read_subject};
+use super::params::params;
+use super::runs::{FROM_JOB_RUNS, JOB_RUN, read_job_run};
+use super::{Fault, Row, Slice, Store, StoreError, names, read_subject};
 use crate::model::{BranchName, CommitId, JobRun, RunId, Status, Subject, TestId};
 
 /// Queries over all jobs read at most this many job runs, so that they stay fast.
@@ -25,13 +25,13 @@ pub struct RunRef {
 
 impl RunRef {
     /// Reads a row of the `runs` table.
-    pub(super) fn read(row: &Row) -> rusqlite::Result<Self> {
+    pub(super) fn read(row: &Row) -> Result<Self, Fault> {
         Ok(Self {
             number: row.get("id")?,
-            id: RunId::new(row.get::<_, String>("name")?),
+            id: RunId::new(row.text("name")?),
             subject: read_subject(row)?,
-            branch: BranchName::new(row.get::<_, String>("branch")?),
-            commit: CommitId::new(row.get::<_, String>("sha")?),
+            branch: BranchName::new(row.text("branch")?),
+            commit: CommitId::new(row.text("sha")?),
             at: read_time(row)?,
         })
     }
@@ -49,7 +49,7 @@ impl Store {
     /// The branches that have runs, ordered by their number of runs, highest first.
     pub fn branches(&self) -> Result<Vec<BranchName>, StoreError> {
         let select = "SELECT branch FROM runs WHERE subject = '' GROUP BY branch ORDER BY count(*) DESC, branch";
-        self.rows(select, [], |row| Ok(BranchName::new(row.get::<_, String>(0)?)))
+        self.rows(select, &[], |row| Ok(BranchName::new(row.text(0)?)))
     }
 
     /// The tests whose name contains `text`, ignoring ASCII case.
@@ -69,9 +69,10 @@ impl Store {
         text: &str,
         Slice { offset, limit }: Slice,
     ) -> Result<Vec<RunRef>, StoreError> {
-        let select = "SELECT * FROM runs WHERE name = ?1 OR instr(name, ?1 || '/') = 1
-                          OR (length(?1) >= 7 AND instr(sha, ?1) = 1)
-                      ORDER BY +at_ms DESC LIMIT ?2 OFFSET ?3";
+        let select =
+            "SELECT * FROM runs WHERE name = ?1 OR substr(name, 1, length(?1) + 1) = ?1 || '/'
+                          OR (length(?1) >= 7 AND substr(sha, 1, length(?1)) = ?1)
+                      ORDER BY +at_ms DESC, id DESC LIMIT ?2 OFFSET ?3";
         self.rows(select, params![text, limit, offset], RunRef::read)
     }
 
@@ -81,25 +82,19 @@ impl Store {
         branch: &BranchName,
         Slice { offset, limit }: Slice,
     ) -> Result<Vec<RunRef>, StoreError> {
-        let select = "SELECT * FROM runs WHERE subject = '' AND branch = ? ORDER BY at_ms DESC LIMIT ? OFFSET ?";
+        let select = "SELECT * FROM runs WHERE subject = '' AND branch = ? ORDER BY at_ms DESC, id DESC LIMIT ? OFFSET ?";
         self.rows(select, params![branch.as_str(), limit, offset], RunRef::read)
     }
 
     pub fn run(&self, number: i64) -> Result<Option<RunRef>, StoreError> {
         let select = "SELECT * FROM runs WHERE id = ?";
-        self.read(|connection| Ok(connection.one(select, [number], RunRef::read).optional()?))
+        Ok(self.rows(select, params![number], RunRef::read)?.pop())
     }
 
     /// The jobs of a run, sorted by name.
     pub fn jobs_in(&self, run: &RunRef) -> Result<Vec<(String, JobRun)>, StoreError> {
-        self.read(|connection| {
-            let mut select = connection.prepare_cached(
-                "SELECT job_runs.*, name, sha, at_ms, is_dirty FROM job_runs JOIN runs ON runs.id = run_id
-                 WHERE run_id = ? ORDER BY job",
-            )?;
-            let job = |row: &Row| Ok((row.get("job")?, read_job_run(connection, row)?));
-            select.query_and_then([run.number], job)?.collect()
-        })
+        let select = format!("SELECT {JOB_RUN}, job {FROM_JOB_RUNS} WHERE run_id = ? ORDER BY job");
+        self.rows(&select, params![run.number], |row| Ok((row.get("job")?, read_job_run(row)?)))
     }
 
     pub fn unreliable_tests(

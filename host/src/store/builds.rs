@@ -1,11 +1,10 @@
 //! Runs that were fetched from a CI server, with their build details.
 
-use rusqlite::{Connection, params};
-
-use super::encoding::{decode_document, encode_document};
+use super::encoding::encode_document;
 use super::looked_up::LookedUp;
+use super::params::params;
 use super::runs::{self, Origin};
-use super::{Cached, Fault, Store, StoreError};
+use super::{Store, StoreError};
 use crate::model::{BranchName, BuildDetails, JobName, Run};
 
 impl Store {
@@ -19,16 +18,15 @@ impl Store {
         self.write(|connection| {
             let mut is_new = false;
             for job in run.jobs.keys() {
-                is_new |= 1
-                    == connection.run(
-                        "INSERT INTO builds VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING",
-                        params![
-                            job.as_str(),
-                            run.id.as_str(),
-                            branch.as_str(),
-                            encode_document(details)?
-                        ],
-                    )?;
+                is_new |= connection.change(
+                    "INSERT INTO builds VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING",
+                    params![
+                        job.as_str(),
+                        run.id.as_str(),
+                        branch.as_str(),
+                        encode_document(details)?
+                    ],
+                )?;
             }
             if is_new {
                 let (row, _) = runs::insert(
@@ -54,17 +52,12 @@ impl Store {
     ) -> Result<bool, StoreError> {
         let select = "SELECT 1 FROM builds WHERE job = ? AND run = ? AND branch = ?";
         self.read(|connection| {
-            Ok(connection.prepare_cached(select)?.exists([job.as_str(), run, branch.as_str()])?)
+            connection.exists(select, params![job.as_str(), run, branch.as_str()])
         })
     }
 
     pub fn build_details(&self, job: &str, run: &str) -> Result<Option<BuildDetails>, StoreError> {
-        self.read(|connection| details(connection, job, run))
+        let select = "SELECT details AS record FROM builds WHERE job = ? AND run = ? ORDER BY branch LIMIT 1";
+        Ok(self.records(select, params![job, run])?.pop())
     }
-}
-
-fn details(connection: &Connection, job: &str, run: &str) -> Result<Option<BuildDetails>, Fault> {
-    let mut select =
-        connection.prepare_cached("SELECT details FROM builds WHERE job = ? AND run = ?")?;
-    select.query_and_then([job, run], |row| decode_document(row, "details"))?.next().transpose()
 }

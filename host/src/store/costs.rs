@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, HashMap};
 
 use jiff::Timestamp;
-use rusqlite::{Connection, OptionalExtension, params};
 
-use super::{Cached, Fault, Store, StoreError, names};
+use super::params::params;
+use super::{Connection, Fault, Store, StoreError, names};
 use crate::model::{
     Batch, CommitId, Decision, Job, Judgement, Mode, PolicyOutcome, Run, Status, TestId, TestRun,
 };
@@ -25,13 +25,23 @@ pub struct Costs {
 impl Store {
     /// By the test's id as text.
     pub fn costs(&self, since: Timestamp) -> Result<HashMap<String, Costs>, StoreError> {
-        let select =
-            "SELECT test, sum(kind = 'blocked'), sum(iif(kind = 'queue' AND is_flake, amount, 0)),
-                          total(iif(kind = 'reruns', amount, 0)), sum(is_flake)
-                      FROM costs WHERE at_ms >= ? GROUP BY test";
-        let costs = self.rows(select, [since.as_millisecond()], |row| {
-            let (test, pulls_blocked, queue_runs_lost, rerun_ms, flakes) = row.try_into()?;
-            Ok((test, Costs { pulls_blocked, queue_runs_lost, rerun_ms, flakes }))
+        let select = "
+            SELECT test, count(*) FILTER (WHERE kind = 'blocked'),
+                CAST(sum(CASE WHEN kind = 'queue' AND is_flake THEN amount ELSE 0 END) AS BIGINT),
+                CAST(sum(CASE WHEN kind = 'reruns' THEN amount ELSE 0 END) AS DOUBLE PRECISION),
+                count(*) FILTER (WHERE is_flake)
+            FROM costs WHERE at_ms >= ? GROUP BY test";
+        let costs = self.rows(select, params![since.as_millisecond()], |row| {
+            let (pulls_blocked, queue_runs_lost) = (row.get(1)?, row.get(2)?);
+            Ok((
+                row.get(0)?,
+                Costs {
+                    pulls_blocked,
+                    queue_runs_lost,
+                    rerun_ms: row.get(3)?,
+                    flakes: row.get(4)?,
+                },
+            ))
         })?;
         Ok(costs.into_iter().collect())
     }
@@ -55,7 +65,8 @@ impl Store {
     pub fn latest_message(&self, test: &TestId) -> Result<Option<String>, StoreError> {
         self.read(|connection| {
             let select = "SELECT message FROM unreliable_results WHERE test_id = ? AND message != '' ORDER BY job_run_id DESC LIMIT 1";
-            Ok(connection.one(select, [names::numbers(connection, &[test])?.pop().flatten()], |row| row.get(0)).optional()?)
+            let number = names::numbers(connection, &[test])?.pop().flatten();
+connection.optional(select, params![number], |row| row.get(0))
         })
     }
 }
@@ -97,7 +108,7 @@ pub(super) fn note_decision(
 pub(super) fn note_landed(connection: &Connection, commit: &CommitId) -> Result<(), Fault> {
     connection.run(
         "UPDATE costs SET is_flake = TRUE WHERE occasion = ? AND kind = 'queue'",
-        [commit.as_str()],
+        params![commit.as_str()],
     )?;
     Ok(())
 }
@@ -133,10 +144,9 @@ fn add(
     amount: u32,
     is_flake: bool,
 ) -> Result<(), Fault> {
-    connection.run(
-        "INSERT INTO costs VALUES (?1, ?2, ?3, ?4, ?5, ?6)
-         ON CONFLICT DO UPDATE SET at_ms = ?4, amount = amount + ?5, is_flake = is_flake OR ?6",
-        params![test, kind, occasion, at.as_millisecond(), amount, is_flake],
-    )?;
-    Ok(())
+    let row = params![test, kind, occasion, at.as_millisecond(), amount, is_flake];
+    let update = "UPDATE costs SET at_ms = ?4, amount = amount + ?5, is_flake = is_flake OR ?6
+                  WHERE test = ?1 AND kind = ?2 AND occasion = ?3";
+    connection.run(update, row)?;
+    connection.run("INSERT INTO costs VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING", row)
 }

@@ -1,20 +1,22 @@
 //! Decisions, and the policy state that they save.
 
-use rusqlite::{Connection, OptionalExtension, Params, params};
 use serde::de::DeserializeOwned;
 
 use super::deployment::{Component, keep_components};
 use super::encoding::{decode_document, encode_document, encode_latencies};
+use super::params::params;
 use super::runs::{self, Origin};
 use super::{
-    Cached, Fault, RunRef, Sequence, Slice, Store, StoreError, WriteResult, alerts, costs, outbox,
-    standings, subject_key,
+    Connection, Fault, Params, RunRef, Sequence, Slice, Store, StoreError, WriteResult, alerts,
+    costs, outbox, standings, subject_key,
 };
 use crate::model::{CommitId, Decision, Effect, Mode, PolicyName, PolicyOutcome, Run, Subject};
 
+const LATEST_SEQUENCE: &str = "SELECT coalesce(max(sequence), 0) FROM decisions WHERE subject = ?";
+
 impl Store {
     pub fn sequence(&self, subject: &Subject) -> Result<Sequence, StoreError> {
-        self.read(|connection| sequence(connection, &subject_key(subject)))
+        self.value(LATEST_SEQUENCE, params![subject_key(subject)]).map(Sequence)
     }
 
     /// A policy's saved state for a subject.
@@ -23,7 +25,7 @@ impl Store {
         subject: &Subject,
         policy: &PolicyName,
     ) -> Result<Option<String>, StoreError> {
-        self.read(|connection| read_state(connection, &subject_key(subject), policy))
+        self.state_of(&subject_key(subject), policy)
     }
 
     /// Stores the run, the policies' new states, the decision, its components and its effects in
@@ -39,7 +41,9 @@ impl Store {
         let subject = subject_key(&decision.pull_request.subject);
         let record = encode_document(decision);
         self.write(|connection| {
-            if sequence(connection, &subject)? != read_at {
+            if connection.one(LATEST_SEQUENCE, params![subject], |row| row.get(0).map(Sequence))?
+                != read_at
+            {
                 return Ok(WriteResult::Overtaken);
             }
             keep_components(connection, components)?;
@@ -51,11 +55,11 @@ impl Store {
             costs::note_decision(connection, &subject, decision, run)?;
             save_states(connection, &subject, &decision.outcomes)?;
             connection.run(
-                "INSERT INTO decisions VALUES (?, ?, ? + 1, ?, ?, ?, ?)",
+                "INSERT INTO decisions VALUES (?, ?, ?, ?, ?, ?, ?)",
                 params![
                     decision.id,
                     subject,
-                    read_at.0,
+                    read_at.0 + 1,
                     row,
                     decision.verdict().to_string(),
                     encode_latencies(&decision.outcomes),
@@ -86,7 +90,7 @@ impl Store {
             "SELECT record FROM decisions WHERE id = (
                  SELECT decisions.id FROM decisions JOIN runs ON runs.id = run_id
                  WHERE decisions.subject = ? ORDER BY sha = ? DESC, sequence DESC LIMIT 1)",
-            [&subject_key(subject), commit.as_str()],
+            params![subject_key(subject), commit.as_str()],
         );
         Ok(latest?.pop())
     }
@@ -108,21 +112,22 @@ impl Store {
     /// Whether the subject has had a run on this commit.
     pub fn has_judged(&self, subject: &Subject, commit: &CommitId) -> Result<bool, StoreError> {
         let select = "SELECT EXISTS (SELECT 1 FROM runs WHERE subject = ? AND sha = ?)";
-        let parameters = [&subject_key(subject), commit.as_str()];
-        self.read(|connection| Ok(connection.one(select, parameters, |row| row.get(0))?))
+        self.value(select, params![subject_key(subject), commit.as_str()])
     }
 
     /// Whether this is the latest decision about its subject.
     pub fn is_latest(&self, decision: &Decision) -> Result<bool, StoreError> {
         let select =
             "SELECT id = ? FROM decisions WHERE subject = ? ORDER BY sequence DESC LIMIT 1";
-        let parameters = [&decision.id, &subject_key(&decision.pull_request.subject)];
-        self.read(|connection| Ok(connection.one(select, parameters, |row| row.get(0))?))
+        self.value(select, params![decision.id, subject_key(&decision.pull_request.subject)])
     }
 
     /// Up to two decisions whose id starts with `id`. Two show that the prefix is ambiguous.
     pub fn decisions_starting(&self, id: &str) -> Result<Vec<Decision>, StoreError> {
-        self.records("SELECT record FROM decisions WHERE id >= ?1 AND id < ?1 || 'g' LIMIT 2", [id])
+        self.records(
+            "SELECT record FROM decisions WHERE id >= ?1 AND id < ?1 || 'g' LIMIT 2",
+            params![id],
+        )
     }
 
     /// How many decisions `shadow` took part in, and the newest decisions that it disagreed with.
@@ -134,15 +139,14 @@ impl Store {
     ) -> Result<(u32, Vec<Decision>), StoreError> {
         let shadow = shadow.map(PolicyName::as_str);
         let count =
-            "SELECT count(DISTINCT decision_id) FROM shadowed WHERE ?1 IS NULL OR shadow = ?1";
-        let judged =
-            self.read(|connection| Ok(connection.one(count, [shadow], |row| row.get(0))?))?;
+            "SELECT count(DISTINCT decision_id) FROM shadowed WHERE shadow = ?1 OR ?1 IS NULL";
+        let judged = self.value(count, params![shadow])?;
         let disputed = self.records(
             "SELECT record FROM decisions JOIN (
                  SELECT decision_id, max(id) AS position FROM shadowed
-                 WHERE disagreed AND (?1 IS NULL OR shadow = ?1)
+                 WHERE disagreed AND (shadow = ?1 OR ?1 IS NULL)
                  GROUP BY decision_id ORDER BY position DESC LIMIT ?2 OFFSET ?3
-             ) ON decision_id = decisions.id ORDER BY position DESC",
+             ) AS disputed ON decision_id = decisions.id ORDER BY position DESC",
             params![shadow, limit, offset],
         )?;
         Ok((judged, disputed))
@@ -151,22 +155,20 @@ impl Store {
     pub(super) fn records<T: DeserializeOwned>(
         &self,
         select: &str,
-        parameters: impl Params,
+        parameters: Params,
     ) -> Result<Vec<T>, StoreError> {
-        self.read(|connection| {
-            let mut select = connection.prepare_cached(select)?;
-            select.query_and_then(parameters, |row| decode_document(row, "record"))?.collect()
-        })
+        self.rows(select, parameters, |row| decode_document(row, "record"))
     }
-}
 
-pub(super) fn read_state(
-    connection: &Connection,
-    subject: &str,
-    policy: &PolicyName,
-) -> Result<Option<String>, Fault> {
-    let select = "SELECT document FROM policy_states WHERE subject = ? AND policy = ?";
-    Ok(connection.one(select, [subject, policy.as_str()], |row| row.get(0)).optional()?)
+    /// `subject` is a subject's or a topic's key.
+    pub(super) fn state_of(
+        &self,
+        subject: &str,
+        policy: &PolicyName,
+    ) -> Result<Option<String>, StoreError> {
+        let select = "SELECT document FROM policy_states WHERE subject = ? AND policy = ?";
+        self.value(select, params![subject, policy.as_str()])
+    }
 }
 
 pub(super) fn save_states<T>(
@@ -176,14 +178,12 @@ pub(super) fn save_states<T>(
 ) -> Result<(), Fault> {
     for outcome in outcomes {
         if let Some(document) = &outcome.state {
-            let row = [subject, outcome.policy.name.as_str(), document];
-            connection.run("REPLACE INTO policy_states VALUES (?, ?, ?)", row)?;
+            connection.run(
+                "INSERT INTO policy_states VALUES (?1, ?2, ?3)
+                 ON CONFLICT (subject, policy) DO UPDATE SET document = ?3",
+                params![subject, outcome.policy.name.as_str(), document],
+            )?;
         }
     }
     Ok(())
-}
-
-fn sequence(connection: &Connection, subject: &str) -> Result<Sequence, Fault> {
-    let select = "SELECT coalesce(max(sequence), 0) FROM decisions WHERE subject = ?";
-    Ok(Sequence(connection.one(select, [subject], |row| row.get(0))?))
 }

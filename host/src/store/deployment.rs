@@ -1,36 +1,30 @@
 //! The server's deployment, and the components that a deployment or a decision has used.
 
-use rusqlite::{Connection, OptionalExtension, params};
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Cached, Fault, Store, StoreError, WriteResult};
+use super::params::{Param, params};
+use super::{Connection, Fault, Revision, Row, Store, StoreError, WriteResult};
 use crate::model::Digest;
 
 pub type Component<'a> = (Digest, &'a [u8]);
 
-/// How many times the deployment has been written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Revision(u32);
-
 impl Store {
     /// The stored component with this digest. `None` if it is missing or damaged.
     pub fn component(&self, digest: Digest) -> Result<Option<Vec<u8>>, StoreError> {
-        self.read(|connection| {
-            let select = "SELECT bytes FROM components WHERE digest = ?";
-            let bytes: Option<Vec<u8>> =
-                connection.one(select, [digest.0], |row| row.get(0)).optional()?;
-            Ok(bytes.filter(|bytes| Digest::of(bytes) == digest))
-        })
+        let bytes: Option<Vec<u8>> =
+            self.value("SELECT bytes FROM components WHERE digest = ?", params![digest.0])?;
+        Ok(bytes.filter(|bytes| Digest::of(bytes) == digest))
     }
 
     pub fn deployment<T: DeserializeOwned>(&self) -> Result<(Revision, Option<T>), StoreError> {
-        self.read(|connection| {
-            let select = "SELECT document FROM deployment";
-            let document: Option<String> =
-                connection.one(select, [], |row| row.get(0)).optional()?;
-            Ok((revision(connection)?, document.as_deref().map(serde_json::from_str).transpose()?))
-        })
+        let read = |row: &Row| Ok((Revision(row.get(0)?), Some(row.json(1)?)));
+        Ok(self
+            .rows("SELECT revision, document FROM deployment", &[], read)?
+            .pop()
+            .unwrap_or_default())
     }
 
     /// Replaces the deployment, but only if its revision is still `read_at`.
@@ -47,8 +41,8 @@ impl Store {
             keep_components(connection, components)?;
             let document = serde_json::to_string(document)?;
             connection.run(
-                "REPLACE INTO deployment VALUES (1, ? + 1, ?)",
-                params![read_at.0, document],
+                "INSERT INTO deployment VALUES (1, ?1, ?2) ON CONFLICT (id) DO UPDATE SET revision = ?1, document = ?2",
+params![read_at.0 + 1, document],
             )?;
             Ok(WriteResult::Done)
         })
@@ -59,16 +53,18 @@ pub(super) fn keep_components(
     connection: &Connection,
     components: &[Component],
 ) -> Result<(), Fault> {
-    let mut is_kept = connection.prepare_cached("SELECT 1 FROM components WHERE digest = ?")?;
-    for (digest, bytes) in components {
-        if !is_kept.exists([digest.0])? {
-            connection.run("INSERT INTO components VALUES (?, ?)", params![digest.0, bytes])?;
-        }
-    }
-    Ok(())
+    let digests: Vec<_> = components.iter().map(|(digest, _)| [&digest.0 as &dyn Param]).collect();
+    let mut missing: BTreeMap<Digest, &[u8]> = components.iter().copied().collect();
+    connection.for_each("SELECT 1 FROM components WHERE digest = ?", &digests, |position, _| {
+        missing.remove(&components[position].0);
+        Ok(())
+    })?;
+    missing.into_iter().try_for_each(|(digest, bytes)| {
+        connection.run("INSERT INTO components VALUES (?, ?)", params![digest.0, bytes])
+    })
 }
 
 fn revision(connection: &Connection) -> Result<Revision, Fault> {
     let select = "SELECT coalesce(max(revision), 0) FROM deployment";
-    Ok(Revision(connection.one(select, [], |row| row.get(0))?))
+    Ok(Revision(connection.one(select, &[], |row| row.get(0))?))
 }

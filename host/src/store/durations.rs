@@ -1,9 +1,9 @@
 //! Test durations in a branch's latest runs. Each duration is one byte, on a logarithmic scale.
 
 use roaring::RoaringBitmap;
-use rusqlite::{Connection, OptionalExtension, params};
 
-use super::Fault;
+use super::params::params;
+use super::{Connection, Fault};
 
 /// The limit for each job of each branch. Durations differ in every run, so keeping them all would
 /// take more space than all other data.
@@ -19,10 +19,9 @@ pub(super) fn save(
     before: &RoaringBitmap,
     new: impl Iterator<Item = (u32, u64)>,
 ) -> Result<(), Fault> {
-    let mut select =
-        connection.prepare_cached("SELECT steps FROM durations WHERE job_run_id = ?")?;
+    let select = "SELECT steps FROM durations WHERE job_run_id = ?";
     let known: Vec<u8> =
-        select.query_one([job_run], |row| row.get(0)).optional()?.unwrap_or_default();
+        connection.optional(select, params![job_run], |row| row.get(0))?.unwrap_or_default();
     if known.len() as u64 != before.len() {
         return Ok(());
     }
@@ -31,26 +30,25 @@ pub(super) fn save(
     steps.sort_by_key(|(test, _)| *test);
     steps.dedup_by_key(|(test, _)| *test);
     let steps: Vec<u8> = steps.into_iter().map(|(_, step)| step).collect();
-    connection
-        .prepare_cached(
-            "REPLACE INTO durations SELECT job_runs.id, branch, job, at_ms, ? FROM job_runs
+    connection.run("DELETE FROM durations WHERE job_run_id = ?", params![job_run])?;
+    connection.run(
+        "INSERT INTO durations SELECT job_runs.id, branch, job, at_ms, ? FROM job_runs
          JOIN runs ON runs.id = run_id WHERE job_runs.id = ?",
-        )?
-        .execute(params![steps, job_run])?;
-    connection.prepare_cached(
+        params![steps, job_run],
+    )?;
+    connection.run(
         "DELETE FROM durations WHERE job_run_id IN (
              SELECT other.job_run_id FROM durations AS own JOIN durations AS other USING (branch, job)
-             WHERE own.job_run_id = ? ORDER BY other.at_ms DESC, other.job_run_id DESC LIMIT -1 OFFSET ?)",
-    )?
-    .execute(params![job_run, RUNS_WITH_DURATIONS])?;
-    Ok(())
+             WHERE own.job_run_id = ? ORDER BY other.at_ms DESC, other.job_run_id DESC LIMIT ? OFFSET ?)",
+        params![job_run, u32::MAX, RUNS_WITH_DURATIONS],
+    )
 }
 
 /// `rank` is the test's position among the tests of the job run, counted from 1.
 pub(super) fn read(connection: &Connection, job_run: i64, rank: u64) -> Result<Option<u64>, Fault> {
-    let mut select = connection
-        .prepare_cached("SELECT substr(steps, ?, 1) FROM durations WHERE job_run_id = ?")?;
-    let step = select.query_one([rank.cast_signed(), job_run], |row| row.get(0)).optional()?;
+    let select = "SELECT substr(steps, ?, 1) FROM durations WHERE job_run_id = ?";
+    let step =
+        connection.optional(select, params![rank.cast_signed(), job_run], |row| row.get(0))?;
     Ok(step.map(|[step]: [u8; 1]| decode(step)))
 }
 

@@ -7,11 +7,10 @@ use flate2::Compression;
 use flate2::bufread::ZlibDecoder;
 use flate2::write::ZlibEncoder;
 use roaring::RoaringBitmap;
-use rusqlite::Row;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::Fault;
+use super::{Fault, Row};
 use crate::model::{PastResult, PolicyOutcome, Status};
 
 pub fn encode_document(document: &impl Serialize) -> Result<Vec<u8>, Fault> {
@@ -22,16 +21,12 @@ pub fn encode_document(document: &impl Serialize) -> Result<Vec<u8>, Fault> {
 
 pub fn decode_document<T: DeserializeOwned>(row: &Row, column: &str) -> Result<T, Fault> {
     let mut json = Vec::new();
-    ZlibDecoder::new(blob(row, column)?).read_to_end(&mut json)?;
+    ZlibDecoder::new(row.blob(column)?).read_to_end(&mut json)?;
     Ok(serde_json::from_slice(&json)?)
 }
 
 pub fn decode_set(row: &Row, column: &str) -> Result<RoaringBitmap, Fault> {
-    Ok(RoaringBitmap::deserialize_from(blob(row, column)?)?)
-}
-
-fn blob<'a>(row: &'a Row, column: &str) -> rusqlite::Result<&'a [u8]> {
-    Ok(row.get_ref(column)?.as_blob()?)
+    Ok(RoaringBitmap::deserialize_from(row.blob(column)?)?)
 }
 
 /// A JSON object with each policy's duration in microseconds.

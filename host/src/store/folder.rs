@@ -1,95 +1,170 @@
-//! A data folder, with the store connections that the threads of one process share.
+//! A repository's data folder, and the way to its store, which the threads of one process share.
 
-#[cfg(unix)]
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
-use std::time::{Duration, Instant};
-use std::{fs, io, thread};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
+use std::{fs, io};
 
-use parking_lot::Mutex;
-use rusqlite::{Connection, ErrorCode};
+use jiff::Timestamp;
 
 use super::looked_up::LookedUp;
+use super::params::params;
+use super::postgres::{Database, Lease, Tenant};
+use super::sqlite::{self, SqliteFile};
 use super::writer::Writer;
-use super::{Fault, Store, StoreError, schema};
+use super::{Connection, Fault, Pulse, Revision, Store, StoreError};
+use crate::model::RepositoryName;
 
-pub(super) const FILE_NAME: &str = "flakegate.db";
-/// How long to wait for other processes, whose transactions last well under a second.
-const BUSY_TIMEOUT: Duration = Duration::from_mins(1);
-/// Larger than the number of distinct statements in a check.
-const CACHED_STATEMENTS: usize = 128;
-
-/// A file's device and inode numbers.
-type FileIdentity = (u64, u64);
+const MEMBERS: &str = "repositories";
 
 #[derive(Clone, Default)]
-pub struct DataFolder(Arc<Shared>);
+pub struct DataFolder {
+    shared: Arc<Shared>,
+    /// With a lease, every write fails once another replica leads.
+    lease: Option<Arc<Lease>>,
+}
 
 #[derive(Default)]
 struct Shared {
     path: PathBuf,
-    /// A pool, because opening a connection and preparing statements is slower than a small check.
-    idle: Mutex<Vec<Connection>>,
+    file: SqliteFile,
+    /// If this is set, the store is there and not in the file.
+    tenant: Option<Tenant>,
     writer: Writer,
-    /// The identity of the database file when it was first opened.
-    identity: OnceLock<FileIdentity>,
     looked_up: LookedUp,
+    /// A file has only one server, so its wake-ups need not be stored.
+    queue_wakeups: AtomicU64,
 }
 
 impl DataFolder {
     pub fn new(path: impl Into<PathBuf>) -> Self {
-        Self(Arc::new(Shared { path: path.into(), ..Shared::default() }))
+        Self::with(path.into(), None)
+    }
+
+    /// The folder then holds only the mirror. `name` is empty for a server's only repository.
+    pub fn in_database(path: PathBuf, database: &Database, name: &str) -> Result<Self, StoreError> {
+        Ok(Self::with(path, Some(database.tenant(name)?)))
+    }
+
+    fn with(path: PathBuf, tenant: Option<Tenant>) -> Self {
+        let file = SqliteFile::in_folder(path.clone());
+        Self { shared: Arc::new(Shared { path, file, tenant, ..Shared::default() }), lease: None }
+    }
+
+    /// The data folder of one of an organisation's repositories.
+    pub fn member_path(root: &Path, name: &RepositoryName) -> PathBuf {
+        root.join(MEMBERS).join(name.as_str())
+    }
+
+    /// The repositories that have a data folder in an organisation's.
+    pub fn members(root: &Path) -> io::Result<Vec<RepositoryName>> {
+        let entries = match fs::read_dir(root.join(MEMBERS)) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
+            entries => entries?.collect::<Result<Vec<_>, _>>()?,
+        };
+        let mut names: Vec<_> =
+            entries.iter().filter_map(|entry| entry.file_name().to_str()?.parse().ok()).collect();
+        names.sort_unstable();
+        Ok(names)
+    }
+
+    /// Where the store is, unless it is in PostgreSQL.
+    pub fn file(&self) -> PathBuf {
+        self.shared.file.path()
     }
 
     pub fn path(&self) -> &Path {
-        &self.0.path
+        &self.shared.path
     }
 
-    pub(super) fn looked_up(&self) -> &LookedUp {
-        &self.0.looked_up
+    /// Whether several servers may use the store.
+    pub fn is_shared(&self) -> bool {
+        self.shared.tenant.is_some()
     }
 
     /// Creates or migrates the store as needed.
     pub fn store(&self) -> Result<Store, StoreError> {
-        let idle = self.0.idle.lock().pop();
-        let reader =
-            idle.map_or_else(|| self.connect(), Ok).map_err(|fault| self.failure(fault))?;
-        Ok(Store { reader: Some(reader), folder: self.clone() })
-    }
-
-    fn connect(&self) -> Result<Connection, Fault> {
-        self.require_same_file()?;
-        let connection = connect(self.path())?;
-        if let Some(identity) = self.identity() {
-            self.0.identity.get_or_init(|| identity);
-        }
-        Ok(connection)
+        let reader = (!self.is_shared()).then(|| self.shared.file.connection()).transpose();
+        let reader = reader.map_err(|fault| self.failure(fault))?.map(Connection::Sqlite);
+        Ok(Store { reader, deadline: None, folder: self.clone() })
     }
 
     /// Like [`store`](Self::store), but creates nothing.
     pub fn existing_store(&self) -> Result<Option<Store>, StoreError> {
-        let exists =
-            self.path().join(FILE_NAME).try_exists().map_err(|error| self.failure(error.into()))?;
+        let exists = self.is_shared()
+            || self.shared.file.path().try_exists().map_err(|error| self.failure(error.into()))?;
         exists.then(|| self.store()).transpose()
     }
 
     /// A store in memory, which is lost when it is dropped.
     pub fn in_memory() -> Result<Store, StoreError> {
-        let folder = Self::default();
-        let connect = || {
-            let mut connection = Connection::open_in_memory()?;
-            schema::migrate(&mut connection, schema::MIGRATIONS).map(|()| connection)
-        };
-        folder.0.writer.write(connect, |_| Ok(())).map_err(|fault| folder.failure(fault))?;
-        Ok(Store { reader: None, folder })
+        let (folder, connect) = (Self::default(), || sqlite::in_memory().map(Connection::Sqlite));
+        folder.shared.writer.write(connect, |_| Ok(())).map_err(|fault| folder.failure(fault))?;
+        Ok(Store { reader: None, deadline: None, folder })
     }
 
-    pub(super) fn take_back(&self, mut connection: Connection) {
-        if connection.is_autocommit()
-            && connection.progress_handler(0, None::<fn() -> bool>).is_ok()
-        {
-            self.0.idle.lock().push(connection);
+    /// The handle for work that only one server may do. `None` while another replica leads, and the
+    /// first call makes this replica a candidate.
+    pub fn as_leader(&self) -> Option<Self> {
+        let lease = self.shared.tenant.as_ref().map_or(Some(None), |own| own.lease().map(Some))?;
+        Some(Self { shared: self.shared.clone(), lease })
+    }
+
+    /// Counts the leaders that a shared store has had, up to this handle's.
+    pub fn term(&self) -> Option<i64> {
+        self.lease.as_ref().map(|lease| lease.term)
+    }
+
+    /// Whether this handle's lease has run out, so that another replica may lead by now.
+    pub fn is_deposed(&self) -> bool {
+        self.lease.as_ref().is_some_and(|lease| !lease.is_valid())
+    }
+
+    pub fn pulse(&self) -> Result<Pulse, StoreError> {
+        if let Some(tenant) = &self.shared.tenant {
+            return tenant.pulse().map_err(|fault| self.failure(fault));
+        }
+        let select = "SELECT (SELECT coalesce(max(revision), 0) FROM deployment),
+                             EXISTS (SELECT 1 FROM outbox WHERE due_ms <= ?)";
+        let queue_wakeups = self.shared.queue_wakeups.load(Ordering::Relaxed);
+        self.store()?.read(|connection| {
+            connection.one(select, params![Timestamp::now().as_millisecond()], |row| {
+                let (deployment, is_outbox_due) = (Revision(row.get(0)?), row.get(1)?);
+                Ok(Pulse { deployment, is_outbox_due, queue_wakeups })
+            })
+        })
+    }
+
+    /// Tells the leader, through its [`pulse`](Self::pulse), that the merge queues have work.
+    pub fn wake_queues(&self) -> Result<(), StoreError> {
+        self.shared.queue_wakeups.fetch_add(1, Ordering::Relaxed);
+        let woken = self.shared.tenant.as_ref().map_or(Ok(()), Tenant::wake_queues);
+        woken.map_err(|fault| self.failure(fault))
+    }
+
+    /// Frees the memory and the files of connections that are not in use.
+    pub fn close_idle(&self) {
+        self.shared.file.close_idle();
+        self.shared.writer.close_idle();
+    }
+
+    pub(super) fn looked_up(&self) -> &LookedUp {
+        &self.shared.looked_up
+    }
+
+    /// A connection to PostgreSQL for one read, if the store is there.
+    pub(super) fn borrow_connection(
+        &self,
+        deadline: Option<Instant>,
+    ) -> Result<Option<Connection>, StoreError> {
+        let session = self.shared.tenant.as_ref().map(|tenant| tenant.session(deadline));
+        Ok(session.transpose().map_err(|fault| self.failure(fault))?.map(Connection::Postgres))
+    }
+
+    pub(super) fn take_back(&self, connection: Connection) {
+        if let Connection::Sqlite(connection) = connection {
+            self.shared.file.take_back(connection);
         }
     }
 
@@ -97,63 +172,25 @@ impl DataFolder {
         &self,
         changes: impl FnOnce(&Connection) -> Result<T, Fault>,
     ) -> Result<T, StoreError> {
-        let write = || {
-            self.require_same_file()?;
-            self.0.writer.write(|| self.connect(), changes)
+        let Shared { file, tenant, writer, .. } = &*self.shared;
+        let connect = || match tenant {
+            Some(tenant) => tenant.session(None).map(Connection::Postgres),
+            None => file.connect().map(Connection::Sqlite),
         };
-        write().map_err(|fault| self.failure(fault))
-    }
-
-    /// Fails if the file was deleted or replaced, since SQLite would keep writing to the old file.
-    fn require_same_file(&self) -> Result<(), Fault> {
-        match self.0.identity.get() {
-            Some(opened) if Some(*opened) != self.identity() => Err(Fault::Replaced),
-            _ => Ok(()),
-        }
-    }
-
-    fn identity(&self) -> Option<FileIdentity> {
-        let metadata = fs::metadata(self.path().join(FILE_NAME)).ok()?;
-        // On Windows, a file that SQLite has open cannot be deleted.
-        cfg_select! {
-            unix => Some((metadata.dev(), metadata.ino())),
-            _ => Some((0, 0)),
-        }
+        let fenced = |connection: &Connection| {
+            if let (Some(lease), Connection::Postgres(session)) = (&self.lease, connection) {
+                lease.hold_until_commit(session)?;
+            }
+            changes(connection)
+        };
+        let written = file.require_same_file().and_then(|()| writer.write(connect, fenced));
+        written.map_err(|fault| self.failure(fault))
     }
 
     pub(super) fn failure(&self, fault: Fault) -> StoreError {
-        StoreError { path: self.path().join(FILE_NAME), fault }
-    }
-}
-
-fn connect(folder: &Path) -> Result<Connection, Fault> {
-    if folder.as_os_str().is_empty() {
-        return Err(io::Error::other("it has no folder").into());
-    }
-    fs::create_dir_all(folder)?;
-    // An absolute path cannot be mistaken for a URI.
-    let mut connection = Connection::open(std::path::absolute(folder.join(FILE_NAME))?)?;
-    connection.busy_timeout(BUSY_TIMEOUT)?;
-    connection.set_prepared_statement_cache_capacity(CACHED_STATEMENTS);
-    connection.execute_batch("PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON")?;
-    schema::migrate(&mut connection, schema::MIGRATIONS)?;
-    use_write_ahead_log(&connection)?;
-    Ok(connection)
-}
-
-/// Retries, because SQLite does not wait for the lock that the switch to WAL needs. Processes that
-/// open a new store at the same time would otherwise fail.
-fn use_write_ahead_log(connection: &Connection) -> Result<(), Fault> {
-    let start = Instant::now();
-    loop {
-        match connection.pragma_update(None, "journal_mode", "WAL") {
-            Err(error)
-                if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy)
-                    && start.elapsed() < BUSY_TIMEOUT =>
-            {
-                thread::sleep(Duration::from_millis(5));
-            }
-            outcome => return Ok(outcome?),
+        match &self.shared.tenant {
+            Some(tenant) => tenant.database.failure(fault),
+            None => StoreError { place: format!("`{}`", self.shared.file.path().display()), fault },
         }
     }
 }

@@ -5,11 +5,11 @@ use std::ops::ControlFlow;
 
 use jiff::Timestamp;
 use roaring::RoaringBitmap;
-use rusqlite::{Connection, Row, params};
 
 use super::encoding::TestSets;
-use super::runs::{self, SELECT_JOB_RUNS};
-use super::{Cached, Fault, Store, StoreError, names, subject_key};
+use super::params::params;
+use super::runs::{self, FROM_JOB_RUNS, JOB_RUN};
+use super::{Connection, Fault, Row, Store, StoreError, names, subject_key};
 use crate::model::{BranchName, CommitId, HistoryQuery, JobRun, PastResult, Status, TestId};
 
 impl Store {
@@ -22,22 +22,22 @@ impl Store {
         let select = "SELECT sha FROM runs WHERE subject = '' AND branch = ?
                       AND name IN (SELECT value FROM json_each(?)) ORDER BY at_ms DESC, id DESC LIMIT 1";
         let parameters = params![branch, serde_json::Value::from(runs).to_string()];
-        Ok(self.rows(select, parameters, |row| row.get::<_, String>(0))?.pop().map(CommitId::new))
+        Ok(self.rows(select, parameters, |row| row.get::<String>(0))?.pop().map(CommitId::new))
     }
 
     /// The stored tests of a class.
     pub fn tests_of_class(&self, class: &str) -> Result<Vec<TestId>, StoreError> {
         let select =
             "SELECT classes.name, tests.name FROM classes JOIN tests ON class_id = classes.id
-                      WHERE classes.name = ?";
-        self.rows(select, [class], names::test_id)
+                      WHERE classes.name = ? ORDER BY tests.id";
+        self.rows(select, params![class], names::test_id)
     }
 
     /// How many runs a branch has, not counting the runs of pull requests.
     pub fn count_runs(&self, branch: &BranchName) -> Result<u32, StoreError> {
         let count = "SELECT count(DISTINCT run_id) FROM runs JOIN job_runs ON run_id = runs.id
                      WHERE subject = '' AND branch = ?";
-        self.read(|connection| Ok(connection.one(count, [branch.as_str()], |row| row.get(0))?))
+        self.value(count, params![branch.as_str()])
     }
 
     /// Newest first.
@@ -52,7 +52,7 @@ impl Store {
                 if runs.len() == limit {
                     return Ok(ControlFlow::Break(()));
                 }
-                runs.push(runs::read_job_run(connection, row)?);
+                runs.push(runs::read_job_run(row)?);
                 Ok(ControlFlow::Continue(()))
             })?;
             Ok(runs)
@@ -119,10 +119,10 @@ fn histories(
             return Ok(ControlFlow::Break(()));
         }
         let tests = TestSets::read(row)?;
-        let unreliable = runs::unreliable(connection, row.get("id")?)?;
+        let unreliable = runs::unreliable(row)?;
         let unseen = commits.len();
         let commit = *commits.entry(row.get("sha")?).or_insert(unseen);
-        let code = (!row.get::<_, bool>("is_dirty")?).then_some(commit);
+        let code = (!row.get::<bool>("is_dirty")?).then_some(commit);
         for number in &wanted & &tests.reported {
             let (history, newer_code) = found.entry(number).or_default();
             if let Some(newer) = history.last_mut() {
@@ -145,20 +145,14 @@ fn histories(
 pub(super) fn walk_branch(
     connection: &Connection,
     query: HistoryQuery,
-    mut visit: impl FnMut(&Row) -> Result<ControlFlow<()>, Fault>,
+    visit: impl FnMut(&Row) -> Result<ControlFlow<()>, Fault>,
 ) -> Result<(), Fault> {
-    let mut select = connection.prepare_cached(&format!(
-        "{SELECT_JOB_RUNS} WHERE subject = '' AND branch = ? AND job = ? AND ifnull(tries != ?, TRUE)
-             AND ifnull(at_ms < ?, TRUE)
+    let select = format!(
+        "SELECT {JOB_RUN} {FROM_JOB_RUNS} WHERE subject = '' AND branch = ? AND job = ?
+             AND coalesce(tries != ?, TRUE) AND coalesce(at_ms < ?, TRUE)
          ORDER BY at_ms DESC, runs.id DESC"
-    ))?;
+    );
     let (asker, before) =
         (query.asker.map(subject_key), query.before.map(Timestamp::as_millisecond));
-    let mut rows = select.query(params![query.branch, query.job, asker, before])?;
-    while let Some(row) = rows.next()? {
-        if visit(row)?.is_break() {
-            break;
-        }
-    }
-    Ok(())
+    connection.walk(&select, params![query.branch, query.job, asker, before], visit)
 }

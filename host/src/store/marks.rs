@@ -1,28 +1,21 @@
 //! A key-value table for small documents, such as the position of a sync.
 
-use rusqlite::{Connection, OptionalExtension};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde_json::json;
 
-use super::{Cached, Fault, Store, StoreError};
+use super::params::params;
+use super::{Connection, Fault, Store, StoreError};
 
 impl Store {
     pub fn mark<T: DeserializeOwned>(&self, key: &[&str]) -> Result<Option<T>, StoreError> {
-        self.read(|connection| {
-            let select = "SELECT document FROM marks WHERE key = ?";
-            let document: Option<String> = connection
-                .one(select, [serde_json::to_string(key)?], |row| row.get(0))
-                .optional()?;
-            Ok(document.as_deref().map(serde_json::from_str).transpose()?)
-        })
+        Ok(self
+            .documents("SELECT document FROM marks WHERE key = ?", params![json!(key).to_string()])?
+            .pop())
     }
 
     pub fn remove_mark(&self, key: &[&str]) -> Result<(), StoreError> {
-        self.write(|connection| {
-            Ok(connection
-                .run("DELETE FROM marks WHERE key = ?", [serde_json::to_string(key)?])
-                .map(drop)?)
-        })
+        self.write(|connection| remove(connection, key))
     }
 
     pub fn set_mark(&self, key: &[&str], value: &impl Serialize) -> Result<(), StoreError> {
@@ -35,9 +28,9 @@ pub(super) fn set(
     key: &[&str],
     value: &impl Serialize,
 ) -> Result<(), Fault> {
-    let row = [serde_json::to_string(key)?, serde_json::to_string(value)?];
-    connection.run("REPLACE INTO marks VALUES (?, ?)", row)?;
-    Ok(())
+    remove(connection, key)?;
+    let (key, value) = (json!(key).to_string(), serde_json::to_string(value)?);
+    connection.run("INSERT INTO marks VALUES (?, ?)", params![key, value])
 }
 
 pub(super) fn remove_if(
@@ -45,7 +38,10 @@ pub(super) fn remove_if(
     key: &[&str],
     value: &impl Serialize,
 ) -> Result<(), Fault> {
-    let row = [serde_json::to_string(key)?, serde_json::to_string(value)?];
-    connection.run("DELETE FROM marks WHERE key = ? AND document = ?", row)?;
-    Ok(())
+    let (key, value) = (json!(key).to_string(), serde_json::to_string(value)?);
+    connection.run("DELETE FROM marks WHERE key = ? AND document = ?", params![key, value])
+}
+
+fn remove(connection: &Connection, key: &[&str]) -> Result<(), Fault> {
+    connection.run("DELETE FROM marks WHERE key = ?", params![json!(key).to_string()])
 }

@@ -1,15 +1,18 @@
-//! Runs, policy state and decisions, in SQLite. All SQL lives in this module.
+//! Runs, policy state and decisions, in SQLite or PostgreSQL. All SQL lives in this module.
 
 mod alerts;
 mod baseline;
 mod browse;
 mod builds;
 mod columns;
+mod connection;
+mod copy;
 mod costs;
 mod decisions;
 mod deployment;
 mod durations;
 mod encoding;
+mod error;
 mod folder;
 mod history;
 mod issues;
@@ -18,14 +21,20 @@ mod marks;
 mod names;
 mod observations;
 mod outbox;
+mod params;
+mod postgres;
 mod pull_requests;
+mod pulse;
 mod quarantine;
 mod queues;
 mod retention;
 mod rounds;
+mod row;
 mod runs;
+mod samples;
 mod schema;
 mod sequence;
+mod sqlite;
 mod standings;
 mod statistics;
 mod submissions;
@@ -35,60 +44,31 @@ mod tests;
 mod window;
 mod writer;
 
-use std::io;
-use std::path::PathBuf;
 use std::time::Instant;
 
-use rusqlite::{Connection, Params, Row};
+use rusqlite::types::FromSql;
 use serde::de::DeserializeOwned;
 
 pub use self::alerts::{AlertRecord, LaterEvidence};
 pub use self::browse::RunRef;
+use self::connection::Connection;
+
 pub use self::costs::Costs;
 pub use self::deployment::Component;
+use self::error::Fault;
+pub use self::error::{StoreError, is_unavailable};
 pub use self::folder::DataFolder;
 pub use self::outbox::{Backlog, Claim};
+use self::params::Params;
+pub use self::postgres::Database;
+pub use self::pulse::{Pulse, Revision};
 pub use self::rounds::RoundUpdate;
+use self::row::Row;
 pub use self::runs::Recorded;
 pub use self::sequence::{Sequence, WriteResult};
 pub use self::statistics::{TIMED_CALLS, TimedRun};
 pub use self::test_details::{Sample, TestDetails, UnreliableResult};
 use crate::model::{BranchName, Subject};
-
-#[derive(Debug, thiserror::Error)]
-#[error("cannot use the store `{path}`")]
-pub struct StoreError {
-    path: PathBuf,
-    #[source]
-    fault: Fault,
-}
-
-#[derive(Debug, thiserror::Error)]
-enum Fault {
-    #[error("{0}")]
-    Sqlite(rusqlite::Error),
-    #[error(transparent)]
-    Io(#[from] io::Error),
-    #[error("a stored document is damaged")]
-    Json(#[from] serde_json::Error),
-    #[error("{0}")]
-    Uncommitted(String),
-    #[error("it was deleted or replaced while in use; start flakegate again")]
-    Replaced,
-    #[error("it belongs to another program")]
-    Foreign,
-    #[error(
-        "it has schema version {found}, and this flakegate knows only up to {known}; upgrade flakegate"
-    )]
-    Newer { found: u32, known: u32 },
-}
-
-/// Not `#[from]`: the source of a SQLite error only repeats its message.
-impl From<rusqlite::Error> for Fault {
-    fn from(error: rusqlite::Error) -> Self {
-        Self::Sqlite(error)
-    }
-}
 
 /// One page of a long list.
 #[derive(Clone, Copy)]
@@ -110,8 +90,9 @@ impl Slice {
 
 /// A handle to the database. [`DataFolder::store`] returns one.
 pub struct Store {
-    /// `None` for a store in memory, which reads through the folder's writer.
+    /// Only a store in a file keeps a connection for reading.
     reader: Option<Connection>,
+    deadline: Option<Instant>,
     folder: DataFolder,
 }
 
@@ -129,12 +110,16 @@ impl Store {
         &self,
         queries: impl FnOnce(&Connection) -> Result<T, Fault>,
     ) -> Result<T, StoreError> {
-        let Some(reader) = &self.reader else { return self.write(queries) };
+        let borrowed = self.folder.borrow_connection(self.deadline)?;
+        // A store in memory has only its writer's connection.
+        let Some(reader) = self.reader.as_ref().or(borrowed.as_ref()) else {
+            return self.write(queries);
+        };
         let read = || {
-            let transaction = reader.unchecked_transaction()?;
-            let value = queries(&transaction)?;
-            transaction.commit()?;
-            Ok(value)
+            reader.begin_read()?;
+            let value = queries(reader);
+            let ending = reader.commit();
+            value.and_then(|value| ending.map(|()| value))
         };
         read().map_err(|fault| self.folder.failure(fault))
     }
@@ -142,39 +127,44 @@ impl Store {
     /// Makes this handle's queries fail after `deadline`.
     pub fn give_up_at(&mut self, deadline: Instant) -> Result<(), StoreError> {
         const STEPS_BETWEEN_LOOKS: i32 = 1000;
-        let is_late = move || Instant::now() > deadline;
-        let set =
-            |reader: &mut Connection| reader.progress_handler(STEPS_BETWEEN_LOOKS, Some(is_late));
-        self.reader.as_mut().map_or(Ok(()), set).map_err(|error| self.folder.failure(error.into()))
+        self.deadline = Some(deadline);
+        let Some(Connection::Sqlite(reader)) = &mut self.reader else { return Ok(()) };
+        reader
+            .progress_handler(STEPS_BETWEEN_LOOKS, Some(move || Instant::now() > deadline))
+            .map_err(|error| self.folder.failure(error.into()))
     }
 
     /// Runs a single query, and collects its rows.
     fn rows<T>(
         &self,
         select: &str,
-        parameters: impl Params,
-        read: impl FnMut(&Row) -> rusqlite::Result<T>,
+        parameters: Params,
+        read: impl FnMut(&Row) -> Result<T, Fault>,
     ) -> Result<Vec<T>, StoreError> {
-        self.read(|connection| {
-            let mut select = connection.prepare_cached(select)?;
-            Ok(select.query_map(parameters, read)?.collect::<Result<_, _>>()?)
-        })
+        let query = |connection: &Connection| connection.all(select, parameters, read);
+        match self.folder.borrow_connection(self.deadline)? {
+            // One query needs no transaction, and so only one round trip.
+            Some(connection) => query(&connection).map_err(|fault| self.folder.failure(fault)),
+            None => self.read(query),
+        }
     }
 
     /// Runs a query whose only column is JSON.
     fn documents<T: DeserializeOwned>(
         &self,
         select: &str,
-        parameters: impl Params,
+        parameters: Params,
     ) -> Result<Vec<T>, StoreError> {
-        self.read(|connection| {
-            let mut select = connection.prepare_cached(select)?;
-            select
-                .query_and_then(parameters, |row| {
-                    Ok(serde_json::from_str(&row.get::<_, String>(0)?)?)
-                })?
-                .collect()
-        })
+        self.rows(select, parameters, |row| row.json(0))
+    }
+
+    /// Runs a query for one value. Without a row, that is the default.
+    fn value<T: FromSql + Default>(
+        &self,
+        select: &str,
+        parameters: Params,
+    ) -> Result<T, StoreError> {
+        Ok(self.rows(select, parameters, |row| row.get(0))?.pop().unwrap_or_default())
     }
 
     fn write<T>(
@@ -194,36 +184,10 @@ fn subject_key(subject: &Subject) -> String {
 }
 
 /// `None` for a branch's own run.
-fn read_subject(row: &Row) -> rusqlite::Result<Option<Subject>> {
-    Ok(match row.get::<_, String>("subject")?.split_once(':') {
+fn read_subject(row: &Row) -> Result<Option<Subject>, Fault> {
+    Ok(match row.text("subject")?.split_once(':') {
         Some(("pr", number)) => number.parse().ok().map(Subject::Number),
         Some((_, name)) => Some(Subject::Branch(BranchName::new(name))),
         None => None,
     })
-}
-
-/// Like a connection's `execute` and `query_one`, but with cached prepared statements.
-trait Cached {
-    fn run(&self, sql: &str, parameters: impl Params) -> rusqlite::Result<usize>;
-    fn one<T>(
-        &self,
-        sql: &str,
-        parameters: impl Params,
-        read: impl FnOnce(&Row) -> rusqlite::Result<T>,
-    ) -> rusqlite::Result<T>;
-}
-
-impl Cached for Connection {
-    fn run(&self, sql: &str, parameters: impl Params) -> rusqlite::Result<usize> {
-        self.prepare_cached(sql)?.execute(parameters)
-    }
-
-    fn one<T>(
-        &self,
-        sql: &str,
-        parameters: impl Params,
-        read: impl FnOnce(&Row) -> rusqlite::Result<T>,
-    ) -> rusqlite::Result<T> {
-        self.prepare_cached(sql)?.query_one(parameters, read)
-    }
 }

@@ -2,45 +2,48 @@
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
+use std::iter;
+use std::ops::Range;
 use std::sync::Arc;
 
 use roaring::RoaringBitmap;
-use rusqlite::{Connection, OptionalExtension, Row, params};
 
-use super::Fault;
 use super::looked_up::LookedUp;
+use super::params::{Param, params};
+use super::{Connection, Fault, Row};
 use crate::model::TestId;
 
 /// Each test's number, if it has one. Sorted tests need only one query for each class.
 pub fn numbers(connection: &Connection, tests: &[&TestId]) -> Result<Vec<Option<u32>>, Fault> {
-    let mut select = connection.prepare_cached(
-        "SELECT tests.name, tests.id FROM classes JOIN tests ON class_id = classes.id
-         WHERE classes.name = ?",
-    )?;
-    let mut numbers = Vec::with_capacity(tests.len());
+    let select = "SELECT tests.name, tests.id FROM classes JOIN tests ON class_id = classes.id
+                  WHERE classes.name = ?";
+    let mut numbers = vec![None; tests.len()];
+    let mut by_name: Vec<(&[u8], usize)> =
+        tests.iter().map(|test| test.name.as_bytes()).zip(0..).collect();
+    let (mut classes, mut places, mut start) = (Vec::new(), Vec::new(), 0);
     for same_class in tests.chunk_by(|a, b| a.class == b.class) {
-        let start = numbers.len();
-        numbers.resize(start + same_class.len(), None);
-        let mut by_name: Vec<(&[u8], usize)> = same_class
-            .iter()
-            .zip(start..)
-            .map(|(test, place)| (test.name.as_bytes(), place))
-            .collect();
-        by_name.sort_unstable();
-        let mut rows = select.query([&*same_class[0].class])?;
-        let mut next = 0;
-        while let Some(row) = rows.next()? {
-            let name = row.get_ref(0)?.as_bytes().map_err(rusqlite::Error::from)?;
-            // Most tests were numbered in sorted order, so a row usually follows the one before it.
-            if by_name.get(next).is_none_or(|(own, _)| *own != name) {
-                next = by_name.partition_point(|(own, _)| *own < name);
-            }
-            while let Some((_, place)) = by_name.get(next).filter(|(own, _)| *own == name) {
-                numbers[*place] = Some(row.get(1)?);
-                next += 1;
-            }
-        }
+        let place = start..start + same_class.len();
+        by_name[place.clone()].sort_unstable();
+        start = place.end;
+        classes.push([&same_class[0].class as &dyn Param]);
+        places.push(place);
     }
+    let mut next = 0;
+    connection.for_each(select, &classes, |class, row| {
+        let (by_name, name) =
+            (&by_name[places[class].clone()], row.value(0)?.as_bytes().map_err(Fault::damaged)?);
+        // Most tests were numbered in sorted order, so a row usually follows the one before it.
+        let is_first_match = by_name.get(next).is_some_and(|(own, _)| *own == name)
+            && next.checked_sub(1).is_none_or(|before: usize| by_name[before].0 != name);
+        if !is_first_match {
+            next = by_name.partition_point(|(own, _)| *own < name);
+        }
+        while let Some((_, place)) = by_name.get(next).filter(|(own, _)| *own == name) {
+            numbers[*place] = Some(row.get(1)?);
+            next += 1;
+        }
+        Ok(())
+    })?;
     Ok(numbers)
 }
 
@@ -50,97 +53,121 @@ pub fn intern(
     tests: &[&TestId],
     looked_up: &LookedUp,
 ) -> Result<Vec<u32>, Fault> {
-    let mut insert =
-        connection.prepare_cached("INSERT INTO tests (class_id, name) VALUES (?, ?)")?;
-    let mut last_class = None;
-    let mut add = |test: &TestId| -> Result<u32, Fault> {
-        let class = match last_class.take() {
-            Some((name, id)) if name == test.class => id,
-            _ => intern_class(connection, &test.class)?,
-        };
-        last_class = Some((test.class.clone(), class));
-        let number = insert.insert(params![class, test.name])?;
-        Ok(u32::try_from(number)
-            .map_err(|_| rusqlite::Error::IntegralValueOutOfRange(0, number))?)
-    };
-    let mut known = Vec::with_capacity(tests.len());
+    let (mut known, mut unread) = (Vec::with_capacity(tests.len()), Vec::new());
     for same_class in tests.chunk_by(|a, b| a.class == b.class) {
-        match looked_up.take(same_class) {
-            Some(kept) => known.extend(kept.into_iter().map(Some)),
-            None => known.extend(numbers(connection, same_class)?),
+        if let Some(kept) = looked_up.take(same_class) {
+            known.extend(kept.into_iter().map(Some));
+        } else {
+            unread.extend(known.len()..known.len() + same_class.len());
+            known.resize(known.len() + same_class.len(), None);
         }
     }
+    let read = numbers(connection, &unread.iter().map(|place| tests[*place]).collect::<Vec<_>>())?;
+    for (place, number) in unread.into_iter().zip(read) {
+        known[place] = number;
+    }
+    let new = tests.iter().zip(&known).filter(|(_, number)| number.is_none());
+    let mut added = add(connection, &new.map(|(test, _)| *test).collect::<Vec<_>>())?;
     known
         .into_iter()
-        .zip(tests)
-        .map(|(number, test)| number.map_or_else(|| add(test), Ok))
+        .map(|number| number.or_else(|| added.next()).ok_or(Fault::MissingRow))
         .collect()
 }
 
-fn intern_class(connection: &Connection, name: &str) -> Result<i64, Fault> {
-    let mut select = connection.prepare_cached("SELECT id FROM classes WHERE name = ?")?;
-    Ok(match select.query_one([name], |row| row.get(0)).optional()? {
-        Some(id) => id,
-        None => {
-            connection.prepare_cached("INSERT INTO classes (name) VALUES (?)")?.insert([name])?
-        }
-    })
+/// Numbers new tests without gaps, which keeps the bitmaps small.
+fn add(connection: &Connection, tests: &[&TestId]) -> Result<Range<u32>, Fault> {
+    if tests.is_empty() {
+        return Ok(0..0);
+    }
+    let select = "SELECT (SELECT coalesce(max(id), 0) FROM classes), (SELECT coalesce(max(id), 0) FROM tests)";
+    let (mut last_class, last_test): (i64, u32) =
+        connection.one(select, &[], |row| Ok((row.get(0)?, row.get(1)?)))?;
+    let groups: Vec<_> = tests.chunk_by(|a, b| a.class == b.class).collect();
+    let names: Vec<_> = groups.iter().map(|group| [&group[0].class as &dyn Param]).collect();
+    let mut classes: HashMap<&str, i64> = HashMap::new();
+    connection.for_each("SELECT id FROM classes WHERE name = ?", &names, |group, row| {
+        classes.insert(&groups[group][0].class, row.get(0)?);
+        Ok(())
+    })?;
+    let mut number = last_test;
+    for test in tests {
+        let class = match classes.entry(&test.class) {
+            Entry::Occupied(known) => *known.get(),
+            Entry::Vacant(slot) => {
+                last_class += 1;
+                connection
+                    .run("INSERT INTO classes VALUES (?, ?)", params![last_class, test.class])?;
+                *slot.insert(last_class)
+            }
+        };
+        number += 1;
+        connection.run("INSERT INTO tests VALUES (?, ?, ?)", params![number, class, test.name])?;
+    }
+    Ok(last_test + 1..number + 1)
 }
 
 /// The tests that have these numbers, ordered by number.
 pub fn tests(connection: &Connection, numbers: &RoaringBitmap) -> Result<Vec<TestId>, Fault> {
-    let mut select =
-        connection.prepare_cached("SELECT class_id, name FROM tests WHERE id BETWEEN ? AND ?")?;
-    let mut select_class = connection.prepare_cached("SELECT name FROM classes WHERE id = ?")?;
+    let mut numbers_left = numbers.iter();
+    let ranges: Vec<_> = iter::from_fn(|| numbers_left.next_range()).collect();
+    let ranges: Vec<_> =
+        ranges.iter().map(|range| [range.start() as &dyn Param, range.end()]).collect();
+    let mut rows: Vec<(i64, String)> = Vec::new();
+    let select = "SELECT class_id, name FROM tests WHERE id BETWEEN ? AND ? ORDER BY id";
+    connection.for_each(select, &ranges, |_, row| {
+        rows.push((row.get(0)?, row.get(1)?));
+        Ok(())
+    })?;
+    if rows.len() as u64 != numbers.len() {
+        return Err(Fault::MissingRow);
+    }
+    let mut ids: Vec<_> = rows.iter().map(|(class, _)| *class).collect();
+    ids.sort_unstable();
+    ids.dedup();
     let mut classes: HashMap<i64, Arc<str>> = HashMap::new();
-    let (mut tests, mut ranges) = (Vec::new(), numbers.iter());
-    while let Some(range) = ranges.next_range() {
-        for row in select.query_map([range.start(), range.end()], |row| row.try_into())? {
-            let (class, name): (i64, String) = row?;
-            let class = match classes.entry(class) {
-                Entry::Occupied(known) => known.into_mut(),
-                Entry::Vacant(slot) => {
-                    slot.insert(select_class.query_one([class], |row| row.get(0))?)
-                }
-            };
-            tests.push(TestId::new(class.clone(), name));
-        }
-    }
-    if tests.len() as u64 == numbers.len() {
-        Ok(tests)
-    } else {
-        Err(rusqlite::Error::QueryReturnedNoRows.into())
-    }
+    let sets: Vec<_> = ids.iter().map(|id| [id as &dyn Param]).collect();
+    connection.for_each("SELECT name FROM classes WHERE id = ?", &sets, |position, row| {
+        classes.insert(ids[position], row.get(0)?);
+        Ok(())
+    })?;
+    let test = |(class, name)| Some(TestId::new(classes.get(&class)?.clone(), name));
+    rows.into_iter().map(test).collect::<Option<_>>().ok_or(Fault::MissingRow)
 }
 
 /// The tests that have this key, with their numbers.
 pub fn cases_of(connection: &Connection, key: &TestId) -> Result<Vec<(u32, TestId)>, Fault> {
     // Each case starts with its key. In a class name, any suffix after the key sorts before `A`.
-    let mut select = connection.prepare_cached(
+    let select =
         "SELECT classes.name, tests.name, tests.id FROM classes JOIN tests ON class_id = classes.id
-         WHERE classes.name >= ?1 AND classes.name < ?1 || 'A' AND instr(tests.name, ?2) = 1",
+                  WHERE classes.name >= ?1 AND classes.name < ?1 || 'A' 
+                    AND tests.name >= ?2 AND tests.name < ?3
+                  ORDER BY classes.name, tests.id";
+    let mut cases = connection.all(
+        select,
+        params![key.class, key.name, format!("{}{}", key.name, char::MAX)],
+        numbered_test,
     )?;
-    let cases =
-        select.query_map([&*key.class, &key.name], |row| Ok((row.get(2)?, test_id(row)?)))?;
-    let mut cases: Vec<(u32, TestId)> = cases.collect::<Result<_, _>>()?;
     cases.retain(|(_, case)| case.key() == *key);
     Ok(cases)
 }
 
 /// The tests whose keys have this class and that were flaky, failed or errored in any run.
 pub fn ever_unreliable(connection: &Connection, class: &str) -> Result<Vec<(u32, TestId)>, Fault> {
-    let mut select = connection.prepare_cached(
+    let select =
         "SELECT classes.name, tests.name, tests.id FROM classes JOIN tests ON class_id = classes.id
-         WHERE classes.name >= ?1 AND classes.name < ?1 || 'A'
-           AND EXISTS (SELECT 1 FROM unreliable_results WHERE test_id = tests.id)",
-    )?;
-    let tests = select.query_map([class], |row| Ok((row.get(2)?, test_id(row)?)))?;
-    let mut tests: Vec<(u32, TestId)> = tests.collect::<Result<_, _>>()?;
+                  WHERE classes.name >= ?1 AND classes.name < ?1 || 'A'
+                    AND EXISTS (SELECT 1 FROM unreliable_results WHERE test_id = tests.id)
+                  ORDER BY classes.name, tests.id";
+    let mut tests = connection.all(select, params![class], numbered_test)?;
     tests.retain(|(_, test)| test.key_parts().0 == class);
     Ok(tests)
 }
 
 /// Reads a row whose first two columns are a class name and a test name.
-pub fn test_id(row: &Row) -> rusqlite::Result<TestId> {
-    Ok(TestId::new(row.get::<_, String>(0)?, row.get::<_, String>(1)?))
+pub fn test_id(row: &Row) -> Result<TestId, Fault> {
+    Ok(TestId::new(row.text(0)?, row.get::<String>(1)?))
+}
+
+fn numbered_test(row: &Row) -> Result<(u32, TestId), Fault> {
+    Ok((row.get(2)?, test_id(row)?))
 }

@@ -1,16 +1,16 @@
 //! Observations: visas that are waiting for their builds to finish.
 
-use rusqlite::{Connection, params};
-
-use super::{Cached, Fault, Store, StoreError, outbox};
+use super::params::params;
+use super::{Store, StoreError, outbox};
 use crate::model::{Effect, Observation};
 
 impl Store {
     pub fn observe(&self, observation: &Observation) -> Result<(), StoreError> {
         self.write(|connection| {
             let Observation { id, server, suite, branch, .. } = observation;
+            connection.run("DELETE FROM observations WHERE id = ?", params![id])?;
             connection.run(
-                "REPLACE INTO observations VALUES (?, ?, ?, ?, ?)",
+                "INSERT INTO observations VALUES (?, ?, ?, ?, ?)",
                 params![id, server, suite, branch.as_str(), serde_json::to_string(observation)?],
             )?;
             Ok(())
@@ -21,13 +21,13 @@ impl Store {
     /// observations of the same suite on the same branch.
     pub fn confirm_observation(&self, observation: &Observation) -> Result<(), StoreError> {
         self.write(|connection| {
-            let row = [&serde_json::to_string(observation)?, &observation.id];
+            let row = params![serde_json::to_string(observation)?, observation.id];
             connection.run("UPDATE observations SET document = ? WHERE id = ?", row)?;
             connection.run(
                 "DELETE FROM observations WHERE rowid IN (
                      SELECT earlier.rowid FROM observations AS own JOIN observations AS earlier USING (server, suite, branch)
                      WHERE own.id = ? AND earlier.rowid < own.rowid)",
-                [&observation.id],
+                params![observation.id],
             )?;
             Ok(())
         })
@@ -35,23 +35,19 @@ impl Store {
 
     /// Oldest first.
     pub fn observations(&self, server: &str) -> Result<Vec<Observation>, StoreError> {
-        self.read(|connection| of_server(connection, server))
+        self.documents(
+            "SELECT document FROM observations WHERE server = ? ORDER BY rowid",
+            params![server],
+        )
     }
 
     /// Returns whether the observation was still waiting. Only then are the effects enqueued.
     pub fn end_observation(&self, id: &str, effects: &[Effect]) -> Result<bool, StoreError> {
         self.write(|connection| {
-            let was_waiting = connection.run("DELETE FROM observations WHERE id = ?", [id])? > 0;
+            let was_waiting =
+                connection.change("DELETE FROM observations WHERE id = ?", params![id])?;
             outbox::insert(connection, if was_waiting { effects } else { &[] })?;
             Ok(was_waiting)
         })
     }
-}
-
-fn of_server(connection: &Connection, server: &str) -> Result<Vec<Observation>, Fault> {
-    let mut select = connection
-        .prepare_cached("SELECT document FROM observations WHERE server = ? ORDER BY rowid")?;
-    select
-        .query_and_then([server], |row| Ok(serde_json::from_str(&row.get::<_, String>(0)?)?))?
-        .collect()
 }

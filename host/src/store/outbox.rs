@@ -3,15 +3,18 @@
 use std::time::Duration;
 
 use jiff::Timestamp;
-use rusqlite::{Connection, Row, params};
 use serde_json::json;
 
 use super::encoding::{decode_document, encode_document};
-use super::{Cached, Fault, Store, StoreError};
+use super::params::params;
+use super::{Connection, Fault, Store, StoreError};
 use crate::model::{Effect, Recipient};
 
 /// How long a claim lasts. After that the effect is due again, in case its process has died.
 const LEASE: Duration = Duration::from_mins(15);
+/// A former leader's last request may still be on its way, and only an update of the forge is
+/// harmless if it is made twice.
+const HANDOVER: Duration = Duration::from_secs(30);
 const LONGEST_PAUSE: Duration = Duration::from_mins(15);
 
 /// An effect that is being carried out. Pass it to [`Store::settle`] afterwards.
@@ -36,11 +39,10 @@ impl Store {
 
     /// The recipients that have an effect due.
     pub fn due_recipients(&self, now: Timestamp) -> Result<Vec<Recipient>, StoreError> {
-        self.read(|connection| {
-            let mut select = connection
-                .prepare_cached("SELECT DISTINCT recipient FROM outbox WHERE due_ms <= ?")?;
-            select.query_and_then([now.as_millisecond()], read_recipient)?.collect()
-        })
+        self.documents(
+            "SELECT DISTINCT recipient FROM outbox WHERE due_ms <= ?",
+            params![now.as_millisecond()],
+        )
     }
 
     /// Claims an effect that is due by `due_by`: the oldest of those with the fewest failures.
@@ -53,14 +55,11 @@ impl Store {
         let (recipient, due_by) = (json!(recipient).to_string(), due_by.as_millisecond());
         let lease_end = after(due_by.max(Timestamp::now().as_millisecond()), LEASE);
         self.write(|connection| {
-            let mut take = connection.prepare_cached(&format!(
-                "UPDATE outbox SET due_ms = ?3 WHERE id = ({DUE}) RETURNING id, effect, failures"
-            ))?;
-            let mut taken = take.query_and_then(params![recipient, due_by, lease_end], |row| {
+            let take = format!("UPDATE outbox SET due_ms = ?3, term = ?4 WHERE id = ({DUE}) RETURNING id, effect, failures");
+            connection.optional(&take, params![recipient, due_by, lease_end, self.folder.term()], |row| {
                 let effect = decode_document(row, "effect")?;
                 Ok(Claim { effect, id: row.get("id")?, failures: row.get("failures")? })
-            })?;
-            taken.next().transpose()
+            })
         })
     }
 
@@ -72,43 +71,48 @@ impl Store {
         now: Timestamp,
     ) -> Result<(), StoreError> {
         let pause = Duration::from_secs(2u64.saturating_pow(claim.failures)).min(LONGEST_PAUSE);
-        self.write(|connection| {
-            match error {
-                None => connection.run("DELETE FROM outbox WHERE id = ?", [claim.id])?,
-                Some(error) => connection.run(
-                    "UPDATE outbox SET due_ms = ?, failures = failures + 1, last_error = ? WHERE id = ?",
-                    params![after(now.as_millisecond(), pause), error, claim.id],
-                )?,
-            };
-            Ok(())
+        self.write(|connection| match error {
+            None => connection.run("DELETE FROM outbox WHERE id = ?", params![claim.id]),
+            Some(error) => connection.run(
+                "UPDATE outbox SET due_ms = ?, failures = failures + 1, last_error = ?, term = NULL WHERE id = ?",
+                params![after(now.as_millisecond(), pause), error, claim.id],
+            ),
         })
     }
 
-    /// Makes every effect due now, including effects that a dead process had claimed.
+    /// Takes over from the server or the leader before. A store's only server makes every effect
+    /// due now. A new leader frees only what earlier leaders had claimed.
     pub fn release_claims(&self) -> Result<(), StoreError> {
-        self.write(|connection| Ok(connection.execute_batch("UPDATE outbox SET due_ms = 0")?))
+        let Some(term) = self.folder.term() else {
+            return self.write(|connection| connection.run("UPDATE outbox SET due_ms = 0", &[]));
+        };
+        let update = "UPDATE outbox SET term = NULL, due_ms = CASE WHEN recipient = ? THEN 0 ELSE CAST(? AS BIGINT) END
+                      WHERE term < ?";
+        let (forge, due) = (
+            json!(Recipient::Forge).to_string(),
+            after(Timestamp::now().as_millisecond(), HANDOVER),
+        );
+        self.write(|connection| connection.run(update, params![forge, due, term]))
     }
 
     pub fn backlogs(&self) -> Result<Vec<Backlog>, StoreError> {
-        self.read(|connection| {
-            let mut select = connection.prepare(
-                "SELECT recipient, count(*), last_error, max(id) FROM outbox WHERE failures > 0 GROUP BY recipient",
-            )?;
-            let backlog = |row: &Row| Ok(Backlog { recipient: read_recipient(row)?, effects: row.get(1)?, last_error: row.get(2)? });
-            select.query_and_then([], backlog)?.collect()
+        let select = "SELECT recipient, effects, last_error FROM outbox JOIN (
+                          SELECT max(id) AS id, count(*) AS effects FROM outbox WHERE failures > 0 GROUP BY recipient
+                      ) AS newest USING (id) ORDER BY recipient";
+        self.rows(select, &[], |row| {
+            Ok(Backlog { recipient: row.json(0)?, effects: row.get(1)?, last_error: row.get(2)? })
         })
     }
-}
-
-fn read_recipient(row: &Row) -> Result<Recipient, Fault> {
-    Ok(serde_json::from_str(&row.get::<_, String>("recipient")?)?)
 }
 
 pub(super) fn insert(connection: &Connection, effects: &[Effect]) -> Result<(), Fault> {
     for effect in effects {
+        let (recipient, key) = (json!(effect.recipient()).to_string(), effect.key());
+        connection
+            .run("DELETE FROM outbox WHERE recipient = ? AND key = ?", params![recipient, key])?;
         connection.run(
-            "REPLACE INTO outbox (recipient, key, effect) VALUES (?, ?, ?)",
-            params![json!(effect.recipient()).to_string(), effect.key(), encode_document(effect)?],
+            "INSERT INTO outbox (recipient, key, effect) VALUES (?, ?, ?)",
+            params![recipient, key, encode_document(effect)?],
         )?;
     }
     Ok(())

@@ -1,14 +1,13 @@
 //! The stored quarantine entries, and who changed them.
 
-use rusqlite::{Connection, OptionalExtension};
-
-use super::{Cached, Fault, Slice, Store, StoreError};
+use super::params::params;
+use super::{Connection, Fault, Slice, Store, StoreError};
 use crate::model::{QuarantineChange, QuarantineEntry};
 
 impl Store {
     /// Sorted by test.
     pub fn quarantine(&self) -> Result<Vec<QuarantineEntry>, StoreError> {
-        self.documents("SELECT document FROM quarantine ORDER BY test", [])
+        self.documents("SELECT document FROM quarantine ORDER BY test", &[])
     }
 
     /// Newest first.
@@ -18,7 +17,7 @@ impl Store {
     ) -> Result<Vec<QuarantineChange>, StoreError> {
         self.documents(
             "SELECT document FROM quarantine_changes ORDER BY id DESC LIMIT ? OFFSET ?",
-            [limit, offset],
+            params![limit, offset],
         )
     }
 
@@ -33,24 +32,25 @@ pub(super) fn apply_automatic(
     connection: &Connection,
     change: &QuarantineChange,
 ) -> Result<bool, Fault> {
-    let select = "SELECT document ->> 'automatic' FROM quarantine WHERE test = ?";
-    let is_automatic = connection.one(select, [&change.test], |row| row.get(0)).optional()?;
-    Ok(is_automatic != Some(false) && apply(connection, change)?)
+    let select = "SELECT document FROM quarantine WHERE test = ?";
+    let entry: Option<QuarantineEntry> =
+        connection.optional(select, params![change.test], |row| row.json(0))?;
+    Ok(entry.is_none_or(|entry| entry.automatic) && apply(connection, change)?)
 }
 
 fn apply(connection: &Connection, change: &QuarantineChange) -> Result<bool, Fault> {
-    let rows = match &change.entry {
+    let was_there =
+        connection.change("DELETE FROM quarantine WHERE test = ?", params![change.test])?;
+    match &change.entry {
         Some(entry) => connection.run(
-            "REPLACE INTO quarantine VALUES (?, ?)",
-            [&change.test, &serde_json::to_string(entry)?],
+            "INSERT INTO quarantine VALUES (?, ?)",
+            params![change.test, serde_json::to_string(entry)?],
         )?,
-        None => connection.run("DELETE FROM quarantine WHERE test = ?", [&change.test])?,
-    };
-    if rows > 0 {
-        connection.run(
-            "INSERT INTO quarantine_changes (document) VALUES (?)",
-            [serde_json::to_string(change)?],
-        )?;
+        None if was_there => {}
+        None => return Ok(false),
     }
-    Ok(rows > 0)
+    let document = serde_json::to_string(change)?;
+    connection
+        .run("INSERT INTO quarantine_changes (document) VALUES (?)", params![document])
+        .map(|()| true)
 }

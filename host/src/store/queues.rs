@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use rusqlite::{Connection, OptionalExtension, Params, params};
 use serde_json::json;
 
 use super::encoding::encode_document;
-use super::{Cached, Fault, Sequence, Slice, Store, StoreError, costs, outbox};
+use super::params::params;
+use super::{Connection, Fault, Params, Sequence, Slice, Store, StoreError, costs, outbox};
 use crate::model::{BranchName, Effect, Entry, EntryState, Queue};
 
 impl Store {
@@ -18,7 +18,7 @@ impl Store {
     /// The base branches that have ever had a queue.
     pub fn queue_bases(&self) -> Result<Vec<BranchName>, StoreError> {
         let select = "SELECT base FROM queues ORDER BY base";
-        self.rows(select, [], |row| Ok(BranchName::new(row.get::<_, String>(0)?)))
+        self.rows(select, &[], |row| Ok(BranchName::new(row.text(0)?)))
     }
 
     /// Changes a queue in one transaction. If `edit` fails, nothing is written.
@@ -59,29 +59,26 @@ impl Store {
         base: &BranchName,
         slice: Slice,
     ) -> Result<Vec<Entry>, StoreError> {
-        let condition = "WHERE base = ? AND document ->> 'vouched_by' NOT NULL ORDER BY id DESC LIMIT ? OFFSET ?";
+        let condition = "WHERE base = ? AND json_extract(document, '$.vouched_by') IS NOT NULL ORDER BY id DESC LIMIT ? OFFSET ?";
         self.entries(condition, params![base.as_str(), slice.limit, slice.offset])
     }
 
     /// The pull request's entry that most recently left any queue.
     pub fn ended_pull(&self, pr: u64) -> Result<Option<Entry>, StoreError> {
-        Ok(self.entries("WHERE pr = ? ORDER BY id DESC LIMIT 1", [pr.cast_signed()])?.pop())
+        Ok(self.entries("WHERE pr = ? ORDER BY id DESC LIMIT 1", params![pr.cast_signed()])?.pop())
     }
 
-    fn entries(&self, condition: &str, parameters: impl Params) -> Result<Vec<Entry>, StoreError> {
+    fn entries(&self, condition: &str, parameters: Params) -> Result<Vec<Entry>, StoreError> {
         self.documents(&format!("SELECT document FROM ended_entries {condition}"), parameters)
     }
 }
 
 pub(super) fn read(connection: &Connection, base: &BranchName) -> Result<(Queue, Sequence), Fault> {
-    let mut select =
-        connection.prepare_cached("SELECT document, revision FROM queues WHERE base = ?")?;
-    Ok(
-        match select.query_one([base.as_str()], |row| <(String, u32)>::try_from(row)).optional()? {
-            Some((document, revision)) => (serde_json::from_str(&document)?, Sequence(revision)),
-            None => (Queue::new(base.clone()), Sequence(0)),
-        },
-    )
+    let select = "SELECT document, revision FROM queues WHERE base = ?";
+    let stored = connection.optional(select, params![base.as_str()], |row| {
+        Ok((row.json(0)?, Sequence(row.get(1)?)))
+    })?;
+    Ok(stored.unwrap_or_else(|| (Queue::new(base.clone()), Sequence(0))))
 }
 
 /// Saves the queue, and enqueues an update for each pull request whose place or state has changed.
@@ -103,8 +100,7 @@ pub(super) fn save(connection: &Connection, queue: &Queue, read_at: Sequence) ->
     )?;
 
     connection.run(
-        "REPLACE INTO queues VALUES (?, ? + 1, ?)",
-        params![base, read_at.0, serde_json::to_string(queue)?],
+        "INSERT INTO queues VALUES (?1, ?2, ?3) ON CONFLICT (base) DO UPDATE SET revision = ?2, document = ?3", params![base, read_at.0 + 1, serde_json::to_string(queue)?],
     )?;
     for entry in &queue.ended {
         if let Some(run) = entry.run.as_ref().filter(|_| entry.state == EntryState::Merged) {
@@ -117,15 +113,14 @@ pub(super) fn save(connection: &Connection, queue: &Queue, read_at: Sequence) ->
     }
     for (run, tests) in &queue.passes {
         connection.run(
-            "REPLACE INTO queue_passes VALUES (?, ?, ?)",
+            "INSERT INTO queue_passes VALUES (?1, ?2, ?3) ON CONFLICT (base, run) DO UPDATE SET tests = ?3",
             params![base, run.cast_signed(), encode_document(tests)?],
         )?;
     }
     let runs: Vec<u64> =
         queue.entries.iter().filter_map(|entry| Some(entry.run.as_ref()?.id)).collect();
     connection.run(
-        "DELETE FROM queue_passes WHERE base = ? AND run NOT IN (SELECT value FROM json_each(?))",
-        [base, &json!(runs).to_string()],
+        "DELETE FROM queue_passes WHERE base = ? AND run NOT IN (SELECT CAST(value AS BIGINT) FROM json_each(?))", params![base, json!(runs).to_string()],
     )?;
     Ok(())
 }

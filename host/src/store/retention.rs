@@ -1,9 +1,11 @@
 //! Deleting old data. Policy state is never deleted.
 
 use jiff::Timestamp;
-use rusqlite::{Connection, named_params};
 
-use super::{Cached, Fault, Store, StoreError};
+use serde_json::json;
+
+use super::params::{Param, in_order, params};
+use super::{Connection, Fault, Store, StoreError};
 
 /// Runs are deleted in batches, so that other writers get their turn.
 const RUNS_AT_A_TIME: u32 = 200;
@@ -16,17 +18,15 @@ const EXPIRED_RUNS: &str = "
     WITH recent AS (
         SELECT run_id, row_number() OVER (PARTITION BY branch, job ORDER BY at_ms DESC, run_id DESC) AS age
         FROM runs JOIN job_runs ON run_id = runs.id WHERE subject = '')
-    SELECT json_group_array(id) FROM (
-        SELECT id FROM runs WHERE at_ms < :cutoff AND NOT iif(
-            subject = '',
-            id IN (SELECT run_id FROM recent WHERE age <= :kept),
-            EXISTS (SELECT 1 FROM alerts WHERE subject = runs.subject AND state IN ('unfixed', 'proving'))
+    SELECT id FROM runs WHERE at_ms < :cutoff AND NOT CASE subject
+        WHEN '' THEN id IN (SELECT run_id FROM recent WHERE age <= :kept)
+        ELSE EXISTS (SELECT 1 FROM alerts WHERE subject = runs.subject AND state IN ('unfixed', 'proving'))
             OR EXISTS (SELECT 1 FROM standings WHERE subject = runs.subject
                        AND (at_ms >= :cutoff OR (is_blocked AND NOT is_closed)))
-            OR EXISTS (SELECT 1 FROM runs AS other WHERE subject = runs.subject AND at_ms >= :cutoff))
-        ORDER BY at_ms LIMIT :limit)";
+            OR EXISTS (SELECT 1 FROM runs AS other WHERE subject = runs.subject AND at_ms >= :cutoff)
+    END ORDER BY at_ms LIMIT :limit";
 
-/// The rows to delete with a run, in foreign-key order. `doomed` holds the ids of the runs.
+/// The rows to delete with a run, in foreign-key order. `doomed` stands for the ids of the runs.
 const OF_RUNS: [&str; 11] = [
     "standings WHERE subject IN (SELECT subject FROM runs WHERE id IN doomed)",
     "alerts WHERE subject IN (SELECT subject FROM runs WHERE id IN doomed)",
@@ -47,7 +47,7 @@ const OTHERS: [&str; 5] = [
     "rounds WHERE at_ms < ?1 AND sequence < (SELECT max(sequence) FROM rounds AS other WHERE topic = rounds.topic)",
     "told WHERE issue_id IN (SELECT id FROM issues WHERE closed_ms < ?1)",
     "issues WHERE closed_ms < ?1",
-    "ended_entries WHERE unixepoch(document ->> 'ended_at') * 1000 < ?1",
+    "ended_entries WHERE unixepoch(json_extract(document, '$.ended_at')) * 1000 < ?1",
 ];
 
 impl Store {
@@ -60,18 +60,22 @@ impl Store {
 
 /// Deletes one batch. Returns whether there may be more to delete.
 fn forget_some(connection: &Connection, cutoff: i64) -> Result<bool, Fault> {
-    let parameters =
-        named_params! { ":cutoff": cutoff, ":kept": RUNS_ALWAYS_KEPT, ":limit": RUNS_AT_A_TIME };
-    let runs: String = connection.one(EXPIRED_RUNS, parameters, |row| row.get(0))?;
-    if runs == "[]" {
+    let parameters = [
+        (":cutoff", &cutoff as &dyn Param),
+        (":kept", &RUNS_ALWAYS_KEPT),
+        (":limit", &RUNS_AT_A_TIME),
+    ];
+    let runs: Vec<i64> =
+        connection.all(EXPIRED_RUNS, &in_order(EXPIRED_RUNS, &parameters), |row| row.get(0))?;
+    if runs.is_empty() {
         for rows in OTHERS {
-            connection.execute(&format!("DELETE FROM {rows}"), [cutoff])?;
+            connection.run(&format!("DELETE FROM {rows}"), params![cutoff])?;
         }
         return Ok(false);
     }
     for rows in OF_RUNS {
-        let delete = format!("WITH doomed AS (SELECT value FROM json_each(?)) DELETE FROM {rows}");
-        connection.execute(&delete, [&runs])?;
+        let rows = rows.replace("doomed", "(SELECT CAST(value AS BIGINT) FROM json_each(?))");
+        connection.run(&format!("DELETE FROM {rows}"), params![json!(runs).to_string()])?;
     }
     Ok(true)
 }

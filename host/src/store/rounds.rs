@@ -1,13 +1,13 @@
 //! Rounds, and what the host does about them.
 
 use jiff::Timestamp;
-use rusqlite::{Connection, params};
 
-use super::decisions::{read_state, save_states};
+use super::decisions::save_states;
 use super::deployment::{Component, keep_components};
 use super::encoding::{encode_document, encode_latencies};
+use super::params::params;
 use super::{
-    Cached, Fault, Sequence, Store, StoreError, WriteResult, issues, marks, outbox, quarantine,
+    Connection, Fault, Sequence, Store, StoreError, WriteResult, issues, marks, outbox, quarantine,
     queues,
 };
 use crate::model::{
@@ -59,7 +59,7 @@ impl Store {
         topic: &Topic,
         policy: &PolicyName,
     ) -> Result<Option<String>, StoreError> {
-        self.read(|connection| read_state(connection, &key(topic), policy))
+        self.state_of(&key(topic), policy)
     }
 
     /// When a round last ordered a build of this chain.
@@ -104,11 +104,11 @@ impl Store {
             }
             let acted = carry_out(connection, update, round.at)?;
             connection.run(
-                "INSERT INTO rounds VALUES (?, ?, ? + 1, ?, ?, ?, ?)",
+                "INSERT INTO rounds VALUES (?, ?, ?, ?, ?, ?, ?)",
                 params![
                     round.id,
                     topic,
-                    read_at.0,
+                    read_at.0 + 1,
                     round.at.as_millisecond(),
                     acted,
                     encode_latencies(&round.outcomes),
@@ -116,8 +116,8 @@ impl Store {
                 ],
             )?;
             connection.run(
-                "DELETE FROM rounds WHERE topic = ? AND NOT acted AND sequence <= ? + 1 - ?",
-                params![topic, read_at.0, IDLE_ROUNDS_KEPT],
+                "DELETE FROM rounds WHERE topic = ? AND NOT acted AND sequence <= ?",
+                params![topic, (read_at.0 + 1).saturating_sub(IDLE_ROUNDS_KEPT)],
             )?;
             Ok(WriteResult::Done)
         })
@@ -127,17 +127,20 @@ impl Store {
     pub fn acted_rounds(&self, topic: &Topic) -> Result<Vec<String>, StoreError> {
         let select =
             "SELECT id FROM rounds WHERE topic = ? AND acted ORDER BY sequence DESC LIMIT 10";
-        self.rows(select, [key(topic)], |row| row.get(0))
+        self.rows(select, params![key(topic)], |row| row.get(0))
     }
 
     /// Up to two rounds whose id starts with `id`. Two show that the prefix is ambiguous.
     pub fn rounds_starting(&self, id: &str) -> Result<Vec<Round>, StoreError> {
-        self.records("SELECT record FROM rounds WHERE id >= ?1 AND id < ?1 || 'g' LIMIT 2", [id])
+        self.records(
+            "SELECT record FROM rounds WHERE id >= ?1 AND id < ?1 || 'g' LIMIT 2",
+            params![id],
+        )
     }
 
     pub fn latest_round(&self, topic: &Topic) -> Result<Option<Round>, StoreError> {
         let select = "SELECT record FROM rounds WHERE topic = ? ORDER BY sequence DESC LIMIT 1";
-        Ok(self.records(select, [key(topic)])?.pop())
+        Ok(self.records(select, params![key(topic)])?.pop())
     }
 }
 
@@ -175,7 +178,7 @@ fn carry_out(connection: &Connection, update: &RoundUpdate, at: Timestamp) -> Re
 
 fn sequence(connection: &Connection, topic: &str) -> Result<Sequence, Fault> {
     let select = "SELECT coalesce(max(sequence), 0) FROM rounds WHERE topic = ?";
-    Ok(Sequence(connection.one(select, [topic], |row| row.get(0))?))
+    Ok(Sequence(connection.one(select, params![topic], |row| row.get(0))?))
 }
 
 fn key(Topic { kind, name }: &Topic) -> String {

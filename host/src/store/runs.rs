@@ -1,23 +1,29 @@
 //! Writing runs to the tables, and reading job runs back.
 
 use std::collections::HashMap;
+use std::iter;
 
 use roaring::RoaringBitmap;
-use rusqlite::{Connection, Row, params};
 
-use super::columns::{read_name, read_problems, read_time};
+use super::columns::{read_problems, read_time};
 use super::encoding::{TestSets, encode_set};
 use super::looked_up::LookedUp;
-use super::{Cached, Fault, Store, StoreError, durations, names, outbox, subject_key, submissions};
+use super::params::params;
+use super::{
+    Connection, Fault, Row, Store, StoreError, durations, names, outbox, subject_key, submissions,
+};
 use crate::model::{
     BranchBuild, BranchName, CommitId, Effect, Job, JobName, JobRun, Problem, PullRequest, Run,
     RunId, Status, Subject,
 };
 
-/// The columns that [`read_job_run`] and [`TestSets::read`] need, and the tables they come from.
-pub(super) const SELECT_JOB_RUNS: &str = "
-    SELECT job_runs.id, name, subject, sha, at_ms, is_dirty, problems, reported, skipped, muted
-    FROM runs JOIN job_runs ON run_id = runs.id";
+/// What [`read_job_run`] and [`TestSets::read`] need of `runs` and `job_runs`. The unreliable
+/// results come along, because a query for each run would be a round trip for each.
+pub(super) const JOB_RUN: &str = "
+    job_runs.id, runs.name, subject, sha, at_ms, is_dirty, problems, reported, skipped, muted,
+    (SELECT string_agg(test_id || ' ' || status, ' ') FROM unreliable_results AS own
+     WHERE own.job_run_id = job_runs.id) AS unreliable";
+pub(super) const FROM_JOB_RUNS: &str = "FROM runs JOIN job_runs ON run_id = runs.id";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Recorded {
@@ -109,18 +115,21 @@ fn insert_run(
     };
     let (name, sha, branch) = (id.as_str(), run.commit.as_str(), branch.as_str());
     let (head_ref, at) = (head_ref.map(BranchName::as_str), run.at.as_millisecond());
-    let inserted = connection.run(
+    let inserted = connection.optional(
         "INSERT INTO runs (subject, sha, name, branch, head_ref, tries, at_ms, is_dirty)
-         VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
+         VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING RETURNING id",
         params![subject, sha, name, branch, head_ref, tries, at, run.has_uncommitted_changes],
+        |row| row.get(0),
     )?;
-    let row = connection.one(
+    if let Some(row) = inserted {
+        return Ok((row, Recorded::New));
+    }
+    connection.one(
         "UPDATE runs SET is_dirty = is_dirty OR ?
          WHERE subject = ? AND sha = ? AND name = ? AND branch = ? RETURNING id",
         params![run.has_uncommitted_changes, subject, sha, name, branch],
-        |row| row.get(0),
-    )?;
-    Ok((row, if inserted == 0 { Recorded::Merged } else { Recorded::New }))
+        |row| Ok((row.get(0)?, Recorded::Merged)),
+    )
 }
 
 /// Stores a job. A job that is reported twice in one run is merged, and keeps the results of both
@@ -132,15 +141,10 @@ fn insert_job(
     job: &Job,
     numbers: &[u32],
 ) -> Result<(i64, RoaringBitmap), Fault> {
-    let mut select =
-        connection.prepare_cached(&format!("{SELECT_JOB_RUNS} WHERE run_id = ? AND job = ?"))?;
+    let select = format!("SELECT {JOB_RUN} {FROM_JOB_RUNS} WHERE run_id = ? AND job = ?");
+    let read = |row: &Row| Ok((TestSets::read(row)?, read_problems(row)?, unreliable(row)?));
     let (TestSets { mut reported, mut skipped, mut muted }, mut problems, before) =
-        match select.query(params![run, name.as_str()])?.next()? {
-            Some(row) => {
-                (TestSets::read(row)?, read_problems(row)?, unreliable(connection, row.get("id")?)?)
-            }
-            None => Default::default(),
-        };
+        connection.optional(&select, params![run, name.as_str()], read)?.unwrap_or_default();
 
     let (reported_before, mut changed, mut duration_ms) = (reported.clone(), Vec::new(), 0_u32);
     for (result, &number) in job.results().iter().zip(numbers) {
@@ -167,26 +171,26 @@ fn insert_job(
     problems.extend(job.problems());
     let problems = problems.iter().map(Problem::to_string).collect::<Vec<_>>().join(" ");
 
-    let mut upsert = connection.prepare_cached(
-        "INSERT INTO job_runs VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT DO UPDATE
-         SET problems = ?3, duration_ms = duration_ms + ?4, reported = ?5, skipped = ?6, muted = ?7 RETURNING id",
-    )?;
+    let upsert = "
+        INSERT INTO job_runs (run_id, job, problems, duration_ms, reported, skipped, muted)
+        VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT (run_id, job) DO UPDATE
+        SET problems = ?3, duration_ms = job_runs.duration_ms + ?4, reported = ?5, skipped = ?6, muted = ?7
+        RETURNING id";
     let (reported, skipped, muted) =
         (encode_set(reported)?, encode_set(skipped)?, encode_set(muted)?);
     let row = params![run, name.as_str(), problems, duration_ms, reported, skipped, muted];
-    let job_run: i64 = upsert.query_one(row, |row| row.get(0))?;
-    let mut upsert = connection.prepare_cached(
-        "INSERT INTO unreliable_results VALUES (?1, ?2, ?3, coalesce(?4, ''))
-         ON CONFLICT DO UPDATE SET status = ?3, message = coalesce(?4, message)",
-    )?;
+    let job_run: i64 = connection.one(upsert, row, |row| row.get(0))?;
+    let upsert = "
+        INSERT INTO unreliable_results VALUES (?1, ?2, ?3, coalesce(?4, ''))
+        ON CONFLICT (job_run_id, test_id) DO UPDATE SET status = ?3, message = coalesce(?4, unreliable_results.message)";
     for (number, status, message) in changed {
-        upsert.execute(params![job_run, number, status.to_string(), message])?;
+        connection.run(upsert, params![job_run, number, status.to_string(), message])?;
     }
     Ok((job_run, reported_before))
 }
 
-pub(super) fn read_job_run(connection: &Connection, row: &Row) -> Result<JobRun, Fault> {
-    job_run(row, &TestSets::read(row)?, &unreliable(connection, row.get("id")?)?)
+pub(super) fn read_job_run(row: &Row) -> Result<JobRun, Fault> {
+    job_run(row, &TestSets::read(row)?, &unreliable(row)?)
 }
 
 pub(super) fn job_run(
@@ -197,8 +201,8 @@ pub(super) fn job_run(
     let counts =
         |(test, status): &(&u32, &Status)| status.is_failure() && !tests.muted.contains(**test);
     Ok(JobRun {
-        run: RunId::new(row.get::<_, String>("name")?),
-        commit: Some(CommitId::new(row.get::<_, String>("sha")?)),
+        run: RunId::new(row.text("name")?),
+        commit: Some(CommitId::new(row.text("sha")?)),
         at: read_time(row)?,
         had_uncommitted_changes: row.get("is_dirty")?,
         problems: read_problems(row)?,
@@ -208,12 +212,11 @@ pub(super) fn job_run(
 }
 
 /// The status of each test that was flaky, failed or errored in a job's run.
-pub(super) fn unreliable(
-    connection: &Connection,
-    job_run: i64,
-) -> Result<HashMap<u32, Status>, Fault> {
-    let mut select = connection
-        .prepare_cached("SELECT test_id, status FROM unreliable_results WHERE job_run_id = ?")?;
-    let rows = select.query_map([job_run], |row| Ok((row.get(0)?, read_name(row, 1)?)))?;
-    Ok(rows.collect::<Result<_, _>>()?)
+pub(super) fn unreliable(row: &Row) -> Result<HashMap<u32, Status>, Fault> {
+    let listed = row.value("unreliable")?.as_str_or_null().map_err(Fault::damaged)?;
+    let mut words = listed.unwrap_or_default().split(' ');
+    let read = |(test, status): (&str, &str)| {
+        Ok((test.parse().map_err(Fault::damaged)?, status.parse().map_err(Fault::damaged)?))
+    };
+    iter::from_fn(|| words.next().zip(words.next())).map(read).collect()
 }

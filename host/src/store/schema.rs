@@ -1,8 +1,8 @@
-//! The schema's version, which is the number of migrations applied.
+//! The version of SQLite's schema, which is the number of migrations applied.
 
 use rusqlite::{Connection, TransactionBehavior};
 
-use super::{Cached, Fault};
+use super::Fault;
 
 /// Only append to this list: a released migration has already run on users' stores.
 pub const MIGRATIONS: &[&str] =
@@ -27,8 +27,10 @@ pub fn migrate(connection: &mut Connection, migrations: &[&str]) -> Result<(), F
 
 /// Fails if a newer flakegate has migrated the store while this process had it open.
 pub fn require_known(connection: &Connection) -> Result<(), Fault> {
-    let (found, known) =
-        (connection.one("PRAGMA user_version", [], |row| row.get(0))?, latest_version(MIGRATIONS));
+    let (found, known) = (
+        connection.prepare_cached("PRAGMA user_version")?.query_one([], |row| row.get(0))?,
+        latest_version(MIGRATIONS),
+    );
     if found > known { Err(Fault::Newer { found, known }) } else { Ok(()) }
 }
 
@@ -46,7 +48,7 @@ fn missing<'a>(connection: &Connection, migrations: &'a [&str]) -> Result<&'a [&
     migrations.get(version as usize..).ok_or(Fault::Newer { found: version, known })
 }
 
-fn latest_version(migrations: &[&str]) -> u32 {
+pub fn latest_version(migrations: &[&str]) -> u32 {
     u32::try_from(migrations.len()).unwrap_or(u32::MAX)
 }
 

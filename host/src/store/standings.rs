@@ -1,12 +1,12 @@
 //! The [`Standing`] of each pull request.
 
 use jiff::Timestamp;
-use rusqlite::{Connection, Params, params};
 use serde_json::json;
 
 use super::browse::containing;
 use super::encoding::decode_document;
-use super::{Cached, Fault, Slice, Store, StoreError, subject_key};
+use super::params::params;
+use super::{Connection, Fault, Params, Slice, Store, StoreError, subject_key};
 use crate::model::{Decision, JobName, Run, Standing, Subject};
 
 impl Store {
@@ -39,7 +39,7 @@ impl Store {
         Slice { offset, limit }: Slice,
     ) -> Result<Vec<Standing>, StoreError> {
         let condition =
-            "WHERE subject = ?1 OR document ->> '$.pull_request.head_ref' LIKE ?2 ESCAPE '\\'
+            "WHERE subject = ?1 OR json_extract(document, '$.pull_request.head_ref') LIKE ?2 ESCAPE '\\'
                          ORDER BY subject = ?1 DESC, at_ms DESC LIMIT ?3 OFFSET ?4";
         let number = format!("pr:{}", text.trim_start_matches('#'));
         self.read(|connection| {
@@ -49,11 +49,10 @@ impl Store {
 
     /// Marks all pull requests except `numbers` as closed, until they are judged again.
     pub fn note_open_pulls(&self, numbers: &[u64]) -> Result<(), StoreError> {
-        let update = "UPDATE standings SET is_closed = NOT is_closed WHERE subject GLOB 'pr:*'
+        let update =
+            "UPDATE standings SET is_closed = NOT is_closed WHERE substr(subject, 1, 3) = 'pr:'
                       AND is_closed = (subject IN (SELECT 'pr:' || value FROM json_each(?)))";
-        self.write(|connection| {
-            Ok(connection.run(update, [json!(numbers).to_string()]).map(drop)?)
-        })
+        self.write(|connection| connection.run(update, params![json!(numbers).to_string()]))
     }
 }
 
@@ -69,7 +68,8 @@ pub(super) fn update(
     };
     let standing = Standing::after(before, decision, run.jobs.keys());
     connection.run(
-        "REPLACE INTO standings VALUES (?, ?, ?, FALSE, ?)",
+        "INSERT INTO standings VALUES (?1, ?2, ?3, FALSE, ?4)
+         ON CONFLICT (subject) DO UPDATE SET at_ms = ?2, is_blocked = ?3, is_closed = FALSE, document = ?4",
         params![
             subject,
             standing.at.as_millisecond(),
@@ -87,35 +87,31 @@ fn of_same_change(
     subject: &str,
     decision: &Decision,
 ) -> Result<Option<Standing>, Fault> {
-    let mut select = connection.prepare_cached(
-        "SELECT record, (SELECT json_group_array(job) FROM submissions
-                         JOIN submitted_jobs ON submission_id = submissions.id
-                         WHERE decision_id = decisions.id) AS jobs
-         FROM runs JOIN decisions ON run_id = runs.id
-         WHERE runs.subject = ? AND sha = ? AND branch = ? ORDER BY sequence",
-    )?;
-    let mut rows =
-        select.query([subject, decision.commit.as_str(), decision.pull_request.base.as_str()])?;
-    let mut standing = None;
-    while let Some(row) = rows.next()? {
-        let jobs: Vec<JobName> = serde_json::from_str(&row.get::<_, String>("jobs")?)?;
-        standing = Some(Standing::after(standing, &decode_document(row, "record")?, &jobs));
-    }
+    let select = "SELECT record, decisions.id FROM runs JOIN decisions ON run_id = runs.id
+                  WHERE runs.subject = ? AND sha = ? AND branch = ? ORDER BY sequence";
+    let select_jobs =
+        "SELECT job FROM submissions JOIN submitted_jobs ON submission_id = submissions.id
+                       WHERE decision_id = ? ORDER BY job";
+    let (change, mut standing) =
+        (params![subject, decision.commit.as_str(), decision.pull_request.base.as_str()], None);
+    connection.for_each(select, &[change], |_, row| {
+        let jobs = connection
+            .all(select_jobs, params![row.text("id")?], |job| Ok(JobName::new(job.text(0)?)))?;
+        standing = Some(Standing::after(standing.take(), &decode_document(row, "record")?, &jobs));
+        Ok(())
+    })?;
     Ok(standing)
 }
 
 fn of_subject(connection: &Connection, subject: &str) -> Result<Option<Standing>, Fault> {
-    Ok(select(connection, "WHERE subject = ?", [subject])?.pop())
+    Ok(select(connection, "WHERE subject = ?", params![subject])?.pop())
 }
 
 fn select(
     connection: &Connection,
     condition: &str,
-    parameters: impl Params,
+    parameters: Params,
 ) -> Result<Vec<Standing>, Fault> {
-    let mut select =
-        connection.prepare_cached(&format!("SELECT document FROM standings {condition}"))?;
-    select
-        .query_and_then(parameters, |row| Ok(serde_json::from_str(&row.get::<_, String>(0)?)?))?
-        .collect()
+    connection
+        .all(&format!("SELECT document FROM standings {condition}"), parameters, |row| row.json(0))
 }

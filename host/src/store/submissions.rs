@@ -5,12 +5,12 @@ use std::iter;
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use rusqlite::{Connection, Row, ToSql, params};
 use serde::{Deserialize, Serialize};
 
 use super::columns::read_time;
 use super::encoding::{decode_document, decode_set, encode_document, encode_set};
-use super::{Cached, Fault, Store, StoreError, names, subject_key};
+use super::params::{Param, params};
+use super::{Connection, Fault, Row, Store, StoreError, names, subject_key};
 use crate::model::{
     BranchBuild, BranchName, CommitId, Digest, Evidence, Job, JobName, Problem, Run, RunId, Status,
     Subject, TestId, TestResult,
@@ -48,25 +48,20 @@ struct Details {
 impl Store {
     /// All calls, in the order in which they arrived.
     pub fn submissions(&self) -> Result<Vec<Submission>, StoreError> {
-        self.read(|connection| {
-            let mut select = connection.prepare(
-                "SELECT submissions.id, submissions.at_ms, branch, subject, decision_id,
-                     CAST(substr(tries, length('pr:') + 1) AS INTEGER) AS tries
-                 FROM submissions JOIN runs ON runs.id = run_id ORDER BY submissions.id",
-            )?;
-            let rows = select.query_map([], |row| {
-                Ok(Submission {
-                    row: row.get("id")?,
-                    at: read_time(row)?,
-                    build: BranchBuild {
-                        pr: row.get::<_, Option<i64>>("tries")?.map(i64::cast_unsigned),
-                        ..BranchName::new(row.get::<_, String>("branch")?).into()
-                    },
-                    subject: row.get("subject")?,
-                    decision: row.get("decision_id")?,
-                })
-            })?;
-            Ok(rows.collect::<Result<_, _>>()?)
+        let select = "SELECT submissions.id, submissions.at_ms, branch, subject, decision_id,
+                          CAST(substr(tries, length('pr:') + 1) AS BIGINT) AS tries
+                      FROM submissions JOIN runs ON runs.id = run_id ORDER BY submissions.id";
+        self.rows(select, &[], |row| {
+            Ok(Submission {
+                row: row.get("id")?,
+                at: read_time(row)?,
+                build: BranchBuild {
+                    pr: row.get::<Option<i64>>("tries")?.map(i64::cast_unsigned),
+                    ..BranchName::new(row.text("branch")?).into()
+                },
+                subject: row.get("subject")?,
+                decision: row.get("decision_id")?,
+            })
         })
     }
 
@@ -88,28 +83,28 @@ impl Store {
         commit: &CommitId,
     ) -> Result<BTreeMap<JobName, Job>, StoreError> {
         self.read(|connection| {
-            let mut select = connection.prepare_cached(
-                "WITH calls AS (
+            let select = "WITH calls AS (
                      SELECT submission_id, job, reports, coalesce(carried_from, name) AS origin
                      FROM runs JOIN submissions ON run_id = runs.id
                      JOIN submitted_jobs ON submission_id = submissions.id
                      WHERE subject = ?1 AND sha = ?2
                  ), latest AS (
-                     SELECT job, name AS origin, max(job_runs.id)
-                     FROM runs JOIN job_runs ON run_id = runs.id
-                     WHERE subject = ?1 AND sha = ?2 GROUP BY job
+                     SELECT job, name AS origin FROM runs JOIN job_runs ON run_id = runs.id
+                     WHERE job_runs.id IN (
+                         SELECT max(job_runs.id) FROM runs JOIN job_runs ON run_id = runs.id
+                         WHERE subject = ?1 AND sha = ?2 GROUP BY job)
                  ), wanted AS (
                      SELECT job, origin, max(submission_id) AS submission_id
                      FROM calls JOIN latest USING (job, origin)
-                     GROUP BY job, coalesce(reports, submission_id)
+                     GROUP BY job, origin, reports, CASE WHEN reports IS NULL THEN submission_id END
                  )
                  SELECT job, reports, tests, details, origin AS carried_from
-                 FROM wanted JOIN submitted_jobs USING (submission_id, job) ORDER BY submission_id",
-            )?;
+                 FROM wanted JOIN submitted_jobs USING (submission_id, job) ORDER BY submission_id";
             let mut jobs: BTreeMap<JobName, Job> = BTreeMap::new();
-            let parameters = [&subject_key(subject), commit.as_str()];
-            for call in select.query_and_then(parameters, |row| read_job(connection, row))? {
-                let (name, job) = call?;
+            let parameters = params![subject_key(subject), commit.as_str()];
+            for (name, job) in
+                connection.all(select, parameters, |row| read_job(connection, row))?
+            {
                 let whole = match jobs.remove(&name) {
                     Some(earlier) => earlier.followed_by(job),
                     None => job,
@@ -121,22 +116,21 @@ impl Store {
     }
 }
 
-fn read_run(connection: &Connection, column: &str, value: impl ToSql) -> Result<Run, Fault> {
+fn read_run(connection: &Connection, column: &str, value: impl Param) -> Result<Run, Fault> {
     let select = format!(
         "SELECT submissions.id, name, sha, submissions.at_ms, submissions.is_dirty
          FROM submissions JOIN runs ON runs.id = run_id WHERE {column} = ?"
     );
-    connection.query_row_and_then(&select, [value], |row| {
-        let mut select =
-            connection.prepare_cached("SELECT * FROM submitted_jobs WHERE submission_id = ?")?;
-        let jobs =
-            select.query_and_then([row.get::<_, i64>("id")?], |row| read_job(connection, row))?;
+    connection.one(&select, params![value], |row| {
+        let (select, id) =
+            ("SELECT * FROM submitted_jobs WHERE submission_id = ?", row.get::<i64>("id")?);
+        let jobs = connection.all(select, params![id], |row| read_job(connection, row))?;
         Ok(Run {
-            id: RunId::new(row.get::<_, String>("name")?),
-            commit: CommitId::new(row.get::<_, String>("sha")?),
+            id: RunId::new(row.text("name")?),
+            commit: CommitId::new(row.text("sha")?),
             at: read_time(row)?,
             has_uncommitted_changes: row.get("is_dirty")?,
-            jobs: jobs.collect::<Result<_, _>>()?,
+            jobs: jobs.into_iter().collect(),
         })
     })
 }
@@ -147,15 +141,11 @@ pub(super) fn insert(
     run: &Run,
     decision: Option<&str>,
 ) -> Result<i64, Fault> {
-    let mut insert = connection.prepare_cached(
-        "INSERT INTO submissions (run_id, at_ms, is_dirty, decision_id) VALUES (?, ?, ?, ?)",
-    )?;
-    Ok(insert.insert(params![
-        row,
-        run.at.as_millisecond(),
-        run.has_uncommitted_changes,
-        decision
-    ])?)
+    connection.one(
+        "INSERT INTO submissions (run_id, at_ms, is_dirty, decision_id) VALUES (?, ?, ?, ?) RETURNING id",
+        params![row, run.at.as_millisecond(), run.has_uncommitted_changes, decision],
+        |row| row.get(0),
+    )
 }
 
 /// Keeps durations only if `is_judged`, since no policy can ask for a branch's durations.
@@ -213,9 +203,9 @@ fn read_job(connection: &Connection, row: &Row) -> Result<(JobName, Job), Fault>
         let (muted, cached) = (muted.contains(&position), cached.contains(&position));
         TestResult { test, status, muted, cached, duration_ms, failures, file }
     });
-    let reports = row.get::<_, Option<[u8; 32]>>("reports")?.map(Digest);
+    let reports = row.get::<Option<[u8; 32]>>("reports")?.map(Digest);
     let mut job = Job::new(results.collect(), problems, reports);
     job.evidence = evidence;
-    job.carried_from = row.get::<_, Option<String>>("carried_from")?.map(RunId::new);
-    Ok((JobName::new(row.get::<_, String>("job")?), job))
+    job.carried_from = row.get::<Option<String>>("carried_from")?.map(RunId::new);
+    Ok((JobName::new(row.text("job")?), job))
 }

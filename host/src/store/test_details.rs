@@ -2,13 +2,12 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use rusqlite::{Connection, Row};
-
 use super::browse::{NEWEST_JOB_RUNS, RunRef};
 use super::columns::read_name;
 use super::durations::{self, RUNS_WITH_DURATIONS};
 use super::encoding::{TestSets, decode_set};
-use super::{Fault, Store, StoreError, names};
+use super::params::params;
+use super::{Connection, Fault, Row, Store, StoreError, names};
 use crate::model::{BranchName, JobName, PastResult, Status, TestId};
 
 /// The most failures and flakes of one test that are read.
@@ -63,16 +62,14 @@ fn lines(
     test: u32,
     limit: usize,
 ) -> Result<BTreeMap<(BranchName, JobName), Vec<Sample>>, Fault> {
-    let mut select = connection.prepare_cached(
-        "SELECT job_runs.id, branch, job, reported, skipped, muted,
+    let select = "SELECT job_runs.id, branch, job, reported, skipped, muted,
              (SELECT status FROM unreliable_results WHERE job_run_id = job_runs.id AND test_id = ?) AS status
          FROM runs INDEXED BY runs_by_time JOIN job_runs ON run_id = runs.id
-         WHERE subject = '' ORDER BY at_ms DESC, runs.id DESC LIMIT ?",
-    )?;
-    let (mut rows, mut lines) = (select.query([test, NEWEST_JOB_RUNS])?, BTreeMap::new());
-    while let Some(row) = rows.next()? {
+         WHERE subject = '' ORDER BY at_ms DESC, runs.id DESC LIMIT ?";
+    let mut lines = BTreeMap::new();
+    connection.for_each(select, &[params![test, NEWEST_JOB_RUNS]], |_, row| {
         if !decode_set(row, "reported")?.contains(test) {
-            continue;
+            return Ok(());
         }
         let (branch, job): (String, String) = (row.get("branch")?, row.get("job")?);
         let samples: &mut Vec<_> =
@@ -81,7 +78,8 @@ fn lines(
             let is_timed = samples.len() < RUNS_WITH_DURATIONS as usize;
             samples.extend(sample(connection, row, test, is_timed)?);
         }
-    }
+        Ok(())
+    })?;
     for samples in lines.values_mut() {
         samples.reverse();
     }
@@ -95,7 +93,7 @@ fn sample(
     is_timed: bool,
 ) -> Result<Option<Sample>, Fault> {
     let (tests, mut unreliable) = (TestSets::read(row)?, HashMap::new());
-    if row.get::<_, Option<String>>("status")?.is_some() {
+    if row.get::<Option<String>>("status")?.is_some() {
         unreliable.insert(test, read_name(row, "status")?);
     }
     let Some(result) = tests.result(test, &unreliable) else { return Ok(None) };
@@ -108,18 +106,15 @@ fn sample(
 }
 
 fn unreliable(connection: &Connection, test: u32) -> Result<Vec<UnreliableResult>, Fault> {
-    let mut select = connection.prepare_cached(
-        "SELECT runs.*, job, status, message FROM unreliable_results
+    let select = "SELECT runs.*, job, status, message FROM unreliable_results
          JOIN job_runs ON job_runs.id = job_run_id JOIN runs ON runs.id = run_id
-         WHERE test_id = ? ORDER BY at_ms DESC LIMIT ?",
-    )?;
-    let unreliable = select.query_map([test, MAX_UNRELIABLE_RESULTS], |row| {
+         WHERE test_id = ? ORDER BY at_ms DESC, job_run_id DESC LIMIT ?";
+    connection.all(select, params![test, MAX_UNRELIABLE_RESULTS], |row| {
         Ok(UnreliableResult {
             run: RunRef::read(row)?,
             job: row.get("job")?,
             status: read_name(row, "status")?,
             message: row.get("message")?,
         })
-    })?;
-    Ok(unreliable.collect::<Result<_, _>>()?)
+    })
 }

@@ -1,10 +1,16 @@
+//! With `FLAKEGATE_TEST_POSTGRES`, these run on PostgreSQL.
+
+#[path = "../../../tests/postgres.rs"]
+mod server;
+
 use std::collections::BTreeSet;
 use std::fs;
 
 use jiff::Timestamp;
 use tempfile::TempDir;
 
-use super::folder::FILE_NAME;
+use self::server::Postgres;
+use super::sqlite::FILE_NAME;
 use super::*;
 use crate::model::{
     BranchName, CommitId, HistoryQuery, Job, JobName, PastResult, Problem, PullRequest, Run, RunId,
@@ -21,7 +27,12 @@ struct Fixture {
 impl Fixture {
     fn new() -> Self {
         let folder = TempDir::new().unwrap();
-        Self { store: DataFolder::new(folder.path()).store().unwrap(), folder }
+        let data = if Postgres::is_wanted() {
+            in_database(&Postgres::shared().database(), "")
+        } else {
+            DataFolder::new(folder.path())
+        };
+        Self { store: data.store().unwrap(), folder }
     }
 
     fn record(&self, run: &Run) -> Recorded {
@@ -48,6 +59,10 @@ impl Fixture {
         };
         histories[0].iter().map(letter).collect()
     }
+}
+
+fn in_database(url: &str, name: &str) -> DataFolder {
+    DataFolder::in_database("unused".into(), &Database::connect(url).unwrap(), name).unwrap()
 }
 
 fn status(letter: char) -> Option<Status> {
@@ -138,15 +153,7 @@ fn passing_results_take_no_rows() {
     for number in 0..5 {
         fixture.record(&run(number, 1, results.clone()));
     }
-    let count = |query| {
-        fixture
-            .store
-            .reader
-            .as_ref()
-            .unwrap()
-            .query_one(query, [], |row| row.get::<_, u32>(0))
-            .unwrap()
-    };
+    let count = |query| fixture.store.value::<u32>(query, &[]).unwrap();
     assert_eq!(count("SELECT count(*) FROM tests"), 2000);
     assert_eq!(count("SELECT count(*) FROM unreliable_results"), 0);
     assert!(count("SELECT max(length(reported)) FROM job_runs") < 32);
@@ -157,10 +164,7 @@ fn a_damaged_store_is_an_error_and_not_an_empty_history() {
     let fixture = Fixture::new().with_history("P");
     fixture
         .store
-        .reader
-        .as_ref()
-        .unwrap()
-        .execute("UPDATE job_runs SET reported = x'00'", [])
+        .write(|connection| connection.run("UPDATE job_runs SET reported = ?", &[&vec![0]]))
         .unwrap();
     fixture.store.test_histories(LINE, &[&test("m")], 9).unwrap_err();
 
@@ -198,4 +202,80 @@ fn each_call_can_be_read_back_as_it_arrived() {
     let read_back: Vec<_> =
         submissions.iter().map(|call| fixture.store.submitted_run(call).unwrap().jobs).collect();
     assert_eq!(read_back, [first.jobs, second.jobs]);
+}
+
+#[test]
+fn any_name_is_kept_as_it_is() {
+    let long: String =
+        (0..9000).map(|n| char::from(b'a' + u8::try_from(n * n % 1009 % 26).unwrap())).collect();
+    let fixture = Fixture::new();
+    let tests =
+        ["a\0b", "a\x01\x01b", "a\x01\0\x02", "é'?:x", &long].map(|name| TestId::new(name, name));
+    let results = tests.iter().map(|test| TestResult::new(test.clone(), Status::Failed));
+    let sent = run(1, 1, results.collect());
+    fixture.record(&sent);
+    fixture.store.set_mark(&[&long], &1).unwrap();
+    let read = fixture.store.submitted_run(&fixture.store.submissions().unwrap()[0]).unwrap();
+    assert_eq!(read.jobs, sent.jobs);
+    for test in tests {
+        assert_eq!(fixture.store.cases_of(&test.key()).unwrap(), [test]);
+    }
+}
+
+#[test]
+fn a_long_history_is_read_whole() {
+    let letters = "PPF".repeat(50);
+    assert_eq!(Fixture::new().with_history(&letters).history(999), letters);
+}
+
+#[test]
+fn replicas_that_write_at_once_lose_nothing_and_touch_no_other_repository() {
+    let (url, base) = (Postgres::shared().database(), BranchName::new("main"));
+    std::thread::scope(|scope| {
+        for replica in 0..3 {
+            let (url, base) = (&url, &base);
+            scope.spawn(move || {
+                let store = in_database(url, "shop").store().unwrap();
+                for number in 0..20 {
+                    let results = vec![result(&format!("new{number}"), Status::Passed)];
+                    store
+                        .record(&run(replica * 100 + number, 1, results), &base.clone().into(), &[])
+                        .unwrap();
+                    store.edit_queue(base, |_| Ok::<_, StoreError>(())).unwrap();
+                }
+            });
+        }
+    });
+    let counts = |name| {
+        let store = in_database(&url, name).store().unwrap();
+        (
+            store.count_runs(&base).unwrap(),
+            store.tests_of_class("p.C").unwrap().len(),
+            store.queue(&base).unwrap().1,
+        )
+    };
+    assert_eq!([counts("shop"), counts("other")], [(60, 20, Sequence(60)), (0, 0, Sequence(0))]);
+}
+
+#[test]
+fn a_deposed_leader_writes_nothing_and_its_claims_pass_on() {
+    let url = Postgres::shared().database();
+    let lead = |data: &DataFolder| loop {
+        match data.as_leader() {
+            Some(led) => break led.store().unwrap(),
+            None => std::thread::yield_now(),
+        }
+    };
+    let (first, second) = (in_database(&url, ""), in_database(&url, ""));
+    let (old, forge) = (lead(&first), crate::model::Recipient::Forge);
+    old.enqueue(crate::model::Effect::Publish { pr: 1 }).unwrap();
+    let claim = old.claim(&forge, Timestamp::now()).unwrap().unwrap();
+    assert!(second.store().unwrap().claim(&forge, Timestamp::now()).unwrap().is_none());
+
+    Postgres::query(&url, "UPDATE flakegate.repositories SET term = term + 1, lease_end = now()");
+    let new = lead(&second);
+    let refusal = old.settle(&claim, None, Timestamp::now()).unwrap_err();
+    assert!(matches!(refusal.fault, Fault::Deposed));
+    new.release_claims().unwrap();
+    assert!(new.claim(&forge, Timestamp::now()).unwrap().is_some());
 }

@@ -4,24 +4,19 @@ use std::collections::HashMap;
 use std::ops::ControlFlow;
 
 use roaring::RoaringBitmap;
-use rusqlite::{Connection, Row};
 
 use super::encoding::TestSets;
 use super::history::walk_branch;
-use super::{Fault, Store, StoreError, names, runs};
+use super::params::params;
+use super::{Fault, Row, Store, StoreError, names, runs};
 use crate::model::{BranchName, HistoryQuery, JobName, JobRun, Status, TestId, Window};
 
 impl Store {
     /// The jobs that have runs on a branch, sorted.
     pub fn jobs_of(&self, branch: &BranchName) -> Result<Vec<JobName>, StoreError> {
-        self.read(|connection| {
-            let mut select = connection.prepare_cached(
-                "SELECT DISTINCT job FROM runs JOIN job_runs ON run_id = runs.id
-                 WHERE subject = '' AND branch = ? ORDER BY job",
-            )?;
-            let jobs = select.query_map([branch.as_str()], |row| row.get::<_, String>(0))?;
-            Ok(jobs.map(|job| job.map(JobName::new)).collect::<Result<_, _>>()?)
-        })
+        let select = "SELECT DISTINCT job FROM runs JOIN job_runs ON run_id = runs.id
+                      WHERE subject = '' AND branch = ? ORDER BY job";
+        self.rows(select, params![branch.as_str()], |row| Ok(JobName::new(row.text(0)?)))
     }
 
     /// A job's last `limit` runs, with every test that was flaky, failed or errored in one of them.
@@ -32,7 +27,7 @@ impl Store {
                 if runs.len() == limit {
                     return Ok(ControlFlow::Break(()));
                 }
-                runs.push(WholeRun::read(connection, row, TestSets::read(row)?)?);
+                runs.push(WholeRun::read(row, TestSets::read(row)?)?);
                 Ok(ControlFlow::Continue(()))
             })?;
             let numbers: RoaringBitmap =
@@ -62,7 +57,7 @@ impl Store {
                 let sets = TestSets::read(row)?;
                 let reported = &wanted & &sets.reported;
                 if is_recent || !reported.is_empty() {
-                    runs.push(WholeRun::read(connection, row, sets)?);
+                    runs.push(WholeRun::read(row, sets)?);
                 }
                 for number in reported {
                     if *counts.entry(number).and_modify(|count| *count += 1).or_insert(1) == limit {
@@ -109,8 +104,8 @@ struct WholeRun {
 }
 
 impl WholeRun {
-    fn read(connection: &Connection, row: &Row, sets: TestSets) -> Result<Self, Fault> {
-        let unreliable = runs::unreliable(connection, row.get("id")?)?;
+    fn read(row: &Row, sets: TestSets) -> Result<Self, Fault> {
+        let unreliable = runs::unreliable(row)?;
         Ok(Self { summary: runs::job_run(row, &sets, &unreliable)?, sets, unreliable })
     }
 }

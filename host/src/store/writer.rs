@@ -9,9 +9,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::FairMutex;
-use rusqlite::Connection;
 
-use super::{Cached, Fault, schema};
+use super::{Connection, Fault};
 
 /// A batch is limited because its first write must wait for all the others.
 const MAX_BATCH: usize = 8;
@@ -26,7 +25,7 @@ pub struct Writer {
 struct State {
     connection: Option<Connection>,
     /// The outcome of the open transaction, shared by every write in the batch.
-    batch: Arc<OnceLock<Result<(), String>>>,
+    batch: Arc<OnceLock<Result<(), Fault>>>,
 }
 
 impl Writer {
@@ -48,21 +47,30 @@ impl Writer {
             Arc::strong_count(&batch) <= MAX_BATCH && self.waiting.load(Ordering::SeqCst) > 0;
         let ending = match &done {
             Ok(Ok(Ok(_) | Err(_))) if has_room => None,
-            Ok(Ok(_)) => {
-                Some(connection.run("COMMIT", []).map(drop).map_err(|error| error.to_string()))
+            Ok(Ok(_)) => Some(connection.commit()),
+            Ok(Err(fault)) => Some(Err(fault.repeated())),
+            Err(_) => {
+                Some(Err(Fault::Other("another write in the same transaction panicked".to_owned())))
             }
-            Ok(Err(fault)) => Some(Err(fault.to_string())),
-            Err(_) => Some(Err("another write in the same transaction panicked".to_owned())),
         };
-        // After a failure the connection is closed, which rolls back any open transaction.
-        state.connection = Some(connection).filter(|_| !matches!(ending, Some(Err(_))));
+        // After a failure the connection is closed, which rolls back any open transaction. One to
+        // PostgreSQL goes back to the pool between batches, since all repositories share those.
+        let is_kept =
+            matches!((&ending, &connection), (None, _) | (Some(Ok(())), Connection::Sqlite(_)));
+        state.connection = is_kept.then_some(connection);
         if let Some(ending) = ending {
             std::mem::take(&mut state.batch).get_or_init(|| ending);
         }
         drop(state);
 
         let value = done.unwrap_or_else(|cause| panic::resume_unwind(cause))??;
-        batch.wait().clone().map(|()| value).map_err(Fault::Uncommitted)
+        batch.wait().as_ref().map(|()| value).map_err(Fault::repeated)
+    }
+
+    pub fn close_idle(&self) {
+        if let Some(mut state) = self.state.try_lock() {
+            state.connection.take_if(|connection| !connection.is_in_transaction());
+        }
     }
 }
 
@@ -71,19 +79,20 @@ fn apply<T>(
     connection: &Connection,
     changes: impl FnOnce(&Connection) -> Result<T, Fault>,
 ) -> Result<Result<T, Fault>, Fault> {
-    if connection.is_autocommit() {
-        connection.run("BEGIN IMMEDIATE", [])?;
-        schema::require_known(connection)?;
+    if !connection.is_in_transaction() {
+        connection.begin_write()?;
     }
-    connection.run("SAVEPOINT own", [])?;
-    let outcome = match changes(connection) {
-        // Some errors, such as a full disk, make SQLite roll back the whole transaction.
-        Err(fault) if connection.is_autocommit() => return Err(fault),
-        Err(fault) => connection.run("ROLLBACK TO own", []).map(|_| Err(fault))?,
-        done => done,
-    };
-    connection.run("RELEASE own", [])?;
-    Ok(outcome)
+    connection.run("SAVEPOINT own", &[])?;
+    // Waiting for the release also brings out an error in any statement before it.
+    let release = || connection.change("RELEASE own", &[]);
+    match changes(connection).and_then(|value| release().map(|_| value)) {
+        // Some errors, such as a full disk, end the whole transaction.
+        Err(fault) if !connection.is_in_transaction() => Err(fault),
+        Err(fault) => {
+            connection.run("ROLLBACK TO own", &[]).and_then(|()| release()).map(|_| Err(fault))
+        }
+        done => Ok(done),
+    }
 }
 
 #[cfg(test)]
@@ -96,13 +105,14 @@ mod tests {
     /// succeeded, and the stored rows.
     fn batch(second: fn(&Connection) -> Result<(), Fault>) -> (Vec<bool>, String) {
         let (folder, writer) = (tempfile::TempDir::new().unwrap(), &Writer::default());
-        let connect = || Ok(Connection::open(folder.path().join("db"))?);
-        connect().unwrap().execute_batch("CREATE TABLE t (n)").unwrap();
+        let connect =
+            || Ok(Connection::Sqlite(rusqlite::Connection::open(folder.path().join("db"))?));
+        connect().unwrap().run("CREATE TABLE t (n)", &[]).unwrap();
         let outcomes = thread::scope(|scope| {
             let turn = writer.state.lock();
             let start = |number: u8| {
                 let write = move |connection: &Connection| {
-                    connection.run("INSERT INTO t VALUES (?)", [number])?;
+                    connection.run("INSERT INTO t VALUES (?)", &[&u32::from(number)])?;
                     if number == 2 { second(connection) } else { Ok(()) }
                 };
                 let thread = scope.spawn(move || writer.write(connect, write));
@@ -117,7 +127,7 @@ mod tests {
             drop(turn);
             threads.map(|thread| matches!(thread.join(), Ok(Ok(())))).to_vec()
         });
-        let rows = connect().unwrap().one("SELECT group_concat(n) FROM t", [], |row| row.get(0));
+        let rows = connect().unwrap().one("SELECT group_concat(n) FROM t", &[], |row| row.get(0));
         (outcomes, rows.unwrap())
     }
 
@@ -126,7 +136,7 @@ mod tests {
         assert_eq!(batch(|_| Ok(())), (vec![true; 3], "1,2,3".to_owned()));
         assert_eq!(batch(|_| Err(Fault::Foreign)), (vec![true, false, true], "1,3".to_owned()));
         let all_lost = |connection: &Connection| {
-            connection.run("ROLLBACK", []).map(|_| Err(Fault::Foreign))?
+            connection.run("ROLLBACK", &[]).map(|()| Err(Fault::Foreign))?
         };
         assert_eq!(batch(all_lost), (vec![false, false, true], "3".to_owned()));
         assert_eq!(batch(|_| panic!("on purpose")), (vec![false, false, true], "3".to_owned()));

@@ -28,3 +28,6 @@ CREATE TABLE costs (
 ) STRICT, WITHOUT ROWID;
 
 CREATE INDEX costs_by_time ON costs (at_ms);
+
+-- The term of the leader that has claimed an effect, where replicas share the store.
+ALTER TABLE outbox ADD term INTEGER;
