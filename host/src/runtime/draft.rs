@@ -66,6 +66,15 @@ impl Draft {
         self
     }
 
+    /// The policies that the configuration exempts from a trial.
+    pub fn forced(&self) -> Vec<&PolicyName> {
+        self.configured
+            .iter()
+            .filter(|policy| policy.is_forced)
+            .map(|policy| &policy.name)
+            .collect()
+    }
+
     /// Adds or changes a policy. A new candidate starts as a copy of the policy that it shadows.
     pub fn change(
         &mut self,

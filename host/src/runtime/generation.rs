@@ -3,7 +3,6 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use serde_json::Value;
 
 use super::Draft;
@@ -106,6 +105,10 @@ impl Generation {
         Ok(Self { id: manifest.id(), manifest, members })
     }
 
+    pub(super) fn of_only(&self, member: &Member) -> Self {
+        Self { id: self.id.clone(), manifest: self.manifest.clone(), members: vec![member.clone()] }
+    }
+
     /// Adds the enforcing gates of `live`, which turn a planner's evidence into a verdict.
     #[must_use]
     pub fn with_gates_of(mut self, live: &Self) -> Self {
@@ -142,8 +145,6 @@ pub struct Loader<'a> {
     pub sandbox: &'a Sandbox,
     /// Supplies the components that the draft does not contain.
     pub store: Option<&'a Store>,
-    /// The live generation, whose compiled components are reused.
-    pub running: Option<&'a Generation>,
 }
 
 impl Loader<'_> {
@@ -166,11 +167,8 @@ impl Loader<'_> {
         };
         let specs: Vec<&PolicySpec> = draft.manifest.policies.iter().filter(is_wanted).collect();
         let source = |spec| config(spec).map(|config| &config.source);
-        let found: Vec<_> =
-            specs.iter().map(|spec| self.find(draft, spec.digest, source(spec))).collect();
-        // Parts of a compilation use only one core, so all components are compiled side by side.
-        let sandbox = self.sandbox;
-        let policies: Vec<_> = found.into_par_iter().map(|found| found?.compile(sandbox)).collect();
+        let policies =
+            self.compile(specs.iter().map(|spec| self.find(draft, spec.digest, source(spec))));
         let members = specs.into_iter().zip(policies).map(|(spec, policy)| {
             policy
                 .and_then(|policy| Member::new(spec, policy, draft.manifest.limits))
@@ -208,9 +206,8 @@ impl Loader<'_> {
     }
 
     fn find(self, draft: &Draft, digest: Digest, source: Option<&Source>) -> Result<Found, Fault> {
-        let mut running = self.running.into_iter().flat_map(|generation| &generation.members);
-        if let Some(member) = running.find(|member| member.policy.digest == digest) {
-            return Ok(Found::Running(member.policy.clone()));
+        if let Some(policy) = self.sandbox.loaded(digest) {
+            return Ok(Found::Loaded(policy));
         }
         let bytes = match (stock::with_digest(digest), draft.components.get(&digest)) {
             (Some(stock), _) => Cow::Borrowed(stock.component),
@@ -218,7 +215,28 @@ impl Loader<'_> {
             (None, None) => Cow::Owned(self.fetch(digest, source)?),
         };
         let origin = source.map_or("its component".to_owned(), |source| format!("`{source}`"));
-        Ok(Found::Component { bytes, origin })
+        Ok(Found::Component { digest, bytes, origin })
+    }
+
+    fn compile(
+        self,
+        found: impl Iterator<Item = Result<Found, Fault>>,
+    ) -> Vec<Result<Arc<Policy>, Fault>> {
+        let (mut found, mut components) = (found.collect::<Vec<_>>(), Vec::new());
+        for own in found.iter_mut().flatten() {
+            if let Found::Component { digest, bytes, .. } = own {
+                components.push((*digest, std::mem::take(bytes)));
+            }
+        }
+        let mut compiled = self.sandbox.load_all(components).into_iter();
+        let policy = |found| match found? {
+            Found::Loaded(policy) => Ok(policy),
+            Found::Component { origin, .. } => compiled
+                .next()
+                .ok_or(Fault::Lost)?
+                .map_err(|source| Fault::Unloadable { origin, source }),
+        };
+        found.into_iter().map(policy).collect()
     }
 
     fn fetch(self, digest: Digest, source: Option<&Source>) -> Result<Vec<u8>, Fault> {
@@ -237,20 +255,8 @@ impl Loader<'_> {
 }
 
 enum Found {
-    Running(Arc<Policy>),
-    Component { bytes: Cow<'static, [u8]>, origin: String },
-}
-
-impl Found {
-    fn compile(self, sandbox: &Sandbox) -> Result<Arc<Policy>, Fault> {
-        match self {
-            Self::Running(policy) => Ok(policy),
-            Self::Component { bytes, origin } => sandbox
-                .load(bytes)
-                .map(Arc::new)
-                .map_err(|source| Fault::Unloadable { origin, source }),
-        }
-    }
+    Loaded(Arc<Policy>),
+    Component { digest: Digest, bytes: Cow<'static, [u8]>, origin: String },
 }
 
 /// Describes a policy that is not in the configuration.

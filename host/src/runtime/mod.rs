@@ -15,6 +15,7 @@ mod notes;
 mod replay;
 mod round;
 pub mod sandbox;
+mod trial;
 
 pub use self::backtest::{BacktestError, backtest};
 pub use self::consult::GateError;
@@ -25,3 +26,4 @@ pub use self::generation_error::GenerationError;
 pub use self::notes::replay_warning;
 pub use self::replay::{ReplayError, replay};
 pub use self::round::hold_round;
+pub use self::trial::{Trial, TrialError};

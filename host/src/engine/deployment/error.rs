@@ -3,7 +3,7 @@
 use crate::code::git::GitError;
 use crate::config::ConfigError;
 use crate::integrations::forge::ForgeError;
-use crate::runtime::GenerationError;
+use crate::runtime::{GenerationError, TrialError};
 use crate::store::StoreError;
 
 #[derive(Debug, thiserror::Error)]
@@ -16,6 +16,14 @@ pub enum DeployError {
     Emptied,
     #[error("the policies have changed in the meantime; look at them again")]
     Overtaken,
+    #[error(
+        "these files are older than those that another replica has deployed; to return to them, change a comment in the configuration"
+    )]
+    Stale,
+    #[error(transparent)]
+    Trial(#[from] TrialError),
+    #[error("{0}")]
+    Unreadable(String),
     #[error("every gate would be off")]
     NoGates,
     #[error(transparent)]

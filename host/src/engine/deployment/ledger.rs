@@ -6,8 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::config::ServerConfig;
 use crate::integrations;
-use crate::model::{Manifest, PolicyName, PolicySpec};
+use crate::model::{Digest, Manifest, PolicyName, PolicySpec};
 
+const MAX_VERSIONS: usize = 200;
 const MAX_EARLIER_GENERATIONS: usize = 20;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -20,6 +21,9 @@ pub struct Ledger {
     pub server: ServerConfig,
     pub services: integrations::Settings,
     pub has_config: bool,
+    /// Where replicas share the store, each version of the files that was deployed, oldest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    versions: Vec<Digest>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -38,11 +42,25 @@ impl Ledger {
             server: ServerConfig::default(),
             services: integrations::Settings::default(),
             has_config: false,
+            versions: Vec::new(),
         }
     }
 
     pub fn previous(&self) -> Option<&Entry> {
         self.earlier.last()
+    }
+
+    /// Makes `version` the newest. Returns false if it has been replaced before, unless the replica
+    /// was up to date with `last_accepted`: then somebody has gone back on purpose.
+    pub fn admit(&mut self, version: Digest, last_accepted: Option<Digest>) -> bool {
+        let newest = self.versions.last().copied();
+        if self.versions.contains(&version) && newest != Some(version) && newest != last_accepted {
+            return false;
+        }
+        self.versions.retain(|known| *known != version);
+        self.versions.push(version);
+        self.versions.drain(..self.versions.len().saturating_sub(MAX_VERSIONS));
+        true
     }
 
     /// Applies changed files. A pushed policy stays in force until the files change that policy.
@@ -98,7 +116,7 @@ impl Ledger {
 mod tests {
     use super::*;
     use crate::config::Config;
-    use crate::model::Digest;
+
     use crate::runtime::Draft;
 
     #[test]

@@ -26,6 +26,7 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde_json::value::to_raw_value;
 
 use self::bindings::waivers::RaisedFinding;
 pub use self::history_reader::HistoryReader;
@@ -114,6 +115,8 @@ enum Answers {
     None,
     Live(Box<Sources>),
     Recorded(std::vec::IntoIter<Exchange>),
+    /// The record of another policy, whose questions may come in any order.
+    Borrowed(Vec<Exchange>),
 }
 
 struct Sources {
@@ -243,6 +246,17 @@ impl Call {
         Self { answers: Answers::Recorded(exchanges.into_iter()), ..Self::idle(allowed) }
     }
 
+    /// A call that is answered from what another policy was told, except that it gets `state`.
+    pub fn borrowing(
+        allowed: Duration,
+        mut exchanges: Vec<Exchange>,
+        state: Option<&str>,
+    ) -> serde_json::Result<Self> {
+        let (arguments, answer) = (to_raw_value(&())?, to_raw_value(&state)?);
+        exchanges.insert(0, Exchange { function: state::LOAD.to_owned(), arguments, answer });
+        Ok(Self { answers: Answers::Borrowed(exchanges), ..Self::idle(allowed) })
+    }
+
     pub fn deadline(&self) -> Deadline {
         self.deadline
     }
@@ -271,6 +285,13 @@ impl Call {
             }
             Answers::Recorded(exchanges) => {
                 self.journal.repeat(exchanges.next(), function, &arguments)
+            }
+            Answers::Borrowed(exchanges) => {
+                let asked = serde_json::to_string(&arguments)?;
+                let same = exchanges
+                    .iter()
+                    .find(|own| own.function == function && own.arguments.get() == asked);
+                self.journal.repeat(same.cloned(), function, &arguments)
             }
         }?)
     }

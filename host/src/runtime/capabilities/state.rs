@@ -6,6 +6,7 @@ use super::bindings::state;
 use super::{Answers, Call, HostError};
 use crate::model::MIB;
 
+pub(super) const LOAD: &str = "state.load";
 const MAX_BYTES: usize = 8 * MIB;
 
 impl state::Host for Call {
@@ -13,7 +14,7 @@ impl state::Host for Call {
         if self.saved_state.is_some() {
             return Ok(self.saved_state.clone());
         }
-        self.answer("state.load", (), |sources, ()| Ok(sources.state.clone()))
+        self.answer(LOAD, (), |sources, ()| Ok(sources.state.clone()))
     }
 
     fn save(&mut self, document: String) -> wasmtime::Result<()> {

@@ -8,14 +8,17 @@ mod policy;
 mod tests;
 
 use std::borrow::Cow;
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock, Weak};
 use std::thread;
 use std::time::Duration;
 
+use parking_lot::Mutex;
+use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 use strum::VariantArray;
 use wasmtime::component::types::ComponentItem;
 use wasmtime::component::{Component, HasSelf, Linker};
@@ -52,6 +55,10 @@ pub struct Sandbox {
     quick: Option<Compiler>,
     /// Cranelift. Winch lacks some processors and some features of WebAssembly.
     thorough: OnceLock<Compiler>,
+    /// The policies that are in use, so that each is compiled once for all repositories.
+    loaded: Mutex<HashMap<Digest, Weak<Policy>>>,
+    /// Held while policies are compiled. Without a pool, that takes every core.
+    compilers: Mutex<Option<ThreadPool>>,
 }
 
 /// An engine of Wasmtime, with the host's functions.
@@ -64,13 +71,59 @@ struct Compiler {
 impl Sandbox {
     /// Compiled code is cached in `cache_folder`, which must be writable only by this user.
     pub fn new(cache_folder: Option<PathBuf>) -> Self {
-        Self { cache_folder, quick: None, thorough: OnceLock::new() }
+        Self {
+            cache_folder,
+            quick: None,
+            thorough: OnceLock::new(),
+            loaded: Mutex::default(),
+            compilers: Mutex::default(),
+        }
     }
 
     /// For a process that calls each policy only a few times, so that compiling is most of the cost.
     pub fn short_lived(cache_folder: Option<PathBuf>) -> Self {
         let quick = Compiler::new(Strategy::Winch, cache_folder.clone()).ok();
         Self { quick, ..Self::new(cache_folder) }
+    }
+
+    /// From now on, compiling leaves half the cores for checks.
+    pub fn spare_cores(&self) -> io::Result<()> {
+        let threads = thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(2));
+        let pool =
+            ThreadPoolBuilder::new().num_threads(threads).build().map_err(io::Error::other)?;
+        *self.compilers.lock() = Some(pool);
+        Ok(())
+    }
+
+    /// The policy with this digest, if any generation has it.
+    pub fn loaded(&self, digest: Digest) -> Option<Arc<Policy>> {
+        self.loaded.lock().get(&digest)?.upgrade()
+    }
+
+    /// Like [`load`](Self::load), for policies to share. Parts of a compilation use only one core, so
+    /// all are compiled side by side.
+    pub fn load_all(
+        &self,
+        components: Vec<(Digest, Cow<'static, [u8]>)>,
+    ) -> Vec<Result<Arc<Policy>, LoadError>> {
+        if components.is_empty() {
+            return Vec::new();
+        }
+        let pool = self.compilers.lock();
+        let load = |(digest, bytes)| {
+            self.loaded(digest).map_or_else(|| self.load(bytes).map(Arc::new), Ok)
+        };
+        let work = || components.into_par_iter().map(load).collect::<Vec<_>>();
+        let policies = match &*pool {
+            Some(pool) => pool.install(work),
+            None => work(),
+        };
+        let mut loaded = self.loaded.lock();
+        loaded.retain(|_, policy| policy.strong_count() > 0);
+        loaded.extend(
+            policies.iter().flatten().map(|policy| (policy.digest, Arc::downgrade(policy))),
+        );
+        policies
     }
 
     /// Compiles and links a policy. None of its code runs yet.
