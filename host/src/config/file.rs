@@ -85,9 +85,11 @@ impl TomlFile {
     }
 
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T, ConfigError> {
-        toml::from_str(&self.text).map_err(|error| {
-            self.error(&Spanned::new(error.span().unwrap_or_default(), ()), error.message())
-        })
+        toml::from_str(&self.text).map_err(|error| self.syntax_error(&error))
+    }
+
+    pub fn syntax_error(&self, error: &toml::de::Error) -> ConfigError {
+        self.error(&Spanned::new(error.span().unwrap_or_default(), ()), error.message())
     }
 
     /// Wraps text that does not come from a file. `shown` is its name in messages.

@@ -4,6 +4,7 @@ mod committed;
 mod file;
 mod ignite;
 mod messaging;
+mod organisation;
 mod policy;
 pub mod quarantine;
 mod queue;
@@ -27,6 +28,7 @@ use serde::{Deserialize, Serialize};
 pub use self::committed::Committed;
 pub use self::file::TomlFile;
 pub use self::ignite::import;
+pub use self::organisation::Members;
 pub use self::policy::{PolicyConfig, Source};
 pub use self::rerun::RerunConfig;
 pub use self::schema::schema;
@@ -35,7 +37,7 @@ use self::stock::Stock;
 pub use self::syntax::{SettingsTable, to_json};
 pub use self::watchlist::Choices;
 use crate::integrations::HistoryBackend;
-use crate::model::{Limits, PolicyName};
+use crate::model::{Digest, Limits, PolicyName};
 
 pub const FILE_NAME: &str = "flakegate.toml";
 /// Longer than the usual deadline: a query takes seconds, and a policy may run one for each job.
@@ -79,6 +81,8 @@ pub struct Config {
     pub services: crate::integrations::Settings,
     /// Whether the file is missing or empty.
     pub is_blank: bool,
+    /// Of the file's text, with its comments.
+    pub digest: Digest,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -86,11 +90,14 @@ pub struct ServerConfig {
     /// The URL or path of the repository to keep a mirror of.
     pub remote: Option<String>,
     pub max_body_mib: usize,
+    /// The folder with the secrets of one of an organisation's repositories.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub secrets: Option<PathBuf>,
 }
 
 impl Default for ServerConfig {
     fn default() -> Self {
-        Self { remote: None, max_body_mib: 64 }
+        Self { remote: None, max_body_mib: 64, secrets: None }
     }
 }
 
@@ -115,6 +122,7 @@ impl Default for Config {
             rerun: RerunConfig::default(),
             services: crate::integrations::Settings::default(),
             is_blank: true,
+            digest: Digest::of(&[]),
         }
     }
 }
@@ -127,6 +135,12 @@ impl ConfigPath {
             Self::In(folder) => folder.join(FILE_NAME),
             Self::Committed(_, None) => FILE_NAME.into(),
         }
+    }
+
+    /// The repositories of an organisation. `None` if the file is missing or describes only one.
+    pub fn members(&self) -> Result<Option<Members>, ConfigError> {
+        let path = self.path();
+        if path.exists() { organisation::members(&TomlFile::read(&path)?) } else { Ok(None) }
     }
 
     pub fn load(&self) -> Result<Config, ConfigError> {
@@ -159,7 +173,13 @@ impl ConfigPath {
 
 impl Config {
     fn of(file: &TomlFile) -> Result<Self, ConfigError> {
-        let mut document: syntax::Document = file.parse()?;
+        Self::of_document(file, file.parse()?)
+    }
+
+    fn of_document(file: &TomlFile, mut document: syntax::Document) -> Result<Self, ConfigError> {
+        if let Some(name) = document.repository.keys().next() {
+            return Err(file.error(name, "only a server that was started with [repository.NAME] tables reads them; use --server URL/r/NAME"));
+        }
         let visa_policies = document.watch.visa_policies.clone();
         let services = resolve::services(file, &mut document)?;
         let mut limits = Limits::default();
@@ -172,6 +192,7 @@ impl Config {
             rerun: document.rerun.resolve(file)?,
             services,
             is_blank: file.is_blank(),
+            digest: Digest::of(file.text().as_bytes()),
             ..Self::default()
         };
         let shadowed: Vec<_> =

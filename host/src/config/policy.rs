@@ -18,6 +18,7 @@ pub struct PolicyConfig {
     pub grant: BTreeSet<Capability>,
     pub settings: Settings,
     pub shadows: Option<PolicyName>,
+    pub is_forced: bool,
     /// Where the policy's table is. `None` for a stock policy that the file does not name.
     pub place: Option<Place>,
     pub setting_places: BTreeMap<String, Place>,
@@ -46,6 +47,7 @@ impl PolicyConfig {
             shadows: stock
                 .filter(|stock| stock.name != name)
                 .map(|stock| PolicyName::new(stock.name)),
+            is_forced: false,
             place: None,
             setting_places: BTreeMap::new(),
         }
@@ -62,6 +64,7 @@ impl PolicyConfig {
         let defaults = Self::new(name.get_ref().as_str(), Source::resolve(file, name, &table)?);
         Ok(Self {
             mode: table.mode,
+            is_forced: table.force,
             grant: table.grant.unwrap_or(defaults.grant),
             shadows: table.shadows.map(Spanned::into_inner).or(defaults.shadows),
             place: Some(file.place(name)),

@@ -51,6 +51,9 @@ pub struct Document {
     pub watch: WatchTable,
     /// The merge queue.
     pub queue: QueueTable,
+    /// The repositories of an organisation's server. Each has a `remote`, and may override any table.
+    #[schemars(with = "BTreeMap<String, Settings>")]
+    pub repository: BTreeMap<Spanned<String>, Value>,
 }
 
 #[derive(Default, Deserialize, JsonSchema)]
@@ -66,6 +69,8 @@ pub struct PolicyTable {
     /// The capabilities that the policy may use.
     pub grant: Option<BTreeSet<Capability>>,
     pub settings: SettingsTable,
+    /// Lets a server deploy this policy even if it fails on the stored state and decisions.
+    pub force: bool,
 }
 
 #[derive(Default, Deserialize, JsonSchema)]

@@ -155,6 +155,8 @@ pub struct Webhook {
     /// The route's summary in the OpenAPI document.
     pub summary: &'static str,
     pub signature_header: &'static str,
+    /// The JSON pointer to the repository's path in a delivery.
+    pub repository: &'static str,
     /// Checks a delivery's signature.
     pub verify: fn(&Secrets, &HeaderMap, &[u8]) -> Result<(), ForgeError>,
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use lettre::message::Mailbox;
 use lettre::message::header::ContentType;
-use lettre::transport::smtp;
+
 use lettre::transport::smtp::authentication::Credentials;
 use lettre::transport::smtp::extension::ClientId;
 use lettre::{SmtpTransport, Transport};
@@ -88,6 +88,7 @@ impl Mailer {
             to: to.to_owned(),
             reason: error.to_string(),
         })?;
+        super::permit::require().map_err(|error| self.unusable(&error))?;
         self.transport()?.send(&mail).map(drop).map_err(|error| match error.status() {
             Some(code) if !SIGN_IN_CODES.contains(&code.into()) => MailError::Refused {
                 to: to.to_owned(),
@@ -148,7 +149,7 @@ impl Mailer {
     }
 
     /// The SMTP error's message already includes its causes.
-    fn unusable(&self, error: &smtp::Error) -> MailError {
+    fn unusable(&self, error: &dyn std::error::Error) -> MailError {
         MailError::Unusable {
             place: format!("{}:{}", self.settings.host, self.settings.port),
             reason: error.to_string(),

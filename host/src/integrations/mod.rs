@@ -10,6 +10,7 @@ pub mod gitlab;
 pub mod http;
 pub mod jira;
 pub mod mail;
+pub mod permit;
 mod secrets;
 mod services;
 mod settings;

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::ffi::{OsStr, OsString};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::{env, fmt, fs, io};
 
@@ -18,11 +19,19 @@ pub enum SecretError {
 /// The variables that hold one repository's tokens and keys. No client reads the process's
 /// environment by itself. The default has no variables.
 #[derive(Clone, Default)]
-pub struct Secrets(Arc<HashMap<OsString, OsString>>);
+pub struct Secrets {
+    variables: Arc<HashMap<OsString, OsString>>,
+    /// A file in this folder takes the place of the variable of the same name.
+    folder: Option<PathBuf>,
+}
 
 impl Secrets {
     pub fn from_environment() -> Self {
-        Self(Arc::new(env::vars_os().collect()))
+        Self { variables: Arc::new(env::vars_os().collect()), folder: None }
+    }
+
+    pub fn with_folder(&self, folder: Option<PathBuf>) -> Self {
+        Self { variables: self.variables.clone(), folder }
     }
 
     /// Like [`text`](Self::text), for a secret that goes into a header and so must be one word.
@@ -38,7 +47,10 @@ impl Secrets {
     /// The secret in the variable `name`, or else in the file that `name` with `_FILE` names.
     /// The file is read on each call, so that it can be rotated.
     pub fn text(&self, name: &str) -> Result<Option<Secret>, SecretError> {
-        let text = match (self.variable(name), self.variable(&format!("{name}_FILE"))) {
+        let own = self.folder.as_ref().map(|folder| folder.join(name));
+        let own = own.filter(|path| !matches!(path.try_exists(), Ok(false)));
+        let named = self.variable(&format!("{name}_FILE")).map(PathBuf::from);
+        let text = match (self.variable(name).filter(|_| own.is_none()), own.or(named)) {
             (Some(text), _) => text.to_string_lossy().into_owned(),
             (None, Some(path)) => fs::read_to_string(path)
                 .map_err(|error| SecretError::Unreadable(name.to_owned(), error))?,
@@ -58,7 +70,8 @@ impl Secrets {
 
     /// The names of the variables that hold flakegate's own tokens and keys, or name their files.
     pub fn own_variables(&self) -> Vec<OsString> {
-        const STARTS: [&str; 14] = [
+        const STARTS: [&str; 15] = [
+            "FLAKEGATE_DATABASE_URL",
             "FLAKEGATE_TOKEN",
             "FLAKEGATE_ADMIN_TOKEN",
             "FLAKEGATE_VIEW_TOKEN",
@@ -77,12 +90,15 @@ impl Secrets {
         let is_own = |name: &&OsString| {
             STARTS.iter().any(|start| name.as_encoded_bytes().starts_with(start.as_bytes()))
         };
-        self.0.keys().filter(is_own).cloned().collect()
+        self.variables.keys().filter(is_own).cloned().collect()
     }
 
     /// An empty variable counts as unset.
     fn variable(&self, name: &str) -> Option<&OsStr> {
-        self.0.get(OsStr::new(name)).map(OsString::as_os_str).filter(|value| !value.is_empty())
+        self.variables
+            .get(OsStr::new(name))
+            .map(OsString::as_os_str)
+            .filter(|value| !value.is_empty())
     }
 }
 

@@ -48,6 +48,14 @@ impl Settings {
         }
     }
 
+    /// Whether this is the repository that a webhook's delivery names, by its path on the forge.
+    pub fn is_at(&self, webhook: &Webhook, path: &str) -> bool {
+        let on_gitlab =
+            self.gitlab.as_ref().is_some_and(|own| own.project.as_str().eq_ignore_ascii_case(path));
+        self.expects(webhook)
+            && (on_gitlab || self.github.as_ref().is_some_and(|own| own.repository.is_named(path)))
+    }
+
     /// A client of the configured forge.
     pub fn forge(&self, secrets: &Secrets) -> Option<Box<dyn Forge>> {
         Some(match &self.gitlab {
@@ -79,7 +87,7 @@ impl Settings {
     }
 
     pub fn url_of(&self, link: Link) -> Option<String> {
-        Some(format!("{}{link}", self.public_url.as_ref()?.origin().ascii_serialization()))
+        Some(format!("{}{link}", self.public_url.as_ref()?.as_str().trim_end_matches('/')))
     }
 }
 

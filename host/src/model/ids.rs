@@ -78,6 +78,12 @@ macro_rules! name {
 }
 
 name!(
+    /// One of the repositories of an organisation's server. It is part of a URL and of a path.
+    RepositoryName,
+    "a repository's name",
+    is_path_safe, "may have only ASCII letters, digits, `-`, `_` and `.`, with no `.` first"
+);
+name!(
     /// A branch, without `refs/heads/`.
     BranchName, "a branch name"
 );
@@ -94,6 +100,11 @@ name!(RunId, "a run id");
 
 fn is_hash(name: &str) -> bool {
     name.len() == 40 && name.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'a'..=b'f'))
+}
+
+fn is_path_safe(name: &str) -> bool {
+    !name.starts_with('.')
+        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
 }
 
 fn is_plain(name: &str) -> bool {

@@ -47,7 +47,7 @@ pub use decision::{
 pub use effect::{BuildOrder, Effect, Recipient, TicketOrder};
 pub use evidence::{Evidence, Judgement, Tally};
 pub use history::{Baseline, BaselineResult, HistoryQuery, JobRun, PastResult, Window};
-pub use ids::{BranchName, CommitId, Digest, JobName, PolicyName, RunId};
+pub use ids::{BranchName, CommitId, Digest, JobName, PolicyName, RepositoryName, RunId};
 pub use issue::{BuildDetails, Change, Issue, IssueDetails, OpenIssue, Parameters};
 pub use key::{NODE_CLASS, TITLE_SEPARATOR, bare_index, is_script_path};
 pub use link::Link;

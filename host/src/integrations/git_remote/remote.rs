@@ -6,7 +6,7 @@ use std::process::{Command, Output, Stdio};
 use base64::prelude::{BASE64_STANDARD, Engine};
 
 use crate::code::git::{GitError, GitRepository};
-use crate::integrations::Secret;
+use crate::integrations::{Secret, permit};
 use crate::model::{BranchName, CommitId};
 
 const SETTINGS: [&str; 4] =
@@ -58,6 +58,7 @@ impl Remote {
     }
 
     fn push(&self, flags: &[&str], refspec: &str) -> Result<(), GitError> {
+        permit::require().map_err(|error| GitError::Other(error.to_string()))?;
         let output = self.git(
             &[&["push", "--porcelain", "--no-verify", "--no-follow-tags"], flags].concat(),
             refspec,

@@ -19,6 +19,7 @@ pub const WEBHOOK: Webhook = Webhook {
     path: "/v1/github/webhook",
     summary: "Take a webhook from GitHub",
     signature_header: SIGNATURE_HEADER,
+    repository: "/repository/full_name",
     verify,
 };
 

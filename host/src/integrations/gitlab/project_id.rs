@@ -37,7 +37,7 @@ impl ProjectId {
         &self.api_url
     }
 
-    pub(super) fn as_str(&self) -> &str {
+    pub fn as_str(&self) -> &str {
         &self.name
     }
 }

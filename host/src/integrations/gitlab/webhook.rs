@@ -16,6 +16,7 @@ pub const WEBHOOK: Webhook = Webhook {
     path: "/v1/gitlab/webhook",
     summary: "Take a webhook from GitLab",
     signature_header: TOKEN_HEADER,
+    repository: "/project/path_with_namespace",
     verify,
 };
 

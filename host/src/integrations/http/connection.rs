@@ -10,7 +10,7 @@ use reqwest::redirect::Policy as Redirects;
 use serde::Serialize;
 
 use super::{Answer, Attempts, HttpError, Method, RetryReason, StatusCode, Url, builder};
-use crate::integrations::Secret;
+use crate::integrations::{Secret, permit};
 use crate::model::MIB;
 
 const MAX_COMPLAINT_CHARS: usize = 8000;
@@ -258,6 +258,9 @@ impl Request<'_> {
             (None, Some(token)) => request.bearer_auth(token.expose()),
             (_, None) => request,
         };
+        if !self.method.is_safe() {
+            permit::require().map_err(|error| HttpError::Unreachable(error.to_string()))?;
+        }
         Ok(request.send()?)
     }
 

@@ -7,6 +7,7 @@
 
 mod authoring;
 mod flaky;
+mod organisation;
 mod policies;
 mod queue;
 mod setup;
@@ -23,9 +24,12 @@ pub use self::flaky::{
     Bisected, DistinctFailure, FlakyQuery, FlakyTest, FlakyTests, ListedEntry, Quarantine,
     QuarantineAddition, QuarantineRemoval, SearchOutcome, SharedCause, Stressed, Suspect,
 };
+pub use self::organisation::{
+    DATABASE_URL_VARIABLE, Repositories, RepositoryInfo, Rollout, StoreCopies, StoreCopy,
+};
 pub use self::policies::{
     Backtest, BacktestRequest, ChangedVerdict, PolicyChange, PolicyInfo, PolicyList, Rejection,
-    SettingInfo,
+    RollbackQuery, SettingInfo,
 };
 pub use self::queue::{Comparison, EntryRequest, Performance, QueueQuery, QueueStatus};
 pub use self::setup::{

@@ -71,6 +71,15 @@ pub struct PolicyChange {
     pub shadows: Option<PolicyName>,
     /// Merged into the policy's settings. A null resets a setting to its default.
     pub settings: Settings,
+    /// Go live even if the policy fails on the stored state and decisions.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub force: bool,
+}
+
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
+pub struct RollbackQuery {
+    /// Go back even if an earlier policy fails on the stored state and decisions.
+    pub force: Option<bool>,
 }
 
 /// A candidate policy to run over past decisions.
