@@ -34,7 +34,7 @@ impl Repository {
         Ok(())
     }
 
-    /// Only enqueues the work for a webhook delivery, so that the forge gets its response in time.
+    /// Only enqueues the work for a verified delivery, so that the forge gets its response in time.
     /// Returns whether the delivery concerns the merge queues.
     pub fn receive(
         &self,
@@ -42,7 +42,6 @@ impl Repository {
         headers: &HeaderMap,
         body: &[u8],
     ) -> Result<bool, EngineError> {
-        (webhook.verify)(self.secrets(), headers, body)?;
         let forge =
             self.services.forge.as_ref().filter(|_| self.services.settings.expects(webhook));
         let forge = forge.ok_or_else(|| {

@@ -90,6 +90,6 @@ impl<G> Repository<G> {
     }
 
     pub(super) fn loader<'a>(&'a self, store: Option<&'a Store>) -> Loader<'a> {
-        Loader { sandbox: &self.sandbox, store, running: None }
+        Loader { sandbox: &self.sandbox, store }
     }
 }

@@ -1,7 +1,5 @@
 //! Access control: the roles and their tokens.
 
-use std::collections::BTreeSet;
-
 use axum::http::header::{AUTHORIZATION, HOST, ORIGIN};
 use axum::http::uri::Authority;
 use axum::http::{HeaderMap, StatusCode};
@@ -33,36 +31,46 @@ pub enum Role {
 /// Keeps only the tokens' digests. Digests have equal length, so comparing them leaks nothing.
 #[derive(Clone, Copy)]
 pub struct Access {
-    tokens: [(Role, Option<Digest>); 3],
+    /// The server's tokens, and those of one repository.
+    tokens: [[(Role, Option<Digest>); 3]; 2],
 }
 
 impl Access {
     pub fn new(secrets: &Secrets) -> Result<Self, ServeError> {
+        Self { tokens: [[(Role::Anyone, None); 3]; 2] }.with(0, secrets)
+    }
+
+    /// `secrets` are a repository's.
+    pub fn with_tokens_of(self, secrets: &Secrets) -> Result<Self, ServeError> {
+        self.with(1, secrets)
+    }
+
+    fn with(mut self, level: usize, secrets: &Secrets) -> Result<Self, ServeError> {
         let digest = |variable| -> Result<_, ServeError> {
             Ok(secrets.token(variable)?.map(|token| Digest::of(token.expose().as_bytes())))
         };
-        let access = Self {
-            tokens: [
-                (Role::Viewer, digest(VIEW_TOKEN_VARIABLE)?),
-                (Role::Ci, digest(CI_TOKEN_VARIABLE)?),
-                (Role::Admin, digest(ADMIN_TOKEN_VARIABLE)?),
-            ],
-        };
-        let distinct: BTreeSet<Digest> = access.tokens().map(|(_, digest)| digest).collect();
-        if distinct.len() == access.tokens().count() {
-            Ok(access)
-        } else {
-            Err(ServeError::SameTokens)
-        }
+        self.tokens[level] = [
+            (Role::Viewer, digest(VIEW_TOKEN_VARIABLE)?),
+            (Role::Ci, digest(CI_TOKEN_VARIABLE)?),
+            (Role::Admin, digest(ADMIN_TOKEN_VARIABLE)?),
+        ];
+        let has_one_role =
+            |(role, digest)| self.tokens().all(|other| other.1 != digest || other.0 == role);
+        self.tokens().all(has_one_role).then_some(self).ok_or(ServeError::SameTokens)
     }
 
     #[cfg(test)]
     pub fn of_admin(token: &str) -> Self {
-        Self { tokens: [(Role::Admin, Some(Digest::of(token.as_bytes()))); 3] }
+        Self { tokens: [[(Role::Admin, Some(Digest::of(token.as_bytes()))); 3]; 2] }
     }
 
     pub fn tokens(self) -> impl Iterator<Item = (Role, Digest)> {
-        self.tokens.into_iter().filter_map(|(role, digest)| Some((role, digest?)))
+        self.tokens.into_iter().flatten().filter_map(|(role, digest)| Some((role, digest?)))
+    }
+
+    /// Whether the token is the server's, and so opens every repository.
+    pub fn is_of_server(self, token: &str) -> bool {
+        Self { tokens: [self.tokens[0]; 2] }.role_of(token).is_some()
     }
 
     pub fn is_open(self) -> bool {

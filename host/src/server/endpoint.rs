@@ -3,14 +3,12 @@
 
 use std::future::poll_fn;
 use std::pin::Pin;
-use std::sync::Arc;
+
 use std::time::Duration;
 
 use axum::Json;
 use axum::body::{Body, Bytes, HttpBody};
-use axum::extract::{
-    DefaultBodyLimit, FromRequest, FromRequestParts, Query, RawPathParams, Request,
-};
+use axum::extract::{DefaultBodyLimit, FromRequest, Query, Request};
 use axum::http::header::EXPECT;
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode};
@@ -24,6 +22,8 @@ use tokio::time::timeout;
 use super::Served;
 use super::access::Role;
 use super::refusal::Refusal;
+use super::target::Target;
+use crate::config::ServerConfig;
 use crate::engine::EngineError;
 use crate::model::MIB;
 
@@ -110,13 +110,14 @@ fn bad_request(message: String) -> Refusal {
 }
 
 pub async fn respond<I: Input, O: Serialize + 'static>(
-    served: Arc<Served>,
-
+    target: &Target,
     role: Role,
-    handler: impl Handler<I, O>,
+    handler: impl FnOnce(&Target, I) -> Result<O, Refusal> + Send + 'static,
     request: Request,
 ) -> Result<Response, Refusal> {
-    let limit_mib = served.live().server().max_body_mib;
+    let limit_mib = target
+        .served()
+        .map_or(ServerConfig::default().max_body_mib, |served| served.live().server().max_body_mib);
     let too_large = || {
         let message = format!(
             "the request is over the server's limit of {limit_mib} MiB (`server.max_body_mib`)"
@@ -124,8 +125,12 @@ pub async fn respond<I: Input, O: Serialize + 'static>(
         Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, message)
     };
     let is_too_large = request.body().size_hint().lower() > (limit_mib * MIB) as u64;
-    if let Some(refusal) =
-        served.access.admit(role, request.headers()).err().or_else(|| is_too_large.then(too_large))
+    if let Some(refusal) = target
+        .mount
+        .access()
+        .admit(role, request.headers())
+        .err()
+        .or_else(|| is_too_large.then(too_large))
     {
         if !request.headers().contains_key(EXPECT) {
             tokio::spawn(timeout(DISCARD_TIMEOUT, discard(request.into_body())));
@@ -133,9 +138,7 @@ pub async fn respond<I: Input, O: Serialize + 'static>(
         return Err(refusal);
     }
 
-    let (mut parts, body) = request.into_parts();
-    let parameters = RawPathParams::from_request_parts(&mut parts, &()).await;
-    let parameters = parameters.map_err(|rejection| bad_request(rejection.body_text()))?;
+    let (parts, body) = request.into_parts();
     let head = parts.clone();
     let mut request = Request::from_parts(parts, body);
     DefaultBodyLimit::max(limit_mib * MIB).apply(&mut request);
@@ -153,13 +156,9 @@ pub async fn respond<I: Input, O: Serialize + 'static>(
         }
     };
 
-    let work = tokio::task::spawn_blocking(move || {
-        let input = I::parse(&head, body)?;
-        let parameter = parameters.iter().next().map_or("", |(_, value)| value);
-        Ok(Json(handler(&served, parameter, input)?).into_response())
-    });
-    work.await
-        .map_err(|error| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))?
+    target
+        .run(move |target| Ok(Json(handler(target, I::parse(&head, body)?)?).into_response()))
+        .await
 }
 
 /// Drains the body. Otherwise a client that is still sending would see a reset, not the refusal.

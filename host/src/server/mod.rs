@@ -1,14 +1,18 @@
-//! `flakegate serve`: serves a repository over HTTP. Its policies can change while it runs.
+//! `flakegate serve`: serves repositories over HTTP. Their policies can change while it runs.
 
 mod access;
 mod dashboard;
 mod endpoint;
 mod metrics;
+mod mount;
+mod organisation;
 mod refusal;
 mod reload;
 mod routes;
 mod scheduler;
 mod served;
+mod target;
+mod tasks;
 
 use std::io;
 use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
@@ -18,14 +22,16 @@ use std::time::Duration;
 use tokio::sync::oneshot;
 
 use self::access::Access;
+use self::organisation::{MAX_REQUESTS, Organisation};
 use self::served::Served;
 use crate::config::ConfigPath;
 use crate::engine::{EngineError, Repository, Unloaded};
 use crate::integrations::{SecretError, Secrets};
 use crate::model::api::CI_TOKEN_VARIABLE;
+use crate::store::Database;
 
-/// Bounds the server's memory, because each request may run a policy. Further requests wait.
-const MAX_CONCURRENT_REQUESTS: usize = 64;
+/// It takes many stalled repositories to use all of these.
+const MAX_THREADS: usize = 4 * MAX_REQUESTS;
 /// How long a shutdown waits for requests in progress.
 const GRACE: Duration = Duration::from_mins(1);
 
@@ -42,9 +48,15 @@ pub enum ServeError {
     #[error(transparent)]
     Token(#[from] SecretError),
     #[error(transparent)]
-    Start(#[from] Box<EngineError>),
+    Start(Box<EngineError>),
     #[error("the server failed")]
     Io(#[from] io::Error),
+}
+
+impl From<EngineError> for ServeError {
+    fn from(error: EngineError) -> Self {
+        Self::Start(Box::new(error))
+    }
 }
 
 /// A listen address that has been checked against the configured tokens.
@@ -65,25 +77,26 @@ impl Server {
         Ok(Self { address, access })
     }
 
-    /// Serves a repository until the process is told to stop. Calls `on_ready` with the address
+    /// Serves until the process is told to stop. Calls `on_ready` with the address
     /// when the server accepts requests.
     pub fn run(
         self,
         repository: Repository<Unloaded>,
         config: ConfigPath,
+        database: Option<Database>,
         on_ready: impl FnOnce(SocketAddr),
     ) -> Result<(), ServeError> {
         let Self { address, access } = self;
-        let served = Arc::new(Served::start(repository, config, access).map_err(Box::new)?);
+        let organisation = Arc::new(Organisation::start(repository, config, database, access)?);
         let listener = TcpListener::bind(address)
             .map_err(|source| ServeError::Listen { address: address.to_string(), source })?;
         listener.set_nonblocking(true)?;
 
-        reload::spawn(Arc::downgrade(&served))?;
-        scheduler::spawn(&served)?;
+        reload::spawn(Arc::downgrade(&organisation))?;
+        scheduler::spawn(Arc::downgrade(&organisation))?;
 
         let runtime = tokio::runtime::Builder::new_multi_thread()
-            .max_blocking_threads(MAX_CONCURRENT_REQUESTS)
+            .max_blocking_threads(MAX_THREADS)
             .enable_all()
             .build()?;
         let served = runtime.block_on(async {
@@ -92,8 +105,8 @@ impl Server {
             on_ready(listener.local_addr()?);
 
             let (stopping, stop) = oneshot::channel();
-            let serve =
-                axum::serve(listener, routes::router(served)).with_graceful_shutdown(async {
+            let serve = axum::serve(listener, routes::router(&organisation))
+                .with_graceful_shutdown(async {
                     let _ = stop.await;
                 });
             let give_up = async {
@@ -110,6 +123,9 @@ impl Server {
         });
         // Safe to abandon: remaining work has no client, and decisions are stored atomically.
         runtime.shutdown_background();
+        if let Some(database) = &organisation.database {
+            database.resign();
+        }
         Ok(served?)
     }
 }

@@ -12,6 +12,7 @@ use crate::integrations::teamcity::TeamCityError;
 use crate::model::api::Failure;
 use crate::model::with_causes;
 use crate::runtime::GateError;
+use crate::store;
 
 pub struct Refusal {
     pub status: StatusCode,
@@ -27,6 +28,7 @@ impl Refusal {
 impl From<EngineError> for Refusal {
     fn from(error: EngineError) -> Self {
         let status = match error {
+            _ if store::is_unavailable(&error) => StatusCode::SERVICE_UNAVAILABLE,
             EngineError::Forge(ForgeError::UnsignedDelivery(_)) => StatusCode::UNAUTHORIZED,
             EngineError::NoDecision(_) | EngineError::Unknown(_) => StatusCode::NOT_FOUND,
             EngineError::Unfetched { .. }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use axum::extract::{Query, Request};
 use axum::http::header::CONTENT_TYPE;
 use axum::http::{HeaderMap, StatusCode};
-use axum::response::{IntoResponse, Response};
+use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::{MethodFilter, get, on};
 use axum::{Json, Router};
 use schemars::generate::SchemaSettings;
@@ -16,31 +16,66 @@ use serde_json::{Value, json};
 use super::access::Role;
 use super::access::Role::{Admin, Ci, Signed};
 use super::endpoint::{self, Handler, Input, Raw, json_content};
+use super::organisation::Organisation;
 use super::refusal::Refusal;
+use super::target::{MEMBER_PATH, Target};
 use super::{Served, dashboard, metrics};
 use crate::engine::EngineError;
 use crate::engine::watch::TriggerMode;
 use crate::integrations::WEBHOOKS;
-use crate::model::api::{DecisionSummary, Failure, IssueQuery};
+use crate::integrations::forge::Webhook;
+use crate::model::api::{DecisionSummary, Failure, IssueQuery, RollbackQuery};
 use crate::model::{Clock, PolicyName};
+use crate::store::Database;
 
 type Method = (MethodFilter, &'static str);
 const GET: Method = (MethodFilter::GET, "get");
 const POST: Method = (MethodFilter::POST, "post");
 const PATCH: Method = (MethodFilter::PATCH, "patch");
 
-pub fn router(served: Arc<Served>) -> Router {
-    let pages = dashboard::routes::router(&served);
-    [decisions, policies, watching, flaky, queue, webhooks]
+pub fn router(organisation: &Arc<Organisation>) -> Router {
+    let api = [decisions, policies, watching, flaky, queue, webhooks, repositories, health]
         .into_iter()
-        .fold(Api::new(served), |api, routes| routes(api))
-        .add_public("/healthz", "Answers once the server is ready", "text/plain", |_| {
-            "ok\n".to_owned()
-        })
-        .add_public("/metrics", "Prometheus metrics", metrics::CONTENT_TYPE, |served| {
-            served.metrics.encode()
-        })
-        .finish(pages)
+        .fold(Api::new(), |api, routes| routes(api));
+    let mut router = api.finish(dashboard::routes::router());
+    if organisation.only.is_none() {
+        let without_slash = async |target: Target| Redirect::permanent(&target.mount.prefix);
+        router = router
+            .clone()
+            .nest(MEMBER_PATH, router)
+            .route(&format!("{MEMBER_PATH}/"), get(without_slash));
+    }
+    router.with_state(organisation.clone())
+}
+
+fn health(api: Api) -> Api {
+    const TEXT: &str = "text/plain";
+    api.add_public("/healthz", "Answers once the server has started", TEXT, |_| {
+        Ok("ok\n".to_owned())
+    })
+    .add_public("/readyz", "Fails while the database is unavailable", TEXT, |organisation| {
+        organisation.database.iter().try_for_each(Database::check)?;
+        Ok("ok\n".to_owned())
+    })
+    .add_public("/metrics", "Prometheus metrics", metrics::CONTENT_TYPE, |organisation| {
+        Ok(organisation.root.metrics.encode())
+    })
+}
+
+fn repositories(api: Api) -> Api {
+    api.add_at_root(
+        GET,
+        "/v1/repositories",
+        Ci,
+        "List an organisation's repositories",
+        |target, ()| {
+            if target.served().is_ok() {
+                let message = "only the root of a server with several repositories lists them";
+                return Err(Refusal::new(StatusCode::NOT_FOUND, message));
+            }
+            Ok(target.organisation.list())
+        },
+    )
 }
 
 fn decisions(api: Api) -> Api {
@@ -93,9 +128,13 @@ fn policies(api: Api) -> Api {
             served.push(&name, &change)
         },
     )
-    .add(POST, "/v1/rollback", Admin, "Return to the previous generation", |served, _, ()| {
-        served.roll_back(None)
-    })
+    .add(
+        POST,
+        "/v1/rollback",
+        Admin,
+        "Return to the previous generation",
+        |served, _, Query(RollbackQuery { force })| served.roll_back(None, force == Some(true)),
+    )
     .add(
         POST,
         "/v1/backtests",
@@ -191,17 +230,12 @@ fn queue(api: Api) -> Api {
 
 fn webhooks(api: Api) -> Api {
     WEBHOOKS.iter().fold(api, |api, webhook| {
-        let mut api = api.add(
+        let mut api = api.add_at_root(
             POST,
             webhook.path,
             Signed,
             webhook.summary,
-            move |served, _, Raw { headers, body }| {
-                if served.repository().receive(webhook, &headers, &body)? {
-                    served.wake_queues();
-                }
-                Ok(())
-            },
+            move |target, delivery| Ok(receive(target, webhook, &delivery)?),
         );
         api.paths[webhook.path]["post"]["security"] = json!([{ webhook.table: [] }]);
         api.security_schemes[webhook.table] =
@@ -210,22 +244,48 @@ fn webhooks(api: Api) -> Api {
     })
 }
 
+/// At the root of an organisation, a delivery goes to the repositories that it names.
+fn receive(
+    target: &Target,
+    webhook: &Webhook,
+    Raw { headers, body }: &Raw,
+) -> Result<(), EngineError> {
+    let deliver = |served: &Served| {
+        if served.repository().receive(webhook, headers, body)? {
+            served.wake_queues();
+        }
+        Ok(())
+    };
+    if let Ok(served) = target.served() {
+        (webhook.verify)(served.repository().secrets(), headers, body)?;
+        return deliver(served);
+    }
+    (webhook.verify)(target.organisation.secrets(), headers, body)?;
+    let payload: Value = serde_json::from_slice(body).map_err(|error| {
+        EngineError::Invalid(format!(
+            "the webhook's content type must be application/json ({error})"
+        ))
+    })?;
+    let path = payload.pointer(webhook.repository).and_then(Value::as_str).unwrap_or_default();
+    let mut named = target.organisation.served();
+    named.retain(|served| served.repository().services.settings.is_at(webhook, path));
+    named.iter().try_for_each(|served| deliver(served))
+}
+
 struct Api {
-    served: Arc<Served>,
     security_schemes: Value,
-    router: Router,
+    router: Router<Arc<Organisation>>,
     paths: Value,
     schemas: SchemaGenerator,
 }
 
 impl Api {
-    fn new(served: Arc<Served>) -> Self {
+    fn new() -> Self {
         let bearer =
             |description| json!({ "type": "http", "scheme": "bearer", "description": description });
         let mut settings = SchemaSettings::draft2020_12();
         settings.definitions_path = "/components/schemas".into();
         Self {
-            served,
             security_schemes: json!({
                 "ci": bearer("Hands in runs, and reads"),
                 "admin": bearer("Also changes policies and the quarantine, starts builds and comments in Jira"),
@@ -237,12 +297,26 @@ impl Api {
     }
 
     fn add<I: Input, O: Serialize + JsonSchema + 'static>(
+        self,
+        method: Method,
+        path: &'static str,
+        role: Role,
+        summary: &str,
+        handler: impl Handler<I, O>,
+    ) -> Self {
+        self.add_at_root(method, path, role, summary, move |target, input| {
+            Ok(handler(target.served()?, &target.parameter, input)?)
+        })
+    }
+
+    /// Adds a route that also works at the root of an organisation.
+    fn add_at_root<I: Input, O: Serialize + JsonSchema + 'static>(
         mut self,
         (filter, method): Method,
         path: &'static str,
         role: Role,
         summary: &str,
-        handler: impl Handler<I, O>,
+        handler: impl Fn(&Target, I) -> Result<O, Refusal> + Copy + Send + Sync + 'static,
     ) -> Self {
         let security = match role {
             Admin => json!([{ "admin": [] }]),
@@ -262,11 +336,9 @@ impl Api {
         }
         self.paths[path][method] = operation;
 
-        let served = self.served.clone();
-        let serve = move |request: Request| async move {
-            let response =
-                endpoint::respond(served.clone(), role, handler, request).await.into_response();
-            served.metrics.count_request(path, response.status().as_u16());
+        let serve = move |target: Target, request: Request| async move {
+            let response = endpoint::respond(&target, role, handler, request).await.into_response();
+            target.mount.metrics.count_request(path, response.status().as_u16());
             response
         };
         Self { router: self.router.route(path, on(filter, serve)), ..self }
@@ -278,19 +350,20 @@ impl Api {
         path: &'static str,
         summary: &str,
         content_type: &'static str,
-        page: impl Fn(&Served) -> String + Clone + Send + Sync + 'static,
+        page: impl Fn(&Organisation) -> Result<String, EngineError> + Clone + Send + Sync + 'static,
     ) -> Self {
         let content = json!({ content_type: {} });
         self.paths[path]["get"] = json!({ "summary": summary, "responses": { "200": { "description": "Done", "content": content } } });
-        let served = self.served.clone();
-        let serve = move |headers: HeaderMap| async move {
-            served.access.admit(Role::Anyone, &headers)?;
-            Ok::<Response, Refusal>(([(CONTENT_TYPE, content_type)], page(&served)).into_response())
+        let serve = move |target: Target, headers: HeaderMap| async move {
+            target.mount.access().admit(Role::Anyone, &headers)?;
+            Ok::<Response, Refusal>(
+                ([(CONTENT_TYPE, content_type)], page(&target.organisation)?).into_response(),
+            )
         };
         Self { router: self.router.route(path, get(serve)), ..self }
     }
 
-    fn finish(mut self, pages: Router) -> Router {
+    fn finish(mut self, pages: Router<Arc<Organisation>>) -> Router<Arc<Organisation>> {
         let document = json!({
             "openapi": "3.1.0",
             "info": { "title": "flakegate", "version": env!("CARGO_PKG_VERSION") },
@@ -302,7 +375,7 @@ impl Api {
         });
         let document: Arc<str> = format!("{document:#}\n").into();
         self.add_public("/openapi.json", "This document", "application/json", move |_| {
-            document.to_string()
+            Ok(document.to_string())
         })
         .router
         .merge(pages)

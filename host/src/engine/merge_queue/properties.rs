@@ -10,7 +10,7 @@ use proptest::{bool, option};
 use serde_json::{Value, json};
 
 use super::simulation::{Event, Simulation};
-use super::tests::{STOCK, load};
+use super::tests::load;
 use crate::model::api::QueueStatus;
 use crate::model::{EntryState, Queue};
 
@@ -163,7 +163,7 @@ impl Auditor {
 
 /// Plays the steps, and then lets every run pass until none is left.
 fn play(Story { settings, swap_at, steps }: Story) -> QueueStatus {
-    let [first, second] = settings.map(|settings| load(&settings, Some(&STOCK)));
+    let [first, second] = settings.map(|settings| load(&settings));
     let (mut simulation, mut auditor) = (Simulation::new(&first).unwrap(), Auditor::default());
     let (swap_at, mut added) = (swap_at.index(steps.len()), 0);
     for (number, step) in steps.into_iter().enumerate() {

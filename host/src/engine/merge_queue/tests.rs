@@ -15,14 +15,14 @@ use crate::runtime::sandbox::Sandbox;
 use crate::runtime::{Draft, Loader};
 
 static SANDBOX: LazyLock<Sandbox> = LazyLock::new(|| Sandbox::new(None));
-pub static STOCK: LazyLock<Generation> = LazyLock::new(|| load(&json!({}), None));
+pub static STOCK: LazyLock<Generation> = LazyLock::new(|| load(&json!({})));
 
-pub fn load(settings: &serde_json::Value, running: Option<&Generation>) -> Generation {
+pub fn load(settings: &serde_json::Value) -> Generation {
     let mut draft = Draft::read(Config::default()).unwrap().only_for(Kind::Queue);
     let change =
         PolicyChange { settings: settings.as_object().unwrap().clone(), ..PolicyChange::default() };
     draft.change(&PolicyName::new("optimistic-merge"), &change).unwrap();
-    Loader { sandbox: &SANDBOX, store: None, running }.load(&draft).unwrap()
+    Loader { sandbox: &SANDBOX, store: None }.load(&draft).unwrap()
 }
 
 fn add(id: &str) -> Event {

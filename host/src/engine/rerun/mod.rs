@@ -49,7 +49,9 @@ pub enum RerunError {
     Unstartable { program: String, source: io::Error },
     #[error("the tests cannot be run, because {0}")]
     Obstacle(Obstacle),
-    #[error("the runner did not run a test `{0}`; write the id as flakegate prints it")]
+    #[error(
+        "the runner did not run a test `{0}`; write the id as its report has it, such as `tests.test_cart.test_flush` for `tests/test_cart.py::test_flush`"
+    )]
     UnknownTest(String),
     #[error("tests have failed in `{0}`, which --reports does not cover; add its folder")]
     Unread(PathBuf),

@@ -11,6 +11,9 @@ pub const STYLE: &str = include_str!("style.css");
 const ICON: &str = "data:image/svg+xml,%3Csvg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 16 16'%3E\
     %3Cpath fill='%232563c9' d='M1 9h4v6H1zM6 1h4v14H6zM11 9h4v6h-4z'/%3E%3C/svg%3E";
 
+/// The path of the list of repositories, which is the one link that leaves a repository.
+const ROOT: &str = "/..";
+
 const SECTIONS: [(&str, Link); 6] = [
     ("Overview", Link::Overview),
     ("Issues", Link::Issues),
@@ -56,8 +59,8 @@ impl Page {
         Self { title: title.into(), body }
     }
 
-    /// Without a visitor, the page has no navigation.
-    pub fn html(&self, visitor: Option<&Visitor>) -> String {
+    /// Without a visitor, the page has no navigation. `prefix` is where the repository is served.
+    pub fn html(&self, prefix: &str, visitor: Option<&Visitor>) -> String {
         let document = html! {
             (DOCTYPE)
             html lang="en" {
@@ -70,14 +73,17 @@ impl Page {
                 }
                 body {
                     header.top {
-                        a.brand href=(Link::Overview) { "flakegate" }
+                        @if let Some(name) = prefix.strip_prefix("/r/") {
+                            a.brand href=(ROOT) { "flakegate" }
+                            strong { (name) }
+                        } @else { a.brand href=(Link::Overview) { "flakegate" } }
                         @if let Some(visitor) = visitor { (self.navigation(visitor)) }
                     }
                     main { (self.body) }
                 }
             }
         };
-        document.into_string()
+        mounted_at(prefix, document.into_string())
     }
 
     fn navigation(&self, visitor: &Visitor) -> Markup {
@@ -100,4 +106,16 @@ impl Page {
             }
         }
     }
+}
+
+/// Pages are written for a server with one repository. Only markup can hold these patterns, because
+/// maud escapes each `"` in a text or a value.
+fn mounted_at(prefix: &str, html: String) -> String {
+    if prefix.is_empty() {
+        return html;
+    }
+    html.replace(" href=\"/", &format!(" href=\"{prefix}/"))
+        .replace(" action=\"/", &format!(" action=\"{prefix}/"))
+        .replace(&format!(" href=\"{prefix}/\""), &format!(" href=\"{prefix}\""))
+        .replace(&format!(" href=\"{prefix}{ROOT}\""), " href=\"/\"")
 }

@@ -14,7 +14,7 @@ use std::collections::BTreeMap;
 use jiff::{SignedDuration, Timestamp};
 
 pub use self::layout::{Page, STYLE, Visitor, style_path};
-pub use self::pages::{Done, PAGES, failure, sign_in};
+pub use self::pages::{Done, PAGES, failure, repositories, sign_in};
 use crate::engine::watch::Watcher;
 use crate::engine::{EngineError, Repository};
 use crate::model::api::PolicyList;

@@ -54,6 +54,7 @@ impl Repository {
         let driver =
             Driver { merge_queue, repository: self, settings, forge, git: &git, remote: &remote };
 
+        driver.fetch_heads()?;
         // Recover first, or a pull request that has landed would look as if somebody had closed it.
         merge_queue.recover(Clock::default().now())?;
         squashes.undo_unlanded()?;
@@ -133,6 +134,22 @@ impl Repository {
 }
 
 impl Driver<'_> {
+    /// A new leader's mirror lacks the commits that the leader before it has fetched.
+    fn fetch_heads(&self) -> Result<(), EngineError> {
+        for entry in self.merge_queue.store.queue(self.merge_queue.base)?.0.entries {
+            let sources = entry.pr.map(|pr| self.forge.head_ref(pr)).into_iter();
+            for source in sources.chain([entry.head.to_string()]) {
+                // A head that cannot be had was replaced, and its entry is about to leave.
+                if !self.git.has_commit(entry.head.as_str())?
+                    && let Err(error) = self.remote.fetch(&source)
+                {
+                    tracing::info!(reason = with_causes(&error), "an entry's head was not fetched");
+                }
+            }
+        }
+        Ok(())
+    }
+
     fn edit(
         &self,
         change: impl FnOnce(&mut Queue) -> Result<(), QueueError>,

@@ -84,6 +84,10 @@ impl Driver<'_> {
         entry: &Entry,
         run: &TestRun,
     ) -> Result<(), EngineError> {
+        if !self.git.has_commit(run.commit.as_str())? {
+            // Another replica made this commit, and did not get to push it.
+            return self.edit(|queue| Ok(queue.restart(&entry.id)?));
+        }
         let teamcity = self.teamcity()?;
         let branch = BranchName::new(format!(
             "{BRANCH_PREFIX}{}/{}-pr-{}",

@@ -14,12 +14,14 @@ mod overview;
 mod policies;
 mod quarantine;
 mod queue;
+mod repositories;
 mod search;
 mod test;
 mod trends;
 mod visa;
 
 pub use self::notices::{Done, failure, sign_in};
+pub use self::repositories::repositories;
 use super::View;
 
 /// The route of each page. [`Link`](crate::model::Link) builds the matching URLs.

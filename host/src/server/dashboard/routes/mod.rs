@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use axum::Router;
-use axum::extract::{FromRequestParts, Query, RawPathParams, Request};
+use axum::extract::Query;
 use axum::http::StatusCode;
 use axum::http::header::{self, HeaderName, HeaderValue};
 use axum::http::request::Parts;
@@ -16,9 +16,10 @@ use axum::routing::get;
 use jiff::Timestamp;
 
 use crate::engine::EngineError;
-use crate::server::Served;
 use crate::server::dashboard::{self, Page, View, Visit, Visitor};
+use crate::server::organisation::Organisation;
 use crate::server::refusal::Refusal;
+use crate::server::target::Target;
 
 const HEADERS: [(HeaderName, &str); 4] = [
     (
@@ -31,88 +32,87 @@ const HEADERS: [(HeaderName, &str); 4] = [
     (header::CACHE_CONTROL, "no-store"),
 ];
 
-#[derive(Clone)]
-struct Site {
-    served: Arc<Served>,
-}
-
-pub fn router(served: &Arc<Served>) -> Router {
-    let site = Site { served: served.clone() };
+pub fn router() -> Router<Arc<Organisation>> {
     let style = [
         (header::CONTENT_TYPE, "text/css; charset=utf-8"),
         (header::CACHE_CONTROL, "max-age=31536000, immutable"),
     ];
-    let mut router =
-        forms::router(&site).route(dashboard::style_path(), get((style, dashboard::STYLE)));
+    let mut router = forms::router().route(dashboard::style_path(), get((style, dashboard::STYLE)));
     for (path, view) in dashboard::PAGES {
-        let site = site.clone();
-        let serve = move |request: Request| async move {
-            let (mut head, _) = request.into_parts();
-            let parameters = RawPathParams::from_request_parts(&mut head, &()).await.ok();
-            let parameter = parameters.and_then(|all| Some(all.iter().next()?.1.to_owned()));
-            site.respond(path, move |site| site.show(view, &head, &parameter.unwrap_or_default()))
-                .await
+        let serve = move |target: Result<Target, Refusal>, head: Parts| {
+            respond(target, path, move |target| show(target, view, &head))
         };
         router = router.route(path, get(serve));
     }
     router
 }
 
-impl Site {
-    /// Runs `work` on a blocking thread, off the event loop.
-    async fn respond(
-        self,
-        route: &'static str,
-        work: impl FnOnce(&Self) -> Result<Response, Refusal> + Send + 'static,
-    ) -> Response {
-        let served = self.served.clone();
-        let done = tokio::task::spawn_blocking(move || work(&self)).await;
-        let done = done
-            .map_err(|error| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()));
-        let mut response = done.flatten().unwrap_or_else(|refusal| failure(&refusal, None));
-        response
-            .headers_mut()
-            .extend(HEADERS.map(|(name, value)| (name, HeaderValue::from_static(value))));
-        served.metrics.count_request(route, response.status().as_u16());
-        response
-    }
+async fn respond(
+    target: Result<Target, Refusal>,
+    route: &'static str,
+    work: impl FnOnce(&Target) -> Result<Response, Refusal> + Send + 'static,
+) -> Response {
+    let mut response = match target {
+        Ok(target) => {
+            let response = target.run(work).await;
+            let response =
+                response.unwrap_or_else(|refusal| failure(&target.mount.prefix, &refusal, None));
+            target.mount.metrics.count_request(route, response.status().as_u16());
+            response
+        }
+        Err(refusal) => failure("", &refusal, None),
+    };
+    response
+        .headers_mut()
+        .extend(HEADERS.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    response
+}
 
-    fn show(&self, view: View, head: &Parts, parameter: &str) -> Result<Response, Refusal> {
-        let Some(visitor) = session::visitor(self.served.access, &head.headers, Timestamp::now())?
-        else {
-            let next = head.uri.path_and_query().map_or("/", |target| target.as_str());
-            return Ok(html(StatusCode::UNAUTHORIZED, &dashboard::sign_in(next, None), None));
+fn show(target: &Target, view: View, head: &Parts) -> Result<Response, Refusal> {
+    let prefix = &target.mount.prefix;
+    let Some(visitor) = session::visitor(target.mount.access(), &head.headers, Timestamp::now())?
+    else {
+        let next = head.uri.path_and_query().map_or("/", |target| target.as_str());
+        return Ok(html(prefix, StatusCode::UNAUTHORIZED, &dashboard::sign_in(next, None), None));
+    };
+    let query = Query::<BTreeMap<String, String>>::try_from_uri(&head.uri).unwrap_or_default().0;
+    if target.served().is_err() && head.uri.path() == "/" {
+        let page =
+            dashboard::repositories(&target.organisation.members(), &visitor, Timestamp::now());
+        return Ok(html(prefix, StatusCode::OK, &page, None));
+    }
+    let served = target.served()?;
+    let live = served.live();
+    let page = live.repository.data.store().map_err(EngineError::from).and_then(|store| {
+        let visit = Visit {
+            repository: &live.repository,
+            policies: served.list(&live),
+            previous: live.previous(),
+            store: &store,
+            visitor: &visitor,
+            query,
+            now: Timestamp::now(),
         };
-        let query =
-            Query::<BTreeMap<String, String>>::try_from_uri(&head.uri).unwrap_or_default().0;
-        let (served, live) = (&self.served, self.served.live());
-        let page = live.repository.data.store().map_err(EngineError::from).and_then(|store| {
-            let visit = Visit {
-                repository: &live.repository,
-                policies: served.list(&live),
-                previous: live.previous(),
-                store: &store,
-                visitor: &visitor,
-                query,
-                now: Timestamp::now(),
-            };
-            view(&visit, parameter)
-        });
-        Ok(match page {
-            Ok(page) => html(StatusCode::OK, &page, Some(&visitor)),
-            Err(error) => failure(&error.into(), Some(&visitor)),
-        })
-    }
+        view(&visit, &target.parameter)
+    });
+    Ok(match page {
+        Ok(page) => html(prefix, StatusCode::OK, &page, Some(&visitor)),
+        Err(error) => failure(prefix, &error.into(), Some(&visitor)),
+    })
 }
 
-fn html(status: StatusCode, page: &Page, visitor: Option<&Visitor>) -> Response {
-    (status, Html(page.html(visitor))).into_response()
+fn html(prefix: &str, status: StatusCode, page: &Page, visitor: Option<&Visitor>) -> Response {
+    (status, Html(page.html(prefix, visitor))).into_response()
 }
 
-fn failure(Refusal { status, message }: &Refusal, visitor: Option<&Visitor>) -> Response {
+fn failure(
+    prefix: &str,
+    Refusal { status, message }: &Refusal,
+    visitor: Option<&Visitor>,
+) -> Response {
     if status.is_server_error() {
         tracing::error!(reason = message, "a page failed");
     }
     let title = if *status == StatusCode::NOT_FOUND { "Not found" } else { "That did not work" };
-    html(*status, &dashboard::failure(title, message), visitor)
+    html(prefix, *status, &dashboard::failure(title, message), visitor)
 }

@@ -55,7 +55,7 @@ pub fn visitor(
 pub fn sign_in(
     access: Access,
     token: &str,
-    public_url: Option<&Url>,
+    (public_url, prefix): (Option<&Url>, &str),
     now: Timestamp,
 ) -> Option<String> {
     let role = access.role_of(token)?;
@@ -64,11 +64,12 @@ pub fn sign_in(
     let signature = sign(Digest::of(token.as_bytes()), "session", &expiry);
     let secure =
         if public_url.is_some_and(|url| url.scheme() == "https") { "; Secure" } else { "" };
-    Some(cookie(&format!("{expiry}.{signature}"), lifetime) + secure)
+    let prefix = if access.is_of_server(token) { "" } else { prefix };
+    Some(cookie(&format!("{expiry}.{signature}"), prefix, lifetime) + secure)
 }
 
-pub fn sign_out() -> String {
-    cookie("", SignedDuration::ZERO)
+pub fn sign_out(prefix: &str) -> String {
+    cookie("", prefix, SignedDuration::ZERO)
 }
 
 /// Refuses a form from another site. Browsers send `Sec-Fetch-Site`, and older browsers send only
@@ -93,8 +94,12 @@ pub fn is_same(own: &str, given: &str) -> bool {
 }
 
 /// With `SameSite=Lax`, a visitor who follows a link in a comment is still signed in.
-fn cookie(value: &str, lifetime: SignedDuration) -> String {
-    format!("{COOKIE_NAME}={value}; Max-Age={}; Path=/; HttpOnly; SameSite=Lax", lifetime.as_secs())
+fn cookie(value: &str, prefix: &str, lifetime: SignedDuration) -> String {
+    let path = if prefix.is_empty() { "/" } else { prefix };
+    format!(
+        "{COOKIE_NAME}={value}; Max-Age={}; Path={path}; HttpOnly; SameSite=Lax",
+        lifetime.as_secs()
+    )
 }
 
 fn sign(key: Digest, purpose: &str, expiry: &str) -> String {
@@ -111,7 +116,7 @@ mod tests {
     #[test]
     fn a_session_ends_with_its_time_or_its_token_and_cannot_be_prolonged() {
         let (access, now) = (Access::of_admin("secret"), Timestamp::UNIX_EPOCH);
-        let cookie = sign_in(access, "secret", None, now).unwrap();
+        let cookie = sign_in(access, "secret", (None, ""), now).unwrap();
         let is_in = |access, cookie: &str, hours| {
             let headers = HeaderMap::from_iter([(COOKIE, cookie.parse().unwrap())]);
             visitor(access, &headers, now + SignedDuration::from_hours(hours))
