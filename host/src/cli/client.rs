@@ -14,17 +14,21 @@ use crate::model::api::{
     DecisionSummary, DisagreementQuery, Disagreements, EntryRequest, FlakyQuery, FlakyTests,
     IssueQuery, Issues, Observed, Planned, PolicyChange, PolicyList, Quarantine,
     QuarantineAddition, QuarantineRemoval, QueueQuery, QueueStatus, RecordRequest, Recording,
-    State, StateQuery, Visa, VisaRequest, WatchReport,
+    Repositories, State, StateQuery, Visa, VisaRequest, WatchReport,
 };
-use crate::model::{Decision, MIB, NextAttempts, PolicyName, Round};
+use crate::model::{Decision, MIB, NextAttempts, PolicyName, RepositoryName, Round};
 
 const PROFILE: ApiProfile = ApiProfile {
     // The slowest request is a backtest over a long history.
     timeout: Duration::from_mins(15),
     max_bytes: 512 * MIB,
     complaint: |answer| answer.text_at("/error"),
-    // Retry only a proxy's errors, because the server has already made its own retries.
-    retry_reason: |answer| RetryReason::of(answer).filter(|_| answer.text_at("/error").is_none()),
+    // The server has made its own retries, so retry only a proxy's errors and a database's absence.
+    retry_reason: |answer| {
+        RetryReason::of(answer).filter(|_| {
+            answer.text_at("/error").is_none() || answer.status == StatusCode::SERVICE_UNAVAILABLE
+        })
+    },
     ..ApiProfile::PLAIN
 };
 
@@ -62,6 +66,20 @@ impl Client {
         (self.ci_token.is_some() || self.admin_token.is_some())
             && self.server.base().scheme() == "http"
             && !self.server.base().host_str().is_some_and(http::is_loopback)
+    }
+
+    /// The client of one repository of an organisation's server.
+    pub fn of_repository(&self, name: &RepositoryName) -> Self {
+        let url = self.server.request(Method::GET, &["r", name.as_str()]).url().clone();
+        Self {
+            server: Connection::new(url, PROFILE),
+            ci_token: self.ci_token.clone(),
+            admin_token: self.admin_token.clone(),
+        }
+    }
+
+    pub fn repositories(&self) -> Result<Repositories, ClientError> {
+        self.send(self.as_ci(Method::GET, &["repositories"]))
     }
 
     pub fn record(&self, request: &RecordRequest) -> Result<Recording, ClientError> {
@@ -166,8 +184,10 @@ impl Client {
         self.send(self.as_admin(Method::PATCH, &["policies", name.as_str()]).json(change))
     }
 
-    pub fn roll_back(&self) -> Result<PolicyList, ClientError> {
-        self.send(self.as_admin(Method::POST, &["rollback"]))
+    pub fn roll_back(&self, is_forced: bool) -> Result<PolicyList, ClientError> {
+        self.send(
+            self.as_admin(Method::POST, &["rollback"]).query("force", is_forced.then_some("true")),
+        )
     }
 
     pub fn backtest(&self, request: &BacktestRequest) -> Result<Backtest, ClientError> {

@@ -19,9 +19,12 @@ use clap::Parser;
 use tracing::Level;
 
 use self::args::{
-    BigQueryCommand, Cli, Command, Common, PolicyCommand, QuarantineCommand, QueueCommand, VisaArgs,
+    BigQueryCommand, Cli, Command, Common, PolicyCommand, QuarantineCommand, QueueCommand,
+    StoreCommand, VisaArgs,
 };
-use self::commands::{decisions, flaky, hunt, policies, queue, run_tests, runs, serve, watch};
+use self::commands::{
+    decisions, flaky, hunt, policies, queue, run_tests, runs, serve, store, watch,
+};
 use crate::model::api::{DecisionSummary, Health, WatchReport};
 use crate::model::{Verdict, progress};
 use crate::render::{Either, Render};
@@ -107,6 +110,8 @@ fn run(Cli { command, common }: &Cli) -> Result<Verdict> {
         Command::Bigquery(BigQueryCommand::CreateTables) => {
             show(common, &commands::setup::create_tables(common)?)
         }
+        Command::Store(StoreCommand::Copy(args)) => show(common, &store::copy(common, args)?),
+        Command::Store(StoreCommand::Backup(args)) => show(common, &store::back_up(common, args)?),
         Command::Queue(command) => run_queue(command, common),
         Command::Policy(command) => run_policy(command, common),
     }
@@ -136,7 +141,7 @@ fn run_policy(command: &PolicyCommand, common: &Common) -> Result<Verdict> {
         PolicyCommand::Backtest(args) => show(common, &policies::backtest(common, args)?),
         PolicyCommand::Disagreements(args) => show(common, &policies::disagreements(common, args)?),
         PolicyCommand::Push(args) => show(common, &policies::push(common, args)?),
-        PolicyCommand::Rollback => show(common, &policies::roll_back(common)?),
+        PolicyCommand::Rollback(args) => show(common, &policies::roll_back(common, args)?),
     }
 }
 

@@ -17,9 +17,10 @@ use crate::integrations::Secrets;
 use crate::integrations::ci::{self, Build};
 use crate::integrations::git_remote::Mirror;
 use crate::model::BranchName;
+use crate::model::api::DATABASE_URL_VARIABLE;
 use crate::runtime::Draft;
 use crate::runtime::sandbox::Sandbox;
-use crate::store::DataFolder;
+use crate::store::{DataFolder, Database};
 
 pub struct Workspace {
     /// The repository's root, or the given folder if that is not in a repository.
@@ -144,6 +145,14 @@ pub fn client(common: &Common) -> Result<Option<Client>> {
         console::note("the token is sent unencrypted; put the server behind https");
     }
     Ok(client)
+}
+
+/// The database of a server, if its URL is set.
+pub fn database(secrets: &Secrets) -> Result<Option<Database>> {
+    Ok(secrets
+        .text(DATABASE_URL_VARIABLE)?
+        .map(|url| Database::connect(url.expose()))
+        .transpose()?)
 }
 
 /// `None` outside CI.

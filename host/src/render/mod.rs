@@ -5,6 +5,7 @@ mod explanation;
 mod flaky;
 mod hunting;
 mod markdown;
+mod organisation;
 mod policies;
 mod queue;
 mod setup;

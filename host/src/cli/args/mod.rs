@@ -3,6 +3,7 @@
 mod flaky;
 mod policy;
 mod queue;
+mod store;
 mod watch;
 
 use std::path::PathBuf;
@@ -14,6 +15,7 @@ use strum::VariantNames;
 pub use self::flaky::*;
 pub use self::policy::*;
 pub use self::queue::*;
+pub use self::store::*;
 pub use self::watch::*;
 use crate::integrations::Secrets;
 use crate::integrations::bigquery::Identifier;
@@ -132,6 +134,9 @@ pub enum Command {
     /// Write, test and swap policies
     #[command(subcommand)]
     Policy(PolicyCommand),
+    /// Back up the store, or move it to PostgreSQL
+    #[command(subcommand)]
+    Store(StoreCommand),
     /// Manage the history in BigQuery
     #[command(subcommand)]
     Bigquery(BigQueryCommand),

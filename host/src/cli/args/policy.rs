@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use crate::cli::authoring;
 use crate::config;
-use crate::model::{Capability, Kind, Mode, PolicyName};
+use crate::model::{Capability, Kind, Mode, PolicyName, RepositoryName};
 
 #[derive(Subcommand)]
 pub enum PolicyCommand {
@@ -30,7 +30,7 @@ pub enum PolicyCommand {
     /// Add or change a policy on a server
     Push(PushArgs),
     /// Return a server to its previous generation of policies
-    Rollback,
+    Rollback(RolloutArgs),
 }
 
 #[derive(Args)]
@@ -101,6 +101,21 @@ pub struct PushArgs {
     /// The policy's mode. Required for a new policy
     #[arg(long, value_enum)]
     pub mode: Option<Mode>,
+    #[command(flatten)]
+    pub rollout: RolloutArgs,
+}
+
+#[derive(Args)]
+pub struct RolloutArgs {
+    /// Go ahead even if a policy fails on the stored state and decisions
+    #[arg(long)]
+    pub force: bool,
+    /// On an organisation's server, change these repositories, separated by commas
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    pub only: Vec<RepositoryName>,
+    /// On an organisation's server, change every repository
+    #[arg(long, conflicts_with = "only")]
+    pub all: bool,
 }
 
 #[derive(Args)]

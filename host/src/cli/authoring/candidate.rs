@@ -59,14 +59,14 @@ impl Candidate<'_> {
     /// Loads the policy in `enforce` mode, and grants every capability that it imports.
     pub fn load(&self, settings: Settings) -> Result<Generation, ScenarioError> {
         let change = PolicyChange {
+            force: false,
             component: Some(self.policy.bytes.to_vec()),
             mode: Some(Mode::Enforce),
             grant: Some(self.policy.needs()),
             shadows: None,
             settings,
         };
-        let (mut draft, loader) =
-            (Draft::default(), Loader { sandbox: self.sandbox, store: None, running: None });
+        let (mut draft, loader) = (Draft::default(), Loader { sandbox: self.sandbox, store: None });
         if self.policy.kind == Kind::Waiver {
             // It needs a gate whose findings it can lift.
             let mut config = Config::default();

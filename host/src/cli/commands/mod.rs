@@ -11,4 +11,5 @@ pub mod run_tests;
 pub mod runs;
 pub mod serve;
 pub mod setup;
+pub mod store;
 pub mod watch;

@@ -1,20 +1,24 @@
 //! The commands that show and change the configured policies, or a server's policies.
 
 use std::path::Path;
+use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 
 use super::authoring::read_component;
 use crate::cli::args::{
-    BacktestArgs, ChangeArgs, Common, DisagreementsArgs, InspectPolicyArgs, PushArgs,
+    BacktestArgs, ChangeArgs, Common, DisagreementsArgs, InspectPolicyArgs, PushArgs, RolloutArgs,
 };
+use crate::cli::client::{Client, ClientError};
 use crate::cli::workspace::{self, Backend, Workspace};
 use crate::config::stock;
-use crate::engine::deployment::{DeployError, Deployer};
+use crate::engine::deployment::{DeployError, Deployer, Live};
+use crate::model::RepositoryName;
 use crate::model::api::{
     Backtest, BacktestRequest, DisagreementQuery, Disagreements, PolicyChange, PolicyInfo,
-    PolicyList,
+    PolicyList, Rollout,
 };
+use crate::render::Either;
 use crate::runtime::{self, Draft};
 
 pub fn list(common: &Common) -> Result<PolicyList> {
@@ -75,27 +79,65 @@ pub fn disagreements(common: &Common, args: &DisagreementsArgs) -> Result<Disagr
     })
 }
 
-pub fn push(common: &Common, args: &PushArgs) -> Result<PolicyList> {
-    let (name, change) =
-        (&args.change.name, PolicyChange { mode: args.mode, ..change(&args.change)? });
-    Ok(match Backend::open(common)? {
-        Backend::Remote(client) => client.push(name, &change)?,
-        Backend::Local(workspace) => deployer(&workspace)?.push(name, &change)?.list(),
-    })
+pub fn push(common: &Common, args: &PushArgs) -> Result<Either<PolicyList, Rollout>> {
+    let (name, force) = (&args.change.name, args.rollout.force);
+    let change = PolicyChange { mode: args.mode, force, ..change(&args.change)? };
+    roll_out(
+        common,
+        &args.rollout,
+        |client| client.push(name, &change),
+        |deployer| deployer.push(name, &change),
+    )
 }
 
-pub fn roll_back(common: &Common) -> Result<PolicyList> {
-    Ok(match Backend::open(common)? {
-        Backend::Remote(client) => client.roll_back()?,
-        Backend::Local(workspace) => deployer(&workspace)?.roll_back(None)?.list(),
-    })
+pub fn roll_back(common: &Common, args: &RolloutArgs) -> Result<Either<PolicyList, Rollout>> {
+    roll_out(
+        common,
+        args,
+        |client| client.roll_back(args.force),
+        |deployer| deployer.roll_back(None, args.force),
+    )
+}
+
+/// Changes the chosen repositories one after another, and stops at the first that refuses.
+fn roll_out(
+    common: &Common,
+    RolloutArgs { only, all, .. }: &RolloutArgs,
+    remote: impl Fn(&Client) -> Result<PolicyList, ClientError>,
+    local: impl FnOnce(&mut Deployer) -> Result<Arc<Live>, DeployError>,
+) -> Result<Either<PolicyList, Rollout>> {
+    let client = match (Backend::open(common)?, *all || !only.is_empty()) {
+        (Backend::Remote(client), true) => client,
+        (Backend::Remote(client), false) => return Ok(Either::Left(remote(&client)?)),
+        (Backend::Local(_), true) => bail!("--only and --all need --server"),
+        (Backend::Local(workspace), false) => {
+            return Ok(Either::Left(local(&mut deployer(&workspace)?)?.list()));
+        }
+    };
+    let known: Vec<_> =
+        client.repositories()?.repositories.into_iter().map(|own| own.name).collect();
+    if let Some(unknown) = only.iter().find(|name| !known.contains(name)) {
+        bail!("the server has no repository `{unknown}`");
+    }
+    let mut rollout = Rollout::default();
+    for name in known.into_iter().filter(|name| *all || only.contains(name)) {
+        let list = remote(&client.of_repository(&name)).with_context(|| {
+            let done: Vec<_> = rollout.repositories.keys().map(RepositoryName::as_str).collect();
+            match done.join(", ") {
+                done if done.is_empty() => format!("stopped at {name}, with nothing changed"),
+                done => format!("stopped at {name}, after changing {done}"),
+            }
+        })?;
+        rollout.repositories.insert(name, list);
+    }
+    Ok(Either::Right(rollout))
 }
 
 /// A server on this data folder picks up the deployer's changes, at once or at its next start.
 fn deployer(workspace: &Workspace) -> Result<Deployer> {
     let repository = workspace.repository();
-    let store = repository.data.existing_store()?.ok_or(DeployError::NeverServed)?;
-    Ok(Deployer::new(repository, store))
+    repository.data.existing_store()?.ok_or(DeployError::NeverServed)?;
+    Ok(Deployer::new(repository))
 }
 
 fn change(args: &ChangeArgs) -> Result<PolicyChange> {
@@ -103,6 +145,7 @@ fn change(args: &ChangeArgs) -> Result<PolicyChange> {
     Ok(PolicyChange {
         component: args.source.as_deref().map(read_component).transpose()?,
         mode: None,
+        force: false,
         grant: args.grant.as_ref().map(|grant| grant.iter().copied().collect()),
         shadows: args.shadows.clone(),
         settings: unset.chain(args.settings.iter().cloned()).collect(),

@@ -15,7 +15,7 @@ use crate::engine::merge_queue::{self, GitBackend, MergeQueue, QueueError};
 use crate::engine::{Repository, Unloaded};
 use crate::integrations::git_remote::Remote;
 use crate::model::api::QueueStatus;
-use crate::model::{BranchName, Clock, Kind, Queue};
+use crate::model::{BranchName, Clock, Digest, Kind, Queue};
 use crate::store::{Sequence, Store};
 
 const TICK: Duration = Duration::from_millis(50);
@@ -65,16 +65,16 @@ pub fn run(common: &Common, args: &QueueRunArgs) -> Result<QueueStatus> {
 /// The configuration that is in use.
 struct Rules {
     repository: Repository,
-    signature: String,
+    version: Digest,
 }
 
 impl Rules {
     fn load(unloaded: &Repository<Unloaded>, files: Files) -> Result<Self> {
-        let signature = files.signature();
+        let version = files.version();
         let repository =
             unloaded.configured(&files.services, None).load(&files.draft.only_for(Kind::Queue))?;
         ensure!(repository.generation.enforces(Kind::Queue), QueueError::NoPolicy);
-        Ok(Self { repository, signature })
+        Ok(Self { repository, version })
     }
 }
 
@@ -96,7 +96,7 @@ impl QueueLoop {
         }
         self.looked = Instant::now();
         let rules = Files::read(&workspace.config).map_err(Into::into).and_then(|files| {
-            let is_news = !files.is_blank && files.signature() != self.rules.signature;
+            let is_news = !files.is_blank && files.version() != self.rules.version;
             is_news.then(|| Rules::load(unloaded, files)).transpose()
         });
         match rules {

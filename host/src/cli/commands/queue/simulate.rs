@@ -28,7 +28,7 @@ pub fn simulate(common: &Common, args: &SimulateArgs) -> Result<Either<QueueStat
         let mut draft = Draft::from(configured.manifest.clone());
         draft.manifest.policies.retain(|spec| spec.name == *policy);
         draft.change(policy, &PolicyChange { settings, ..PolicyChange::default() })?;
-        Ok(Loader { sandbox: &sandbox, store: None, running: Some(&configured) }.load(&draft)?)
+        Ok(Loader { sandbox: &sandbox, store: None }.load(&draft)?)
     };
 
     if let Some(path) = &args.scenario {

@@ -66,7 +66,7 @@ pub fn serve(listen: &str, secrets: &Secrets) -> Result<()> {
         (folder.path().join("flakegate.toml"), DataFolder::new(folder.path().join("data")));
     let code = Code::of_checkout(git.path().to_owned());
     let unloaded = Repository::new(workspace::sandbox(), data, code, Secrets::default());
-    let mut deployer = Deployer::new(unloaded.clone(), unloaded.data.store()?);
+    let mut deployer = Deployer::new(unloaded.clone());
     let mut deploy = |text: String| -> Result<Repository> {
         fs::write(&config, text)?;
         Ok(deployer
@@ -96,7 +96,7 @@ pub fn serve(listen: &str, secrets: &Secrets) -> Result<()> {
     console::note("the demo now makes a typo in its configuration, to show a rejected change");
     fs::write(&config, format!("{CONFIG}{SHADOW}{TYPO}"))?;
 
-    serve::until_stopped(server, unloaded, ConfigPath::Named(config))
+    serve::until_stopped(server, unloaded, ConfigPath::Named(config), None)
 }
 
 struct Shop<'a> {

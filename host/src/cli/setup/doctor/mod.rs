@@ -7,8 +7,9 @@ use std::path::Path;
 
 use crate::cli::client::Client;
 use crate::code::git::GitRepository;
-use crate::config::ConfigPath;
+use crate::config::{Config, ConfigError, ConfigPath};
 use crate::engine::{Repository, Unloaded};
+use crate::integrations::Services;
 use crate::integrations::ci::Build;
 use crate::integrations::git_remote::Mirror;
 use crate::integrations::github::workflow_file;
@@ -36,7 +37,15 @@ pub fn examine(installation: &Installation) -> Checkup {
                 policies(&mut checkup, &list);
             }
         }
-        None => local(&mut checkup, installation),
+        None => match installation.config.members().ok().flatten() {
+            None => local(&mut checkup, installation, installation.config.load()),
+            Some(members) => {
+                for (name, config) in members {
+                    checkup.about("repository").ok(format!("The next checks are about {name}."));
+                    local(&mut checkup, installation, config);
+                }
+            }
+        },
     }
     if let Some(pipeline) = installation.build.and_then(|build| build.pipeline.as_ref()) {
         pipeline.diagnose(&mut checkup);
@@ -47,13 +56,18 @@ pub fn examine(installation: &Installation) -> Checkup {
     checkup
 }
 
-fn local(checkup: &mut Checkup, Installation { repository, config, build, .. }: &Installation) {
-    let Some(config) = checkup.about("config").expect(config.load(), "Fix that line.") else {
+fn local(
+    checkup: &mut Checkup,
+    Installation { repository, build, .. }: &Installation,
+    config: Result<Config, ConfigError>,
+) {
+    let Some(config) = checkup.about("config").expect(config, "Fix that line.") else {
         return;
     };
     let url = build.and_then(|build| build.repository_url.clone());
-    let (repository, remote) =
-        (repository.configured(&config.services, url), config.server.remote.clone());
+    let secrets = repository.secrets().with_folder(config.server.secrets.clone());
+    let services = Services::local(&config.services, &secrets, url).into();
+    let (repository, remote) = (repository.with(Unloaded, services), config.server.remote.clone());
     let services = &repository.services;
     let loaded = Draft::read(config).map_err(Into::into).and_then(|draft| repository.load(&draft));
     if let Some(Repository { generation, .. }) =
