@@ -9,7 +9,8 @@ use serde_json::Value;
 
 use crate::harness::actions::Actions;
 use crate::harness::github::WORKFLOW_LOGIN;
-use crate::harness::{FLUSH, Output, Project, TEST_FILE, flakegate, workspace_root};
+use crate::harness::postgres::Postgres;
+use crate::harness::{DATABASE_URL, FLUSH, Output, Project, TEST_FILE, flakegate, workspace_root};
 
 fn frozen(name: &str) -> PathBuf {
     workspace_root().join("tests/frozen/1").join(name)
@@ -28,6 +29,25 @@ fn every_function_that_a_policy_could_import_still_links() {
     // The component exports nothing. The host notices that only after linking has succeeded.
     Output::of(flakegate(&frozen("")).args(["policy", "inspect", "every-import.wasm"]))
         .refuses(&["it is not a policy of one kind"]);
+}
+
+#[test]
+fn a_store_moves_to_postgresql_with_every_row() {
+    let project = Project::java();
+    let mut store = File::create(project.path("flakegate.db")).unwrap();
+    io::copy(&mut GzDecoder::new(File::open(frozen("flakegate.db.gz")).unwrap()), &mut store)
+        .unwrap();
+    let url = Postgres::shared().database();
+    Output::of(
+        flakegate(&project.path("")).args(["store", "copy", "--data", "."]).env(DATABASE_URL, &url),
+    )
+    .exits(0);
+    let server = project.start(&mut project.replica(&url, "served", "flakegate.toml"));
+    let decisions = Postgres::query(&url, "SELECT id FROM flakegate_rows.decisions");
+    assert!(!decisions.is_empty());
+    for id in decisions.lines() {
+        server.json(&format!("POST /v1/decisions/{id}/replay"), &Value::Null);
+    }
 }
 
 #[test]

@@ -55,7 +55,7 @@ fn a_server_drops_them_by_itself_and_leaves_a_hundred_of_each_job() {
     record("rare", 500);
     (40..=141).for_each(|days| record("unit", days));
     let project = project.configure("history.keep_days = 30");
-    let store = rusqlite::Connection::open(project.path("served/flakegate.db")).unwrap();
-    eventually("two are dropped", || runs(&store).split(' ').count() == 101);
-    assert!(runs(&store).contains("rare-500") && !runs(&store).contains("unit-14"));
+    eventually("two are dropped", || project.count_served("runs") == 101);
+    let named = |pattern| project.count_served(&format!("runs WHERE name LIKE '{pattern}'"));
+    assert_eq!([named("rare-500"), named("unit-14_")], [1, 0]);
 }

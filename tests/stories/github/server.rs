@@ -3,7 +3,6 @@
 use std::fs;
 use std::process::Command;
 
-use aws_lc_rs::hmac;
 use serde_json::{Value, json};
 
 use super::ALERT;
@@ -75,16 +74,6 @@ impl Setup {
     }
 }
 
-fn deliver(server: &Server, event: &str, payload: &Value, secret: &str) -> u16 {
-    let body = payload.to_string();
-    let tag = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, secret.as_bytes()), body.as_bytes());
-    let (event, signature) = (
-        format!("X-GitHub-Event: {event}"),
-        format!("X-Hub-Signature-256: sha256={}", hex::encode(tag)),
-    );
-    server.http("POST /v1/github/webhook", &[&event, &signature, "Host: gate.example"], &body).0
-}
-
 #[test]
 fn a_label_change_is_judged_on_the_evidence_of_the_run() {
     let setup = Setup::as_app();
@@ -99,7 +88,7 @@ fn a_label_change_is_judged_on_the_evidence_of_the_run() {
 
     let before = setup.github.state().check_runs.len();
     setup.github.label("maintainer", BYPASS, true);
-    assert_eq!(deliver(&server, "pull_request", &setup.labelled(), SECRET), 200);
+    assert_eq!(server.deliver("pull_request", &setup.labelled(), SECRET), 200);
     eventually("it has judged again", || setup.github.state().check_runs.len() > before);
     setup.settles_on("success", "on main");
 }
@@ -120,12 +109,12 @@ fn an_app_posts_the_verdict_and_the_bypass_label_takes_effect_at_once() {
     setup.github.label("maintainer", BYPASS, true);
     // Expire the App's tokens.
     setup.github.state().app_tokens.clear();
-    assert_eq!(deliver(&server, "pull_request", &setup.labelled(), SECRET), 200);
+    assert_eq!(server.deliver("pull_request", &setup.labelled(), SECRET), 200);
     setup.settles_on("success", "which `maintainer` applied");
     assert_eq!(setup.github.faults().count("POST /access_tokens"), 2);
 
     setup.github.label("maintainer", BYPASS, false);
-    deliver(&server, "pull_request", &setup.labelled(), SECRET);
+    server.deliver("pull_request", &setup.labelled(), SECRET);
     eventually("it has judged again", || setup.github.state().check_runs.len() == 3);
     setup.settles_on("success", "Cleared");
     assert!(!server.log().contains("ghs_") && !server.log().contains(SECRET));
@@ -142,23 +131,23 @@ fn a_webhook_needs_its_signature_and_changes_nothing_by_what_it_claims() {
 
     let mut claim = setup.labelled();
     claim["pull_request"]["labels"] = json!([{ "name": BYPASS }]);
-    assert_eq!(deliver(&server, "pull_request", &claim, "another secret"), 401);
+    assert_eq!(server.deliver("pull_request", &claim, "another secret"), 401);
     assert_eq!(
         server.http("POST /v1/github/webhook", &["Authorization: Bearer ci-token"], "{}").0,
         401
     );
-    assert_eq!(deliver(&server, "ping", &json!({ "zen": "Hello" }), SECRET), 200);
-    assert_eq!(deliver(&server, "pull_request", &claim, SECRET), 200);
+    assert_eq!(server.deliver("ping", &json!({ "zen": "Hello" }), SECRET), 200);
+    assert_eq!(server.deliver("pull_request", &claim, SECRET), 200);
 
     setup.github.state().comments.clear();
     let deleted = json!({ "issue": { "number": 1, "pull_request": {} }, "repository": { "full_name": REPOSITORY } });
-    deliver(&server, "issue_comment", &payload("issue-comment-deleted", deleted), SECRET);
+    server.deliver("issue_comment", &payload("issue-comment-deleted", deleted), SECRET);
     setup.settles_on("failure", "New flaky tests");
     assert_eq!(setup.github.state().check_runs.len(), 1);
 
     drop(server);
     let unsigned = setup.project.start(setup.command().env("FLAKEGATE_GITHUB_WEBHOOK_SECRET", ""));
-    assert_eq!(deliver(&unsigned, "pull_request", &claim, ""), 401);
+    assert_eq!(unsigned.deliver("pull_request", &claim, ""), 401);
 }
 
 #[test]

@@ -9,6 +9,8 @@ pub mod github;
 pub mod gitlab;
 pub mod messaging;
 mod output;
+#[path = "../../postgres.rs"]
+pub mod postgres;
 pub mod report;
 mod server;
 pub mod teamcity;
@@ -16,6 +18,7 @@ pub mod web;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::{env, fs};
 
@@ -23,7 +26,7 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 pub use self::output::Output;
-pub use self::server::{Server, eventually};
+pub use self::server::{DATABASE_URL, Server, eventually};
 
 pub const TEST_FILE: &str = "src/test/java/shop/CartTest.java";
 pub const CODE_FILE: &str = "src/main/java/shop/Cart.java";
@@ -53,6 +56,8 @@ pub struct Project {
     folder: TempDir,
     /// Numbers the runs and the commits, so that each is unique.
     serial: AtomicU32,
+    /// The URL of the database of its server, in the pass on PostgreSQL.
+    database: OnceLock<String>,
 }
 
 impl Project {
@@ -66,7 +71,11 @@ impl Project {
 
     /// A project with these files on `main`, and with a branch `topic` checked out.
     pub fn with(files: &[(&str, &str)]) -> Self {
-        let project = Self { folder: TempDir::new().unwrap(), serial: AtomicU32::new(1) };
+        let project = Self {
+            folder: TempDir::new().unwrap(),
+            serial: AtomicU32::new(1),
+            database: OnceLock::new(),
+        };
         fs::create_dir(project.repo()).unwrap();
         project.git("init -q -b main");
         project.commit(files);

@@ -8,9 +8,13 @@ use std::process::{Child, Command, Stdio};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use aws_lc_rs::hmac;
 use serde_json::Value;
 
+use super::postgres::Postgres;
 use super::{Output, Project, flakegate};
+
+pub const DATABASE_URL: &str = "FLAKEGATE_DATABASE_URL";
 
 pub struct Server {
     process: Child,
@@ -21,6 +25,24 @@ pub struct Server {
 }
 
 impl Project {
+    /// One of several servers on a database, with a data folder of its own.
+    pub fn replica(&self, url: &str, folder: &str, config: &str) -> Command {
+        let mut command = flakegate(&self.path(""));
+        command.args([
+            "serve",
+            "--listen",
+            "127.0.0.1:0",
+            "--repo",
+            "repo",
+            "--data",
+            folder,
+            "--config",
+            config,
+        ]);
+        command.env(DATABASE_URL, url);
+        command
+    }
+
     /// Serves the project's repository and configuration, with a data folder of its own.
     pub fn serve(&self) -> Server {
         self.start(self.serve_command().arg("--repo").arg(self.repo()))
@@ -38,7 +60,24 @@ impl Project {
             "--config",
             "flakegate.toml",
         ]);
+        command.envs(self.database().map(|url| (DATABASE_URL, url)));
         command
+    }
+
+    fn database(&self) -> Option<&str> {
+        Postgres::is_wanted()
+            .then(|| &**self.database.get_or_init(|| Postgres::shared().database()))
+    }
+
+    /// Counts rows in the server's store. `rows` is a table's name, with a condition.
+    pub fn count_served(&self, rows: &str) -> u32 {
+        if let Some(url) = self.database() {
+            return Postgres::query(url, &format!("SELECT count(*) FROM flakegate_rows.{rows}"))
+                .parse()
+                .unwrap();
+        }
+        let store = rusqlite::Connection::open(self.path("served/flakegate.db")).unwrap();
+        store.query_one(&format!("SELECT count(*) FROM {rows}"), [], |row| row.get(0)).unwrap()
     }
 
     pub fn start(&self, command: &mut Command) -> Server {
@@ -61,6 +100,14 @@ impl Server {
         client
             .args(command.split_whitespace())
             .args(["--server", &format!("http://{}", self.address)]);
+        client
+    }
+
+    /// A client of one of an organisation's repositories.
+    pub fn client_of(&self, repository: &str, command: &str) -> Command {
+        let mut client = flakegate(&self.repo);
+        let url = format!("http://{}/r/{repository}", self.address);
+        client.args(command.split_whitespace()).args(["--server", &url]);
         client
     }
 
@@ -113,6 +160,18 @@ impl Server {
         let mut answer = Vec::new();
         let _ = stream.read_to_end(&mut answer);
         String::from_utf8(answer).unwrap()
+    }
+
+    /// Sends a webhook as GitHub does, and returns the status.
+    pub fn deliver(&self, event: &str, payload: &Value, secret: &str) -> u16 {
+        let body = payload.to_string();
+        let tag =
+            hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, secret.as_bytes()), body.as_bytes());
+        let (event, signature) = (
+            format!("X-GitHub-Event: {event}"),
+            format!("X-Hub-Signature-256: sha256={}", hex::encode(tag)),
+        );
+        self.http("POST /v1/github/webhook", &[&event, &signature, "Host: gate.example"], &body).0
     }
 
     pub fn id(&self) -> u32 {

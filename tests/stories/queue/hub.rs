@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use aws_lc_rs::hmac;
 use serde_json::{Value, json};
 
 use super::summary;
@@ -47,17 +46,7 @@ impl Hub {
 
     pub fn webhook(&self, event: &str, mut payload: Value) {
         payload["repository"] = json!({ "full_name": REPOSITORY });
-        let body = payload.to_string();
-        let tag =
-            hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, SECRET.as_bytes()), body.as_bytes());
-        let headers = [
-            format!("X-GitHub-Event: {event}"),
-            format!("X-Hub-Signature-256: sha256={}", hex::encode(tag)),
-        ];
-        assert_eq!(
-            self.server.http("POST /v1/github/webhook", &[&headers[0], &headers[1]], &body).0,
-            200
-        );
+        assert_eq!(self.server.deliver(event, &payload, SECRET), 200);
     }
 
     /// The queue's branches on the remote, and their commits.

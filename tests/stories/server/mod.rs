@@ -3,8 +3,11 @@
 mod access;
 mod api;
 mod load;
+mod organisation;
+mod postgres;
 mod remotes;
 mod swapping;
+mod trials;
 
 use std::fs;
 

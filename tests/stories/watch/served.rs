@@ -37,13 +37,8 @@ fn it_triggers_detects_and_tells_while_other_services_hang() {
     eventually("the mail arrives", || mail.mails().len() == 1);
     assert!(format!("{:?}", mail.mails()).contains("http://gate.invalid/test?"));
     // If the server is killed while it sends a mail, the mail may be sent again. So wait.
-    let store = rusqlite::Connection::open(watched.project.path("served/flakegate.db")).unwrap();
     eventually("it is settled", || {
-        !store
-            .prepare("SELECT 1 FROM outbox WHERE recipient LIKE '%mail%'")
-            .unwrap()
-            .exists([])
-            .unwrap()
+        watched.project.count_served("outbox WHERE recipient LIKE '%mail%'") == 0
     });
 
     drop(server);
