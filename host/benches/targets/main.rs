@@ -10,6 +10,7 @@ mod pretend_runner;
 mod project;
 mod sandbox;
 mod serve;
+mod service;
 mod verdicts;
 
 use std::process::ExitCode;
@@ -18,7 +19,7 @@ use anyhow::{Result, ensure};
 
 type Benchmark = fn() -> Result<()>;
 
-const ALL: [(&str, Benchmark); 13] = [
+const ALL: [(&str, Benchmark); 16] = [
     ("check", check::of_a_monorepo),
     ("green", check::of_passing_tests),
     ("scale", check::at_ten_times_the_tests),
@@ -29,6 +30,9 @@ const ALL: [(&str, Benchmark); 13] = [
     ("patterns", sandbox::patterns),
     ("call", sandbox::call),
     ("serve", serve::under_load),
+    ("postgres", service::on_postgresql),
+    ("failover", service::failover),
+    ("repositories", service::of_many_repositories),
     ("pages", pages::of_a_monorepo),
     ("verdicts", verdicts::of_known_changes),
     ("bisect", bisect::of_known_culprits),

@@ -73,7 +73,32 @@ impl Project {
     }
 
     pub fn serve(&self) -> Result<Server> {
-        let mut command = self.flakegate("serve --listen 127.0.0.1:0");
+        self.start(self.flakegate("serve --listen 127.0.0.1:0"))
+    }
+
+    /// A server with a data folder of its own, on PostgreSQL if there is a URL.
+    pub fn serve_from(&self, url: Option<&str>) -> Result<Server> {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_flakegate"));
+        command
+            .env_clear()
+            .env("FLAKEGATE_CACHE_DIR", self.path("cache"))
+            .current_dir(self.path(""));
+        command.args([
+            "serve",
+            "--listen",
+            "127.0.0.1:0",
+            "--repo",
+            "repo",
+            "--config",
+            "flakegate.toml",
+        ]);
+        command
+            .args(["--data", &format!("data-{}", self.next())])
+            .envs(url.map(|url| ("FLAKEGATE_DATABASE_URL", url)));
+        self.start(command)
+    }
+
+    fn start(&self, mut command: Command) -> Result<Server> {
         command.stdout(Stdio::piped()).stderr(File::create(self.path("server.log"))?);
         let mut server = Server { process: command.spawn()?, url: String::new() };
         let greeting =
@@ -90,6 +115,16 @@ impl Project {
 pub struct Server {
     process: Child,
     pub url: String,
+}
+
+impl Server {
+    /// The most memory that it has had resident.
+    pub fn peak_mb(&self) -> Result<f64> {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.process.id()))?;
+        let line =
+            status.lines().find_map(|line| line.strip_prefix("VmHWM:")).context("no VmHWM")?;
+        Ok(line.trim_end_matches("kB").trim().parse::<f64>()? * 1024.0 / 1e6)
+    }
 }
 
 impl Drop for Server {

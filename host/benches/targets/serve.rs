@@ -1,5 +1,6 @@
 //! Benchmarks the server under as many checks as 32 clients can send.
 
+use std::fmt::{self, Display, Formatter};
 use std::io::Write;
 use std::time::{Duration, Instant};
 use std::{fs, thread};
@@ -8,6 +9,7 @@ use anyhow::{Result, anyhow, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use reqwest::Client;
 use serde_json::{Value, json};
+use tokio::runtime::Runtime;
 use tokio::task::JoinSet;
 
 use crate::measure::{percentile, report};
@@ -19,20 +21,14 @@ const BLOCKERS: &[u8] = include_bytes!("../../stock/blockers.wasm");
 
 pub fn under_load() -> Result<()> {
     let project = Project::new()?;
-    let (server, commit) = (project.serve()?, project.git("rev-parse HEAD")?.trim().to_owned());
-    let (runtime, client) = (
-        tokio::runtime::Builder::new_current_thread().enable_all().build()?,
-        Client::builder().no_proxy().build()?,
-    );
-    let site = Site { client, url: server.url.clone(), commit };
+    let server = project.serve()?;
+    let (site, runtime) = (Site::new(&project, vec![server.url.clone()])?, runtime()?);
     runtime.block_on(async {
-        for serial in 0..100 {
-            site.post("runs", &json!({ "branch": "main", "run": site.run(serial) })).await?;
-        }
-        site.load("steady", 1_000_000).await?;
-        let url = site.url.clone();
+        site.record(100).await?;
+        site.load(1_000_000).await?.report("steady");
+        let url = server.url.clone();
         let swaps = thread::spawn(move || swap(&url));
-        site.load("during swaps", 2_000_000).await?;
+        site.load(2_000_000).await?.report("during swaps");
         let swaps = swaps.join().map_err(|_| anyhow!("the swaps panicked"))??;
         println!(
             "          that was {swaps} new components; one sync of this disk takes {:.1?}",
@@ -42,14 +38,56 @@ pub fn under_load() -> Result<()> {
     })
 }
 
+pub fn runtime() -> Result<Runtime> {
+    Ok(tokio::runtime::Builder::new_current_thread().enable_all().build()?)
+}
+
+pub struct Load {
+    pub rate: f64,
+    pub p99: Duration,
+}
+
+impl Load {
+    fn report(&self, what: &str) {
+        report(
+            what,
+            &self.to_string(),
+            self.rate >= 500.0 && self.p99 < Duration::from_millis(100),
+        );
+    }
+}
+
+impl Display for Load {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "{:.0} decisions a second, p99 {:.1?}", self.rate, self.p99)
+    }
+}
+
 #[derive(Clone)]
-struct Site {
+pub struct Site {
     client: Client,
-    url: String,
+    /// Of each repository.
+    urls: Vec<String>,
     commit: String,
 }
 
 impl Site {
+    pub fn new(project: &Project, urls: Vec<String>) -> Result<Self> {
+        let commit = project.git("rev-parse HEAD")?.trim().to_owned();
+        Ok(Self { client: Client::builder().no_proxy().build()?, urls, commit })
+    }
+
+    /// Gives each repository a history.
+    pub async fn record(&self, runs: u64) -> Result<()> {
+        for url in &self.urls {
+            for serial in 0..runs {
+                self.post(url, "runs", &json!({ "branch": "main", "run": self.run(serial) }))
+                    .await?;
+            }
+        }
+        Ok(())
+    }
+
     /// A run of twenty tests. One test fails in every tenth run.
     fn run(&self, serial: u64) -> Value {
         let result = |test| {
@@ -60,15 +98,15 @@ impl Site {
         json!({ "id": serial.to_string(), "commit": self.commit, "at": jiff::Timestamp::now(), "jobs": { "unit": job } })
     }
 
-    async fn post(&self, route: &str, body: &Value) -> Result<()> {
-        let answer = self.client.post(format!("{}/v1/{route}", self.url)).json(body).send().await?;
+    async fn post(&self, url: &str, route: &str, body: &Value) -> Result<()> {
+        let answer = self.client.post(format!("{url}/v1/{route}")).json(body).send().await?;
         let (status, text) = (answer.status(), answer.text().await?);
         ensure!(status.is_success(), "{text}");
         Ok(())
     }
 
     /// Each pull request gets three runs.
-    async fn load(&self, what: &str, first: u64) -> Result<()> {
+    pub async fn load(&self, first: u64) -> Result<Load> {
         let (start, mut clients) = (Instant::now(), JoinSet::new());
         for client in 0..CLIENTS {
             let site = self.clone();
@@ -81,7 +119,9 @@ impl Site {
                         json!({ "run": site.run(serial), "pull_request": pull_request }),
                         Instant::now(),
                     );
-                    site.post("decisions", &request).await?;
+                    let url =
+                        &site.urls[usize::try_from(serial / 3 + client * 7)? % site.urls.len()];
+                    site.post(url, "decisions", &request).await?;
                     times.push(sent.elapsed());
                 }
                 Ok(times)
@@ -92,12 +132,7 @@ impl Site {
             f64::from(u32::try_from(times.len())?) / start.elapsed().as_secs_f64(),
             percentile(&mut times, 99),
         );
-        report(
-            what,
-            &format!("{rate:.0} decisions a second, p99 {p99:.1?}"),
-            rate >= 500.0 && p99 < Duration::from_millis(100),
-        );
-        Ok(())
+        Ok(Load { rate, p99 })
     }
 }
 
