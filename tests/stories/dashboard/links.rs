@@ -42,7 +42,7 @@ fn a_base_is_linked_only_once_it_has_history() {
 
 #[test]
 fn a_test_or_a_pull_request_that_the_store_lacks_is_named_without_a_link() {
-    let project = Project::java();
+    let project = Project::java().only_on_sqlite();
     let server = project.serve();
     server.run(&format!("check --pr 1 {}", project.report(&[(FLUSH, 'R')]))).exits(1);
 
@@ -58,7 +58,7 @@ fn a_test_or_a_pull_request_that_the_store_lacks_is_named_without_a_link() {
 
 #[test]
 fn a_queued_pull_request_is_linked_only_once_it_was_judged() {
-    let project = Project::java();
+    let project = Project::java().only_on_sqlite();
     let server = project.serve();
     let add = ["queue", "add", "topic", "--data", "../served"];
     Output::of(flakegate(&project.repo()).args(add)).exits(0);

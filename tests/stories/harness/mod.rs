@@ -57,7 +57,7 @@ pub struct Project {
     /// Numbers the runs and the commits, so that each is unique.
     serial: AtomicU32,
     /// The URL of the database of its server, in the pass on PostgreSQL.
-    database: OnceLock<String>,
+    database: OnceLock<Option<String>>,
 }
 
 impl Project {

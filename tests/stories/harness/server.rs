@@ -64,9 +64,16 @@ impl Project {
         command
     }
 
+    /// For a story that reaches into the server's data folder.
+    pub fn only_on_sqlite(self) -> Self {
+        self.database.set(None).unwrap();
+        self
+    }
+
     fn database(&self) -> Option<&str> {
-        Postgres::is_wanted()
-            .then(|| &**self.database.get_or_init(|| Postgres::shared().database()))
+        self.database
+            .get_or_init(|| Postgres::is_wanted().then(|| Postgres::shared().database()))
+            .as_deref()
     }
 
     /// Counts rows in the server's store. `rows` is a table's name, with a condition.

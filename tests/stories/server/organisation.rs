@@ -1,7 +1,8 @@
 //! One server for several repositories.
 
-use std::net::TcpListener;
-use std::{fs, thread};
+use std::fs;
+use std::io::Write;
+use std::net::{TcpListener, TcpStream};
 
 use serde_json::{Value, json};
 
@@ -140,18 +141,18 @@ fn a_silent_remote_and_a_looping_policy_stall_no_other() {
         silent.local_addr().unwrap()
     ));
     let request = project.check_request(1, &[]).to_string();
-    thread::scope(|scope| {
-        let send = |name: &str| {
-            let (route, request, server) =
-                (format!("POST /r/{name}/v1/decisions"), &request, &server);
-            scope.spawn(move || server.exchange(&route, &[], request))
-        };
-        let stalled: Vec<_> = ["slow"; 300].into_iter().chain(["blog"]).map(send).collect();
-        let _held = silent.accept().unwrap();
-        check(&project, &server, "shop", 'P').exits(0);
-        assert!(stalled.iter().all(|request| !request.is_finished()));
-        server.signal("KILL");
-    });
+    let send = |name: &str| {
+        let mut stream = TcpStream::connect(&server.address).unwrap();
+        let head = format!("POST /r/{name}/v1/decisions HTTP/1.1\r\nHost: {}", server.address);
+        write!(stream, "{head}\r\nContent-Length: {}\r\n\r\n{request}", request.len()).unwrap();
+        stream.set_nonblocking(true).unwrap();
+        stream
+    };
+    // More than the server has threads.
+    let stalled: Vec<_> = ["slow"; 300].into_iter().chain(["blog"]).map(send).collect();
+    let _held = silent.accept().unwrap();
+    check(&project, &server, "shop", 'P').exits(0);
+    assert!(stalled.iter().all(|unanswered| unanswered.peek(&mut [0]).is_err()));
 }
 
 #[test]

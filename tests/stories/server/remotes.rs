@@ -81,8 +81,9 @@ fn a_mirror_fetches_over_https_what_each_check_needs() {
 #[test]
 fn a_mirror_of_a_folder_follows_the_base_although_it_has_the_commit() {
     let source = components::source_and_grant("examples/policies/no-sleeps");
-    let project =
-        Project::java().configure(&format!("server.remote = 'origin.git'\n[policy.own]\n{source}"));
+    let project = Project::java()
+        .configure(&format!("server.remote = 'origin.git'\n[policy.own]\n{source}"))
+        .only_on_sqlite();
     project.git("clone -q --bare . ../origin.git");
     let server = project.start(&mut project.serve_command());
     let lower = project.edit(TEST_FILE, "first(1)", "sleep(9)");

@@ -120,7 +120,7 @@ fn a_bad_file_leaves_the_last_good_generation_serving_and_says_why() {
 
 #[test]
 fn a_rollback_holds_across_a_restart_and_until_the_files_change() {
-    let project = project();
+    let project = project().only_on_sqlite();
     let server = project.serve();
     server.run("policy rollback").refuses(&["no earlier generation"]);
     for number in [2, 3] {

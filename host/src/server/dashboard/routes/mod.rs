@@ -60,6 +60,9 @@ async fn respond(
             target.mount.metrics.count_request(route, response.status().as_u16());
             response
         }
+        Err(refusal) if refusal.status == StatusCode::BAD_REQUEST => {
+            failure("", &Refusal::new(StatusCode::NOT_FOUND, "there is no such page"), None)
+        }
         Err(refusal) => failure("", &refusal, None),
     };
     response
