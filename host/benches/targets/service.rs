@@ -86,7 +86,8 @@ fn wait_until_it_leads(server: &Server) -> Result<Duration> {
         .get(format!("{}/metrics", server.url))
         .send()?
         .text()?
-        .contains("flakegate_leader 1")
+        .lines()
+        .any(|line| line == "flakegate_leader 1")
     {
         thread::sleep(Duration::from_millis(20));
     }

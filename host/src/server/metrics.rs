@@ -69,7 +69,7 @@ impl Metrics {
             leader: add(
                 r,
                 "leader",
-                "1 while this process does the background work",
+                "Whether this process does the background work",
                 Gauge::default,
             ),
             queue_wakeups: add(
