@@ -143,10 +143,11 @@ impl DataFolder {
         woken.map_err(|fault| self.failure(fault))
     }
 
-    /// Frees the memory and the files of connections that are not in use.
+    /// Frees the memory and the files of spare connections, if nothing was written since the last call.
     pub fn close_idle(&self) {
-        self.shared.file.close_idle();
-        self.shared.writer.close_idle();
+        if self.shared.writer.close_if_unused() {
+            self.shared.file.close_idle();
+        }
     }
 
     pub(super) fn looked_up(&self) -> &LookedUp {

@@ -24,6 +24,7 @@ pub struct Writer {
 #[derive(Default)]
 struct State {
     connection: Option<Connection>,
+    was_used: bool,
     /// The outcome of the open transaction, shared by every write in the batch.
     batch: Arc<OnceLock<Result<(), Fault>>>,
 }
@@ -39,6 +40,7 @@ impl Writer {
         let mut state = self.state.lock();
         self.waiting.fetch_sub(1, Ordering::SeqCst);
         let connection = state.connection.take().map_or_else(connect, Ok)?;
+        state.was_used = true;
         let batch = state.batch.clone();
 
         // Catch a panic, so that the other writes in the batch still get their outcome.
@@ -67,10 +69,12 @@ impl Writer {
         batch.wait().as_ref().map(|()| value).map_err(Fault::repeated)
     }
 
-    pub fn close_idle(&self) {
-        if let Some(mut state) = self.state.try_lock() {
-            state.connection.take_if(|connection| !connection.is_in_transaction());
-        }
+    /// Closes the connection if there was no write since the last call, and returns whether so.
+    pub fn close_if_unused(&self) -> bool {
+        let Some(mut state) = self.state.try_lock() else { return false };
+        let is_unused = !std::mem::take(&mut state.was_used);
+        state.connection.take_if(|connection| is_unused && !connection.is_in_transaction());
+        is_unused
     }
 }
 
