@@ -8,7 +8,7 @@ use crate::model::{Baseline, BaselineResult, Subject, TestId};
 
 const FROM_RESULTS: &str = "
     FROM unreliable_results
-    CROSS JOIN job_runs ON job_run_id = job_runs.id CROSS JOIN runs ON run_id = runs.id
+    CROSS JOIN job_runs ON job_run_id = job_runs.id CROSS JOIN runs ON runs.id = run_id
     WHERE test_id = :test AND at_ms BETWEEN :since AND :until
       AND sha NOT IN (SELECT value FROM json_each(:commits))
       AND CASE subject

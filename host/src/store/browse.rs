@@ -93,7 +93,8 @@ impl Store {
 
     /// The jobs of a run, sorted by name.
     pub fn jobs_in(&self, run: &RunRef) -> Result<Vec<(String, JobRun)>, StoreError> {
-        let select = format!("SELECT {JOB_RUN}, job {FROM_JOB_RUNS} WHERE run_id = ? ORDER BY job");
+        let select =
+            format!("SELECT {JOB_RUN}, job {FROM_JOB_RUNS} WHERE runs.id = ? ORDER BY job");
         self.rows(&select, params![run.number], |row| Ok((row.get("job")?, read_job_run(row)?)))
     }
 

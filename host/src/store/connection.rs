@@ -4,6 +4,7 @@
 //! and values. `postgres::dialect` lists what is translated.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use super::Fault;
 use super::params::{Param, Params};
@@ -11,7 +12,7 @@ use super::postgres::PooledSession;
 use super::row::Row;
 
 /// How many rows PostgreSQL is first asked for in a walk. Most walks end within them.
-const FIRST_PAGE: u64 = 8;
+const FIRST_PAGE: usize = 8;
 
 pub enum Connection {
     Sqlite(rusqlite::Connection),
@@ -116,24 +117,30 @@ impl Connection {
                 {}
                 Ok(())
             }
-            Self::Postgres(session) => {
-                let (mut offset, mut limit) = (0, FIRST_PAGE);
-                loop {
-                    let page = format!("{sql} LIMIT {limit} OFFSET {offset}");
-                    let rows = session.query_each(&page, &[parameters])?.concat();
-                    for row in &rows {
-                        if visit(&Row::of_postgres(row)?)?.is_break() {
-                            return Ok(());
-                        }
-                    }
-                    if (rows.len() as u64) < limit {
-                        return Ok(());
-                    }
-                    offset += limit;
-                    limit = if limit == FIRST_PAGE { limit * 16 } else { limit * 4 };
-                }
-            }
+            Self::Postgres(session) => walk_pages(sql, visit, |page| {
+                Ok(session.query_each(page, &[parameters])?.concat().into())
+            }),
         }
+    }
+
+    /// Like [`walk`](Self::walk), for a query of the branches' own runs, which every check reads and
+    /// none changes. PostgreSQL's answers are kept until [`note_new_history`](Self::note_new_history).
+    pub fn walk_history(
+        &self,
+        sql: &str,
+        parameters: Params,
+        visit: impl FnMut(&Row) -> Result<ControlFlow<()>, Fault>,
+    ) -> Result<(), Fault> {
+        let Self::Postgres(session) = self else { return self.walk(sql, parameters, visit) };
+        let select = "SELECT revision FROM history_revisions";
+        let revision: String = self.optional(select, &[], |row| row.get(0))?.unwrap_or_default();
+        walk_pages(sql, visit, |page| session.kept_query(&revision, page, parameters))
+    }
+
+    pub fn note_new_history(&self) -> Result<(), Fault> {
+        let Self::Postgres(session) = self else { return Ok(()) };
+        session.defer("DELETE FROM history_revisions", &[])?;
+        session.defer("INSERT INTO history_revisions VALUES (gen_random_uuid())", &[])
     }
 
     /// Starts a transaction whose queries all see the same data.
@@ -168,6 +175,27 @@ impl Connection {
             Self::Sqlite(connection) => !connection.is_autocommit(),
             Self::Postgres(session) => session.is_in_transaction(),
         }
+    }
+}
+
+fn walk_pages(
+    sql: &str,
+    mut visit: impl FnMut(&Row) -> Result<ControlFlow<()>, Fault>,
+    read: impl Fn(&str) -> Result<Arc<[tokio_postgres::Row]>, Fault>,
+) -> Result<(), Fault> {
+    let (mut offset, mut limit) = (0, FIRST_PAGE);
+    loop {
+        let rows = read(&format!("{sql} LIMIT {limit} OFFSET {offset}"))?;
+        for row in rows.iter() {
+            if visit(&Row::of_postgres(row)?)?.is_break() {
+                return Ok(());
+            }
+        }
+        if rows.len() < limit {
+            return Ok(());
+        }
+        offset += limit;
+        limit *= if limit == FIRST_PAGE { 16 } else { 4 };
     }
 }
 

@@ -83,6 +83,7 @@ fn copy(
             "it already has other data for this repository; copy before a server first serves it there".to_owned(),
         ));
     }
+    target.note_new_history()?;
     for table in tables {
         table.copy(source, target)?;
     }

@@ -145,14 +145,18 @@ fn histories(
 pub(super) fn walk_branch(
     connection: &Connection,
     query: HistoryQuery,
-    visit: impl FnMut(&Row) -> Result<ControlFlow<()>, Fault>,
+    mut visit: impl FnMut(&Row) -> Result<ControlFlow<()>, Fault>,
 ) -> Result<(), Fault> {
     let select = format!(
-        "SELECT {JOB_RUN} {FROM_JOB_RUNS} WHERE subject = '' AND branch = ? AND job = ?
-             AND coalesce(tries != ?, TRUE) AND coalesce(at_ms < ?, TRUE)
+        "SELECT {JOB_RUN}, tries {FROM_JOB_RUNS} WHERE subject = '' AND branch = ? AND job = ?
          ORDER BY at_ms DESC, runs.id DESC"
     );
     let (asker, before) =
         (query.asker.map(subject_key), query.before.map(Timestamp::as_millisecond));
-    connection.walk(&select, params![query.branch, query.job, asker, before], visit)
+    // Filtered here, so that all pull requests ask the same query.
+    connection.walk_history(&select, params![query.branch, query.job], |row| {
+        let is_askers = asker.is_some() && row.get::<Option<String>>("tries")? == asker;
+        let is_later = before.is_some() && Some(row.get("at_ms")?) >= before;
+        if is_askers || is_later { Ok(ControlFlow::Continue(())) } else { visit(row) }
+    })
 }

@@ -109,12 +109,15 @@ impl Store {
         base: &str,
         tests: &[&TestId],
     ) -> Result<Vec<bool>, StoreError> {
+        if tests.is_empty() {
+            return Ok(Vec::new());
+        }
         self.read(|connection| {
             let numbers = names::numbers(connection, tests)?;
             let mut unclaimed: RoaringBitmap = numbers.iter().flatten().collect();
             let mut elsewhere = RoaringBitmap::new();
             let select = format!(
-                "SELECT subject, reported, skipped, muted {FROM_JOB_RUNS}
+                "SELECT subject, reported, skipped, muted FROM job_runs JOIN runs ON runs.id = run_id
                  WHERE subject != '' AND branch = ? ORDER BY job_runs.id"
             );
             connection.walk(&select, params![base], |row| {

@@ -73,6 +73,7 @@ fn forget_some(connection: &Connection, cutoff: i64) -> Result<bool, Fault> {
         }
         return Ok(false);
     }
+    connection.note_new_history()?;
     for rows in OF_RUNS {
         let rows = rows.replace("doomed", "(SELECT CAST(value AS BIGINT) FROM json_each(?))");
         connection.run(&format!("DELETE FROM {rows}"), params![json!(runs).to_string()])?;

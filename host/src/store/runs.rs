@@ -73,6 +73,9 @@ pub(super) fn insert(
     looked_up: &LookedUp,
 ) -> Result<(i64, Recorded), Fault> {
     let (row, recorded) = insert_run(connection, run, &run.id, origin)?;
+    if matches!(origin, Origin::Branch(_)) {
+        connection.note_new_history()?;
+    }
     let decision = match *origin {
         Origin::Branch(_) => None,
         Origin::PullRequest(_, decision) => decision,
@@ -141,7 +144,7 @@ fn insert_job(
     job: &Job,
     numbers: &[u32],
 ) -> Result<(i64, RoaringBitmap), Fault> {
-    let select = format!("SELECT {JOB_RUN} {FROM_JOB_RUNS} WHERE run_id = ? AND job = ?");
+    let select = format!("SELECT {JOB_RUN} {FROM_JOB_RUNS} WHERE runs.id = ? AND job = ?");
     let read = |row: &Row| Ok((TestSets::read(row)?, read_problems(row)?, unreliable(row)?));
     let (TestSets { mut reported, mut skipped, mut muted }, mut problems, before) =
         connection.optional(&select, params![run, name.as_str()], read)?.unwrap_or_default();

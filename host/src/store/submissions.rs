@@ -90,7 +90,7 @@ impl Store {
                      WHERE subject = ?1 AND sha = ?2
                  ), latest AS (
                      SELECT job, name AS origin FROM runs JOIN job_runs ON run_id = runs.id
-                     WHERE job_runs.id IN (
+                     WHERE subject = ?1 AND sha = ?2 AND job_runs.id IN (
                          SELECT max(job_runs.id) FROM runs JOIN job_runs ON run_id = runs.id
                          WHERE subject = ?1 AND sha = ?2 GROUP BY job)
                  ), wanted AS (

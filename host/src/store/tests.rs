@@ -279,3 +279,16 @@ fn a_deposed_leader_writes_nothing_and_its_claims_pass_on() {
     new.release_claims().unwrap();
     assert!(new.claim(&forge, Timestamp::now()).unwrap().is_some());
 }
+
+#[test]
+fn a_replica_sees_at_once_what_another_has_recorded() {
+    let url = Postgres::shared().database();
+    let replica = || Fixture {
+        store: in_database(&url, "").store().unwrap(),
+        folder: TempDir::new().unwrap(),
+    };
+    let (reader, writer) = (replica(), replica().with_history("F"));
+    assert_eq!(reader.history(9), "F");
+    writer.record(&run(0, 1, vec![result("m", Status::Passed)]));
+    assert_eq!(reader.history(9), "R");
+}

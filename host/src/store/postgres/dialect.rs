@@ -2,13 +2,23 @@
 
 use std::fmt::Write;
 
-const REPLACEMENTS: [(&str, &str); 4] = [
+const REPLACEMENTS: [(&str, &str); 6] = [
     // Every unique index starts with the repository.
     ("ON CONFLICT (", "ON CONFLICT (repository, "),
     (" LIKE ", " ILIKE "),
     // These two are hints for SQLite's planner.
     ("CROSS JOIN", "JOIN"),
     (" INDEXED BY runs_by_time", ""),
+    // These start from the table on the left, and look the other up by its key. Statistics that are
+    // out of date, as in any new database, would otherwise have PostgreSQL read a whole table.
+    (
+        "JOIN job_runs ON run_id = runs.id",
+        "JOIN LATERAL (SELECT * FROM job_runs WHERE run_id = runs.id OFFSET 0) AS job_runs ON TRUE",
+    ),
+    (
+        "JOIN runs ON runs.id = run_id",
+        "JOIN LATERAL (SELECT * FROM runs WHERE id = run_id OFFSET 0) AS runs ON TRUE",
+    ),
 ];
 
 /// Numbers the parameters `?`, `?3` and `:name` as SQLite does.

@@ -7,6 +7,7 @@ mod address;
 mod dialect;
 mod health;
 mod heartbeat;
+mod kept;
 mod lease;
 mod pool;
 mod schema;
@@ -20,6 +21,7 @@ use std::time::Instant;
 use self::address::Address;
 use self::health::Health;
 use self::heartbeat::{Heartbeat, Seat};
+use self::kept::KeptAnswers;
 pub(super) use self::lease::Lease;
 use self::pool::Pool;
 pub(super) use self::pool::PooledSession;
@@ -76,7 +78,7 @@ impl Database {
             session.number("SELECT id FROM repositories WHERE name = ?", params![name])
         };
         let id = register().map_err(|fault| self.failure(fault))?;
-        Ok(Tenant { database: self.clone(), seat: self.0.heartbeat.seat(id) })
+        Ok(Tenant { database: self.clone(), seat: self.0.heartbeat.seat(id), kept: Arc::default() })
     }
 
     pub(super) fn failure(&self, fault: Fault) -> StoreError {
@@ -88,12 +90,13 @@ impl Database {
 pub(super) struct Tenant {
     pub database: Database,
     seat: Arc<Seat>,
+    kept: Arc<KeptAnswers>,
 }
 
 impl Tenant {
     pub fn session(&self, deadline: Option<Instant>) -> Result<Box<PooledSession>, Fault> {
         let session = self.database.0.pool.session()?;
-        session.work_for(self.seat.repository, deadline)?;
+        session.work_for(self.seat.repository, self.kept.clone(), deadline)?;
         Ok(Box::new(session))
     }
 

@@ -19,6 +19,7 @@ use tokio_postgres::{Client, Row, Statement};
 use super::address::Address;
 use super::dialect;
 use super::health::Health;
+use super::kept::KeptAnswers;
 use super::values::{self, cells};
 use crate::model::with_causes;
 use crate::store::Fault;
@@ -58,6 +59,7 @@ pub struct Session {
     statements: RefCell<HashMap<String, Statement>>,
     deferred: RefCell<Vec<Deferred>>,
     repository: Cell<Option<i64>>,
+    kept: RefCell<Arc<KeptAnswers>>,
     is_in_transaction: Cell<bool>,
 }
 
@@ -87,12 +89,19 @@ impl Session {
             statements: RefCell::default(),
             deferred: RefCell::default(),
             repository: Cell::new(None),
+            kept: RefCell::default(),
             is_in_transaction: Cell::new(false),
         })
     }
 
     /// Makes the views show this repository's rows. Call it outside a transaction.
-    pub fn work_for(&self, repository: i64, deadline: Option<Instant>) -> Result<(), Fault> {
+    pub fn work_for(
+        &self,
+        repository: i64,
+        kept: Arc<KeptAnswers>,
+        deadline: Option<Instant>,
+    ) -> Result<(), Fault> {
+        self.kept.replace(kept);
         self.give_up_at(deadline);
         if self.repository.get() != Some(repository) {
             let set = "SELECT set_config('flakegate.repository', ?, false)";
@@ -172,6 +181,22 @@ impl Session {
             };
             rows.extend(self.send(try_join_all(sets.into_iter().map(query)))?);
         }
+        Ok(rows)
+    }
+
+    /// Runs a query, unless it was answered at this revision of the history.
+    pub fn kept_query(
+        &self,
+        revision: &str,
+        sql: &str,
+        parameters: &[&dyn Param],
+    ) -> Result<Arc<[Row]>, Fault> {
+        let (kept, query) = (self.kept.borrow(), format!("{:?} {sql}", cells(parameters)?));
+        if let Some(rows) = kept.get(revision, &query) {
+            return Ok(rows);
+        }
+        let rows = self.query_each(sql, &[parameters])?.concat().into();
+        kept.keep(revision, query, &rows);
         Ok(rows)
     }
 

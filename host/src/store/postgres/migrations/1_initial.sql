@@ -346,6 +346,12 @@ CREATE TABLE costs (
 CREATE UNIQUE INDEX ON costs (repository, occasion, kind, md5(test));
 CREATE INDEX ON costs (repository, at_ms);
 
+-- Only here. It changes with the branches' runs, so that replicas can keep what they have read.
+CREATE TABLE history_revisions (
+    revision TEXT NOT NULL,
+    repository BIGINT PRIMARY KEY DEFAULT flakegate.repository()
+);
+
 SET LOCAL search_path = flakegate;
 
 DO $$
