@@ -116,11 +116,9 @@ impl Store {
             let numbers = names::numbers(connection, tests)?;
             let mut unclaimed: RoaringBitmap = numbers.iter().flatten().collect();
             let mut elsewhere = RoaringBitmap::new();
-            let select = format!(
-                "SELECT subject, reported, skipped, muted FROM job_runs JOIN runs ON runs.id = run_id
-                 WHERE subject != '' AND branch = ? ORDER BY job_runs.id"
-            );
-            connection.walk(&select, params![base], |row| {
+            let select = "SELECT subject, reported, skipped, muted FROM job_runs JOIN runs ON runs.id = run_id
+                 WHERE subject != '' AND branch = ? ORDER BY job_runs.id";
+            connection.walk(select, params![base], |row| {
                 if unclaimed.is_empty() {
                     return Ok(ControlFlow::Break(()));
                 }
