@@ -59,3 +59,8 @@ world!(detector, "detector", "export_detector_world", { "flakegate:policy/watch@
 world!(trigger, "trigger", "export_trigger_world", { "flakegate:policy/schedule@1.0.0": schedule });
 world!(notifier, "notifier", "export_notifier_world", { "flakegate:policy/news@1.0.0": news });
 world!(queue, "queue", "export_queue_world", { "flakegate:policy/lineup@1.0.0": lineup });
+world!(batch_queue, "batch-queue", "export_batch_queue_world", {
+    "flakegate:policy/evidence@1.0.0": evidence,
+    "flakegate:policy/lineup@1.0.0": lineup,
+    "flakegate:policy/steering@1.0.0": steering
+});

@@ -1,7 +1,9 @@
 //! The macros that make a function a policy, and what they expand to.
 
 pub use crate::bindings::flakegate::policy::types::{Description, InvalidSetting};
-pub use crate::bindings::{bisector, detector, gate, notifier, planner, queue, trigger, waiver};
+pub use crate::bindings::{
+    batch_queue, bisector, detector, gate, notifier, planner, queue, trigger, waiver,
+};
 use crate::{Assessment, Result, Settings, host, parse_settings};
 
 /// Makes `fn(&Settings) -> Result<Assessment>` this crate's gate policy.
@@ -83,6 +85,14 @@ macro_rules! export_notifier {
 macro_rules! export_queue {
     ($rule:path) => {
         $crate::export_policy!(queue, export_queue_world, steer -> Vec<$crate::lineup::Action>, $rule);
+    };
+}
+
+/// Makes `fn(&Settings) -> Result<Vec<steering::Step>>` this crate's queue policy.
+#[macro_export]
+macro_rules! export_batch_queue {
+    ($rule:path) => {
+        $crate::export_policy!(batch_queue, export_batch_queue_world, steer_batches -> Vec<$crate::steering::Step>, $rule);
     };
 }
 

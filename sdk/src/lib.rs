@@ -39,6 +39,7 @@
 //! | [`export_trigger!`] | [`schedule`] |
 //! | [`export_notifier!`] | [`news`] |
 //! | [`export_queue!`] | [`lineup`] |
+//! | [`export_batch_queue!`] | [`lineup`], [`steering`] |
 //!
 //! A policy imports only the capabilities that it calls. [`ci`], [`git`], [`history`], [`bigquery`]
 //! and [`teamcity`] must be granted in the configuration. [`state`] and [`log!`] need no grant.
@@ -66,6 +67,7 @@ pub mod schedule;
 mod settings;
 pub mod state;
 pub mod statistics;
+pub mod steering;
 pub mod teamcity;
 #[cfg(not(target_family = "wasm"))]
 pub mod testing;

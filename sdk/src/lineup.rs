@@ -9,6 +9,10 @@ impl Entry {
     /// The action that tests this entry on top of the earlier entries `on`. The run covers the
     /// targets of all these entries.
     pub fn start<'a>(&'a self, on: impl IntoIterator<Item = &'a Self>) -> Action {
+        Action::Start(self.trial(on))
+    }
+
+    pub(crate) fn trial<'a>(&'a self, on: impl IntoIterator<Item = &'a Self>) -> Trial {
         let on: Vec<&Self> = on.into_iter().collect();
         let all = || on.iter().copied().chain([self]);
         let mut targets: Vec<String> = all().flat_map(|entry| entry.targets.clone()).collect();
@@ -18,7 +22,7 @@ impl Entry {
             targets.clear();
         }
         let on = on.iter().map(|entry| entry.id.clone()).collect();
-        Action::Start(Trial { entry: self.id.clone(), on, targets })
+        Trial { entry: self.id.clone(), on, targets }
     }
 
     /// The action that merges this entry, together with all entries that it was tested on.

@@ -60,8 +60,8 @@ pub use quarantine::{
     Notice, QuarantineChange, QuarantineEntry, Review, TicketChange, TicketSettings, Tracker,
 };
 pub use queue::{
-    Conflict, Entry, EntryState, Landing, MergeMethod, Queue, QueueRefusal, QueueSettings,
-    RunResult, TestRun,
+    Conflict, Entry, EntryState, Landing, MergeMethod, PartialRun, Place, Priority, Queue,
+    QueueRefusal, QueueSettings, RunResult, Suspects, Tallies, TestRun,
 };
 pub use round::{Conclusion, Delivery, Plan, QueueAction, Round, Topic};
 pub use run::{Job, Problem, Run};

@@ -92,7 +92,7 @@ pub struct Delivery {
     pub subscriber: String,
 }
 
-/// What a queue policy asks for. See `action` in the WIT.
+/// What a queue policy asks for. See `action` and `step` in the WIT.
 #[derive(Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::Display)]
 #[serde(rename_all = "snake_case")]
 pub enum QueueAction {
@@ -104,4 +104,12 @@ pub enum QueueAction {
     Rerun { entry: String },
     #[strum(to_string = "fail {entry}: {reason}")]
     Fail { entry: String, reason: String },
+    #[strum(to_string = "start {entry} with {members:?} on {on:?}")]
+    StartBatch { entry: String, on: Vec<String>, targets: Vec<String>, members: Vec<String> },
+    #[strum(to_string = "repeat {tests:?} of {entry} {times} times on {changes:?}")]
+    StartPartial { entry: String, changes: Vec<String>, tests: Vec<String>, times: u32 },
+    #[strum(to_string = "interrupt {entry}")]
+    Interrupt { entry: String },
+    #[strum(to_string = "move {entry} before {before}")]
+    Overtake { entry: String, before: String },
 }

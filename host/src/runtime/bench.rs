@@ -12,7 +12,7 @@ use wasmtime::{Engine, Result, Store};
 
 use crate::config::stock;
 use crate::model::{BranchName, CommitId, Entry, Exchange, Limits, Queue, Settings};
-use crate::runtime::capabilities::bindings::{history, lineup, types};
+use crate::runtime::capabilities::bindings::{history, lineup, steering, types};
 use crate::runtime::capabilities::{Call, Lineup, PolicyInput, Question, Resources};
 use crate::runtime::sandbox::{Policy, Sandbox};
 use crate::store::DataFolder;
@@ -103,6 +103,10 @@ impl QueuePolicy {
         linker
             .instance("flakegate:policy/lineup@1.0.0")?
             .func_wrap("entries", move |_, ()| Ok((entries.clone(),)))?;
+        let standings: Vec<steering::Standing> = queue.entries.iter().map(Into::into).collect();
+        linker
+            .instance("flakegate:policy/steering@1.0.0")?
+            .func_wrap("standings", move |_, ()| Ok((standings.clone(),)))?;
         linker.define_unknown_imports_as_traps(&component)?;
 
         let resources = Resources {
@@ -125,8 +129,10 @@ impl QueuePolicy {
     pub fn call_bare(&self) -> Result<usize> {
         let mut store = Store::new(self.bare.engine(), ());
         let instance = self.bare.instantiate(&mut store)?;
-        let steer = instance
-            .get_typed_func::<_, (Result<Vec<lineup::Action>, String>,)>(&mut store, "steer")?;
+        let steer = instance.get_typed_func::<_, (Result<Vec<steering::Step>, String>,)>(
+            &mut store,
+            "steer-batches",
+        )?;
         Ok(steer.call(&mut store, ("{}",))?.0.map_err(wasmtime::Error::msg)?.len())
     }
 }

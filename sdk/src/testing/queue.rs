@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::FakeHost;
 use crate::lineup::{Entry, EntryState};
+use crate::steering::{Failure, Standing};
 
 /// The merge queue of a [`FakeHost`].
 #[derive(Clone, Debug, Default)]
@@ -14,6 +15,10 @@ pub struct FakeQueue {
     /// The tests that each entry's run listed, by entry id: the failed tests of a red entry, or the
     /// passed tests of a passed entry. Leave an entry out if its run listed no tests.
     pub tests: BTreeMap<String, Vec<String>>,
+    /// The standings, by entry id. An entry that is left out has the default.
+    pub standings: BTreeMap<String, Standing>,
+    /// The failures that partial runs can examine, by entry id.
+    pub failures: BTreeMap<String, Failure>,
 }
 
 impl FakeHost {

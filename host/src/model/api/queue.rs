@@ -1,9 +1,12 @@
 //! Merge queues, real and simulated.
 
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::model::{BranchName, Entry, EntryState, Queue, Settings};
+use crate::model::{BranchName, Entry, EntryState, Place, Queue, Settings};
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -29,15 +32,16 @@ pub struct QueueStatus {
     pub entries: Vec<Entry>,
     /// The ids of the latest rounds in which the policy acted, newest first.
     pub rounds: Vec<String>,
+    /// The place of each entry that is still in the queue, by its id.
+    #[serde(default)]
+    pub places: BTreeMap<String, Place>,
+    #[serde(default)]
+    pub is_paused: bool,
 }
 
 impl QueueStatus {
     /// `ended` must be ordered newest first.
-    pub fn new(
-        Queue { base, entries: waiting, .. }: Queue,
-        mut ended: Vec<Entry>,
-        rounds: Vec<String>,
-    ) -> Self {
+    pub fn new(queue: Queue, mut ended: Vec<Entry>, rounds: Vec<String>, now: Timestamp) -> Self {
         ended.reverse();
         let merged = ended
             .iter()
@@ -47,12 +51,13 @@ impl QueueStatus {
         let mut seen = std::collections::HashSet::new();
         let mut entries: Vec<Entry> = ended
             .into_iter()
-            .chain(waiting)
+            .chain(queue.shown_entries())
             .rev()
             .filter(|entry| seen.insert(entry.id.clone()))
             .collect();
         entries.reverse();
-        Self { base, merged, entries, rounds }
+        let (places, Queue { base, is_paused, .. }) = (queue.places(now), queue);
+        Self { base, merged, entries, rounds, places, is_paused }
     }
 }
 
@@ -76,7 +81,9 @@ pub struct Performance {
     pub intermittent_landed: usize,
     /// How many changes were still in the queue at the end.
     pub stuck: usize,
+    /// The full runs.
     pub runs: u64,
+    pub partial_runs: u64,
     /// The time from joining the queue to being merged. Null if nothing was merged.
     pub median_minutes: Option<i64>,
     pub p95_minutes: Option<i64>,

@@ -6,6 +6,7 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::{PartialRun, Suspects};
 use crate::model::CommitId;
 
 /// The most test or file names to list in one message.
@@ -22,6 +23,32 @@ pub enum EntryState {
     Merged,
     Failed,
     Cancelled,
+}
+
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Serialize,
+    Deserialize,
+    JsonSchema,
+    strum::Display,
+    strum::VariantArray,
+    clap::ValueEnum,
+)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub enum Priority {
+    Low,
+    #[default]
+    Normal,
+    High,
+    Urgent,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -58,6 +85,19 @@ pub struct Entry {
     pub vouched_by: Option<String>,
     /// The tip of the base branch after the merge.
     pub landed_in: Option<CommitId>,
+    #[serde(default)]
+    pub priority: Priority,
+    /// How many times another entry was moved in front of this one.
+    #[serde(default)]
+    pub overtaken: u32,
+    /// If the entry is a member of a batch: the batch's last entry, whose run tests it.
+    pub carrier: Option<String>,
+    /// How many of the entry's runs on its present base were red and had no members.
+    #[serde(default)]
+    pub red_runs_alone: u32,
+    /// The runs that repeat the failed tests of a red entry.
+    #[serde(default)]
+    pub partial_runs: Vec<PartialRun>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -82,6 +122,8 @@ pub struct Red {
     pub cause: String,
     /// The tests that failed, if the run lists them.
     pub tests: Option<BTreeSet<String>>,
+    /// Null unless the failed tests can be run on their own.
+    pub suspects: Option<Suspects>,
 }
 
 impl RunResult {
@@ -89,7 +131,15 @@ impl RunResult {
     pub fn red(cause: impl Into<String>, failed: impl IntoIterator<Item = String>) -> Self {
         let tests =
             Some(failed.into_iter().collect()).filter(|tests: &BTreeSet<_>| !tests.is_empty());
-        Self::Red(Red { cause: cause.into(), tests })
+        Self::Red(Red { cause: cause.into(), tests, suspects: None })
+    }
+
+    #[must_use]
+    pub fn with_suspects(self, suspects: Option<Suspects>) -> Self {
+        match self {
+            Self::Red(red) => Self::Red(Red { suspects, ..red }),
+            green @ Self::Green { .. } => green,
+        }
     }
 }
 
@@ -121,12 +171,17 @@ impl Entry {
             reason: None,
             vouched_by: None,
             landed_in: None,
+            priority: Priority::default(),
+            overtaken: 0,
+            carrier: None,
+            red_runs_alone: 0,
+            partial_runs: Vec::new(),
         }
     }
 
     #[must_use]
     pub fn ended(self, state: EntryState, reason: Option<String>, at: Timestamp) -> Self {
-        Self { state, reason, ended_at: Some(at), ..self }
+        Self { state, reason, ended_at: Some(at), partial_runs: Vec::new(), ..self }
     }
 
     /// Describes the entry's conflict or failed run, for people.
@@ -138,15 +193,20 @@ impl Entry {
             (Some(Conflict { entry, files }), _) => {
                 Some(format!("{entry}, which it depends on, has conflicts in {}.", listed(files)))
             }
-            (None, Some(Red { cause, tests: Some(tests) })) => {
+            (None, Some(Red { cause, tests: Some(tests), .. })) => {
                 Some(format!("{cause} Failed: {}.", listed(tests)))
             }
             (None, red) => red.as_ref().map(|red| red.cause.clone()),
         }
     }
 
+    /// The ids of the entries in the entry's last run.
+    pub fn changes(&self) -> impl Iterator<Item = &String> {
+        self.tested_on.iter().chain([&self.id])
+    }
+
     /// Makes the entry pending, and drops its run and its conflict.
-    pub fn requeue(&mut self) {
+    pub(super) fn requeue(&mut self) {
         (self.state, self.run, self.conflict) = (EntryState::Pending, None, None);
     }
 
@@ -154,6 +214,7 @@ impl Entry {
     pub(super) fn reset(&mut self) {
         self.requeue();
         (self.red, self.tested_on) = (None, Vec::new());
+        (self.carrier, self.red_runs_alone, self.partial_runs) = (None, 0, Vec::new());
     }
 }
 

@@ -1,6 +1,8 @@
 //! A merge queue as it is stored, and the state changes that do not depend on its policy.
 
 mod entry;
+mod partial;
+mod places;
 mod settings;
 
 use std::collections::BTreeSet;
@@ -8,7 +10,9 @@ use std::collections::BTreeSet;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-pub use self::entry::{Conflict, Entry, EntryState, RunResult, TestRun};
+pub use self::entry::{Conflict, Entry, EntryState, Priority, RunResult, TestRun};
+pub use self::partial::{PartialRun, Suspects, Tallies};
+pub use self::places::Place;
 pub use self::settings::{MergeMethod, QueueSettings};
 use super::{BranchName, CommitId};
 
@@ -20,6 +24,10 @@ pub enum QueueRefusal {
     Known(String),
     #[error("`{0}` is being merged")]
     Landing(String),
+    #[error("`{0}` is not before it in the queue")]
+    NotEarlier(String),
+    #[error("`{0}` is in a batch")]
+    Batched(String),
     #[error("`{id}` is {state}, not {expected}")]
     OtherState { id: String, state: EntryState, expected: EntryState },
 }
@@ -34,6 +42,11 @@ pub struct Queue {
     pub entries: Vec<Entry>,
     pub landing: Option<Landing>,
     pub last_run: u64,
+    /// A paused queue starts and merges nothing. The runs that are under way go on.
+    #[serde(default)]
+    pub is_paused: bool,
+    /// A moving average of the durations of green runs.
+    pub usual_run_seconds: Option<u32>,
     /// The entries that have left since the queue was read. The store keeps them in another table.
     #[serde(skip)]
     pub ended: Vec<Entry>,
@@ -60,6 +73,8 @@ impl Queue {
             entries: Vec::new(),
             landing: None,
             last_run: 0,
+            is_paused: false,
+            usual_run_seconds: None,
             ended: Vec::new(),
             passes: Vec::new(),
         }
@@ -106,19 +121,42 @@ impl Queue {
         at: Timestamp,
     ) -> Result<(), QueueRefusal> {
         let entry = self.entries.remove(self.unless_landing(id)?);
-        for successor in
-            self.entries.iter_mut().filter(|successor| successor.tested_on.contains(&entry.id))
-        {
-            successor.reset();
-        }
-        self.ended.push(entry.ended(state, Some(reason), at));
+        self.reset_runs_with(id);
+        self.ended.push(Entry { carrier: None, ..entry.ended(state, Some(reason), at) });
         Ok(())
     }
 
-    /// Makes only this entry pending again. A red entry stays red until its next run finishes.
+    /// Makes only this entry pending again, or its batch. A red entry stays red until its next run
+    /// finishes.
     pub fn restart(&mut self, id: &str) -> Result<(), QueueRefusal> {
-        let position = self.unless_landing(id)?;
+        let carrier = self.entries[self.unless_landing(id)?].carrier.as_deref();
+        let position = self.unless_landing(carrier.unwrap_or(id))?;
         self.entries[position].requeue();
+        self.dissolve_batches();
+        Ok(())
+    }
+
+    /// Forgets every run that included this entry.
+    pub fn interrupt(&mut self, id: &str) -> Result<(), QueueRefusal> {
+        self.unless_landing(id)?;
+        self.reset_runs_with(id);
+        Ok(())
+    }
+
+    /// Moves a pending entry in front of the earlier entry `before`.
+    pub fn overtake(&mut self, id: &str, before: &str) -> Result<(), QueueRefusal> {
+        let (from, to) = (self.expect(id, EntryState::Pending)?, self.position(before)?);
+        if to >= from {
+            return Err(QueueRefusal::NotEarlier(before.to_owned()));
+        }
+        if self.entries[from].carrier.is_some() {
+            return Err(QueueRefusal::Batched(id.to_owned()));
+        }
+        for overtaken in &mut self.entries[to..from] {
+            overtaken.overtaken = overtaken.overtaken.saturating_add(1);
+        }
+        self.entries[from].reset();
+        self.entries[to..=from].rotate_right(1);
         Ok(())
     }
 
@@ -127,22 +165,34 @@ impl Queue {
             (entry.targets, entry.targets_since) = (Vec::new(), None);
             entry.reset();
         }
+        self.dissolve_batches();
     }
 
     /// Records a run's result. Returns false if no entry was waiting for that run.
-    pub fn finish(&mut self, run: u64, result: RunResult) -> bool {
-        let is_own = |entry: &&mut Entry| {
-            entry.state == EntryState::Testing
-                && entry.run.as_ref().is_some_and(|own| own.id == run)
+    pub fn finish(&mut self, run: u64, result: RunResult, at: Timestamp) -> bool {
+        let Some((entry, run)) = self.running().find(|(_, own)| own.id == run) else {
+            return false;
         };
-        let Some(entry) = self.entries.iter_mut().find(is_own) else { return false };
-        (entry.state, entry.red) = match result {
+        let (id, run) = (entry.id.clone(), run.clone());
+        let is_alone = self.entries.iter().all(|other| other.carrier.as_ref() != Some(&id));
+        let Some(entry) = self.entries.iter_mut().find(|entry| entry.id == id) else {
+            return false;
+        };
+        match result {
             RunResult::Green { passed } => {
-                self.passes.extend(passed.map(|tests| (run, tests)));
-                (EntryState::Passed, None)
+                (entry.state, entry.red, entry.partial_runs) =
+                    (EntryState::Passed, None, Vec::new());
+                self.passes.extend(passed.map(|tests| (run.id, tests)));
+                let took = u32::try_from(at.duration_since(run.started_at).as_secs()).unwrap_or(0);
+                let usual = self.usual_run_seconds.unwrap_or(took);
+                self.usual_run_seconds = Some(usual.midpoint(usual.midpoint(took)));
             }
-            RunResult::Red(red) => (EntryState::PendingFailure, Some(red)),
-        };
+            RunResult::Red(red) => {
+                (entry.state, entry.red) = (EntryState::PendingFailure, Some(red));
+                entry.red_runs_alone = entry.red_runs_alone.saturating_add(is_alone.into());
+                entry.partial_runs.retain(|run| run.tallies.is_some());
+            }
+        }
         true
     }
 
@@ -155,9 +205,11 @@ impl Queue {
     /// Marks the entries of `landing` as merged. Call this after the base has moved.
     pub fn land(&mut self, at: Timestamp) {
         let Some(Landing { to, entries: ids, .. }) = self.landing.take() else { return };
-        let landed: Vec<Entry> =
-            self.entries.extract_if(.., |entry| ids.contains(&entry.id)).collect();
+        let mut landed = self.shown_entries();
+        landed.retain(|entry| ids.contains(&entry.id));
+        self.entries.retain(|entry| !ids.contains(&entry.id));
         for entry in &mut self.entries {
+            entry.rebase_partial_runs(&ids);
             entry.tested_on.retain(|id| !ids.contains(id));
             // The entry that caused this conflict has merged, so try again.
             if entry.conflict.as_ref().is_some_and(|conflict| ids.contains(&conflict.entry)) {
@@ -170,6 +222,30 @@ impl Queue {
             ..entry.ended(EntryState::Merged, None, at)
         }));
         self.tip = Some(to);
+        self.dissolve_batches();
+    }
+
+    fn carrier_of(&self, member: &Entry) -> Option<&Entry> {
+        Some(&self.entries[self.position(member.carrier.as_ref()?).ok()?])
+    }
+
+    fn reset_runs_with(&mut self, id: &str) {
+        for entry in &mut self.entries {
+            if entry.changes().any(|change| change == id) {
+                entry.reset();
+            }
+            entry.partial_runs.retain(|run| run.changes.iter().all(|change| change != id));
+        }
+        self.dissolve_batches();
+    }
+
+    /// Frees the members whose carrier has left, or has lost its run.
+    fn dissolve_batches(&mut self) {
+        let started = self.entries.iter().filter(|entry| entry.state != EntryState::Pending);
+        let started: BTreeSet<String> = started.map(|entry| entry.id.clone()).collect();
+        for entry in &mut self.entries {
+            entry.carrier.take_if(|carrier| !started.contains(carrier));
+        }
     }
 
     fn unless_landing(&self, id: &str) -> Result<usize, QueueRefusal> {

@@ -103,8 +103,7 @@ impl From<model::Batch> for Batch {
 
 impl From<model::Evidence> for TestEvidence {
     fn from(model::Evidence { test, judgement, summary, here, there }: model::Evidence) -> Self {
-        let [here, there] =
-            [here, there].map(|model::Tally { attempts, failures }| Tally { attempts, failures });
+        let [here, there] = [here, there].map(Tally::from);
         Self { test: test.into(), judgement: judgement.into(), summary, here, there }
     }
 }

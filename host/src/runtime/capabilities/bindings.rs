@@ -3,7 +3,7 @@
 pub use self::generated::Offered;
 pub use self::generated::flakegate::policy::{
     attempts, bigquery, bisection, ci, evidence, findings, git, history, lineup, log, news,
-    quarantine, schedule, state, teamcity, types, waivers, watch,
+    quarantine, schedule, state, steering, teamcity, types, waivers, watch,
 };
 use super::Call;
 use crate::model;
@@ -29,6 +29,12 @@ impl From<model::TestId> for types::TestId {
 impl From<types::TestId> for model::TestId {
     fn from(test: types::TestId) -> Self {
         Self::new(test.class_name, test.name)
+    }
+}
+
+impl From<model::Tally> for evidence::Tally {
+    fn from(model::Tally { attempts, failures }: model::Tally) -> Self {
+        Self { attempts, failures }
     }
 }
 

@@ -21,11 +21,7 @@ impl From<&model::Candidate> for Candidate {
             model::Availability::Absent => Availability::Absent,
             model::Availability::Unusable => Availability::Unusable,
         };
-        Self {
-            commit: commit.to_string(),
-            tally: Tally { attempts: tally.attempts, failures: tally.failures },
-            availability,
-        }
+        Self { commit: commit.to_string(), tally: Tally::from(*tally), availability }
     }
 }
 

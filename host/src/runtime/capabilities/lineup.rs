@@ -38,7 +38,7 @@ impl lineup::Host for Call {
 }
 
 impl Call {
-    fn of_lineup<A: Serialize, T: Serialize + DeserializeOwned>(
+    pub(super) fn of_lineup<A: Serialize, T: Serialize + DeserializeOwned>(
         &mut self,
         function: &'static str,
         arguments: A,

@@ -16,6 +16,7 @@ mod question;
 mod rounds;
 mod same_test;
 mod state;
+mod steering;
 mod teamcity;
 mod waivers;
 mod worker;

@@ -27,7 +27,7 @@ use wasmtime::{Config, Engine, OptLevel, Strategy};
 use self::cache::Cache;
 pub use self::error::{CallError, LoadError, MAX_COMPONENT_BYTES};
 pub use self::policy::{Answered, Policy};
-use self::policy::{DESCRIBE, Guest, VALIDATE_SETTINGS, main_export};
+use self::policy::{DESCRIBE, Guest, STEER_BATCHES, VALIDATE_SETTINGS, main_export};
 use crate::model::{Capability, Digest, Kind};
 use crate::runtime::capabilities::bindings::Offered;
 
@@ -35,7 +35,7 @@ use crate::runtime::capabilities::bindings::Offered;
 const TICK: Duration = Duration::from_millis(10);
 const WIT_PACKAGE: &str = "flakegate:policy/";
 /// These interfaces need no grant, because they give a policy only types or its own input.
-const FREE_INTERFACES: [&str; 11] = [
+const FREE_INTERFACES: [&str; 12] = [
     "waivers",
     "bisection",
     "quarantine",
@@ -47,6 +47,7 @@ const FREE_INTERFACES: [&str; 11] = [
     "schedule",
     "news",
     "lineup",
+    "steering",
 ];
 
 pub struct Sandbox {
@@ -178,10 +179,10 @@ impl Compiler {
         };
         let mut capabilities = self.capabilities_of(&component)?;
         let linked = self.linker.instantiate_pre(&component).map_err(LoadError::unlinkable)?;
-        let kind = kind_of(&component)?;
+        let (kind, main_export) = kind_of(&component)?;
         // It is the kind that needs this grant, since a policy can exempt tests without any import.
         capabilities.extend((kind == Kind::Waiver).then_some(Capability::Waivers));
-        Ok(Policy { linked, kind, bytes, digest, capabilities })
+        Ok(Policy { linked, main_export, kind, bytes, digest, capabilities })
     }
 
     fn capabilities_of(&self, component: &Component) -> Result<BTreeSet<Capability>, LoadError> {
@@ -202,11 +203,13 @@ impl Compiler {
     }
 }
 
-fn kind_of(component: &Component) -> Result<Kind, LoadError> {
-    let exports = |name| component.get_export_index(None, name).is_some();
-    let mut kinds = Kind::VARIANTS.iter().filter(|kind| exports(main_export(**kind)));
+/// Also returns the name of the export that shows the kind.
+fn kind_of(component: &Component) -> Result<(Kind, &'static str), LoadError> {
+    let exports = |name: &str| component.get_export_index(None, name).is_some();
+    let known = Kind::VARIANTS.iter().map(|kind| (*kind, main_export(*kind)));
+    let mut kinds = known.chain([(Kind::Queue, STEER_BATCHES)]).filter(|(_, name)| exports(name));
     match (kinds.next(), kinds.next()) {
-        (Some(kind), None) if exports(DESCRIBE) && exports(VALIDATE_SETTINGS) => Ok(*kind),
+        (Some(kind), None) if exports(DESCRIBE) && exports(VALIDATE_SETTINGS) => Ok(kind),
         _ => Err(LoadError::NoKind),
     }
 }

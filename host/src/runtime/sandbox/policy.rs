@@ -14,12 +14,14 @@ use crate::model::{
 };
 use crate::runtime::capabilities::bindings::types::{Description, InvalidSetting};
 use crate::runtime::capabilities::bindings::{
-    attempts, bisection, findings, lineup, news, quarantine, schedule, waivers, watch,
+    attempts, bisection, findings, lineup, news, quarantine, schedule, steering, waivers, watch,
 };
 use crate::runtime::capabilities::{Call, Traces, shorten};
 
 pub(super) const DESCRIBE: &str = "describe";
 pub(super) const VALIDATE_SETTINGS: &str = "validate-settings";
+/// A queue policy may export this instead of its kind's usual export.
+pub(super) const STEER_BATCHES: &str = "steer-batches";
 
 const REVIEW: &str = "review-quarantine";
 
@@ -45,6 +47,7 @@ pub struct Guest {
 
 pub struct Policy {
     pub(super) linked: InstancePre<Guest>,
+    pub(super) main_export: &'static str,
     pub kind: Kind,
     /// The component, which is stored with the first decision that uses it.
     pub bytes: Cow<'static, [u8]>,
@@ -79,6 +82,9 @@ impl Policy {
                 Kind::Bisector => self.main::<bisection::SearchStep>(instance, store).map(drop),
                 Kind::Detector => self.main::<Vec<watch::Issue>>(instance, store).map(drop),
                 Kind::Trigger => self.main::<Vec<schedule::Plan>>(instance, store).map(drop),
+                Kind::Queue if self.main_export == STEER_BATCHES => {
+                    self.main::<Vec<steering::Step>>(instance, store).map(drop)
+                }
                 Kind::Queue => self.main::<Vec<lineup::Action>>(instance, store).map(drop),
                 Kind::Notifier => self.main::<Vec<news::Delivery>>(instance, store).map(drop),
             }?;
@@ -166,6 +172,11 @@ impl Policy {
             Kind::Notifier => self.ask(limits, settings, call, |routes: Vec<news::Delivery>| {
                 Conclusion::Deliveries(all(routes))
             }),
+            Kind::Queue if self.main_export == STEER_BATCHES => {
+                self.ask(limits, settings, call, |steps: Vec<steering::Step>| {
+                    Conclusion::Actions(all(steps))
+                })
+            }
             Kind::Queue => self.ask(limits, settings, call, |actions: Vec<lineup::Action>| {
                 Conclusion::Actions(all(actions))
             }),
@@ -179,7 +190,7 @@ impl Policy {
         call: Call,
         convert: fn(Raw) -> T,
     ) -> Answered<T> {
-        let (answer, traces) = self.ask_export(main_export(self.kind), limits, settings, call);
+        let (answer, traces) = self.ask_export(self.main_export, limits, settings, call);
         (answer.map(convert), traces)
     }
 
@@ -203,7 +214,7 @@ impl Policy {
         instance: Instance,
         store: &mut Store<Guest>,
     ) -> Result<MainExport<'a, T>, CallError> {
-        export(instance, store, main_export(self.kind))
+        export(instance, store, self.main_export)
     }
 
     fn call<T>(

@@ -3,6 +3,7 @@
 pub mod attempts;
 pub mod history;
 pub mod lineup;
+pub mod steering;
 mod waiving;
 mod watching;
 

@@ -1,0 +1,97 @@
+//! Partial runs, which repeat only the failed tests of a red entry. This is a stored format.
+
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Entry, Queue};
+use crate::model::{CommitId, Tally, TestId};
+
+/// More failures than this mostly have one cause, which any of them shows.
+const MAX_SUSPECTS: usize = 10;
+
+/// The failed tests of a run that a partial run can repeat.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Suspects {
+    pub tests: Vec<Suspect>,
+    /// Whether these tests are the only reason that the run was red.
+    pub is_complete: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Suspect {
+    pub test: TestId,
+    /// How often the test has flaked in the recent history of the base branch.
+    pub on_base: Tally,
+}
+
+impl Suspects {
+    /// `explain_the_run` is false if something besides the `failed` tests went wrong.
+    pub fn new(failed: impl IntoIterator<Item = TestId>, explain_the_run: bool) -> Option<Self> {
+        let mut failed = failed.into_iter().map(|test| Suspect { test, on_base: Tally::default() });
+        let tests: Vec<Suspect> = failed.by_ref().take(MAX_SUSPECTS).collect();
+        let is_complete = explain_the_run && failed.next().is_none();
+        (!tests.is_empty()).then_some(Self { tests, is_complete })
+    }
+}
+
+/// By test id. A test without attempts is absent from the code. One that is not listed could not be run.
+pub type Tallies = BTreeMap<String, Tally>;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct PartialRun {
+    /// A serial number within the queue, counted together with those of full runs.
+    pub id: u64,
+    /// The entries that were merged onto the base, except those that have landed since.
+    pub changes: Vec<String>,
+    /// Null if the entries have a conflict, so that nothing was run.
+    pub commit: Option<CommitId>,
+    pub tests: Vec<TestId>,
+    pub times: u32,
+    #[schemars(with = "String")]
+    pub started_at: Timestamp,
+    /// Null while the run is under way. A test that could not be run is left out.
+    pub tallies: Option<Tallies>,
+}
+
+impl Queue {
+    /// The partial runs that are under way.
+    pub fn running_partly(&self) -> impl Iterator<Item = (&Entry, &PartialRun)> {
+        self.entries.iter().flat_map(|entry| {
+            entry
+                .partial_runs
+                .iter()
+                .filter(|run| run.tallies.is_none())
+                .map(move |run| (entry, run))
+        })
+    }
+
+    /// Records a partial run's result, unless the run was superseded.
+    pub fn finish_partial(&mut self, id: u64, tallies: Tallies) {
+        let mut runs = self.entries.iter_mut().flat_map(|entry| &mut entry.partial_runs);
+        if let Some(run) = runs.find(|run| run.id == id) {
+            run.tallies.get_or_insert(tallies);
+        }
+    }
+
+    /// Forgets the partial runs that are under way, so that the policy asks for them again.
+    pub fn abandon_partial_runs(&mut self) {
+        for entry in &mut self.entries {
+            entry.partial_runs.retain(|run| run.tallies.is_some());
+        }
+    }
+}
+
+impl Entry {
+    /// A partial run says nothing about the new base unless it included what has landed. Entries
+    /// that this one was not tested on are in other lanes, and do not matter.
+    pub(super) fn rebase_partial_runs(&mut self, landed: &[String]) {
+        let own: Vec<&String> = landed.iter().filter(|id| self.tested_on.contains(id)).collect();
+        self.partial_runs.retain(|run| own.iter().all(|id| run.changes.contains(id)));
+        for run in &mut self.partial_runs {
+            run.changes.retain(|id| !landed.contains(id));
+        }
+    }
+}
