@@ -74,22 +74,8 @@ impl Place {
         };
         let from_root = |line: &CommandLine| line.moved(original, &root, Path::new(""));
 
-        if let Some(prepare) = &config.prepare {
-            let prepare = CommandLine { folder: Some(root.clone()), ..from_root(prepare) };
-            match launcher.run(&prepare, &checkout, Output::Log, limit)? {
-                Some(status) if status.success() => {}
-                Some(status) => {
-                    return Err(
-                        Obstacle(format!("the `prepare` command ended with {status}")).into()
-                    );
-                }
-                None => {
-                    return Err(Obstacle(
-                        "the `prepare` command took longer than the budget".to_owned(),
-                    )
-                    .into());
-                }
-            }
+        if let Some(command) = &config.prepare {
+            prepare(&from_root(command), &checkout, launcher, limit)?;
         }
         let moved = |path: &PathBuf| {
             path.strip_prefix(original).map_or(path.clone(), |inside| root.join(inside))
@@ -204,6 +190,22 @@ impl Place {
         let _ = fs::remove_dir_all(scratch);
         start
     }
+}
+
+/// Runs the `prepare` command, which installs what a fresh checkout lacks.
+pub fn prepare(
+    command: &CommandLine,
+    checkout: &Checkout,
+    launcher: &Launcher,
+    limit: Duration,
+) -> Result<(), RerunError> {
+    let command = CommandLine { folder: Some(checkout.root.clone()), ..command.clone() };
+    let cause = match launcher.run(&command, checkout, Output::Log, limit)? {
+        Some(status) if status.success() => return Ok(()),
+        Some(status) => format!("the `prepare` command ended with {status}"),
+        None => "the `prepare` command took longer than the budget".to_owned(),
+    };
+    Err(Obstacle(cause).into())
 }
 
 fn no_report() -> Obstacle {
