@@ -114,6 +114,9 @@ pub trait QueueForge: Forge {
     /// Like [`checks`](Self::checks), but empty for a commit that was not pushed to the forge.
     fn checks_if_known(&self, commit: &CommitId) -> Result<Vec<Check>, ForgeError>;
 
+    /// Cancels the CI runs of a branch that have not finished.
+    fn cancel_runs(&self, branch: &BranchName) -> Result<(), ForgeError>;
+
     /// Adds the gate's passing check to a queue commit, whose pull requests have all passed.
     fn approve_queue_commit(&self, commit: &CommitId) -> Result<(), ForgeError>;
 }

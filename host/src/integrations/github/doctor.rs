@@ -72,10 +72,12 @@ fn permissions(
         checkup
             .problem(format!("The App lacks `{name}: {level}`, which it needs {purpose}."), advice);
     }
-    if has_queue && !has("workflows", "write") {
-        checkup.warn(
-            "The App lacks `workflows: write`, so it cannot merge a change to a workflow.",
-            advice,
-        );
+    for (name, loss) in [
+        ("workflows", "merge a change to a workflow"),
+        ("actions", "cancel the workflows that the queue no longer needs"),
+    ] {
+        if has_queue && !has(name, "write") {
+            checkup.warn(format!("The App lacks `{name}: write`, so it cannot {loss}."), advice);
+        }
     }
 }

@@ -135,6 +135,10 @@ impl QueueForge for GitHub {
         Ok(self.list_checks_if_known(commit)?)
     }
 
+    fn cancel_runs(&self, branch: &BranchName) -> Result<(), ForgeError> {
+        Ok(self.cancel_runs_on(branch)?)
+    }
+
     fn approve_queue_commit(&self, commit: &CommitId) -> Result<(), ForgeError> {
         Ok(publish::queue_verdict(self, commit)?)
     }

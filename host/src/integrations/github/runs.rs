@@ -5,11 +5,12 @@ use serde::Deserialize;
 
 use super::pulls::FullName;
 use super::{ApiPull, GitHub, GitHubError, Purpose};
-use crate::integrations::http::Method;
+use crate::integrations::http::{Method, StatusCode};
 use crate::model::{BranchName, CommitId};
 
 const READ_JOBS: Purpose = Purpose::new("read the run's jobs", "`actions: read`");
 const READ_RUNS: Purpose = Purpose::new("list the branch's runs", "`actions: read`");
+const CANCEL: Purpose = Purpose::new("cancel a workflow run", "`actions: write`");
 
 /// A job's entry in one attempt. A partial re-run also lists the jobs that it did not run again.
 #[derive(Debug, Deserialize)]
@@ -69,6 +70,8 @@ pub struct WorkflowRun {
     pub run_attempt: u32,
     #[serde(default)]
     pub event: String,
+    #[serde(default)]
+    status: Option<String>,
 }
 
 fn first_attempt() -> u32 {
@@ -94,15 +97,35 @@ impl GitHub {
 
     /// The last 100 runs of the pull request's branch, newest first. They survive force pushes.
     pub fn runs_of(&self, pull: &ApiPull) -> Result<Vec<WorkflowRun>, GitHubError> {
+        let mut runs = self.runs_on(&pull.head.branch)?;
+        // A fork's branch may have the same name as a branch of the base repository.
+        runs.retain(|run| run.head_repository == pull.head.repo);
+        Ok(runs)
+    }
+
+    /// Cancels the unfinished runs that a push to this repository's branch has started.
+    pub fn cancel_runs_on(&self, branch: &BranchName) -> Result<(), GitHubError> {
+        let is_wanted =
+            |run: &WorkflowRun| run.event == "push" && run.status.as_deref() != Some("completed");
+        for run in self.runs_on(branch)?.into_iter().filter(is_wanted) {
+            let request =
+                self.request(Method::POST, &["actions", "runs", &run.id.to_string(), "cancel"]);
+            match self.send(CANCEL, request) {
+                // A conflict means that the run has finished meanwhile.
+                Err(error) if error.status() != Some(StatusCode::CONFLICT) => return Err(error),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn runs_on(&self, branch: &BranchName) -> Result<Vec<WorkflowRun>, GitHubError> {
         #[derive(Deserialize)]
         struct Page {
             workflow_runs: Vec<WorkflowRun>,
         }
         let request = self.request(Method::GET, &["actions", "runs"]);
-        let request = request.query("branch", pull.head.branch.as_str()).query("per_page", "100");
-        let Page { mut workflow_runs } = self.call(READ_RUNS, request)?;
-        // A fork's branch may have the same name as a branch of the base repository.
-        workflow_runs.retain(|run| run.head_repository == pull.head.repo);
-        Ok(workflow_runs)
+        let request = request.query("branch", branch.as_str()).query("per_page", "100");
+        Ok(self.call::<Page>(READ_RUNS, request)?.workflow_runs)
     }
 }

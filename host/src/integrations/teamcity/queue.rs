@@ -1,11 +1,13 @@
-//! Starting builds.
+//! Starting and cancelling builds.
+
+use std::collections::BTreeSet;
 
 use serde::Serialize;
 
 use super::builds::FIELDS;
 use super::replies::{Page, Property};
-use super::{Build, Locator, TeamCity, TeamCityError};
-use crate::integrations::http::Method;
+use super::{Build, Locator, State, TeamCity, TeamCityError};
+use crate::integrations::http::{Method, Request};
 use crate::model::BuildOrder;
 
 /// The parameter that holds an order's id.
@@ -50,6 +52,15 @@ struct Properties {
     property: Vec<Property>,
 }
 
+#[derive(Serialize)]
+#[serde(rename = "buildCancelRequest")]
+struct Cancellation {
+    #[serde(rename = "@comment")]
+    comment: &'static str,
+    #[serde(rename = "@readdIntoQueue")]
+    is_queued_again: bool,
+}
+
 impl TeamCity {
     /// Starts the order's build, or returns the build that an earlier attempt started.
     pub fn start(&self, order: &BuildOrder) -> Result<Build, TeamCityError> {
@@ -74,6 +85,34 @@ impl TeamCity {
         };
         let action = format!("start {} on {}", order.suite, order.branch);
         self.fetch(&action, self.request(Method::POST, &["buildQueue"]).xml(&build))
+    }
+
+    /// Cancels a build and its unfinished dependencies. Those on another branch may serve other chains.
+    pub fn cancel_chain(&self, head: u64) -> Result<(), TeamCityError> {
+        let (mut unread, mut seen, mut branch, mut outcome) =
+            (vec![head], BTreeSet::new(), None, Ok(()));
+        while let Some(id) = unread.pop() {
+            let Some(build) = self.build_if_kept(id)? else { continue };
+            if *branch.get_or_insert_with(|| build.branch.clone()) == build.branch {
+                let dependencies = build.dependencies.items.iter().map(|dependency| dependency.id);
+                unread.extend(dependencies.filter(|id| seen.insert(*id)));
+                outcome = outcome.and(self.cancel(&build));
+            }
+        }
+        outcome
+    }
+
+    fn cancel(&self, build: &Build) -> Result<(), TeamCityError> {
+        let list = match build.state() {
+            State::Queued => "buildQueue",
+            State::Running => "builds",
+            _ => return Ok(()),
+        };
+        let body =
+            Cancellation { comment: "The merge queue no longer needs it", is_queued_again: false };
+        let request = self.request(Method::POST, &[list, &Locator::id(build.id).to_string()]);
+        let answer = self.signed(request.xml(&body)).and_then(Request::send);
+        answer.map(drop).map_err(|error| self.failure(&format!("cancel build {}", build.id), error))
     }
 
     pub fn ordered_build(&self, order: &BuildOrder) -> Result<Option<Build>, TeamCityError> {

@@ -28,7 +28,9 @@ impl GitHub {
 
     pub fn label_pull(&self, number: u64, login: &str, label: &str) {
         let mut state = self.state();
-        state.pulls.get_mut(&number).unwrap()["labels"] = json!([{ "name": label }]);
+        let labels = state.pulls.get_mut(&number).unwrap()["labels"].as_array_mut().unwrap();
+        labels.retain(|own| own["name"] != label);
+        labels.push(json!({ "name": label }));
         let event = json!({ "id": state.next_id(), "event": "labeled", "actor": { "login": login }, "label": { "name": label }, "created_at": now() });
         state.pull_events.push((number, event));
     }

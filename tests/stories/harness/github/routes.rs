@@ -211,6 +211,12 @@ fn write(
             issue["state"] = body["state"].clone();
             Response::json(200, issue)
         }
+        "POST /actions/runs/{run_id}/cancel" => {
+            let id = operation.parameters["run_id"].parse().ok();
+            let run = state.runs.iter_mut().find(|run| run["id"].as_u64() == id).unwrap();
+            (run["status"], run["conclusion"]) = ("completed".into(), "cancelled".into());
+            Response::json(202, &json!({}))
+        }
         "POST /check-runs" => {
             (item["id"], item["app"]) =
                 (state.next_id().into(), json!({ "slug": login.replace("[bot]", "") }));

@@ -33,6 +33,11 @@ pub fn answer(state: &mut State, request: &Request) -> Result<Response, Refusal>
         ["tc", "app", "rest", "buildQueue"] if request.method() == "POST" => {
             enqueue(state, request)?
         }
+        ["tc", "app", "rest", list @ ("buildQueue" | "builds"), id]
+            if request.method() == "POST" =>
+        {
+            cancel(state, list, id, request)?
+        }
         ["tc", "app", "rest", "users", "current"] => format!("<user username='{USER}'/>"),
         ["tc", "app", "rest", "buildTypes", id] => suite(state, id.trim_start_matches("id:"))?,
         ["tc", "app", "rest", "users", "current", "permissions"] => {
@@ -131,6 +136,18 @@ fn matches(build: &Build, dimensions: &Dimensions) -> bool {
 fn find<'a>(state: &'a State, id: &str) -> Result<(u64, &'a Build), Refusal> {
     let id = id.trim_start_matches("id:").parse().unwrap();
     Ok((id, state.builds.get(&id).ok_or((404, format!("No build found by id '{id}'.")))?))
+}
+
+/// A queued build is cancelled through the queue, and a running one through the list of builds.
+fn cancel(state: &mut State, list: &str, id: &str, request: &Request) -> Result<String, Refusal> {
+    let body = str::from_utf8(&request.body).unwrap();
+    assert!(body.starts_with("<buildCancelRequest ") && body.contains(r#"readdIntoQueue="false""#));
+    let (number, own) = find(state, id)?;
+    if own.stage != if list == "builds" { Stage::Running } else { Stage::Queued } {
+        return Err((400, "Cannot cancel the build in this state.".to_owned()));
+    }
+    state.builds.get_mut(&number).unwrap().stage = Stage::Cancelled;
+    find(state, id).map(build)
 }
 
 fn enqueue(state: &mut State, request: &Request) -> Result<String, Refusal> {
