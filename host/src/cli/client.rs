@@ -142,6 +142,15 @@ impl Client {
         self.send(self.as_admin(Method::POST, &["queue", "removals"]).json(request))
     }
 
+    pub fn pause_queue(
+        &self,
+        query: &QueueQuery,
+        is_paused: bool,
+    ) -> Result<QueueStatus, ClientError> {
+        let path = ["queue", if is_paused { "pauses" } else { "resumptions" }];
+        self.send(self.as_admin(Method::POST, &path).json(query))
+    }
+
     pub fn restart_entry(&self, request: &EntryRequest) -> Result<QueueStatus, ClientError> {
         self.send(self.as_admin(Method::POST, &["queue", "restarts"]).json(request))
     }

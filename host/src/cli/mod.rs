@@ -123,6 +123,9 @@ fn run_queue(command: &QueueCommand, common: &Common) -> Result<Verdict> {
         QueueCommand::Status(args) => show(common, &queue::status(common, args)?),
         QueueCommand::Remove(args) => show(common, &queue::remove(common, args)?),
         QueueCommand::Restart(args) => show(common, &queue::restart(common, args)?),
+        QueueCommand::Pause(args) => show(common, &queue::pause(common, args, true)?),
+        QueueCommand::Resume(args) => show(common, &queue::pause(common, args, false)?),
+        QueueCommand::Repeat { order } => queue::repeat(common, order).map(|()| Verdict::Pass),
         QueueCommand::Run(args) => show(common, &queue::run(common, args)?),
         QueueCommand::Simulate(args) => show(common, &queue::simulate(common, args)?),
     }

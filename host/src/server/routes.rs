@@ -217,15 +217,15 @@ fn queue(api: Api) -> Api {
     .add(POST, "/v1/queue/removals", Admin, "Take an entry out", |served, _, Json(request)| {
         served.repository().remove_entry(request).inspect(|_| served.wake_queues())
     })
-    .add(
-        POST,
-        "/v1/queue/restarts",
-        Admin,
-        "Test an entry again",
-        |served, _, Json(request)| {
-            served.repository().restart_entry(request).inspect(|_| served.wake_queues())
-        },
-    )
+    .add(POST, "/v1/queue/restarts", Admin, "Test an entry again", |served, _, Json(request)| {
+        served.repository().restart_entry(request).inspect(|_| served.wake_queues())
+    })
+    .add(POST, "/v1/queue/pauses", Admin, "Pause a merge queue", |served, _, Json(query)| {
+        served.repository().pause_queue(query, true)
+    })
+    .add(POST, "/v1/queue/resumptions", Admin, "Resume a queue", |served, _, Json(query)| {
+        served.repository().pause_queue(query, false).inspect(|_| served.wake_queues())
+    })
 }
 
 fn webhooks(api: Api) -> Api {

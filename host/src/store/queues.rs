@@ -86,13 +86,22 @@ pub(super) fn save(connection: &Connection, queue: &Queue, read_at: Sequence) ->
     let base = queue.base.as_str();
     let mut moved: Vec<_> = queue.ended.iter().filter_map(|entry| entry.pr).collect();
     if queue.entries.iter().any(|entry| entry.pr.is_some()) {
-        let before = read(connection, &queue.base)?.0.entries;
-        let is_news = |(place, now): &(usize, &Entry)| {
-            before.get(*place).is_none_or(|then| (&then.id, then.state) != (&now.id, now.state))
+        let before = read(connection, &queue.base)?.0;
+        let (is_switched, before) = (before.is_paused != queue.is_paused, before.shown_entries());
+        let shown = |entry: &Entry| {
+            (
+                entry.id.clone(),
+                entry.state,
+                entry.carrier.clone(),
+                entry.priority,
+                entry.run.as_ref().map(|run| run.id),
+            )
         };
-        moved.extend(
-            queue.entries.iter().enumerate().filter(is_news).filter_map(|(_, entry)| entry.pr),
-        );
+        let is_news = |(place, now): &(usize, Entry)| {
+            is_switched || before.get(*place).map(shown) != Some(shown(now))
+        };
+        let entries = queue.shown_entries().into_iter().enumerate();
+        moved.extend(entries.filter(is_news).filter_map(|(_, entry)| entry.pr));
     }
     outbox::insert(
         connection,

@@ -8,11 +8,11 @@ use clap::{Args, Subcommand, value_parser};
 use serde_json::Value;
 
 use super::policy::setting;
-use crate::model::BranchName;
+use crate::model::{BranchName, Priority};
 
 #[derive(Subcommand)]
 pub enum QueueCommand {
-    /// Add a branch's current commit to the end of the queue
+    /// Add a branch's current commit to the queue
     Add(AddArgs),
     /// Show the queue, and the entries that recently left it
     Status(BaseArgs),
@@ -20,10 +20,17 @@ pub enum QueueCommand {
     Remove(EntryArgs),
     /// Test an entry again
     Restart(EntryArgs),
+    /// Start and merge nothing until `resume`. The runs that are under way go on
+    Pause(BaseArgs),
+    /// Let a paused queue go on
+    Resume(BaseArgs),
     /// Test the entries with a command, and merge those that pass
     Run(QueueRunArgs),
     /// Run a scenario, or compare settings on generated traffic
     Simulate(SimulateArgs),
+    /// Make one partial run for `queue run`
+    #[command(hide = true)]
+    Repeat { order: PathBuf },
 }
 
 #[derive(Args)]
@@ -42,6 +49,9 @@ pub struct AddArgs {
     /// A part of the code that the branch changes [default: from [queue.targets], else all targets]
     #[arg(long = "target", value_name = "NAME", value_parser = target)]
     pub targets: Vec<String>,
+    /// How soon it should merge. Only `urgent` interrupts runs [default: normal, or what it has]
+    #[arg(long)]
+    pub priority: Option<Priority>,
 }
 
 #[derive(Args)]
@@ -121,6 +131,12 @@ pub struct TrafficArgs {
     /// The mean duration of a run
     #[arg(long, value_name = "MINUTES", default_value = "30", value_parser = minutes)]
     pub run_minutes: f64,
+    /// The mean duration of a partial run, which repeats only the failed tests
+    #[arg(long, value_name = "MINUTES", default_value = "3", value_parser = minutes)]
+    pub partial_minutes: f64,
+    /// The share of flaky tests and bugs that fail only in a full run
+    #[arg(long, value_name = "PERCENT", default_value = "0", value_parser = share)]
+    pub suite_only: f64,
 }
 
 fn target(name: &str) -> Result<String, &'static str> {

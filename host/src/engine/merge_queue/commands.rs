@@ -1,4 +1,4 @@
-//! The commands that show a merge queue, and remove or restart its entries.
+//! The commands that show or pause a merge queue, and remove or restart its entries.
 
 use crate::engine::merge_queue::{self, QueueError};
 use crate::engine::{EngineError, Repository};
@@ -33,6 +33,16 @@ impl<G> Repository<G> {
         self.with_queue(base, |store, base| {
             merge_queue::restart(store, base, &id(store, base, entry)?)
         })
+    }
+
+    pub fn pause_queue(
+        &self,
+        QueueQuery { base }: QueueQuery,
+        is_paused: bool,
+    ) -> Result<QueueStatus, EngineError> {
+        // A pause holds for entries that come later, so it needs a store even if there is no queue yet.
+        self.data.store()?;
+        self.with_queue(base, |store, base| merge_queue::set_paused(store, base, is_paused))
     }
 
     fn with_queue(

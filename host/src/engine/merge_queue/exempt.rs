@@ -6,10 +6,11 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::missing::missing_tests;
+use super::suspects::{Repeating, suspects};
 use super::{MergeQueue, QueueError};
 use crate::model::{
-    BranchName, Job, JobName, PullRequest, Run, RunId, RunResult, Status, Subject, TestRun,
-    with_causes,
+    BranchName, Clock, Job, JobName, PullRequest, Run, RunId, RunResult, Status, Subject, TestId,
+    TestRun, with_causes,
 };
 use crate::runtime;
 use crate::runtime::capabilities::GateInput;
@@ -22,57 +23,61 @@ impl MergeQueue<'_> {
         run: &TestRun,
         result: RunResult,
         jobs: BTreeMap<JobName, Job>,
+        repeating: Repeating,
     ) -> Result<bool, QueueError> {
-        let RunResult::Red(mut red) = result else { return self.report(run.id, result) };
-        match self.excuse(run, jobs) {
-            Ok(Ok(passed)) => {
-                return self.report(run.id, RunResult::Green { passed: Some(passed) });
-            }
-            Ok(Err(None)) => {}
-            Ok(Err(Some(doubt))) => {
-                red.cause = format!("{} Its failed tests are exempt, but {doubt}.", red.cause);
-            }
-            Err(error) => {
+        let now = Clock::default().now();
+        let RunResult::Red(mut red) = result else { return self.report(run.id, result, now) };
+        let input = self.gate_input(run, jobs, now);
+        let exempt = runtime::exempt_failures(self.generation, self.store, &input, self.resources)
+            .inspect_err(|error| {
                 red.cause =
-                    format!("{} No test is exempt, because {}.", red.cause, with_causes(&error));
-            }
+                    format!("{} No test is exempt, because {}.", red.cause, with_causes(error));
+            })
+            .unwrap_or_default();
+        let results = || input.run.results().map(|(_, result)| result);
+        let failed = results().filter(|result| result.status.is_failure() && !result.muted);
+        let failed: BTreeSet<&TestId> =
+            failed.map(|result| &result.test).filter(|test| !exempt.contains(test)).collect();
+        if failed.is_empty() && !exempt.is_empty() {
+            let Some(doubt) = self.doubt(run, &input.run)? else {
+                let passed = results()
+                    .filter(|result| matches!(result.status, Status::Passed | Status::Flaky));
+                let passed = Some(passed.map(|result| result.test.to_string()).collect());
+                return self.report(run.id, RunResult::Green { passed }, now);
+            };
+            red.cause = format!("{} Its failed tests are exempt, but {doubt}.", red.cause);
+        }
+        if repeating == Repeating::Possible {
+            let is_explained = input.run.jobs.values().all(|job| job.problems().is_empty());
+            red.suspects = suspects(self.store, self.base, failed, is_explained)?;
         }
         self.store.note_red_run(run, &red.tests.iter().flatten().collect::<Vec<_>>())?;
-        self.report(run.id, RunResult::Red(red))
+        self.report(run.id, RunResult::Red(red), now)
     }
 
-    /// The tests that passed. The inner error says why exemptions are not enough, if all failures have one.
-    fn excuse(
+    fn gate_input(
         self,
         run: &TestRun,
         jobs: BTreeMap<JobName, Job>,
-    ) -> Result<Result<BTreeSet<String>, Option<String>>, QueueError> {
+        at: Timestamp,
+    ) -> Arc<GateInput> {
         let id = RunId::new(format!("queue-{}", run.id));
-        let tested = Run {
-            id,
-            commit: run.commit.clone(),
-            at: Timestamp::now(),
-            has_uncommitted_changes: false,
-            jobs,
-        };
+        let tested =
+            Run { id, commit: run.commit.clone(), at, has_uncommitted_changes: false, jobs };
         let subject = Subject::Branch(BranchName::new(format!("the queue of {}", self.base)));
-        let input = Arc::new(GateInput::new(tested, PullRequest::new(subject, self.base.clone())));
-        let exempt = runtime::exempt_failures(self.generation, self.store, &input, self.resources)?;
-        let results = || input.run.results().map(|(_, result)| result);
-        let mut failed = results().filter(|result| result.status.is_failure() && !result.muted);
-        if exempt.is_empty() || failed.any(|result| !exempt.contains(&result.test)) {
-            return Ok(Err(None));
-        }
-        for job in input.run.jobs.values() {
+        Arc::new(GateInput::new(tested, PullRequest::new(subject, self.base.clone())))
+    }
+
+    /// Why it is not enough that all failed tests are exempt.
+    fn doubt(self, run: &TestRun, tested: &Run) -> Result<Option<String>, QueueError> {
+        for job in tested.jobs.values() {
             if !job.problems().is_empty() {
-                return Ok(Err(Some("they do not explain how it ended".to_owned())));
+                return Ok(Some("they do not explain how it ended".to_owned()));
             }
             if let Some(missing) = missing_tests(self.store, self.base, run, job)? {
-                return Ok(Err(Some(missing)));
+                return Ok(Some(missing));
             }
         }
-        let passed =
-            results().filter(|result| matches!(result.status, Status::Passed | Status::Flaky));
-        Ok(Ok(passed.map(|result| result.test.to_string()).collect()))
+        Ok(None)
     }
 }

@@ -12,6 +12,7 @@ mod missing;
 #[cfg(test)]
 mod properties;
 pub mod simulation;
+mod suspects;
 #[cfg(test)]
 mod tests;
 
@@ -26,7 +27,8 @@ pub use self::intake::admit;
 use crate::code::git::GitError;
 use crate::model::api::QueueStatus;
 use crate::model::{
-    BranchName, EntryState, Kind, Landing, PolicyName, Queue, QueueRefusal, RunResult, Topic,
+    BranchName, Clock, EntryState, Kind, Landing, PolicyName, Queue, QueueRefusal, RunResult,
+    Tallies, Topic,
 };
 use crate::runtime::capabilities::{Lineup, PolicyInput, Question, Resources};
 use crate::runtime::{self, GateError, Generation};
@@ -72,6 +74,7 @@ pub fn status(store: &Store, base: &BranchName) -> Result<QueueStatus, StoreErro
         queue,
         store.ended_entries(base, Slice::first(ENDED_SHOWN))?,
         store.acted_rounds(&topic(base))?,
+        Clock::default().now(),
     ))
 }
 
@@ -91,6 +94,13 @@ pub fn restart(store: &Store, base: &BranchName, id: &str) -> Result<(), QueueEr
     store.edit_queue(base, |queue| Ok(queue.restart(id)?))
 }
 
+pub fn set_paused(store: &Store, base: &BranchName, is_paused: bool) -> Result<(), QueueError> {
+    store.edit_queue(base, |queue| {
+        queue.is_paused = is_paused;
+        Ok(())
+    })
+}
+
 pub fn topic(base: &BranchName) -> Topic {
     Topic { kind: Kind::Queue, name: base.to_string() }
 }
@@ -106,8 +116,12 @@ pub struct MergeQueue<'a> {
 
 impl MergeQueue<'_> {
     /// Records a run's result. Returns false, and ignores the result, if the run was superseded.
-    pub fn report(self, run: u64, result: RunResult) -> Result<bool, QueueError> {
-        self.edit(|queue| queue.finish(run, result))
+    pub fn report(self, run: u64, result: RunResult, now: Timestamp) -> Result<bool, QueueError> {
+        self.edit(|queue| queue.finish(run, result, now))
+    }
+
+    pub fn report_partial(self, run: u64, tallies: Tallies) -> Result<(), QueueError> {
+        self.edit(|queue| queue.finish_partial(run, tallies))
     }
 
     /// Fails the runs that have taken longer than `timeout`.
@@ -117,16 +131,13 @@ impl MergeQueue<'_> {
         timeout: Duration,
         now: Timestamp,
     ) -> Result<(), QueueError> {
-        for (_, run) in queue.running() {
-            if now.duration_since(run.started_at).as_secs_f64() > timeout.as_secs_f64() {
-                self.report(
-                    run.id,
-                    RunResult::red(
-                        format!("Its run was stopped after {} s.", timeout.as_secs()),
-                        [],
-                    ),
-                )?;
-            }
+        let is_late = |start| now.duration_since(start).as_secs_f64() > timeout.as_secs_f64();
+        for (_, run) in queue.running().filter(|(_, run)| is_late(run.started_at)) {
+            let cause = format!("Its run was stopped after {} s.", timeout.as_secs());
+            self.report(run.id, RunResult::red(cause, []), now)?;
+        }
+        for (_, run) in queue.running_partly().filter(|(_, run)| is_late(run.started_at)) {
+            self.report_partial(run.id, Tallies::new())?;
         }
         Ok(())
     }
@@ -155,7 +166,7 @@ impl MergeQueue<'_> {
                 has_seen_base = true;
             } else if let Some(id) = self.entry_with_stale_targets(&queue)? {
                 self.edit(|queue| queue.give_all_targets(&id))?;
-            } else if self.hold_round(&queue, revision, now)? {
+            } else if queue.is_paused || self.hold_round(&queue, revision, now)? {
                 return Ok(queue);
             }
         }

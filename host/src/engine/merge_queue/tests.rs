@@ -1,7 +1,7 @@
 //! Tests of the actions that the queue refuses from any policy, and of recovery from a crash.
 
 use std::cell::Cell;
-use std::collections::BTreeSet;
+
 use std::sync::LazyLock;
 
 use serde_json::json;
@@ -10,7 +10,7 @@ use super::simulation::{Event, SimulatedBackend, Simulation};
 use super::*;
 use crate::config::Config;
 use crate::model::api::PolicyChange;
-use crate::model::{CommitId, Entry, QueueAction};
+use crate::model::{CommitId, Entry, Priority, QueueAction};
 use crate::runtime::sandbox::Sandbox;
 use crate::runtime::{Draft, Loader};
 
@@ -26,7 +26,16 @@ pub fn load(settings: &serde_json::Value) -> Generation {
 }
 
 fn add(id: &str) -> Event {
-    Event::Add { id: id.to_owned(), targets: Vec::new(), conflicts: Vec::new() }
+    add_with(id, &[], &[])
+}
+
+fn add_with(id: &str, targets: &[&str], conflicts: &[&str]) -> Event {
+    let (targets, conflicts) = (names(targets), names(conflicts));
+    Event::Add { id: id.to_owned(), targets, conflicts, priority: Priority::Normal }
+}
+
+fn names(names: &[&str]) -> Vec<String> {
+    names.iter().map(ToString::to_string).collect()
 }
 
 fn pass(id: &str) -> Event {
@@ -41,7 +50,7 @@ fn a_late_result_of_a_superseded_run_is_ignored() {
         assert!(
             !simulation
                 .merge_queue()
-                .report(superseded, RunResult::Green { passed: None })
+                .report(superseded, RunResult::Green { passed: None }, Timestamp::UNIX_EPOCH)
                 .unwrap()
         );
     }
@@ -51,21 +60,31 @@ fn a_late_result_of_a_superseded_run_is_ignored() {
 #[test]
 fn whatever_a_policy_asks_for_is_checked() {
     let simulation = Simulation::new(&STOCK).unwrap();
-    let clash =
-        Event::Add { id: "C".to_owned(), targets: Vec::new(), conflicts: vec!["A".to_owned()] };
-    simulation
-        .play(&[
-            add("A"),
-            add("B"),
-            clash,
-            Event::Fail { id: "A".to_owned(), tests: BTreeSet::new() },
-        ])
-        .unwrap();
+    let fail = Event::Fail {
+        id: "A".to_owned(),
+        tests: ["t".to_owned()].into(),
+        culprits: Some(Vec::new()),
+    };
+    simulation.play(&[add("A"), add("B"), add_with("C", &[], &["A"]), fail]).unwrap();
     simulation.happen(add("D")).unwrap();
-    let targets = vec!["x".to_owned()];
-    simulation.happen(Event::Add { id: "E".to_owned(), targets, conflicts: Vec::new() }).unwrap();
+    simulation.happen(add_with("E", &["x"], &[])).unwrap();
     let queue = simulation.merge_queue().store.queue(simulation.merge_queue().base).unwrap().0;
-    let names = |names: &[&str]| names.iter().map(|name| (*name).to_owned()).collect();
+    let batch = |on, members| QueueAction::StartBatch {
+        entry: "E".to_owned(),
+        on: names(on),
+        targets: Vec::new(),
+        members: names(members),
+    };
+    let partial = |entry: &str, changes, tests, times| QueueAction::StartPartial {
+        entry: entry.to_owned(),
+        changes: names(changes),
+        tests: names(tests),
+        times,
+    };
+    let overtake = |entry: &str, before: &str| QueueAction::Overtake {
+        entry: entry.to_owned(),
+        before: before.to_owned(),
+    };
     let start = |entry: &str, on, targets| QueueAction::Start {
         entry: entry.to_owned(),
         on: names(on),
@@ -83,6 +102,14 @@ fn whatever_a_policy_asks_for_is_checked() {
         (start("D", &["D"], &[]), "`D` is not before it"),
         (start("D", &[], &["x"]), "targets of `D`"),
         (start("E", &["D"], &["x"]), "targets of `D`"),
+        (batch(&[], &["D"]), "leave out its member `D`"),
+        (batch(&["B"], &["B"]), "`B` is testing"),
+        (partial("B", &[], &["t"], 1), "among its suspects"),
+        (partial("A", &[], &["t", "u"], 1), "among its suspects"),
+        (partial("A", &["B"], &["t"], 1), "`B` was not in its run"),
+        (partial("A", &[], &["t"], 0), "from 1 to 1000"),
+        (overtake("B", "A"), "`B` is testing"),
+        (overtake("D", "E"), "`E` is not before it"),
     ] {
         let refusal = actions::apply(
             queue.clone(),
@@ -97,6 +124,39 @@ fn whatever_a_policy_asks_for_is_checked() {
             "{refusal}"
         );
     }
+}
+
+#[test]
+fn a_place_has_the_batch_and_a_wait_that_follows_from_earlier_runs() {
+    let generation = load(&json!({ "batch_size": 2, "concurrency": 1 }));
+    let simulation = Simulation::new(&generation).unwrap();
+    simulation.play(&["A", "B", "C", "D", "E", "F"].map(add)).unwrap();
+    assert_eq!(simulation.status().unwrap().places["A"].wait_seconds, None);
+
+    simulation
+        .play(&[Event::Wait { minutes: 30 }, pass("A"), Event::Wait { minutes: 10 }])
+        .unwrap();
+    let status = simulation.status().unwrap();
+    let minutes = status.places.values().map(|place| place.wait_seconds.unwrap() / 60);
+    assert_eq!(minutes.collect::<Vec<_>>(), [20, 20, 50, 50, 80]);
+    assert_eq!((status.places["B"].number, &status.places["B"].batch), (1, &names(&["B", "C"])));
+    assert_eq!(status.entries[1].state, EntryState::Testing);
+}
+
+#[test]
+fn a_stream_of_urgent_entries_starves_nobody() {
+    let simulation = Simulation::new(&STOCK).unwrap();
+    let add = |id: String, priority| Event::Add {
+        id,
+        targets: Vec::new(),
+        conflicts: Vec::new(),
+        priority,
+    };
+    simulation.play(&[add("low".to_owned(), Priority::Low)]).unwrap();
+    for id in (1..=16).map(|number: u32| number.to_string()) {
+        simulation.play(&[add(id.clone(), Priority::Urgent), pass(&id)]).unwrap();
+    }
+    assert_eq!(simulation.status().unwrap().merged[14..], ["15", "low", "16"]);
 }
 
 /// Simulates a crash during the first move of the base.

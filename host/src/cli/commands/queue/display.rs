@@ -16,6 +16,7 @@ const MAX_ROWS: usize = 15;
 
 pub struct Display {
     is_live: bool,
+    is_paused: bool,
     /// The last status line that was printed for each entry.
     said: HashMap<String, String>,
     /// The rows that are on the screen.
@@ -31,27 +32,37 @@ impl Display {
         let ended = start.entries.iter().filter(|entry| entry.ended_at.is_some());
         Self {
             is_live,
-            said: ended.map(|entry| (entry.id.clone(), entry_line(entry))).collect(),
+            is_paused: false,
+            said: ended.map(|entry| (entry.id.clone(), entry_line(entry, None))).collect(),
             rows: Vec::new(),
             last_warning: String::new(),
         }
     }
 
     pub fn show(&mut self, status: &QueueStatus) {
+        if std::mem::replace(&mut self.is_paused, status.is_paused) != status.is_paused {
+            self.note(if status.is_paused {
+                "the queue is paused until `flakegate queue resume`"
+            } else {
+                "the queue goes on"
+            });
+        }
         let (waiting, others): (Vec<&Entry>, Vec<&Entry>) =
             status.entries.iter().partition(|entry| self.is_live && entry.ended_at.is_none());
+        let placed = |entry: &Entry| entry_line(entry, status.places.get(&entry.id));
         let mut news = String::new();
         for entry in others {
-            let line = entry_line(entry);
-            if self.said.insert(entry.id.clone(), line.clone()).as_ref() != Some(&line) {
-                let _ = writeln!(news, "{line}");
+            // A new place or expected wait alone is not worth a line.
+            let line = entry_line(entry, None);
+            if self.said.insert(entry.id.clone(), line.clone()) != Some(line) {
+                let _ = writeln!(news, "{}", placed(entry));
             }
         }
         for entry in &waiting {
             self.said.remove(&entry.id);
         }
         let mut rows: Vec<String> =
-            waiting.iter().take(MAX_ROWS).map(|entry| entry_line(entry)).collect();
+            waiting.iter().take(MAX_ROWS).map(|entry| placed(entry)).collect();
         rows.extend(
             (waiting.len() > MAX_ROWS).then(|| format!("… and {} more", waiting.len() - MAX_ROWS)),
         );

@@ -1,11 +1,13 @@
 //! The `queue` commands.
 
 mod display;
+mod repeat;
 mod run;
 mod simulate;
 
 use anyhow::{Context, Result, bail};
 
+pub use self::repeat::repeat;
 pub use self::run::run;
 pub use self::simulate::simulate;
 use crate::cli::args::{AddArgs, BaseArgs, Common, EntryArgs};
@@ -38,21 +40,26 @@ pub fn add(common: &Common, args: &AddArgs) -> Result<QueueStatus> {
     let targets = &repository.services.settings.queue.targets;
     let entry = merge_queue::admit(&git, (&base, &tip), targets, entry)?;
     store.edit_queue(&base, |queue| {
-        let known = queue.position(&entry.id).ok().map(|position| &queue.entries[position]);
-        if known.is_some_and(|known| (&known.head, &known.targets) == (&entry.head, &entry.targets))
-        {
-            console::note(&format!("{branch} is in the queue already"));
-            return Ok(());
-        }
-        if known.is_some() {
-            queue.dismiss(
+        let known = queue.entries.iter_mut().find(|known| known.id == entry.id);
+        let priority =
+            args.priority.or(known.as_ref().map(|known| known.priority)).unwrap_or_default();
+        match known {
+            Some(known) if (&known.head, &known.targets) == (&entry.head, &entry.targets) => {
+                console::note(&format!(
+                    "{branch} is in the queue already; its priority is {priority}"
+                ));
+                known.priority = priority;
+                return Ok(());
+            }
+            Some(_) => queue.dismiss(
                 &entry.id,
                 EntryState::Cancelled,
                 "It was added anew.".to_owned(),
                 now,
-            )?;
+            )?,
+            None => {}
         }
-        Ok::<_, QueueError>(queue.add(entry)?)
+        Ok::<_, QueueError>(queue.add(Entry { priority, ..entry })?)
     })?;
     Ok(merge_queue::status(&store, &base)?)
 }
@@ -76,6 +83,18 @@ pub fn restart(common: &Common, args: &EntryArgs) -> Result<QueueStatus> {
     Ok(match Backend::open(common)? {
         Backend::Remote(client) => client.restart_entry(&request(args))?,
         Backend::Local(workspace) => workspace.repository().restart_entry(request(args))?,
+    })
+}
+
+pub fn pause(
+    common: &Common,
+    BaseArgs { base }: &BaseArgs,
+    is_paused: bool,
+) -> Result<QueueStatus> {
+    let query = QueueQuery { base: base.clone() };
+    Ok(match Backend::open(common)? {
+        Backend::Remote(client) => client.pause_queue(&query, is_paused)?,
+        Backend::Local(workspace) => workspace.repository().pause_queue(query, is_paused)?,
     })
 }
 

@@ -33,6 +33,7 @@ pub fn run(common: &Common, args: &QueueRunArgs) -> Result<QueueStatus> {
         program: program.clone(),
         arguments: arguments.to_vec(),
         reports: args.reports.clone(),
+        repeater: super::repeat::command(common)?,
     };
     let mut queue_loop = QueueLoop {
         rules: Rules::load(&unloaded, Files::read(&workspace.config)?)?,
@@ -49,7 +50,7 @@ pub fn run(common: &Common, args: &QueueRunArgs) -> Result<QueueStatus> {
     loop {
         queue_loop.reload(&workspace, &unloaded);
         match queue_loop.step(&store, &git, &base) {
-            Ok(queue) if args.until_empty && queue.entries.is_empty() => {
+            Ok(queue) if args.until_empty && is_done(&queue) => {
                 return Ok(merge_queue::status(&store, &base)?);
             }
             Ok(_) => thread::sleep(TICK),
@@ -60,6 +61,12 @@ pub fn run(common: &Common, args: &QueueRunArgs) -> Result<QueueStatus> {
             }
         }
     }
+}
+
+/// A paused queue is done once its runs have ended, since it would never become empty.
+fn is_done(queue: &Queue) -> bool {
+    let is_idle = queue.running().next().is_none() && queue.running_partly().next().is_none();
+    queue.entries.is_empty() || (queue.is_paused && is_idle)
 }
 
 /// The configuration that is in use.

@@ -64,6 +64,8 @@ fn traffic(args: &TrafficArgs) -> Result<Traffic> {
         targets,
         arrival_minutes,
         run_minutes,
+        partial_minutes,
+        suite_only,
         ..
     } = *args;
     ensure!(broken + intermittent <= 1.0, "--broken and --intermittent are over 100 together");
@@ -82,6 +84,8 @@ fn traffic(args: &TrafficArgs) -> Result<Traffic> {
         targets,
         arrival_minutes,
         run_minutes,
+        partial_minutes,
+        suite_only,
     })
 }
 

@@ -57,7 +57,7 @@ impl Shop<'_> {
                     RunResult::red("Its run was red.", [test.to_owned()])
                 });
                 let run = queue.running().find(|(entry, _)| entry.pr == Some(*ended));
-                run.map(|(_, run)| merge_queue.report(run.id, result)).transpose()?;
+                run.map(|(_, run)| merge_queue.report(run.id, result, self.now)).transpose()?;
                 queue = merge_queue.settle(self.now)?;
             }
         }

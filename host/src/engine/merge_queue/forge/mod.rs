@@ -1,5 +1,6 @@
 //! The merge queues on a forge. A webhook only triggers a step: every fact is read from the forge.
 
+mod priorities;
 mod requests;
 mod runs;
 mod squashes;
@@ -101,12 +102,10 @@ impl Repository {
         let Some(forge) = self.queue_forge() else { return Ok(()) };
         let (store, url) = (self.data.store()?, self.services.settings.url_of(Link::Queue));
         for base in store.queue_bases()? {
-            let entries = store.queue(&base)?.0.entries;
-            if let Some((entry, number)) =
-                entries.iter().zip(1..).find(|(entry, _)| entry.pr == Some(pr))
-            {
-                let place = Some((number, entries.len(), &base));
-                return Ok(forge.set_comment(pr, &place_markdown(entry, place, url.as_deref()))?);
+            let (queue, now) = (store.queue(&base)?.0, Clock::default().now());
+            if let Some(entry) = queue.shown_entries().iter().find(|entry| entry.pr == Some(pr)) {
+                let comment = place_markdown(entry, Some((&queue, now)), url.as_deref());
+                return Ok(forge.set_comment(pr, &comment)?);
             }
         }
         let Some(entry) = store.ended_pull(pr)? else { return Ok(()) };

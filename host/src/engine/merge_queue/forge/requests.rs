@@ -44,7 +44,8 @@ impl Driver<'_> {
         }
         self.enforce_rules()?;
         self.handle_labels(&pulls)?;
-        self.handle_comments(&pulls)
+        self.handle_comments(&pulls)?;
+        self.follow_priorities(&pulls)
     }
 
     /// An entry met every rule when it entered, so a doubt alone does not remove it.

@@ -8,14 +8,17 @@ use serde::{Deserialize, Serialize};
 use super::Driver;
 use crate::code::git::GitError;
 use crate::engine::EngineError;
+use crate::engine::merge_queue::suspects::Repeating;
 use crate::integrations::forge::{CHECK_NAME, Check, CheckId, CheckState};
 use crate::integrations::teamcity::{Reruns, State, TeamCity};
 use crate::model::{
-    BranchName, BuildOrder, Clock, Digest, Entry, Job, JobName, Queue, RunResult, Status, TestRun,
-    with_causes,
+    BranchName, BuildOrder, Clock, CommitId, Digest, Entry, Job, JobName, Queue, RunResult, Status,
+    TestRun, with_causes,
 };
 
 pub const BRANCH_PREFIX: &str = "flakegate/queue/";
+/// A branch is a file in git, and many file systems allow 255 bytes for its name.
+const MAX_TARGET_BYTES: usize = 180;
 
 /// A run's branch. It is stored before the push, so that the branch is deleted even after a crash.
 #[derive(Serialize, Deserialize)]
@@ -25,22 +28,27 @@ struct Launch {
     earlier: BTreeSet<CheckId>,
     is_under_way: bool,
     build: Option<u64>,
+    commit: Option<CommitId>,
+    /// Whether the run has given its result. Otherwise it is cancelled once it is not needed.
+    #[serde(default)]
+    has_ended: bool,
 }
 
 type Launches = BTreeMap<u64, Launch>;
 
 impl Driver<'_> {
     pub(super) fn collect_results(&self) -> Result<(), EngineError> {
-        let (mut queue, launches) =
+        let (mut queue, mut launches) =
             (self.merge_queue.store.queue(self.merge_queue.base)?.0, self.launches()?);
         // A run that could not even be started is not the entry's fault, and does not time out.
         let under_way = |run: &TestRun| launches.get(&run.id).filter(|launch| launch.is_under_way);
         queue.entries.retain(|entry| entry.run.as_ref().and_then(under_way).is_some());
-        let mut required = BTreeSet::new();
+        let (mut required, mut ended) = (BTreeSet::new(), Vec::new());
         for (run, launch) in queue.running().filter_map(|(_, run)| Some((run, under_way(run)?))) {
             if let Some((build, (server, _))) = launch.build.zip(self.teamcity()?) {
                 if let Some((result, jobs)) = of_build(server, build, run)? {
-                    self.merge_queue.report_tests(run, result, jobs)?;
+                    self.merge_queue.report_tests(run, result, jobs, Repeating::Impossible)?;
+                    ended.push(run.id);
                 }
                 continue;
             }
@@ -49,9 +57,16 @@ impl Driver<'_> {
             }
             let mut checks = self.forge.checks(&run.commit)?;
             checks.retain(|check| !launch.earlier.contains(&check.id));
-            of_checks(&required, &checks)
-                .map(|result| self.merge_queue.report(run.id, result))
-                .transpose()?;
+            if let Some(result) = of_checks(&required, &checks) {
+                self.merge_queue.report(run.id, result, Clock::default().now())?;
+                ended.push(run.id);
+            }
+        }
+        if !ended.is_empty() {
+            for (id, launch) in &mut launches {
+                launch.has_ended |= ended.contains(id);
+            }
+            self.keep(&launches)?;
         }
         Ok(self.merge_queue.expire(&queue, self.settings.timeout(), Clock::default().now())?)
     }
@@ -66,16 +81,30 @@ impl Driver<'_> {
             }
         }
         launches.retain(|id, launch| {
-            let is_deleted = || match self.remote.set(&launch.branch, None) {
-                Ok(()) => true,
-                Err(error) => {
-                    tracing::warn!(reason = with_causes(&error), "a run's branch is still there");
-                    false
-                }
-            };
-            queue.running().any(|(_, run)| run.id == *id) || !is_deleted()
+            queue.running().any(|(_, run)| run.id == *id) || !self.clear_away(launch, queue)
         });
         self.keep(&launches).and(outcome)
+    }
+
+    /// Returns whether the run's branch is gone.
+    fn clear_away(&self, launch: &Launch, queue: &Queue) -> bool {
+        // The checks of a cancelled workflow would count for another run of the same commit.
+        let is_shared = queue.running().any(|(_, run)| Some(&run.commit) == launch.commit.as_ref());
+        let cancel = || match launch.build.zip(self.teamcity()?) {
+            Some((build, (server, _))) => Ok::<_, EngineError>(server.cancel_chain(build)?),
+            None if is_shared => Ok(()),
+            None => Ok(self.forge.cancel_runs(&launch.branch)?),
+        };
+        if !launch.has_ended
+            && let Err(error) = cancel()
+        {
+            tracing::warn!(reason = with_causes(&error), "a run that is not needed goes on");
+        }
+        let deleted = self.remote.set(&launch.branch, None);
+        if let Err(error) = &deleted {
+            tracing::warn!(reason = with_causes(error), "a run's branch is still there");
+        }
+        deleted.is_ok()
     }
 
     fn launch(
@@ -90,11 +119,14 @@ impl Driver<'_> {
         }
         let teamcity = self.teamcity()?;
         let branch = BranchName::new(format!(
-            "{BRANCH_PREFIX}{}/{}-pr-{}",
+            "{BRANCH_PREFIX}{}/{}-pr-{}{}",
             self.merge_queue.base,
             run.id,
-            entry.pr.unwrap_or_default()
+            entry.pr.unwrap_or_default(),
+            target_suffix(&run.targets).filter(|_| teamcity.is_none()).unwrap_or_default()
         ));
+        // A run that an earlier release has begun to launch keeps its branch.
+        let branch = launches.get(&run.id).map_or(branch, |launch| launch.branch.clone());
         if let Vacant(slot) = launches.entry(run.id) {
             let earlier = match teamcity {
                 Some(_) => Vec::new(),
@@ -108,6 +140,8 @@ impl Driver<'_> {
                 earlier,
                 is_under_way: false,
                 build: None,
+                commit: Some(run.commit.clone()),
+                has_ended: false,
             });
             self.keep(launches)?;
         }
@@ -115,7 +149,10 @@ impl Driver<'_> {
             // For example, the commit has a secret, or changes a workflow without permission.
             Err(GitError::Refused(cause)) => {
                 let result = RunResult::red(format!("It cannot be tested, as {cause}"), []);
-                return Ok(self.merge_queue.report(run.id, result).map(drop)?);
+                return Ok(self
+                    .merge_queue
+                    .report(run.id, result, Clock::default().now())
+                    .map(drop)?);
             }
             pushed => pushed?,
         }
@@ -181,6 +218,16 @@ impl Driver<'_> {
             .store
             .set_mark(&["launches", self.merge_queue.base.as_str()], launches)?)
     }
+}
+
+/// A push tells a workflow nothing but its branch, so the branch's name ends with the targets, as in
+/// `+api+web+`. Without that suffix, the workflow tests everything.
+fn target_suffix(targets: &[String]) -> Option<String> {
+    let is_plain =
+        |target: &String| target.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
+    let suffix = format!("+{}+", targets.join("+"));
+    (!targets.is_empty() && targets.iter().all(is_plain) && suffix.len() <= MAX_TARGET_BYTES)
+        .then_some(suffix)
 }
 
 /// Treats each check as a test. A skipped check is accepted, as on the forge, but is not listed as
@@ -252,6 +299,17 @@ fn of_build(
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn targets_that_a_branch_cannot_name_mean_all_targets() {
+        let suffix = |targets: &[&str]| {
+            target_suffix(&targets.iter().map(ToString::to_string).collect::<Vec<_>>())
+        };
+        assert_eq!(suffix(&["api", "web-ui"]).unwrap(), "+api+web-ui+");
+        for targets in [&[][..], &["api", "c++"], &["//lib:core"], &["api"; 50]] {
+            assert_eq!(suffix(targets), None);
+        }
+    }
 
     #[test]
     fn green_takes_every_required_check_and_one_that_really_ran() {

@@ -1,6 +1,7 @@
 //! Tests a queue's runs with a command on this machine.
 
 mod outcome;
+mod partial;
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -10,10 +11,11 @@ use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use self::outcome::Ended;
-
+pub use self::partial::Order;
+use super::suspects::Repeating;
 use super::{MergeQueue, QueueError};
-use crate::code::git::GitRepository;
-use crate::model::{BranchName, Digest, Entry, Queue, RunResult, TestRun};
+use crate::code::git::{GitError, GitRepository};
+use crate::model::{BranchName, Clock, CommitId, Digest, Entry, Queue, RunResult, TestRun};
 use crate::runners::process::{GIT_VARIABLES, Group};
 use crate::runners::{self, Checkout, CommandLine, TempFolder};
 use crate::store::Store;
@@ -32,6 +34,8 @@ pub struct Recipe {
     pub arguments: Vec<OsString>,
     /// The report paths, relative to the work tree.
     pub reports: Vec<PathBuf>,
+    /// The command that carries out an [`Order`], whose path is added as its last argument.
+    pub repeater: CommandLine,
 }
 
 impl Recipe {
@@ -46,7 +50,8 @@ impl Recipe {
 pub struct Runner {
     recipe: Recipe,
     folder: PathBuf,
-    running: BTreeMap<u64, Running>,
+    running: BTreeMap<u64, (Running, TestRun)>,
+    running_partly: BTreeMap<u64, Running>,
     /// A file lock, which the operating system releases even if the process crashes.
     _exclusive: File,
 }
@@ -54,7 +59,6 @@ pub struct Runner {
 struct Running {
     group: Group,
     folder: TempFolder,
-    run: TestRun,
 }
 
 impl Runner {
@@ -79,21 +83,28 @@ impl Runner {
             for id in abandoned {
                 let _ = queue.restart(&id);
             }
+            queue.abandon_partial_runs();
             Ok::<_, QueueError>(())
         })?;
-        Ok(Self { recipe, folder, running: BTreeMap::new(), _exclusive: lock })
+        Ok(Self {
+            recipe,
+            folder,
+            running: BTreeMap::new(),
+            running_partly: BTreeMap::new(),
+            _exclusive: lock,
+        })
     }
 
     /// Reports the runs that have ended, and returns the warnings about them.
     pub fn collect(&mut self, merge_queue: MergeQueue) -> Result<Vec<String>, QueueError> {
-        let mut warnings = Vec::new();
+        let mut warnings = self.collect_partial(merge_queue)?;
         let ended: Vec<_> = self
             .running
             .iter_mut()
-            .filter_map(|(id, running)| Some((*id, running.group.ended()?)))
+            .filter_map(|(id, (running, _))| Some((*id, running.group.ended()?)))
             .collect();
         for (id, status) in ended {
-            if let Some(Running { group, folder, run }) = self.running.remove(&id) {
+            if let Some((Running { group, folder }, run)) = self.running.remove(&id) {
                 let tree = folder.path().join(TREE);
                 let paths: Vec<PathBuf> =
                     self.recipe.reports.iter().map(|path| tree.join(path)).collect();
@@ -108,6 +119,7 @@ impl Runner {
                     &run,
                     ended.result(&self.log(id)),
                     ended.jobs(|code| adapter.is_test_failure(code)),
+                    Repeating::Possible,
                 )?;
                 let about_run = ended.warnings(merge_queue.store, merge_queue.base, &run)?;
                 let tree = format!("{}{MAIN_SEPARATOR}", tree.display());
@@ -128,23 +140,30 @@ impl Runner {
         repository: &GitRepository,
         queue: &Queue,
     ) -> Result<(), QueueError> {
-        let mut stale: Vec<_> = self
-            .running
-            .extract_if(.., |id, _| queue.running().all(|(_, run)| run.id != *id))
+        let stale =
+            self.running.extract_if(.., |id, _| queue.running().all(|(_, run)| run.id != *id));
+        let stale_partial = self
+            .running_partly
+            .extract_if(.., |id, _| queue.running_partly().all(|(_, run)| run.id != *id));
+        let mut stale: Vec<Running> = stale
+            .map(|(_, (running, _))| running)
+            .chain(stale_partial.map(|(_, running)| running))
             .collect();
-        for (_, running) in &mut stale {
+        for running in &mut stale {
             running.group.ask_to_stop();
         }
         drop(stale);
         for (entry, run) in queue.running() {
             if !self.running.contains_key(&run.id) {
                 match self.start(repository, queue, entry, run)? {
-                    Ok(running) => drop(self.running.insert(run.id, running)),
-                    Err(result) => drop(merge_queue.report(run.id, result)?),
+                    Ok(running) => drop(self.running.insert(run.id, (running, run.clone()))),
+                    Err(result) => {
+                        merge_queue.report(run.id, result, Clock::default().now())?;
+                    }
                 }
             }
         }
-        Ok(())
+        self.start_partial(merge_queue, repository, queue)
     }
 
     /// The inner error is a failure that the entry itself caused.
@@ -155,40 +174,17 @@ impl Runner {
         entry: &Entry,
         run: &TestRun,
     ) -> Result<Result<Running, RunResult>, QueueError> {
-        let folder =
-            TempFolder::new().map_err(|error| unwritable(&std::env::temp_dir(), &error))?;
-        let tree = folder.path().join(TREE);
-        // The base branch is there so that a command can compare with it.
-        let checked_out = repository.check_out(&run.commit, &tree).and_then(|()| {
-            queue
-                .tip
-                .iter()
-                .try_for_each(|tip| GitRepository::discover(&tree)?.add_branch(&queue.base, tip))
-        });
-        if let Err(error) = checked_out {
-            return Ok(Err(RunResult::red(format!("It cannot be checked out: {error}."), [])));
-        }
-        let _ = fs::remove_file(self.log(run.id.saturating_sub(LOGS_KEPT)));
-        let log = File::create(self.log(run.id)).and_then(|log| Ok((log.try_clone()?, log)));
-        let (stdout, stderr) = log.map_err(|error| unwritable(&self.folder, &error))?;
-
+        let folder = match check_out(repository, queue, &run.commit)? {
+            Ok(folder) => folder,
+            Err(error) => {
+                return Ok(Err(RunResult::red(format!("It cannot be checked out: {error}."), [])));
+            }
+        };
         let mut command = Command::new(&self.recipe.program);
-        command
-            .args(&self.recipe.arguments)
-            .current_dir(&tree)
-            .stdin(Stdio::null())
-            .stdout(stdout)
-            .stderr(stderr);
-        command
-            .env(EXCUSED_VARIABLE, folder.path().join(EXCUSED))
-            .env(BASE_VARIABLE, queue.base.as_str())
-            .env(ENTRY_VARIABLE, &entry.id);
-        command.env("FLAKEGATE_QUEUE_TARGETS", run.targets.join(" "));
-        for variable in GIT_VARIABLES {
-            command.env_remove(variable);
-        }
+        command.args(&self.recipe.arguments).env(EXCUSED_VARIABLE, folder.path().join(EXCUSED));
+        self.prepare(&mut command, &folder, run.id, (queue, entry))?;
         let (program, error) = match Group::spawn(command, &folder) {
-            Ok(group) => return Ok(Ok(Running { group, folder, run: run.clone() })),
+            Ok(group) => return Ok(Ok(Running { group, folder })),
             Err(error) => (Path::new(&self.recipe.program), error),
         };
         // Blame the entry only if it changed the program, or a typo would fail every entry.
@@ -211,9 +207,51 @@ impl Runner {
         }
     }
 
+    /// Gives a run's command its folder, its log and its variables.
+    fn prepare(
+        &self,
+        command: &mut Command,
+        folder: &TempFolder,
+        run: u64,
+        (queue, entry): (&Queue, &Entry),
+    ) -> Result<(), QueueError> {
+        let _ = fs::remove_file(self.log(run.saturating_sub(LOGS_KEPT)));
+        let log = File::create(self.log(run)).and_then(|log| Ok((log.try_clone()?, log)));
+        let (stdout, stderr) = log.map_err(|error| unwritable(&self.folder, &error))?;
+        command
+            .current_dir(folder.path().join(TREE))
+            .stdin(Stdio::null())
+            .stdout(stdout)
+            .stderr(stderr);
+        let targets = entry.run.as_ref().map(|run| run.targets.join(" "));
+        command
+            .env(BASE_VARIABLE, queue.base.as_str())
+            .env(ENTRY_VARIABLE, &entry.id)
+            .env("FLAKEGATE_QUEUE_TARGETS", targets.unwrap_or_default());
+        for variable in GIT_VARIABLES {
+            command.env_remove(variable);
+        }
+        Ok(())
+    }
+
     fn log(&self, run: u64) -> PathBuf {
         self.folder.join(format!("{run}.log"))
     }
+}
+
+/// Makes a run's temporary folder, with a work tree of `commit`.
+fn check_out(
+    repository: &GitRepository,
+    queue: &Queue,
+    commit: &CommitId,
+) -> Result<Result<TempFolder, GitError>, QueueError> {
+    let folder = TempFolder::new().map_err(|error| unwritable(&std::env::temp_dir(), &error))?;
+    let tree = folder.path().join(TREE);
+    // The base branch is there so that a command can compare with it.
+    let add_base = |tip| GitRepository::discover(&tree)?.add_branch(&queue.base, tip);
+    let checked_out =
+        repository.check_out(commit, &tree).and_then(|()| queue.tip.iter().try_for_each(add_base));
+    Ok(checked_out.map(|()| folder))
 }
 
 fn unwritable(folder: &Path, error: &io::Error) -> QueueError {

@@ -3,6 +3,7 @@
 mod backend;
 mod rates;
 mod script;
+mod suite;
 mod traffic;
 
 use std::cell::Cell;
@@ -17,7 +18,7 @@ pub use self::script::{Event, Script};
 pub use self::traffic::Traffic;
 use super::{MergeQueue, QueueError};
 use crate::model::api::QueueStatus;
-use crate::model::{BranchName, Entry, Queue};
+use crate::model::{BranchName, Entry, Priority, Queue};
 use crate::runtime::Generation;
 use crate::runtime::capabilities::Resources;
 use crate::store::{DataFolder, Slice, Store};
@@ -71,9 +72,11 @@ impl<'a> Simulation<'a> {
         id: &str,
         targets: Vec<String>,
         conflicts: &[String],
+        priority: Priority,
     ) -> Result<(), QueueError> {
         let entry = Entry {
             targets,
+            priority,
             ..Entry::new(
                 id.to_owned(),
                 self.backend.change(id, conflicts),
@@ -90,6 +93,7 @@ impl<'a> Simulation<'a> {
             self.store.queue(&self.base)?.0,
             self.store.ended_entries(&self.base, Slice::first(u32::MAX))?,
             Vec::new(),
+            self.now.get(),
         ))
     }
 }

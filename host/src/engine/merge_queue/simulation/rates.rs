@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use csv::{ReaderBuilder, StringRecord, Trim};
+use fastrand::Rng;
 
 /// How often each flaky test fails, independently of the others.
 pub struct FlakeRates(pub Vec<f64>);
@@ -24,6 +25,18 @@ impl FlakeRates {
     /// The share of runs in which at least one flaky test fails.
     pub fn of_a_run(&self) -> f64 {
         1.0 - self.0.iter().map(|rate| 1.0 - rate).product::<f64>()
+    }
+
+    /// The rows of the tests that fail in a run, given that at least one of them does.
+    pub fn draw_failures(&self, dice: &mut Rng) -> impl Iterator<Item = usize> {
+        let (draw, mut all_pass) = (dice.f64() * self.of_a_run(), 1.0);
+        let first = self.0.iter().position(|rate| {
+            all_pass *= 1.0 - rate;
+            draw < 1.0 - all_pass
+        });
+        let first = first.unwrap_or_default();
+        let later = (first + 1..self.0.len()).filter(|row| dice.f64() < self.0[*row]);
+        [first].into_iter().chain(later)
     }
 }
 

@@ -1,12 +1,16 @@
 //! A scenario: what happens to a queue, event by event.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
+use jiff::SignedDuration;
 use serde::Deserialize;
 
 use super::Simulation;
 use crate::engine::merge_queue::{self, QueueError};
-use crate::model::{EntryState, RunResult, Settings};
+use crate::model::{EntryState, Priority, RunResult, Settings, Suspects, Tally, TestId};
+
+/// In a scenario's partial runs, a flaky test fails one attempt in this many.
+const FLAKE_PERIOD: u32 = 5;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "an object with `events`")]
@@ -23,6 +27,7 @@ pub enum Event {
         id: String,
         targets: Vec<String>,
         conflicts: Vec<String>,
+        priority: Priority,
     },
     Pass {
         id: String,
@@ -31,11 +36,17 @@ pub enum Event {
     Fail {
         id: String,
         tests: BTreeSet<String>,
+        /// The entries that together make the tests fail. If empty, the tests are flaky. If `None`,
+        /// they cannot be repeated.
+        culprits: Option<Vec<String>>,
     },
     Cancel(String),
     Restart(String),
     /// A push directly to the base.
     Push(String),
+    Wait {
+        minutes: u32,
+    },
 }
 
 #[derive(Default, Deserialize)]
@@ -47,64 +58,81 @@ struct Keys {
     cancel: Option<String>,
     restart: Option<String>,
     push: Option<String>,
+    wait: Option<u32>,
     targets: Option<Vec<String>>,
     conflicts: Option<Vec<String>>,
+    priority: Option<Priority>,
     tests: Option<BTreeSet<String>>,
+    culprits: Option<Vec<String>>,
 }
 
 impl TryFrom<Keys> for Event {
     type Error = &'static str;
 
-    fn try_from(
-        Keys { add, pass, fail, cancel, restart, push, mut targets, mut conflicts, mut tests }: Keys,
-    ) -> Result<Self, Self::Error> {
+    fn try_from(mut keys: Keys) -> Result<Self, Self::Error> {
         let events = [
-            add.map(|id| Self::Add {
+            keys.add.map(|id| Self::Add {
                 id,
-                targets: targets.take().unwrap_or_default(),
-                conflicts: conflicts.take().unwrap_or_default(),
+                targets: keys.targets.take().unwrap_or_default(),
+                conflicts: keys.conflicts.take().unwrap_or_default(),
+                priority: keys.priority.take().unwrap_or_default(),
             }),
-            pass.map(|id| Self::Pass { id, tests: tests.take() }),
-            fail.map(|id| Self::Fail { id, tests: tests.take().unwrap_or_default() }),
-            cancel.map(Self::Cancel),
-            restart.map(Self::Restart),
-            push.map(Self::Push),
+            keys.pass.map(|id| Self::Pass { id, tests: keys.tests.take() }),
+            keys.fail.map(|id| {
+                let tests = keys.tests.take().unwrap_or_default();
+                Self::Fail { id, culprits: keys.culprits.take_if(|_| !tests.is_empty()), tests }
+            }),
+            keys.cancel.map(Self::Cancel),
+            keys.restart.map(Self::Restart),
+            keys.push.map(Self::Push),
+            keys.wait.map(|minutes| Self::Wait { minutes }),
         ];
         let mut events = events.into_iter().flatten();
         match (events.next(), events.next()) {
-            (Some(_), None) if targets.or(conflicts).is_some() => {
+            (Some(_), None) if keys.targets.or(keys.conflicts).is_some() => {
                 Err("`targets` and `conflicts` go only with `add`")
             }
-            (Some(_), None) if tests.is_some() => Err("`tests` goes only with `pass` or `fail`"),
+            (Some(_), None) if keys.priority.is_some() => Err("`priority` goes only with `add`"),
+            (Some(_), None) if keys.tests.is_some() => {
+                Err("`tests` goes only with `pass` or `fail`")
+            }
+            (Some(_), None) if keys.culprits.is_some() => {
+                Err("`culprits` goes only with `fail` and `tests`")
+            }
             (Some(event), None) => Ok(event),
             _ => Err(
-                "an event has just one of `add`, `pass`, `fail`, `cancel`, `restart` and `push`",
+                "an event has just one of `add`, `pass`, `fail`, `cancel`, `restart`, `push` and `wait`",
             ),
         }
     }
 }
 
 impl Simulation<'_> {
-    /// The queue settles after each event.
+    /// The queue settles after each event. Partial runs end at once.
     pub fn play(&self, events: &[Event]) -> Result<(), QueueError> {
+        let mut causes = BTreeMap::new();
         for (event, number) in events.iter().zip(1..) {
             self.happen(event.clone())
                 .map_err(|error| QueueError::Invalid(format!("event {number}: {error}")))?;
-            self.settle()?;
+            if let Event::Fail { tests, culprits: Some(culprits), .. } = event {
+                causes.extend(tests.iter().map(|test| (test, culprits)));
+            }
+            self.finish_partial_runs(&causes)?;
         }
         Ok(())
     }
 
     pub fn happen(&self, event: Event) -> Result<(), QueueError> {
-        let report = |id: &str, result| {
-            let queue = self.store.queue(&self.base)?.0;
-            let run = queue.entries[queue.expect(id, EntryState::Testing)?].run.as_ref();
-            run.map_or(Ok(()), |run| self.merge_queue().report(run.id, result).map(drop))
-        };
         match event {
-            Event::Add { id, targets, conflicts } => self.add(&id, targets, &conflicts),
-            Event::Pass { id, tests } => report(&id, RunResult::Green { passed: tests }),
-            Event::Fail { id, tests } => report(&id, RunResult::red("Its run was red.", tests)),
+            Event::Add { id, targets, conflicts, priority } => {
+                self.add(&id, targets, &conflicts, priority)
+            }
+            Event::Pass { id, tests } => self.finish(&id, RunResult::Green { passed: tests }),
+            Event::Fail { id, tests, culprits } => {
+                let failed = tests.iter().map(|test| TestId::new("", test));
+                let suspects = culprits.and_then(|_| Suspects::new(failed, true));
+                self.finish(&id, RunResult::red("Its run was red.", tests).with_suspects(suspects))
+            }
             Event::Cancel(id) => merge_queue::remove(
                 &self.store,
                 &self.base,
@@ -117,6 +145,44 @@ impl Simulation<'_> {
                 self.backend.push(&name);
                 Ok(())
             }
+            Event::Wait { minutes } => {
+                let later = self.now.get().checked_add(SignedDuration::from_mins(minutes.into()));
+                self.now
+                    .set(later.map_err(|_| QueueError::Invalid("that is too long".to_owned()))?);
+                Ok(())
+            }
         }
+    }
+
+    /// Ends the run that tests an entry, which may be the run of its batch.
+    fn finish(&self, id: &str, result: RunResult) -> Result<(), QueueError> {
+        let queue = self.store.queue(&self.base)?.0;
+        let carrier = queue.entries[queue.position(id)?].carrier.as_deref().unwrap_or(id);
+        let run = queue.entries[queue.expect(carrier, EntryState::Testing)?].run.as_ref();
+        run.map_or(Ok(()), |run| {
+            self.merge_queue().report(run.id, result, self.now.get()).map(drop)
+        })
+    }
+
+    /// `causes` has the culprits of each test.
+    fn finish_partial_runs(
+        &self,
+        causes: &BTreeMap<&String, &Vec<String>>,
+    ) -> Result<(), QueueError> {
+        while let Some((_, run)) = self.settle()?.running_partly().next() {
+            let changes: Vec<String> =
+                run.commit.iter().flat_map(|commit| self.backend.changes(commit)).collect();
+            let tally = |test: String| {
+                let failures = match &causes.get(&test)?[..] {
+                    [] => run.times / FLAKE_PERIOD,
+                    culprits if culprits.iter().all(|id| changes.contains(id)) => run.times,
+                    _ => 0,
+                };
+                Some((test, Tally { attempts: run.times, failures }))
+            };
+            let tallies = run.tests.iter().map(ToString::to_string).filter_map(tally).collect();
+            self.merge_queue().report_partial(run.id, tallies)?;
+        }
+        Ok(())
     }
 }

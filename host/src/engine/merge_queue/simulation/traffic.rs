@@ -2,18 +2,21 @@
 //! random numbers under all settings. So a comparison shows the effect of the settings, and not
 //! chance.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use fastrand::Rng;
 use jiff::{SignedDuration, Timestamp};
 
+use super::suite::Quality;
 use super::{FlakeRates, START, Simulation};
 use crate::engine::merge_queue::QueueError;
 use crate::model::api::Performance;
-use crate::model::{Digest, Entry, EntryState, RunResult, Settings};
+use crate::model::{Digest, EntryState, Priority, Queue, RunResult, Settings, Tallies};
 
 /// Ends the simulation if a policy reruns a broken change for ever.
 const MAX_RUNS_OF_A_CHANGE: u32 = 10_000;
+/// While an entry has no run, the policy is called this many times in the length of a run.
+const CALLS_IN_A_RUN: f64 = 30.0;
 
 /// Shares are from 0 to 1.
 pub struct Traffic {
@@ -32,14 +35,19 @@ pub struct Traffic {
     pub arrival_minutes: f64,
     /// The mean length of a run. Each run is up to 25% shorter or longer.
     pub run_minutes: f64,
+    /// The same for a partial run.
+    pub partial_minutes: f64,
+    /// The share of flaky tests and bugs that never fail in a partial run.
+    pub suite_only: f64,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Quality {
-    Good,
-    Broken,
-    Intermittent,
+enum Outcome {
+    Full(RunResult),
+    Partial(Tallies),
 }
+
+/// The end time and the outcome of each run in progress, by run id.
+type Runs = BTreeMap<u64, (Timestamp, Outcome)>;
 
 impl Traffic {
     /// A rejected change is not resubmitted, and a bad change that lands does not fail later runs.
@@ -48,75 +56,86 @@ impl Traffic {
         simulation: &Simulation,
         settings: Settings,
     ) -> Result<Performance, QueueError> {
-        let (mut added, mut next_arrival) = (0, START);
-        // The end time and the result of each run in progress, by run id.
-        let mut runs: BTreeMap<u64, (Timestamp, RunResult)> = BTreeMap::new();
+        let (mut added, mut next_arrival, mut next_call) = (0, Some(START), None);
+        let (mut runs, mut partial_runs) = (Runs::new(), 0);
         loop {
             let next_end = runs.iter().map(|(id, (end, _))| (*end, *id)).min();
-            match next_end.filter(|(end, _)| added == self.changes || *end <= next_arrival) {
-                Some((end, id)) => {
-                    simulation.now.set(end);
-                    runs.remove(&id)
-                        .map(|(_, result)| simulation.merge_queue().report(id, result))
-                        .transpose()?;
+            let Some(event) = next_end.map(|(end, _)| end).into_iter().chain(next_arrival).min()
+            else {
+                return self.performance(simulation, settings, partial_runs);
+            };
+            let now = next_call.map_or(event, |call| event.min(call));
+            simulation.now.set(now);
+            if let Some((id, (_, outcome))) =
+                next_end.filter(|(end, _)| *end == now).and_then(|(_, id)| runs.remove_entry(&id))
+            {
+                let merge_queue = simulation.merge_queue();
+                match outcome {
+                    Outcome::Full(result) => merge_queue.report(id, result, now).map(drop)?,
+                    Outcome::Partial(tallies) => merge_queue.report_partial(id, tallies)?,
                 }
-                None if added < self.changes => {
-                    simulation.now.set(next_arrival);
-                    added += 1;
-                    let mut dice = self.dice(&["arrival", &added.to_string()]);
-                    let target =
-                        (self.targets > 0).then(|| format!("t{}", dice.u32(..self.targets)));
-                    simulation.add(&added.to_string(), Vec::from_iter(target), &[])?;
-                    next_arrival =
-                        later(next_arrival, -self.arrival_minutes * (1.0 - dice.f64()).ln());
-                }
-                None => return self.performance(simulation, settings),
+            } else if next_arrival == Some(now) {
+                added += 1;
+                next_arrival =
+                    Some(self.arrive(simulation, added)?).filter(|_| added < self.changes);
             }
             let queue = simulation.settle()?;
-            runs.retain(|id, _| queue.running().any(|(_, run)| run.id == *id));
-            for (entry, run) in queue.running() {
-                if entry.runs > MAX_RUNS_OF_A_CHANGE {
-                    return Err(QueueError::Invalid(format!(
-                        "a change has had over {MAX_RUNS_OF_A_CHANGE} runs"
-                    )));
-                }
-                runs.entry(run.id).or_insert_with(|| self.run(entry, run.started_at));
+            partial_runs +=
+                queue.running_partly().filter(|(_, run)| !runs.contains_key(&run.id)).count()
+                    as u64;
+            self.follow(&queue, &mut runs)?;
+            let is_waiting = queue
+                .entries
+                .iter()
+                .any(|entry| entry.state == EntryState::Pending && entry.carrier.is_none());
+            next_call =
+                is_waiting.then(|| later(now, (self.run_minutes / CALLS_IN_A_RUN).max(1.0)));
+        }
+    }
+
+    /// Adds a change, and returns when the next one arrives.
+    fn arrive(&self, simulation: &Simulation, number: u32) -> Result<Timestamp, QueueError> {
+        let id = number.to_string();
+        let mut dice = self.dice(&["arrival", &id]);
+        let target = (self.targets > 0).then(|| format!("t{}", dice.u32(..self.targets)));
+        simulation.add(&id, Vec::from_iter(target), &[], Priority::Normal)?;
+        Ok(later(simulation.now.get(), -self.arrival_minutes * (1.0 - dice.f64()).ln()))
+    }
+
+    /// Drops the runs that the queue no longer needs, and draws the outcomes of its new runs.
+    fn follow(&self, queue: &Queue, runs: &mut Runs) -> Result<(), QueueError> {
+        let end =
+            |start, minutes: f64, dice: &mut Rng| later(start, minutes * (0.75 + dice.f64() / 2.0));
+        let mut known = std::mem::take(runs);
+        for (entry, run) in queue.running() {
+            if entry.runs > MAX_RUNS_OF_A_CHANGE {
+                return Err(QueueError::Invalid(format!(
+                    "a change has had over {MAX_RUNS_OF_A_CHANGE} runs"
+                )));
             }
-        }
-    }
-
-    fn run(&self, entry: &Entry, start: Timestamp) -> (Timestamp, RunResult) {
-        let mut dice = self.dice(&["run", &entry.id, &entry.runs.to_string()]);
-        let end = later(start, self.run_minutes * (0.75 + dice.f64() / 2.0));
-        let mut failed = BTreeSet::new();
-        failed.extend((dice.f64() < self.flakes.of_a_run()).then(|| "a flaky test".to_owned()));
-        for id in [&entry.id].into_iter().chain(&entry.tested_on) {
-            let fails = match self.quality(id) {
-                Quality::Good => false,
-                Quality::Broken => true,
-                Quality::Intermittent => dice.f64() < self.intermittent_rate,
+            let draw = || {
+                let dice = &mut self.dice(&["run", &entry.id, &entry.runs.to_string()]);
+                (
+                    end(run.started_at, self.run_minutes, dice),
+                    Outcome::Full(self.full_run(entry, dice)),
+                )
             };
-            failed.extend(fails.then(|| format!("a test of {id}")));
+            runs.insert(run.id, known.remove(&run.id).unwrap_or_else(draw));
         }
-        (
-            end,
-            if failed.is_empty() {
-                RunResult::Green { passed: None }
-            } else {
-                RunResult::red("Its run was red.", failed)
-            },
-        )
+        for (_, run) in queue.running_partly() {
+            let draw = || {
+                let dice = &mut self.dice(&["partial run", &run.id.to_string()]);
+                (
+                    end(run.started_at, self.partial_minutes, dice),
+                    Outcome::Partial(self.partial_run(queue, run, dice)),
+                )
+            };
+            runs.insert(run.id, known.remove(&run.id).unwrap_or_else(draw));
+        }
+        Ok(())
     }
 
-    fn quality(&self, id: &str) -> Quality {
-        match self.dice(&["quality", id]).f64() {
-            draw if draw < self.broken => Quality::Broken,
-            draw if draw < self.broken + self.intermittent => Quality::Intermittent,
-            _ => Quality::Good,
-        }
-    }
-
-    fn dice(&self, purpose: &[&str]) -> Rng {
+    pub(super) fn dice(&self, purpose: &[&str]) -> Rng {
         let digest =
             Digest::of_parts(purpose.iter().copied().chain([self.seed.to_string().as_str()]));
         Rng::with_seed(digest.0.first_chunk().copied().map_or(0, u64::from_le_bytes))
@@ -126,6 +145,7 @@ impl Traffic {
         &self,
         simulation: &Simulation,
         settings: Settings,
+        partial_runs: u64,
     ) -> Result<Performance, QueueError> {
         let entries = simulation.status()?.entries;
         let count = |quality, state: Option<EntryState>| {
@@ -153,6 +173,7 @@ impl Traffic {
             intermittent_landed: count(Quality::Intermittent, Some(EntryState::Merged)),
             stuck: entries.iter().filter(|entry| entry.ended_at.is_none()).count(),
             runs: entries.iter().map(|entry| u64::from(entry.runs)).sum(),
+            partial_runs,
             median_minutes: percentile(50),
             p95_minutes: percentile(95),
         })
