@@ -22,7 +22,7 @@ pub use self::explanation::{assessed, concluded};
 pub use self::flaky::{change_line, cost_line};
 pub use self::hunting::fails;
 pub use self::markdown::fenced;
-pub use self::queue::{entry_line, place_markdown, remark};
+pub use self::queue::{entry_line, outlook, place_markdown, remark};
 pub use self::summary::Inspection;
 pub use self::terminal::plain;
 pub use self::watching::{commit_lines, first_run_line, next_steps, strip_line};

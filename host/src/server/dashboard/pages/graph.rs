@@ -1,14 +1,17 @@
 //! Draws a queue's dependencies like a git graph: a row for each entry, and a lane for each
 //! sequence of dependent entries.
 
+use std::collections::BTreeMap;
+
 use maud::{Markup, html};
 
 use super::entry;
-use crate::model::{BranchName, Entry};
+use crate::model::{BranchName, Entry, Place};
+use crate::render::outlook;
 use crate::server::dashboard::Visit;
 
 /// The row height. It must match the height of the neighbouring rows in the style sheet.
-const ROW: usize = 40;
+const ROW: usize = 56;
 const LANE: usize = 24;
 
 #[derive(Debug, PartialEq)]
@@ -18,7 +21,12 @@ struct Node {
     parents: Vec<usize>,
 }
 
-pub fn draw(visit: &Visit, base: &BranchName, entries: &[&Entry]) -> Markup {
+pub fn draw(
+    visit: &Visit,
+    base: &BranchName,
+    entries: &[&Entry],
+    places: &BTreeMap<String, Place>,
+) -> Markup {
     let nodes = arrange(entries);
     // The base is above the first entry.
     let centre = |lane: usize, row: usize| (lane * LANE + LANE / 2, row * ROW + ROW / 2);
@@ -54,7 +62,12 @@ pub fn draw(visit: &Visit, base: &BranchName, entries: &[&Entry]) -> Markup {
                     b { (base) }
                 }
                 @for entry in entries {
-                    li { (entry::headline(visit, entry)) }
+                    li {
+                        (entry::headline(visit, entry))
+                        @if let Some(place) = places.get(&entry.id) {
+                            small.faint { "Number " (place.number) ". " (outlook(entry, place)) }
+                        }
+                    }
                 }
             }
         }

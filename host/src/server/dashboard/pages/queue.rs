@@ -37,14 +37,18 @@ pub fn page(visit: &Visit, _: &str) -> Result<Page, EngineError> {
 }
 
 fn of_base(visit: &Visit, base: &BranchName) -> Result<Markup, EngineError> {
-    let (store, entries) = (visit.store, visit.store.queue(base)?.0.entries);
+    let (store, queue) = (visit.store, visit.store.queue(base)?.0);
+    let (entries, places) = (queue.shown_entries(), queue.places(visit.now));
     let round = store.latest_round(&merge_queue::topic(base))?.filter(|_| !entries.is_empty());
     let drawn = visit.pager("graph", 3 * ROWS).of(&entries);
     let graph = html! {
+        @if queue.is_paused {
+            p { b { "The queue is paused." } " It starts and merges nothing." }
+        }
         @if drawn.items.is_empty() {
             p.empty { "Nothing waits to be merged." }
         } @else {
-            (graph::draw(visit, base, &drawn.items))
+            (graph::draw(visit, base, &drawn.items, &places))
             p.faint { "A line leads from each change up to those that it is tested on." }
         }
         (drawn.links)
