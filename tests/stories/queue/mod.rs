@@ -1,5 +1,6 @@
 //! The merge queue.
 
+mod batches;
 mod github;
 mod hub;
 mod limits;

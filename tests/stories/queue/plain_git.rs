@@ -91,6 +91,19 @@ impl Queue {
         fs::write(self.0.path(&format!("{entry}.exit")), code.to_string()).unwrap();
     }
 
+    /// Starts the queue again and again, and kills it soon after it has done something.
+    fn kill_until_merged(&self, count: usize, script: &str) {
+        let mut dice = fastrand::Rng::with_seed(1);
+        while self.summary().matches("merged").count() < count {
+            let (before, running) = (self.summary(), self.start("", script));
+            eventually("it does something", || self.summary() != before);
+            thread::sleep(Duration::from_millis(dice.u64(..60)));
+            drop(running);
+            // Like git, flakegate leaves a lock file if it is killed while it moves a branch.
+            let _ = fs::remove_file(self.0.repo().join(".git/refs/heads/main.lock"));
+        }
+    }
+
     fn files(&self) -> String {
         self.0.git("ls-tree --name-only main").replace('\n', " ")
     }
@@ -378,19 +391,43 @@ fn killed_at_any_moment_it_resumes_with_nothing_lost_or_merged_twice() {
     drop(running);
     is_cleared_away(&orphan);
 
-    let mut dice = fastrand::Rng::with_seed(1);
-    while queue.summary().matches("merged").count() < 12 {
-        let (before, running) = (queue.summary(), queue.start("", "true"));
-        eventually("it does something", || queue.summary() != before);
-        thread::sleep(Duration::from_millis(dice.u64(..60)));
-        drop(running);
-        // Like git, flakegate leaves a lock file if it is killed while it moves a branch.
-        let _ = fs::remove_file(queue.0.repo().join(".git/refs/heads/main.lock"));
-    }
+    queue.kill_until_merged(12, "true");
     assert_eq!(
         (queue.files(), queue.0.git("rev-list --count main")),
         (format!("{branches} shared"), "13".to_owned())
     );
+}
+
+#[test]
+fn killed_at_any_moment_it_keeps_its_batches_and_priorities() {
+    let queue = Queue::new(
+        "[queue]\nmethod = 'squash'\n[policy.optimistic-merge.settings]\nconcurrency = 1\nbatch_size = 3",
+    );
+    queue.add_all("a bad c d e f g h");
+    for words in ["add h --priority urgent", "add g --priority high", "add a --priority low"] {
+        Output::of(&mut queue.command(words)).exits(0);
+    }
+    queue.kill_until_merged(7, "test ! -e bad");
+    let landed = queue.0.git("log --reverse --format= --name-only main").replace('\n', " ");
+    assert_eq!(landed, "shared h g c d e f a");
+    assert!(queue.summary().contains("bad=failed/") && queue.summary().contains("d=merged/0"));
+}
+
+#[test]
+fn a_paused_queue_lets_its_runs_end_and_merges_nothing() {
+    let queue = Queue::new("");
+    queue.add_all("a");
+    let mut running = queue.start("--until-empty", OBEDIENT);
+    queue.began("a");
+    Output::of(&mut queue.command("pause")).exits(0).prints("It is paused.");
+    queue.add_all("b");
+    queue.end("a", 0);
+    assert!(running.0.wait().unwrap().success());
+    assert_eq!(queue.summary(), "a=passed/1 b=pending/0");
+
+    Output::of(&mut queue.command("resume")).exits(0).prints("b  Number 2. Expected wait:");
+    queue.run("", "true").exits(0);
+    assert_eq!(queue.summary(), "a=merged/1 b=merged/1");
 }
 
 #[test]

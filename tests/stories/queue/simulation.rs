@@ -72,6 +72,11 @@ fn a_scenario_that_makes_no_sense_is_refused_at_its_event() {
         (json!({ "events": [{ "pass": "A" }] }), "event 1: `A` is not in the queue"),
         (json!({ "events": [{ "add": "A", "pass": "A" }] }), "just one of"),
         (json!({ "events": [{ "add": "A", "tests": [] }] }), "goes only with"),
+        (
+            json!({ "events": [{ "add": "A" }, { "fail": "A", "culprits": [] }] }),
+            "`culprits` goes only with",
+        ),
+        (json!({ "settings": { "batch_size": 0 }, "events": [] }), "`batch_size`"),
         (json!({ "settings": { "concurrency": 0 }, "events": [] }), "`concurrency`"),
     ] {
         simulate(&scenario).refuses(&[cause]);
@@ -106,4 +111,22 @@ fn traffic_is_the_same_for_a_seed_and_shows_what_optimism_buys() {
         .exits(0)
         .prints(&format!("{} of {}", strict["good_evicted"], strict["good"]));
     run("").refuses(&["--project: bank, shop"]);
+}
+
+#[test]
+fn under_load_batches_save_runs_and_time_and_land_no_broken_change() {
+    let folder = TempDir::new().unwrap();
+    let words = "queue simulate --changes 80 --arrival-minutes 2 --broken 4 --intermittent 0 \
+                 --flake-rate 20 --compare batch_size=1,4 --format json";
+    let compared =
+        Output::of(flakegate(folder.path()).args(words.split_whitespace())).exits(0).json();
+    let [single, batched] = [0, 1].map(|row| &compared["results"][row]);
+    for measure in ["runs", "median_minutes"] {
+        let [single, batched] = [single, batched].map(|result| result[measure].as_f64().unwrap());
+        assert!(batched <= 0.6 * single, "{compared}");
+    }
+    assert!(batched["broken"] != 0 && batched["partial_runs"] != 0 && single["partial_runs"] == 0);
+    for measure in ["broken_landed", "good_evicted", "stuck"] {
+        assert_eq!(batched[measure], 0, "{compared}");
+    }
 }

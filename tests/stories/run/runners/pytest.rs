@@ -114,3 +114,32 @@ fn the_plugins_pass_mypy() {
     mypy.arg("--cache-dir").arg(installed("mypy-cache"));
     Output::of(mypy.args(["--strict", "host/src/runners/pytest"])).exits(0);
 }
+
+#[test]
+fn the_queue_repeats_a_failed_test_to_find_the_member_that_made_it_flaky() {
+    // Half of the attempts fail, so retrying the batch would land the bug.
+    const RACY: &str = "import os
+def total():
+    with open(os.environ['ATTEMPTS'], 'a') as attempts:
+        attempts.write('.')
+        return 2 - attempts.tell() % 2
+";
+    let test = "import shop\ndef test_total():\n    assert shop.total() == 2\n";
+    let suite = suite("-o pythonpath=src", &[("tests/test_cart.py", test)], &program("python"));
+    let project = suite.project.configure("[policy.optimistic-merge.settings]\nbatch_size = 3");
+    for (branch, file, text) in [("a", "a", "x"), ("racy", CODE, RACY), ("c", "c", "x")] {
+        project.on(branch, || project.commit(&[(file, text)]));
+        project.flakegate(&["queue", "add", branch]).exits(0);
+    }
+    let mut queue = crate::harness::flakegate(&project.repo());
+    queue.args(
+        "--config ../flakegate.toml queue run --until-empty --reports junit.xml --".split(' '),
+    );
+    queue.args(&suite.command).env("ATTEMPTS", project.path("attempts"));
+    Output::of(&mut queue)
+        .exits(0)
+        .says("The failed tests are being repeated.")
+        .prints("racy  tests.test_cart.test_total fails 15 of 30 attempts with only this change on the base, and 0 of 30 without it.")
+        .prints("merged           a  In a batch with c.");
+    assert_eq!(project.git("show main:src/shop/__init__.py"), CART.trim());
+}
