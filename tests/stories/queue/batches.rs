@@ -55,8 +55,8 @@ fn a_writers_urgent_label_cancels_the_workflow_in_its_way_and_branches_name_thei
     for (id, run) in [(1, "1-pr-1+api+"), (2, "2-pr-2+api+web+")] {
         let branch = format!("flakegate/queue/main/{run}");
         eventually(&branch, || hub.branches().contains_key(&branch));
-        let run =
-            json!({ "id": id, "head_branch": branch, "event": "push", "status": "in_progress" });
+        let commit = &hub.branches()[&branch];
+        let run = json!({ "id": id, "head_branch": branch, "head_sha": commit, "event": "push", "status": "in_progress" });
         hub.github.state().runs.push(run);
     }
     hub.finish("2-pr-2+api+web+", "failure");
@@ -69,7 +69,7 @@ fn a_writers_urgent_label_cancels_the_workflow_in_its_way_and_branches_name_thei
     hub.comes_to("#2=merged/2 #1=testing/2");
     let conclusions: Vec<Value> =
         hub.github.state().runs.iter().map(|run| run["conclusion"].clone()).collect();
-    assert_eq!(conclusions, [json!("cancelled"), Value::Null]);
+    assert_eq!(conclusions, [json!("cancelled"), Value::Null], "{}", hub.server.log());
 }
 
 #[test]
