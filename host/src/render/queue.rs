@@ -96,6 +96,12 @@ pub fn remark(entry: &Entry) -> String {
         (EntryState::Pending, _) => String::new(),
         (EntryState::Testing, _) if entry.carrier.is_some() => String::new(),
         (EntryState::Testing, _) => format!("Run {}, on {}.", entry.runs, on()),
+        (EntryState::Passed, _) if entry.tested_on.is_empty() => {
+            "It has not merged yet.".to_owned()
+        }
+        (EntryState::PendingFailure, _) if entry.carrier.is_some() => {
+            format!("The batch is red. {trouble}")
+        }
         (EntryState::Passed, _) => format!("It waits for {}.", on()),
         (EntryState::PendingFailure, _)
             if entry.partial_runs.iter().any(|run| run.tallies.is_none()) =>

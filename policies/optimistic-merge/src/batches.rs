@@ -32,7 +32,7 @@ pub fn stalled(queue: &Queue) -> BTreeSet<usize> {
     let mut stalled = BTreeSet::new();
     for red in (0..queue.entries.len()).filter(|at| queue.entries[*at].red) {
         let awaited_levels = match queue.diagnoses[red] {
-            Diagnosis::Open(_) => 0,
+            Diagnosis::Open(_) | Diagnosis::Culprits(_) => 0,
             Diagnosis::Flake => continue,
             _ if queue.settings.batch_size == 1 => continue,
             _ => queue.settings.pending_failure_depth,

@@ -5,24 +5,45 @@ use flakegate_sdk::log;
 use flakegate_sdk::steering::{PartialTrial, Step};
 
 use crate::batches::stalled;
-use crate::diagnosis::{Diagnosis, Question};
+use crate::diagnosis::{Culprit, Diagnosis, Question};
+use crate::inquiry::TIMES;
 use crate::queue::Queue;
 
 /// How often an entry is rerun for failures that are known to be flakes.
 const FLAKE_RERUNS: u32 = 3;
 
-/// Fails one entry that partial runs have shown to break a test. It need not be first in line.
+/// Fails the entries that partial runs have shown to break a test, even if they are not first in line.
+///
+/// That forgets the runs that included them, so it waits until all of those have been examined. A
+/// later culprit was tried on top of the first, and fails only if it also breaks its test alone.
 pub fn culprits(queue: &Queue) -> Vec<Step> {
-    Vec::from_iter(queue.diagnoses.iter().find_map(|diagnosis| {
-        let Diagnosis::Culprit { id, reason } = diagnosis else { return None };
-        Some(queue.entries.iter().find(|entry| entry.id == *id)?.fail(reason).into())
-    }))
+    let mut steps = Vec::new();
+    for (position, entry) in queue.entries.iter().enumerate() {
+        let mut culprits = queue.diagnoses.iter().flat_map(Diagnosis::culprits);
+        let is_proven = |culprit: &&Culprit| {
+            culprit.id == entry.id && (steps.is_empty() || culprit.fails_alone)
+        };
+        let Some(culprit) = culprits.find(is_proven) else { continue };
+        if queue
+            .red_runs_with(position)
+            .any(|red| matches!(queue.diagnoses[red], Diagnosis::Open(_)))
+        {
+            return Vec::new();
+        }
+        steps.push(entry.fail(&culprit.reason).into());
+    }
+    steps
 }
 
 pub fn partial_runs(queue: &Queue) -> Vec<Step> {
     let trials = queue.entries.iter().zip(&queue.diagnoses).flat_map(|(entry, diagnosis)| {
-        diagnosis.questions().iter().cloned().map(|Question { changes, tests, times }| {
-            Step::StartPartial(PartialTrial { entry: entry.id.clone(), changes, tests, times })
+        diagnosis.questions().iter().cloned().map(|Question { changes, tests }| {
+            Step::StartPartial(PartialTrial {
+                entry: entry.id.clone(),
+                changes,
+                tests,
+                times: TIMES,
+            })
         })
     });
     trials.take(queue.free_slots).collect()
@@ -69,12 +90,15 @@ fn fate(queue: &Queue, position: usize) -> Fate {
     let split = || Fate::Split(even_parts(&members, queue.free_slots));
 
     match queue.diagnoses[position] {
-        Diagnosis::Open(_) | Diagnosis::Culprit { .. } => Fate::Held,
-        Diagnosis::NewFailure => split(),
+        Diagnosis::Open(_) | Diagnosis::Culprits(_) => Fate::Held,
+        Diagnosis::NewFailure if !members.is_empty() => split(),
         _ if awaits_a_successor(queue, position) => Fate::Held,
         Diagnosis::Flake if entry.reruns < FLAKE_RERUNS => Fate::Rerun,
         _ if !members.is_empty() => split(),
         _ if entry.reruns < settings.reruns || lacks_evidence(queue, position) => Fate::Rerun,
+        Diagnosis::Flake => {
+            Fate::Fail("The failed tests are flaky without it too, but no run with it was green.")
+        }
         _ => Fate::Fail("No later run has vouched for it."),
     }
 }

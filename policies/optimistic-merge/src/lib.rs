@@ -6,6 +6,7 @@ mod batches;
 mod blame;
 mod diagnosis;
 mod graph;
+mod inquiry;
 mod merges;
 mod priorities;
 mod queue;

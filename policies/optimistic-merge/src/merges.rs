@@ -23,10 +23,9 @@ fn may_merge(queue: &Queue, position: usize) -> bool {
 /// A bug that fails only some runs may pass its own run, and show in a later one.
 fn includes_a_suspect(queue: &Queue, position: usize) -> bool {
     let Queue { graph, entries, .. } = queue;
-    let Some(red) = queue.under_diagnosis().find(|red| {
-        let mut merging = graph.dependencies(position).chain([position]);
-        merging.any(|entry| entry == *red || graph.depends(*red, entry))
-    }) else {
+    let mut red_runs =
+        graph.dependencies(position).chain([position]).flat_map(|at| queue.red_runs_with(at));
+    let Some(red) = red_runs.find(|red| queue.diagnoses[*red].is_pending()) else {
         return false;
     };
     log!("{} waits until it is known why {} is red", entries[position].id, entries[red].id);

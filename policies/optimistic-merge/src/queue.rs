@@ -47,9 +47,10 @@ impl<'a> Queue<'a> {
         self.entries[position].state == EntryState::Pending && !self.graph.is_member(position)
     }
 
-    /// The entries whose failures are still being examined.
-    pub fn under_diagnosis(&self) -> impl Iterator<Item = usize> {
-        (0..self.entries.len()).filter(|at| matches!(self.diagnoses[*at], Diagnosis::Open(_)))
+    /// The red entries whose runs included the entry at `position`.
+    pub fn red_runs_with(&self, position: usize) -> impl Iterator<Item = usize> {
+        let includes_it = move |at: &usize| *at == position || self.graph.depends(*at, position);
+        (position..self.entries.len()).filter(|at| self.entries[*at].red).filter(includes_it)
     }
 
     /// Starts one run for `batch`, which is not empty. Its last entry becomes the carrier.
@@ -66,13 +67,12 @@ fn diagnose(failures: &[Option<Failure>], graph: &Graph) -> Vec<Diagnosis> {
     let mut diagnoses: Vec<Diagnosis> = Vec::new();
     for (position, failure) in failures.iter().enumerate() {
         diagnoses.push(failure.as_ref().map_or(Diagnosis::Unknown, |failure| {
-            let earlier = graph.dependencies(position).filter(|at| diagnoses[*at].accuses());
-            let mut tests = earlier.flat_map(|at| &failures[at]).flat_map(|other| &other.suspects);
-            if tests.any(|other| failure.suspects.iter().any(|own| own.test == other.test)) {
-                Diagnosis::NewFailure
-            } else {
-                Diagnosis::of(failure)
-            }
+            Diagnosis::of(failure, |own| {
+                let earlier = graph.dependencies(position).filter(|at| diagnoses[*at].accuses());
+                let mut tests =
+                    earlier.flat_map(|at| &failures[at]).flat_map(|other| &other.suspects);
+                tests.any(|other| other.test == own.test)
+            })
         }));
     }
     diagnoses

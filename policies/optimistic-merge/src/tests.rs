@@ -61,7 +61,7 @@ fn failure(changes: &str, on_base: Tally, runs: &[(&str, u32)]) -> Failure {
     };
     Failure {
         changes: ids(changes),
-        suspects: vec![Suspect { test: "t".to_owned(), on_base }],
+        suspects: vec![Suspect { test: "t".to_owned(), on_base, is_touched: false }],
         is_complete: true,
         partial_runs: runs.iter().map(run).collect(),
     }
@@ -150,22 +150,31 @@ fn repeating_tells_a_flake_from_a_new_failure() {
         (known, &[("AB", 3)], "flake"),
         (known, &[("AB", 0)], "flake"),
         (known, &[("AB", 30)], "asks "),
-        (known, &[("AB", 30), ("", 3)], "asks B A"),
+        (known, &[("AB", 30), ("", 3)], "asks A"),
         (clean, &[("AB", 0)], "unknown"),
         (clean, &[("AB", 6), ("", 5)], "flake"),
         (clean, &[("AB", 30), ("", 30)], "unknown"),
         (clean, &[("AB", 3), ("", 0)], "asks AB"),
         (clean, &[("AB", 3), ("", 0), ("AB", 0)], "asks "),
         (clean, &[("AB", 1), ("", 0), ("AB", 0), ("", 0), ("AB", 0), ("", 0)], "unknown"),
-        (clean, &[("AB", 15), ("", 0), ("B", 1), ("A", 12)], "blames A"),
-        (clean, &[("AB", 15), ("", 0), ("B", 0), ("A", 0)], "new"),
+        (clean, &[("AB", 15), ("", 0), ("A", 12)], "blames A"),
+        (clean, &[("AB", 15), ("", 0), ("A", 0)], "asks AB"),
+        // B fails only on top of A, which it needs.
+        (clean, &[("AB", 15), ("", 0), ("A", 0), ("AB", 14), ("B", 0)], "blames B"),
+        // An outage has ended.
+        (clean, &[("AB", 30), ("", 0), ("A", 0), ("AB", 0)], "unknown"),
+        (
+            clean,
+            &[("AB", 15), ("", 0), ("A", 1), ("AB", 4), ("AB", 2), ("A", 2), ("AB", 3), ("A", 2)],
+            "new",
+        ),
     ] {
-        let found = match Diagnosis::of(&failure("AB", history, runs)) {
+        let found = match Diagnosis::of(&failure("AB", history, runs), |_| false) {
             Diagnosis::Open(questions) => {
                 let changes = questions.iter().map(|question| question.changes.concat());
                 format!("asks {}", changes.collect::<Vec<_>>().join(" "))
             }
-            Diagnosis::Culprit { id, .. } => format!("blames {id}"),
+            Diagnosis::Culprits(culprits) => format!("blames {}", culprits[0].id),
             Diagnosis::Flake => "flake".to_owned(),
             Diagnosis::NewFailure => "new".to_owned(),
             Diagnosis::Unknown => "unknown".to_owned(),
@@ -173,15 +182,26 @@ fn repeating_tells_a_flake_from_a_new_failure() {
         assert_eq!(found, expected, "{runs:?}");
     }
     let crashed = Failure { is_complete: false, ..failure("AB", known, &[("AB", 3)]) };
-    assert_eq!(Diagnosis::of(&crashed), Diagnosis::Unknown);
+    assert_eq!(Diagnosis::of(&crashed, |_| false), Diagnosis::Unknown);
+}
+
+#[test]
+fn a_test_that_the_base_lacks_blames_only_an_entry_that_wrote_it() {
+    for (is_touched, expected) in [(true, "fail A"), (false, "rerun A")] {
+        let mut failure = failure("A", Tally::default(), &[("A", 15), ("", 0), ("A", 15)]);
+        failure.partial_runs[1].tests[0].tally = Some(Tally::default());
+        failure.suspects[0].is_touched = is_touched;
+        let mut host = queue(&[PendingFailure]);
+        host.queue.failures.insert("A".to_owned(), failure);
+        assert_eq!(steps(&mut host, &batching(1)), expected);
+    }
 }
 
 #[test]
 fn a_lucky_green_run_does_not_merge_a_suspect() {
     for (runs, expected) in [
         (&[][..], "repeat on [ABCD]"),
-        (&[("ABCD", 15), ("", 0), ("D", 0), ("C", 0), ("B", 14)], "fail B"),
-        (&[("ABCD", 15), ("", 0), ("D", 0), ("C", 0), ("B", 0), ("A", 0)], "start AB"),
+        (&[("ABCD", 15), ("", 0), ("A", 0), ("AB", 14), ("ABC", 16), ("B", 9)], "fail B"),
         (&[("ABCD", 15), ("", 14)], "merge E"),
     ] {
         let mut host = batch(&[PendingFailure, Passed]);

@@ -73,7 +73,7 @@ fn a_scenario_that_makes_no_sense_is_refused_at_its_event() {
         (json!({ "events": [{ "add": "A", "pass": "A" }] }), "just one of"),
         (json!({ "events": [{ "add": "A", "tests": [] }] }), "goes only with"),
         (
-            json!({ "events": [{ "add": "A" }, { "fail": "A", "culprits": [] }] }),
+            json!({ "events": [{ "add": "A" }, { "pass": "A", "culprits": {} }] }),
             "`culprits` goes only with",
         ),
         (json!({ "settings": { "batch_size": 0 }, "events": [] }), "`batch_size`"),

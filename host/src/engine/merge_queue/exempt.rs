@@ -6,7 +6,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::missing::missing_tests;
-use super::suspects::{Repeating, suspects};
+use super::suspects::Repeating;
 use super::{MergeQueue, QueueError};
 use crate::model::{
     BranchName, Clock, Job, JobName, PullRequest, Run, RunId, RunResult, Status, Subject, TestId,
@@ -47,9 +47,8 @@ impl MergeQueue<'_> {
             };
             red.cause = format!("{} Its failed tests are exempt, but {doubt}.", red.cause);
         }
-        if repeating == Repeating::Possible {
-            let is_explained = input.run.jobs.values().all(|job| job.problems().is_empty());
-            red.suspects = suspects(self.store, self.base, failed, is_explained)?;
+        if let Repeating::PossibleIn(git) = repeating {
+            red.suspects = self.suspects(git, &input.run, failed)?;
         }
         self.store.note_red_run(run, &red.tests.iter().flatten().collect::<Vec<_>>())?;
         self.report(run.id, RunResult::Red(red), now)

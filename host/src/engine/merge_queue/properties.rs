@@ -120,8 +120,12 @@ impl Step {
             }
             Self::Fail { run, tests, can_repeat } => Event::Fail {
                 id: running(run)?,
+                culprits: tests
+                    .iter()
+                    .filter(|_| can_repeat)
+                    .map(|test| (test.clone(), Vec::new()))
+                    .collect(),
                 tests: BTreeSet::from_iter(tests),
-                culprits: can_repeat.then(Vec::new),
             },
             Self::Repeat { .. } => return None,
             Self::Wait => Event::Wait { minutes: 5 },
@@ -139,7 +143,7 @@ struct Auditor {
     proven: BTreeSet<String>,
     /// The changes of each green run.
     green: Vec<Vec<String>>,
-    /// The changes of each partial run that had failures.
+    /// The changes of each partial run that had failures, newest first.
     failing: Vec<Vec<String>>,
     pushes: Vec<String>,
     /// The changes on the base, newest first.
@@ -211,12 +215,10 @@ impl Auditor {
 
         let entries = simulation.status().unwrap().entries;
         for entry in entries.iter().filter(|entry| entry.ended_at.is_some()) {
-            let is_alone = |changes: &Vec<String>| {
-                changes.iter().filter(|change| !base.contains(change)).eq([&entry.id])
-            };
+            let is_on_top = |changes: &Vec<String>| changes.first() == Some(&entry.id);
             if ended.insert(entry.id.clone())
                 && entry.state == EntryState::Failed
-                && !failing.iter().any(is_alone)
+                && !failing.iter().any(is_on_top)
             {
                 let tested =
                     entry.run.iter().flat_map(|run| simulation.backend.changes(&run.commit));
@@ -289,7 +291,7 @@ fn marks(entry: &Entry) -> impl Iterator<Item = &'static str> {
     let (is_merged, has_failed) =
         (entry.state == EntryState::Merged, entry.state == EntryState::Failed);
     let is_culprit =
-        entry.reason.as_ref().is_some_and(|reason| reason.contains("only this change"));
+        entry.reason.as_ref().is_some_and(|reason| reason.contains("attempts with this change"));
     let marks = [
         ("vouched for", is_merged && entry.vouched_by.is_some() && entry.red.is_some()),
         ("merged in a batch", is_merged && entry.carrier.is_some()),
@@ -303,7 +305,8 @@ fn marks(entry: &Entry) -> impl Iterator<Item = &'static str> {
 }
 
 #[test]
-fn in_any_order_of_events_every_entry_ends_merges_only_on_a_green_run_and_is_blamed_only_alone() {
+fn in_any_order_of_events_every_entry_ends_merges_only_on_a_green_run_and_is_blamed_only_for_itself()
+ {
     let seen = RefCell::new(BTreeSet::new());
     proptest!(ProptestConfig::with_cases(200), |(story in story())| {
         seen.borrow_mut().extend(play(story).entries.iter().flat_map(marks));

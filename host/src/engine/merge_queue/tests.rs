@@ -62,8 +62,8 @@ fn whatever_a_policy_asks_for_is_checked() {
     let simulation = Simulation::new(&STOCK).unwrap();
     let fail = Event::Fail {
         id: "A".to_owned(),
-        tests: ["t".to_owned()].into(),
-        culprits: Some(Vec::new()),
+        tests: [].into(),
+        culprits: [("t".to_owned(), Vec::new())].into(),
     };
     simulation.play(&[add("A"), add("B"), add_with("C", &[], &["A"]), fail]).unwrap();
     simulation.happen(add("D")).unwrap();

@@ -25,12 +25,18 @@ pub struct Suspect {
     pub test: TestId,
     /// How often the test has flaked in the recent history of the base branch.
     pub on_base: Tally,
+    /// Whether the run's entries add or edit the test. Moving or renaming it does not count.
+    pub is_touched: bool,
 }
 
 impl Suspects {
     /// `explain_the_run` is false if something besides the `failed` tests went wrong.
     pub fn new(failed: impl IntoIterator<Item = TestId>, explain_the_run: bool) -> Option<Self> {
-        let mut failed = failed.into_iter().map(|test| Suspect { test, on_base: Tally::default() });
+        let mut failed = failed.into_iter().map(|test| Suspect {
+            test,
+            on_base: Tally::default(),
+            is_touched: false,
+        });
         let tests: Vec<Suspect> = failed.by_ref().take(MAX_SUSPECTS).collect();
         let is_complete = explain_the_run && failed.next().is_none();
         (!tests.is_empty()).then_some(Self { tests, is_complete })

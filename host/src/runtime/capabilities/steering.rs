@@ -24,6 +24,7 @@ impl steering::Host for Call {
             let tests = suspects.tests.iter().map(|suspect| Suspect {
                 test: suspect.test.to_string(),
                 on_base: suspect.on_base.into(),
+                is_touched: suspect.is_touched,
             });
             Some(Failure {
                 changes: entry.changes().cloned().collect(),

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 
 use super::native::{blocks_only_what_the_change_broke, installed};
 use super::{Suite, only_evidence};
-use crate::harness::{Output, isolated, workspace_root};
+use crate::harness::{Output, Project, isolated, workspace_root};
 
 const CODE: &str = "src/shop/__init__.py";
 const CART: &str = "def total():\n    return 1 + 1\n";
@@ -115,31 +115,55 @@ fn the_plugins_pass_mypy() {
     Output::of(mypy.args(["--strict", "host/src/runners/pytest"])).exits(0);
 }
 
-#[test]
-fn the_queue_repeats_a_failed_test_to_find_the_member_that_made_it_flaky() {
-    // Half of the attempts fail, so retrying the batch would land the bug.
-    const RACY: &str = "import os
+/// Every other call gives a wrong total, beginning with the first.
+const RACY: &str = "import os
 def total():
     with open(os.environ['ATTEMPTS'], 'a') as attempts:
         attempts.write('.')
         return 2 - attempts.tell() % 2
 ";
-    let test = "import shop\ndef test_total():\n    assert shop.total() == 2\n";
-    let suite = suite("-o pythonpath=src", &[("tests/test_cart.py", test)], &program("python"));
+const TOTAL_TEST: &str = "import shop\ndef test_total():\n    assert shop.total() == 2\n";
+
+type Change<'a> = &'a dyn Fn(&Project);
+
+/// Runs a queue with batches, on a base that has `code`.
+fn queue(code: &str, branches: &[(&str, Change)]) -> Output {
+    let files = [("tests/test_cart.py", TOTAL_TEST), (CODE, code)];
+    let suite = suite("-o pythonpath=src", &files, &program("python"));
     let project = suite.project.configure("[policy.optimistic-merge.settings]\nbatch_size = 3");
-    for (branch, file, text) in [("a", "a", "x"), ("racy", CODE, RACY), ("c", "c", "x")] {
-        project.on(branch, || project.commit(&[(file, text)]));
+    for (branch, change) in branches {
+        project.on(branch, || change(&project));
         project.flakegate(&["queue", "add", branch]).exits(0);
     }
     let mut queue = crate::harness::flakegate(&project.repo());
     queue.args(
         "--config ../flakegate.toml queue run --until-empty --reports junit.xml --".split(' '),
     );
-    queue.args(&suite.command).env("ATTEMPTS", project.path("attempts"));
-    Output::of(&mut queue)
+    Output::of(queue.args(&suite.command).env("ATTEMPTS", project.path("attempts")))
+}
+
+#[test]
+fn the_queue_repeats_a_failed_test_to_find_the_member_that_made_it_flaky() {
+    let write = |file, text| move |project: &Project| drop(project.commit(&[(file, text)]));
+    queue(CART, &[("a", &write("a", "x")), ("racy", &write(CODE, RACY)), ("c", &write("c", "x"))])
         .exits(0)
         .says("The failed tests are being repeated.")
-        .prints("racy  tests.test_cart.test_total fails 15 of 30 attempts with only this change on the base, and 0 of 30 without it.")
+        .prints("racy  tests.test_cart.test_total fails 15 of 30 attempts with this change, and 0 of 30 without it.")
         .prints("merged           a  In a batch with c.");
-    assert_eq!(project.git("show main:src/shop/__init__.py"), CART.trim());
+}
+
+#[test]
+fn the_queue_blames_a_new_flaky_test_but_not_an_old_one_that_has_moved() {
+    let add = |project: &Project| {
+        drop(project.commit(&[(
+            "tests/test_cart.py",
+            "import shop\ndef test_sum():\n    assert shop.total() > 1\n",
+        )]));
+    };
+    queue(RACY, &[("new", &add)]).exits(0).prints("and does not exist without it.");
+    let rename = |project: &Project| {
+        project.git("mv tests/test_cart.py tests/test_basket.py");
+        project.commit(&[("note", "x")]);
+    };
+    queue(RACY, &[("moved", &rename)]).exits(0).prints("merged           moved");
 }

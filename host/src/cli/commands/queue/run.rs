@@ -131,7 +131,7 @@ impl QueueLoop {
             backend: &backend,
             base,
         };
-        for warning in self.runner.collect(merge_queue)? {
+        for warning in self.runner.collect(merge_queue, git)? {
             self.display.warn(&warning);
         }
         merge_queue.expire(&store.queue(base)?.0, settings.timeout(), now)?;

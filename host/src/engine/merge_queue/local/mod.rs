@@ -96,7 +96,11 @@ impl Runner {
     }
 
     /// Reports the runs that have ended, and returns the warnings about them.
-    pub fn collect(&mut self, merge_queue: MergeQueue) -> Result<Vec<String>, QueueError> {
+    pub fn collect(
+        &mut self,
+        merge_queue: MergeQueue,
+        repository: &GitRepository,
+    ) -> Result<Vec<String>, QueueError> {
         let mut warnings = self.collect_partial(merge_queue)?;
         let ended: Vec<_> = self
             .running
@@ -119,7 +123,7 @@ impl Runner {
                     &run,
                     ended.result(&self.log(id)),
                     ended.jobs(|code| adapter.is_test_failure(code)),
-                    Repeating::Possible,
+                    Repeating::PossibleIn(repository),
                 )?;
                 let about_run = ended.warnings(merge_queue.store, merge_queue.base, &run)?;
                 let tree = format!("{}{MAIN_SEPARATOR}", tree.display());

@@ -12,6 +12,9 @@ use crate::model::{EntryState, Priority, RunResult, Settings, Suspects, Tally, T
 /// In a scenario's partial runs, a flaky test fails one attempt in this many.
 const FLAKE_PERIOD: u32 = 5;
 
+/// For each test, the entries that together make it fail. A test with none is flaky.
+type Culprits = BTreeMap<String, Vec<String>>;
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "an object with `events`")]
 pub struct Script {
@@ -36,9 +39,8 @@ pub enum Event {
     Fail {
         id: String,
         tests: BTreeSet<String>,
-        /// The entries that together make the tests fail. If empty, the tests are flaky. If `None`,
-        /// they cannot be repeated.
-        culprits: Option<Vec<String>>,
+        /// The failed tests that can be repeated.
+        culprits: Culprits,
     },
     Cancel(String),
     Restart(String),
@@ -63,7 +65,7 @@ struct Keys {
     conflicts: Option<Vec<String>>,
     priority: Option<Priority>,
     tests: Option<BTreeSet<String>>,
-    culprits: Option<Vec<String>>,
+    culprits: Option<Culprits>,
 }
 
 impl TryFrom<Keys> for Event {
@@ -78,9 +80,10 @@ impl TryFrom<Keys> for Event {
                 priority: keys.priority.take().unwrap_or_default(),
             }),
             keys.pass.map(|id| Self::Pass { id, tests: keys.tests.take() }),
-            keys.fail.map(|id| {
-                let tests = keys.tests.take().unwrap_or_default();
-                Self::Fail { id, culprits: keys.culprits.take_if(|_| !tests.is_empty()), tests }
+            keys.fail.map(|id| Self::Fail {
+                id,
+                tests: keys.tests.take().unwrap_or_default(),
+                culprits: keys.culprits.take().unwrap_or_default(),
             }),
             keys.cancel.map(Self::Cancel),
             keys.restart.map(Self::Restart),
@@ -96,9 +99,7 @@ impl TryFrom<Keys> for Event {
             (Some(_), None) if keys.tests.is_some() => {
                 Err("`tests` goes only with `pass` or `fail`")
             }
-            (Some(_), None) if keys.culprits.is_some() => {
-                Err("`culprits` goes only with `fail` and `tests`")
-            }
+            (Some(_), None) if keys.culprits.is_some() => Err("`culprits` goes only with `fail`"),
             (Some(event), None) => Ok(event),
             _ => Err(
                 "an event has just one of `add`, `pass`, `fail`, `cancel`, `restart`, `push` and `wait`",
@@ -110,12 +111,12 @@ impl TryFrom<Keys> for Event {
 impl Simulation<'_> {
     /// The queue settles after each event. Partial runs end at once.
     pub fn play(&self, events: &[Event]) -> Result<(), QueueError> {
-        let mut causes = BTreeMap::new();
+        let mut causes = Culprits::new();
         for (event, number) in events.iter().zip(1..) {
             self.happen(event.clone())
                 .map_err(|error| QueueError::Invalid(format!("event {number}: {error}")))?;
-            if let Event::Fail { tests, culprits: Some(culprits), .. } = event {
-                causes.extend(tests.iter().map(|test| (test, culprits)));
+            if let Event::Fail { culprits, .. } = event {
+                causes.extend(culprits.clone());
             }
             self.finish_partial_runs(&causes)?;
         }
@@ -128,9 +129,10 @@ impl Simulation<'_> {
                 self.add(&id, targets, &conflicts, priority)
             }
             Event::Pass { id, tests } => self.finish(&id, RunResult::Green { passed: tests }),
-            Event::Fail { id, tests, culprits } => {
-                let failed = tests.iter().map(|test| TestId::new("", test));
-                let suspects = culprits.and_then(|_| Suspects::new(failed, true));
+            Event::Fail { id, mut tests, culprits } => {
+                tests.extend(culprits.keys().cloned());
+                let repeatable = culprits.keys().map(|test| TestId::new("", test));
+                let suspects = Suspects::new(repeatable, tests.len() == culprits.len());
                 self.finish(&id, RunResult::red("Its run was red.", tests).with_suspects(suspects))
             }
             Event::Cancel(id) => merge_queue::remove(
@@ -164,11 +166,7 @@ impl Simulation<'_> {
         })
     }
 
-    /// `causes` has the culprits of each test.
-    fn finish_partial_runs(
-        &self,
-        causes: &BTreeMap<&String, &Vec<String>>,
-    ) -> Result<(), QueueError> {
+    fn finish_partial_runs(&self, causes: &Culprits) -> Result<(), QueueError> {
         while let Some((_, run)) = self.settle()?.running_partly().next() {
             let changes: Vec<String> =
                 run.commit.iter().flat_map(|commit| self.backend.changes(commit)).collect();
