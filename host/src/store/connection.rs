@@ -137,6 +137,13 @@ impl Connection {
         walk_pages(sql, visit, |page| session.kept_query(&revision, page, parameters))
     }
 
+    /// With hundreds of repositories, the pages that idle connections keep would be most of the memory.
+    pub fn drop_cached_pages(&self) {
+        if let Self::Sqlite(connection) = self {
+            let _ = connection.release_memory();
+        }
+    }
+
     pub fn note_new_history(&self) -> Result<(), Fault> {
         let Self::Postgres(session) = self else { return Ok(()) };
         session.defer("DELETE FROM history_revisions", &[])?;

@@ -85,8 +85,8 @@ pub(super) fn insert(
         let tests: Vec<_> = job.results().iter().map(|result| &result.test).collect();
         let numbers = names::intern(connection, &tests, looked_up)?;
         let own_row = match &job.carried_from {
-            Some(earlier) => insert_run(connection, run, earlier, origin)?.0,
-            None => row,
+            Some(earlier) => insert_run(connection, run, earlier, origin)?,
+            None => (row, recorded),
         };
         let (job_run, before) = insert_job(connection, own_row, name, job, &numbers)?;
         let is_branch = matches!(origin, Origin::Branch(_));
@@ -139,15 +139,19 @@ fn insert_run(
 /// calls. Returns the job's row id, and the tests that the job already had.
 fn insert_job(
     connection: &Connection,
-    run: i64,
+    (run, recorded): (i64, Recorded),
     name: &JobName,
     job: &Job,
     numbers: &[u32],
 ) -> Result<(i64, RoaringBitmap), Fault> {
     let select = format!("SELECT {JOB_RUN} {FROM_JOB_RUNS} WHERE runs.id = ? AND job = ?");
     let read = |row: &Row| Ok((TestSets::read(row)?, read_problems(row)?, unreliable(row)?));
+    let stored = match recorded {
+        Recorded::New => None,
+        Recorded::Merged => connection.optional(&select, params![run, name.as_str()], read)?,
+    };
     let (TestSets { mut reported, mut skipped, mut muted }, mut problems, before) =
-        connection.optional(&select, params![run, name.as_str()], read)?.unwrap_or_default();
+        stored.unwrap_or_default();
 
     let (reported_before, mut changed, mut duration_ms) = (reported.clone(), Vec::new(), 0_u32);
     for (result, &number) in job.results().iter().zip(numbers) {

@@ -58,6 +58,8 @@ impl SqliteFile {
         if connection.is_autocommit()
             && connection.progress_handler(0, None::<fn() -> bool>).is_ok()
         {
+            // The next write would make its cached pages stale anyway.
+            let _ = connection.release_memory();
             self.idle.lock().push(connection);
         }
     }

@@ -59,6 +59,9 @@ impl Writer {
         // PostgreSQL goes back to the pool between batches, since all repositories share those.
         let is_kept =
             matches!((&ending, &connection), (None, _) | (Some(Ok(())), Connection::Sqlite(_)));
+        if ending.is_some() && self.waiting.load(Ordering::SeqCst) == 0 {
+            connection.drop_cached_pages();
+        }
         state.connection = is_kept.then_some(connection);
         if let Some(ending) = ending {
             std::mem::take(&mut state.batch).get_or_init(|| ending);

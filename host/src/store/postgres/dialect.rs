@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-const REPLACEMENTS: [(&str, &str); 6] = [
+const REPLACEMENTS: [(&str, &str); 8] = [
     // Every unique index starts with the repository.
     ("ON CONFLICT (", "ON CONFLICT (repository, "),
     (" LIKE ", " ILIKE "),
@@ -18,6 +18,14 @@ const REPLACEMENTS: [(&str, &str); 6] = [
     (
         "JOIN runs ON runs.id = run_id",
         "JOIN LATERAL (SELECT * FROM runs WHERE id = run_id OFFSET 0) AS runs ON TRUE",
+    ),
+    (
+        "JOIN job_runs ON job_run_id = job_runs.id",
+        "JOIN LATERAL (SELECT * FROM job_runs WHERE id = job_run_id OFFSET 0) AS job_runs ON TRUE",
+    ),
+    (
+        "JOIN unreliable_results ON job_run_id = job_runs.id",
+        "JOIN LATERAL (SELECT * FROM unreliable_results WHERE job_run_id = job_runs.id OFFSET 0) AS unreliable_results ON TRUE",
     ),
 ];
 
