@@ -87,20 +87,23 @@ fn first_unreliable_elsewhere(
     connection.one(select, &in_order(select, &parameters), |row| row.get(0))
 }
 
+/// An alert's policy and test, and its row id and state.
+type StoredAlert = (String, TestId, (i64, AlertState));
+
+pub(super) fn stored(store: &Store, subject: &str) -> Result<Vec<StoredAlert>, StoreError> {
+    let select = "SELECT class, name, policy, id, state FROM alerts WHERE subject = ? ORDER BY id";
+    store.rows(select, params![subject], |row| {
+        Ok((row.get("policy")?, names::test_id(row)?, (row.get("id")?, read_name(row, "state")?)))
+    })
+}
+
 /// Updates the stored alerts with the alerts that the decision's policies returned.
 pub(super) fn update(
     connection: &Connection,
     subject: &str,
+    stored: &[StoredAlert],
     decision: &Decision,
 ) -> Result<(), Fault> {
-    let select = "SELECT class, name, policy, id, state FROM alerts WHERE subject = ? ORDER BY id";
-    let stored = connection.all(select, params![subject], |row| {
-        Ok((
-            row.get::<String>("policy")?,
-            names::test_id(row)?,
-            (row.get("id")?, read_name(row, "state")?),
-        ))
-    })?;
     for outcome in decision.outcomes.iter().filter(|outcome| outcome.error.is_none()) {
         let (policy, is_shadow) =
             (outcome.policy.name.as_str(), outcome.policy.mode == Mode::Shadow);

@@ -40,6 +40,10 @@ impl Store {
     ) -> Result<WriteResult, StoreError> {
         let subject = subject_key(&decision.pull_request.subject);
         let record = encode_document(decision);
+        // Writes take turns, so these are read beforehand. Only a decision changes them, and that
+        // would overtake this one.
+        let standing = self.standing(&decision.pull_request.subject)?;
+        let alerts = alerts::stored(self, &subject)?;
         self.write(|connection| {
             if connection.one(LATEST_SEQUENCE, params![subject], |row| row.get(0).map(Sequence))?
                 != read_at
@@ -50,8 +54,8 @@ impl Store {
             outbox::insert(connection, effects)?;
             let origin = Origin::PullRequest(&decision.pull_request, Some(&decision.id));
             let (row, _) = runs::insert(connection, run, &origin, self.folder.looked_up())?;
-            standings::update(connection, &subject, decision, run)?;
-            alerts::update(connection, &subject, decision)?;
+            standings::update(connection, &subject, standing, decision, run)?;
+            alerts::update(connection, &subject, &alerts, decision)?;
             costs::note_decision(connection, &subject, decision, run)?;
             save_states(connection, &subject, &decision.outcomes)?;
             connection.run(

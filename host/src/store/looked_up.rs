@@ -1,6 +1,7 @@
 //! The numbers of tests that a check has just read, so that storing its run need not read them again.
 
 use std::collections::HashMap;
+use std::collections::hash_map::Entry::Occupied;
 
 use parking_lot::Mutex;
 use xxhash_rust::xxh3::Xxh3;
@@ -13,7 +14,13 @@ const MAX_CLASSES: usize = 20_000;
 /// A test's number never changes once it is committed, so no entry goes stale. The key is a hash of
 /// the ids of one class.
 #[derive(Default)]
-pub struct LookedUp(Mutex<HashMap<u128, Vec<u32>>>);
+pub struct LookedUp(Mutex<HashMap<u128, Class>>);
+
+struct Class {
+    numbers: Vec<u32>,
+    /// Checks that run at the same time mostly have the same tests.
+    checks: usize,
+}
 
 impl LookedUp {
     /// `numbers` must come from committed rows. A class with a new test is left out.
@@ -25,14 +32,25 @@ impl LookedUp {
         for same_class in tests.chunk_by(|a, b| a.class == b.class) {
             let own =
                 numbers.split_off(..same_class.len()).and_then(|own| own.iter().copied().collect());
-            classes.extend(own.map(|own| (key(same_class), own)));
+            if let Some(numbers) = own {
+                classes.entry(key(same_class)).or_insert(Class { numbers, checks: 0 }).checks += 1;
+            }
         }
     }
 
     /// The numbers of exactly these tests of one class, if they were kept.
     pub fn take(&self, same_class: &[&TestId]) -> Option<Vec<u32>> {
         let mut classes = self.0.lock();
-        if classes.is_empty() { None } else { classes.remove(&key(same_class)) }
+        if classes.is_empty() {
+            return None;
+        }
+        let Occupied(mut class) = classes.entry(key(same_class)) else { return None };
+        class.get_mut().checks -= 1;
+        Some(if class.get().checks == 0 {
+            class.remove().numbers
+        } else {
+            class.get().numbers.clone()
+        })
     }
 }
 
@@ -58,6 +76,10 @@ mod tests {
         let looked_up = LookedUp::default();
         looked_up.keep(&[&a, &b, &c, &d], &[Some(7), Some(3), Some(5), None]);
         assert_eq!([looked_up.take(&[&a]), looked_up.take(&[&c, &d])], [None, None]);
-        assert_eq!(looked_up.take(&[&a, &b]), Some(vec![7, 3]));
+        looked_up.keep(&[&a, &b], &[Some(7), Some(3)]);
+        assert_eq!(
+            [(); 3].map(|()| looked_up.take(&[&a, &b])),
+            [Some(vec![7, 3]), Some(vec![7, 3]), None]
+        );
     }
 }

@@ -11,7 +11,8 @@ use crate::model::{Decision, JobName, Run, Standing, Subject};
 
 impl Store {
     pub fn standing(&self, subject: &Subject) -> Result<Option<Standing>, StoreError> {
-        self.read(|connection| of_subject(connection, &subject_key(subject)))
+        let select = "SELECT document FROM standings WHERE subject = ?";
+        Ok(self.documents(select, params![subject_key(subject)])?.pop())
     }
 
     /// One page of the blocked (or unblocked) standings that were judged since `since`, newest
@@ -59,10 +60,11 @@ impl Store {
 pub(super) fn update(
     connection: &Connection,
     subject: &str,
+    stored: Option<Standing>,
     decision: &Decision,
     run: &Run,
 ) -> Result<(), Fault> {
-    let before = match of_subject(connection, subject)? {
+    let before = match stored {
         Some(other) if !other.is_about(decision) => of_same_change(connection, subject, decision)?,
         before => before,
     };
@@ -101,10 +103,6 @@ fn of_same_change(
         Ok(())
     })?;
     Ok(standing)
-}
-
-fn of_subject(connection: &Connection, subject: &str) -> Result<Option<Standing>, Fault> {
-    Ok(select(connection, "WHERE subject = ?", params![subject])?.pop())
 }
 
 fn select(
