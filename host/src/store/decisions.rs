@@ -40,6 +40,7 @@ impl Store {
     ) -> Result<WriteResult, StoreError> {
         let subject = subject_key(&decision.pull_request.subject);
         let record = encode_document(decision);
+        let missing = self.missing_components(components)?;
         // Writes take turns, so these are read beforehand. Only a decision changes them, and that
         // would overtake this one.
         let standing = self.standing(&decision.pull_request.subject)?;
@@ -50,7 +51,7 @@ impl Store {
             {
                 return Ok(WriteResult::Overtaken);
             }
-            keep_components(connection, components)?;
+            keep_components(connection, &missing)?;
             outbox::insert(connection, effects)?;
             let origin = Origin::PullRequest(&decision.pull_request, Some(&decision.id));
             let (row, _) = runs::insert(connection, run, &origin, self.folder.looked_up())?;

@@ -19,6 +19,27 @@ impl Store {
         Ok(bytes.filter(|bytes| Digest::of(bytes) == digest))
     }
 
+    /// Those that are not stored yet. No component is ever deleted, so a later write can rely on this.
+    pub(super) fn missing_components<'a>(
+        &self,
+        components: &[Component<'a>],
+    ) -> Result<Vec<Component<'a>>, StoreError> {
+        let digests: Vec<_> =
+            components.iter().map(|(digest, _)| [&digest.0 as &dyn Param]).collect();
+        let mut missing: BTreeMap<Digest, &[u8]> = components.iter().copied().collect();
+        self.query(|connection| {
+            connection.for_each(
+                "SELECT 1 FROM components WHERE digest = ?",
+                &digests,
+                |position, _| {
+                    missing.remove(&components[position].0);
+                    Ok(())
+                },
+            )
+        })?;
+        Ok(missing.into_iter().collect())
+    }
+
     pub fn deployment<T: DeserializeOwned>(&self) -> Result<(Revision, Option<T>), StoreError> {
         let read = |row: &Row| Ok((Revision(row.get(0)?), Some(row.json(1)?)));
         Ok(self
@@ -34,11 +55,12 @@ impl Store {
         components: &[Component],
         read_at: Revision,
     ) -> Result<WriteResult, StoreError> {
+        let missing = self.missing_components(components)?;
         self.write(|connection| {
             if revision(connection)? != read_at {
                 return Ok(WriteResult::Overtaken);
             }
-            keep_components(connection, components)?;
+            keep_components(connection, &missing)?;
             let document = serde_json::to_string(document)?;
             connection.run(
                 "INSERT INTO deployment VALUES (1, ?1, ?2) ON CONFLICT (id) DO UPDATE SET revision = ?1, document = ?2",
@@ -49,19 +71,9 @@ params![read_at.0 + 1, document],
     }
 }
 
-pub(super) fn keep_components(
-    connection: &Connection,
-    components: &[Component],
-) -> Result<(), Fault> {
-    let digests: Vec<_> = components.iter().map(|(digest, _)| [&digest.0 as &dyn Param]).collect();
-    let mut missing: BTreeMap<Digest, &[u8]> = components.iter().copied().collect();
-    connection.for_each("SELECT 1 FROM components WHERE digest = ?", &digests, |position, _| {
-        missing.remove(&components[position].0);
-        Ok(())
-    })?;
-    missing.into_iter().try_for_each(|(digest, bytes)| {
-        connection.run("INSERT INTO components VALUES (?, ?)", params![digest.0, bytes])
-    })
+pub(super) fn keep_components(connection: &Connection, missing: &[Component]) -> Result<(), Fault> {
+    let insert = "INSERT INTO components VALUES (?, ?) ON CONFLICT DO NOTHING";
+    missing.iter().try_for_each(|(digest, bytes)| connection.run(insert, params![digest.0, *bytes]))
 }
 
 fn revision(connection: &Connection) -> Result<Revision, Fault> {

@@ -141,9 +141,16 @@ impl Store {
         parameters: Params,
         read: impl FnMut(&Row) -> Result<T, Fault>,
     ) -> Result<Vec<T>, StoreError> {
-        let query = |connection: &Connection| connection.all(select, parameters, read);
+        self.query(|connection| connection.all(select, parameters, read))
+    }
+
+    /// Like [`read`](Self::read), for queries that need not see the same data.
+    fn query<T>(
+        &self,
+        query: impl FnOnce(&Connection) -> Result<T, Fault>,
+    ) -> Result<T, StoreError> {
         match self.folder.borrow_connection(self.deadline)? {
-            // One query needs no transaction, and so only one round trip.
+            // Without a transaction, there is one round trip less.
             Some(connection) => query(&connection).map_err(|fault| self.folder.failure(fault)),
             None => self.read(query),
         }

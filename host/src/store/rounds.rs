@@ -88,6 +88,7 @@ impl Store {
         read_at: Sequence,
     ) -> Result<WriteResult, StoreError> {
         let (topic, record) = (key(&round.topic), encode_document(round));
+        let missing = self.missing_components(components)?;
         self.write(|connection| {
             let is_stale = match update {
                 RoundUpdate::Queue { base, read_at, .. } => {
@@ -98,7 +99,7 @@ impl Store {
             if is_stale || sequence(connection, &topic)? != read_at {
                 return Ok(WriteResult::Overtaken);
             }
-            keep_components(connection, components)?;
+            keep_components(connection, &missing)?;
             if !matches!(update, RoundUpdate::Nothing) {
                 save_states(connection, &topic, &round.outcomes)?;
             }

@@ -24,6 +24,7 @@ pub(super) const JOB_RUN: &str = "
     (SELECT string_agg(test_id || ' ' || status, ' ') FROM unreliable_results AS own
      WHERE own.job_run_id = job_runs.id) AS unreliable";
 pub(super) const FROM_JOB_RUNS: &str = "FROM runs JOIN job_runs ON run_id = runs.id";
+const JOB_RUN_ID: &str = "SELECT id FROM job_runs WHERE run_id = ?1 AND job = ?2";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Recorded {
@@ -80,7 +81,7 @@ pub(super) fn insert(
         Origin::Branch(_) => None,
         Origin::PullRequest(_, decision) => decision,
     };
-    let submission = submissions::insert(connection, row, run, decision)?;
+    submissions::insert(connection, row, run, decision)?;
     for (name, job) in &run.jobs {
         let tests: Vec<_> = job.results().iter().map(|result| &result.test).collect();
         let numbers = names::intern(connection, &tests, looked_up)?;
@@ -88,13 +89,15 @@ pub(super) fn insert(
             Some(earlier) => insert_run(connection, run, earlier, origin)?,
             None => (row, recorded),
         };
-        let (job_run, before) = insert_job(connection, own_row, name, job, &numbers)?;
+        let before = insert_job(connection, own_row, name, job, &numbers)?;
         let is_branch = matches!(origin, Origin::Branch(_));
         if is_branch {
+            let job_run =
+                connection.one(JOB_RUN_ID, params![own_row.0, name.as_str()], |row| row.get(0))?;
             let taken = job.results().iter().map(|result| result.duration_ms);
             durations::save(connection, job_run, &before, numbers.iter().copied().zip(taken))?;
         }
-        submissions::insert_job(connection, submission, (name, job), &numbers, !is_branch)?;
+        submissions::insert_job(connection, row, (name, job), &numbers, !is_branch)?;
     }
     Ok((row, recorded))
 }
@@ -136,14 +139,14 @@ fn insert_run(
 }
 
 /// Stores a job. A job that is reported twice in one run is merged, and keeps the results of both
-/// calls. Returns the job's row id, and the tests that the job already had.
+/// calls. Returns the tests that the job already had.
 fn insert_job(
     connection: &Connection,
     (run, recorded): (i64, Recorded),
     name: &JobName,
     job: &Job,
     numbers: &[u32],
-) -> Result<(i64, RoaringBitmap), Fault> {
+) -> Result<RoaringBitmap, Fault> {
     let select = format!("SELECT {JOB_RUN} {FROM_JOB_RUNS} WHERE runs.id = ? AND job = ?");
     let read = |row: &Row| Ok((TestSets::read(row)?, read_problems(row)?, unreliable(row)?));
     let stored = match recorded {
@@ -181,19 +184,20 @@ fn insert_job(
     let upsert = "
         INSERT INTO job_runs (run_id, job, problems, duration_ms, reported, skipped, muted)
         VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT (run_id, job) DO UPDATE
-        SET problems = ?3, duration_ms = job_runs.duration_ms + ?4, reported = ?5, skipped = ?6, muted = ?7
-        RETURNING id";
+        SET problems = ?3, duration_ms = job_runs.duration_ms + ?4, reported = ?5, skipped = ?6, muted = ?7";
     let (reported, skipped, muted) =
         (encode_set(reported)?, encode_set(skipped)?, encode_set(muted)?);
     let row = params![run, name.as_str(), problems, duration_ms, reported, skipped, muted];
-    let job_run: i64 = connection.one(upsert, row, |row| row.get(0))?;
-    let upsert = "
-        INSERT INTO unreliable_results VALUES (?1, ?2, ?3, coalesce(?4, ''))
-        ON CONFLICT (job_run_id, test_id) DO UPDATE SET status = ?3, message = coalesce(?4, unreliable_results.message)";
+    connection.run(upsert, row)?;
+    let upsert = format!(
+        "INSERT INTO unreliable_results VALUES (({JOB_RUN_ID}), ?3, ?4, coalesce(?5, ''))
+         ON CONFLICT (job_run_id, test_id) DO UPDATE SET status = ?4, message = coalesce(?5, unreliable_results.message)"
+    );
     for (number, status, message) in changed {
-        connection.run(upsert, params![job_run, number, status.to_string(), message])?;
+        connection
+            .run(&upsert, params![run, name.as_str(), number, status.to_string(), message])?;
     }
-    Ok((job_run, reported_before))
+    Ok(reported_before)
 }
 
 pub(super) fn read_job_run(row: &Row) -> Result<JobRun, Fault> {

@@ -140,18 +140,18 @@ pub(super) fn insert(
     row: i64,
     run: &Run,
     decision: Option<&str>,
-) -> Result<i64, Fault> {
-    connection.one(
-        "INSERT INTO submissions (run_id, at_ms, is_dirty, decision_id) VALUES (?, ?, ?, ?) RETURNING id",
+) -> Result<(), Fault> {
+    connection.run(
+        "INSERT INTO submissions (run_id, at_ms, is_dirty, decision_id) VALUES (?, ?, ?, ?)",
         params![row, run.at.as_millisecond(), run.has_uncommitted_changes, decision],
-        |row| row.get(0),
     )
 }
 
-/// Keeps durations only if `is_judged`, since no policy can ask for a branch's durations.
+/// Adds a job to the latest call for the run in `row`. Keeps durations only if `is_judged`, since no
+/// policy can ask for a branch's durations.
 pub(super) fn insert_job(
     connection: &Connection,
-    submission: i64,
+    row: i64,
     (name, job): (&JobName, &Job),
     numbers: &[u32],
     is_judged: bool,
@@ -182,8 +182,9 @@ pub(super) fn insert_job(
     let carried_from = job.carried_from.as_ref().map(RunId::as_str);
     let (tests, details) = (encode_set(numbers.iter().collect())?, encode_document(&details)?);
     connection.run(
-        "INSERT INTO submitted_jobs VALUES (?, ?, ?, ?, ?, ?)",
-        params![submission, name.as_str(), reports, carried_from, tests, details],
+        "INSERT INTO submitted_jobs
+         VALUES ((SELECT max(id) FROM submissions WHERE run_id = ?), ?, ?, ?, ?, ?)",
+        params![row, name.as_str(), reports, carried_from, tests, details],
     )?;
     Ok(())
 }
