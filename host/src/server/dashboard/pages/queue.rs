@@ -108,11 +108,16 @@ fn waiting(visit: &Visit, entry: &Entry, all: &[Entry]) -> Markup {
     let includes_it =
         |other: &&Entry| other.state == EntryState::Testing && other.tested_on.contains(&entry.id);
     let later: Vec<&Entry> = all.iter().filter(includes_it).collect();
-    let earlier: Vec<&Entry> =
-        all.iter().filter(|other| entry.tested_on.contains(&other.id)).collect();
+    let is_in_its_batch = |other: &Entry| other.carrier.as_ref() == Some(&entry.id);
+    let earlier: Vec<&Entry> = all
+        .iter()
+        .filter(|other| entry.tested_on.contains(&other.id) && !is_in_its_batch(other))
+        .collect();
     let names = |entries: &[&Entry]| parts::first_of(entries, 5, |entry| name(visit, entry));
     html! {
-        @if let Some(trouble) = entry.trouble() {
+        @if entry.state == EntryState::PendingFailure {
+            p { (parts::text(&remark(entry))) }
+        } @else if let Some(trouble) = entry.trouble() {
             p { (parts::text(&trouble)) }
         }
         @if !earlier.is_empty() {
