@@ -205,6 +205,16 @@ impl Entry {
         self.tested_on.iter().chain([&self.id])
     }
 
+    /// A partial run says nothing about the new base unless it included what has landed. Entries
+    /// that this one was not tested on are in other lanes, and do not matter.
+    pub(super) fn rebase_partial_runs(&mut self, landed: &[String]) {
+        let own: Vec<&String> = landed.iter().filter(|id| self.tested_on.contains(id)).collect();
+        self.partial_runs.retain(|run| own.iter().all(|id| run.changes.contains(id)));
+        for run in &mut self.partial_runs {
+            run.changes.retain(|id| !landed.contains(id));
+        }
+    }
+
     /// Makes the entry pending, and drops its run and its conflict.
     pub(super) fn requeue(&mut self) {
         (self.state, self.run, self.conflict) = (EntryState::Pending, None, None);

@@ -3,6 +3,7 @@
 mod entry;
 mod partial;
 mod places;
+mod progress;
 mod settings;
 
 use std::collections::BTreeSet;

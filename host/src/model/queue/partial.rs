@@ -6,7 +6,6 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Entry, Queue};
 use crate::model::{CommitId, Tally, TestId};
 
 /// More failures than this mostly have one cause, which any of them shows.
@@ -60,44 +59,4 @@ pub struct PartialRun {
     pub started_at: Timestamp,
     /// Null while the run is under way. A test that could not be run is left out.
     pub tallies: Option<Tallies>,
-}
-
-impl Queue {
-    /// The partial runs that are under way.
-    pub fn running_partly(&self) -> impl Iterator<Item = (&Entry, &PartialRun)> {
-        self.entries.iter().flat_map(|entry| {
-            entry
-                .partial_runs
-                .iter()
-                .filter(|run| run.tallies.is_none())
-                .map(move |run| (entry, run))
-        })
-    }
-
-    /// Records a partial run's result, unless the run was superseded.
-    pub fn finish_partial(&mut self, id: u64, tallies: Tallies) {
-        let mut runs = self.entries.iter_mut().flat_map(|entry| &mut entry.partial_runs);
-        if let Some(run) = runs.find(|run| run.id == id) {
-            run.tallies.get_or_insert(tallies);
-        }
-    }
-
-    /// Forgets the partial runs that are under way, so that the policy asks for them again.
-    pub fn abandon_partial_runs(&mut self) {
-        for entry in &mut self.entries {
-            entry.partial_runs.retain(|run| run.tallies.is_some());
-        }
-    }
-}
-
-impl Entry {
-    /// A partial run says nothing about the new base unless it included what has landed. Entries
-    /// that this one was not tested on are in other lanes, and do not matter.
-    pub(super) fn rebase_partial_runs(&mut self, landed: &[String]) {
-        let own: Vec<&String> = landed.iter().filter(|id| self.tested_on.contains(id)).collect();
-        self.partial_runs.retain(|run| own.iter().all(|id| run.changes.contains(id)));
-        for run in &mut self.partial_runs {
-            run.changes.retain(|id| !landed.contains(id));
-        }
-    }
 }

@@ -1,6 +1,7 @@
 //! Runs the real merge queue and the real policy on a simulated repository, with simulated runs.
 
 mod backend;
+mod play;
 mod rates;
 mod script;
 mod suite;
