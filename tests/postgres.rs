@@ -79,6 +79,18 @@ impl Postgres {
         String::from_utf8(output.stdout).unwrap().trim_end().to_owned()
     }
 
+    /// Loads a dump in plain SQL.
+    pub fn restore(url: &str, dump: &Path) {
+        let mut psql = Command::new(program("psql"));
+        let output = psql
+            .env_clear()
+            .args(["-Xv", "ON_ERROR_STOP=1", url, "-f"])
+            .arg(dump)
+            .output()
+            .unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    }
+
     /// Stops the server as a crash would.
     pub fn crash(&self) {
         self.run("pg_ctl", "stop -D data -m immediate");

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use flate2::read::GzDecoder;
 use serde_json::Value;
@@ -13,12 +13,21 @@ use crate::harness::postgres::Postgres;
 use crate::harness::{DATABASE_URL, FLUSH, Output, Project, TEST_FILE, flakegate, workspace_root};
 
 fn frozen(name: &str) -> PathBuf {
-    workspace_root().join("tests/frozen/1").join(name)
+    workspace_root().join("tests/frozen").join(name)
+}
+
+fn unpack(name: &str, to: &Path) {
+    fs::create_dir_all(to.parent().unwrap()).unwrap();
+    let mut packed = GzDecoder::new(File::open(frozen(name)).unwrap());
+    io::copy(&mut packed, &mut File::create(to).unwrap()).unwrap();
 }
 
 #[test]
 fn a_component_of_each_world_still_passes_its_scenarios() {
-    for world in ["gate", "detector", "trigger", "notifier", "queue"] {
+    for world in
+        "1/gate 1/detector 1/trigger 1/notifier 1/queue 2/planner 2/waiver 2/bisector 2/batch-queue"
+            .split(' ')
+    {
         let mut test = flakegate(&frozen(world));
         Output::of(test.args(["policy", "test", "--component", "policy.wasm"])).exits(0);
     }
@@ -27,16 +36,16 @@ fn a_component_of_each_world_still_passes_its_scenarios() {
 #[test]
 fn every_function_that_a_policy_could_import_still_links() {
     // The component exports nothing. The host notices that only after linking has succeeded.
-    Output::of(flakegate(&frozen("")).args(["policy", "inspect", "every-import.wasm"]))
-        .refuses(&["it is not a policy of one kind"]);
+    for release in ["1", "2"] {
+        Output::of(flakegate(&frozen(release)).args(["policy", "inspect", "every-import.wasm"]))
+            .refuses(&["it is not a policy of one kind"]);
+    }
 }
 
 #[test]
 fn a_store_moves_to_postgresql_with_every_row() {
     let project = Project::java();
-    let mut store = File::create(project.path("flakegate.db")).unwrap();
-    io::copy(&mut GzDecoder::new(File::open(frozen("flakegate.db.gz")).unwrap()), &mut store)
-        .unwrap();
+    unpack("1/flakegate.db.gz", &project.path("flakegate.db"));
     let url = Postgres::shared().database();
     Output::of(
         flakegate(&project.path("")).args(["store", "copy", "--data", "."]).env(DATABASE_URL, &url),
@@ -53,10 +62,7 @@ fn a_store_moves_to_postgresql_with_every_row() {
 #[test]
 fn a_store_still_opens_replays_and_shows_all_that_it_had() {
     let project = Project::java();
-    fs::create_dir(project.repo().join(".git/flakegate")).unwrap();
-    let mut store = File::create(project.repo().join(".git/flakegate/flakegate.db")).unwrap();
-    io::copy(&mut GzDecoder::new(File::open(frozen("flakegate.db.gz")).unwrap()), &mut store)
-        .unwrap();
+    unpack("1/flakegate.db.gz", &project.repo().join(".git/flakegate/flakegate.db"));
 
     let ids = |table: &str| -> Vec<String> {
         let (store, select) =
@@ -104,13 +110,48 @@ fn a_store_still_opens_replays_and_shows_all_that_it_had() {
 }
 
 #[test]
+fn a_store_with_attempts_a_quarantine_and_batches_still_opens_in_both_databases() {
+    let project = Project::java();
+    unpack("2/flakegate.db.gz", &project.path("sqlite/flakegate.db"));
+    unpack("2/postgresql.sql.gz", &project.path("dump.sql"));
+    let url = Postgres::shared().database();
+    Postgres::restore(&url, &project.path("dump.sql"));
+    let select =
+        "SELECT id FROM flakegate_rows.decisions UNION SELECT id FROM flakegate_rows.rounds";
+    let records = Postgres::query(&url, select);
+    assert!(records.lines().count() > 5);
+
+    let mut on_sqlite = flakegate(&project.repo());
+    on_sqlite.args(["serve", "--listen", "127.0.0.1:0", "--data", "../sqlite"]);
+    for mut command in [on_sqlite, project.replica(&url, "served", "flakegate.toml")] {
+        let server = project.start(&mut command);
+        for id in records.lines() {
+            server.run(&format!("replay {id}")).says("reproduced exactly");
+        }
+        server.run("state --pr 1 --policy sticky-clearance").exits(0).prints("test_new");
+        server.run("quarantine list").exits(0).prints("It depends on the clock");
+        server
+            .run("queue status")
+            .exits(0)
+            .prints("test_shop.test_flush fails 30 of 30 attempts with this change")
+            .prints("e  Number 1. Priority high. In a batch with f.")
+            .prints("The failed tests are being repeated.")
+            .prints("It is paused.");
+        let page = server.page("/queue");
+        assert!(
+            page.contains("The failed tests are being repeated.") && !page.contains("It waits for")
+        );
+    }
+}
+
+#[test]
 fn a_pull_requests_state_still_blocks_and_still_clears() {
     let actions = Actions::new("");
     actions.github.state().withheld.extend(["checks: read", "checks: write"]);
     actions
         .github
         .state()
-        .add_comment(WORKFLOW_LOGIN, &fs::read_to_string(frozen("comment.md")).unwrap());
+        .add_comment(WORKFLOW_LOGIN, &fs::read_to_string(frozen("1/comment.md")).unwrap());
     actions.push();
     assert_eq!(actions.gate(&[(FLUSH, 'P')]).findings(), "new_flake!");
     actions.project.edit(TEST_FILE, "sleep(1)", "await(1)");
