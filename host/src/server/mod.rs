@@ -6,6 +6,7 @@ mod endpoint;
 mod metrics;
 mod mount;
 mod organisation;
+mod pace;
 mod refusal;
 mod reload;
 mod routes;
@@ -22,7 +23,8 @@ use std::time::Duration;
 use tokio::sync::oneshot;
 
 use self::access::Access;
-use self::organisation::{MAX_REQUESTS, Organisation};
+use self::mount::MAX_REQUESTS;
+use self::organisation::Organisation;
 use self::served::Served;
 use crate::config::ConfigPath;
 use crate::engine::{EngineError, Repository, Unloaded};

@@ -8,7 +8,13 @@ use tokio::sync::Semaphore;
 
 use super::access::Access;
 use super::metrics::Metrics;
+use super::pace::Pace;
 use super::refusal::Refusal;
+use crate::model::RepositoryName;
+
+/// Bounds the server's memory, because each request may run a policy. Further requests wait.
+pub const MAX_REQUESTS: usize = 64;
+const MAX_REQUESTS_OF_MEMBER: usize = 8;
 
 pub struct Mount {
     /// Such as `/r/shop`. It is empty at the root.
@@ -17,11 +23,30 @@ pub struct Mount {
     access: RwLock<Access>,
     /// Keeps one repository's slow requests from taking every thread.
     turns: Arc<Semaphore>,
+    /// Shared by an organisation's repositories. The root has none.
+    pace: Option<Arc<Pace>>,
 }
 
 impl Mount {
-    pub fn new(prefix: String, access: Access, metrics: Metrics, max_requests: usize) -> Self {
-        Self { prefix, metrics, access: access.into(), turns: Semaphore::new(max_requests).into() }
+    pub fn root(access: Access) -> Self {
+        Self {
+            prefix: String::new(),
+            metrics: Metrics::new(),
+            access: access.into(),
+            turns: Semaphore::new(MAX_REQUESTS).into(),
+            pace: None,
+        }
+    }
+
+    /// The mount of one of this organisation's repositories.
+    pub fn member(&self, name: &RepositoryName, pace: Arc<Pace>) -> Self {
+        Self {
+            prefix: format!("/r/{name}"),
+            metrics: self.metrics.of_repository(name),
+            access: self.access().into(),
+            turns: Semaphore::new(MAX_REQUESTS_OF_MEMBER).into(),
+            pace: Some(pace),
+        }
     }
 
     pub fn access(&self) -> Access {
@@ -39,7 +64,11 @@ impl Mount {
     ) -> Result<T, Refusal> {
         let turn = self.turns.clone().acquire_owned().await;
         // The turn lasts as long as the work, even if the client has gone.
-        let done = tokio::task::spawn_blocking(move || (work(), turn).0).await;
+        let work = async { tokio::task::spawn_blocking(move || (work(), turn).0).await };
+        let done = match &self.pace {
+            Some(pace) => pace.run(work).await,
+            None => work.await,
+        };
         done.map_err(|error| Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))?
     }
 }

@@ -8,8 +8,8 @@ use std::sync::Arc;
 use parking_lot::RwLock;
 
 use super::access::Access;
-use super::metrics::Metrics;
 use super::mount::Mount;
+use super::pace::Pace;
 use super::{ServeError, Served};
 use crate::config::{Config, ConfigError, ConfigPath, Members};
 use crate::engine::deployment::{DeployError, Files};
@@ -18,10 +18,6 @@ use crate::integrations::Secrets;
 use crate::model::api::{Repositories, RepositoryInfo};
 use crate::model::{RepositoryName, with_causes};
 use crate::store::{DataFolder, Database};
-
-/// Bounds the server's memory, because each request may run a policy. Further requests wait.
-pub const MAX_REQUESTS: usize = 64;
-const MAX_REQUESTS_OF_MEMBER: usize = 8;
 
 /// The error says why the repository could not be started.
 pub type Member = Result<Arc<Served>, String>;
@@ -33,6 +29,7 @@ pub struct Organisation {
     /// Without `[repository.NAME]` tables, this one is served at the root.
     pub only: Option<Arc<Served>>,
     members: RwLock<BTreeMap<RepositoryName, Member>>,
+    pace: Arc<Pace>,
     /// Has the data folder, the secrets and the sandbox that the members start from.
     base: Repository<Unloaded>,
     /// Locks the data folder, because a second server would replace this server's policies.
@@ -60,7 +57,7 @@ impl Organisation {
             base.data.store().map_err(EngineError::from)?;
         }
         let exclusive = lock_data_folder(base.data.path())?;
-        let root = Arc::new(Mount::new(String::new(), access, Metrics::new(), MAX_REQUESTS));
+        let root = Arc::new(Mount::root(access));
         let only =
             files.map(|files| Served::start(base.clone(), files, root.clone())).transpose()?;
         if let Some(Err(error)) = only.as_ref().map(|only| only.repository().fetch_branches()) {
@@ -73,6 +70,7 @@ impl Organisation {
             database,
             only,
             members: members_so_far,
+            pace: Pace::new().into(),
             base,
             _exclusive: exclusive,
         };
@@ -161,8 +159,7 @@ impl Organisation {
             Code::of_checkout(folder),
             self.secrets().clone(),
         );
-        let (prefix, metrics) = (format!("/r/{name}"), self.root.metrics.of_repository(name));
-        let mount = Mount::new(prefix, self.root.access(), metrics, MAX_REQUESTS_OF_MEMBER);
+        let mount = self.root.member(name, self.pace.clone());
         let served = Served::start(
             repository,
             config.map_err(DeployError::from).and_then(Files::of),
