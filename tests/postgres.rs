@@ -2,6 +2,7 @@
 
 #![allow(dead_code, clippy::unwrap_used, reason = "each of those uses a part of it")]
 
+use std::ffi::OsStr;
 use std::fs;
 use std::net::TcpListener;
 use std::os::unix::fs::{MetadataExt, chown};
@@ -73,22 +74,12 @@ impl Postgres {
 
     /// The rows of a query, one on each line.
     pub fn query(url: &str, sql: &str) -> String {
-        let output =
-            Command::new(program("psql")).env_clear().args(["-XAtc", sql, url]).output().unwrap();
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-        String::from_utf8(output.stdout).unwrap().trim_end().to_owned()
+        psql(url, "-c", sql)
     }
 
     /// Loads a dump in plain SQL.
     pub fn restore(url: &str, dump: &Path) {
-        let mut psql = Command::new(program("psql"));
-        let output = psql
-            .env_clear()
-            .args(["-Xv", "ON_ERROR_STOP=1", url, "-f"])
-            .arg(dump)
-            .output()
-            .unwrap();
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        psql(url, "-f", dump);
     }
 
     /// Stops the server as a crash would.
@@ -115,6 +106,14 @@ impl Drop for Postgres {
         // Waiting closes its input.
         let _ = self.janitor.wait();
     }
+}
+
+fn psql(url: &str, flag: &str, input: impl AsRef<OsStr>) -> String {
+    let mut psql = Command::new(program("psql"));
+    let output =
+        psql.env_clear().args(["-XAtv", "ON_ERROR_STOP=1", url, flag]).arg(input).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap().trim_end().to_owned()
 }
 
 fn command(folder: &Path, program: &Path) -> Command {
