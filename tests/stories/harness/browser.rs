@@ -26,11 +26,17 @@ const FLAGS: [&str; 10] = [
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ];
 
+const EXECUTE: &str = "/execute/sync";
+
 pub struct Browser {
     driver: Child,
     client: Client,
     session: String,
     _home: TempDir,
+}
+
+fn script(expression: &str) -> Value {
+    json!({ "script": format!("return {expression}"), "args": [] })
 }
 
 fn start_driver(home: &Path) -> Option<(Child, String)> {
@@ -73,18 +79,18 @@ impl Browser {
         self.post("/url", &json!({ "url": url }));
     }
 
-    /// Clicks the link or button that contains this text.
+    /// Clicks the link or button that contains this text, and waits for the next page.
     #[track_caller]
     pub fn click(&self, text: &str) {
         let element = self.find(&format!("(//a | //button)[contains(., '{text}')]"));
-        self.post(&format!("/element/{element}/click"), &json!({}));
+        self.leave_page_by(&format!("/element/{element}/click"), &json!({}));
     }
 
-    /// Types into the field of this name, and presses Enter.
+    /// Types into the field of this name, presses Enter, and waits for the next page.
     #[track_caller]
     pub fn submit(&self, field: &str, text: &str) {
         let element = self.find(&format!("//input[@name = '{field}']"));
-        self.post(
+        self.leave_page_by(
             &format!("/element/{element}/value"),
             &json!({ "text": format!("{text}\u{e007}") }),
         );
@@ -92,14 +98,13 @@ impl Browser {
 
     #[track_caller]
     pub fn shows(&self, text: &str) {
-        let body = || self.evaluate("document.body?.innerText ?? ''");
-        eventually(text, || {
-            body().as_str().unwrap().split_whitespace().collect::<Vec<_>>().join(" ").contains(text)
-        });
+        let body = self.evaluate("document.body.innerText");
+        let body = body.as_str().unwrap().split_whitespace().collect::<Vec<_>>().join(" ");
+        assert!(body.contains(text), "no {text:?} in: {body}");
     }
 
     pub fn evaluate(&self, expression: &str) -> Value {
-        self.post("/execute/sync", &json!({ "script": format!("return {expression}"), "args": [] }))
+        self.post(EXECUTE, &script(expression))
     }
 
     pub fn resize(&self, width: u32) {
@@ -116,6 +121,16 @@ impl Browser {
         self.post("/se/log", &json!({ "type": "browser" }))
     }
 
+    /// chromedriver may answer before a form's request has begun, and so before the next page is there.
+    #[track_caller]
+    fn leave_page_by(&self, path: &str, body: &Value) {
+        self.evaluate("window.isOld = true");
+        self.post(path, body);
+        let is_new = script("!window.isOld && document.readyState == 'complete'");
+        // A script fails if its page goes away under it.
+        eventually("the next page", || self.try_post(EXECUTE, &is_new) == Ok(json!(true)));
+    }
+
     #[track_caller]
     fn find(&self, path: &str) -> String {
         let found = self.post("/element", &json!({ "using": "xpath", "value": path }));
@@ -124,10 +139,17 @@ impl Browser {
 
     #[track_caller]
     fn post(&self, path: &str, body: &Value) -> Value {
+        match self.try_post(path, body) {
+            Ok(value) => value,
+            Err(message) => panic!("{body}: {message}"),
+        }
+    }
+
+    fn try_post(&self, path: &str, body: &Value) -> Result<Value, Value> {
         let answer = self.client.post(format!("{}{path}", self.session)).json(body).send().unwrap();
         let (status, mut answer) = (answer.status(), answer.json::<Value>().unwrap());
-        assert!(status.is_success(), "{body}: {}", answer["value"]["message"]);
-        answer["value"].take()
+        let mut value = answer["value"].take();
+        if status.is_success() { Ok(value) } else { Err(value["message"].take()) }
     }
 }
 
