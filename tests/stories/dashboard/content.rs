@@ -130,6 +130,7 @@ fn a_test_shows_its_rates_durations_and_messages_and_is_ranked_by_what_did_not_l
     );
     has(&site.server.page("/test?class=shop.CartTest&name=sizes"), &["Its cases 2"]);
     has(&site.server.page("/"), &["flush 2 flakes, 1 lone failure"]);
+    has(&site.server.page("/flaky"), &["3 flakes timed out"]);
 }
 
 #[test]

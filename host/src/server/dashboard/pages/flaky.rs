@@ -11,6 +11,7 @@ use crate::server::dashboard::{Page, Visit};
 
 const ROWS: u32 = 15;
 const CAUSES_SHOWN: usize = 10;
+const MAX_MESSAGE_CHARS: usize = 200;
 
 pub fn page(visit: &Visit, _: &str) -> Result<Page, EngineError> {
     let pager = visit.pager("costliest", ROWS);
@@ -58,6 +59,9 @@ fn row(visit: &Visit, flaky: &FlakyTest) -> Markup {
             }
         }
         p { (cost_line(flaky)) }
+        @if let Some(message) = &flaky.message {
+            p.faint { (parts::text(&cut(message, MAX_MESSAGE_CHARS))) }
+        }
         @if !owners.is_empty() {
             p.faint { "Owned by " (parts::text(&owners)) }
         }
