@@ -130,6 +130,7 @@ fn a_flake_is_vouched_for_and_a_broken_branch_and_a_conflict_are_turned_away() {
     run.exits(0)
         .prints("On the green run of b; its own was red. Reverting b may break the base.")
         .prints("It has conflicts in shared.");
+    assert_eq!(run.stderr.matches("without --reports").count(), 1, "{run:#?}");
     let log = run.stdout.split("Its log is ").nth(1).unwrap().split(". ").next().unwrap();
     assert_eq!(fs::read_to_string(log).unwrap(), "tried\n");
     assert_eq!(queue.summary(), "a=merged/1 b=merged/1 bad=failed/1 clash=failed/0 d=merged/1");
@@ -180,7 +181,8 @@ fn a_command_that_retried_by_itself_is_green() {
     {
         let queue = Queue::new("");
         queue.add("a", &[("1.xml", &attempt(first)), ("2.xml", &attempt(second))]);
-        queue.run("--reports out", &format!("mkdir out; cp *.xml out; exit {code}")).exits(0);
+        let run = queue.run("--reports out", &format!("mkdir out; cp *.xml out; exit {code}"));
+        assert!(!run.exits(0).stderr.contains("without --reports"), "{run:#?}");
         assert_eq!(queue.files().contains("1.xml"), is_merged, "{first} {second} {code}");
     }
 }

@@ -52,6 +52,7 @@ pub struct Runner {
     folder: PathBuf,
     running: BTreeMap<u64, (Running, TestRun)>,
     running_partly: BTreeMap<u64, Running>,
+    has_asked_for_reports: bool,
     /// A file lock, which the operating system releases even if the process crashes.
     _exclusive: File,
 }
@@ -91,6 +92,7 @@ impl Runner {
             folder,
             running: BTreeMap::new(),
             running_partly: BTreeMap::new(),
+            has_asked_for_reports: false,
             _exclusive: lock,
         })
     }
@@ -125,6 +127,13 @@ impl Runner {
                     ended.jobs(|code| adapter.is_test_failure(code)),
                     Repeating::PossibleIn(repository),
                 )?;
+                if !status.success() && paths.is_empty() && !self.has_asked_for_reports {
+                    self.has_asked_for_reports = true;
+                    warnings.push(format!(
+                        "run {id}: without --reports, the queue cannot tell which tests failed, \
+                         so it can only repeat whole runs"
+                    ));
+                }
                 let about_run = ended.warnings(merge_queue.store, merge_queue.base, &run)?;
                 let tree = format!("{}{MAIN_SEPARATOR}", tree.display());
                 warnings.extend(
