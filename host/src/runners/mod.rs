@@ -145,6 +145,11 @@ pub trait Adapter {
         Ok(())
     }
 
+    /// The id of the test that the runner's own command line would select by `name`.
+    fn id_of(&self, _name: &str) -> Option<TestId> {
+        None
+    }
+
     /// A line for a POSIX shell that runs one test up to `times` times, from the command's folder.
     /// It has no temporary paths.
     fn reproduce(&self, test: &Test, times: u32) -> Option<String>;

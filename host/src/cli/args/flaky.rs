@@ -51,7 +51,7 @@ pub struct FlakyArgs {
 
 #[derive(Args)]
 pub struct OneTestArgs {
-    /// The test's id as flakegate prints it
+    /// The test's id as flakegate prints it, or pytest's node id
     pub test: String,
     /// Run the whole suite for each attempt, for a test that fails only among others
     #[arg(long, requires = "reports")]

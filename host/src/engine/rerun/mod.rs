@@ -52,7 +52,7 @@ pub enum RerunError {
     #[error("the tests cannot be run, because {0}")]
     Obstacle(Obstacle),
     #[error(
-        "the runner did not run a test `{0}`; write the id as its report has it, such as `tests.test_cart.test_flush` for `tests/test_cart.py::test_flush`"
+        "the runner did not run a test `{0}`; write the id as its report has it, with a dot between the class and the name"
     )]
     UnknownTest(String),
     #[error("tests have failed in `{0}`, which --reports does not cover; add its folder")]

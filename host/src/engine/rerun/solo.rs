@@ -67,8 +67,10 @@ impl<'a> Solo<'a> {
         observer: Observer,
     ) -> Result<Batch, RerunError> {
         let (mut obstacle, mut output) = (None, None);
+        let readings: Vec<_> =
+            self.own.adapter.id_of(text).into_iter().chain(TestId::readings(text)).collect();
         for commit in commits {
-            for (position, id) in TestId::readings(text).iter().enumerate() {
+            for (position, id) in readings.iter().enumerate() {
                 self.test = self.roster.test(id);
                 let batch = self.attempt(*commit, 1, observer)?;
                 if !batch.results.is_empty() {

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::arguments::{self, Arguments, path_from, program_name};
 use super::command::repeated;
 use super::{Adapter, Checkout, CommandLine, Obstacle, Selection, Test, attempts};
-use crate::model::TestResult;
+use crate::model::{TestId, TestResult};
 
 /// The name and the code of each plugin.
 const RERUN: [&str; 2] = ["flakegate_rerun", include_str!("flakegate_rerun.py")];
@@ -161,6 +161,19 @@ impl Adapter for Pytest {
         )))
     }
 
+    fn id_of(&self, node_id: &str) -> Option<TestId> {
+        let (file, names) = node_id.strip_prefix("./").unwrap_or(node_id).split_once(".py::")?;
+        let parameters = names.find('[').unwrap_or(names.len());
+        let module = file.replace(['/', '\\'], ".");
+        Some(match names[..parameters].rsplit_once("::") {
+            Some((classes, _)) => TestId::new(
+                format!("{module}.{}", classes.replace("::", ".")),
+                &names[classes.len() + "::".len()..],
+            ),
+            None => TestId::new(module, names),
+        })
+    }
+
     fn reproduce(&self, test: &Test, times: u32) -> Option<String> {
         // An operand that is no path is the value of an option that flakegate does not know.
         let is_path = |word: &str| {
@@ -213,6 +226,18 @@ mod tests {
         let suite = fixture.adapter("uv run --no-sync pytest").suite(&fixture.scratch).unwrap();
         let lent = suite.variable("UV_PROJECT_ENVIRONMENT").unwrap();
         assert_eq!(fixture.short(&lent), "original/.venv");
+    }
+
+    #[test]
+    fn a_node_id_stands_for_the_id_in_the_report() {
+        let fixture = Fixture::new(&[]);
+        let id_of = |name| fixture.adapter("pytest").id_of(name);
+        assert_eq!(id_of("./test_a.py::test_b"), Some(test("test_a", "test_b").id));
+        assert_eq!(
+            id_of("tests/test_a.py::Cart::Tax::test_b[c.py::d]"),
+            Some(test("tests.test_a.Cart.Tax", "test_b[c.py::d]").id)
+        );
+        assert_eq!(id_of("tests.test_a.test_b"), None);
     }
 
     #[test]

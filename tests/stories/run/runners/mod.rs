@@ -55,7 +55,7 @@ impl Suite {
         let caught = self.run();
         let evidence = only_evidence(caught.exits(1), "new_flake");
         self.reproduces(&evidence);
-        self.stresses(&evidence);
+        self.stresses(evidence["test"].as_str().unwrap());
 
         self.project.edit(file, useless[0], useless[1]);
         assert_eq!(only_evidence(self.run().exits(1), "new_flake")["test"], evidence["test"]);
@@ -66,19 +66,11 @@ impl Suite {
         assert_eq!(self.project.git("status --porcelain"), "");
     }
 
-    /// `stress` must find the test by its printed id alone.
+    /// `stress` must find the test by this name alone.
     #[track_caller]
-    fn stresses(&self, evidence: &Value) {
+    fn stresses(&self, test: &str) {
         let mut command = flakegate(&self.project.repo());
-        command.args([
-            "stress",
-            "--times",
-            "20",
-            "--format",
-            "json",
-            evidence["test"].as_str().unwrap(),
-            "--",
-        ]);
+        command.args(["stress", "--times", "20", "--format", "json", test, "--"]);
         let stressed =
             Output::of(command.args(&self.command).envs(self.variables.clone())).exits(1).json();
         assert_eq!(stressed["attempts"], 20, "{stressed:#}");

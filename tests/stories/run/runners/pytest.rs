@@ -64,6 +64,13 @@ fn a_flaky_case_is_caught_until_it_is_fixed() {
 }
 
 #[test]
+fn stress_takes_a_node_id() {
+    let suite = suite("", &[("tests/test_cart.py", FLAKY)], &program("python"));
+    let node_id = r#"tests/test_cart.py::TestCart::test_adds[-k @a::b [c]/d '\xe9' "$HOME" (e|f)]"#;
+    suite.stresses(node_id);
+}
+
+#[test]
 fn a_test_that_passes_only_once_in_a_process_is_no_flake() {
     let tests = "import unittest
 
