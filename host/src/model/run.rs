@@ -62,6 +62,14 @@ impl Run {
         }
     }
 
+    pub fn add_problem_beside_failures(&mut self, problem: Problem) {
+        for job in self.jobs.values_mut() {
+            if job.results.iter().any(|result| result.status.is_failure()) {
+                job.problems.insert(problem);
+            }
+        }
+    }
+
     /// The run in which `job` really ran. The history stores the job under that run.
     pub fn origin_of<'a>(&'a self, job: &'a Job) -> &'a RunId {
         job.carried_from.as_ref().unwrap_or(&self.id)

@@ -45,6 +45,10 @@ impl Adapter for Custom {
         self.known.as_ref().map_or(&[], |known| known.signs_of_a_crash())
     }
 
+    fn signs_of_other_errors(&self) -> &'static [&'static str] {
+        self.known.as_ref().map_or(&[], |known| known.signs_of_other_errors())
+    }
+
     fn equip(&self) -> Result<(), Obstacle> {
         self.known.as_ref().map_or(Ok(()), |known| known.equip())
     }

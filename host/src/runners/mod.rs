@@ -118,6 +118,16 @@ pub trait Adapter {
         &[]
     }
 
+    /// Text in the output of [`suite`](Self::suite) that shows an error which the reports leave out.
+    fn signs_of_other_errors(&self) -> &'static [&'static str] {
+        &[]
+    }
+
+    /// Whether the test's class may have checks of its own, which are skipped if any test fails.
+    fn checks_only_passing_class(&self, _test: &Test) -> bool {
+        false
+    }
+
     /// Makes a work tree ready for its tests, if the user has no `prepare` command.
     fn equip(&self) -> Result<(), Obstacle> {
         Ok(())

@@ -187,3 +187,14 @@ fn in_a_queue_a_flake_lands_and_a_break_does_not() {
         assert!(shop.starts("rerun") > 0 && !fs::exists(shop.0.repo().join("out")).unwrap());
     }
 }
+
+#[test]
+fn a_flake_does_not_hide_that_the_command_fails_anyway() {
+    for (after_the_tests, code) in [("true", 0), ("false", 1)] {
+        let shop = Shop::new("P");
+        let script = format!("sh runner.sh && {after_the_tests}");
+        let output = Output::of(shop.change("P F.").command("--pr 1").args(["sh", "-c", &script]));
+        let is_noted = output.exits(code).stdout.contains("failed although no test did");
+        assert_eq!(is_noted, code == 1, "{output:#?}");
+    }
+}

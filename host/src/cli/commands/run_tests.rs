@@ -99,6 +99,7 @@ impl Tester<'_> {
         let evidence = rerun::investigate(&mut request, &mut command, |request| {
             judge.plan_attempts(request, pr_state.as_ref())
         })?;
+        command.reveal_errors(&evidence, &mut request)?;
         command.finish(&evidence, request.attempts.get_or_insert_default())?;
 
         let failed = failed_tests(&request.run);
@@ -128,6 +129,7 @@ impl Tester<'_> {
         let evidence = rerun::investigate(&mut request, &mut command, |request| {
             judge.plan_attempts(request, None)
         })?;
+        command.reveal_errors(&evidence, &mut request)?;
         let (mut run, mut attempts) = (request.run, request.attempts.unwrap_or_default());
         command.finish(&evidence, &mut attempts)?;
 

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::process::ExitStatus;
 use std::time::Duration;
 
 use super::RerunError;
@@ -31,6 +32,7 @@ pub struct Place {
     /// Only for a work tree.
     tripwire: Option<Tripwire>,
     must_build: Cell<bool>,
+    has_failed_outside_tests: Cell<bool>,
 }
 
 impl Place {
@@ -46,7 +48,15 @@ impl Place {
             let folder = PathBuf::from(glob::Pattern::escape(&checkout.folder.to_string_lossy()));
             reports.extend(adapter.usual_reports().iter().map(|glob| folder.join(glob)));
         }
-        Self { checkout, adapter, reports, runner, tripwire: None, must_build: Cell::new(false) }
+        Self {
+            checkout,
+            adapter,
+            reports,
+            runner,
+            tripwire: None,
+            must_build: Cell::new(false),
+            has_failed_outside_tests: Cell::new(false),
+        }
     }
 
     /// A work tree of `commit`, for the same command as this place has.
@@ -104,6 +114,11 @@ impl Place {
         self.must_build.get()
     }
 
+    /// Whether the suite has ever failed here although no test did.
+    pub fn has_failed_outside_tests(&self) -> bool {
+        self.has_failed_outside_tests.get()
+    }
+
     /// A message with the paths that it would have in the user's checkout, so that it can be compared.
     pub fn as_in_original(&self, message: &str) -> String {
         let Checkout { root, original, .. } = &self.checkout;
@@ -113,14 +128,16 @@ impl Place {
 
     pub fn run_suite(&self, launcher: &Launcher, limit: Duration) -> Result<Start, RerunError> {
         let scratch = launcher.empty_folder()?;
-        self.start(launcher, self.adapter.suite(&scratch), &scratch, limit, |before| {
+        self.start(launcher, self.adapter.suite(&scratch), &scratch, limit, |before, status| {
             let files = reports::newer_files(&self.reports, before);
             if files.is_empty() {
                 return Err(no_report());
             }
-            Ok(Job::new(reports::read(&files, self.runner)?.results, [].into(), None)
-                .results()
-                .to_vec())
+            let job = Job::new(reports::read(&files, self.runner)?.results, [].into(), None);
+            if !status.success() && !job.results().iter().any(|result| result.status.is_failure()) {
+                self.has_failed_outside_tests.set(true);
+            }
+            Ok(job.results().to_vec())
         })
     }
 
@@ -134,7 +151,7 @@ impl Place {
         let (folder, scratch) = (launcher.empty_folder()?, launcher.empty_folder()?);
         let selection = Selection { tests, times, reports: &folder, scratch: &scratch };
         let start =
-            self.start(launcher, self.adapter.select(&selection), &scratch, limit, |before| {
+            self.start(launcher, self.adapter.select(&selection), &scratch, limit, |before, _| {
                 let mut files =
                     reports::newer_files(std::slice::from_ref(&folder), &Stamps::default());
                 if files.is_empty() {
@@ -156,7 +173,7 @@ impl Place {
         command: Result<CommandLine, Obstacle>,
         scratch: &Path,
         limit: Duration,
-        read: impl FnOnce(&Stamps) -> Result<Vec<TestResult>, Obstacle>,
+        read: impl FnOnce(&Stamps, ExitStatus) -> Result<Vec<TestResult>, Obstacle>,
     ) -> Result<Start, RerunError> {
         let command = match command {
             Ok(command) => command,
@@ -172,11 +189,11 @@ impl Place {
                 "they read `{file}` from your checkout and not from that commit, as an editable install does"
             )))),
             (Ok(None), _) => Ok(Start::TimedOut),
-            (Ok(Some(_)), _) => {
+            (Ok(Some(status)), _) => {
                 let verified =
                     self.tripwire.as_ref().map_or(Ok(()), |_| self.adapter.verify(scratch));
                 Ok(verified
-                    .and_then(|()| read(&before))
+                    .and_then(|()| read(&before, status))
                     .map_or_else(Start::Failed, Start::Reported))
             }
         };

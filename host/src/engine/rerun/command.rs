@@ -1,7 +1,7 @@
 //! The user's test command on this machine: its first run, and the attempts after it.
 
 use std::collections::BTreeMap;
-
+use std::io;
 use std::path::PathBuf;
 use std::process::ExitStatus;
 use std::rc::Rc;
@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::budget::Budget;
 use super::checkout::Place;
+use super::hidden_errors::HiddenErrors;
 use super::launcher::{Launcher, Output, Stream};
 use super::permission::permitted;
 use super::redact::without_secrets;
@@ -17,10 +18,11 @@ use super::roster::Roster;
 use super::unread::AllReports;
 use super::{Attempter, RerunError, Setup};
 
+use crate::model::api::CheckRequest;
 use crate::model::progress::Progress;
 use crate::model::{
-    AttemptRequest, Attempts, Batch, BranchName, CommitId, Evidence, Problem, Reproduction, Run,
-    Scope, TestId, TouchedTest,
+    AttemptRequest, Attempts, Batch, BranchName, CommitId, Evidence, Judgement, Problem,
+    Reproduction, Run, Scope, TestId, TouchedTest,
 };
 use crate::render::counted;
 use crate::reports::Stamps;
@@ -48,7 +50,8 @@ pub struct TestCommand<'a> {
     roster: Roster,
     /// The first run's files. They are backed up only once an attempt could overwrite them.
     unsaved: Vec<PathBuf>,
-
+    /// Whether the first run's output had signs of an error outside any test.
+    has_logged_error: bool,
     budget: Budget,
     quirks: Quirks,
     launcher: Launcher,
@@ -66,9 +69,10 @@ impl<'a> TestCommand<'a> {
         let all_reports = AllReports::in_folder(&own.checkout.folder, own.adapter.all_reports());
         let (stale, start) = (Stamps::take(&setup.reports), Instant::now());
         let command = own.adapter.suite(&launcher.empty_folder()?)?;
-        let signs = own.adapter.signs_of_a_crash();
-        let output =
-            if signs.is_empty() { Output::Shown(stream) } else { Output::ShownAndLogged(stream) };
+        let (signs, other_signs) =
+            (own.adapter.signs_of_a_crash(), own.adapter.signs_of_other_errors());
+        let is_logged = !signs.is_empty() || !other_signs.is_empty();
+        let output = if is_logged { Output::ShownAndLogged(stream) } else { Output::Shown(stream) };
         let status = launcher
             .run(&command, &own.checkout, output, Duration::MAX)?
             .ok_or(RerunError::Interrupted)?;
@@ -78,6 +82,8 @@ impl<'a> TestCommand<'a> {
             Some(code) if own.adapter.is_test_failure(code) => Some(Problem::ExitCode),
             _ => Some(Problem::Crash),
         };
+        let has_logged_error =
+            is_logged && !status.success() && launcher.has_logged(other_signs)?;
         let budget = Budget::new(&setup.config, start.elapsed());
         let unsaved: Vec<PathBuf> =
             Stamps::take(&setup.reports).changed_since(&stale).cloned().collect();
@@ -85,7 +91,18 @@ impl<'a> TestCommand<'a> {
         let (own, work_trees, roster, quirks) =
             (Rc::new(own), BTreeMap::new(), Roster::new(setup.git), Quirks::default());
         Ok((
-            Self { setup, base, own, work_trees, roster, unsaved, budget, quirks, launcher },
+            Self {
+                setup,
+                base,
+                own,
+                work_trees,
+                roster,
+                unsaved,
+                has_logged_error,
+                budget,
+                quirks,
+                launcher,
+            },
             FirstRun { status, problem, stale },
         ))
     }
@@ -93,6 +110,28 @@ impl<'a> TestCommand<'a> {
     /// Only the tests of this run can be run again.
     pub fn learn(&mut self, run: &Run) {
         run.results().for_each(|(_, result)| self.roster.add(result));
+    }
+
+    /// Gives the jobs with failed tests a problem, if those failures have hidden an error.
+    pub fn reveal_errors(
+        &mut self,
+        evidence: &[Evidence],
+        request: &mut CheckRequest,
+    ) -> Result<(), RerunError> {
+        let is_settled = evidence.iter().any(|own| own.judgement == Judgement::Broken)
+            || request.run.jobs.values().any(|job| !job.problems().is_empty());
+        if is_settled || self.roster.failed().next().is_none() {
+            return Ok(());
+        }
+        self.save_reports()?;
+        let Self { own: place, launcher, budget, roster, .. } = &*self;
+        let errors = HiddenErrors { place, launcher, budget, roster };
+        if let Some(note) = errors.find(self.has_logged_error)? {
+            (self.setup.tell)(&note);
+            request.run.add_problem_beside_failures(Problem::Crash);
+            request.attempts.get_or_insert_default().notes.push(note);
+        }
+        Ok(())
     }
 
     /// Adds a command for each test that failed here, and removes all that the attempts left behind.
@@ -131,6 +170,10 @@ impl<'a> TestCommand<'a> {
                 .extend(line.map(|command| Reproduction { test: test.clone(), command }));
         }
         self.launcher.ensure_uninterrupted()
+    }
+
+    fn save_reports(&mut self) -> io::Result<()> {
+        self.unsaved.drain(..).try_for_each(|file| self.launcher.folder.back_up(&file))
     }
 
     fn place(
@@ -193,7 +236,7 @@ impl<'a> TestCommand<'a> {
             }
             Scope::Suite => Vec::new(),
         };
-        self.unsaved.drain(..).try_for_each(|file| self.launcher.folder.back_up(&file))?;
+        self.save_reports()?;
         let progress = Progress::new(title, wanted.len() as u64 * u64::from(request.times));
         let mut repetition = Repetition {
             request,

@@ -8,6 +8,7 @@ mod budget;
 mod checkout;
 mod command;
 mod foreign_code;
+mod hidden_errors;
 mod launcher;
 mod permission;
 mod pretend;

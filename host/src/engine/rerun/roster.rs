@@ -41,6 +41,14 @@ impl Roster {
             .map(|result| &result.test)
     }
 
+    pub fn failed(&self) -> impl Iterator<Item = &TestId> {
+        self.results.values().filter(|result| result.status.is_failure()).map(|result| &result.test)
+    }
+
+    pub fn in_class(&self, class: &str) -> impl Iterator<Item = &TestId> {
+        self.results.keys().filter(move |test| &*test.class == class)
+    }
+
     pub fn test(&self, id: &TestId) -> Test {
         let reported = self.results.get(id).and_then(|result| result.file.as_deref());
         let files = |hint| -> BTreeSet<String> {

@@ -9,7 +9,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use self::packages::{Package, Packages};
+use self::packages::{Package, Packages, has_test_main};
 use super::arguments::{self, Arguments, program_name};
 use super::attempts::or_none_found;
 use super::{Adapter, Checkout, CommandLine, Obstacle, Selection, Test, read_each};
@@ -193,6 +193,12 @@ impl Adapter for Go {
         let events = Vec::from_iter(self.events.borrow().clone());
         let results = read_each(&events).unwrap_or_default();
         code == 1 && results.iter().all(|result| result.test.name != WHOLE_SUITE)
+    }
+
+    /// A `TestMain` often looks for leaks, but only after a green run.
+    fn checks_only_passing_class(&self, test: &Test) -> bool {
+        let file = test.file.as_ref().map(|file| self.checkout.root.join(file));
+        file.as_deref().and_then(Path::parent).is_none_or(has_test_main)
     }
 
     fn groups(&self, tests: Vec<Test>) -> Vec<Vec<Test>> {

@@ -88,6 +88,10 @@ impl Adapter for Vitest {
         Ok(self.launch.suite(arguments.words()))
     }
 
+    fn signs_of_other_errors(&self) -> &'static [&'static str] {
+        &["unhandled error during the test run", "unhandled errors during the test run"]
+    }
+
     fn equip(&self) -> Result<(), Obstacle> {
         self.launch.equip()
     }

@@ -88,3 +88,32 @@ func TestRegisters(t *testing.T) { flag.Bool("twice-panics", false, "") }
     let output = suite.run();
     assert_eq!(output.exits(0).json()["evidence"].as_array().unwrap().len(), 1, "{output:#?}");
 }
+
+#[test]
+fn a_failed_test_does_not_hide_the_leak_that_test_main_would_find() {
+    let main = r#"package cart
+
+import (
+	"os"
+	"testing"
+)
+
+func TestMain(m *testing.M) {
+	code := m.Run()
+	if code == 0 && Leaks > 0 {
+		code = 1
+	}
+	os.Exit(code)
+}
+"#;
+    let files = [
+        ("cart/cart_test.go", CART_TESTS),
+        ("cart/main_test.go", main),
+        ("cart/leaks.go", "package cart\n\nconst Leaks = 0\n"),
+    ];
+    let suite = suite(&files, "go.json", &["sh", "-c", "go test -json ./... > go.json"]);
+    suite.project.edit(CODE, "1 + 1", "2 + 0");
+    suite.run().exits(0);
+    suite.project.edit("cart/leaks.go", "0", "1");
+    suite.run().exits(1).prints("example.com/shop/cart was run again, and failed although no test");
+}
