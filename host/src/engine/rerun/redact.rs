@@ -45,15 +45,24 @@ fn redact(command: &CommandLine, values: &[String]) -> CommandLine {
 }
 
 fn names_a_secret(name: &str) -> bool {
+    let is_folder = ["PWD", "OLDPWD"].contains(&name);
     let name = name.to_ascii_lowercase().replace(['-', '_', '.'], "");
     SECRET_WORDS.iter().any(|word| name.contains(word))
         || name.ends_with("key")
-        || name.ends_with("pwd")
+        || (name.ends_with("pwd") && !is_folder)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_shells_folders_are_no_passwords() {
+        let command = CommandLine::new(["mvn", "-Drepo=/home/ci/m2", "-Ddb=hunter22"])
+            .with_variable("OLDPWD", "/home/ci")
+            .with_variable("MYSQL_PWD", "hunter22");
+        assert_eq!(without_secrets(&command).words, ["mvn", "-Drepo=/home/ci/m2", "-Ddb=[secret]"]);
+    }
 
     #[test]
     fn a_script_and_a_header_are_masked_too() {
