@@ -6,7 +6,7 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use super::command::quoted;
-use super::{Adapter, Checkout, CommandLine, Obstacle, Selection, Test};
+use super::{Adapter, Checkout, CommandLine, Obstacle, OutputOf, Selection, Test};
 
 pub struct Custom {
     suite: CommandLine,
@@ -49,8 +49,8 @@ impl Adapter for Custom {
         self.known.as_ref().map_or(&[], |known| known.signs_of_other_errors())
     }
 
-    fn equip(&self) -> Result<(), Obstacle> {
-        self.known.as_ref().map_or(Ok(()), |known| known.equip())
+    fn equip(&self, output_of: OutputOf) -> Result<(), Obstacle> {
+        self.known.as_ref().map_or(Ok(()), |known| known.equip(output_of))
     }
 
     fn select(&self, selection: &Selection) -> Result<CommandLine, Obstacle> {

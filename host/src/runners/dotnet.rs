@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::arguments::{self, Arguments, is_in};
+use super::arguments::{self, Arguments};
 use super::attempts::suite_error;
 use super::command::repeated;
-use super::{Adapter, Checkout, CommandLine, Obstacle, Selection, Test, read_each};
+use super::{Adapter, Checkout, CommandLine, Obstacle, Selection, Test, read_as_one_attempt};
 use crate::model::TestResult;
 
 const WITH_VALUE: &str = "-a -c -d -e -f -l -o -r -s -v --arch --artifacts-path --collect \
@@ -18,8 +18,9 @@ const FOR_THE_SUITE: &str = "-d -l --collect --collect:* --diag --filter --filte
 /// They lead to what was built in the user's checkout.
 const PREBUILT: &str = "-o --artifacts-path --no-build --no-restore --output";
 const BUILD_ERRORS: &str = "errors.log";
-/// The codes of the compilers, the package manager, the SDK, and errors about files and projects.
-const BUILD_CODES: &str = "BC* CA* CS* FS* IDE* MSB1* MSB3* NETSDK* NU*";
+/// The errors by which failed tests fail the build. Analysers and targets can add any other code.
+const TEST_ERRORS: [&str; 4] =
+    ["Microsoft.TestPlatform.targets", "error TESTERROR", "error VSTEST", "error MSB4181"];
 
 struct Dotnet {
     start: CommandLine,
@@ -96,7 +97,8 @@ fn term(test: &Test) -> Result<String, Obstacle> {
 
 fn has_build_error(scratch: &Path) -> bool {
     let log = fs::read(scratch.join(BUILD_ERRORS)).unwrap_or_default();
-    String::from_utf8_lossy(&log).split(" error ").skip(1).any(|rest| is_in(BUILD_CODES, rest))
+    let is_of_build = |line: &str| !TEST_ERRORS.iter().any(|sign| line.contains(sign));
+    String::from_utf8_lossy(&log).lines().any(|line| line.contains(": error ") && is_of_build(line))
 }
 
 impl Adapter for Dotnet {
@@ -121,7 +123,7 @@ impl Adapter for Dotnet {
     }
 
     fn read(&self, selection: &Selection, files: &[PathBuf]) -> Result<Vec<TestResult>, Obstacle> {
-        let mut results = read_each(files)?;
+        let mut results = read_as_one_attempt(files)?;
         if files.is_empty() || has_build_error(selection.scratch) {
             results.push(suite_error("", "the build failed"));
         }
@@ -177,7 +179,9 @@ mod tests {
         fixture.suite(&*dotnet);
         fixture.write("scratch/errors.log", "A.cs(9): error TESTERROR: Adds failed");
         assert!(dotnet.is_test_failure(1));
-        fixture.write("scratch/errors.log", "B.cs(3,1): error CS1002: ; expected");
-        assert!(!dotnet.is_test_failure(1));
+        for error in ["CS1002: ; expected", "SYSLIB0014: obsolete", ": generated code is stale"] {
+            fixture.write("scratch/errors.log", &format!("B.cs(3,1): error {error}"));
+            assert!(!dotnet.is_test_failure(1), "{error}");
+        }
     }
 }

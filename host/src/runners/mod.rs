@@ -91,6 +91,9 @@ impl From<reports::ReportError> for Obstacle {
     }
 }
 
+/// Runs a command. Returns what it printed, if it succeeded.
+pub type OutputOf<'a> = &'a dyn Fn(CommandLine) -> Option<String>;
+
 /// One runner, as the user's command starts it in one checkout.
 pub trait Adapter {
     /// The user's command, changed only so that it does not stop at the first failure. `scratch` is
@@ -129,7 +132,7 @@ pub trait Adapter {
     }
 
     /// Makes a work tree ready for its tests, if the user has no `prepare` command.
-    fn equip(&self) -> Result<(), Obstacle> {
+    fn equip(&self, _: OutputOf) -> Result<(), Obstacle> {
         Ok(())
     }
 
@@ -180,13 +183,17 @@ pub fn adapter(
     }
 }
 
-/// Reads each file on its own, so that a test's result in each is one attempt. Of different tests
-/// that share an id, the worst counts.
+/// Reads each file on its own, so that a test's result in each is one attempt.
 fn read_each(files: &[PathBuf]) -> Result<Vec<TestResult>, Obstacle> {
     let mut results = Vec::new();
     for file in files {
-        let read = reports::read(std::slice::from_ref(file), None)?.results;
-        results.extend(TestResult::fold_same_id(read, |same| TestResult::fold(same, Status::max)));
+        results.extend(read_as_one_attempt(std::slice::from_ref(file))?);
     }
     Ok(results)
+}
+
+/// Of different tests that share an id, as in two modules of a build, the worst counts.
+fn read_as_one_attempt(files: &[PathBuf]) -> Result<Vec<TestResult>, Obstacle> {
+    let results = reports::read(files, None)?.results;
+    Ok(TestResult::fold_same_id(results, |same| TestResult::fold(same, Status::max)))
 }

@@ -100,7 +100,7 @@ impl Place {
             (command.moved(original, &root, inside), config.command.as_ref().map(from_root));
         let place = Self::new(checkout, &command, rerun, reports, self.runner);
         if config.prepare.is_none() {
-            place.adapter.equip()?;
+            place.adapter.equip(&|command| launcher.output_of(command, &self.checkout, limit))?;
         }
         Ok(Self {
             tripwire: Some(Tripwire::on(original, &changed)),

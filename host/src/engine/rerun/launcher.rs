@@ -103,6 +103,19 @@ impl Launcher {
         }
     }
 
+    /// What a command prints to its standard output, if it succeeds.
+    pub fn output_of(
+        &self,
+        line: CommandLine,
+        checkout: &Checkout,
+        limit: Duration,
+    ) -> Option<String> {
+        let file = self.empty_folder().ok()?.join("stdout");
+        let line = CommandLine { stdout: Some(file.clone()), ..line };
+        let status = self.run(&line, checkout, Output::Log, limit).ok()??;
+        fs::read_to_string(file).ok().filter(|_| status.success())
+    }
+
     /// Whether the last command wrote any of these texts to the log.
     pub fn has_logged(&self, texts: &[&str]) -> io::Result<bool> {
         for line in BufReader::new(self.log()?).split(b'\n') {

@@ -10,7 +10,7 @@ use crate::model::{TestResult, is_script_path};
 use crate::reports::Runner;
 use crate::runners::arguments::{Arguments, is_in};
 use crate::runners::command::repeated;
-use crate::runners::{Adapter, CommandLine, Obstacle, Selection, Test};
+use crate::runners::{Adapter, CommandLine, Obstacle, OutputOf, Selection, Test};
 
 const WITH_VALUE: &str = "-c -t -w --cacheDirectory --changedSince --collectCoverageFrom --config \
     --coverageDirectory --coverageProvider --coverageThreshold --env --filter --globalSetup \
@@ -106,7 +106,7 @@ impl Adapter for Jest {
         self.arguments.value("--testFailureExitCode").unwrap_or("1").parse() == Ok(code)
     }
 
-    fn equip(&self) -> Result<(), Obstacle> {
+    fn equip(&self, _: OutputOf) -> Result<(), Obstacle> {
         self.launch.equip()
     }
 

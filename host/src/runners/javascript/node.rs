@@ -10,7 +10,7 @@ use crate::model::{NODE_CLASS, Status, TITLE_SEPARATOR, TestId, TestResult, WHOL
 use crate::reports::Runner;
 use crate::runners::arguments::Arguments;
 use crate::runners::command::repeated;
-use crate::runners::{Adapter, CommandLine, Obstacle, Selection, Test};
+use crate::runners::{Adapter, CommandLine, Obstacle, OutputOf, Selection, Test};
 
 const WITH_VALUE: &str = "-C -r --conditions --disable-warning --env-file* \
     --experimental-config-file --experimental-default-type --experimental-loader \
@@ -93,7 +93,7 @@ impl Adapter for Node {
         Ok(self.launch.suite(arguments.words()))
     }
 
-    fn equip(&self) -> Result<(), Obstacle> {
+    fn equip(&self, _: OutputOf) -> Result<(), Obstacle> {
         self.launch.equip()
     }
 

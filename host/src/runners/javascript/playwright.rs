@@ -10,7 +10,7 @@ use super::{options, package, pattern, web_server};
 use crate::model::TestResult;
 use crate::reports::Runner;
 use crate::runners::arguments::Arguments;
-use crate::runners::{Adapter, CommandLine, Obstacle, Selection, Test};
+use crate::runners::{Adapter, CommandLine, Obstacle, OutputOf, Selection, Test};
 
 const WITH_VALUE: &str = "-c -g -G -j --add-reporter --browser --config --global-timeout --grep \
     --grep-invert --last-failed-file --max-failures --output --repeat-each --reporter --retries \
@@ -106,7 +106,7 @@ impl Adapter for Playwright {
         self.watched(self.launch.suite(arguments.with(["--max-failures=0"]).words()), scratch)
     }
 
-    fn equip(&self) -> Result<(), Obstacle> {
+    fn equip(&self, _: OutputOf) -> Result<(), Obstacle> {
         self.launch.equip()
     }
 

@@ -10,7 +10,7 @@ use crate::model::{TestResult, WHOLE_SUITE, is_script_path};
 use crate::reports::Runner;
 use crate::runners::arguments::{Arguments, is_in};
 use crate::runners::command::repeated;
-use crate::runners::{Adapter, CommandLine, Obstacle, Selection, Test};
+use crate::runners::{Adapter, CommandLine, Obstacle, OutputOf, Selection, Test};
 
 const WITH_VALUE: &str = "-c -p -r -t --bail";
 /// Any other long option takes the word after it as its value.
@@ -92,7 +92,7 @@ impl Adapter for Vitest {
         &["unhandled error during the test run", "unhandled errors during the test run"]
     }
 
-    fn equip(&self) -> Result<(), Obstacle> {
+    fn equip(&self, _: OutputOf) -> Result<(), Obstacle> {
         self.launch.equip()
     }
 

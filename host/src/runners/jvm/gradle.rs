@@ -1,16 +1,17 @@
 //! Gradle. An init script sets up each test task, because the command's options reach only one.
 
-use std::cell::Cell;
 use std::fmt::Write;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::{LOG, Target, log_has, would_publish};
-use crate::model::TestResult;
+use crate::model::{Status, TestResult};
 use crate::runners::arguments::{self, Arguments, is_in};
 use crate::runners::attempts::{or_none_found, suite_error};
 use crate::runners::command::repeated;
-use crate::runners::{Adapter, Checkout, CommandLine, Obstacle, Selection, Test, read_each};
+use crate::runners::{
+    Adapter, Checkout, CommandLine, Obstacle, Selection, Test, read_as_one_attempt,
+};
 
 const SCRIPT: &str = include_str!("flakegate.gradle");
 const WITH_VALUE: &str = "-D -I -P -b -c -g -p -x --build-file --console --exclude-task \
@@ -21,14 +22,13 @@ const FOR_THE_SUITE: &str = "-q -w --quiet --rerun --rerun-tasks --scan --tests 
 struct Gradle {
     start: CommandLine,
     arguments: Arguments,
-    /// Whether Gradle may take the suite's results from an earlier build.
-    may_reuse: Cell<bool>,
+    root: PathBuf,
 }
 
 pub fn detect(command: &CommandLine, checkout: &Checkout) -> Option<Box<dyn Adapter>> {
     let (start, words) = arguments::split(command, "gradle gradlew")?;
     let arguments = Arguments::parse(words, WITH_VALUE).without("--continue --fail-fast");
-    Some(Box::new(Gradle { start, arguments, may_reuse: Cell::new(checkout.original.is_none()) }))
+    Some(Box::new(Gradle { start, arguments, root: checkout.root.clone() }))
 }
 
 impl Gradle {
@@ -58,8 +58,8 @@ fn task_name(path: &str) -> &str {
     path.rsplit(':').next().unwrap_or(path)
 }
 
-fn pattern(test: &Test) -> Result<String, Obstacle> {
-    let target = Target::of(test)?;
+fn pattern(test: &Test, root: &Path) -> Result<String, Obstacle> {
+    let target = Target::of(test, root)?;
     Ok(match target.method_pattern() {
         Some(method) => format!("{}.{method}", target.class),
         None => target.class.to_owned(),
@@ -79,14 +79,14 @@ fn groovy(text: &str) -> String {
     literal + "'"
 }
 
-fn variables(attempt: u64, patterns: &str, reports: &str) -> String {
+fn variables(patterns: &str, reports: &str) -> String {
+    let attempt = fastrand::u64(..);
     format!("def attempt = '{attempt}'\ndef patterns = {patterns}\ndef reportsFolder = {reports}\n")
 }
 
 impl Adapter for Gradle {
     fn suite(&self, scratch: &Path) -> Result<CommandLine, Obstacle> {
-        let attempt = if self.may_reuse.replace(false) { 0 } else { fastrand::u64(1..) };
-        self.command(self.arguments.clone(), &variables(attempt, "null", "null"), scratch)
+        self.command(self.arguments.clone(), &variables("null", "null"), scratch)
     }
 
     /// Failed tests no longer fail the build, so something else did.
@@ -99,16 +99,20 @@ impl Adapter for Gradle {
     }
 
     fn select(&self, selection: &Selection) -> Result<CommandLine, Obstacle> {
-        let patterns = selection.tests.iter().map(|test| Ok(groovy(&pattern(test)?)));
+        let patterns = selection.tests.iter().map(|test| Ok(groovy(&pattern(test, &self.root)?)));
         let patterns = format!("[{}]", patterns.collect::<Result<Vec<_>, Obstacle>>()?.join(", "));
         let reports = groovy(&selection.reports.to_string_lossy());
-        let variables = variables(fastrand::u64(1..), &patterns, &reports);
+        let variables = variables(&patterns, &reports);
         let command = self.command(self.without_selection(), &variables, selection.scratch)?;
         Ok(CommandLine { stdout: Some(selection.scratch.join(LOG)), ..command })
     }
 
     fn read(&self, selection: &Selection, files: &[PathBuf]) -> Result<Vec<TestResult>, Obstacle> {
-        let mut results = read_each(files)?;
+        let mut results = read_as_one_attempt(files)?;
+        // Retries are off, so a name that fails and then passes belongs to two methods.
+        for result in results.iter_mut().filter(|result| result.status == Status::Flaky) {
+            result.status = Status::Failed;
+        }
         if !log_has(selection.scratch, "BUILD SUCCESSFUL") {
             results.push(suite_error("", "the build failed"));
         }
@@ -121,7 +125,10 @@ impl Adapter for Gradle {
         let (project, inside) = file.split_once("/src/").unwrap_or_default();
         let source_set = inside.split('/').next().unwrap_or_default();
         let named = self.arguments.operands().find(|task| task_name(task) == source_set);
-        let task = match named.unwrap_or("test") {
+        // `check` runs further test suites, whose tasks are named after their source sets.
+        let runs_all = self.arguments.operands().any(|task| is_in("build check", task_name(task)));
+        let implied = if runs_all && source_set.ends_with("Test") { source_set } else { "test" };
+        let task = match named.unwrap_or(implied) {
             task if task.contains(':') || project.is_empty() => task.to_owned(),
             task => format!("{}:{task}", project.replace('/', ":")),
         };
@@ -130,7 +137,14 @@ impl Adapter for Gradle {
         let clean = format!("{project}clean{}{}", letters.next()?.to_uppercase(), letters.as_str());
         let arguments = self.without_selection().without_operands().without("--build-cache");
         // Only `--info` shows the message of a failure.
-        let own = ["--no-build-cache", "--info", &clean, &task, "--tests", &pattern(test).ok()?];
+        let own = [
+            "--no-build-cache",
+            "--info",
+            &clean,
+            &task,
+            "--tests",
+            &pattern(test, &self.root).ok()?,
+        ];
         Some(repeated(self.start.clone().with(arguments.with(own).words()), times))
     }
 }
@@ -145,14 +159,14 @@ mod tests {
     }
 
     #[test]
-    fn only_the_first_suite_may_be_up_to_date() {
+    fn no_suite_is_up_to_date() {
         let fixture = Fixture::new(&[]);
         let gradle = fixture.adapter("./gradlew test --fail-fast");
         let expected = "./gradlew test --continue --init-script scratch/flakegate.gradle";
         assert_eq!(fixture.suite(&*gradle), expected);
-        assert!(script(&fixture).starts_with("def attempt = '0'"));
+        let first = script(&fixture);
         fixture.suite(&*gradle);
-        assert!(!script(&fixture).starts_with("def attempt = '0'"));
+        assert_ne!(script(&fixture), first);
         assert!(fixture.adapter("gradle build :a:publish").suite(&fixture.scratch).is_err());
     }
 
@@ -164,6 +178,45 @@ mod tests {
         let expected = "gradle test -x lint --continue --init-script scratch/flakegate.gradle";
         assert_eq!(fixture.select(&*gradle, &tests, 2), expected);
         assert!(script(&fixture).contains(r"['p.A$B.gr\u00f6\u00dfe', 'p.C']"));
+    }
+
+    #[test]
+    fn a_display_name_of_one_word_selects_its_class() {
+        let fixture =
+            Fixture::new(&[("A.java", r#"@DisplayName("adds") void sum() {} void pays() {}"#)]);
+        let tests = ["adds", "pays"]
+            .map(|name| Test { file: Some("A.java".to_owned()), ..test("p.A", name) });
+        fixture.select(&*fixture.adapter("gradle test"), &tests, 1);
+        assert!(script(&fixture).contains("['p.A', 'p.A.pays']"));
+    }
+
+    #[test]
+    fn one_build_is_one_attempt_of_a_name_that_tests_share() {
+        let fixture = Fixture::new(&[]);
+        fixture.write("scratch/build.log", "BUILD SUCCESSFUL");
+        let report = |file: &str, endings: &[&str]| {
+            let case = |end| {
+                format!("<testcase name='value 1' classname='p.A' time='0.1'>{end}</testcase>")
+            };
+            let cases: String = endings.iter().map(case).collect();
+            let xml = format!(
+                "<testsuite name='p.A' hostname='ci' timestamp='2026-01-01T10:00:00'><properties/>{cases}</testsuite>"
+            );
+            fixture.write(&format!("reports/{file}/TEST-p.A.xml"), &xml)
+        };
+        let gradle = fixture.adapter("gradle test");
+        let modules = [report("a.test", &["<failure/>"]), report("b.test", &[""])];
+        assert_eq!(fixture.read(&*gradle, &[], &modules), ["value 1 failed"]);
+        let methods = [report("c.test", &["<failure/>", ""])];
+        assert_eq!(fixture.read(&*gradle, &[], &methods), ["value 1 failed"]);
+    }
+
+    #[test]
+    fn a_person_gets_the_task_of_a_further_test_suite() {
+        let file = Some("app/src/integrationTest/java/p/A.java".to_owned());
+        let gradle = Fixture::new(&[]).adapter("gradle check");
+        let line = gradle.reproduce(&Test { file, ..test("p.A", "x()") }, 1).unwrap();
+        assert!(line.ends_with(" :app:integrationTest --tests p.A.x"), "{line}");
     }
 
     #[test]

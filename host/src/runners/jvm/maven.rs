@@ -9,7 +9,9 @@ use crate::model::TestResult;
 use crate::runners::arguments::{self, Arguments, is_in};
 use crate::runners::attempts::{or_none_found, suite_error};
 use crate::runners::command::repeated;
-use crate::runners::{Adapter, Checkout, CommandLine, Obstacle, Selection, Test, read_each};
+use crate::runners::{
+    Adapter, Checkout, CommandLine, Obstacle, Selection, Test, read_as_one_attempt,
+};
 
 const WITH_VALUE: &str = "-D -P -T -b -f -gs -gt -l -pl -rf -s -t --activate-profiles --builder \
     --color --define --file --global-settings --global-toolchains --log-file --projects \
@@ -79,7 +81,7 @@ impl Maven {
     fn selecting(&self, tests: &[Test]) -> Result<Arguments, Obstacle> {
         let arguments = without_properties(&self.arguments, SELECTION).without_operands();
         let arguments = arguments.without("-l --log-file").with(MAY_MATCH_NOTHING);
-        let list = list(tests)?;
+        let list = list(tests, &self.checkout.root)?;
         if tests.iter().any(|test| self.is_integration_test(test)) {
             let goals: &[_] = if self.has_goal("failsafe:*") {
                 &["test-compile", "failsafe:integration-test", "failsafe:verify"]
@@ -100,10 +102,10 @@ impl Maven {
 }
 
 /// Surefire's list of tests, such as `p.A#x+y,p.B`.
-fn list(tests: &[Test]) -> Result<String, Obstacle> {
+fn list(tests: &[Test], root: &Path) -> Result<String, Obstacle> {
     let mut classes = BTreeMap::<_, BTreeSet<_>>::new();
     for test in tests {
-        let target = Target::of(test)?;
+        let target = Target::of(test, root)?;
         classes.entry(target.class).or_default().insert(target.method_pattern());
     }
     let items = classes.into_iter().map(|(class, methods)| {
@@ -165,7 +167,7 @@ impl Adapter for Maven {
     }
 
     fn read(&self, selection: &Selection, files: &[PathBuf]) -> Result<Vec<TestResult>, Obstacle> {
-        let mut results = read_each(files)?;
+        let mut results = read_as_one_attempt(files)?;
         let has = |text| log_has(selection.scratch, text);
         // Old versions of Surefire ignore a crashed JVM together with the failed tests.
         if !has("BUILD SUCCESS") || has("The forked VM terminated") {

@@ -21,9 +21,11 @@ struct Target<'a> {
 }
 
 impl<'a> Target<'a> {
-    fn of(test: &'a Test) -> Result<Self, Obstacle> {
+    fn of(test: &'a Test, root: &Path) -> Result<Self, Obstacle> {
         let (class, name) = test.id.key_parts();
-        let is_method = is_identifier(name) && !name.starts_with(char::is_uppercase);
+        let is_method = is_identifier(name)
+            && !name.starts_with(char::is_uppercase)
+            && !is_display_name(test, root);
         let method = is_method.then_some(name);
         let has_cases = test.id.name.strip_prefix(name).is_some_and(|end| end.starts_with('['));
         if class.split('.').all(is_identifier) {
@@ -40,6 +42,13 @@ impl<'a> Target<'a> {
     fn method_pattern(&self) -> Option<String> {
         Some(format!("{}{}", self.method?, if self.has_cases { "*" } else { "" }))
     }
+}
+
+/// A display name of one word looks like a method of JUnit 4, but the source has it as a string.
+fn is_display_name(test: &Test, root: &Path) -> bool {
+    let code = test.file.as_ref().and_then(|file| fs::read(root.join(file)).ok());
+    let literal = format!("\"{}\"", test.id.name);
+    code.is_some_and(|code| memchr::memmem::find(&code, literal.as_bytes()).is_some())
 }
 
 fn is_identifier(word: &str) -> bool {

@@ -1,5 +1,6 @@
 //! pytest. One plugin selects and repeats the tests, and another keeps them inside a work tree.
 
+use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
@@ -7,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::arguments::{self, Arguments, path_from, program_name};
 use super::command::repeated;
-use super::{Adapter, Checkout, CommandLine, Obstacle, Selection, Test, attempts};
+use super::{Adapter, Checkout, CommandLine, Obstacle, OutputOf, Selection, Test, attempts};
 use crate::model::{TestId, TestResult};
 
 /// The name and the code of each plugin.
@@ -33,12 +34,19 @@ struct Pytest {
     start: CommandLine,
     arguments: Arguments,
     checkout: Checkout,
+    /// The user's virtual environment, if the launcher keeps it outside the project.
+    environment: OnceCell<PathBuf>,
 }
 
 pub fn detect(command: &CommandLine, checkout: &Checkout) -> Option<Box<dyn Adapter>> {
     let (start, words) = arguments::split(command, "pytest py.test pytest-3")?;
     let arguments = Arguments::parse(words, WITH_VALUE).without(STEPWISE);
-    Some(Box::new(Pytest { start, arguments, checkout: checkout.clone() }))
+    Some(Box::new(Pytest {
+        start,
+        arguments,
+        checkout: checkout.clone(),
+        environment: OnceCell::new(),
+    }))
 }
 
 impl Pytest {
@@ -73,7 +81,7 @@ impl Pytest {
             {
                 return start.with_variable("UV_PROJECT_ENVIRONMENT", lent.display());
             }
-        } else if let Some(lent) = lent
+        } else if let Some(lent) = lent.or(self.environment.get().cloned())
             && has("pdm pipenv poetry")
             && start.variable("VIRTUAL_ENV").is_none()
         {
@@ -134,6 +142,19 @@ impl Adapter for Pytest {
     fn suite(&self, scratch: &Path) -> Result<CommandLine, Obstacle> {
         // The last value counts, so this also overrides a `-x` in the configuration.
         Ok(self.start(scratch)?.with(self.arguments.clone().with(["--maxfail=0"]).words()))
+    }
+
+    fn equip(&self, output_of: OutputOf) -> Result<(), Obstacle> {
+        let query = self.start.words.iter().find_map(|word| match program_name(word) {
+            "poetry" => Some(CommandLine::new([word, "env", "info", "--path"])),
+            "pipenv" => Some(CommandLine::new([word, "--venv"])),
+            _ => None,
+        });
+        let variables = self.start.variables.clone();
+        if let Some(path) = query.and_then(|query| output_of(CommandLine { variables, ..query })) {
+            self.environment.get_or_init(|| path.trim().into());
+        }
+        Ok(())
     }
 
     fn select(&self, selection: &Selection) -> Result<CommandLine, Obstacle> {
@@ -226,6 +247,19 @@ mod tests {
         let suite = fixture.adapter("uv run --no-sync pytest").suite(&fixture.scratch).unwrap();
         let lent = suite.variable("UV_PROJECT_ENVIRONMENT").unwrap();
         assert_eq!(fixture.short(&lent), "original/.venv");
+    }
+
+    #[test]
+    fn poetry_is_asked_for_an_environment_outside_the_project() {
+        let fixture = Fixture::new(&[]).into_work_tree();
+        let pytest = fixture.adapter("poetry run pytest");
+        pytest
+            .equip(&|query| {
+                (query.to_string() == "poetry env info --path").then(|| "/envs/shop\n".into())
+            })
+            .unwrap();
+        let suite = pytest.suite(&fixture.scratch).unwrap();
+        assert_eq!(suite.variable("VIRTUAL_ENV").unwrap(), "/envs/shop");
     }
 
     #[test]
