@@ -61,10 +61,6 @@ impl Adapter for Rspec {
         Ok(self.start(scratch)?.with(self.arguments.words()))
     }
 
-    fn signs_of_other_errors(&self) -> &'static [&'static str] {
-        &["occurred outside of examples"]
-    }
-
     fn select(&self, selection: &Selection) -> Result<CommandLine, Obstacle> {
         let request = attempts::request(selection).to_string();
         fs::write(selection.scratch.join("flakegate.json"), request)?;
