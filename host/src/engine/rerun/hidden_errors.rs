@@ -8,7 +8,7 @@ use super::budget::Budget;
 use super::checkout::{Place, Start};
 use super::launcher::Launcher;
 use super::roster::Roster;
-use crate::model::{TestId, TestResult, WHOLE_SUITE};
+use crate::model::{Status, TestId, TestResult, WHOLE_SUITE};
 use crate::runners::Test;
 
 /// A flaky test may fail again, and hide the error once more.
@@ -71,7 +71,9 @@ impl HiddenErrors<'_> {
             let (errors, failed): (Vec<&TestResult>, Vec<_>) =
                 failures.partition(|result| result.test.name == WHOLE_SUITE);
             if failed.is_empty() {
-                return Ok(!errors.is_empty());
+                // A set-up that works only once stops the class before any test, and has hidden nothing.
+                let has_run = results.iter().any(|result| result.status == Status::Passed);
+                return Ok(has_run && !errors.is_empty());
             }
             tests.retain(|test| failed.iter().all(|own| function(&own.test) != function(&test.id)));
             if tests.is_empty() {
