@@ -94,12 +94,11 @@ impl Tester<'_> {
         };
         let mut request = input.request(&args.check.run, &change, jobs)?;
         request.attempts = Some(rerun::survey(&input.git, &request.run, base));
-        command.learn(&request.run);
+
         let pr_state = judge.pr_state(&change)?;
-        let evidence = rerun::investigate(&mut request, &mut command, |request| {
-            judge.plan_attempts(request, pr_state.as_ref())
-        })?;
-        command.reveal_errors(&evidence, &mut request)?;
+        let evidence = command
+            .investigate(&mut request, |request| judge.plan_attempts(request, pr_state.as_ref()))?;
+
         command.finish(&evidence, request.attempts.get_or_insert_default())?;
 
         let failed = failed_tests(&request.run);
@@ -125,11 +124,10 @@ impl Tester<'_> {
             ),
             attempts: Some(Attempts { is_branch_run: true, ..Attempts::default() }),
         };
-        command.learn(&request.run);
-        let evidence = rerun::investigate(&mut request, &mut command, |request| {
-            judge.plan_attempts(request, None)
-        })?;
-        command.reveal_errors(&evidence, &mut request)?;
+
+        let evidence =
+            command.investigate(&mut request, |request| judge.plan_attempts(request, None))?;
+
         let (mut run, mut attempts) = (request.run, request.attempts.unwrap_or_default());
         command.finish(&evidence, &mut attempts)?;
 

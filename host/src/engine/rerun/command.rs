@@ -21,8 +21,8 @@ use super::{Attempter, RerunError, Setup};
 use crate::model::api::CheckRequest;
 use crate::model::progress::Progress;
 use crate::model::{
-    AttemptRequest, Attempts, Batch, BranchName, CommitId, Evidence, Judgement, Problem,
-    Reproduction, Run, Scope, TestId, TouchedTest,
+    AttemptRequest, Attempts, Batch, BranchName, CommitId, Evidence, Judgement, NextAttempts,
+    Problem, Reproduction, Scope, TestId, TouchedTest,
 };
 use crate::render::counted;
 use crate::reports::Stamps;
@@ -83,7 +83,7 @@ impl<'a> TestCommand<'a> {
             _ => Some(Problem::Crash),
         };
         let has_logged_error =
-            is_logged && !status.success() && launcher.has_logged(other_signs)?;
+            !other_signs.is_empty() && !status.success() && launcher.has_logged(other_signs)?;
         let budget = Budget::new(&setup.config, start.elapsed());
         let unsaved: Vec<PathBuf> =
             Stamps::take(&setup.reports).changed_since(&stale).cloned().collect();
@@ -107,13 +107,21 @@ impl<'a> TestCommand<'a> {
         ))
     }
 
-    /// Only the tests of this run can be run again.
-    pub fn learn(&mut self, run: &Run) {
-        run.results().for_each(|(_, result)| self.roster.add(result));
+    /// Makes the attempts that `plan` asks for, and returns the evidence. Only the tests of the
+    /// request's run can be run again.
+    pub fn investigate<E: From<RerunError>>(
+        &mut self,
+        request: &mut CheckRequest,
+        plan: impl Fn(&CheckRequest) -> Result<NextAttempts, E>,
+    ) -> Result<Vec<Evidence>, E> {
+        request.run.results().for_each(|(_, result)| self.roster.add(result));
+        let evidence = super::investigate(request, self, plan)?;
+        self.reveal_errors(&evidence, request)?;
+        Ok(evidence)
     }
 
     /// Gives the jobs with failed tests a problem, if those failures have hidden an error.
-    pub fn reveal_errors(
+    fn reveal_errors(
         &mut self,
         evidence: &[Evidence],
         request: &mut CheckRequest,

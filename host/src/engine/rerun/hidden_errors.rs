@@ -31,10 +31,10 @@ impl HiddenErrors<'_> {
         if was_logged && !self.suite_runs_without_signs()? {
             return Ok(Some("The runner's output shows an error outside any test.".into()));
         }
-        let failed = self.roster.failed().map(|test| self.roster.test(test));
-        let by_class: BTreeMap<_, _> = failed.map(|test| (test.id.class.clone(), test)).collect();
-        for (class, test) in by_class {
-            if self.place.adapter.checks_only_passing_class(&test) && self.class_fails(&class)? {
+        let by_class: BTreeMap<_, _> = self.roster.failed().map(|id| (&*id.class, id)).collect();
+        for (class, id) in by_class {
+            let test = self.roster.test(id);
+            if self.place.adapter.checks_only_passing_class(&test) && self.class_fails(class)? {
                 return Ok(Some(format!(
                     "{class} was run again, and failed although no test did."
                 )));

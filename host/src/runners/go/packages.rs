@@ -81,12 +81,15 @@ fn modules(root: &Path) -> Vec<(String, PathBuf)> {
 }
 
 pub fn has_test_main(folder: &Path) -> bool {
-    let files = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
-    let tests = files.filter(|file| file.to_string_lossy().ends_with("_test.go"));
-    tests.flat_map(fs::read).any(|code| memchr::memmem::find(&code, b"func TestMain(").is_some())
+    let mut sources = test_files(folder).flat_map(fs::read);
+    sources.any(|code| memchr::memmem::find(&code, b"func TestMain(").is_some())
 }
 
 fn has_tests(folder: &Path) -> bool {
-    let mut files = fs::read_dir(folder).into_iter().flatten().flatten();
-    files.any(|file| file.file_name().to_string_lossy().ends_with("_test.go"))
+    test_files(folder).next().is_some()
+}
+
+fn test_files(folder: &Path) -> impl Iterator<Item = PathBuf> {
+    let files = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    files.filter(|file| file.to_string_lossy().ends_with("_test.go"))
 }
